@@ -1,0 +1,21 @@
+"""Array types, and the one array helper that every layer needs."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.intp]
+Bools: TypeAlias = NDArray[np.bool_]
+
+
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """Divide, giving 0 where the divisor is not positive."""
+    out: Floats = top / np.where(bottom > 0, bottom, np.inf)
+    return out
+
+
+def add_up(slots: Ints, amounts: Floats, size: int) -> Floats:
+    """The total of `amounts` in each of `size` slots."""
+    return np.bincount(slots, amounts, size).astype(np.float64, copy=False)

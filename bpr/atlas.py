@@ -1,0 +1,127 @@
+"""The AS-level map that the controller works on: what BGP feeds and routing registries make public."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bpr.arrays import Bools, Ints
+from bpr.network import AutonomousSystem, Network
+from bpr.prefixes import Prefixes
+
+if TYPE_CHECKING:
+    from bpr.dvr import Routes
+
+
+@dataclass(frozen=True)
+class PeeringArc:
+    tail: int
+    head: int
+    dvr_for: tuple[int, ...]
+    """The destination ASes for which some router of `tail` leaves by this arc under DVR."""
+    climbs: bool = False
+    descends: bool = False
+    up: bool = True
+
+
+@dataclass(frozen=True)
+class Atlas:
+    """Holds nothing about routers or capacities. Arcs 2i and 2i + 1 are the two directions of one link."""
+
+    systems: tuple[AutonomousSystem, ...]
+    arcs: tuple[PeeringArc, ...]
+    dvr_hops: tuple[tuple[int, ...], ...]
+    epoch: int = 0
+    """Rises whenever DVR changes. A rule is only safe on the routes that it was derived from."""
+
+    @classmethod
+    def of(cls, network: Network, routes: "Routes", epoch: int = 0) -> "Atlas":
+        used = np.zeros((network.peering_arcs, len(network.systems)), dtype=bool)
+        routed = routes.exit >= 0
+        used[routes.exit[routed], np.nonzero(routed)[1]] = True
+        arcs = []
+        for arc in range(network.peering_arcs):
+            tail, head = int(network.tail[arc]), int(network.head[arc])
+            dvr_for, up = tuple(np.flatnonzero(used[arc]).tolist()), arc // 2 not in routes.down
+            arcs.append(PeeringArc(tail, head, dvr_for, network.climbs(tail, head), network.descends(tail, head), up))
+        return cls(network.systems, tuple(arcs), tuple(map(tuple, routes.hops.tolist())), epoch)
+
+    def __len__(self) -> int:
+        return len(self.systems)
+
+    @cached_property
+    def prefixes(self) -> Prefixes:
+        return Prefixes(tuple(system.prefixes for system in self.systems))
+
+    @cached_property
+    def hops(self) -> Ints:
+        return np.array(self.dvr_hops, dtype=np.intp)
+
+    @cached_property
+    def tail(self) -> Ints:
+        return np.array([arc.tail for arc in self.arcs], dtype=np.intp)
+
+    @cached_property
+    def head(self) -> Ints:
+        return np.array([arc.head for arc in self.arcs], dtype=np.intp)
+
+    @cached_property
+    def up(self) -> Bools:
+        return np.array([arc.up for arc in self.arcs], dtype=bool)
+
+    @cached_property
+    def exits_of(self) -> tuple[Ints, ...]:
+        return tuple(np.flatnonzero(self.tail == system) for system in range(len(self)))
+
+    @cached_property
+    def dvr_arcs(self) -> Bools:
+        """By arc and destination AS."""
+        used = np.zeros((len(self.arcs), len(self)), dtype=bool)
+        for index, arc in enumerate(self.arcs):
+            used[index, list(arc.dvr_for)] = True
+        return used
+
+    @cached_property
+    def edge_of(self) -> Ints:
+        """Each arc's edge. Edges are sorted by tail, then head."""
+        return np.unique(self.tail * len(self) + self.head, return_inverse=True)[1]
+
+    @cached_property
+    def first_arc(self) -> Ints:
+        return np.unique(self.edge_of, return_index=True)[1]
+
+    @cached_property
+    def edge_tail(self) -> Ints:
+        return self.tail[self.first_arc]
+
+    @cached_property
+    def edge_head(self) -> Ints:
+        return self.head[self.first_arc]
+
+    @cached_property
+    def reverse_edge(self) -> Ints:
+        return self.edge_of[self.first_arc ^ 1]
+
+    @cached_property
+    def edges_of(self) -> tuple[slice, ...]:
+        bounds = np.searchsorted(self.edge_tail, np.arange(len(self) + 1)).tolist()
+        return tuple(map(slice, bounds, bounds[1:]))
+
+    @cached_property
+    def dvr_edges(self) -> Bools:
+        """By edge and destination AS."""
+        return self.on_edges(self.dvr_arcs)
+
+    @cached_property
+    def nearer(self) -> Bools:
+        """Whether an edge leads to an AS with fewer DVR hops to the destination (Algorithm 4, line 4)."""
+        beyond = self.hops[self.edge_head]
+        return (beyond >= 0) & (beyond < self.hops[self.edge_tail])
+
+    def on_edges(self, by_arc: Bools) -> Bools:
+        """Turn flags by arc and column into flags by edge and column."""
+        by_edge = np.zeros((len(self.first_arc), by_arc.shape[1]), dtype=bool)
+        arcs, columns = np.divmod(np.flatnonzero(by_arc), by_arc.shape[1])
+        by_edge[self.edge_of[arcs], columns] = True
+        return by_edge

@@ -1,0 +1,56 @@
+"""Paths between the routers of one AS."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy.sparse.csgraph import shortest_path
+
+from bpr.arrays import Floats, Ints
+from bpr.network import Network, distance_km
+
+KM_PER_HOP = 1e6  # So large that distance only breaks ties between paths of equally many hops.
+
+
+@dataclass(frozen=True)
+class Interior:
+    """The matrices are indexed by position in `routers`."""
+
+    routers: Ints
+    distance: Floats
+    toward: Ints
+    """`toward[goal, here]` is the next router on the way."""
+    arcs: dict[tuple[int, int], int]
+    """The arc between two adjacent routers. Empty in a full mesh."""
+
+    def position(self, router: int) -> int:
+        return int(np.searchsorted(self.routers, router))
+
+    def next_router(self, here: int, goal: int) -> int:
+        return int(self.routers[self.toward[self.position(goal), self.position(here)]])
+
+    def path(self, start: int, goal: int) -> list[int]:
+        """The listed inner arcs from `start` to `goal`."""
+        arcs = []
+        while self.arcs and start != goal:
+            following = self.next_router(start, goal)
+            arcs.append(self.arcs[start, following])
+            start = following
+        return arcs
+
+
+def interior(network: Network, system: int) -> Interior:
+    """Shortest inner paths: fewest hops, then least distance. Of parallel inner links, the first is used."""
+    routers = network.routers_of[system]
+    arcs: dict[tuple[int, int], int] = {}
+    for arc in np.flatnonzero(network.tail[network.peering_arcs :] == system) + network.peering_arcs:
+        arcs.setdefault((int(network.tail_router[arc]), int(network.head_router[arc])), int(arc))
+    position = {router: index for index, router in enumerate(routers.tolist())}
+    lengths = np.zeros((len(routers), len(routers)))
+    for a, b in arcs or combinations(position, 2):
+        length = KM_PER_HOP + round(distance_km(network.routers[a].place, network.routers[b].place))
+        lengths[position[a], position[b]] = length
+    if not arcs:
+        return Interior(routers, lengths + lengths.T, np.indices(lengths.shape)[0], arcs)
+    distance, toward = shortest_path(lengths, directed=False, return_predecessors=True)
+    return Interior(routers, distance, toward.astype(np.intp), arcs)

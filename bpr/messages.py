@@ -1,0 +1,107 @@
+"""What an NCS and the controller tell each other. Arrays "by link" follow the AS's own peering arcs in order."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bpr.arrays import Bools, Floats, Ints
+
+
+class Refusal(Exception):
+    """A message that was turned down, and changed nothing."""
+
+    def __init__(self, code: str, detail: str) -> None:
+        super().__init__(detail)
+        self.code = code
+
+
+@dataclass(frozen=True)
+class LinkOffer:
+    arc: int
+    capacity: float
+    """0 while the link is down."""
+    usable: bool
+    """Whether rules may use it."""
+    quota: int = 1
+    """How many of the paper's rules it may carry."""
+
+
+@dataclass(frozen=True)
+class Membership:
+    """An AS's usable links, capacities and preferences. Sent at the start, and again when they change."""
+
+    links: tuple[LinkOffer, ...]
+    alarm: float
+    accepting: bool = True
+    aggregates: bool = False
+    deny: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """Totals for one period, by which neighbours keep each other honest."""
+
+    entered: float
+    queued: float
+    sent: Floats
+    """By link."""
+    sent_in_transit: Floats
+    """By link: the part of `sent` that the neighbour has to pass on."""
+    received: Floats
+    """By link, in the opposite direction."""
+
+
+@dataclass(frozen=True)
+class LinkLoads:
+    """Bytes per second, by link and destination AS."""
+
+    offered: Floats
+    sent: Floats
+
+
+@dataclass(frozen=True)
+class Report:
+    round: int
+    epoch: int
+    backlog: Floats
+    """U(n,c), by target."""
+    forecast: Floats
+    """G(n,c) for the coming period, by target."""
+    held: Bools
+    """By link and destination AS: where a priority rule may be in place."""
+    calm: bool = False
+    """With reports on congestion: this one stands until the next, for a lifetime at most."""
+    ledger: Ledger | None = None
+    loads: LinkLoads | None = None
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Parallel arrays. The rows with one target, and arcs out of one AS, are one rule; its weights add up to 1."""
+
+    arcs: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    targets: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    weights: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __len__(self) -> int:
+        return len(self.arcs)
+
+    def __getitem__(self, rows: Ints | Bools | slice) -> "Rules":
+        return Rules(self.arcs[rows], self.targets[rows], self.weights[rows])
+
+
+@dataclass(frozen=True)
+class Proposals:
+    round: int
+    epoch: int
+    lifetime: int
+    rules: Rules
+    complete: bool = False
+    """Whether these replace all of the AS's rules. If not, they are added, within each link's quota."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    round: int
+    rejected: dict[int, str]
+    """The reason, by target. Everything else was accepted."""

@@ -1,0 +1,74 @@
+"""What a backlog or a rule can be about, and its IPv4 prefix.
+
+Such a *target* is a whole AS's block (a super-prefix) or one of its sub-prefixes. Target i is the block of AS i;
+the sub-prefixes follow. AS i owns 10.(i+1).0.0/16: receivers live in the lower half, senders in the upper.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from ipaddress import IPv4Address, IPv4Network
+
+import numpy as np
+
+from bpr.arrays import Floats, Ints
+
+MAX_PREFIXES_PER_AS = 4096
+FIRST_BLOCK = int(IPv4Address("10.1.0.0"))
+BLOCK_SIZE = 1 << 16
+
+
+def block(system: int) -> IPv4Network:
+    return IPv4Network((FIRST_BLOCK + system * BLOCK_SIZE, 16))
+
+
+@dataclass(frozen=True)
+class Prefixes:
+    counts: tuple[int, ...]
+    """How many prefixes each AS hosts."""
+
+    @property
+    def systems(self) -> int:
+        return len(self.counts)
+
+    @cached_property
+    def origin(self) -> Ints:
+        """The AS that each target belongs to."""
+        systems = np.arange(self.systems)
+        return np.concatenate([systems, np.repeat(systems, [0 if count == 1 else count for count in self.counts])])
+
+    def __len__(self) -> int:
+        return len(self.origin)
+
+    @cached_property
+    def leaves(self) -> tuple[slice, ...]:
+        """Each AS's finest targets: its sub-prefixes, or its block if it has none."""
+        spans, start = [], self.systems
+        for system, count in enumerate(self.counts):
+            spans.append(slice(system, system + 1) if count == 1 else slice(start, start + count))
+            start += 0 if count == 1 else count
+        return tuple(spans)
+
+    def network(self, target: int) -> IPv4Network:
+        system = int(self.origin[target])
+        if target < self.systems:
+            return block(system)
+        length = 17 + (self.counts[system] - 1).bit_length()
+        offset = (target - self.leaves[system].start) << (32 - length)
+        return IPv4Network((int(block(system).network_address) + offset, length))
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(str(self.network(target)) for target in range(len(self)))
+
+    @cached_property
+    def by_name(self) -> dict[str, int]:
+        return {name: target for target, name in enumerate(self.names)}
+
+    def per_system(self, amounts: Floats) -> Floats:
+        """Add up the last axis, which runs over targets, by destination AS."""
+        if len(self) == self.systems:
+            return amounts
+        totals = amounts[..., : self.systems].copy()
+        divided = [system for system, count in enumerate(self.counts) if count > 1]
+        totals[..., divided] += np.add.reduceat(amounts, [self.leaves[system].start for system in divided], axis=-1)
+        return totals
