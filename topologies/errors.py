@@ -1,0 +1,22 @@
+"""The error for anything that the user can put right."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from pathlib import Path
+
+
+class InputError(Exception):
+    """Bad input. The message names the file, the place and the remedy."""
+
+    @classmethod
+    def at(cls, file: Path | str, line: int | None, problem: str) -> "InputError":
+        return cls(f"{file}:{line}: {problem}" if line else f"{file}: {problem}")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A remedy for a misspelt word: the closest known one, or else a few of them."""
+    choices = list(known)
+    folded = {choice.casefold(): choice for choice in choices}
+    if close := get_close_matches(word[:100].casefold(), folded, n=1):
+        return f"Did you mean {folded[close[0]]!r}?"
+    return f"Use one of: {', '.join(choices[:20])}{', …' if len(choices) > 20 else ''}."

@@ -1,0 +1,98 @@
+"""From a file, a built-in name or plain data to a checked scenario."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from bpr.dvr import converge
+from bpr.settings import Settings
+from topologies.backbone import build_network, located
+from topologies.document import Document, read_document
+from topologies.errors import InputError
+from topologies.events import build_event
+from topologies.scenario import Daily, Scenario
+from topologies.schema import FORMAT, ScenarioFile, validate
+from topologies.synthetic import paper_document
+from topologies.traffic import TrafficBuilder
+
+SHIPPED = Path(__file__).parent / "scenarios"
+BUILT_IN = ("demo", "paper")
+MIN_PERIOD = 0.5
+MAX_DURATION = 7 * 24 * 3600
+
+
+def load_scenario(source: str | Path) -> Scenario:
+    """Read a scenario file, or a built-in scenario if no file has that name. Raises InputError."""
+    path = Path(source)
+    if str(source) in BUILT_IN and not path.is_file():
+        return scenario_from_dict(paper_document()) if str(source) == "paper" else load_scenario(SHIPPED / "demo.yaml")
+    if not path.exists():
+        raise InputError.at(
+            source, None, f"no such file. Give a scenario file, or a built-in name: {', '.join(BUILT_IN)}."
+        )
+    return _build(read_document(path), path.stem)
+
+
+def scenario_from_dict(data: Mapping[str, Any]) -> Scenario:
+    """Build a scenario from data with the keys of a scenario file. Raises InputError."""
+    return _build(Document(dict(data), "scenario"), "scenario")
+
+
+def with_duration(scenario: Scenario, duration: float) -> Scenario:
+    """Raises ValueError with a remedy."""
+    if not 1 <= duration <= MAX_DURATION:
+        raise ValueError(f"duration must be from 1s to {MAX_DURATION // 3600}h")
+    return replace(scenario, duration=duration)
+
+
+def _build(document: Document, default_name: str) -> Scenario:
+    version = str(document.data.get("format", "")) if isinstance(document.data, dict) else ""
+    if version.isdecimal() and version != str(FORMAT):
+        raise document.error(("format",), f"this version reads format {FORMAT}, not {version}. Upgrade, or correct it.")
+    file = validate(ScenarioFile, document)
+    network, names = build_network(file, document)
+    demands = TrafficBuilder(network, converge(network), names, document).build(file.traffic)
+    for key, exits in zip(file.ases, network.exits_of, strict=True):
+        if not len(exits):
+            raise document.error(("ases", str(key)), f"no link leads to AS {key!r}. Add a link, or remove the AS.")
+    events = []
+    for index, entry in enumerate(file.events):
+        with located(document, "events", index):
+            events.append(build_event(entry, network, names))
+    if file.daily and file.daily.length < 2 * file.period:
+        raise document.error(("daily", "length"), "a day must last at least two periods. Make it longer.")
+    if file.memory.seconds or not file.memory.bytes:
+        raise document.error(("memory",), "memory must be a number of bytes. Write it like 4GB.")
+    if file.warmup is not None and file.warmup >= file.duration:
+        raise document.error(("warmup",), "warmup must be shorter than the duration. Shorten it.")
+    scenario = Scenario(
+        name=file.name or default_name,
+        description=file.description.strip(),
+        network=network,
+        demands=demands,
+        settings=_settings(file, document),
+        duration=file.duration,
+        fixed_warmup=file.warmup,
+        router_memory=file.memory.bytes if file.queues == "router" else None,
+        reconvergence=file.reconvergence,
+        max_drift=file.control.max_drift,
+        daily=Daily(file.daily.length, file.daily.low) if file.daily else None,
+        events=tuple(sorted(events, key=lambda event: event.at)),
+    )
+    with located(document, "duration"):
+        return with_duration(scenario, file.duration)
+
+
+def _settings(file: ScenarioFile, document: Document) -> Settings:
+    control = dict(file.control)
+    del control["max_drift"]
+    alarm, safety = file.control.alarm, file.control.safety
+    if "safety" in file.control.model_fields_set and (
+        safety.bytes > alarm.bytes > 0 or safety.seconds > alarm.seconds > 0
+    ):
+        raise document.error(("control", "safety"), "the safety level is above the alarm level. Lower it.")
+    with located(document, "period"):
+        if file.period < MIN_PERIOD:
+            raise ValueError(f"period must be at least {MIN_PERIOD:g}s")
+        return Settings(period=file.period, **control)

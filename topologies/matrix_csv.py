@@ -1,0 +1,169 @@
+"""A demand matrix from CSV: a square with names along both sides, or rows of from, to and rate."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from topologies import units
+from topologies.errors import InputError
+from topologies.scenario import Demand
+from topologies.schema import clean_name
+from topologies.text import MEGABYTE, read_text
+
+MAX_BYTES = 20 * MEGABYTE
+SEPARATORS = ",;\t|"
+HEADINGS = {
+    "from": ("from", "source", "src", "origin"),
+    "to": ("to", "destination", "dst", "dest", "target"),
+    "rate": ("rate", "demand", "traffic", "value", "volume"),
+}
+NOTHING = ("", "-", "\N{EN DASH}", "\N{EM DASH}")
+CELL = re.compile(r"([-+]?\d[\d.,' ]*(?:[eE][-+]?\d+)?|[.,]\d+)\s*([a-zA-Z/]*)")
+
+Row = tuple[int, list[str]]
+Entry = tuple[int, str, str, str]
+"""The line, the source, the destination and the rate as written."""
+
+
+def read_matrix(path: Path, unit: str | None, make: Callable[[str, str, float], Demand]) -> list[Demand]:
+    """`unit` is for bare numbers. `make` checks one demand, and raises ValueError if it is wrong."""
+    if unit:
+        units.rate_unit(unit)
+    rows, separator = _rows(path)
+    entries, heading_unit = _entries(path, rows)
+    numbers = _Numbers([entry[3] for entry in entries], separator)
+    demands: list[Demand] = []
+    seen: dict[tuple[tuple[int, ...], int], int] = {}
+    for line, source, to, text in entries:
+        try:
+            demand = make(clean_name(source), clean_name(to), numbers.rate(text, heading_unit or unit))
+            if (pair := (demand.routers, demand.to)) in seen:
+                raise ValueError(f"{source!r} to {to!r} is also on line {seen[pair]}. Keep one")
+        except ValueError as error:
+            raise InputError.at(path, line, str(error)) from None
+        seen[pair] = line
+        demands.append(demand)
+    return demands
+
+
+def _rows(path: Path) -> tuple[list[Row], str]:
+    """The rows that hold something, without the empty columns to their left."""
+    text = read_text(path, MAX_BYTES).replace("\N{NO-BREAK SPACE}", " ")
+
+    def split(text: str, separator: str) -> Iterator[Row]:
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=separator != "\t")
+        try:
+            for row in reader:
+                cells = [cell.strip() for cell in row]
+                if any(cells) and not cells[0].startswith("#") and not cells[0].lower().startswith("sep="):
+                    yield reader.line_num, cells
+        except csv.Error as error:
+            raise InputError.at(path, reader.line_num, f"this is not CSV: {error}. Check the quotes.") from None
+
+    def fitness(separator: str) -> tuple[int, bool]:
+        # On a tie the commas are decimal commas.
+        return sum(len(cells) >= 3 for _, cells in split(text[:100_000], separator)), separator != ","
+
+    separator = max(SEPARATORS, key=fitness)
+    rows = list(split(text, separator))
+    while rows and not any(cells[0] for _, cells in rows):
+        rows = [(line, cells[1:]) for line, cells in rows]
+    return rows, separator
+
+
+def _entries(path: Path, rows: list[Row]) -> tuple[list[Entry], str | None]:
+    start = next((index for index, (_, cells) in enumerate(rows) if sum(map(bool, cells)) >= 2), None)
+    for index, (_, cells) in enumerate(rows[:20]):
+        words = [re.split(r"[\s_(\[]+", cell.lower(), maxsplit=1)[0] for cell in cells]
+        columns = [next((i for i, word in enumerate(words) if word in names), -1) for names in HEADINGS.values()]
+        if -1 not in columns:
+            unit = re.search(r"[kmgt]?(?:bps|bit/s|b/s)", cells[columns[2]], re.IGNORECASE)
+            body = [row for row in rows[index + 1 :] if row[1] != cells]
+            return _listed(path, body, columns, len(cells)), unit[0] if unit else None
+    if start is None:
+        problem = "no table found. Write rows of from, to and rate, separated by commas, semicolons or tabs."
+        raise InputError.at(path, rows[0][0] if rows else None, problem)
+    # A title may have several cells too; the heading is the row that names the sources below it.
+    for index in range(start, min(start + 20, len(rows) - 1)):
+        heading = [cell.casefold() for cell in _trimmed(rows[index][1])]
+        in_rows = len(heading) == 3 and bool(heading[0]) and bool(CELL.fullmatch(heading[2]))
+        if in_rows and {cells[0].casefold() for _, cells in rows[index + 1 :]} != set(heading[1:]):
+            return _listed(path, rows[index:], [0, 1, 2], 3), None
+        if all(cell in NOTHING or CELL.fullmatch(cell) for cell in rows[index + 1][1][1:]) and rows[index + 1][1][0]:
+            return _square(path, rows[index], rows[index + 1 :]), None
+    if len(rows) == start + 1 and len(_trimmed(rows[start][1])) == 3:
+        return _listed(path, rows[start:], [0, 1, 2], 3), None
+    problem = "this is neither a square of rates with names along both sides, nor rows under 'from,to,rate'."
+    raise InputError.at(path, rows[start][0], f"{problem} Check the headings and the first row of rates.")
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max(index for index, cell in enumerate(cells) if cell) + 1]
+
+
+def _check_width(path: Path, row: Row, least: int, most: int) -> None:
+    line, cells = row
+    if len(cells) < least:
+        raise InputError.at(path, line, f"this row has {len(cells)} of {least} cells. Is it a note, or cut short?")
+    if any(cells[most:]):
+        raise InputError.at(path, line, "this row has more cells than the heading. Quote any decimal commas.")
+
+
+def _listed(path: Path, rows: list[Row], columns: list[int], width: int) -> list[Entry]:
+    entries = []
+    for line, cells in rows:
+        _check_width(path, (line, cells), max(columns) + 1, width)
+        if not cells[columns[2]]:
+            raise InputError.at(path, line, "this row has no rate. Write one, or 0.")
+        entries.append((line, cells[columns[0]], cells[columns[1]], cells[columns[2]]))
+    return entries
+
+
+def _square(path: Path, heading: Row, rows: list[Row]) -> list[Entry]:
+    goals = _trimmed(heading[1])[1:]
+    sources = {cells[0].casefold() for _, cells in rows}
+    if len(rows) < len(goals) and sources == {goal.casefold() for goal in goals[: len(rows)]}:
+        problem = f"the square has {len(goals)} columns but stops after {len(rows)} rows."
+        raise InputError.at(path, rows[-1][0], f"{problem} Is it cut short? Give every AS a row.")
+    entries = []
+    for line, cells in rows:
+        _check_width(path, (line, cells), len(goals) + 1, len(goals) + 1)
+        for goal, cell in zip(goals, cells[1:], strict=False):
+            if cell not in NOTHING and goal.casefold() != cells[0].casefold():
+                entries.append((line, cells[0], goal, cell))
+    return entries
+
+
+class _Numbers:
+    """Reads numbers with the decimal mark that the file as a whole shows."""
+
+    def __init__(self, cells: list[str], separator: str) -> None:
+        marks = set()
+        for cell in cells:
+            digits = match[1].strip() if (match := CELL.fullmatch(cell)) else ""
+            if found := re.search(r"([.,])\d*(?:[eE][-+]?\d+)?$", digits):
+                if digits.count(found[1]) > 1:
+                    marks.add("," if found[1] == "." else ".")
+                elif not re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits):
+                    marks.add(found[1])
+        self.mark = marks.pop() if len(marks) == 1 else None
+        # Where commas or tabs separate the cells, 1.500 is one and a half unless the file shows otherwise.
+        self.point_is_plain = separator != ";" and not marks
+
+    def rate(self, cell: str, unit: str | None) -> float:
+        if cell in NOTHING:
+            return 0.0
+        if not (match := CELL.fullmatch(unicodedata.normalize("NFKC", cell))):
+            raise ValueError(f"{cell[:40]!r} is not a rate. Write it like 10Mbps or 2.5")
+        digits = re.sub(r"[' ]", "", match[1])
+        if self.mark:
+            digits = digits.replace("," if self.mark == "." else ".", "").replace(",", ".")
+        elif not self.point_is_plain and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", digits):
+            raise ValueError(f"{digits!r} is ambiguous here. Write {digits.replace('.', '')} or {digits}0")
+        amount = units.number(digits)
+        if amount and not (match[2] or unit):
+            raise ValueError(f"{cell!r} has no unit. Add 'unit: Mbps' beside 'matrix' in the scenario, or write 10Mbps")
+        return amount and amount * units.rate_unit(match[2] or unit or "")

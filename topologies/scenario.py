@@ -1,0 +1,105 @@
+"""A checked scenario: a network, its traffic, and what happens when."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+from bpr.dvr import Routes, converge
+from bpr.network import Network
+from bpr.settings import Settings
+from topologies.schema import Action
+
+WARMUP_PERIODS = 3
+
+
+@dataclass(frozen=True)
+class Demand:
+    """Traffic that enters at `routers` of AS `source`, evenly, and goes evenly to the prefixes of AS `to`."""
+
+    source: int
+    routers: tuple[int, ...]
+    to: int
+    rate: float
+    protocol: Literal["udp", "tcp"] = "udp"
+    start: float = 0.0
+    stop: float = math.inf
+    streams: int | None = None
+
+
+@dataclass(frozen=True)
+class Event:
+    at: float
+    action: Action
+    description: str
+    systems: tuple[int, ...] = ()
+    links: tuple[int, ...] = ()
+    name: str = ""
+    value: float = 0.0
+    """A factor, a delay or a rate."""
+    lasting: float = math.inf
+
+
+@dataclass(frozen=True)
+class Daily:
+    """A cosine that starts the day at `low` times the traffic, and reaches all of it at midday."""
+
+    length: float
+    low: float
+
+    def factor(self, time: float) -> float:
+        return self.low + (1 - self.low) * (1 - math.cos(2 * math.pi * time / self.length)) / 2
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    description: str
+    network: Network
+    demands: tuple[Demand, ...]
+    settings: Settings
+    duration: float
+    fixed_warmup: float | None = None
+    router_memory: float | None = None
+    """If set, all of a router's links share this many bytes instead of having a buffer each."""
+    reconvergence: float = 3.0
+    max_drift: float | None = None
+    daily: Daily | None = None
+    events: tuple[Event, ...] = ()
+    scale: float = 1.0
+    """The factor that has been applied to the file's capacities, buffers and rates."""
+
+    @property
+    def warmup(self) -> float:
+        """The start of each run that the means leave out."""
+        if self.fixed_warmup is not None and self.fixed_warmup < self.duration:
+            return self.fixed_warmup
+        return min(WARMUP_PERIODS * self.settings.period, math.floor(self.duration / 3))
+
+    @cached_property
+    def routes(self) -> Routes:
+        return converge(self.network)
+
+    def counts(self) -> dict[str, int]:
+        network = self.network
+        return {
+            "ases": len(network.systems),
+            "routers": len(network.routers),
+            "peering_links": len(network.peering_links),
+            "demands": len(self.demands),
+        }
+
+    def scaled(self, factor: float) -> "Scenario":
+        if factor == 1:
+            return self
+        settings = self.settings
+        return replace(
+            self,
+            network=self.network.scaled(factor),
+            demands=tuple(replace(demand, rate=demand.rate * factor) for demand in self.demands),
+            settings=replace(settings, alarm=settings.alarm.scaled(factor), safety=settings.safety.scaled(factor)),
+            router_memory=self.router_memory and self.router_memory * factor,
+            max_drift=self.max_drift and self.max_drift * factor**2,
+            events=tuple(replace(e, value=e.value * factor) if e.action == "flash-crowd" else e for e in self.events),
+            scale=self.scale * factor,
+        )

@@ -1,0 +1,220 @@
+"""The keys of a scenario file and the type of each. docs/scenarios.md describes them."""
+
+import unicodedata
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError, model_validator
+from pydantic_core import PydanticCustomError
+
+from bpr.prefixes import MAX_PREFIXES_PER_AS
+from bpr.settings import Settings, Size
+from topologies import units
+from topologies.document import Document, Location
+from topologies.errors import InputError, suggestion
+
+FORMAT = 1
+MAX_NAME = 100
+MAX_SYSTEMS = 1000
+MAX_ROUTERS_PER_AS = 1000
+MAX_LINKS = 20_000
+MAX_ERRORS_SHOWN = 5
+
+
+def clean_name(value: object) -> str:
+    if not isinstance(value, str | int) or isinstance(value, bool):
+        raise ValueError("a name is needed here. Write it as text")
+    name = unicodedata.normalize("NFC", str(value)).strip()
+    if not 0 < len(name) <= MAX_NAME or any(unicodedata.category(char) in ("Cc", "Cs") for char in name):
+        raise ValueError(f"{name[:40]!r} cannot be a name. Use 1 to {MAX_NAME} printable characters")
+    return name
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+T = TypeVar("T")
+Choice = Annotated[T, BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)]
+Name = Annotated[str, PlainValidator(clean_name)]
+Names = Annotated[list[Name], BeforeValidator(_listed)]
+Pair = Annotated[list[Name], Field(min_length=2, max_length=2)]
+Rate = Annotated[float, PlainValidator(units.rate)]
+Seconds = Annotated[float, PlainValidator(units.seconds)]
+Amount = Annotated[Size, PlainValidator(units.size)]
+Number = Annotated[float, BeforeValidator(lambda value: units.number(str(value).strip()))]
+Place = tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)]]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        """Keys are read in any letter case, and one with no value counts as left out."""
+        if data is None:
+            return {}
+        if not isinstance(data, dict):
+            return data
+        known, found = [field.alias or name for name, field in cls.model_fields.items()], {}
+        for key, value in data.items():
+            folded = str(key).strip().lower()
+            if folded not in known or folded in found:
+                problem = f"unknown key {key!r}. {suggestion(folded, known)}"
+                if folded in found:
+                    problem = f"duplicate key {key!r}. Remove one."
+                elif folded[:1].isdigit() and value is None:
+                    problem = f"stray {key!r}: inside braces a comma ends a value. Write decimals with a point."
+                raise PydanticCustomError("key", "{problem}", {"problem": problem, "key": key})
+            found[folded] = value
+        return {key: value for key, value in found.items() if value is not None}
+
+
+class RouterEntry(Section):
+    name: Name
+    at: Place | None = None
+
+
+class SystemEntry(Section):
+    routers: Annotated[
+        list[
+            Annotated[RouterEntry, BeforeValidator(lambda value: value if isinstance(value, dict) else {"name": value})]
+        ],
+        BeforeValidator(_listed),
+        Field(min_length=1, max_length=MAX_ROUTERS_PER_AS),
+    ] = []
+    at: Place | None = None
+    member: bool = True
+    deny: Names = []
+    prefixes: int = Field(default=1, ge=1, le=MAX_PREFIXES_PER_AS)
+    aggregate: bool = False
+
+
+class LinkEntry(Section):
+    between: Pair
+    capacity: Annotated[list[Rate], BeforeValidator(_listed), Field(min_length=1, max_length=2)] = []
+    delay: Seconds = 0.0
+    buffer: Amount | None = None
+
+
+class RelationEntry(Section):
+    peers: Pair | None = None
+    provider: Name | None = None
+    customer: Name | None = None
+
+
+class TrafficEntry(Section):
+    source: Name | None = Field(default=None, alias="from")
+    to: Name | None = None
+    rate: Rate | None = None
+    model: Choice[Literal["linear", "skewed", "gravity", "even", "flash-crowd"]] | None = None
+    matrix: str | None = None
+    unit: str | None = None
+    total: Rate | None = None
+    per_router: Rate | None = None
+    load: Number | None = None
+    largest: int | None = Field(default=None, ge=1)
+    protocol: Choice[Literal["udp", "tcp"]] = "udp"
+    start: Seconds = 0.0
+    stop: Seconds | None = None
+    streams: int | None = Field(default=None, ge=1, le=64)
+
+
+class DailyEntry(Section):
+    length: Seconds
+    low: Annotated[Number, Field(le=1)] = 0.3
+
+
+Action = Literal[
+    "algorithm",
+    "load",
+    "flash-crowd",
+    "cut",
+    "restore",
+    "refuse",
+    "accept",
+    "lie",
+    "delay",
+    "stop-controller",
+    "freeze-controller",
+    "isolate-controller",
+    "start-controller",
+    "stop-ncs",
+    "start-ncs",
+    "restart-ovs",
+]
+
+
+class EventEntry(Section):
+    at: Seconds
+    do: Choice[Action]
+    systems: Names = Field(default=[], alias="as")
+    link: Pair | None = None
+    number: int | None = Field(default=None, ge=1)
+    name: Name | None = None
+    factor: Annotated[Number, Field(le=1000)] | None = None
+    rate: Rate | None = None
+    lasting: Seconds | None = Field(default=None, alias="for")
+
+
+class ControlEntry(Section):
+    lifetime_periods: int = Field(default=Settings.lifetime_periods, ge=1, le=1000)
+    calm_periods: int = Field(default=Settings.calm_periods, ge=1, le=1000)
+    alarm: Amount = Settings.alarm
+    safety: Amount = Settings.safety
+    forecast: Choice[Literal["window", "adaptive"]] = Settings.forecast
+    reporting: Choice[Literal["periodic", "on-congestion"]] = Settings.reporting
+    loop_check: Choice[Literal["safe", "paper"]] = Settings.loop_check
+    stitch_timeout: Seconds = Settings.stitch_timeout
+    gather: Annotated[Number, Field(gt=0, le=0.75)] = Settings.gather
+    audit: bool = Settings.audit
+    max_drift: Annotated[float, Field(gt=0)] | None = None
+
+
+class ScenarioFile(Section):
+    format: int = FORMAT
+    name: Name | None = None
+    description: str = Field(default="", max_length=2000)
+    period: Seconds = Settings.period
+    duration: Seconds = 30.0
+    warmup: Seconds | None = None
+    buffer: Amount = Size(seconds=0.4)
+    queues: Choice[Literal["link", "router"]] = "link"
+    memory: Amount = Size(bytes=4e9)
+    exits: Choice[Literal["nearest", "single"]] = "nearest"
+    reconvergence: Seconds = 3.0
+    control: ControlEntry = ControlEntry()
+    ases: dict[str | int, SystemEntry] = Field(min_length=2, max_length=MAX_SYSTEMS)
+    links: list[LinkEntry] = Field(min_length=1, max_length=MAX_LINKS)
+    relations: list[RelationEntry] = []
+    traffic: list[TrafficEntry] = Field(min_length=1)
+    daily: DailyEntry | None = None
+    events: list[EventEntry] = []
+
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def validate(model: type[Model], document: Document) -> Model:
+    try:
+        return model.model_validate(document.data)
+    except ValidationError as error:
+        problems = [str(document.error(*_explain(detail))) for detail in error.errors()[:MAX_ERRORS_SHOWN]]
+        raise InputError("\n".join(dict.fromkeys(problems))) from None
+
+
+def _explain(detail: Any) -> tuple[Location, str]:
+    location, kind, context = detail["loc"], detail["type"], detail.get("ctx", {})
+    key = next((part for part in reversed(location) if isinstance(part, str)), "the file")
+    if kind == "key":
+        return (*location, str(context["key"])), detail["msg"]
+    if kind == "missing":
+        return location, f"{key!r} is missing or incomplete. Add it, as docs/scenarios.md shows."
+    if kind == "value_error":
+        return location, f"{key}: {context['error']}."
+    if kind in ("model_type", "dict_type"):
+        return location, f"{key} needs keys with values, like 'key: value'. See docs/scenarios.md."
+    if kind in ("too_short", "too_long"):
+        bound = f"at least {context['min_length']}" if kind == "too_short" else f"at most {context['max_length']}"
+        return location, f"{key} must have {bound} entries. See docs/scenarios.md for the form and the limits."
+    return location, f"{key}: {detail['msg'].replace('Input', 'the value')}, not {str(detail['input'])[:40]!r}."

@@ -1,0 +1,73 @@
+"""Reads a text file however it was saved."""
+
+import codecs
+import re
+from pathlib import Path
+
+from topologies.errors import InputError
+
+MEGABYTE = 1_000_000
+# UTF-32's marks come first, because the little-endian one starts like UTF-16's.
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+ARCHIVES = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet",
+    b"\xd0\xcf\x11\xe0": "an Office file",
+    b"\x1f\x8b": "gzipped",
+}
+
+
+def unreadable(path: Path, error: OSError) -> InputError:
+    return InputError.at(path, None, f"cannot read it: {error.strerror or error}. Check the path and its permissions.")
+
+
+def detect_encoding(start: bytes) -> str:
+    """The encoding that a file's first bytes show: by a byte-order mark, an XML declaration or UTF-16's zeros."""
+    for mark, encoding in MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[0:200:2], start[1:200:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 > odd.count(0):
+        return "utf-16-be"
+    if declared := re.match(
+        rb"""<\?xml[^>]*encoding=["']((?:iso-8859|windows|latin|cp)[\w-]*)""", start, re.IGNORECASE
+    ):
+        return declared[1].decode()
+    return "utf-8-sig"
+
+
+def read_text(path: Path, limit: int) -> str:
+    """The file's text, with every line end as a newline. Refuses more than `limit` bytes."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise unreadable(path, error) from None
+    if len(data) > limit:
+        raise InputError.at(path, None, f"it is larger than the limit of {limit // MEGABYTE} MB. Use a smaller file.")
+    for magic, kind in ARCHIVES.items():
+        if data.startswith(magic):
+            raise InputError.at(path, None, f"it is {kind}, not text. Unpack it, or save it as text in UTF-8.")
+    encoding = detect_encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        raise InputError.at(
+            path,
+            data.count(b"\n", 0, error.start) + 1,
+            f"byte 0x{error.object[error.start]:02x} is not valid {encoding.removesuffix('-sig').upper()}: the file is"
+            " in a legacy encoding, cut short, or not text. Save it as UTF-8.",
+        ) from None
+    except LookupError:
+        raise InputError.at(path, 1, f"the encoding {encoding} is unknown. Save the file as UTF-8.") from None
+    # Ctrl-Z is the end-of-file mark of old Windows tools.
+    text = re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    if not text.strip():
+        raise InputError.at(path, None, "the file is empty. Check that it was saved or downloaded in full.")
+    return text
