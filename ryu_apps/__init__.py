@@ -1,0 +1,1 @@
+"""Thin glue between the logic and the world: OpenFlow, HTTP and the kernel's queues."""

@@ -1,0 +1,43 @@
+"""The controller's Prometheus metrics."""
+
+from collections.abc import Iterator
+
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from ryu_apps.service import Service
+
+CONTENT_TYPE = CONTENT_TYPE_LATEST
+
+
+class _Metrics(Collector):
+    def __init__(self, service: Service, system: int | None) -> None:
+        self.service, self.system = service, system
+
+    def collect(self) -> Iterator[Metric]:
+        service, system = self.service, self.system
+        yield CounterMetricFamily("bpr_rounds", "Rounds decided.", service.rounds)
+        yield GaugeMetricFamily("bpr_decision_seconds", "How long the last decision took.", service.decision_seconds)
+        yield GaugeMetricFamily("bpr_reporting_ases", "ASes that reported in the last round.", len(service.proposals))
+        refusals = CounterMetricFamily("bpr_refusals", "Requests refused.", labels=["error"])
+        for code, count in sorted(service.refusals.items()):
+            refusals.add_metric([code], count)
+        yield refusals
+        if system is None:
+            return
+        report, proposals = service.controller.reports.get(system), service.proposals.get(system)
+        backlog, rules = report.backlog.sum() if report else 0, len(set(proposals.rules.targets)) if proposals else 0
+        yield GaugeMetricFamily("bpr_own_backlog_bytes", "The caller's last reported backlog.", backlog)
+        yield GaugeMetricFamily("bpr_own_proposed_rules", "Rules last proposed to the caller.", rules)
+        yield CounterMetricFamily(
+            "bpr_own_rejected_rules", "Rules that the caller rejected.", service.rejections[system]
+        )
+        yield GaugeMetricFamily("bpr_own_evicted", "1 if the caller is evicted.", system in service.controller.evicted)
+
+
+def exposition(service: Service, system: int | None) -> bytes:
+    """The service's health, plus the figures of `system`, and of no other AS."""
+    registry = CollectorRegistry()
+    registry.register(_Metrics(service, system))
+    return generate_latest(registry)

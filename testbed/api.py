@@ -1,0 +1,172 @@
+"""Runs a scenario once per algorithm, on either engine, and gathers the results."""
+
+import math
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+from testbed.results.folder import FORMAT, OutputFolder
+from testbed.running.control_log import ControlLog
+from testbed.running.director import Director, first_routing, frame_interval
+from testbed.running.frames import Frame
+from testbed.running.optimum import Optimum
+from testbed.running.plugins import DEFAULT_ALGORITHMS, checked_algorithms, label
+from testbed.simulation.engine import Simulation
+from topologies.errors import InputError
+from topologies.scenario import Scenario
+from topologies.units import mbps
+
+EngineName: TypeAlias = Literal["emulation", "simulation"]
+Message: TypeAlias = tuple[str, Any]
+Results: TypeAlias = dict[str, Any]
+
+MAX_SIMULATED_CELLS = 20_000_000
+DETAILED_CELLS = 150_000
+"""About how many pairs of a link and a destination a simulation's timeline describes, over all its frames."""
+SERIES = ("offered_mbps", "delivered_mbps", "carried_mbps", "dropped_mbps", "latency_ms", "optimum_mbps")
+
+
+def simulate(
+    scenario: Scenario, algorithms: Iterable[str] = DEFAULT_ALGORITHMS, out: str | Path | None = None
+) -> Results:
+    """Run the fluid model. Returns what results.json holds, and saves everything in `out` if it is given."""
+    return _quietly(scenario, algorithms, "simulation", out)
+
+
+def emulate(
+    scenario: Scenario, algorithms: Iterable[str] = DEFAULT_ALGORITHMS, out: str | Path | None = None
+) -> Results:
+    """Like `simulate`, on real packets, scaled to fit the machine. Needs root or sudo."""
+    from testbed.emulation.fitting import fitting_scale
+
+    with tempfile.TemporaryDirectory() as scratch:
+        return _quietly(scenario.scaled(fitting_scale(scenario)), algorithms, "emulation", out or scratch)
+
+
+def _quietly(scenario: Scenario, algorithms: Iterable[str], engine: EngineName, out: str | Path | None) -> Results:
+    algorithms = checked_algorithms(algorithms)
+    require_runnable(scenario, engine)
+    with ExitStack() as stack:
+        folder = stack.enter_context(closing(OutputFolder(Path(out)))) if out else None
+        return compare(scenario, algorithms, engine, folder, lambda kind, content: None)
+
+
+def require_runnable(scenario: Scenario, engine: EngineName) -> None:
+    """Raises InputError if the scenario is beyond the engine, and LabError if the machine lacks something."""
+    if engine == "emulation":
+        from testbed.emulation.fitting import require_emulable
+        from testbed.emulation.isolation import require_lab
+
+        require_emulable(scenario)
+        require_lab()
+    elif (cells := _cells(scenario)) > MAX_SIMULATED_CELLS:
+        raise InputError(
+            f"{scenario.name}: links or routers times prefixes come to {cells:,}, and the simulator takes at most"
+            f" {MAX_SIMULATED_CELLS:,}. Use fewer prefixes, or a smaller network."
+        )
+
+
+def _cells(scenario: Scenario) -> int:
+    network = scenario.network
+    return max(len(network.capacity), len(network.routers)) * sum(system.prefixes for system in network.systems)
+
+
+def simulation(scenario: Scenario, algorithm: str, optimum: Optimum | None = None, lines: float = 0) -> Director:
+    log, routing = ControlLog(scenario, lines), first_routing(scenario, algorithm)
+    return Director(Simulation(log, routing, algorithm), log, routing, algorithm, optimum)
+
+
+def _simulated(scenario: Scenario, algorithm: str, optimum: Optimum, folder: OutputFolder | None) -> Iterator[Message]:
+    director = simulation(scenario, algorithm, optimum, lines=2000 if folder else 0)
+    frames = scenario.duration / frame_interval(scenario)
+    detail_every = math.ceil(min(frames * _cells(scenario) / DETAILED_CELLS, frames / 2)) if folder else 0
+    yield "started", {"machine": {"delay_applied": bool(scenario.network.delay.any())}}
+    for frame in director.frames(detail_every):
+        yield "frame", frame
+    yield "result", director.result()
+
+
+def _emulated(scenario: Scenario, algorithm: str, optimum: Optimum, folder: OutputFolder | None) -> Iterator[Message]:
+    from testbed.emulation.isolation import Lab
+    from testbed.emulation.jobs import play
+
+    assert folder
+    with Lab(play, scenario, algorithm, folder.logs(label(algorithm)), optimum) as lab:
+        yield from lab.messages()
+
+
+def compare(
+    scenario: Scenario,
+    algorithms: list[str],
+    engine: EngineName,
+    folder: OutputFolder | None,
+    listener: Callable[[str, Any], None],
+    report: bool = True,
+) -> Results:
+    """The results are saved after each algorithm, so an interruption keeps those that had finished."""
+    optimum = Optimum(scenario)
+    optimum.mean(0, scenario.duration)  # Solved now, so that no run has to wait for it.
+    results: Results = {
+        "format": FORMAT,
+        "engine": engine,
+        "complete": False,
+        "scenario": {"name": scenario.name, "description": scenario.description} | scenario.counts(),
+        "as_names": [system.name for system in scenario.network.systems],
+        "duration_s": scenario.duration,
+        "warmup_s": scenario.warmup,
+        "period_s": scenario.settings.period,
+        "scale": scenario.scale,
+        "optimum_mbps": mbps(optimum.mean(scenario.warmup, scenario.duration)),
+        "optimum_exact": optimum.exact,
+        "notes": _notes(scenario, engine),
+        "runs": [],
+    }
+    series: dict[str, list[Frame]] = {}
+    try:
+        for algorithm in algorithms:
+            listener("algorithm", label(algorithm))
+            messages = (_emulated if engine == "emulation" else _simulated)(scenario, algorithm, optimum, folder)
+            frames, extra = [], {}
+            with ExitStack() as stack:
+                stack.callback(messages.close)  # type: ignore[attr-defined]
+                record = stack.enter_context(folder.timeline(label(algorithm), scenario, engine)) if folder else None
+                for kind, content in messages:
+                    if kind == "started":
+                        results["machine"] = content.pop("machine")
+                        extra = content
+                    elif kind == "frame":
+                        frames.append({key: content[key] for key in ("time", *SERIES, "events")})
+                        if record:
+                            record(content)
+                    elif kind == "result":
+                        _add_run(results, content | extra, complete=algorithm == algorithms[-1])
+                        series[label(algorithm)] = frames
+                        if folder:
+                            folder.save_results(results)
+                    listener(kind, content)
+    finally:
+        if folder and series and report:
+            folder.save_report(results, series)
+    return results
+
+
+def _add_run(results: Results, run: dict[str, Any], complete: bool) -> None:
+    runs = results["runs"]
+    runs.append(run)
+    results["complete"] = complete
+    baseline = next((other["delivered_mbps"] for other in runs if other["algorithm"] == "dvr"), None)
+    for other in runs:
+        other["gain"] = other["delivered_mbps"] / baseline - 1 if baseline else None
+
+
+def _notes(scenario: Scenario, engine: EngineName) -> list[str]:
+    notes = []
+    if scenario.scale != 1:
+        notes.append(f"All capacities, buffers and rates are scaled by {scenario.scale:g}, and so are the figures.")
+    if engine == "simulation" and any(demand.protocol == "tcp" for demand in scenario.demands):
+        notes.append("The simulator has no TCP: it sends TCP demands at a constant rate.")
+    if scenario.settings.loop_check == "paper":
+        notes.append("STITCH uses the paper's loop check, which is not safe under partial deployment.")
+    return notes

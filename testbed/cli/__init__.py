@@ -1,0 +1,44 @@
+"""The `bpr` command. Each command loads what it needs only when it runs."""
+
+import os
+import signal
+import sys
+
+import typer
+
+from testbed.cli import inspecting, runs
+from testbed.errors import LabError
+
+app = typer.Typer(
+    help="Backpressure traffic engineering between autonomous systems, on real packets or in simulation.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (runs.demo, runs.run, runs.simulate, inspecting.check, inspecting.doctor):
+    app.command(command.__name__.rstrip("_"))(command)
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are small; idle threads only cost time.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    try:
+        app(prog_name=os.environ.get("BPR_COMMAND", "bpr"))
+    except SystemExit as exit_:
+        if exit_.code != 128 + signal.SIGINT:
+            raise
+        print("\nInterrupted.", file=sys.stderr)
+        sys.exit(1)
+    except (LabError, OSError) as error:
+        full = getattr(error, "errno", None) == 28
+        print(f"error: {error}{'. Free some space, or choose another folder with --out.' * full}", file=sys.stderr)
+        sys.exit(1)
+    except Exception as error:
+        from topologies.errors import InputError
+
+        if not isinstance(error, InputError):
+            raise
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

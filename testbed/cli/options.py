@@ -1,0 +1,49 @@
+"""Options that several commands share."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from topologies.scenario import Scenario
+
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a built-in name: demo, paper.")
+]
+Algorithms = Annotated[
+    str,
+    typer.Option(
+        metavar="A,B",
+        help="From dvr, ecmp, sbpr-nhops, fbpr-nhops, sbpr-stitch, fbpr-stitch, split, and FILE.py:CLASS for your own.",
+    ),
+]
+Duration = Annotated[str | None, typer.Option(metavar="TIME", help="Of each run, like 30s. Default: the scenario's.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder. Default: a new one in results/.")]
+Scale = Annotated[
+    float | None,
+    typer.Option(
+        metavar="FACTOR", help="For all capacities, buffers and rates. Emulation's default fits this machine."
+    ),
+]
+DEFAULT_ALGORITHMS = "dvr,ecmp,fbpr-nhops,split"
+
+
+def prepared(name: str, duration: str | None, scale: float | None, emulated: bool) -> "Scenario":
+    """The scenario, with the options applied, and checked against the engine."""
+    from testbed.api import require_runnable
+    from testbed.emulation.fitting import fitting_scale
+    from topologies import InputError, load_scenario, units
+    from topologies.load import with_duration
+
+    scenario = load_scenario(name)
+    if duration is not None:
+        try:
+            scenario = with_duration(scenario, units.seconds(duration + "s" * duration.replace(".", "").isdigit()))
+        except ValueError as error:
+            raise InputError(f"--duration: {error}.") from None
+    if scale is not None and not (math.isfinite(scale) and 1e-12 <= scale <= 1e6):
+        raise InputError("--scale: give a factor above 0, like 0.1.")
+    require_runnable(scenario, "emulation" if emulated else "simulation")
+    return scenario.scaled(scale or (fitting_scale(scenario) if emulated else 1.0))

@@ -1,0 +1,94 @@
+"""The commands that compare algorithms on one scenario."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from testbed.cli.options import DEFAULT_ALGORITHMS, Algorithms, Duration, Out, Scale, ScenarioName, prepared
+
+
+def demo(
+    algorithms: Algorithms = DEFAULT_ALGORITHMS, duration: Duration = None, out: Out = None, scale: Scale = None
+) -> None:
+    """Send real traffic through the built-in six-AS backbone, and compare the algorithms."""
+    from topologies.load import SHIPPED
+
+    run(str(SHIPPED / "demo.yaml"), algorithms, duration, out, scale)
+
+
+def run(
+    scenario: ScenarioName,
+    algorithms: Algorithms = DEFAULT_ALGORITHMS,
+    duration: Duration = None,
+    out: Out = None,
+    scale: Scale = None,
+) -> None:
+    """Send real packets through a scenario, once per algorithm, with the same traffic."""
+    _compare(scenario, algorithms, duration, out, scale, emulated=True)
+
+
+def simulate(
+    scenario: ScenarioName,
+    algorithms: Algorithms = DEFAULT_ALGORITHMS,
+    duration: Duration = None,
+    out: Out = None,
+    scale: Scale = None,
+    memory: Annotated[
+        str | None,
+        typer.Option(metavar="SIZE", help="Replace the link queues by the paper's shared router memory, like 4GB."),
+    ] = None,
+) -> None:
+    """The same as `run` in a fluid model. Needs neither root nor Open vSwitch."""
+    _compare(scenario, algorithms, duration, out, scale, emulated=False, memory=memory)
+
+
+def _compare(
+    name: str,
+    algorithms: str,
+    duration: str | None,
+    out: Path | None,
+    scale: float | None,
+    emulated: bool,
+    memory: str | None = None,
+) -> None:
+    from dataclasses import replace
+
+    from testbed.api import compare
+    from testbed.cli.terminal import Progress, console, print_results
+    from testbed.results.folder import OutputFolder, default_folder
+    from testbed.running.plugins import checked_algorithms
+
+    chosen, router_memory = checked_algorithms(algorithms.split(",")), _bytes(memory)
+    scenario = prepared(name, duration, scale, emulated)
+    if router_memory:
+        scenario = replace(scenario, router_memory=router_memory * scenario.scale)
+    counts = scenario.counts()
+    console.print(
+        f"{scenario.name}: {counts['ases']} ASes, {counts['routers']} routers, {counts['peering_links']} peering links."
+    )
+    if scenario.description:
+        console.print(scenario.description, soft_wrap=False)
+    if scenario.scale != 1:
+        console.print(f"Capacities, buffers and rates are scaled by {scenario.scale:g}.")
+    with closing(OutputFolder(out or default_folder(scenario.name))) as folder:
+        if folder.moved_to:
+            console.print(f"Earlier results in {folder.path} were moved to {folder.moved_to}.")
+        try:
+            progress = Progress(emulated, scenario.duration)
+            print_results(compare(scenario, chosen, "emulation" if emulated else "simulation", folder, progress))
+        finally:
+            if (folder.path / "results.json").exists():
+                console.print(f"Saved in {folder.path}: results.json, report.html, CSV files and logs.")
+
+
+def _bytes(memory: str | None) -> float | None:
+    from topologies import InputError, units
+
+    try:
+        if memory is None or (amount := units.size(memory).bytes):
+            return None if memory is None else amount
+        raise ValueError("give a number of bytes, like 4GB")
+    except ValueError as error:
+        raise InputError(f"--memory: {error}.") from None

@@ -1,0 +1,69 @@
+"""Progress and tables in the terminal. Users' text is never read as markup."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from testbed.results import wording
+
+console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+LINES_PER_FRAME = 8
+BAR_WIDTH = 20
+
+
+def print_table(title: str, rows: Sequence[Sequence[str]]) -> None:
+    """The first row is the heading."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for index, heading in enumerate(rows[0]):
+        table.add_column(heading, justify="right" if index else "left", overflow="fold")
+    for row in rows[1:]:
+        table.add_row(*row)
+    console.print(f"\n{title}", style="bold")
+    console.print(table)
+
+
+def print_results(results: dict[str, Any]) -> None:
+    how, span = wording.ENGINE_WORDS[results["engine"]], f"{results['warmup_s']:g} s to {results['duration_s']:g} s"
+    print_table(f"{results['scenario']['name']}, {how}: means from {span}", wording.comparison(results))
+    console.print(wording.verdict(results), style="bold")
+    for caveat in wording.caveats(results):
+        console.print(caveat)
+
+
+class Progress:
+    """A line a second in emulation. A simulation outruns its reader, so it shows one line that moves."""
+
+    def __init__(self, emulated: bool, duration: float) -> None:
+        self.emulated, self.duration, self.algorithm = emulated, duration, ""
+
+    def __call__(self, kind: str, content: Any) -> None:
+        if kind == "algorithm":
+            self.algorithm = content
+            if self.emulated:
+                console.print(f"\n{content}: building the network…", style="bold")
+        elif kind == "started" and self.emulated:
+            console.print(f"Routed in {content['setup_s']:.1f} s. iperf traffic is flowing.")
+        elif kind == "frame" and self.emulated:
+            self._frame(content)
+        elif kind == "frame" and console.is_terminal:
+            print(f"Simulating {self.algorithm}: {content['time'] / self.duration:4.0%}", end="\r", flush=True)
+        elif kind == "result" and not self.emulated:
+            console.print(f"Simulated {self.algorithm} for {self.duration:g} s.")
+
+    def _frame(self, frame: dict[str, Any]) -> None:
+        for event in frame["events"]:
+            console.print(f"          ▶ {event}", style="bold yellow")
+        for line in frame["log"][:LINES_PER_FRAME]:
+            console.print(line, style="cyan")
+        if (more := len(frame["log"]) - LINES_PER_FRAME) > 0:
+            console.print(f"          and {more} more, in logs/{self.algorithm}/rules.log", style="cyan")
+        offered, delivered = frame["offered_mbps"], frame["delivered_mbps"]
+        unit, filled = wording.RateUnit.suiting(offered), min(BAR_WIDTH, round(BAR_WIDTH * delivered / (offered or 1)))
+        latency = "" if frame["latency_ms"] is None else f", latency {frame['latency_ms']:.0f} ms"
+        console.print(
+            f"{frame['time']:6.1f} s  {'█' * filled:·<{BAR_WIDTH}}"
+            f"  delivered {unit.number(delivered)} of {unit.text(offered)}{latency}"
+        )

@@ -1,0 +1,1 @@
+"""Real packets: Mininet, Open vSwitch, the Ryu apps and iperf, inside namespaces of their own."""

@@ -1,0 +1,175 @@
+"""Supervises the Ryu processes, and passes their events to the control log."""
+
+import json
+import math
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from bpr.arrays import Floats
+from ncs_agents.rules import Change
+from testbed.emulation.configs import Configs
+from testbed.emulation.ovs import RUN
+from testbed.emulation.shell_out import inside
+from testbed.emulation.workspace import Logs
+from testbed.errors import LabError
+from testbed.running.control_log import ControlLog
+
+CONTROLLER = -1
+"""Stands for the controller, where the NCSes go by their AS."""
+PATIENCE = 300.0
+
+
+def _dense(sparse: list[list[float]], *shape: int) -> Floats:
+    table = np.zeros(shape)
+    table.ravel()[np.array(sparse[0], dtype=np.intp)] = sparse[1]
+    return table
+
+
+class Apps:
+    def __init__(self, configs: Configs, namespaces: list[int], logs: Logs, log: ControlLog) -> None:
+        self.configs, self.logs, self.log, self._namespaces = configs, logs, log, namespaces
+        self.processes: dict[int, subprocess.Popen[bytes]] = {}
+        self.frozen = False
+        self.ttl_expired = self.late_reports = 0
+        self._events: queue.Queue[tuple[int, subprocess.Popen[bytes], dict[str, Any] | None]] = queue.Queue()
+        self._ready: set[int] = set()
+        self._wanted: dict[int, int] = {}
+        self._applied: dict[int, int] = {}
+        self._round = 0
+        self._measured: set[int] | None = None
+
+    def start(self, app: int) -> None:
+        role, pid = ("controller", None) if app == CONTROLLER else ("ncs", self._namespaces[app])
+        self._applied.pop(app, None)
+        self._ready.discard(app)
+        command = inside(pid, [sys.executable, "-m", "ryu_apps.launch", role, self._write_config(app)])
+        with self.logs.open(f"{self._name(app)}.log") as log:
+            process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=log)
+        self.processes[app] = process
+        threading.Thread(target=self._listen, args=(app, process), daemon=True).start()
+        if app in self.log.tables:  # A new NCS clears its routers.
+            weights, expires = self.log.tables[app]
+            self.log.tables[app] = np.zeros_like(weights), np.full_like(expires, math.inf)
+
+    def kill(self, app: int) -> None:
+        if process := self.processes.pop(app, None):
+            process.kill()
+            process.wait()
+        self.frozen &= app != CONTROLLER
+
+    def freeze_controller(self, frozen: bool) -> None:
+        if frozen:
+            self._wait_until(lambda: CONTROLLER in self._applied)
+        self.processes[CONTROLLER].send_signal(signal.SIGSTOP if frozen else signal.SIGCONT)
+        self.frozen = frozen
+
+    def reconfigure(self, apps: Iterable[int], wait: bool = True) -> None:
+        """Give running apps the current configuration, and wait until they have taken it up."""
+        running = [app for app in apps if app in self.processes]
+        awake = [app for app in running if not (app == CONTROLLER and self.frozen)]
+        self._wait_until(lambda: all(app in self._applied for app in awake))  # Earlier, SIGHUP would kill it.
+        for app in running:
+            self._write_config(app)
+            self.processes[app].send_signal(signal.SIGHUP)
+        self._wait_until(lambda: not wait or all(self._applied[app] == self._wanted[app] for app in awake))
+
+    def wait_until_listening(self) -> None:
+        self._wait_until(lambda: self._applied.keys() >= self.processes.keys())
+
+    def wait_until_ready(self) -> None:
+        self._wait_until(lambda: self._ready >= self.processes.keys())
+
+    def attend(self, seconds: float) -> None:
+        """Handle the next event, waiting this long for it. Raises LabError if an app has died."""
+        try:
+            app, process, event = self._events.get(timeout=max(0.0, seconds))
+        except queue.Empty:
+            return
+        if event:
+            self._handle(app, event)
+        elif self.processes.get(app) is process:
+            name = f"{self._name(app)}.log"
+            raise LabError(f"{self._name(app)} ended unexpectedly. The end of {name}:\n{self.logs.last_lines(name)}")
+
+    def catch_up(self) -> None:
+        while not self._events.empty():
+            self.attend(0)
+
+    def _wait_until(self, done: Callable[[], bool]) -> None:
+        deadline = time.monotonic() + PATIENCE
+        while not done():
+            if time.monotonic() > deadline:
+                raise LabError("the Ryu apps did not come up in time. See their logs in the output folder.")
+            self.attend(0.2)
+
+    def _name(self, app: int) -> str:
+        return "controller" if app == CONTROLLER else f"ncs-{self.configs.layout.system_names[app]}"
+
+    def _write_config(self, app: int) -> str:
+        serial = self._wanted[app] = self._wanted.get(app, 0) + 1
+        path = RUN / f"{self._name(app)}.json"
+        (self.configs.controller(serial) if app == CONTROLLER else self.configs.ncs(app, serial)).write(path)
+        return str(path)
+
+    def _listen(self, app: int, process: subprocess.Popen[bytes]) -> None:
+        assert process.stdout
+        with process.stdout as lines:
+            for line in lines:
+                if line.startswith(b'{"event": ') and line.endswith(b"\n"):  # A user's algorithm may print too.
+                    self._events.put((app, process, json.loads(line)))
+        self._events.put((app, process, None))
+
+    def _handle(self, app: int, event: dict[str, Any]) -> None:
+        log, now = self.log, event["clock"] - (self.configs.origin or 0.0)
+        exits, targets = len(log.network.exits_of[app]), len(log.prefixes)
+        match event["event"]:
+            case "ready":
+                self._ready.add(app)
+            case "configured":
+                self._applied[app] = event["serial"]
+            case "period":
+                self._measure(app, event)
+            case "rules":
+                changes = [Change(kind, np.array(which), reason) for kind, which, reason in event["changes"]]
+                expires = _dense(event["expires"], targets)
+                weights = _dense(event["weights"], exits, targets)
+                log.rules_changed(now, app, changes, weights, np.where(expires > 0, expires, math.inf))
+            case "verdict":
+                log.answered(now, app, dict(event["rejected"]))
+            case "told":
+                log.told.setdefault(app, {})[event["kind"]] = lambda: event["body"]
+            case "overhead":
+                log.overhead.sent_bytes += event.get("sent_bytes", 0)
+                log.overhead.paper_bytes += event.get("paper_bytes", 0)
+                log.overhead.reports += event.get("reports", 0)
+            case "refused":
+                self.late_reports += event["code"] == "stale"
+            case "expired":
+                self.ttl_expired += 1
+            case "evicted":
+                log.flag(now, event["system"], event["finding"])
+
+    def _measure(self, system: int, event: dict[str, Any]) -> None:
+        log = self.log
+        if event["round"] > self._round:
+            self._close_period()
+            self._round, self._measured = event["round"], set()
+        offered = _dense(event["tables"][0], len(log.network.exits_of[system]), log.prefixes.systems)
+        log.measured(system, offered, *(_dense(table, len(log.prefixes)) for table in event["tables"][1:]))
+        if self._measured is not None:
+            self._measured.add(system)
+            if self._measured >= self.processes.keys() - {CONTROLLER}:
+                self._close_period()
+
+    def _close_period(self) -> None:
+        if self._measured is not None:
+            self.log.close_period(self._round * self.configs.settings.period)
+        self._measured = None

@@ -1,0 +1,66 @@
+"""Configuration for the controller and for each NCS, with fresh credentials."""
+
+import secrets
+
+from pydantic import SecretStr
+
+from bpr.settings import Settings
+from ncs_agents.profile import Conduct
+from ryu_apps.config import Address, ControllerConfig, NcsConfig, Queue, Switch, Upstream
+from ryu_apps.service import digest
+from testbed.emulation.layout import RECEIVER_PORT, SENDER_PORT, Layout, host_interface, interface, queue_device
+from testbed.running.engine import Routing
+
+
+class Configs:
+    """The attributes say what the next files will hold."""
+
+    def __init__(self, layout: Layout, settings: Settings, routing: Routing, address: Address, algorithm: str) -> None:
+        self.layout, self.settings, self.routing, self.address = layout, settings, routing, address
+        self.algorithm = algorithm
+        self.has_controller = True
+        self.origin: float | None = 0.0
+        self.conduct = [Conduct() for _ in layout.network.systems]
+        self._tokens = [secrets.token_urlsafe(32) for _ in layout.network.systems]
+
+    def controller(self, serial: int = 0) -> ControllerConfig:
+        return ControllerConfig(
+            settings=self.settings,
+            origin=self.origin,
+            serial=serial,
+            listen=self.address,
+            algorithm=self.algorithm,
+            credentials={digest(token): system for system, token in enumerate(self._tokens)},
+            atlas=self.routing.atlas,
+        )
+
+    def ncs(self, system: int, serial: int = 0) -> NcsConfig:
+        layout, network = self.layout, self.layout.network
+        upstream = Upstream(
+            url=f"http://{self.address.host}:{self.address.port}", token=SecretStr(self._tokens[system])
+        )
+        switches = []
+        for router in network.routers_of[system].tolist():
+            ports = [SENDER_PORT, RECEIVER_PORT] if router in layout.receiving_routers(system) else [SENDER_PORT]
+            host_ports = {port: host_interface(router, port) for port in ports}
+            switches.append(Switch(dpid=router + 1, address=layout.router_address(router), host_ports=host_ports))
+        return NcsConfig(
+            settings=self.settings,
+            origin=self.origin,
+            serial=serial,
+            name=network.systems[system].name,
+            controller=upstream if self.has_controller else None,
+            conduct=self.conduct[system],
+            profile=self.routing.profiles[system],
+            switches=switches,
+            queues=[
+                Queue(
+                    arc=arc,
+                    dpid=int(network.tail_router[arc]) + 1,
+                    port=layout.port(arc),
+                    interface=interface(arc),
+                    device=queue_device(arc),
+                )
+                for arc in layout.queues_of[system]
+            ],
+        )

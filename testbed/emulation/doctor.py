@@ -1,0 +1,49 @@
+"""Checks the machine for `bpr doctor`."""
+
+import os
+import platform
+from collections.abc import Iterator
+
+from ryu_apps.flavour import openflow_framework
+from testbed.emulation.isolation import Lab, can_be_root
+from testbed.emulation.jobs import probe_kernel
+from testbed.emulation.machine import PACKAGES, install_command, missing_programs
+from testbed.errors import LabError
+
+USE_THE_VM = "Use the Vagrant VM, whose kernel has it."
+
+
+def findings() -> Iterator[tuple[str, str]]:
+    """Each is "ok", "note" or "MISSING", with a sentence."""
+    yield (
+        "ok",
+        f"Python {platform.python_version()} on {platform.system()} {platform.release()}, {os.cpu_count()} cores",
+    )
+    usable = True
+    try:
+        yield "ok", f"OpenFlow framework: {openflow_framework()}"
+    except LookupError as error:
+        usable = False
+        yield "MISSING", f"{error}."
+    if missing := missing_programs():
+        yield "MISSING", f"{', '.join(missing)}. Run `./lab setup`, or: {install_command(missing)}"
+    else:
+        yield "ok", f"programs: {', '.join(PACKAGES)}"
+    root = can_be_root()
+    yield ("ok", "root, directly or through sudo") if root else ("MISSING", "root. Run as root, or set up sudo.")
+    if missing or not root or not usable:
+        return
+    try:
+        with Lab(probe_kernel) as lab:
+            kernel = dict(lab.messages())["kernel"]
+    except LabError as error:
+        yield "MISSING", f"namespaces: {error} In a container, add --privileged."
+        return
+    yield "ok", "network, mount and PID namespaces"
+    for feature in kernel["lacking"]:
+        yield "MISSING", f"{feature}. {USE_THE_VM}"
+    if kernel["datapath"] == "kernel":
+        yield "ok", "Open vSwitch's kernel datapath"
+    else:
+        yield "note", f"no openvswitch module, so the slower userspace datapath is used. {USE_THE_VM}"
+    yield ("ok", "netem, for link delay") if kernel["netem"] else ("note", f"no netem, so no link delay. {USE_THE_VM}")

@@ -1,0 +1,67 @@
+"""Fits a scenario to what this machine can forward, or refuses it."""
+
+import math
+import os
+import socket
+import time
+
+from testbed.running.conditions import Script
+from topologies.errors import InputError
+from topologies.scenario import Scenario
+
+RATE_PER_CORE = 30e6 / 8
+"""What a userspace OVS forwards without loss on a network of the paper's size, with room for the apps."""
+MAX_CORES = 4  # One AS's OVS uses one core, so more do not help a small network.
+LEFT_ALONE = 2.0  # A scenario up to this many times the budget keeps its own round figures.
+REFERENCE_SECONDS = 0.012  # What `_slowness` takes on a machine at the slow end of normal.
+MAX_SYSTEMS, MAX_ROUTERS, MAX_ROUTERS_PER_AS, MAX_TARGETS, MAX_TCP_SENDERS = 120, 1000, 100, 1000, 200
+
+
+def _slowness() -> float:
+    """How many times slower than normal this machine passes packets: 1, unless its CPU is itself emulated."""
+    one, other = socket.socketpair(type=socket.SOCK_DGRAM)
+    times = []
+    with one, other:
+        for _ in range(5):
+            started = time.thread_time()
+            for _ in range(2000):
+                one.send(bytes(1500))
+                other.recv(2000)
+            times.append(time.thread_time() - started)
+    return max(1.0, min(times) / REFERENCE_SECONDS)
+
+
+def fitting_scale(scenario: Scenario) -> float:
+    """The factor for all capacities, buffers and rates: 1, or a smaller round number."""
+    stretches = Script(scenario).stretches(0, min(scenario.duration, 86_400))
+    peak = max(sum(demand.rate for demand in c.demands(scenario)) for c in {conditions for _, conditions in stretches})
+    budget = RATE_PER_CORE * min(len(os.sched_getaffinity(0)), MAX_CORES) / _slowness()
+    if peak <= LEFT_ALONE * budget:
+        return 1.0
+    exponent = math.floor(math.log10(budget / peak))
+    return float(f"{math.floor(budget / peak / 10**exponent)}e{exponent}")
+
+
+def require_emulable(scenario: Scenario) -> None:
+    network = scenario.network
+    prefixes = [system.prefixes for system in network.systems]
+    tcp = sum(len(demand.routers) * prefixes[demand.to] for demand in scenario.demands if demand.protocol == "tcp")
+    for count, limit, what in (
+        (len(network.systems), MAX_SYSTEMS, "ASes"),
+        (len(network.routers), MAX_ROUTERS, "routers"),
+        (max(map(len, network.routers_of)), MAX_ROUTERS_PER_AS, "routers in one AS"),
+        (sum(prefixes), MAX_TARGETS, "prefixes"),
+        (tcp, MAX_TCP_SENDERS, "TCP senders (one per router and prefix of each demand)"),
+    ):
+        if count > limit:
+            raise InputError(
+                f"{scenario.name}: it has {count} {what}; emulation takes at most {limit}. Use `bpr simulate`."
+            )
+    if scenario.settings.loop_check == "paper":
+        raise InputError(
+            f"{scenario.name}: 'loop_check: paper' can loop real packets. Remove it, or use `bpr simulate`."
+        )
+    if scenario.router_memory:
+        raise InputError(
+            f"{scenario.name}: emulated links have a queue each. Remove 'queues: router', or use `bpr simulate`."
+        )

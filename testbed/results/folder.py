@@ -1,0 +1,124 @@
+"""A run's output folder. docs/results-format.md describes what it holds."""
+
+import fcntl
+import json
+import os
+import re
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from testbed.results.files import whole_file, write_csv
+from testbed.results.outline import outline
+from testbed.running.frames import Frame
+from topologies.errors import InputError
+from topologies.scenario import Scenario
+
+FORMAT = 1
+OURS = ("results.json", "report.html", "series.csv", "ases.csv", "logs", "timelines")
+
+
+def new_folder(parent: Path, name: str) -> Path:
+    """Make a folder that did not exist, with a number after its name if need be."""
+    for number in count(1):
+        try:
+            (path := parent / (name if number == 1 else f"{name}-{number}")).mkdir(parents=True)
+        except FileExistsError:
+            if parent.is_dir():
+                continue
+            raise
+        break
+    return path
+
+
+def default_folder(name: str) -> Path:
+    plain = re.sub(r"[^\w.-]+", "-", name).strip("-.")[:60] or "run"
+    try:
+        return new_folder(Path("results"), f"{plain}-{time.strftime('%Y%m%d-%H%M%S')}")
+    except OSError as error:
+        raise InputError(f"results: cannot write here: {error.strerror}. Choose another folder with --out.") from None
+
+
+class OutputFolder:
+    """Held by one run at a time. Whatever a new run would overwrite is first moved to a folder named `earlier`."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.moved_to: Path | None = None
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            if not os.access(path, os.W_OK):
+                raise PermissionError(13, "Permission denied")
+            self._lock = os.open(path, os.O_RDONLY)
+        except OSError as error:
+            raise InputError(
+                f"{path}: cannot write here: {error.strerror}. Choose another folder with --out."
+            ) from None
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self.close()
+            raise InputError(f"{path}: another run is writing here. Choose another folder with --out.") from None
+        except OSError:
+            pass  # Some shared folders have no locks.
+        if earlier := [name for name in OURS if (path / name).exists()]:
+            self.moved_to = new_folder(path, "earlier")
+            for name in earlier:
+                (path / name).rename(self.moved_to / name)
+
+    def close(self) -> None:
+        os.close(self._lock)
+
+    def logs(self, algorithm: str) -> Path:
+        path = self.path / "logs" / algorithm
+        path.mkdir(parents=True, exist_ok=True)
+        return path.resolve()
+
+    @contextmanager
+    def timeline(self, algorithm: str, scenario: Scenario, engine: str) -> Iterator[Callable[[Frame], None]]:
+        """Gives a function that records one frame, for replay and in the run's log."""
+        (self.path / "timelines").mkdir(exist_ok=True)
+        with (
+            whole_file(self.path / "timelines" / f"{algorithm}.jsonl") as timeline,
+            (self.logs(algorithm) / "rules.log").open("w", encoding="utf-8") as log,
+        ):
+
+            def record(frame: Frame) -> None:
+                timeline.write(json.dumps(frame, separators=(",", ":")) + "\n")
+                log.writelines(f"{line}\n" for line in frame["log"])
+
+            timeline.write(json.dumps({"format": FORMAT} | outline(scenario, engine)) + "\n")
+            yield record
+
+    def save_results(self, results: dict[str, Any]) -> None:
+        with whole_file(self.path / "results.json") as file:
+            json.dump(results, file, indent=1, ensure_ascii=False, allow_nan=False)
+
+    def save_report(self, results: dict[str, Any], series: dict[str, list[Frame]]) -> None:
+        from testbed.results.report import render_report  # Matplotlib is slow to load.
+
+        engine, runs = results["engine"], results["runs"]
+        columns = [key for key in next(iter(series.values()))[0] if key not in ("time", "events")]
+        write_csv(
+            self.path / "series.csv",
+            ["engine", "algorithm", "time_s", *columns, "events"],
+            (
+                [engine, algorithm, frame["time"], *(frame[key] for key in columns), "; ".join(frame["events"])]
+                for algorithm, frames in series.items()
+                for frame in frames
+            ),
+        )
+        write_csv(
+            self.path / "ases.csv",
+            ["engine", "algorithm", "as", "forwarded_mbps", "received_mbps"],
+            (
+                [engine, run["algorithm"], *row]
+                for run in runs
+                for row in zip(results["as_names"], run["as_forwarded_mbps"], run["as_received_mbps"], strict=True)
+            ),
+        )
+        with whole_file(self.path / "report.html") as file:
+            file.write(render_report(results, series))

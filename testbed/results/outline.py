@@ -1,0 +1,35 @@
+"""The unchanging part of what the dashboard shows."""
+
+import math
+from typing import Any
+
+from bpr.prefixes import block
+from topologies.scenario import Scenario
+from topologies.units import mbps
+
+
+def outline(scenario: Scenario, engine: str) -> dict[str, Any]:
+    network = scenario.network
+    return {
+        "name": scenario.name,
+        "description": scenario.description,
+        "engine": engine,
+        "scale": scenario.scale,
+        "period": scenario.settings.period,
+        "lifetime": scenario.settings.lifetime,
+        "ases": [
+            {"name": system.name, "member": system.member, "block": str(block(index))}
+            for index, system in enumerate(network.systems)
+        ],
+        "routers": [{"name": router.name, "as": router.system, "at": router.place} for router in network.routers],
+        "arcs": [
+            {"name": name, "from": tail, "to": head, "mbps": mbps(capacity) if math.isfinite(capacity) else None}
+            for name, tail, head, capacity in zip(
+                network.arc_names,
+                network.tail_router.tolist(),
+                network.head_router.tolist(),
+                network.capacity.tolist(),
+                strict=True,
+            )
+        ],
+    }

@@ -1,0 +1,93 @@
+"""The words and figures that the terminal and the report share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from bpr.algorithms import STATIC
+
+ENGINE_WORDS = {"emulation": "emulated", "simulation": "simulated"}
+ABOUT_EQUAL = 0.02
+
+
+@dataclass(frozen=True)
+class RateUnit:
+    name: str
+    mbps: float
+
+    @classmethod
+    def suiting(cls, mbps: float) -> "RateUnit":
+        if mbps >= 10_000:
+            return cls("Gbit/s", 1000)
+        return cls("Mbit/s", 1) if mbps >= 1 or mbps == 0 else cls("kbit/s", 0.001)
+
+    @classmethod
+    def of(cls, results: dict[str, Any]) -> "RateUnit":
+        return cls.suiting(max(run["offered_mbps"] for run in results["runs"]))
+
+    def number(self, mbps: float) -> str:
+        return f"{mbps / self.mbps:,.1f}"
+
+    def text(self, mbps: float) -> str:
+        return f"{self.number(mbps)} {self.name}"
+
+
+def percent(change: float | None) -> str:
+    if change is None:
+        return "–"
+    return f"{change:+.0%}" if round(100 * change) else "0%"
+
+
+def comparison(results: dict[str, Any]) -> list[list[str]]:
+    """The main table, with its heading as the first row."""
+    unit = RateUnit.of(results)
+    rates = [f"{name}\n{unit.name}" for name in ("Offered", "Delivered", "Dropped")]
+    rows = [["Algorithm", *rates, "Latency\nms", "Gain\non dvr", "Rules\ninstalled", "TTL\nexpired"]]
+    for run in results["runs"]:
+        rows.append(
+            [
+                run["algorithm"] + ("" if run["valid"] else " (INVALID)"),
+                *(unit.number(run[f"{key}_mbps"]) for key in ("offered", "delivered", "dropped")),
+                "–" if run["latency_ms"] is None else f"{run['latency_ms']:,.1f}",
+                percent(None if run["algorithm"] == "dvr" else run["gain"]),
+                f"{run['rules_installed']:,}",
+                f"{run['ttl_expired']:,}",
+            ]
+        )
+    return rows
+
+
+def featured(results: dict[str, Any]) -> dict[str, Any] | None:
+    """The valid run that the verdict is about: the best under backpressure, or else the best of all."""
+    valid = [run for run in results["runs"] if run["valid"]]
+    controlled = [run for run in valid if run["algorithm"] not in STATIC]
+    return max(controlled or valid, key=lambda run: run["delivered_mbps"], default=None)
+
+
+def verdict(results: dict[str, Any]) -> str:
+    if (best := featured(results)) is None:
+        return "No run was valid: the machine limited them, not the scenario."
+    unit, delivered, against = RateUnit.of(results), best["delivered_mbps"], []
+    for run in results["runs"]:
+        if run is not best and run["valid"] and run["algorithm"] in STATIC and run["delivered_mbps"]:
+            change = delivered / run["delivered_mbps"] - 1
+            relation = f"{abs(change):.0%} {'more' if change > 0 else 'less'} than"
+            against.append(f"{'about the same as' if abs(change) < ABOUT_EQUAL else relation} {run['algorithm']}")
+    sentence = f"In {results['engine']}, {best['algorithm']} delivered {unit.text(delivered)}"
+    bound = "the optimum is" if results["optimum_exact"] else "the optimum is at most"
+    return f"{sentence}{', ' * bool(against)}{' and '.join(against)}; {bound} {unit.text(results['optimum_mbps'])}."
+
+
+def caveats(results: dict[str, Any]) -> list[str]:
+    notes = list(results["notes"])
+    if results["engine"] == "emulation" and not results["machine"]["delay_applied"]:
+        notes.append("No link delay was applied, so latency is queueing and forwarding only.")
+    for run in results["runs"]:
+        name = run["algorithm"]
+        if not run["valid"]:
+            notes.append(f"{name} is INVALID: {run['invalid_because']}")
+        if run["tcp_retransmissions"]:
+            notes.append(f"Under {name}, TCP sent {run['tcp_retransmissions']:,} segments again.")
+        if run["late_reports"]:
+            notes.append(f"Under {name}, {run['late_reports']} reports reached the controller too late to count.")
+        notes += [f"Under {name}, {flag['as']} was evicted: it {flag['finding']}." for flag in run["flagged"]]
+    return notes

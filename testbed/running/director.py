@@ -1,0 +1,181 @@
+"""Plays a scenario on an engine: applies its events on time, and takes the readings."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from bpr.algorithms import STATIC
+from bpr.dvr import converge
+from ncs_agents.profile import Conduct
+from testbed.running.conditions import EPSILON, Conditions, Script
+from testbed.running.control_log import ControlLog
+from testbed.running.engine import ControllerState, Engine, Routing
+from testbed.running.frames import Frame, detail, figures
+from testbed.running.optimum import Optimum
+from testbed.running.plugins import label
+from testbed.running.validity import Validity
+from topologies.scenario import Event, Scenario
+from topologies.units import mbps
+
+MAX_FRAMES = 360
+EVERY_SECOND_UP_TO = 180.0
+OVS_RECOVERY = 1.5
+CONTROLLER_AFTER: dict[str, ControllerState] = {
+    "stop-controller": "killed",
+    "freeze-controller": "frozen",
+    "isolate-controller": "cut off",
+    "start-controller": "running",
+}
+
+
+def first_routing(scenario: Scenario, algorithm: str) -> Routing:
+    return Routing(scenario.network, scenario.routes, ecmp=algorithm == "ecmp")
+
+
+def frame_interval(scenario: Scenario) -> float:
+    """A second, or whole periods in a long run."""
+    duration, period = scenario.duration, scenario.settings.period
+    if duration <= EVERY_SECOND_UP_TO or math.isinf(duration):
+        return 1.0
+    return period * math.ceil(duration / period / MAX_FRAMES)
+
+
+class Director:
+    """The engine starts with `routing`, and with a controller if the algorithm has one."""
+
+    def __init__(
+        self, engine: Engine, log: ControlLog, routing: Routing, algorithm: str, optimum: Optimum | None
+    ) -> None:
+        self.engine, self.log, self.routing, self.optimum = engine, log, routing, optimum
+        self.scenario = log.scenario
+        self.script = Script(self.scenario)
+        self.algorithm = self.first_algorithm = algorithm
+        self.time = 0.0
+        self._controller: ControllerState = "running"
+        self._conduct = [Conduct()] * len(self.scenario.network.systems)
+        self._stopped: set[int] = set()
+        self._played = 0
+        self._conditions: Conditions | None = None
+        self._reconverge_at = math.inf
+        self._faulty_until = -math.inf
+        self._happened: list[str] = []
+        self._validity = Validity()
+        self._last = self._warm = engine.counters()
+
+    def inject(self, event: Event) -> None:
+        """Have an event happen now."""
+        self.script.add(replace(event, at=self.time))
+
+    def frames(self, detail_every: int = 1) -> Iterator[Frame]:
+        """Run to the end. Every `detail_every`-th frame has the detail for the dashboard; with 0, none has."""
+        scenario, interval, count = self.scenario, frame_interval(self.scenario), 0
+        while self.time < scenario.duration - EPSILON:
+            start = self.time
+            # On a machine that cannot keep up, frames are skipped rather than the run drawn out.
+            until = min((math.floor(max(start, self._last.time) / interval + 1e-6) + 1) * interval, scenario.duration)
+            if start < scenario.warmup - EPSILON:
+                until = min(until, scenario.warmup)
+            self._run_until(until)
+            before, self._last = self._last, self.engine.counters()
+            if until <= scenario.warmup + EPSILON:
+                self._warm = self._last
+            else:
+                self._validity.add(before, self._last, faulty=start < self._faulty_until)
+            if self._last.time <= before.time:
+                continue
+            count += 1
+            frame = self._state() | figures(before, self._last, scenario)
+            if detail_every and count % detail_every == 0:
+                frame["detail"] = detail(before, self._last, self.log)
+            yield frame
+
+    def result(self) -> dict[str, Any]:
+        problems = self._validity.problems()
+        run = {"algorithm": label(self.first_algorithm), "valid": not problems}
+        if problems:
+            run["invalid_because"] = f"{', and '.join(problems)}. {self._validity.advice(self.scenario.scale)}"
+        run |= figures(self._warm, self._last, self.scenario)
+        run["ttl_expired"] = self._last.ttl_expired
+        run["tcp_retransmissions"] = self._last.retransmissions - self._warm.retransmissions
+        run["late_reports"] = self._last.late_reports
+        return run | self.log.summary()
+
+    def _state(self) -> Frame:
+        assert self._conditions
+        happened, self._happened = self._happened, []
+        return {
+            "time": round(self.time, 3),
+            "algorithm": label(self.algorithm),
+            "controller": self._controller_state(),
+            "optimum_mbps": self.optimum and mbps(self.optimum.under(self._conditions)),
+            "load": next((e.value for e in reversed(self.script.events[: self._played]) if e.action == "load"), 1.0),
+            "down": sorted(self._conditions.down),
+            "refusing": [system for system, conduct in enumerate(self._conduct) if not conduct.accepting],
+            "stopped": sorted(self._stopped),
+            "ttl_expired": self._last.ttl_expired,
+            "events": happened,
+            "log": self.log.take_lines(),
+        }
+
+    def _run_until(self, until: float) -> None:
+        while self.time < until - EPSILON:
+            while self._played < len(events := self.script.events) and events[self._played].at <= self.time + EPSILON:
+                self._play(events[self._played])
+                self._played += 1
+            self._follow(self.script.conditions(self.time))
+            self.time = min(until, self.script.next_change(self.time), self._reconverge_at)
+            self.engine.advance(self.time)
+
+    def _follow(self, conditions: Conditions) -> None:
+        before, self._conditions = self._conditions, conditions
+        if conditions.down != (before.down if before else frozenset()):
+            self.engine.set_links(conditions.down)
+            self._reconverge_at = min(self._reconverge_at, self.time + self.scenario.reconvergence)
+            self._faulty_until = math.inf
+        if before is None or replace(before, down=conditions.down) != conditions:
+            self.engine.offer(conditions.demands(self.scenario))
+        if self._reconverge_at <= self.time + EPSILON:
+            self._reconverge_at = math.inf
+            routes = converge(self.scenario.network, conditions.down)
+            if conditions.down != self.routing.routes.down:
+                self._reroute(replace(self.routing, routes=routes))
+                self._happened.append("DVR converged")
+            partitioned = ((routes.hops < 0) & (self.scenario.routes.hops >= 0)).any()
+            self._faulty_until = math.inf if partitioned else self.time + 1
+
+    def _reroute(self, routing: Routing) -> None:
+        self.routing = replace(routing, epoch=self.routing.epoch + 1)
+        self.engine.set_routing(self.routing)
+
+    def _controller_state(self) -> ControllerState:
+        return "none" if self.algorithm in STATIC else self._controller
+
+    def _play(self, event: Event) -> None:
+        self._happened.append(event.description)
+        if event.action == "algorithm" and event.name != self.algorithm:
+            self.algorithm = event.name
+            self.engine.set_controller("none", event.name)
+            self._reroute(replace(self.routing, ecmp=event.name == "ecmp"))
+            self._faulty_until = max(self._faulty_until, self.time + 1)
+        self._controller = CONTROLLER_AFTER.get(event.action, self._controller)
+        if event.action == "algorithm" or event.action in CONTROLLER_AFTER:
+            self.engine.set_controller(self._controller_state(), self.algorithm)
+        conduct: dict[str, dict[str, Any]] = {
+            "refuse": {"accepting": False},
+            "accept": {"accepting": True},
+            "lie": {"misstate": event.value},
+            "delay": {"delay": event.lasting},
+        }
+        for system in event.systems:
+            if event.action in conduct:
+                self._conduct[system] = replace(self._conduct[system], **conduct[event.action])
+                self.engine.set_conduct(system, self._conduct[system])
+            elif event.action in ("stop-ncs", "start-ncs") and (system in self._stopped) == (
+                event.action == "start-ncs"
+            ):
+                self._stopped ^= {system}
+                self.engine.set_ncs(system, system not in self._stopped)
+            elif event.action == "restart-ovs":
+                self.engine.restart_ovs(system)
+                self._faulty_until = max(self._faulty_until, self.time + OVS_RECOVERY + 1)

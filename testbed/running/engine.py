@@ -1,0 +1,88 @@
+"""What the emulator and the simulator each provide."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, Protocol
+
+from bpr.algorithms.ecmp import ecmp_shares
+from bpr.arrays import Floats
+from bpr.atlas import Atlas
+from bpr.dvr import Routes
+from bpr.network import Network
+from ncs_agents.profile import Conduct, Profile, profiles
+from topologies.scenario import Demand
+
+FRAME_BYTES = 1514
+"""A full Ethernet frame, which is what iperf is told to send."""
+
+ControllerState = Literal["none", "running", "killed", "frozen", "cut off"]
+
+
+@dataclass(frozen=True)
+class Routing:
+    """The static routes of one epoch."""
+
+    network: Network
+    routes: Routes
+    epoch: int = 0
+    ecmp: bool = False
+
+    @cached_property
+    def atlas(self) -> Atlas:
+        return Atlas.of(self.network, self.routes, self.epoch)
+
+    @cached_property
+    def profiles(self) -> list[Profile]:
+        return profiles(self.network, self.atlas, self.routes.exit)
+
+    @cached_property
+    def shares(self) -> Floats | None:
+        """ECMP's shares by arc and destination AS, if it is in use."""
+        return ecmp_shares(self.atlas) if self.ecmp else None
+
+
+@dataclass(frozen=True)
+class Counters:
+    """Totals since the start of the run, in bytes unless named otherwise."""
+
+    time: float
+    offered: float
+    delivered: Floats
+    """By destination AS."""
+    carried: Floats
+    """By arc."""
+    queued: Floats
+    """By arc, at this moment."""
+    dropped: float
+    latency_sum: float
+    latency_weight: float
+    ttl_expired: int
+    packets: int = 0
+    stray_packets: int = 0
+    """Lost outside the links' queues."""
+    udp_wanted: float = 0.0
+    udp_sent: float = 0.0
+    retransmissions: int = 0
+    late_reports: int = 0
+
+
+class Engine(Protocol):
+    """Time 0 is the start of the traffic. Each setter takes effect at once."""
+
+    def advance(self, until: float) -> None: ...
+
+    def counters(self) -> Counters: ...
+
+    def offer(self, demands: list[Demand]) -> None: ...
+
+    def set_links(self, down: frozenset[int]) -> None: ...
+
+    def set_routing(self, routing: Routing) -> None: ...
+
+    def set_controller(self, state: ControllerState, algorithm: str) -> None: ...
+
+    def set_conduct(self, system: int, conduct: Conduct) -> None: ...
+
+    def set_ncs(self, system: int, running: bool) -> None: ...
+
+    def restart_ovs(self, system: int) -> None: ...

@@ -1,0 +1,38 @@
+"""Whether the scenario limited a run, or the machine did."""
+
+from dataclasses import dataclass
+
+from testbed.running.engine import FRAME_BYTES, Counters
+
+MAX_STRAY = 0.01
+MAX_SHORTFALL = 0.03
+SLACK_PACKETS = 10  # Counters are not all read at the same instant.
+
+
+@dataclass
+class Validity:
+    packets: int = 0
+    stray: int = 0
+    wanted: float = 0.0
+    sent: float = 0.0
+
+    def add(self, before: Counters, after: Counters, faulty: bool) -> None:
+        """While a scripted fault swallows packets, their loss says nothing about the machine."""
+        self.wanted += after.udp_wanted - before.udp_wanted
+        self.sent += after.udp_sent - before.udp_sent
+        if not faulty:
+            self.packets += after.packets - before.packets
+            self.stray += after.stray_packets - before.stray_packets
+
+    def problems(self) -> list[str]:
+        found = []
+        if self.wanted - self.sent > MAX_SHORTFALL * self.wanted + SLACK_PACKETS * FRAME_BYTES:
+            found.append(f"the senders reached only {self.sent / self.wanted:.0%} of their rate")
+        if self.stray > MAX_STRAY * self.packets + SLACK_PACKETS:
+            found.append(f"{self.stray / max(1, self.packets):.1%} of the packets were lost outside the links' queues")
+        return found
+
+    def advice(self, scale: float) -> str:
+        """A scale at which the machine should cope: half of what it managed."""
+        managed = min(1.0, self.sent / self.wanted if self.wanted else 1) * (1 - self.stray / max(1, self.packets))
+        return f"Scale it down with --scale {scale * max(managed, 0.01) / 2:.1g}, or stop other work on the machine."

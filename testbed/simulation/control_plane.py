@@ -1,0 +1,138 @@
+"""The real controller and NCS code, joined by function calls instead of HTTP."""
+
+import heapq
+import math
+import time
+from collections.abc import Callable
+from functools import partial
+from itertools import count
+from typing import Any
+
+from bpr import overhead
+from bpr.controller import Controller
+from bpr.messages import Proposals, Refusal, Report
+from bpr.wire import Body, Codec
+from ncs_agents.agent import Agent
+from ncs_agents.backlog import Reading
+from ncs_agents.profile import Conduct
+from ryu_apps.plugins import make_algorithm
+from testbed.running.control_log import ControlLog
+from testbed.running.engine import ControllerState, Routing
+
+ENCODED_ENTRIES = 60_000
+"""About how many entries a run may encode as JSON to measure its overhead. A large run encodes a sample of rounds."""
+
+
+class ControlPlane:
+    def __init__(self, log: ControlLog, routing: Routing) -> None:
+        self.log, self.routing, self.settings = log, routing, log.scenario.settings
+        self.agents = [Agent(profile, self.settings, Conduct()) for profile in routing.profiles]
+        """Each also stands for its AS's flow tables, which outlive a killed NCS."""
+        self.running = [True] * len(self.agents)
+        self.controller: Controller | None = None
+        self.state: ControllerState = "none"
+        self.decision_seconds: list[float] = []
+        self._algorithm = ""
+        self._codecs = [Codec(log.prefixes, agent.arcs.tolist()) for agent in self.agents]
+        self._in_the_post: list[tuple[float, int, int, Proposals]] = []
+        self._sequence = count()
+        rounds = min(log.scenario.duration / self.settings.period, 1e6)
+        self._encode_every = math.ceil(rounds * log.offered.size / ENCODED_ENTRIES) if rounds < 1e6 else 10
+        self._encode_every = min(self._encode_every, max(1, int(rounds // 2)))
+
+    def set_controller(self, state: ControllerState, algorithm: str, now: float) -> None:
+        self.state, self._algorithm = state, algorithm
+        if state in ("none", "killed"):
+            self.controller = None
+        elif self.controller is None:
+            self._start_controller(now)
+
+    def set_routing(self, routing: Routing, now: float) -> None:
+        self.routing = routing
+        for agent, profile in zip(self.agents, routing.profiles, strict=True):
+            agent.reconfigure(profile, agent.conduct)
+        if earlier := self.controller:
+            self._start_controller(now).evicted = earlier.evicted
+
+    def restart_ncs(self, system: int, now: float) -> None:
+        earlier = self.agents[system]
+        earlier.rules.clear("the NCS started afresh")
+        self.log.rules_changed(now, system, earlier.rules.take_changes(), earlier.rules.weights, earlier.rules.expires)
+        self.agents[system] = Agent(earlier.profile, self.settings, earlier.conduct)
+
+    def close_period(self, round_: int, readings: list[Reading]) -> None:
+        now, reports = round_ * self.settings.period, {}
+        controller = self.controller if self.state == "running" else None
+        for system, (agent, reading) in enumerate(zip(self.agents, readings, strict=True)):
+            if self.running[system]:
+                agent.discloses_loads = bool(controller and controller.algorithm.needs_loads)
+                if report := agent.close_period(round_, reading):
+                    reports[system] = report
+                offered = self.log.prefixes.per_system(reading.offered)
+                self.log.measured(system, offered, reading.backlog, reading.entered, agent.forecast)
+        self.log.close_period(now)
+        if controller is None:
+            return
+        for system, report in reports.items():
+            self._submit(controller, system, report, now)
+        started = time.perf_counter()
+        answers = controller.decide(round_)
+        self.decision_seconds.append(time.perf_counter() - started)
+        del self.decision_seconds[:-10_000]
+        for system, proposals in answers.items():
+            self.log.overhead.paper_bytes += overhead.proposal_bytes(proposals)
+            self._count(round_, partial(self._codecs[system].proposals_body, proposals))
+            arrival = now + self.settings.gather * self.settings.period + self.agents[system].conduct.delay
+            heapq.heappush(self._in_the_post, (arrival, next(self._sequence), system, proposals))
+        for system, finding in controller.evicted.items():
+            self.log.flag(now, system, finding)
+
+    def settle(self, now: float) -> list[int]:
+        """Deliver the proposals that are due, and let rules expire. Returns the ASes whose forwarding changed."""
+        while self._in_the_post and self._in_the_post[0][0] <= now + 1e-9:
+            _, _, system, proposals = heapq.heappop(self._in_the_post)
+            if self.running[system]:
+                verdict = self.agents[system].review(proposals, now)
+                self.log.answered(now, system, verdict.rejected)
+                if verdict.rejected:
+                    self._tell(system, "verdict", partial(self._codecs[system].verdict_body, verdict))
+                    self._count(verdict.round, partial(self._codecs[system].verdict_body, verdict))
+        changed = []
+        for system, agent in enumerate(self.agents):
+            agent.rules.expire(now)
+            if changes := agent.rules.take_changes():
+                self.log.rules_changed(now, system, changes, agent.rules.weights, agent.rules.expires)
+                if any(change.kind != "renewed" for change in changes):
+                    changed.append(system)
+        return changed
+
+    def _start_controller(self, now: float) -> Controller:
+        first_round = math.floor(now / self.settings.period + 1e-9) + 1
+        algorithm = make_algorithm(self._algorithm)
+        self.controller = Controller(self.routing.atlas, self.settings, algorithm, first_round, time.monotonic)
+        return self.controller
+
+    def _submit(self, controller: Controller, system: int, report: Report, now: float) -> None:
+        codec = self._codecs[system]
+        try:
+            if membership := self.agents[system].membership_update(now, again=system not in controller.members):
+                controller.join(system, membership)
+                self._tell(system, "membership", partial(codec.membership_body, membership))
+                self.log.overhead.sent_bytes += len(codec.membership_body(membership).encode())
+            controller.submit(system, report, report.round)
+        except Refusal:
+            return
+        self._tell(system, "report", partial(codec.report_body, report))
+        self._count(report.round, partial(codec.report_body, report))
+        self.log.overhead.reports += 1
+        self.log.overhead.paper_bytes += overhead.report_bytes(report)
+
+    def _count(self, round_: int, body: Callable[[], Body]) -> None:
+        if round_ % self._encode_every == 0:
+            self.log.overhead.sent_bytes += self._encode_every * len(body().encode())
+
+    def _tell(self, system: int, kind: str, body: Callable[[], Body]) -> None:
+        def as_json() -> Any:
+            return body().model_dump(exclude_defaults=True)
+
+        self.log.told.setdefault(system, {})[kind] = as_json
