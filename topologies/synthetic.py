@@ -11,40 +11,18 @@ LIGHT_KM_PER_MS = 300.0  # The paper takes the speed of light in a vacuum.
 EUROPE = (38.0, 60.0), (-8.0, 26.0)
 
 
-def delay_between(a: Place | None, b: Place | None) -> str:
-    return f"{distance_km(a, b) / LIGHT_KM_PER_MS:.2f}ms"
+def delay_between(a: Place | None, b: Place | None) -> dict[str, str]:
+    """A link's `delay` entry, if its length is known."""
+    milliseconds = round(distance_km(a, b) / LIGHT_KM_PER_MS, 2)
+    return {"delay": f"{milliseconds:g}ms"} if milliseconds else {}
 
 
 def paper_document(ases: int = PAPER_ASES, seed: int = 1, draw: int = 0) -> dict[str, Any]:
     """A scenario with the paper's counts, or in their proportions. `draw` changes only the capacities."""
     chance = random.Random(seed)
-    share = ases / PAPER_ASES
-    pairs = _peerings(ases, min(round(PAPER_PEERINGS * share), ases * (ases - 1) // 2), chance)
-    pairs += chance.choices(pairs, k=round(PAPER_LINKS * share) - len(pairs))
-    pairs.sort()
-    ends = Counter(system for pair in pairs for system in pair)
-    # Each router is a border router, so an AS has at most as many routers as it has link ends.
-    spare = [system for system, count in sorted(ends.items()) for _ in range(count - 1)]
-    extra = Counter(chance.sample(spare, round(PAPER_ROUTERS * share) - ases))
+    pairs = _peerings(ases, min(round(PAPER_PEERINGS * ases / PAPER_ASES), ases * (ases - 1) // 2), chance)
     names = [f"AS{index + 1:0{len(str(ases))}}" for index in range(ases)]
-    homes = _homes(ases, chance)
-    places: dict[str, Place] = {}
-    systems, sockets = {}, []
-    for system, name in enumerate(names):
-        routers = [f"{name.lower()}-{index + 1}" for index in range(1 + extra[system])]
-        for router in routers:
-            latitude, longitude = homes[system]
-            places[router] = round(chance.gauss(latitude, 0.8), 2), round(chance.gauss(longitude, 1.2), 2)
-        systems[name] = {"routers": [{"name": router, "at": list(places[router])} for router in routers]}
-        sockets.append(chance.sample(routers + chance.choices(routers, k=ends[system] - len(routers)), ends[system]))
-    capacities = random.Random(f"{seed} {draw}")
-    links = []
-    for a, b in chance.sample(pairs, len(pairs)):
-        one, other = sockets[a].pop(), sockets[b].pop()
-        capacity = [f"{capacities.uniform(5, 15):.3f}Gbps" for _ in range(2)]
-        links.append(
-            {"between": [one, other], "capacity": capacity, "delay": delay_between(places[one], places[other])}
-        )
+    links = round(PAPER_LINKS * ases / PAPER_ASES)
     return {
         "format": 1,
         "name": "paper",
@@ -52,10 +30,44 @@ def paper_document(ases: int = PAPER_ASES, seed: int = 1, draw: int = 0) -> dict
         "period": "10s",
         "duration": "2min",
         "buffer": "2s",
-        "ases": systems,
-        "links": links,
+        **generated_routers(names, pairs, links, _homes(ases, chance), chance, random.Random(f"{seed} {draw}")),
         "traffic": [{"model": "linear", "per_router": "4Gbps"}],
     }
+
+
+def paper_capacity(chance: random.Random) -> list[str]:
+    return [f"{chance.uniform(5, 15):.3f}Gbps" for _ in range(2)]
+
+
+def generated_routers(
+    names: list[str],
+    peerings: list[tuple[int, int]],
+    links: int,
+    homes: list[Place] | None,
+    chance: random.Random,
+    capacities: random.Random,
+) -> dict[str, Any]:
+    """The `ases` and `links` for an AS graph, with as many routers per link as in the paper."""
+    pairs = sorted(peerings + chance.choices(peerings, k=max(0, links - len(peerings))))
+    ends = Counter(system for pair in pairs for system in pair)
+    # Each router is a border router, so an AS has at most as many routers as it has link ends.
+    spare = [system for system, count in sorted(ends.items()) for _ in range(count - 1)]
+    extra = Counter(chance.sample(spare, max(0, round(len(pairs) * PAPER_ROUTERS / PAPER_LINKS) - len(names))))
+    places: dict[str, Place] = {}
+    systems, sockets = {}, []
+    for system, name in enumerate(names):
+        routers = [f"{name.lower()}-{index + 1}" for index in range(1 + extra[system])]
+        if homes:
+            north, east = homes[system]
+            places |= {r: (round(chance.gauss(north, 0.8), 2), round(chance.gauss(east, 1.2), 2)) for r in routers}
+        systems[name] = {"routers": [{"name": r, "at": list(places[r])} if homes else r for r in routers]}
+        sockets.append(chance.sample(routers + chance.choices(routers, k=ends[system] - len(routers)), ends[system]))
+    entries = []
+    for a, b in chance.sample(pairs, len(pairs)):
+        one, other = sockets[a].pop(), sockets[b].pop()
+        delay = delay_between(places.get(one), places.get(other))
+        entries.append({"between": [one, other], "capacity": paper_capacity(capacities)} | delay)
+    return {"ases": systems, "links": entries}
 
 
 def _peerings(ases: int, count: int, chance: random.Random) -> list[tuple[int, int]]:
