@@ -6,7 +6,6 @@ packet cannot loop inside an AS.
 """
 
 import random
-from collections.abc import Iterator
 from enum import IntEnum
 
 import numpy as np
@@ -17,9 +16,8 @@ from bpr.arrays import Floats
 class Table(IntEnum):
     ENTRY = 0  # Counts what comes in; a tagged packet skips to EXIT.
     ROUTE = 1  # DVR, and the priority rules above it.
-    LANE = 2  # For a rule with several links: puts each connection in a lane...
-    SHARE = 3  # ...and gives each link a run of lanes.
-    EXIT = 4  # Lowers the TTL and follows the tag.
+    LANE = 2  # For a route with several exits: picks the one for this connection's lane.
+    EXIT = 3  # Lowers the TTL and follows the tag.
 
 
 DVR_PRIORITY = 10
@@ -38,8 +36,13 @@ LANES = 64
 """A connection's lane follows from the low bits of its source port. Weights are rounded to whole lanes."""
 
 
-def exit_tag(arc: int) -> str:
-    return "06:00:" + arc.to_bytes(4, "big").hex(":")
+MAX_EXITS = 256
+LANES_PER_REGISTER = 16
+
+
+def exit_tag(position: int) -> str:
+    """The tag for an AS's `position`-th exit. Positions from MAX_EXITS on stand for its hosts."""
+    return "06:00:" + position.to_bytes(4, "big").hex(":")
 
 
 def lane_order(system: int) -> list[int]:
@@ -51,22 +54,26 @@ def lane_order(system: int) -> list[int]:
     return random.Random(system).sample(range(LANES), LANES)
 
 
-def lane_counts(weights: Floats, offset: float = 0.5) -> list[int]:
-    """Round weights to lanes. Varying `offset` within (0, 1) keeps the rounding from always favouring one link."""
-    bounds = np.floor(np.cumsum(weights) / weights.sum() * LANES + offset).astype(int)
-    return [int(count) for count in np.diff(bounds, prepend=0)]
+def lane_exits(weights: Floats, target: int) -> list[int]:
+    """Each lane's exit. Exits get runs of lanes, so a small change of weights moves few connections.
 
-
-def lane_matches(weights: Floats, target: int) -> Iterator[tuple[int, int, int]]:
-    """Cover each exit's run of lanes with as few bit masks as possible. Yields (exit position, value, mask).
-
-    >>> list(lane_matches(np.array([0.75, 0.25]), 0))
-    [(0, 0, 32), (0, 32, 48), (1, 48, 48)]
+    The rounding differs by target, so that it does not always favour the same link.
     """
-    start = 0
-    for position, count in enumerate(lane_counts(weights, 0.01 + 0.98 * ((0.5 + 0.618 * target) % 1))):
-        end = start + count
-        while start < end:
-            size = min(start & -start or LANES, 1 << (end - start).bit_length() - 1)
-            yield position, start, (LANES - 1) & ~(size - 1)
-            start += size
+    offset = 0.01 + 0.98 * ((0.5 + 0.618 * target) % 1)
+    exits: list[int] = np.searchsorted(np.cumsum(weights) / weights.sum() * LANES, np.arange(LANES) + offset).tolist()
+    return exits
+
+
+def lane_registers(weights: Floats, target: int) -> list[int]:
+    """The values for OVS's four 128-bit registers: one byte per lane, which holds the lane's exit.
+
+    So a weighted rule is a single flow, which changes and expires in one step.
+
+    >>> [f"{value:032x}"[:6] for value in lane_registers(np.array([0.0, 0.75, 0.25]), 0)]
+    ['010101', '010101', '010101', '020202']
+    """
+    exits = bytes(lane_exits(weights, target))
+    return [
+        int.from_bytes(exits[first : first + LANES_PER_REGISTER], "little")
+        for first in range(0, LANES, LANES_PER_REGISTER)
+    ]

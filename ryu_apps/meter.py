@@ -5,10 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from bpr.arrays import ratio
+from bpr.audit import LEAK
 from bpr.prefixes import Prefixes
 from ncs_agents.backlog import Reading
 from ryu_apps.config import NcsConfig
 from ryu_apps.queues import QueueReader, interface_counts
+
+SLACK_BYTES = 30_000  # The counters are not all read at one instant.
 
 
 class Meter:
@@ -19,7 +22,7 @@ class Meter:
         self._flow_bytes: dict[tuple[int, int, int], int] = {}
         self._arrived = np.zeros((2, len(config.switches), len(prefixes)))
         """From neighbours and from hosts, by router and target, in this period."""
-        self._interfaces = np.zeros(len(config.profile.exits) + 1)
+        self._interfaces = np.zeros(len(config.profile.exits) + 2)
         self._time = 0.0
 
     def count_flows(self, dpid: int, flows: Iterable[tuple[int, int, int]]) -> None:
@@ -34,17 +37,21 @@ class Meter:
     def read(self, now: float, complete: bool) -> Reading:
         config, exits = self.config, len(self.config.profile.exits)
         counts, queues = interface_counts(), self._queues.sample()
-        from_hosts = sum(
-            counts[name].received_bytes for switch in config.switches for name in switch.host_ports.values()
-        )
-        totals = np.array([*(counts[queue.interface].received_bytes for queue in config.queues[:exits]), from_hosts])
+        hosts = [counts[name] for switch in config.switches for name in switch.host_ports.values()]
+        from_hosts, to_hosts = sum(host.received_bytes for host in hosts), sum(host.sent_bytes for host in hosts)
+        from_neighbours = [counts[queue.interface].received_bytes for queue in config.queues[:exits]]
+        totals = np.array([*from_neighbours, from_hosts, to_hosts])
         growth, self._interfaces = totals - self._interfaces, totals
         arrived, self._arrived = self._arrived, np.zeros_like(self._arrived)
         seconds, self._time = now - self._time, now
         # OpenFlow's counters lag, so they give only the shares of a total that the interfaces count exactly.
         entered = arrived[1].sum(axis=0)
-        entered = growth[-1] * ratio(entered, entered.sum())
+        entered = growth[-2] * ratio(entered, entered.sum())
         foreign = self.prefixes.origin != config.profile.system
+        # If the machine itself lost packets here, the counts would make an honest AS look like a liar.
+        taken_in, passed_on = growth[:-1].sum(), growth[-1] + queues.offered[:exits].sum()
+        inner_loss = queues.offered[exits:].sum() - queues.sent[exits:].sum()
+        balanced = abs(taken_in - passed_on - inner_loss) <= LEAK * taken_in + SLACK_BYTES
         return Reading(
             seconds=max(seconds, 1e-3),
             queued=queues.queued.sum(axis=0) * foreign,
@@ -52,7 +59,7 @@ class Meter:
             entered=entered,
             offered=queues.offered[:exits],
             sent=queues.sent[:exits],
-            received=growth[:-1],
-            complete=complete and (bool(entered.any()) or not growth[-1]),
+            received=growth[:-2],
+            complete=bool(complete and balanced and (entered.any() or not growth[-2])),
             arrived=self.prefixes.per_system(arrived.sum(axis=0)) if config.profile.inner_paths else None,
         )

@@ -47,7 +47,7 @@ class NcsApp(App):
         self.source, self.config = source, source.config
         self.agent = agent = Agent(self.config.profile, self.config.settings, self.config.conduct)
         self.meter = Meter(self.config, agent.prefixes)
-        self.flows = openflow.Flows(agent.prefixes, agent.profile.system, agent.arcs)
+        self.flows = openflow.Flows(agent.prefixes, agent.profile.system)
         self.inbox: queue.Queue[Callable[[], None]] = queue.Queue()
         codec = Codec(agent.prefixes, agent.arcs.tolist())
         self.liaison = Liaison(agent, codec, self.inbox.put, self._review)
@@ -162,7 +162,7 @@ class NcsApp(App):
             if rules.active[target]:
                 lifetime = max(1, math.ceil(rules.expires[target] - now))  # 0 would mean for ever.
                 idle = min(lifetime, self.config.settings.idle_timeout)
-                messages += self.flows.install(target, rules.weights[:, target], lifetime, idle)
+                messages.append(self.flows.install(target, rules.weights[:, target], lifetime, idle))
                 self.holders[target] = set(self.routers)
             else:
                 messages.append(self.flows.remove(target))

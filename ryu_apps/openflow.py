@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bpr.arrays import Floats, Ints
+from bpr.arrays import Floats
 from bpr.prefixes import Prefixes
 from ncs_agents import forwarding
 from ncs_agents.forwarding import COOKIE_KIND_MASK, COUNTER_COOKIE, RULE_COOKIE, RULE_PRIORITY, Table
@@ -34,12 +34,14 @@ def _delete(cookie: int, mask: int) -> bytes:
     )
 
 
-def _leave_by(arc: int) -> list[Any]:
-    tag = parser.OFPActionSetField(eth_dst=forwarding.exit_tag(arc))
-    return [
-        parser.OFPInstructionActions(ofproto.OFPIT_APPLY_ACTIONS, [tag]),
-        parser.OFPInstructionGotoTable(Table.EXIT),
-    ]
+def _leave_by(weights: Floats, target: int) -> list[Any]:
+    used = np.flatnonzero(weights)
+    actions, table = [parser.OFPActionSetField(eth_dst=forwarding.exit_tag(int(used[0])))], Table.EXIT
+    if len(used) > 1:
+        registers = enumerate(forwarding.lane_registers(weights, target))
+        actions = [parser.OFPActionSetField(**{f"xxreg{n}": value}) for n, value in registers]
+        table = Table.LANE
+    return [parser.OFPInstructionActions(ofproto.OFPIT_APPLY_ACTIONS, actions), parser.OFPInstructionGotoTable(table)]
 
 
 def target_of(cookie: int) -> int:
@@ -58,11 +60,10 @@ def inject(frame: bytes) -> bytes:
 
 
 class Flows:
-    """Turns one AS's rules into flows, and remembers which lane flows the routers hold."""
+    """Turns one AS's rules into flows."""
 
-    def __init__(self, prefixes: Prefixes, system: int, arcs: Ints) -> None:
-        self.prefixes, self.system, self.arcs = prefixes, system, arcs
-        self._lanes: dict[int, dict[tuple[int, int], int]] = {}
+    def __init__(self, prefixes: Prefixes, system: int) -> None:
+        self.prefixes, self.system = prefixes, system
 
     def greeting(self, counted_ports: list[int]) -> Iterator[bytes]:
         """For a router that has just connected: forget old rules, report expired TTLs, and count what enters."""
@@ -77,31 +78,18 @@ class Flows:
                 place = self._place(Table.ENTRY, target, in_port=port)
                 yield _flow_mod(cookie=COUNTER_COOKIE + target, instructions=onward, **place)
 
-    def install(self, target: int, weights: Floats, hard_timeout: int, idle_timeout: int) -> Iterator[bytes]:
-        """Always an ADD, as MODIFY does nothing once the flow has expired. New lanes go in before old ones go out."""
-        used = np.flatnonzero(weights)
-        lanes, old = {}, self._lanes.pop(target, {})
-        if len(used) > 1:
-            matches = forwarding.lane_matches(weights, target)
-            lanes = self._lanes[target] = {(value, mask): int(self.arcs[row]) for row, value, mask in matches}
-        for lane, arc in lanes.items():
-            if old.get(lane) != arc:
-                place = self._place(Table.SHARE, target, metadata=lane)
-                yield _flow_mod(cookie=RULE_COOKIE + target, instructions=_leave_by(arc), **place)
-        yield _flow_mod(
+    def install(self, target: int, weights: Floats, hard_timeout: int, idle_timeout: int) -> bytes:
+        """Always an ADD, as MODIFY does nothing once the flow has expired."""
+        return _flow_mod(
             cookie=RULE_COOKIE + target,
             hard_timeout=hard_timeout,
             idle_timeout=idle_timeout,
             flags=ofproto.OFPFF_SEND_FLOW_REM,
-            instructions=[parser.OFPInstructionGotoTable(Table.LANE)] if lanes else _leave_by(int(self.arcs[used[0]])),
+            instructions=_leave_by(weights, target),
             **self._place(Table.ROUTE, target),
         )
-        for lane in old.keys() - lanes.keys():
-            place = self._place(Table.SHARE, target, metadata=lane)
-            yield _flow_mod(command=ofproto.OFPFC_DELETE_STRICT, **place, **EVERYTHING)
 
     def remove(self, target: int) -> bytes:
-        self._lanes.pop(target, None)
         return _delete(RULE_COOKIE + target, 2**64 - 1)
 
     def _place(self, table: Table, target: int, **match: Any) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeAlias
 from testbed.results.folder import FORMAT, OutputFolder
 from testbed.running.control_log import ControlLog
 from testbed.running.director import Director, first_routing, frame_interval
-from testbed.running.frames import Frame
+from testbed.running.frames import Frame, brief
 from testbed.running.optimum import Optimum
 from testbed.running.plugins import DEFAULT_ALGORITHMS, checked_algorithms, label
 from testbed.simulation.engine import Simulation
@@ -25,7 +25,6 @@ Results: TypeAlias = dict[str, Any]
 MAX_SIMULATED_CELLS = 20_000_000
 DETAILED_CELLS = 150_000
 """About how many pairs of a link and a destination a simulation's timeline describes, over all its frames."""
-SERIES = ("offered_mbps", "delivered_mbps", "carried_mbps", "dropped_mbps", "latency_ms", "optimum_mbps")
 
 
 def simulate(
@@ -137,7 +136,7 @@ def compare(
                         results["machine"] = content.pop("machine")
                         extra = content
                     elif kind == "frame":
-                        frames.append({key: content[key] for key in ("time", *SERIES, "events")})
+                        frames.append(brief(content))
                         if record:
                             record(content)
                     elif kind == "result":

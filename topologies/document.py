@@ -41,6 +41,10 @@ def _folded(location: Location) -> Location:
     return tuple(part.strip().casefold() if isinstance(part, str) else part for part in location)
 
 
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
+
+
 def read_document(path: Path) -> Document:
     text = read_text(path, MAX_BYTES).replace("\N{NO-BREAK SPACE}", " ")
     try:
@@ -61,7 +65,7 @@ def read_document(path: Path) -> Document:
 class _Builder:
     def __init__(self, path: Path, text: str) -> None:
         self.path = path
-        self.events = yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        self.events: Any = yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
         self.lines: dict[Location, int] = {(): 1}
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.values = 0
@@ -77,10 +81,10 @@ class _Builder:
         return Document(data, str(self.path), self.path.parent, self.lines)
 
     def error(self, event: Any, problem: str) -> InputError:
-        return InputError.at(self.path, event.start_mark.line + 1, problem)
+        return InputError.at(self.path, _line(event), problem)
 
     def value(self, event: Any, location: Location) -> Any:
-        self.lines.setdefault(_folded(location), event.start_mark.line + 1)
+        self.lines.setdefault(_folded(location), _line(event))
         before = self.values
         if len(location) > MAX_DEPTH:
             raise self.error(event, f"values are nested more than {MAX_DEPTH} deep. Check the brackets.")
@@ -112,7 +116,6 @@ class _Builder:
             raise self.error(event, f"{problem} Use fewer aliases, or move the traffic to a CSV matrix.")
 
     def mapping(self, location: Location) -> dict[str, Any]:
-        key: Any
         own: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         while not isinstance(key := next(self.events), yaml.MappingEndEvent):
@@ -123,7 +126,7 @@ class _Builder:
                 raise self.error(
                     key, f"duplicate name {key.value!r}, first used on line {first}. Rename or remove one."
                 )
-            self.lines[_folded((*location, key.value))] = key.start_mark.line + 1
+            self.lines[_folded((*location, key.value))] = _line(key)
             found = self.value(next(self.events), (*location, key.value))
             if key.value == "<<" and isinstance(found, dict):
                 merged |= found

@@ -66,6 +66,8 @@ class Scenario:
     max_drift: float | None = None
     daily: Daily | None = None
     events: tuple[Event, ...] = ()
+    live: bool = False
+    """Whether someone is watching, and needs a reading every second."""
     scale: float = 1.0
     """The factor that has been applied to the file's capacities, buffers and rates."""
 
@@ -74,7 +76,9 @@ class Scenario:
         """The start of each run that the means leave out."""
         if self.fixed_warmup is not None and self.fixed_warmup < self.duration:
             return self.fixed_warmup
-        return min(WARMUP_PERIODS * self.settings.period, math.floor(self.duration / 3))
+        return min(
+            WARMUP_PERIODS * self.settings.period, self.duration // 3 if math.isfinite(self.duration) else math.inf
+        )
 
     @cached_property
     def routes(self) -> Routes:

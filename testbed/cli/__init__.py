@@ -3,10 +3,11 @@
 import os
 import signal
 import sys
+from collections.abc import Callable
 
 import typer
 
-from testbed.cli import inspecting, runs
+from testbed.cli import importing, inspecting, presenting, runs, standalone, studies
 from testbed.errors import LabError
 
 app = typer.Typer(
@@ -16,8 +17,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (runs.demo, runs.run, runs.simulate, inspecting.check, inspecting.doctor):
-    app.command(command.__name__.rstrip("_"))(command)
+COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Run": (runs.demo, runs.run, runs.simulate),
+    "Show": (presenting.live, presenting.replay, presenting.shell),
+    "Prepare": (inspecting.check, importing.import_, inspecting.doctor),
+    "Study": (studies.drill, studies.reproduce, studies.bench),
+    "Run the parts on their own": (standalone.configure, standalone.controller, standalone.ncs),
+}
+for panel, commands in COMMANDS.items():
+    for command in commands:
+        app.command(command.__name__.rstrip("_"), rich_help_panel=panel)(command)
 
 
 def main() -> None:

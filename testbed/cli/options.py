@@ -27,6 +27,7 @@ Scale = Annotated[
         metavar="FACTOR", help="For all capacities, buffers and rates. Emulation's default fits this machine."
     ),
 ]
+Simulate = Annotated[bool, typer.Option("--simulate", help="Use the fluid model, which needs no root.")]
 DEFAULT_ALGORITHMS = "dvr,ecmp,fbpr-nhops,split"
 
 

@@ -1,6 +1,5 @@
 """The commands that compare algorithms on one scenario."""
 
-from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -56,8 +55,7 @@ def _compare(
     from dataclasses import replace
 
     from testbed.api import compare
-    from testbed.cli.terminal import Progress, console, print_results
-    from testbed.results.folder import OutputFolder, default_folder
+    from testbed.cli.terminal import Progress, console, open_folder, print_results
     from testbed.running.plugins import checked_algorithms
 
     chosen, router_memory = checked_algorithms(algorithms.split(",")), _bytes(memory)
@@ -72,9 +70,7 @@ def _compare(
         console.print(scenario.description, soft_wrap=False)
     if scenario.scale != 1:
         console.print(f"Capacities, buffers and rates are scaled by {scenario.scale:g}.")
-    with closing(OutputFolder(out or default_folder(scenario.name))) as folder:
-        if folder.moved_to:
-            console.print(f"Earlier results in {folder.path} were moved to {folder.moved_to}.")
+    with open_folder(out, scenario.name) as folder:
         try:
             progress = Progress(emulated, scenario.duration)
             print_results(compare(scenario, chosen, "emulation" if emulated else "simulation", folder, progress))

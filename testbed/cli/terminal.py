@@ -1,6 +1,8 @@
 """Progress and tables in the terminal. Users' text is never read as markup."""
 
 from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
 from typing import Any
 
 from rich import box
@@ -8,17 +10,27 @@ from rich.console import Console
 from rich.table import Table
 
 from testbed.results import wording
+from testbed.results.folder import OutputFolder, default_folder
 
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 LINES_PER_FRAME = 8
 BAR_WIDTH = 20
 
 
+def open_folder(out: Path | None, name: str) -> closing[OutputFolder]:
+    folder = OutputFolder(out or default_folder(name))
+    if folder.moved_to:
+        console.print(f"Earlier results in {folder.path} were moved to {folder.moved_to}.")
+    return closing(folder)
+
+
 def print_table(title: str, rows: Sequence[Sequence[str]]) -> None:
     """The first row is the heading."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for index, heading in enumerate(rows[0]):
-        table.add_column(heading, justify="right" if index else "left", overflow="fold")
+        table.add_column(
+            heading, justify="right" if index else "left", overflow="fold", no_wrap=not index and len(rows[0]) > 6
+        )
     for row in rows[1:]:
         table.add_row(*row)
     console.print(f"\n{title}", style="bold")

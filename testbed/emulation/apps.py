@@ -17,7 +17,7 @@ from bpr.arrays import Floats
 from ncs_agents.rules import Change
 from testbed.emulation.configs import Configs
 from testbed.emulation.ovs import RUN
-from testbed.emulation.shell_out import inside
+from testbed.emulation.shell_out import spawn
 from testbed.emulation.workspace import Logs
 from testbed.errors import LabError
 from testbed.running.control_log import ControlLog
@@ -50,9 +50,9 @@ class Apps:
         role, pid = ("controller", None) if app == CONTROLLER else ("ncs", self._namespaces[app])
         self._applied.pop(app, None)
         self._ready.discard(app)
-        command = inside(pid, [sys.executable, "-m", "ryu_apps.launch", role, self._write_config(app)])
+        command = [sys.executable, "-m", "ryu_apps.launch", role, self._write_config(app)]
         with self.logs.open(f"{self._name(app)}.log") as log:
-            process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=log)
+            process = spawn(command, pid, subprocess.PIPE, log)
         self.processes[app] = process
         threading.Thread(target=self._listen, args=(app, process), daemon=True).start()
         if app in self.log.tables:  # A new NCS clears its routers.

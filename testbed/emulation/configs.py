@@ -21,7 +21,7 @@ class Configs:
         self.has_controller = True
         self.origin: float | None = 0.0
         self.conduct = [Conduct() for _ in layout.network.systems]
-        self._tokens = [secrets.token_urlsafe(32) for _ in layout.network.systems]
+        self.tokens = [secrets.token_urlsafe(32) for _ in layout.network.systems]
 
     def controller(self, serial: int = 0) -> ControllerConfig:
         return ControllerConfig(
@@ -30,15 +30,13 @@ class Configs:
             serial=serial,
             listen=self.address,
             algorithm=self.algorithm,
-            credentials={digest(token): system for system, token in enumerate(self._tokens)},
+            credentials={digest(token): system for system, token in enumerate(self.tokens)},
             atlas=self.routing.atlas,
         )
 
     def ncs(self, system: int, serial: int = 0) -> NcsConfig:
         layout, network = self.layout, self.layout.network
-        upstream = Upstream(
-            url=f"http://{self.address.host}:{self.address.port}", token=SecretStr(self._tokens[system])
-        )
+        upstream = Upstream(url=f"http://{self.address.host}:{self.address.port}", token=SecretStr(self.tokens[system]))
         switches = []
         for router in network.routers_of[system].tolist():
             ports = [SENDER_PORT, RECEIVER_PORT] if router in layout.receiving_routers(system) else [SENDER_PORT]

@@ -1,7 +1,8 @@
 """The emulator as an engine. It runs inside the lab's namespaces."""
 
+import threading
 import time
-from collections import deque
+from contextlib import suppress
 
 import numpy as np
 
@@ -20,12 +21,13 @@ from testbed.emulation.shaping import queue_states
 from testbed.emulation.shell_out import each
 from testbed.emulation.traffic import Traffic
 from testbed.emulation.workspace import Logs
+from testbed.errors import LabError
 from testbed.running.control_log import ControlLog
 from testbed.running.engine import FRAME_BYTES, ControllerState, Counters, Routing
 from topologies.scenario import Demand
 
 LEAD_SECONDS = 0.3  # For every app to learn when time 0 is.
-ROUTERS_LISTED_PER_READING = 8
+LISTING_PAUSE = 0.25
 
 
 class Emulation:
@@ -49,7 +51,7 @@ class Emulation:
         self.apps.wait_until_ready()
         self._cut_off = False
         self._udp_wanted = self._udp_since = 0.0
-        self._to_list: deque[int] = deque()
+        threading.Thread(target=self._list_flows, daemon=True).start()
         configs.origin = self._origin = time.time() + LEAD_SECONDS
         self.apps.reconfigure(list(self.apps.processes))
         self.advance(0)
@@ -89,7 +91,6 @@ class Emulation:
         by_arc = np.array(
             [states.get(queue_device(arc), (0, 0, 0, 0)) for arc in range(len(self.network.capacity))], float
         )
-        self._list_flows()
         return Counters(
             time=now,
             offered=float(senders[:, 2].sum() - PROBE_BYTES * probes_sent),
@@ -150,11 +151,11 @@ class Emulation:
         self.fabric.restart_ovs(system)
 
     def _list_flows(self) -> None:
-        """Ask OVS for the priority flows of a few border routers, in turn."""
-        if not self._to_list:
-            exits = self.network.exits_of
-            arcs = [exits[s][weights.any(axis=1)] for s, (weights, _) in self.log.tables.items()]
-            self._to_list += sorted({int(router) for own in arcs for router in self.network.tail_router[own]})
-        for _ in range(min(ROUTERS_LISTED_PER_READING, len(self._to_list))):
-            router = self._to_list.popleft()
-            self.log.flows[router] = self.fabric.priority_flows(router)
+        """Ask OVS for each border router's priority flows in turn, for the dashboard. A busy OVS answers slowly."""
+        while True:
+            arcs = [self.network.exits_of[s][weights.any(axis=1)] for s, (weights, _) in list(self.log.tables.items())]
+            for router in sorted({int(router) for own in arcs for router in self.network.tail_router[own]}):
+                with suppress(LabError):  # Its OVS may be restarting.
+                    self.log.flows[router] = self.fabric.priority_flows(router)
+                time.sleep(LISTING_PAUSE)
+            time.sleep(LISTING_PAUSE)

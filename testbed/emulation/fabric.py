@@ -2,6 +2,7 @@
 
 from ncs_agents.forwarding import COOKIE_KIND_MASK, RULE_COOKIE, UNTAGGED
 from testbed.emulation import hosts, static_flows
+from testbed.emulation.fitting import FEW_ROUTERS
 from testbed.emulation.layout import (
     CONTROLLER_ADDRESS,
     RECEIVER_PORT,
@@ -12,14 +13,12 @@ from testbed.emulation.layout import (
     management_address,
 )
 from testbed.emulation.machine import Kernel
-from testbed.emulation.nodes import Backbone, Cable, Patch
+from testbed.emulation.nodes import Backbone, Cable, Patch, PlainHost
 from testbed.emulation.ovs import PrivateOvs
 from testbed.emulation.shaping import shape
 from testbed.emulation.shell_out import each, run, tune
 from testbed.emulation.workspace import Logs
 from testbed.running.engine import Routing
-
-FEW_ROUTERS = 50
 
 
 class Fabric:
@@ -28,14 +27,13 @@ class Fabric:
         self.layout, self.kernel, self.network = layout, kernel, layout.network
         self.net = net = Backbone()
         self.systems = range(len(self.network.systems))
-        self.spaces, self.senders, self.receivers = (
-            [net.addHost(f"{name}_{role}") for name in layout.system_names] for role in ("ovs", "tx", "rx")
-        )
-        # A userspace OVS visits all its ports for each batch of packets, so large ones take any CPU time there
-        # is. Behind the apps and iperf, they forward as much, in larger batches.
-        niceness = 15 if len(self.network.routers) > FEW_ROUTERS else 0
+        self.spaces = [PlainHost(f"{name}_ovs") for name in layout.system_names]
+        """Each holds the namespace of one AS's routers."""
+        self.senders = [net.addHost(f"{name}_tx") for name in layout.system_names]
+        self.receivers = [net.addHost(f"{name}_rx") for name in layout.system_names]
+        crowded = kernel.datapath == "userspace" and len(self.network.routers) > FEW_ROUTERS
         self.ovs = [
-            PrivateOvs(name, space.pid, logs.open(f"ovs-{name}.log"), niceness)
+            PrivateOvs(name, space.pid, logs.open(f"ovs-{name}.log"), crowded)
             for name, space in zip(layout.system_names, self.spaces, strict=True)
         ]
         for system in self.systems:

@@ -5,15 +5,16 @@ import os
 import socket
 import time
 
+from ncs_agents.forwarding import MAX_EXITS
 from testbed.running.conditions import Script
 from topologies.errors import InputError
 from topologies.scenario import Scenario
 
-RATE_PER_CORE = 30e6 / 8
-"""What a userspace OVS forwards without loss on a network of the paper's size, with room for the apps."""
-MAX_CORES = 4  # One AS's OVS uses one core, so more do not help a small network.
-LEFT_ALONE = 2.0  # A scenario up to this many times the budget keeps its own round figures.
-REFERENCE_SECONDS = 0.012  # What `_slowness` takes on a machine at the slow end of normal.
+FEW_ROUTERS = 50
+SMALL_RATE_PER_CORE, LARGE_RATE_PER_CORE = 50e6 / 8, 15e6 / 8
+"""What a userspace OVS forwards without loss, with room for the apps. Its cost grows with the number of ports."""
+MAX_CORES = 4  # One AS's OVS uses one core, so more help little.
+REFERENCE_SECONDS = 0.03  # Three times what the loop in `_slowness` takes on an ordinary machine.
 MAX_SYSTEMS, MAX_ROUTERS, MAX_ROUTERS_PER_AS, MAX_TARGETS, MAX_TCP_SENDERS = 120, 1000, 100, 1000, 200
 
 
@@ -35,8 +36,9 @@ def fitting_scale(scenario: Scenario) -> float:
     """The factor for all capacities, buffers and rates: 1, or a smaller round number."""
     stretches = Script(scenario).stretches(0, min(scenario.duration, 86_400))
     peak = max(sum(demand.rate for demand in c.demands(scenario)) for c in {conditions for _, conditions in stretches})
-    budget = RATE_PER_CORE * min(len(os.sched_getaffinity(0)), MAX_CORES) / _slowness()
-    if peak <= LEFT_ALONE * budget:
+    per_core = SMALL_RATE_PER_CORE if len(scenario.network.routers) <= FEW_ROUTERS else LARGE_RATE_PER_CORE
+    budget = per_core * min(len(os.sched_getaffinity(0)), MAX_CORES) / _slowness()
+    if peak <= budget:
         return 1.0
     exponent = math.floor(math.log10(budget / peak))
     return float(f"{math.floor(budget / peak / 10**exponent)}e{exponent}")
@@ -50,6 +52,7 @@ def require_emulable(scenario: Scenario) -> None:
         (len(network.systems), MAX_SYSTEMS, "ASes"),
         (len(network.routers), MAX_ROUTERS, "routers"),
         (max(map(len, network.routers_of)), MAX_ROUTERS_PER_AS, "routers in one AS"),
+        (max(map(len, network.exits_of)), MAX_EXITS, "peering links at one AS"),
         (sum(prefixes), MAX_TARGETS, "prefixes"),
         (tcp, MAX_TCP_SENDERS, "TCP senders (one per router and prefix of each demand)"),
     ):

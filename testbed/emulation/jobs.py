@@ -1,5 +1,6 @@
 """What the lab can be asked to do. Each job runs inside its namespaces."""
 
+import threading
 import time
 from dataclasses import asdict
 from pathlib import Path
@@ -9,6 +10,7 @@ from ryu_apps.flavour import openflow_framework
 from testbed.emulation.machine import Kernel
 from testbed.emulation.worker import Channel
 from testbed.emulation.workspace import Logs
+from testbed.errors import LabError
 from testbed.running.control_log import ControlLog
 from testbed.running.director import Director, first_routing
 from testbed.running.optimum import Optimum
@@ -46,3 +48,24 @@ def play(channel: Channel, scenario: Scenario, algorithm: str, folder: Path, opt
             director.inject(channel.inbox.get())
     engine.traffic.close()
     channel.send("result", director.result())
+
+
+def prompt(
+    channel: Channel, scenario: Scenario, algorithm: str, folder: Path, terminal: str, script: str | None
+) -> None:
+    """Run a scenario in the background, with Mininet's prompt on `terminal`."""
+    from testbed.emulation.prompt import interact, name_addresses
+
+    engine, director = build(scenario, algorithm, folder, None)
+    name_addresses(engine.fabric)
+
+    def keep_playing() -> None:
+        try:
+            with Logs(folder).open("rules.log") as log:
+                for frame in director.frames(detail_every=0):
+                    log.write("".join(f"{line}\n" for line in frame["log"]).encode())
+        except (LabError, OSError) as error:
+            channel.send("error", str(error))
+
+    threading.Thread(target=keep_playing, daemon=True).start()
+    interact(engine.fabric, next(iter(scenario.demands), None), terminal, script, lambda: channel.send("ready"))

@@ -60,6 +60,10 @@ class Router(Switch):
     def _popen(self, command: list[str], **options: Any) -> Any:
         return super()._popen(inside(self.ovs.pid, ["env", *self.ovs.variables, *command]), **options)
 
+    def dpctl(self, command: str, *arguments: str) -> str:
+        output: str = self.cmd("ovs-ofctl", "-O", "OpenFlow13", command, self.name, *arguments)
+        return output
+
     def start(self, controllers: list[Any]) -> None:
         name, kind = self.name, "system" if self.datapath == "kernel" else "netdev"
         commands = [

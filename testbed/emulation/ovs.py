@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 from typing import IO
 
-from testbed.emulation.shell_out import inside, run
+from testbed.emulation.shell_out import run, spawn
 from testbed.errors import LabError
 
 RUN = Path("/run")
@@ -15,8 +15,9 @@ ARGUMENTS_PER_CALL = 20_000
 
 
 class PrivateOvs:
-    def __init__(self, name: str, pid: int, log: IO[bytes], niceness: int) -> None:
-        self.pid, self._log, self._niceness = pid, log, niceness
+    def __init__(self, name: str, pid: int, log: IO[bytes], crowded: bool) -> None:
+        """`crowded` is for the userspace datapath in a large network."""
+        self.pid, self._log, self._crowded = pid, log, crowded
         self.folder = RUN / "ovs" / name
         self.folder.mkdir(parents=True)
         self.variables = [f"OVS_{kind}DIR={self.folder}" for kind in ("RUN", "DB", "LOG", "SYSCONF")]
@@ -30,6 +31,9 @@ class PrivateOvs:
         self._database = self._spawn("ovsdb-server", database, f"--remote=punix:{self._socket}")
         self._wait_for(self._socket, self._database)
         tuning = ["other_config:n-handler-threads=1", "other_config:n-revalidator-threads=1"]
+        tuning.append("other_config:stats-update-interval=3600000")  # Nobody reads the database's copy of the counters.
+        if self._crowded:  # With so many slow streams, cached flows cost more to keep than they save.
+            tuning.append("other_config:flow-limit=0")
         batch = ["--", "init", "--", "set", "Open_vSwitch", ".", *tuning]
         for position, argument in enumerate(self.pending):
             if argument == "--" and len(batch) > ARGUMENTS_PER_CALL and self.pending[position + 1] == "add-br":
@@ -51,7 +55,9 @@ class PrivateOvs:
         return run(["ovs-ofctl", "-O", "OpenFlow14", *options, command, target, *arguments], lines=lines or ())
 
     def _start_switch(self) -> None:
-        self.switch = self._spawn("nice", f"-n{self._niceness}", "ovs-vswitchd", f"unix:{self._socket}")
+        # A userspace OVS visits all its ports for each batch of packets, so large ones take any CPU time there
+        # is. Behind the apps and iperf, they forward as much, in larger batches.
+        self.switch = self._spawn("nice", "-n5" if self._crowded else "-n0", "ovs-vswitchd", f"unix:{self._socket}")
         # Any change makes ovs-vsctl wait until the daemon has applied the whole database.
         self._vsctl("set", "Open_vSwitch", ".", f"external_ids:started={self.switch.pid}")
         if errors := self._vsctl("--bare", "--columns=error", "list", "Interface").strip():
@@ -62,8 +68,7 @@ class PrivateOvs:
 
     def _spawn(self, *command: str) -> subprocess.Popen[bytes]:
         quiet = ["-vsyslog:off", "-vconsole:warn", "--pidfile", "--overwrite-pidfile"]
-        full = inside(self.pid, ["env", *self.variables, *command, *quiet])
-        return subprocess.Popen(full, stdin=subprocess.DEVNULL, stdout=self._log, stderr=self._log)
+        return spawn(["env", *self.variables, *command, *quiet], self.pid, self._log, self._log)
 
     @staticmethod
     def _wait_for(path: Path, process: subprocess.Popen[bytes]) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeVar
+from typing import IO, TypeVar
 
 from testbed.errors import LabError
 
@@ -22,12 +22,24 @@ def inside(pid: int | None, command: Sequence[str]) -> list[str]:
 
 
 def run(command: Sequence[str], pid: int | None = None, lines: Iterable[str] = ()) -> str:
-    """Returns the output. Raises LabError if the command fails: nothing is assumed to have been applied."""
+    """Returns the output. Raises LabError if the command fails: nothing is assumed to have been applied.
+
+    Like every process of the lab, it has a process group of its own, out of reach of Ctrl-C at Mininet's prompt.
+    """
     text = "".join(f"{line}\n" for line in lines)
-    done = subprocess.run(inside(pid, command), input=text, capture_output=True, text=True, check=False)
+    done = subprocess.run(
+        inside(pid, command), input=text, capture_output=True, text=True, check=False, process_group=0
+    )
     if done.returncode:
         raise LabError(f"`{' '.join(command)[:200]}` failed: {done.stderr.strip()[-500:]}\nRun `bpr doctor`.")
     return done.stdout
+
+
+def spawn(
+    command: Sequence[str], pid: int | None, output: IO[bytes] | int, errors: IO[bytes]
+) -> subprocess.Popen[bytes]:
+    full = inside(pid, command)
+    return subprocess.Popen(full, stdin=subprocess.DEVNULL, stdout=output, stderr=errors, process_group=0)
 
 
 def succeeds(*command: str) -> bool:

@@ -13,13 +13,15 @@ from ncs_agents.forwarding import (
     COOKIE_KIND_MASK,
     DVR_PRIORITY,
     LANES,
+    LANES_PER_REGISTER,
+    MAX_EXITS,
     RULE_COOKIE,
     TAG_PATTERN,
     UNTAGGED,
     Table,
     exit_tag,
-    lane_matches,
     lane_order,
+    lane_registers,
 )
 from testbed.emulation.layout import RECEIVER_PORT, SENDER_PORT, Layout
 from testbed.running.engine import Routing
@@ -34,15 +36,22 @@ def _leave_by(tag: int) -> str:
     return f"set_field:{exit_tag(tag)}->eth_dst,goto_table:{Table.EXIT:d}"
 
 
+def _leave_by_lane(lane: int) -> str:
+    register, byte = divmod(lane, LANES_PER_REGISTER)
+    move = f"move:xxreg{register}[{8 * byte}..{8 * byte + 7}]->eth_dst[0..7]"
+    return f"set_field:{exit_tag(0)}->eth_dst,{move},goto_table:{Table.EXIT:d}"
+
+
 def _host_tag(layout: Layout, router: int, port: int) -> int:
-    return len(layout.network.capacity) + 2 * router + (port == RECEIVER_PORT)
+    return MAX_EXITS + 2 * layout.position(router) + (port == RECEIVER_PORT)
 
 
 def fixed_flows(layout: Layout, system: int) -> dict[int, list[str]]:
     """By router: everything that stays the same when routes change."""
     network, inside = layout.network, interior(layout.network, system)
     routers, receivers = inside.routers.tolist(), layout.receiving_routers(system)
-    ways_out = [(arc, int(network.tail_router[arc]), layout.port(arc)) for arc in network.exits_of[system].tolist()]
+    exits = enumerate(network.exits_of[system].tolist())
+    ways_out = [(position, int(network.tail_router[arc]), layout.port(arc)) for position, arc in exits]
     hosts = [(router, SENDER_PORT) for router in routers] + [(router, RECEIVER_PORT) for router in receivers]
     ways_out += [(_host_tag(layout, router, port), router, port) for router, port in hosts]
     shared = list(_shared_flows(layout, system))
@@ -68,12 +77,10 @@ def _shared_flows(layout: Layout, system: int) -> Iterator[str]:
     for router in layout.network.routers_of[system].tolist():
         match = f"table={Table.ROUTE:d},priority={DVR_PRIORITY + 1},ip,nw_dst={layout.sender_address(router)}"
         yield f"{match},actions={_leave_by(_host_tag(layout, router, SENDER_PORT))}"
-    onward = f"goto_table:{Table.SHARE:d}"
-    yield f"table={Table.LANE:d},priority=0,actions={onward}"
+    yield f"table={Table.LANE:d},priority=0,actions={_leave_by_lane(0)}"
     for bits, lane in enumerate(lane_order(system)):
         for protocol in ("udp", "tcp"):
-            match = f"table={Table.LANE:d},priority=1,{protocol},tp_src={bits}/{LANES - 1}"
-            yield f"{match},actions=write_metadata:{lane},{onward}"
+            yield f"table={Table.LANE:d},priority=1,{protocol},tp_src={bits}/{LANES - 1},actions={_leave_by_lane(lane)}"
 
 
 def route_flows(routing: Routing, router: int) -> Routes:
@@ -81,12 +88,11 @@ def route_flows(routing: Routing, router: int) -> Routes:
     system = routing.network.routers[router].system
     arcs, flows = routing.network.exits_of[system], {}
     for goal in np.flatnonzero(routing.routes.exit[router] >= 0).tolist():
-        match = f"priority={DVR_PRIORITY},ip,nw_dst={block(goal)}"
-        flows[f"table={Table.ROUTE:d},{match}"] = _leave_by(int(routing.routes.exit[router, goal]))
+        actions = _leave_by(int(np.searchsorted(arcs, routing.routes.exit[router, goal])))
         if routing.shares is not None and np.count_nonzero(weights := routing.shares[arcs, goal]) > 1:
-            flows[f"table={Table.ROUTE:d},{match}"] = f"goto_table:{Table.LANE:d}"
-            for row, value, mask in lane_matches(weights, goal):
-                flows[f"table={Table.SHARE:d},{match},metadata={value}/{mask}"] = _leave_by(int(arcs[row]))
+            loads = (f"set_field:{value:#x}->xxreg{n}" for n, value in enumerate(lane_registers(weights, goal)))
+            actions = f"{','.join(loads)},goto_table:{Table.LANE:d}"
+        flows[f"table={Table.ROUTE:d},priority={DVR_PRIORITY},ip,nw_dst={block(goal)}"] = actions
     return flows
 
 

@@ -12,7 +12,7 @@ from ncs_agents.forwarding import LANES
 from testbed.emulation import streams
 from testbed.emulation.fabric import Fabric
 from testbed.emulation.layout import IPERF_PORT
-from testbed.emulation.shell_out import each, inside, run
+from testbed.emulation.shell_out import each, run, spawn
 from testbed.emulation.workspace import Logs
 from testbed.errors import LabError
 from testbed.running.engine import FRAME_BYTES
@@ -154,7 +154,7 @@ class Traffic:
         command = ["iperf", "-p", str(IPERF_PORT), *options]
         with self.logs.open(self._log(system, role)) as log:
             log.write(f"$ {' '.join(command)}\n".encode())
-            return subprocess.Popen(inside(host.pid, command), stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+            return spawn(command, host.pid, log, log)
 
 
 def _listening(table: str) -> bool:

@@ -4,7 +4,6 @@ import json
 import os
 import pickle
 import queue
-import signal
 import sys
 import threading
 import traceback
@@ -42,9 +41,8 @@ class Channel:
 
 
 def main() -> int:
-    # Leave the terminal's process group: Ctrl-C is for the parent, which then closes the channel.
-    os.setpgid(0, 0)
-    signal.signal(signal.SIGTTOU, signal.SIG_IGN)
+    # Leave the terminal's session: Ctrl-C is for the parent, which then closes the channel.
+    os.setsid()
     channel = Channel()
     try:
         job, arguments = channel.inbox.get()

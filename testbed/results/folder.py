@@ -5,7 +5,7 @@ import json
 import os
 import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
@@ -18,7 +18,8 @@ from topologies.errors import InputError
 from topologies.scenario import Scenario
 
 FORMAT = 1
-OURS = ("results.json", "report.html", "series.csv", "ases.csv", "logs", "timelines")
+BYTES_PER_FRAME = 40_000  # On average. A large network's frames keep their detail only now and then.
+OURS = ("results.json", "report.html", "series.csv", "ases.csv", "drill.json", "logs", "timelines")
 
 
 def new_folder(parent: Path, name: str) -> Path:
@@ -34,6 +35,16 @@ def new_folder(parent: Path, name: str) -> Path:
     return path
 
 
+def set_aside(folder: Path, names: Iterable[str]) -> Path | None:
+    """Move those of the named files that exist into a new folder, and return it."""
+    if not (present := [name for name in names if (folder / name).exists()]):
+        return None
+    earlier = new_folder(folder, "earlier")
+    for name in present:
+        (folder / name).rename(earlier / name)
+    return earlier
+
+
 def default_folder(name: str) -> Path:
     plain = re.sub(r"[^\w.-]+", "-", name).strip("-.")[:60] or "run"
     try:
@@ -47,7 +58,6 @@ class OutputFolder:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.moved_to: Path | None = None
         try:
             path.mkdir(parents=True, exist_ok=True)
             if not os.access(path, os.W_OK):
@@ -64,10 +74,7 @@ class OutputFolder:
             raise InputError(f"{path}: another run is writing here. Choose another folder with --out.") from None
         except OSError:
             pass  # Some shared folders have no locks.
-        if earlier := [name for name in OURS if (path / name).exists()]:
-            self.moved_to = new_folder(path, "earlier")
-            for name in earlier:
-                (path / name).rename(self.moved_to / name)
+        self.moved_to = set_aside(path, OURS)
 
     def close(self) -> None:
         os.close(self._lock)
@@ -80,6 +87,7 @@ class OutputFolder:
     @contextmanager
     def timeline(self, algorithm: str, scenario: Scenario, engine: str) -> Iterator[Callable[[Frame], None]]:
         """Gives a function that records one frame, for replay and in the run's log."""
+        allowance = 10 * BYTES_PER_FRAME
         (self.path / "timelines").mkdir(exist_ok=True)
         with (
             whole_file(self.path / "timelines" / f"{algorithm}.jsonl") as timeline,
@@ -87,7 +95,11 @@ class OutputFolder:
         ):
 
             def record(frame: Frame) -> None:
-                timeline.write(json.dumps(frame, separators=(",", ":")) + "\n")
+                nonlocal allowance
+                kept = frame if allowance > 0 else {key: value for key, value in frame.items() if key != "detail"}
+                line = json.dumps(kept, separators=(",", ":"))
+                allowance = min(allowance, 100 * BYTES_PER_FRAME) + BYTES_PER_FRAME - len(line)
+                timeline.write(line + "\n")
                 log.writelines(f"{line}\n" for line in frame["log"])
 
             timeline.write(json.dumps({"format": FORMAT} | outline(scenario, engine)) + "\n")

@@ -10,6 +10,10 @@ from topologies.units import mbps
 
 def outline(scenario: Scenario, engine: str) -> dict[str, Any]:
     network = scenario.network
+
+    def alarm(system: int) -> float:
+        return max(1.0, scenario.settings.alarm.at(float(network.capacity[network.exits_of[system]].min())))
+
     return {
         "name": scenario.name,
         "description": scenario.description,
@@ -17,8 +21,9 @@ def outline(scenario: Scenario, engine: str) -> dict[str, Any]:
         "scale": scenario.scale,
         "period": scenario.settings.period,
         "lifetime": scenario.settings.lifetime,
+        "crowd_mbps": float(f"{mbps(sum(demand.rate for demand in scenario.demands)) / 2:.2g}"),
         "ases": [
-            {"name": system.name, "member": system.member, "block": str(block(index))}
+            {"name": system.name, "member": system.member, "block": str(block(index)), "alarm": alarm(index)}
             for index, system in enumerate(network.systems)
         ],
         "routers": [{"name": router.name, "as": router.system, "at": router.place} for router in network.routers],

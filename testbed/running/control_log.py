@@ -134,6 +134,9 @@ class ControlLog:
             self.flagged[system] = time, finding
             self._say(time, system, f"is evicted: it {finding}")
 
+    def rule_count(self, time: float) -> int:
+        return sum(int(((time < expires) & (expires < np.inf)).sum()) for _, expires in self.tables.values())
+
     def take_lines(self) -> list[str]:
         lines, self.lines = self.lines, []
         return lines

@@ -1,6 +1,7 @@
 """Plays a scenario on an engine: applies its events on time, and takes the readings."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,7 @@ from bpr.dvr import converge
 from ncs_agents.profile import Conduct
 from testbed.running.conditions import EPSILON, Conditions, Script
 from testbed.running.control_log import ControlLog
-from testbed.running.engine import ControllerState, Engine, Routing
+from testbed.running.engine import ControllerState, Counters, Engine, Routing
 from testbed.running.frames import Frame, detail, figures
 from testbed.running.optimum import Optimum
 from testbed.running.plugins import label
@@ -19,6 +20,7 @@ from topologies.scenario import Event, Scenario
 from topologies.units import mbps
 
 MAX_FRAMES = 360
+RECENT_FRAMES = 10
 EVERY_SECOND_UP_TO = 180.0
 OVS_RECOVERY = 1.5
 CONTROLLER_AFTER: dict[str, ControllerState] = {
@@ -36,7 +38,7 @@ def first_routing(scenario: Scenario, algorithm: str) -> Routing:
 def frame_interval(scenario: Scenario) -> float:
     """A second, or whole periods in a long run."""
     duration, period = scenario.duration, scenario.settings.period
-    if duration <= EVERY_SECOND_UP_TO or math.isinf(duration):
+    if duration <= EVERY_SECOND_UP_TO or scenario.live:
         return 1.0
     return period * math.ceil(duration / period / MAX_FRAMES)
 
@@ -61,6 +63,7 @@ class Director:
         self._faulty_until = -math.inf
         self._happened: list[str] = []
         self._validity = Validity()
+        self._recent: deque[tuple[Counters, Counters, bool]] = deque(maxlen=RECENT_FRAMES)
         self._last = self._warm = engine.counters()
 
     def inject(self, event: Event) -> None:
@@ -85,6 +88,7 @@ class Director:
             if self._last.time <= before.time:
                 continue
             count += 1
+            self._recent.append((before, self._last, start < self._faulty_until))
             frame = self._state() | figures(before, self._last, scenario)
             if detail_every and count % detail_every == 0:
                 frame["detail"] = detail(before, self._last, self.log)
@@ -104,6 +108,9 @@ class Director:
     def _state(self) -> Frame:
         assert self._conditions
         happened, self._happened = self._happened, []
+        lately = Validity()
+        for interval in self._recent:
+            lately.add(*interval)
         return {
             "time": round(self.time, 3),
             "algorithm": label(self.algorithm),
@@ -113,7 +120,9 @@ class Director:
             "down": sorted(self._conditions.down),
             "refusing": [system for system, conduct in enumerate(self._conduct) if not conduct.accepting],
             "stopped": sorted(self._stopped),
+            "rule_count": self.log.rule_count(self.time),
             "ttl_expired": self._last.ttl_expired,
+            "machine_limited": self.time > RECENT_FRAMES + 2 and bool(lately.problems()),
             "events": happened,
             "log": self.log.take_lines(),
         }

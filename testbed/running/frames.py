@@ -12,6 +12,12 @@ from topologies.units import mbps
 
 Frame: TypeAlias = dict[str, Any]
 MAX_RULES_SHOWN = 1000
+SERIES = ("offered_mbps", "delivered_mbps", "carried_mbps", "dropped_mbps", "latency_ms", "optimum_mbps")
+
+
+def brief(frame: Frame) -> Frame:
+    """What the charts need."""
+    return {key: frame[key] for key in ("time", *SERIES, "events")}
 
 
 def figures(before: Counters, after: Counters, scenario: Scenario) -> dict[str, Any]:
@@ -42,7 +48,6 @@ def detail(before: Counters, after: Counters, log: ControlLog) -> dict[str, Any]
         "arc_mbps": _rates((after.carried - before.carried) / (now - before.time)),
         "arc_queued": after.queued.round().astype(int).tolist(),
         "backlog": log.backlog.sum(axis=1).round().astype(int).tolist(),
-        "rule_count": len(rules),
         "rules": [_rule(log, system, target, now) for system, target in rules[:MAX_RULES_SHOWN]],
         "rejected": [
             {"as": system, "to": log.target_name(target), "reason": reason}

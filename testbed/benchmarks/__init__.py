@@ -1,0 +1,20 @@
+"""What `bpr bench` measures. Each benchmark returns a title and a table whose first row is its heading."""
+
+from collections.abc import Callable
+
+from testbed.benchmarks import controller, decisions, emulation, importing, quality, safety, simulator
+from testbed.benchmarks.measuring import Table
+
+BENCHMARKS: dict[str, Callable[[], Table]] = {
+    "decisions": decisions.on_paper,
+    "prefixes": decisions.with_many_prefixes,
+    "simulator": simulator.speed,
+    "quality": quality.against_the_optimum,
+    "settling": quality.after_a_step,
+    "faults": safety.fault_schedules,
+    "liars": safety.liars,
+    "controller": controller.under_load,
+    "import": importing.large_files,
+    "agreement": emulation.agreement,
+    "emulation": emulation.paper_sized,
+}

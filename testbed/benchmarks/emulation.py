@@ -1,0 +1,55 @@
+"""The emulator beside the simulator, on the same traffic."""
+
+import json
+import os
+import tempfile
+from contextlib import closing, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from bpr.algorithms import CONTROLLED, STATIC
+from testbed.api import compare, simulate
+from testbed.benchmarks.measuring import Table
+from testbed.emulation.fitting import fitting_scale
+from testbed.results.folder import OutputFolder
+from topologies.load import load_scenario
+from topologies.scenario import Scenario
+
+
+def _descendants_megabytes(pid: int) -> float:
+    """Proportional set sizes, so that pages that processes share count once. 0 without the right to read them."""
+    total = 0.0
+    for listing in Path(f"/proc/{pid}/task").glob("*/children"):
+        with suppress(OSError, IndexError):
+            for child in map(int, listing.read_text().split()):
+                total += _descendants_megabytes(child)
+                total += int(Path(f"/proc/{child}/smaps_rollup").read_text().split("Pss:")[1].split()[0]) / 1000
+    return total
+
+
+def _side_by_side(scenario: Scenario, algorithms: list[str]) -> list[list[str]]:
+    scenario, memory = scenario.scaled(fitting_scale(scenario)), []
+
+    def watch(kind: str, content: Any) -> None:
+        if kind == "result":
+            memory.append(_descendants_megabytes(os.getpid()))
+
+    with tempfile.TemporaryDirectory() as scratch, closing(OutputFolder(Path(scratch))) as folder:
+        real = compare(scenario, algorithms, "emulation", folder, watch, report=False)["runs"]
+    rows = [["Algorithm", "Emulated\nMbit/s", "Simulated\nMbit/s", "Ratio", "Valid", "TTL\nexp.", "Routed\nin s", "MB"]]
+    for run, model, megabytes in zip(real, simulate(scenario, algorithms)["runs"], memory, strict=True):
+        rates = run["delivered_mbps"], model["delivered_mbps"]
+        checks = json.dumps(run["valid"]), str(run["ttl_expired"]), f"{run['setup_s']:.0f}", f"{megabytes:.0f}"
+        rows.append([run["algorithm"], *(f"{rate:.2f}" for rate in (*rates, rates[0] / rates[1])), *checks])
+    return rows
+
+
+def agreement() -> Table:
+    return "Delivered on `demo`", _side_by_side(load_scenario("demo"), [*STATIC, *CONTROLLED])
+
+
+def paper_sized() -> Table:
+    scenario = replace(load_scenario("paper"), duration=70)
+    title = f"Delivered on `paper`, scaled by {fitting_scale(scenario):g}"
+    return title, _side_by_side(scenario, ["dvr", "fbpr-nhops", "split"])

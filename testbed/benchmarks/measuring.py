@@ -1,0 +1,30 @@
+"""Tools that the benchmarks share."""
+
+import os
+import subprocess
+import sys
+import time
+from typing import Any, TypeAlias
+
+from testbed.api import simulation
+from testbed.errors import LabError
+from testbed.running.frames import Frame
+from topologies.scenario import Scenario
+
+Table: TypeAlias = tuple[str, list[list[str]]]
+
+
+def simulated(scenario: Scenario, algorithm: str) -> tuple[dict[str, Any], list[Frame]]:
+    director = simulation(scenario, algorithm)
+    frames = list(director.frames(detail_every=0))
+    return director.result(), frames
+
+
+def whole_command(*arguments: str) -> list[str]:
+    """The seconds and the peak megabytes of one `bpr` command, from start to exit."""
+    started = time.perf_counter()
+    with subprocess.Popen([sys.executable, "-m", "testbed", *arguments], stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise LabError(f"`bpr {' '.join(arguments)}` failed.")
+    return [f"{time.perf_counter() - started:.1f}", f"{usage.ru_maxrss / 1000:.0f}"]

@@ -1,0 +1,89 @@
+"""Random faults and random liars, in the simulator."""
+
+import random
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from testbed.api import simulation
+from testbed.benchmarks.measuring import Table, simulated
+from testbed.benchmarks.quality import KINDS, loaded_backbone
+from testbed.studies.batch import run_all
+from testbed.studies.invariants import awkward_document, run_checked, with_faults
+from topologies.events import parse_event
+from topologies.load import scenario_from_dict
+
+ALGORITHMS = ("fbpr-nhops", "fbpr-stitch", "split")
+SCHEDULES = 1000
+LIAR_SEEDS = 100
+FACTORS = (3, 10, 1 / 3, 0)
+LIE_AT_PERIOD, PERIODS_TO_CATCH = 8, 10
+
+
+def faulty_run(seed: int) -> tuple[int, list[str]]:
+    scenario = scenario_from_dict(with_faults(awkward_document(seed), seed))
+    result, found = run_checked(scenario, ALGORITHMS[seed % len(ALGORITHMS)])
+    return result["rules_installed"], [f"seed {seed}, {violation}" for violation in found]
+
+
+def fault_schedules() -> Table:
+    installed, found = zip(*run_all(faulty_run, range(SCHEDULES), "Simulating"), strict=True)
+    broken = [own[0] for own in found if own]
+    rows = [["Schedules", "Rules installed", "With a loop or a broken policy", "First"]]
+    return "Simulated fault schedules", [
+        *rows,
+        [f"{SCHEDULES:,}", f"{sum(installed):,}", str(len(broken)), "".join(broken[:1])],
+    ]
+
+
+def honest_run(seed: int) -> int:
+    """How many ASes are flagged under faults and surges, when none lies."""
+    document = with_faults(awkward_document(seed), seed)
+    document["events"] = [event for event in document["events"] if event["do"] != "lie"]
+    return len(simulated(scenario_from_dict(document), ALGORITHMS[seed % len(ALGORITHMS)])[0]["flagged"])
+
+
+def lying_run(case: tuple[float, int]) -> dict[str, Any] | None:
+    """A random congested AS starts to lie. None if no AS is congested, as a lie would then change nothing."""
+    factor, seed = case
+    scenario = loaded_backbone(seed, KINDS[seed % len(KINDS)], most_ases=25)
+    period, network = scenario.settings.period, scenario.network
+    director = simulation(replace(scenario, duration=(LIE_AT_PERIOD + PERIODS_TO_CATCH) * period), ALGORITHMS[seed % 3])
+    frames, log = director.frames(detail_every=0), director.log
+    while director.time < LIE_AT_PERIOD * period:
+        next(frames)
+    alarm = [scenario.settings.alarm.at(network.capacity[exits].min()) for exits in network.exits_of]
+    if not (congested := np.flatnonzero(log.backlog.max(axis=1) >= alarm).tolist()):
+        return None
+    liar, lost, offered = random.Random(seed).choice(congested), 0.0, 0.0
+    director.inject(parse_event({"at": 0, "do": "lie", "as": network.systems[liar].name, "factor": factor}, network))
+    for _ in frames:
+        lost += log.backlog[liar].sum()
+        offered += log.offered[network.exits_of[liar]].sum()
+    caught = log.flagged[liar][0] / period - LIE_AT_PERIOD if liar in log.flagged else None
+    return {"periods": caught, "others": len(log.flagged.keys() - {liar}), "backlog": lost / offered}
+
+
+def liars() -> Table:
+    cases = list(product(FACTORS, range(LIAR_SEEDS)))
+    results = run_all(lying_run, cases, "Simulating liars")
+    rows = [
+        [
+            "Backlog\nreported",
+            "Runs",
+            "Liar\nflagged",
+            "Periods,\nworst",
+            "Honest ASes\nflagged",
+            "Largest missed backlog,\nof its traffic",
+        ]
+    ]
+    for factor in FACTORS:
+        own = [result for (other, _), result in zip(cases, results, strict=True) if other == factor and result]
+        periods = [result["periods"] for result in own if result["periods"] is not None]
+        missed = [f"{share:.1%}" for share in sorted(r["backlog"] for r in own if r["periods"] is None)[-1:]]
+        counts = (len(own), len(periods), round(max(periods, default=0)), sum(result["others"] for result in own))
+        rows.append([f"×{factor:.2g}", *map(str, counts), "".join(missed)])
+    honest = sum(run_all(honest_run, range(LIAR_SEEDS), "Simulating honest runs"))
+    return "Simulated liars", [*rows, ["truly, with faults", str(LIAR_SEEDS), "", "", str(honest), ""]]

@@ -1,0 +1,83 @@
+"""The commands for a presenter: the live dashboard, its replay, and Mininet's prompt."""
+
+import math
+import threading
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from testbed.cli.options import Out, Scale, ScenarioName, Simulate, prepared
+
+Host = Annotated[str, typer.Option(envvar="BPR_DASHBOARD_HOST", help="Anyone who can reach it can work the controls.")]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")]
+Algorithm = Annotated[str, typer.Option(help="The algorithm to start with.")]
+
+
+def live(
+    scenario: ScenarioName = "demo",
+    simulate: Simulate = False,
+    algorithm: Algorithm = "dvr",
+    duration: Annotated[str | None, typer.Option(metavar="TIME", help="Default: until Ctrl-C.")] = None,
+    out: Out = None,
+    scale: Scale = None,
+    host: Host = "127.0.0.1",
+    port: Port = 8050,
+) -> None:
+    """Keep the backbone running, and serve a dashboard with its map and controls."""
+    from testbed.cli.terminal import open_folder
+    from testbed.dashboard.live import LiveRun
+    from testbed.dashboard.server import serving
+    from testbed.dashboard.sources import Live
+    from testbed.running.plugins import checked_algorithms
+
+    first, engine = checked_algorithms([algorithm])[0], "simulation" if simulate else "emulation"
+    loaded = prepared(scenario, duration, scale, emulated=not simulate)
+    run = LiveRun(loaded, first, loaded.duration if duration else math.inf)
+    source = Live(loaded, engine, run.inject)
+    with serving(source, host, port) as url, open_folder(out, f"{loaded.name}-live") as folder:
+        print(f"The dashboard is at {url} (Ctrl-C ends it)", flush=True)
+        frames = run.simulated() if simulate else run.emulated(folder.logs("live"))
+        with folder.timeline("live", loaded, engine) as record, closing(frames), suppress(KeyboardInterrupt):
+            for frame in frames:
+                source.add(frame)
+                record(frame)
+                for event in frame["events"]:
+                    print(f"{frame['time']:6.0f} s  {event}", flush=True)
+        print(f"Saved in {folder.path}, for `replay`.")
+
+
+def replay(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="An output folder of run, simulate or live.")],
+    host: Host = "127.0.0.1",
+    port: Port = 8050,
+) -> None:
+    """Play a saved run in the dashboard, with pause and seek."""
+    from testbed.dashboard.server import serving
+    from testbed.dashboard.sources import Replay
+
+    with serving(Replay(folder), host, port) as url, suppress(KeyboardInterrupt):
+        print(f"The replay is at {url} (Ctrl-C ends it)", flush=True)
+        threading.Event().wait()
+
+
+def shell(
+    scenario: ScenarioName = "demo",
+    algorithm: Algorithm = "split",
+    traffic: Annotated[bool, typer.Option(help="Whether the scenario's own traffic flows.")] = True,
+    out: Out = None,
+    scale: Scale = None,
+) -> None:
+    """Open Mininet's prompt on the running backbone. Commands can also be piped in."""
+    from dataclasses import replace
+
+    from testbed.cli.terminal import open_folder
+    from testbed.emulation.terminal import run_prompt
+    from testbed.running.plugins import checked_algorithms
+
+    first, loaded = checked_algorithms([algorithm])[0], prepared(scenario, None, scale, emulated=True)
+    endless = replace(loaded, duration=math.inf, live=True, demands=loaded.demands if traffic else ())
+    with open_folder(out, f"{loaded.name}-shell") as folder:
+        print(f"Building the network. The logs go to {folder.path}.", flush=True)
+        run_prompt(endless, first, folder.logs("shell"))

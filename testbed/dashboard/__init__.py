@@ -1,0 +1,1 @@
+"""The live map, its controls, and the replay of saved runs."""

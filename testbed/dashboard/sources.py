@@ -1,0 +1,112 @@
+"""Where the dashboard's frames come from: a run in progress, or saved timelines."""
+
+import json
+import threading
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from bpr.algorithms import CONTROLLED, STATIC
+from testbed.results.folder import FORMAT
+from testbed.results.outline import outline
+from testbed.running.frames import Frame, brief
+from topologies.errors import InputError
+from topologies.events import parse_event
+from topologies.scenario import Event, Scenario
+
+LIVE_FRAMES = 300
+BASELINE_FRAMES = 5
+PER_AS = ("as_forwarded_mbps", "as_received_mbps")
+
+
+class Source(Protocol):
+    outline: dict[str, Any]
+
+    def series(self, track: int, after: float) -> list[Frame]:
+        """The chart's points later than `after`."""
+
+    def frame(self, track: int, time: float) -> Frame | None:
+        """The frame at `time`, with its detail, and each AS's traffic under DVR as `before`."""
+
+    def command(self, data: dict[str, Any]) -> None:
+        """Raises InputError if the event is wrong, or the source takes none."""
+
+
+def _baseline(frames: list[Frame]) -> Frame | None:
+    if not frames:
+        return None
+    return {"time": frames[-1]["time"]} | {key: np.mean([f[key] for f in frames], axis=0).tolist() for key in PER_AS}
+
+
+class Live:
+    """Keeps only the last few minutes, so that memory stays flat."""
+
+    def __init__(self, scenario: Scenario, engine: str, inject: Callable[[Event], None]) -> None:
+        self.outline = outline(scenario, engine) | {"live": True, "algorithms": [*STATIC, *CONTROLLED], "tracks": []}
+        self._network, self._inject = scenario.network, inject
+        self._series: deque[Frame] = deque(maxlen=LIVE_FRAMES)
+        self._under_dvr: deque[Frame] = deque(maxlen=BASELINE_FRAMES)
+        self._latest: Frame | None = None
+        self._lock = threading.Lock()
+
+    def add(self, frame: Frame) -> None:
+        with self._lock:
+            self._series.append(brief(frame))
+            if frame["algorithm"] == "dvr":
+                self._under_dvr.append({key: frame[key] for key in ("time", *PER_AS)})
+            self._latest = frame | {"before": _baseline(list(self._under_dvr))}
+
+    def series(self, track: int, after: float) -> list[Frame]:
+        with self._lock:
+            return [frame for frame in self._series if frame["time"] > after]
+
+    def frame(self, track: int, time: float) -> Frame | None:
+        return self._latest
+
+    def command(self, data: dict[str, Any]) -> None:
+        self._inject(parse_event(data | {"at": "0s"}, self._network))
+
+
+class Replay:
+    def __init__(self, folder: Path) -> None:
+        known = [*STATIC, *CONTROLLED]
+        paths = sorted((folder / "timelines").glob("*.jsonl"), key=lambda p: ([*known, p.stem].index(p.stem), p.stem))
+        if not paths:
+            raise InputError(f"{folder}: no saved run is here. Give a folder written by `run`, `simulate` or `live`.")
+        heads, self._tracks = zip(*map(self._read, paths), strict=True)
+        self.outline = heads[0] | {"live": False, "algorithms": [], "tracks": [path.stem for path in paths]}
+        self._under_dvr = [frame for track in self._tracks for frame in track if frame["algorithm"] == "dvr"]
+
+    @staticmethod
+    def _read(path: Path) -> tuple[dict[str, Any], list[Frame]]:
+        records = []
+        with path.open("rb") as lines:
+            for number, line in enumerate(lines, 1):
+                try:
+                    records.append(record := json.loads(line))
+                    if number > 1:
+                        brief(record)
+                    elif record["format"] != FORMAT:
+                        raise InputError.at(path, 1, f"this version reads format {FORMAT} only. Upgrade.")
+                except (ValueError, KeyError, TypeError):
+                    raise InputError.at(path, number, "this line is damaged. Remove the file, or run again.") from None
+        if not any("detail" in frame for frame in records[1:]):
+            raise InputError.at(path, None, "it holds nothing to play. Remove the file, or run for longer.")
+        return records[0], records[1:]
+
+    def series(self, track: int, after: float) -> list[Frame]:
+        return [brief(frame) for frame in self._tracks[track % len(self._tracks)] if frame["time"] > after]
+
+    def frame(self, track: int, time: float) -> Frame | None:
+        frames = self._tracks[track % len(self._tracks)]
+        current = next((frame for frame in reversed(frames) if frame["time"] <= time), frames[0])
+        # A large run keeps its detail only now and then.
+        detailed = min((frame for frame in frames if "detail" in frame), key=lambda f: abs(f["time"] - current["time"]))
+        before = _baseline([frame for frame in self._under_dvr if frame["time"] <= current["time"]][-BASELINE_FRAMES:])
+        return current | {"detail": detailed["detail"], "detail_time": detailed["time"], "before": before}
+
+    def command(self, data: dict[str, Any]) -> None:
+        raise InputError("a saved run cannot be changed.")

@@ -1,0 +1,66 @@
+"""Mininet's own prompt, on the running lab."""
+
+import os
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from mininet.cli import CLI
+from mininet.log import setLogLevel
+
+from testbed.emulation.fabric import Fabric
+from testbed.emulation.ovs import RUN
+from testbed.emulation.shell_out import run
+from topologies.scenario import Demand
+
+
+class Prompt(CLI):
+    def do_iperf(self, _line: str) -> None:
+        """Not available: Mininet's shortcut ends every iperf by name. Type `HOST iperf ...` instead."""
+        print(self.do_iperf.__doc__)
+
+    do_iperfudp = do_iperf
+
+
+def name_addresses(fabric: Fabric) -> None:
+    """Let traceroute and ping show names, and ovs-ofctl find any bridge. Only the lab sees these files."""
+    layout, lines = fabric.layout, ["127.0.0.1 localhost"]
+    (RUN / "openvswitch").mkdir()
+    for index, router in enumerate(fabric.routers):
+        lines.append(f"{layout.router_address(index)} {router.name}")
+        (RUN / "openvswitch" / f"{router.name}.mgmt").symlink_to(router.ovs.folder / f"{router.name}.mgmt")
+    lines += [f"{host.IP()} {host.name}" for host in fabric.net.hosts]
+    (RUN / "hosts").write_text("\n".join(lines) + "\n")
+    for host in fabric.net.hosts:
+        run(["mount", "-n", "--bind", str(RUN / "hosts"), "/etc/hosts"], host.pid)
+
+
+def interact(
+    fabric: Fabric, example: Demand | None, terminal: str, script: str | None, ready: Callable[[], None]
+) -> None:
+    # Opened by a session leader, this becomes its terminal, so Ctrl-C interrupts the command that is running.
+    descriptor = os.open(terminal, os.O_RDWR)
+    for standard in range(3):
+        os.dup2(descriptor, standard)
+    sys.stdin, sys.stdout = open(0, closefd=False), open(1, "w", buffering=1, closefd=False)  # noqa: SIM115
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    setLogLevel("output")
+    ready()
+    if script is not None:
+        (path := Path(RUN, "script")).write_text(script)
+        Prompt(fabric.net, stdin=sys.stdin, script=str(path))
+        return
+    source, goal = (example.source, example.to) if example else (0, 1)
+    sender, receiver = fabric.senders[source].name, fabric.receivers[goal].name
+    router = fabric.layout.bridges[fabric.network.routers_of[source][0]]
+    print(
+        "Each AS has a sending host, NAME_tx, and a receiving host, NAME_rx. `nodes` lists them; `exit` ends. Try:\n"
+        f"  {sender} traceroute {receiver}\n"
+        f"  {sender} ping -c 3 {receiver}\n"
+        f"  {router} ovs-ofctl -O OpenFlow13 dump-flows {router} table=1\n"
+        f"  {receiver} tcpdump -c 5 -n -i eth0\n"
+        f"  {receiver} iperf -s &\n"
+        f"  {sender} iperf -c {receiver} -P 8 -t 5"
+    )
+    Prompt(fabric.net, stdin=sys.stdin)

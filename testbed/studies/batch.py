@@ -1,0 +1,73 @@
+"""Runs many independent jobs on all cores or on a Dask cluster, and remembers those that are done."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed
+from rich.console import Console
+from rich.progress import track
+
+from testbed.errors import LabError
+
+Job = TypeVar("Job")
+
+
+def _keyed(function: Callable[[Job], Any], job: Job) -> tuple[str, Any]:
+    return repr(job), function(job)
+
+
+def _on_dask(function: Callable[[Job], Any], jobs: Sequence[Job], address: str) -> Iterator[tuple[str, Any]]:
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise LabError('Dask is not installed. In a clone, run: pip install ".[dask]"') from None
+    try:
+        client = Client(address, timeout="10s")
+    except (OSError, ValueError) as error:
+        raise LabError(f"no Dask scheduler answers at {address}: {error}. Check the address.") from None
+    with client:
+        for _, result in as_completed(
+            [client.submit(_keyed, function, job, pure=False) for job in jobs], with_results=True
+        ):
+            yield result
+
+
+def _read_journal(path: Path) -> dict[str, Any]:
+    done = {}
+    for line in path.read_bytes().splitlines() if path.exists() else ():
+        try:
+            key, result = json.loads(line)
+        except (ValueError, TypeError):
+            continue  # An interruption can cut the last line short; its job is simply run again.
+        done[key] = result
+    return done
+
+
+def run_all(
+    function: Callable[[Job], Any],
+    jobs: Sequence[Job],
+    title: str,
+    journal: Path | None = None,
+    dask: str | None = None,
+) -> list[Any]:
+    """The results, in order. A job's `repr` identifies it, so equal jobs run once, and not again after a restart."""
+    done = _read_journal(journal) if journal else {}
+    pending = list({repr(job): job for job in jobs if repr(job) not in done}.values())
+    console = Console(stderr=True, markup=False, highlight=False)
+    if done:
+        console.print(f"Resuming from {journal}: {len(pending)} runs to go.")
+    if pending:
+        if dask:
+            results = _on_dask(function, pending, dask)
+        else:
+            results = Parallel(n_jobs=-1, return_as="generator_unordered")(
+                delayed(_keyed)(function, job) for job in pending
+            )
+        for key, result in track(results, title, total=len(pending), console=console):
+            done[key] = result
+            if journal:
+                with journal.open("a", encoding="utf-8") as file:
+                    file.write("\n" + json.dumps([key, result]))
+    return [done[repr(job)] for job in jobs]
