@@ -103,6 +103,7 @@ class FlowProblem:
         # Distances run backward from one extra node per commodity, which touches all of its sinks.
         to_sinks = csr_matrix((np.full(len(sinks), 1e-12), (goals, sinks)), (width, nodes + width))
         price, best = np.zeros(len(self.capacity)), float(self.demand.sum())
+        excess, scale = np.zeros((2, len(price)))
         for step in range(BOUND_STEPS):
             graph = vstack([csr_matrix((price + 1e-9, (self.head, self.tail)), (nodes, nodes + width)), to_sinks])
             cost, onward = dijkstra(graph, indices=nodes + np.arange(width), return_predecessors=True)
@@ -115,7 +116,10 @@ class FlowProblem:
                 following = onward[here, goal].astype(np.intp)
                 load += add_up(order[np.searchsorted(keys, here * nodes + following)], rate, len(load))
                 here = following
-            price = np.clip(price + 0.15 * 0.97**step * np.minimum(load / self.capacity - 1, 1), 0, 1)
+            # Each step loads only one of several equal paths, so the prices follow the recent mean.
+            excess += 0.3 * (load / self.capacity - 1 - excess)
+            scale = np.maximum(0.95 * scale, abs(excess))
+            price = np.clip(price + 0.3 * 0.975**step * excess / np.maximum(scale, 1), 0, 1)
         return best
 
 

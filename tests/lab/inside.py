@@ -1,0 +1,35 @@
+"""Runs a test's own code inside a lab."""
+
+import tempfile
+from pathlib import Path
+
+from testbed.emulation.isolation import Lab
+from testbed.emulation.jobs import build
+
+
+class Running:
+    def __init__(self, scenario, algorithm, folder):
+        self.engine, self.director = build(scenario, algorithm, folder, None)
+        self.fabric, self.network, self._frames = self.engine.fabric, scenario.network, self.director.frames()
+
+    def play(self, seconds):
+        return [next(self._frames) for _ in range(seconds)]
+
+    def until(self, condition, seconds=20):
+        for _ in range(seconds):
+            if condition(frame := next(self._frames)):
+                return frame
+        raise AssertionError(f"the condition never held: {frame}")
+
+    def arc(self, name):
+        return self.network.arc_names.index(name)
+
+
+def _job(channel, function, scenario, algorithm, folder):
+    channel.send("seen", function(Running(scenario, algorithm, folder)))
+
+
+def observed(function, scenario, algorithm):
+    """What `function`, which has to be at module level, returns when it is given the running lab."""
+    with tempfile.TemporaryDirectory() as folder, Lab(_job, function, scenario, algorithm, Path(folder)) as lab:
+        return dict(lab.messages())["seen"]

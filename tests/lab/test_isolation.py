@@ -1,0 +1,110 @@
+"""The lab leaves the machine as it found it."""
+
+import os
+import signal
+import socket
+import subprocess
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+from testbed.emulation.isolation import Lab
+from tests.support import TRIANGLE, bpr, read_until, results_in, started, wait_for
+
+pytestmark = pytest.mark.lab
+
+
+def machine():
+    sysctls = [
+        Path("/proc/sys", name).read_text() for name in ("net/core/rmem_max", "net/core/wmem_max", "kernel/pty/max")
+    ]
+    return socket.if_nameindex(), Path("/proc/self/mounts").read_text(), sysctls
+
+
+def running(processes):
+    alive = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                alive.append(process)
+    return alive
+
+
+@pytest.mark.parametrize("ending", ["normal", "Ctrl-C", "SIGKILL"])
+def test_nothing_is_left_behind(tmp_path, ending):
+    before, duration = machine(), "2s" if ending == "normal" else "60s"
+    with started("run", TRIANGLE, "--algorithms", "split", "--duration", duration, "--out", tmp_path) as process:
+        read_until(process, "delivered")
+        family = psutil.Process(process.pid).children(recursive=True)
+        assert {"ovs-vswitchd", "iperf"} <= {member.name() for member in running(family)}
+        assert machine() == before
+        if ending == "Ctrl-C":
+            os.killpg(process.pid, signal.SIGINT)
+        elif ending == "SIGKILL":
+            process.kill()
+        assert "Traceback" not in process.stdout.read()
+        assert process.wait() == {"normal": 0, "Ctrl-C": 1, "SIGKILL": -signal.SIGKILL}[ending]
+    # The namespaces, with their interfaces and bridges, have no name and no mount, so they end with these processes.
+    wait_for(lambda: not running(family), 10)
+    assert machine() == before
+
+
+def test_two_labs_run_at_once(tmp_path):
+    arguments = ("run", TRIANGLE, "--algorithms", "split", "--out")
+    with started(*arguments, tmp_path / "one") as one, started(*arguments, tmp_path / "two") as two:
+        assert [process.communicate()[1] or process.returncode for process in (one, two)] == [0, 0]
+    assert all(results_in(tmp_path / name)["runs"][0]["delivered_mbps"] > 8.5 for name in ("one", "two"))
+
+
+def beside_another_ovs(channel, out):
+    """Plays the machine: an OVS in the usual place, with a bridge that has the name of one of the lab's."""
+    import tempfile
+
+    from testbed.emulation.ovs import PrivateOvs
+
+    with tempfile.TemporaryFile() as log:
+        ovs = PrivateOvs("machine", None, log, crowded=False)
+        ovs.pending = "-- add-br a1 -- set Bridge a1 datapath_type=netdev".split()
+        ovs.start()
+    Path("/run/openvswitch").symlink_to(ovs.folder)
+
+    def state():
+        commands = ("ovs-vsctl show", "ovs-ofctl --no-stats dump-flows a1", "ip -br link")
+        return [subprocess.check_output(command.split(), text=True) for command in commands], ovs.switch.poll()
+
+    before = state()
+    with tempfile.TemporaryDirectory(dir=out) as folder:
+        bpr("run", TRIANGLE, "--algorithms", "dvr", "--duration", "2s", "--out", folder, PATH=os.environ["PATH"])
+    channel.send("seen", [before, state()])
+
+
+def test_an_ovs_already_on_the_machine_is_untouched(tmp_path):
+    with Lab(beside_another_ovs, tmp_path) as lab:
+        before, after = dict(lab.messages())["seen"]
+    assert "Bridge a1" in before[0][0] and before == after
+
+
+def look_around(lab):
+    from testbed.emulation.shell_out import run
+
+    lab.play(3)
+    routes = "".join(run(["ip", "route"], pid) for pid in (None, lab.fabric.spaces[0].pid, lab.fabric.senders[0].pid))
+    commands = "".join(path.read_text() for path in Path("/proc").glob("[0-9]*/cmdline") if path.exists())
+    logs = "".join(lab.engine.apps.logs.last_lines(name) for name in ("controller.log", "ncs-a.log"))
+    seen = commands + logs + repr(lab.play(1)) + repr(lab.director.result())
+    return routes, [token in seen for token in lab.engine.configs.tokens], "ryu_apps.launch" in commands
+
+
+def test_there_is_no_route_out_and_no_credential_in_sight():
+    from tests.lab.inside import observed
+    from topologies import load_scenario
+
+    routes, leaked, looked = observed(look_around, load_scenario(TRIANGLE), "split")
+    assert "10.0.0.0/8" in routes and "default" not in routes
+    assert looked and leaked == [False] * 3
+
+
+def test_doctor_finds_this_machine_ready():
+    assert "Ready for emulation" in bpr("doctor").stdout

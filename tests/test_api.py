@@ -1,0 +1,175 @@
+"""The controller's HTTP API, in this process."""
+
+import json
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis_jsonschema import from_schema
+
+from bpr.messages import Ledger, LinkLoads
+from bpr.wire import Codec, ReportBody
+from ryu_apps import service as service_module
+from ryu_apps.api import create_api
+from ryu_apps.config import Address
+from ryu_apps.openapi import specification
+from ryu_apps.service import Service
+from testbed.emulation.configs import Configs
+from testbed.emulation.layout import Layout
+from tests.cluster import Cluster
+from tests.support import ROOT
+
+P = "10.4.0.0/16"
+
+
+class Served:
+    """Round 1 is open, and stays so."""
+
+    def __init__(self, algorithm="fbpr-nhops"):
+        self.cluster = cluster = Cluster(algorithm, ["S-X", "S-Y", "X-P", "Y-P"], period="1000s")
+        self.configs = Configs(
+            Layout(cluster.network), cluster.scenario.settings, cluster.routing, Address(port=1), algorithm
+        )
+        self.configs.origin = time.time() - 950
+        self.service = Service(self.configs.controller())
+        self.client = create_api(self.service).test_client()
+        for system, membership in cluster.controller.members.items():
+            body = self.service.codecs[system].membership_body(membership).encode()
+            assert self.call("PUT", "/v1/membership", system, data=body).status_code == 200
+
+    def call(self, method, path, system=0, **options):
+        headers = {"Authorization": f"Bearer {self.configs.tokens[system]}"}
+        return self.client.open(path, method=method, headers=headers, **options)
+
+    def report(self, system=0, **fields):
+        return self.call("POST", "/v1/reports", system, data=json.dumps({"round": 1, "epoch": 0} | fields))
+
+    def decide(self):
+        for system in set(range(4)) - self.service.controller.reports.keys():
+            self.report(system)
+        self.service.proposals = self.service.controller.decide(1)
+
+
+@pytest.fixture
+def served():
+    return Served()
+
+
+def test_a_token_decides_who_reports_and_whose_proposals_are_read(served):
+    assert served.report(backlog_bytes={P: 1e6}).status_code == 204
+    served.decide()
+    assert served.call("GET", "/v1/proposals/1").json["rules"] == [{"prefix": P, "via": [{"link": 0, "weight": 1}]}]
+    assert "rules" not in served.call("GET", "/v1/proposals/1", system=1).json
+    assert served.call("GET", "/v1/proposals/5").status_code == 404
+
+
+@pytest.mark.parametrize("headers", [{}, {"Authorization": "Bearer guess"}, {"Authorization": "Bearer "}])
+def test_nothing_is_answered_without_a_token(served, headers):
+    for method, path in (("PUT", "membership"), ("POST", "reports"), ("GET", "proposals/1"), ("POST", "verdicts")):
+        assert served.client.open(f"/v1/{path}", method=method, headers=headers).status_code == 401
+
+
+def test_the_controllers_own_file_holds_no_token_and_an_ncs_prints_none(served):
+    token = served.configs.tokens[0]
+    assert token not in served.configs.controller().model_dump_json() + repr(served.configs.ncs(0))
+    assert token not in Served().configs.tokens
+
+
+@pytest.mark.parametrize(
+    ("fields", "status", "code"),
+    [
+        ({"backlog_bytes": {P: -1}}, 400, "malformed"),
+        ({"backlog_bytes": {P: float("nan")}}, 400, "malformed"),
+        ({"forecast_bytes": {P: float("inf")}}, 400, "malformed"),
+        ({"backlog_bytes": {P: "5"}}, 400, "malformed"),
+        ({"backlog_bytes": {"192.0.2.0/24": 5}}, 400, "malformed"),
+        ({"links": [{"link": 1}]}, 400, "malformed"),
+        ({"as": "X"}, 400, "malformed"),
+        ({"backlog_bytes": {str(n): 1 for n in range(20_000)}}, 413, "too-large"),
+        ({"round": 0}, 409, "stale"),
+        ({"round": 2}, 409, "stale"),
+    ],
+)
+def test_a_bad_report_gets_a_clear_refusal_and_changes_nothing(served, fields, status, code):
+    response = served.report(**fields)
+    assert (response.status_code, response.json["error"]) == (status, code)
+    assert response.json["detail"] and not served.service.controller.reports
+
+
+def test_an_as_that_floods_is_refused_and_the_others_are_not(served):
+    codes = [served.report().get_json(silent=True) for _ in range(30)]
+    assert (codes[0], codes[1]["error"], codes[-1]["error"]) == (None, "repeated", "too-frequent")
+    assert served.report(system=1).status_code == 204
+
+
+def test_the_decision_time_does_not_depend_on_who_has_reported(served):
+    before = served.service.decide_if_due()
+    for system in range(4):
+        served.report(system)
+    assert served.service.decide_if_due() == pytest.approx(before, abs=30) == 250
+    served.service.config = served.service.config.model_copy(update={"origin": time.time() - 1201})
+    served.service.decide_if_due()
+    assert served.service.controller.decided == 1
+
+
+def test_metrics_give_no_as_anothers_figures(served):
+    served.report(backlog_bytes={P: 123456})
+    assert "bpr_own_backlog_bytes 123456" in served.call("GET", "/metrics").text
+    for text in (served.call("GET", "/metrics", system=1).text, served.client.get("/metrics").text):
+        assert "bpr_rounds_total" in text and "123456" not in text
+
+
+def test_a_report_survives_the_wire(served):
+    codec = Codec(served.cluster.atlas.prefixes, [0, 2])
+    loads = LinkLoads(np.array([[0, 5, 0, 9.0], [0, 0, 0, 1]]), np.array([[0, 5, 0, 4.0], [0, 0, 0, 1]]))
+    report = served.cluster.report("S", {"P": 7}, {"X": 3}, held={("S → Y", "P")})
+    report = replace(report, loads=loads, ledger=Ledger(4.0, 2.0, *np.arange(6.0).reshape(3, 2)))
+    assert repr(codec.report(ReportBody.model_validate_json(codec.report_body(report).encode()))) == repr(report)
+
+
+def test_the_openapi_file_is_current(served):
+    assert json.loads((ROOT / "docs" / "openapi.json").read_text()) == served.client.get("/v1/openapi.json").json
+
+
+SPECIFICATION = specification()
+OPERATIONS = [
+    (method, path, spec) for path, methods in SPECIFICATION["paths"].items() for method, spec in methods.items()
+]
+
+
+def _made_plausible(body):
+    """Give random data the right round, links and prefixes, so that it reaches the algorithms."""
+    if isinstance(body, list):
+        return [_made_plausible(item) for item in body]
+    if not isinstance(body, dict):
+        return body
+    fixed = {key: _made_plausible(value) for key, value in body.items() if key not in ("held", "deny")}
+    for key in fixed.keys() & {"backlog_bytes", "forecast_bytes", "offered_bps", "lost_bps", "rejected"}:
+        fixed[key] = dict(zip((P, "10.1.0.0/16", "10.2.0.0/16"), fixed[key].values(), strict=False))
+    if links := fixed.get("links"):
+        fixed["links"] = [links[0] | {"link": 0}, links[-1] | {"link": 2}]
+    return fixed | {key: value for key, value in (("round", 1), ("epoch", 0)) if key in fixed}
+
+
+@pytest.mark.parametrize(("method", "path", "operation"), OPERATIONS, ids=[path for _, path, _ in OPERATIONS])
+def test_requests_generated_from_the_openapi_file_get_no_server_error(method, path, operation, monkeypatch):
+    monkeypatch.setattr(service_module, "REQUESTS_PER_PERIOD", 10**6)
+    schema = operation.get("requestBody", {}).get("content", {}).get("application/json", {}).get("schema", {})
+    described = from_schema(schema | {"components": SPECIFICATION["components"]}) if schema else st.none()
+    bodies = st.one_of(described, described.map(_made_plausible), from_schema({}))
+
+    @given(bodies, st.integers(2), st.sampled_from(["fbpr-stitch", "split"]))
+    @settings(max_examples=60)
+    def check(body, round_, algorithm):
+        served = Served(algorithm)
+        assert served.call(method.upper(), path.format(round=round_), json=body).status_code < 500
+        served.report(with_loads=True, links=[{"link": 0, "offered_bps": {P: 3e7}}])
+        for system in range(1, 4):
+            served.report(system, with_loads=True)
+        served.decide()
+        assert served.call("GET", "/v1/proposals/1").status_code == 200
+
+    check()

@@ -1,0 +1,166 @@
+import csv
+import errno
+import json
+import os
+import signal
+from contextlib import closing
+
+import pytest
+
+from testbed import simulate
+from testbed.dashboard.sources import Replay
+from testbed.emulation.fitting import fitting_scale, require_emulable
+from testbed.emulation.layout import Layout
+from testbed.results import wording
+from testbed.results.folder import OutputFolder
+from testbed.running.validity import Validity
+from tests.support import FORK, ROOT, TRIANGLE, bpr, changed, document, read_until, results_in, saved, small, started
+from topologies import InputError, load_scenario, scenario_from_dict
+
+HOSTILE = ["<script>alert(1)</script>", "=1+1", "[red]$(reboot) $x^2$"]
+
+
+def hostile_document():
+    a, b, c = HOSTILE
+    links = [{"between": pair, "capacity": "6Mbps"} for pair in ([a, c], [a, b], [b, c])]
+    events = [{"at": "3s", "do": "accept", "as": a}]
+    traffic = [{"from": a, "to": c, "rate": "10Mbps"}]
+    ases = {name: {} for name in HOSTILE}
+    return {
+        "name": a,
+        "period": "1s",
+        "duration": "8s",
+        "ases": ases,
+        "links": links,
+        "traffic": traffic,
+        "events": events,
+    }
+
+
+def test_check_counts_what_a_scenario_holds():
+    counts = json.loads(bpr("check", FORK, "--json").stdout)
+    assert counts == {"ases": 5, "routers": 6, "peering_links": 6, "demands": 2, "offered_mbps": 10}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["run", "missing.yaml"], "missing.yaml: no such file"),
+        (["run", "demo", "--algorithms", "fbpr-nhop"], "Did you mean 'fbpr-nhops'?"),
+        (["simulate", "demo", "--algorithms", "dvr,dvr"], "once"),
+        (["simulate", "demo", "--algorithms", "none.py:X"], "cannot load"),
+        (["simulate", "demo", "--duration", "soon"], "--duration"),
+        (["simulate", "demo", "--scale", "0"], "--scale"),
+        (["simulate", "demo", "--out", FORK], "cannot write here"),
+        (["drill", "--simulate", "--faults", "fire"], "unknown fault"),
+        (["replay", "."], "no saved run"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_starts(tmp_path, arguments, words):
+    assert words in bpr(*arguments, status=2, cwd=tmp_path).stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_simulate_prints_a_labelled_table_and_saves_everything(tmp_path):
+    output = bpr("simulate", FORK, cwd=tmp_path).stdout
+    assert "simulated" in output and "+67%" in output
+    (folder,) = (tmp_path / "results").iterdir()
+    results = results_in(folder)
+    assert (results["format"], results["engine"], results["complete"]) == (1, "simulation", True)
+    keys = (
+        "algorithm valid offered_mbps delivered_mbps carried_mbps dropped_mbps latency_ms rules_installed ttl_expired"
+    )
+    assert all(set(keys.split()) <= run.keys() for run in results["runs"])
+    assert "A installed a rule for Y" in (folder / "logs" / "split" / "rules.log").read_text()
+    report = (folder / "report.html").read_text()
+    assert wording.verdict(results) in report and "<svg" in report and "src=" not in report
+    with (folder / "series.csv").open() as file:
+        assert len(list(csv.DictReader(file))) == 4 * 12
+
+
+def test_the_verdict_says_so_when_backpressure_loses():
+    data = document(["s1-D 5", "s2-D 5"], ["S>D 12"]) | {"ases": {"S": {"routers": ["s1", "s2"]}, "D": {}}}
+    assert "50% less than dvr" in wording.verdict(simulate(scenario_from_dict(data), ["dvr", "fbpr-nhops"]))
+
+
+def test_earlier_results_are_moved_aside_and_a_busy_folder_is_refused(tmp_path):
+    bpr("simulate", FORK, "--algorithms", "dvr", "--out", tmp_path)
+    first = results_in(tmp_path)
+    assert "moved to" in bpr("simulate", TRIANGLE, "--algorithms", "ecmp", "--out", tmp_path).stdout
+    assert results_in(tmp_path / "earlier") == first != results_in(tmp_path)
+    with closing(OutputFolder(tmp_path)):
+        assert "another run" in bpr("simulate", FORK, "--out", tmp_path, status=2).stderr
+
+
+def test_names_stay_text_in_the_terminal_the_report_and_the_csv(tmp_path):
+    assert HOSTILE[0] in bpr("simulate", saved(tmp_path, hostile_document()), "--out", tmp_path).stdout
+    report = (tmp_path / "report.html").read_text()
+    assert "<script" not in report and "&lt;script&gt;" in report and HOSTILE[2] in report
+    with (tmp_path / "ases.csv").open() as file:
+        assert {row["as"] for row in csv.DictReader(file)} == {HOSTILE[0], "'=1+1", HOSTILE[2]}
+
+
+def test_names_are_made_safe_and_distinct_for_interfaces():
+    names = [*HOSTILE, "Zürich Süd", "zurich sud", "lo", "64500", "東京", "r2", "x" * 90, "x" * 91]
+    ases = {name: {} for name in names}
+    links = [{"between": [names[0], name], "capacity": "1Mbps"} for name in names[1:]]
+    bridges = Layout(changed(FORK, ases=ases, links=links, traffic=[{"model": "even", "load": 1}]).network).bridges
+    assert len(set(bridges)) == len(names) and "zurich_sud" in bridges and "lo" not in bridges
+    assert all(name.isidentifier() and name.isascii() and len(name) <= 15 for name in bridges)
+
+
+def test_an_interrupted_run_keeps_the_algorithms_that_had_finished(tmp_path):
+    with started(
+        "simulate", "paper", "--duration", "1h", "--algorithms", "dvr,fbpr-stitch", "--out", tmp_path
+    ) as process:
+        read_until(process, "Simulated dvr")
+        process.send_signal(signal.SIGINT)
+        assert "Traceback" not in process.stdout.read() and process.wait() == 1
+    results = results_in(tmp_path)
+    assert ([run["algorithm"] for run in results["runs"]], results["complete"]) == (["dvr"], False)
+    assert not list(tmp_path.rglob("*.part"))
+
+
+def test_a_full_disk_keeps_them_too(tmp_path, monkeypatch):
+    def sync(_):
+        if (tmp_path / "logs" / "split").exists():
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", sync)
+    with pytest.raises(OSError, match="No space"):
+        simulate(load_scenario(FORK), ["dvr", "split"], out=tmp_path)
+    assert [run["algorithm"] for run in results_in(tmp_path)["runs"]] == ["dvr"]
+    assert not list(tmp_path.rglob("*.part"))
+
+
+def test_without_the_system_packages_the_error_gives_the_command(tmp_path, monkeypatch):
+    from testbed.emulation import machine
+    from testbed.errors import LabError
+
+    monkeypatch.setattr(machine, "search_path", lambda: str(tmp_path))
+    with pytest.raises(LabError, match="sudo apt-get install openvswitch-switch mininet"):
+        machine.require_programs()
+
+
+def test_large_rates_are_scaled_to_fit_and_small_ones_left_alone():
+    assert fitting_scale(load_scenario(FORK)) == 1
+    scenario = load_scenario("paper")
+    fitted = scenario.scaled(factor := fitting_scale(scenario))
+    assert 1e6 < 8 * sum(demand.rate for demand in fitted.demands) <= 60e6
+    assert fitted.network.buffer == pytest.approx(factor * scenario.network.buffer)
+    with pytest.raises(InputError, match="at most 1000"):
+        require_emulable(small(["A-B"], ["A>B 1"], ases={"B": {"prefixes": 2000}}))
+
+
+def test_a_run_is_invalid_when_the_machine_limits_it():
+    assert not Validity(packets=10_000, stray=90, wanted=1e8, sent=0.99e8).problems()
+    assert "lost outside" in Validity(packets=10_000, stray=200).problems()[0]
+    short = Validity(wanted=1e8, sent=0.4e8)
+    assert "40% of their rate" in short.problems()[0] and "--scale 0.2" in short.advice(1)
+
+
+def test_a_run_saved_in_format_1_still_plays():
+    replay = Replay(ROOT / "tests" / "saved" / "format-1")
+    assert replay.outline["tracks"] == ["split"]
+    assert replay.frame(0, 3)["detail"]["rules"][0]["to"] == "Z"
+    assert len(replay.series(0, -1)) == 3

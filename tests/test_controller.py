@@ -1,0 +1,84 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from bpr.algorithms import Algorithm
+from bpr.messages import Refusal, Rules
+from ncs_agents.profile import Conduct
+from tests.cluster import Cluster
+
+DIAMOND = ["S-X", "S-Y", "X-P", "X-Q", "Y-P", "Y-Q"]
+BOTH = {"S": {"P": 5, "Q": 9}}
+
+
+def test_each_as_gets_only_its_own_proposals():
+    cluster = Cluster("fbpr-nhops", DIAMOND)
+    cluster.round = 1
+    for name, system in cluster.index.items():
+        cluster.controller.submit(system, cluster.report(name, {"P": {"S": 9, "X": 5}.get(name, 0)}), 1)
+    owners = {system: set(cluster.atlas.tail[p.rules.arcs]) for system, p in cluster.controller.decide(1).items()}
+    assert owners == {0: {0}, 1: {1}, 2: set(), 3: set(), 4: set()}
+
+
+def test_silence_is_not_spare_capacity():
+    cluster = Cluster("fbpr-nhops", DIAMOND)
+    cluster.decide({})
+    assert cluster.decide(BOTH, silent="Y") == {("S → X", "Q")}
+    assert cluster.decide(BOTH, silent="X") == {("S → Y", "Q")}
+
+
+def test_no_rule_leads_into_an_as_outside_the_cluster():
+    cluster = Cluster("fbpr-nhops", DIAMOND, ases={"Y": {"member": False}})
+    assert cluster.decide(BOTH) == {("S → X", "Q")}
+    with pytest.raises(Refusal, match="not a member"):
+        cluster.controller.submit(cluster.index["Y"], cluster.report("Y"), 2)
+
+
+def test_a_new_controller_waits_one_lifetime_for_an_as_whose_rules_it_does_not_know():
+    cluster = Cluster("fbpr-stitch", DIAMOND)
+    settings = cluster.scenario.settings
+    waited = next(round_ for round_ in range(20) if cluster.decide(BOTH, silent="Q"))
+    assert settings.lifetime <= waited * settings.period <= settings.lifetime + 2 * settings.period
+
+
+def test_a_silent_ases_rule_blocks_the_opposite_one_until_it_must_have_expired():
+    cluster = Cluster("fbpr-stitch", ["S-X", "S-D", "X-D"])
+    cluster.decide({"S": {"D": 5}})
+    alive = []
+    for _ in range(8):
+        cluster.decide({}, silent="S")
+        alive.append(bool(cluster.controller.snapshot(cluster.round).alive.any()))
+    assert alive == [True] * 6 + [False] * 2
+
+
+@pytest.mark.parametrize("conduct", [Conduct(unusable=(2,)), Conduct(deny=(2,))])
+def test_the_controller_learns_new_links_and_policy(conduct):
+    cluster = Cluster("fbpr-nhops", DIAMOND)
+    agent = cluster.agents[0]
+    agent.reconfigure(agent.profile, conduct)
+    cluster.controller.join(0, agent.membership_update(0))
+    assert cluster.decide(BOTH) == {("S → X", "Q")}
+
+
+@pytest.mark.parametrize(
+    ("changes", "code"), [({}, "repeated"), ({"round": 0}, "stale"), ({"round": 7}, "stale"), ({"epoch": 3}, "stale")]
+)
+def test_a_stale_or_repeated_report_changes_nothing(changes, code):
+    cluster = Cluster("fbpr-nhops", DIAMOND)
+    cluster.round = 1
+    first = cluster.report("S", {"P": 1})
+    cluster.controller.submit(0, first, 1)
+    with pytest.raises(Refusal) as refusal:
+        cluster.controller.submit(0, replace(cluster.report("S", {"P": 99}), **changes), 1)
+    assert refusal.value.code == code
+    assert cluster.controller.reports[0] is first
+
+
+def test_rules_that_would_loop_are_dropped_whatever_the_algorithm():
+    class Reckless(Algorithm):
+        def decide(self, snapshot):
+            # S → X and X → S for D, and a harmless S → D for X.
+            return Rules(np.array([0, 1, 2]), np.array([2, 2, 1]), np.ones(3))
+
+    assert Cluster(Reckless(), ["S-X", "S-D", "X-D"]).decide({}) == {("S → D", "X")}

@@ -1,0 +1,88 @@
+import re
+import signal
+
+import pytest
+from playwright.sync_api import expect
+
+from testbed.dashboard.server import create_app
+from testbed.dashboard.sources import Live
+from tests.browser import address_of, page_at
+from tests.support import FORK, bpr, saved, started
+from tests.test_cli import HOSTILE, hostile_document
+from topologies import load_scenario
+
+
+@pytest.mark.parametrize(
+    ("headers", "event", "status"),
+    [
+        ({}, {"do": "load", "factor": 2}, 202),
+        ({"X-Token": "guess"}, {"do": "load", "factor": 2}, 403),
+        ({"Host": "rebound.example:8050"}, {"do": "load", "factor": 2}, 403),
+        ({}, {"do": "algorithm", "name": "own.py:Class"}, 400),
+        ({}, {"do": "cut", "link": ["a1", "z1"]}, 400),
+        ({}, [], 400),
+    ],
+)
+def test_only_the_page_itself_can_send_events_and_only_sound_ones(headers, event, status):
+    injected = []
+    client = create_app(Live(load_scenario(FORK), "simulation", injected.append)).test_client()
+    outline = client.get("/api/outline")
+    assert "Access-Control-Allow-Origin" not in outline.headers
+    assert "frame-ancestors 'none'" in outline.headers["Content-Security-Policy"]
+    assert (
+        client.post("/api/events", json=event, headers={"X-Token": outline.json["token"]} | headers).status_code
+        == status
+    )
+    assert len(injected) == (status == 202)
+
+
+def test_the_controls_work_names_stay_text_and_a_lost_connection_shows(tmp_path):
+    scenario = saved(tmp_path, hostile_document())
+    with (
+        started("live", scenario, "--simulate", "--algorithm", "split", "--port", 0, "--out", tmp_path) as process,
+        page_at(url := address_of(process)) as (page, problems),
+    ):
+        assert url.startswith("http://127.0.0.1:")
+        expect(page.locator("#engine")).to_contain_text("SIMULATED")
+        page.locator("#panel tr.pickable").first.click()
+        expect(page.locator("#panel")).to_contain_text(f"{HOSTILE[0]}'s rule for {HOSTILE[2]}")
+        expect(page.locator("#map")).to_contain_text(HOSTILE[1])
+        page.locator("circle.system").first.click()
+        page.click("text=What an AS disclosed")
+        expect(page.locator("#panel")).to_contain_text("offered_bps")
+        page.click("#more")
+        expect(page.locator("#offered")).to_have_text("12.5 Mbit/s")
+        page.click("#refuse")
+        expect(page.locator("#rule-count")).to_have_text("0")
+        page.click("#cut")
+        expect(page.locator("#cut")).to_have_text("Restore link")
+        page.select_option("#pick-as", index=1)
+        page.click("#crowd")
+        expect(page.locator("#offered")).to_have_text("17.5 Mbit/s")
+        page.click("#tabs >> text=Events")
+        expect(page.locator("#panel")).to_contain_text(f"proposals refused by {HOSTILE[0]}")
+        assert problems == []
+        process.send_signal(signal.SIGINT)
+        assert process.wait(20) == 0
+        expect(page.locator("#notice")).to_contain_text("Connection lost")
+    assert (tmp_path / "timelines" / "live.jsonl").exists()
+
+
+def test_a_saved_run_replays_with_pause_and_seek_and_shows_a_liars_flag(tmp_path):
+    data = hostile_document() | {
+        "duration": "20s",
+        "events": [{"at": "4s", "do": "lie", "as": HOSTILE[0], "factor": 4}],
+    }
+    bpr("simulate", saved(tmp_path, data), "--algorithms", "dvr,fbpr-nhops", "--out", tmp_path)
+    with started("replay", tmp_path, "--port", 0) as process, page_at(address_of(process)) as (page, problems):
+        expect(page.locator("#clock")).to_have_text(re.compile(r"^([2-9]|1\d|20) s of 20 s"))
+        page.click("#pause")
+        page.select_option("#pick-track", label="fbpr-nhops")
+        expect(page.locator("#algorithm")).to_have_text("fbpr-nhops")
+        page.locator("#seek").fill("17")
+        expect(page.locator("#map")).to_contain_text("evicted")
+        page.wait_for_timeout(1500)
+        expect(page.locator("#clock")).to_have_text("18 s of 20 s")
+        page.goto((tmp_path / "report.html").as_uri())
+        expect(page.locator("h1")).to_contain_text(HOSTILE[0])
+        assert problems == []

@@ -1,0 +1,81 @@
+"""One set of properties for every algorithm."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from bpr.algorithms import CONTROLLED, STATIC
+from testbed.api import simulation
+from testbed.benchmarks.safety import faulty_run, honest_run
+from testbed.running.optimum import FlowProblem, Optimum
+from testbed.studies.invariants import awkward_document, run_checked, violations
+from tests.support import small
+from topologies import scenario_from_dict
+from topologies.matrices import entering
+
+every_algorithm = pytest.mark.parametrize("algorithm", [*STATIC, *CONTROLLED])
+seeds = st.integers(0, 10**6)
+
+
+@every_algorithm
+@given(seeds)
+@settings(max_examples=10)
+def test_no_subset_of_the_rules_loops_or_breaks_a_policy(algorithm, seed):
+    assert run_checked(scenario_from_dict(awkward_document(seed)), algorithm)[1] == []
+
+
+@every_algorithm
+@given(seeds, st.sampled_from(["link", "router"]))
+@settings(max_examples=10)
+def test_bytes_are_conserved_and_nothing_beats_the_optimum(algorithm, seed, queues):
+    scenario = scenario_from_dict(awkward_document(seed) | {"queues": queues, "memory": "300kB"})
+    director = simulation(scenario, algorithm)
+    list(director.frames(detail_every=0))
+    counters, fluid = director.engine.counters(), director.engine.fluid
+    inside = fluid.queued.sum() + fluid.in_flight.sum()
+    assert counters.delivered.sum() + counters.dropped + inside == pytest.approx(counters.offered, rel=1e-9)
+    assert 0 < counters.delivered.sum() <= Optimum(scenario).mean(0, 1) * scenario.duration
+    assert (counters.carried <= scenario.network.capacity * scenario.duration * (1 + 1e-9)).all()
+    pools = scenario.network.tail_router if queues == "router" else np.arange(len(counters.queued))
+    room = 300e3 if queues == "router" else scenario.network.buffer
+    assert (np.bincount(pools, counters.queued) <= room + 1e-3).all()
+
+
+@pytest.mark.parametrize("seed", range(45))
+def test_random_faults_cause_no_loop_and_break_no_policy(seed):
+    assert faulty_run(seed)[1] == []
+
+
+def test_random_faults_get_no_honest_as_flagged():
+    assert [honest_run(seed) for seed in range(20)] == [0] * 20
+
+
+@given(seeds)
+@settings(max_examples=8)
+def test_the_dual_bound_is_above_the_lp_and_near_it(seed):
+    scenario = scenario_from_dict(awkward_document(seed))
+    rates = 3 * entering(scenario.demands, scenario.network)
+    problem = FlowProblem.of(scenario.network, rates)
+    optimum = problem.solve()
+    assert optimum == pytest.approx(FlowProblem.of(scenario.network, rates, merge=False).solve())
+    assert optimum * (1 - 1e-6) <= problem.upper_bound() <= 1.05 * optimum
+
+
+@pytest.mark.parametrize(
+    ("planted", "more", "expected"),
+    [
+        ({"A": "A → B", "B": "B → A"}, {}, "a loop toward D"),
+        ({"A": "A → B"}, {"ases": {"A": {"deny": ["B"]}}}, "denies"),
+        ({"A": "A → B"}, {"relations": [{"peers": ["A", "B"]}, {"peers": ["B", "D"]}]}, "a valley"),
+    ],
+)
+def test_the_checker_notices_a_planted_rule(planted, more, expected):
+    director = simulation(scenario := small(["A-B", "A-D", "B-D"], ["A>D 1"], duration="3s", **more), "dvr")
+    for name, arc in planted.items():
+        agent = director.engine.control.agents["AB".index(name)]
+        weights = np.outer(agent.arcs == scenario.network.arc_names.index(arc), [0, 0, 1.0])
+        agent.rules.install(np.arange(3) == 2, weights, 100)
+    assert expected in next(violations(director.engine))
+    list(director.frames())
+    assert (director.result()["ttl_expired"] > 0) == ("loop" in expected)
