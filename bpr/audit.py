@@ -15,8 +15,9 @@ from bpr.messages import Report
 WINDOW = 8  # Periods of evidence that are kept.
 MIN_PERIODS = 3
 FACTOR = 2.0  # Halfway between honest and the threefold misstatement that has to be caught.
-SKEW = 0.1  # Neighbours close their periods a little apart; allow this share of one period's traffic.
+SKEW = 0.05  # Neighbours close their periods a little apart; allow this share of one period's traffic.
 LEAK = 0.005  # And this share of all traffic may vanish outside the queues.
+A_FEW_PACKETS = 5000  # Bytes.
 
 
 class Auditor:
@@ -36,7 +37,13 @@ class Auditor:
         self.history[1:] = self.history[:-1]
         self.history[0] = self._evidence(reports)
         claimed, measured, traffic = self.history.cumsum(axis=0)[MIN_PERIODS - 1 :].transpose(1, 0, 2)
-        margin = SKEW * np.maximum.accumulate(self.history[:, 2])[MIN_PERIODS - 1 :] + LEAK * traffic + alarm
+        margin = (
+            SKEW * np.maximum.accumulate(self.history[:, 2])[MIN_PERIODS - 1 :]
+            + LEAK * traffic
+            + np.maximum(alarm, A_FEW_PACKETS)
+        )
+        # No single period can convict: the one that fits worst is forgiven.
+        margin += np.maximum.accumulate(abs(self.history[:, 0] - self.history[:, 1]))[MIN_PERIODS - 1 :]
         low, high = np.minimum(abs(claimed), abs(measured)), np.maximum(abs(claimed), abs(measured))
         findings = {}
         for window, system in np.argwhere((high > FACTOR * low) & (high - low > margin)).tolist():
@@ -60,7 +67,7 @@ class Auditor:
                 sent[arcs], in_transit[arcs], received[arcs ^ 1] = ledger.sent, ledger.sent_in_transit, ledger.received
                 entered[system], backlog[system], queued[system] = ledger.entered, report.backlog.sum(), ledger.queued
         # A count on which the two ends of a link disagree proves nothing: either of them may be the liar.
-        disputed = abs(sent - received) > SKEW * np.fmax(sent, received) + 2**14
+        disputed = abs(sent - received) > SKEW * np.fmax(sent, received) + A_FEW_PACKETS
         in_transit = np.where(np.isnan(in_transit) & (received == 0), 0.0, in_transit)
         inflow = entered + add_up(atlas.head, np.where(disputed, np.nan, in_transit), count)
         passed_on = np.where(np.isnan(received), sent, received)

@@ -78,13 +78,12 @@ class Agent:
 
     def close_period(self, round_: int, reading: Reading) -> Report | None:
         """Withdraw the rules that are no longer needed, and return the report to send, if one is due."""
-        self._reading = reading
-        backlog = reading.backlog
+        self._reading, backlog = reading, self._managed(reading.backlog)
         self.forecast = self._predictor.update(reading.entered / reading.seconds) * self.settings.period
         # Taken before any withdrawal: the switches may not have caught up when the controller reads it.
         held = self.prefixes.per_system(self.rules.weights) > 0
         rules = self.rules
-        rules.calm = (rules.calm + 1) * (self._managed(backlog) <= self.safety)
+        rules.calm = (rules.calm + 1) * (backlog <= self.safety)
         rules.remove(rules.calm >= self.settings.calm_periods, "backlog below the safety level")
         disturbed, self._disturbed = self._disturbed, not self.links.up.all()
         if not self.profile.member:
@@ -98,7 +97,7 @@ class Agent:
         self._last_report = Report(
             round_,
             self.profile.epoch,
-            self._managed(backlog) * self.conduct.misstate,
+            backlog * self.conduct.misstate,
             self._managed(self.forecast),
             held,
             calm,
@@ -118,8 +117,8 @@ class Agent:
             if proposals.complete:
                 self.rules.clear("no longer proposed")
             return Verdict(proposals.round, {})
-        rows = np.minimum(np.searchsorted(self.arcs, rules.arcs), len(self.arcs) - 1)
-        weights = np.zeros_like(self.rules.weights)
+        rows = self.arcs[:-1].searchsorted(rules.arcs)
+        weights = np.zeros(self.rules.weights.shape)
         weights[rows, rules.targets] = rules.weights
         total = weights.sum(axis=0)
         sound = (self.arcs[rows] == rules.arcs) & self._usable(now)[rows] & self._allowed[rows, origin[rules.targets]]

@@ -57,13 +57,12 @@ class RuleTable:
 
     def enforce(self, quota: Ints) -> None:
         """Where a link has more rules than its quota, the oldest go."""
-        on_link = self.weights > 0
-        excess = on_link.sum(axis=1) - quota
+        links, targets = self.weights.nonzero()
+        excess = np.bincount(links, minlength=len(quota)) - quota
         if excess.max() > 0:
-            oldest_first = np.argsort(self.expires, kind="stable")
-            on_link = on_link[:, oldest_first]
-            unwanted = np.empty_like(self.active)
-            unwanted[oldest_first] = (on_link & (on_link.cumsum(axis=1) <= excess[:, None])).any(axis=0)
+            age_rank = np.arange(len(links)) - links.searchsorted(links)
+            unwanted = np.zeros(len(self.active), dtype=bool)
+            unwanted[targets[np.lexsort((self.expires[targets], links))[age_rank < excess[links]]]] = True
             self.remove(unwanted, "a newer rule took its link")
 
     def take_changes(self) -> list[Change]:

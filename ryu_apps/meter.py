@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from bpr.arrays import ratio
-from bpr.audit import LEAK
+from bpr.audit import LEAK, SKEW
 from bpr.prefixes import Prefixes
 from ncs_agents.backlog import Reading
 from ryu_apps.config import NcsConfig
@@ -52,6 +52,7 @@ class Meter:
         taken_in, passed_on = growth[:-1].sum(), growth[-1] + queues.offered[:exits].sum()
         inner_loss = queues.offered[exits:].sum() - queues.sent[exits:].sum()
         balanced = abs(taken_in - passed_on - inner_loss) <= LEAK * taken_in + SLACK_BYTES
+        punctual = abs(seconds / config.settings.period - 1) <= SKEW
         return Reading(
             seconds=max(seconds, 1e-3),
             queued=queues.queued.sum(axis=0) * foreign,
@@ -60,6 +61,6 @@ class Meter:
             offered=queues.offered[:exits],
             sent=queues.sent[:exits],
             received=growth[:-2],
-            complete=bool(complete and balanced and (entered.any() or not growth[-2])),
+            complete=bool(complete and punctual and balanced and (entered.any() or not growth[-2])),
             arrived=self.prefixes.per_system(arrived.sum(axis=0)) if config.profile.inner_paths else None,
         )

@@ -51,6 +51,7 @@ class QueueReader:
     def __init__(self, devices: Sequence[str], targets: int) -> None:
         self._devices, self._targets = devices, targets
         self._tracker = QueueTracker(len(devices), targets)
+        self._admitted = np.zeros(len(devices))
         self._totals = np.zeros((3, len(devices) * targets))
 
     def sample(self) -> QueueSample:
@@ -67,9 +68,12 @@ class QueueReader:
                     stats = action["stats"]
                     totals[:, position] = stats["bytes"], stats["packets"], stats["overlimits"]
         (offered, packets, refused), self._totals = (totals - self._totals).reshape(3, -1, self._targets), totals
-        dropped = offered * np.minimum(ratio(refused, packets), 1)
-        lengths = {qdisc["dev"]: qdisc["backlog"] for qdisc in qdiscs if qdisc["kind"] == "tbf"}
-        sent = self._tracker.advance(
-            offered - dropped, np.array([lengths.get(name, 0.0) for name in self._devices], float)
-        )
+        states = {qdisc["dev"]: (qdisc["bytes"], qdisc["backlog"]) for qdisc in qdiscs if qdisc["kind"] == "tbf"}
+        departed, lengths = np.array([states.get(name, (0, 0)) for name in self._devices], dtype=float).T
+        admitted, self._admitted = departed + lengths - self._admitted, departed + lengths
+        # Drops are counted in packets, whose sizes differ. So they only share out the queue's exact loss in bytes.
+        dropped = offered * ratio(refused, packets)
+        lost = np.maximum(offered.sum(axis=1) - admitted, 0)
+        dropped = np.minimum(dropped * ratio(lost, dropped.sum(axis=1))[:, None], offered)
+        sent = self._tracker.advance(offered - dropped, lengths)
         return QueueSample(offered, dropped, sent, self._tracker.queued)

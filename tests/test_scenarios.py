@@ -179,6 +179,7 @@ ROWS = "from,to,rate\nA,B,1.5\nB,C,2000\n"
         f"Busy hour, March,,\n,,\n{ROWS}\n,,\n",
         "RATE, Destination, Source\n1.5, b, a\n2 Gbps, c, b\n",
         "A,B,1.5\nB,C,2000\n",
+        ",from,,to,rate\n,A,,B,1.5\n,B,,C,2000\n",
         ",A,B,C\nA,,1.5,0\nB,0,-,2000\nC,0,0,0\n",
         "Traffic matrix\n\nfrom/to;A;B;C\nA;0;1,5;\nB;;;2000\nC;;;\n",
     ],
@@ -197,6 +198,7 @@ def test_a_matrix_reads_the_same_however_it_was_saved(tmp_path, content):
         ("from,to,rate_mbps\nA,B,1,5\n", "m.csv:2: .*decimal commas"),
         ("from;to;rate_mbps\nA;B;1.500\n", "m.csv:2: .*ambiguous"),
         ("from,to,rate_mbps\nA,B,lots\n", "m.csv:2: 'lots' is not a rate"),
+        (",A,B\nA,0,n/a\nB,0,0\n", "m.csv:2: 'n/a' is not a rate"),
         (",A,B,C\nA,0,1Mbps,0\n", "m.csv:2: .*cut short"),
     ],
 )

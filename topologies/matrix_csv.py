@@ -50,7 +50,7 @@ def read_matrix(path: Path, unit: str | None, make: Callable[[str, str, float], 
 
 
 def _rows(path: Path) -> tuple[list[Row], str]:
-    """The rows that hold something, without the empty columns to their left."""
+    """The rows that hold something, without the columns that hold nothing."""
     text = read_text(path, MAX_BYTES).replace("\N{NO-BREAK SPACE}", " ")
 
     def split(text: str, separator: str) -> Iterator[Row]:
@@ -69,8 +69,8 @@ def _rows(path: Path) -> tuple[list[Row], str]:
 
     separator = max(SEPARATORS, key=fitness)
     rows = list(split(text, separator))
-    while rows and not any(cells[0] for _, cells in rows):
-        rows = [(line, cells[1:]) for line, cells in rows]
+    used = {column for _, cells in rows for column, cell in enumerate(cells) if cell}
+    rows = [(line, [cell for column, cell in enumerate(cells) if column in used]) for line, cells in rows]
     return rows, separator
 
 
@@ -92,6 +92,8 @@ def _entries(path: Path, rows: list[Row]) -> tuple[list[Entry], str | None]:
         in_rows = len(heading) == 3 and bool(heading[0]) and bool(CELL.fullmatch(heading[2]))
         if in_rows and {cells[0].casefold() for _, cells in rows[index + 1 :]} != set(heading[1:]):
             return _listed(path, rows[index:], [0, 1, 2], 3), None
+        if {cells[0].casefold() for _, cells in rows[index + 1 :]} >= set(heading[1:]) > set():
+            return _square(path, rows[index], rows[index + 1 :]), None
         if all(cell in NOTHING or CELL.fullmatch(cell) for cell in rows[index + 1][1][1:]) and rows[index + 1][1][0]:
             return _square(path, rows[index], rows[index + 1 :]), None
     if len(rows) == start + 1 and len(_trimmed(rows[start][1])) == 3:
@@ -116,8 +118,8 @@ def _listed(path: Path, rows: list[Row], columns: list[int], width: int) -> list
     entries = []
     for line, cells in rows:
         _check_width(path, (line, cells), max(columns) + 1, width)
-        if not cells[columns[2]]:
-            raise InputError.at(path, line, "this row has no rate. Write one, or 0.")
+        if not all(cells[column] for column in columns):
+            raise InputError.at(path, line, "this row lacks a source, a destination or a rate. Complete or remove it.")
         entries.append((line, cells[columns[0]], cells[columns[1]], cells[columns[2]]))
     return entries
 

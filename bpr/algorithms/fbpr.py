@@ -28,53 +28,60 @@ class Fbpr:
         self.congested &= np.where(snapshot.aggregates[:, None], is_block, is_leaf)
         # A silent neighbour's backlog is unknown, not zero, unless it is the destination itself.
         self.known = snapshot.heard[atlas.edge_head, None] | (atlas.edge_head[:, None] == np.arange(len(atlas)))
+        arcs = np.flatnonzero(snapshot.usable)
+        self.arcs_of = np.split(
+            arcs[np.argsort(atlas.tail[arcs], kind="stable")],
+            np.bincount(atlas.tail[arcs], minlength=len(atlas)).cumsum(),
+        )
+        # A seat is room for one rule on a link. Each edge's seats run from its largest link to its smallest.
+        arcs = arcs[np.lexsort((-snapshot.capacity[arcs], atlas.edge_of[arcs]))]
+        self.seats = np.repeat(arcs, snapshot.quota[arcs])
+        self.first_seat = np.searchsorted(atlas.edge_of[self.seats], np.arange(len(atlas.edge_tail)))
         self.chosen: dict[int, tuple[Ints, Ints]] = {}
 
     def run(self, neighbours: Bools, systems: Iterable[int] | None = None) -> Rules:
         """Decide for `systems` (default: all), where `neighbours` flags the open edges by destination AS."""
-        neighbours = neighbours & self.known
+        closed = np.where(neighbours & self.known, 0.0, -np.inf)
         for system in np.flatnonzero(self.congested.any(axis=1)).tolist() if systems is None else systems:
-            self.chosen[system] = self._decide(system, neighbours)
+            self.chosen[system] = self._choose(system, closed)
         if not self.chosen:
             return Rules()
-        arcs, targets = (np.concatenate(column) for column in zip(*self.chosen.values(), strict=True))
-        return Rules(arcs, targets, np.ones(len(arcs)))
-
-    def _decide(self, system: int, neighbours: Bools) -> tuple[Ints, Ints]:
-        snapshot, atlas = self.snapshot, self.snapshot.atlas
-        edges = atlas.edges_of[system]
-        heads = atlas.edge_head[edges, None]
-        candidates = np.flatnonzero(self.congested[system])
-        fall = self.backlog[system, candidates] - self.backlog[heads, candidates]
-        score = fall if self.forecast is None else fall - self.forecast[heads, candidates]  # Equation (DeltaU)
-        score = np.where(neighbours[edges][:, self.origin[candidates]], score, -np.inf)
-        arcs = atlas.exits_of[system]
-        arcs = arcs[snapshot.usable[arcs]]
-        rows = atlas.edge_of[arcs] - edges.start
-        picked_rows, picks = _pick(score, rows.tolist(), snapshot.quota[arcs].tolist())
-        gain = fall[picked_rows, picks]
+        edges, targets = (np.concatenate(column) for column in zip(*self.chosen.values(), strict=True))
         # Line 10: within a multi-link, the largest difference goes to the largest capacity.
-        by_gain = np.lexsort((-gain, picked_rows))
-        by_capacity = np.lexsort((-snapshot.capacity[arcs], rows))
-        room = snapshot.quota[arcs[by_capacity]]
-        picked_rows = picked_rows[by_gain]
-        rank = np.arange(len(picks)) - np.searchsorted(picked_rows, picked_rows)
-        seats = np.searchsorted(np.repeat(rows[by_capacity], room), picked_rows) + rank
-        deployed = gain[by_gain] > 0
-        return np.repeat(arcs[by_capacity], room)[seats][deployed], candidates[picks[by_gain]][deployed]
+        firsts = np.flatnonzero(np.diff(edges, prepend=-1))
+        rank = np.arange(len(edges)) - np.repeat(firsts, np.diff(firsts, append=len(edges)))
+        return Rules(self.seats[self.first_seat[edges] + rank], targets, np.ones(len(edges)))
+
+    def _choose(self, system: int, closed: Floats) -> tuple[Ints, Ints]:
+        """The edges and targets to deploy, by edge and then by falling difference."""
+        atlas, arcs = self.snapshot.atlas, self.arcs_of[system]
+        edges = atlas.edges_of[system]
+        heads = atlas.edge_head[edges]
+        (candidates,) = self.congested[system].nonzero()
+        fall = self.backlog[system].take(candidates) - self.backlog.take(heads, 0).take(candidates, 1)
+        score = fall + closed[edges].take(self.origin[candidates], 1)
+        if self.forecast is not None:
+            score -= self.forecast.take(heads, 0).take(candidates, 1)  # Equation (DeltaU)
+        rows, columns = _pick(score, (atlas.edge_of[arcs] - edges.start).tolist(), self.snapshot.quota[arcs].tolist())
+        gain = fall[rows, columns]
+        order = np.lexsort((-gain, rows))
+        order = order[gain[order] > 0]
+        return rows[order] + edges.start, candidates[columns[order]]
 
 
 def _pick(score: Floats, rows: list[int], quotas: list[int]) -> tuple[Ints, Ints]:
     """Lines 4 to 6: each link in turn takes its best unvisited candidates. Returns their rows and columns."""
     if max(quotas, default=1) == 1:
-        pairs = []
+        picked_rows, picked_columns = [], []
         for row in rows:
             best = score[row].argmax()
-            if score[row, best] > -np.inf:
+            if score.item(row, best) > -np.inf:
                 score[:, best] = -np.inf
-                pairs.append((row, best))
-        table = np.array(pairs, dtype=np.intp).reshape(-1, 2)
-        return table[:, 0], table[:, 1]
+                picked_rows.append(row)
+                picked_columns.append(best)
+                if len(picked_rows) == score.shape[1]:
+                    break
+        return np.array(picked_rows, dtype=np.intp), np.array(picked_columns, dtype=np.intp)
     open_columns = {row: np.flatnonzero(score[row] > -np.inf) for row in set(rows)}
     visited = np.zeros(score.shape[1], dtype=bool)
     picks = []

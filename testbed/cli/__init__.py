@@ -1,5 +1,6 @@
 """The `bpr` command. Each command loads what it needs only when it runs."""
 
+import io
 import os
 import signal
 import sys
@@ -31,6 +32,8 @@ for panel, commands in COMMANDS.items():
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are small; idle threads only cost time.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # Not every terminal has every character.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     try:

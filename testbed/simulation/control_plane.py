@@ -19,7 +19,7 @@ from ryu_apps.plugins import make_algorithm
 from testbed.running.control_log import ControlLog
 from testbed.running.engine import ControllerState, Routing
 
-ENCODED_ENTRIES = 60_000
+ENCODED_ENTRIES = 40_000
 """About how many entries a run may encode as JSON to measure its overhead. A large run encodes a sample of rounds."""
 
 

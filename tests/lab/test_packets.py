@@ -7,12 +7,14 @@ from collections import defaultdict
 
 import pytest
 
+from ncs_agents.profile import Conduct
 from testbed.emulation.apps import CONTROLLER
 from testbed.emulation.layout import IPERF_PORT, interface
 from testbed.emulation.shell_out import network_of
 from tests.lab.inside import observed
 from tests.support import FORK, TRIANGLE, changed, data_of, small
 from topologies import scenario_from_dict
+from topologies.events import parse_event
 
 pytestmark = pytest.mark.lab
 
@@ -110,8 +112,6 @@ def test_a_loop_would_be_counted():
 
 
 def watch_shadow_mode(lab):
-    from ncs_agents.profile import Conduct
-
     lab.engine.set_conduct(0, Conduct(shadow=True))
     frames = lab.play(4)
     log = lab.engine.apps.logs.last_lines("ncs-a.log")
@@ -139,3 +139,20 @@ def test_rules_can_move_single_prefixes_across_a_capped_inner_link():
     result, targets = observed(watch_prefixes, scenario_from_dict(data), "fbpr-nhops")
     assert targets == {"Y": ["10.4.0.0/18", "10.4.64.0/18"]}
     assert result["valid"] and result["delivered_mbps"] == pytest.approx(6 + 4, rel=0.08)
+
+
+def watch_the_ledgers(lab):
+    frames = lab.play(9)
+    reports = [{system: told["report"] for system, told in frame["detail"]["told"].items()} for frame in frames[4:]]
+    claimed = sum(report["0"]["links"][0]["sent_bytes"] for report in reports if "ledger" in report["0"])
+    counted = sum(report["1"]["links"][0].get("received_bytes", 0) for report in reports if "ledger" in report["0"])
+    honest = lab.director.result()["flagged"]
+    lab.director.inject(parse_event({"at": 0, "do": "lie", "as": "A", "factor": 3}, lab.network))
+    return claimed, counted, honest, lab.until(lambda frame: frame["detail"]["flagged"])["detail"]["flagged"]
+
+
+def test_the_books_balance_with_packets_of_mixed_sizes_and_only_a_liar_is_flagged():
+    scenario = small(["A-B 0.5", "B-C"], ["A>C 2"], period="1s", duration="60s")
+    claimed, counted, honest, flagged = observed(watch_the_ledgers, scenario, "fbpr-nhops")
+    assert claimed == pytest.approx(counted, rel=0.05) and claimed > 0
+    assert honest == [] and list(flagged) == ["0"] and "overstates" in flagged["0"]

@@ -1,4 +1,4 @@
-import { children, rateUnit, rem } from "./format.js";
+import { children, linear, rateUnit, rem } from "./format.js";
 
 const LIVE_SECONDS = 90;
 const RATES = [
@@ -23,8 +23,8 @@ function chart(svg, lines, points, { title, divisor, span, marks, cursor }) {
   const { width, height } = svg.node().getBoundingClientRect();
   const [left, right, top, bottom] = [3.4 * rem(), width - 1.2 * rem(), 1.8 * rem(), height - 1.5 * rem()];
   const highest = d3.max(points, (point) => d3.max(lines, (line) => point[line.key])) / divisor || 1;
-  const x = d3.scaleLinear(span, [left, right]);
-  const y = d3.scaleLinear([0, 1.12 * highest], [bottom, top]);
+  const x = linear(span, [left, right]);
+  const y = linear([0, 1.12 * highest], [bottom, top]);
   layer(svg, "x").attr("transform", `translate(0,${bottom})`).call(d3.axisBottom(x).ticks(6).tickFormat((t) => `${t} s`));
   layer(svg, "y").attr("transform", `translate(${left},0)`).call(d3.axisLeft(y).ticks(lines.length > 1 ? 4 : 2).tickSize(left - right));
   const path = (line) => d3.line().defined((p) => p[line.key] !== null).x((p) => x(p.time)).y((p) => y(p[line.key] / divisor))(points);

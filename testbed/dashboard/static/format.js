@@ -1,3 +1,4 @@
+export const linear = (domain, range) => d3.scaleLinear().domain(domain).range(range);
 export const rem = () => parseFloat(getComputedStyle(document.documentElement).fontSize);
 
 export function rateUnit(mbps) {
@@ -11,4 +12,8 @@ export const percent = d3.format(".0%");
 export const shorten = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
 // Keeps one child for each datum. Text only ever goes in through .text(), so a name can never become markup.
-export const children = (parent, tag, data) => parent.selectAll(function () { return this.children; }).data(data).join(tag);
+export function children(parent, tag, data, key) {
+  const existing = parent.selectAll(function () { return [...this.children]; }).data(data, key);
+  existing.exit().remove();
+  return existing.enter().append(tag).merge(existing).order();
+}

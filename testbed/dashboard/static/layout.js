@@ -1,4 +1,5 @@
 // Where the ASes and their routers go on the map.
+import { linear } from "./format.js";
 
 function geographic(outline) {
   const places = outline.ases.map((_, index) => outline.routers.filter((r) => r.as === index && r.at).map((r) => r.at));
@@ -19,9 +20,9 @@ export function arrange(outline) {
 
 // Stretches the positions over the map, then nudges them apart so that no label covers another.
 export function fit(positions, width, height, radius) {
-  const margin = 1.25 * radius;
-  const x = d3.scaleLinear(d3.extent(positions, (p) => p.x), [1.3 * margin, width - 1.3 * margin]);
-  const y = d3.scaleLinear(d3.extent(positions, (p) => p.y), [1.15 * margin, height - margin]);
+  const margin = 1.4 * radius;
+  const x = linear(d3.extent(positions, (p) => p.x), [1.3 * margin, width - 1.3 * margin]);
+  const y = linear(d3.extent(positions, (p) => p.y), [1.35 * margin, height - margin]);
   const nodes = positions.map((p) => ({ x: x(p.x), y: y(p.y), home: [x(p.x), y(p.y)] }));
   const room = Math.min(1.9 * radius, 0.36 * Math.sqrt((width * height) / nodes.length));
   const simulation = d3.forceSimulation(nodes).force("apart", d3.forceCollide(room).iterations(3)).stop();
@@ -30,7 +31,7 @@ export function fit(positions, width, height, radius) {
     simulation.tick();
     for (const node of nodes) {
       node.x = Math.max(margin, Math.min(width - margin, node.x));
-      node.y = Math.max(1.15 * margin, Math.min(height - margin, node.y));
+      node.y = Math.max(1.35 * margin, Math.min(height - margin, node.y));
     }
   }
   return nodes;

@@ -53,7 +53,10 @@ export class NetworkMap {
       return open ? { x: x + r * Math.cos(angle), y: y + r * Math.sin(angle), r: 0.25 * rem(), key: index, router, angle } : systems[router.as];
     });
     const bundles = this.bundles(frame, routers, chosen);
-    const labels = [...this.drawRules(frame, bundles, chosen), ...this.drawArcs([...new Set(bundles)], chosen)];
+    // Where the map is crowded, one arrow and one label for each neighbour has to do, even if the AS is open.
+    const labelled = this.crowded ? this.bundles(frame, this.outline.routers.map((router) => systems[router.as]), chosen) : bundles;
+    this.drawArcs([...new Set(bundles)]);
+    const labels = [...this.drawRules(frame, labelled, chosen), ...this.arcLabels([...new Set(labelled)], chosen)];
     const names = this.drawSystems(frame, systems, chosen);
     const shown = routers.filter((spot) => spot.router);
     children(this.layers.routers, "circle", shown).attr("class", "router").attr("cx", (d) => d.x).attr("cy", (d) => d.y)
@@ -100,7 +103,7 @@ export class NetworkMap {
     return [Math.min(0.45, from.r / length), 1 - Math.min(0.45, to.r / length), length];
   }
 
-  drawArcs(all, chosen) {
+  drawArcs(all) {
     const bundles = all.filter((bundle) => bundle.from !== bundle.to).sort((a, b) => a.busiest - b.busiest);
     children(this.layers.arcs, "path", bundles)
       .attr("class", (d) => `arc ${d.up ? band(d.busiest) : "down"} ${d.dim ? "dim" : ""}`)
@@ -110,6 +113,10 @@ export class NetworkMap {
         const at = (share, side = 0) => point(along(d.from, d.to, share, d.side + side));
         return `M${at(start)}L${at(end)}M${at(tip)}L${at(tip - head / length, 0.55 * head)}L${at(tip - head / length)}Z`;
       });
+  }
+
+  arcLabels(all, chosen) {
+    const bundles = all.filter((bundle) => bundle.from !== bundle.to).sort((a, b) => a.busiest - b.busiest);
     const worthALabel = (d) => (d.up ? d.busiest > 0.01 && !d.dim && (!this.crowded || d.systems[0] === chosen) : d.systems[0] < d.systems[1]);
     return bundles.filter(worthALabel).reverse().map((d) => ({
       kind: d.up ? "" : "state",
@@ -139,8 +146,8 @@ export class NetworkMap {
       const [[rule, weight]] = rules;
       const what = rules.size > 1 ? `${rules.size} rules` : `${weight < 0.995 ? `${percent(weight)} of ` : "to "}${shorten(rule.to, 14)}`;
       const left = Math.ceil(d3.min([...rules.keys()], (each) => each.left));
-      const spots = [1.25, 2, 2.7].flatMap((side) => [0.5, 0.35, 0.65].map((share) => along(d.from, d.to, share, d.side + side * bow)));
-      return { kind: "rule", text: `${what}, ${left} s left`, spots };
+      const spots = [1.25, 0.8, 2].flatMap((side) => [0.5, 0.65, 0.35, 0.8].map((share) => along(d.from, d.to, share, d.side + side * bow)));
+      return { kind: "rule", text: `${what} · ${left} s`, spots };
     });
   }
 

@@ -16,7 +16,8 @@ function why(rule, { outline, choose }) {
   return [
     { rows: [{ cells: [`‹ ${name(rule.as)}'s rule for ${rule.to} (${rule.prefix})`, `${Math.ceil(rule.left)} s left`], pick: () => choose({ rule: null }) }] },
     { p: `${known ? `At ${rule.measured_at} s its backlog for ${rule.to} was ${bytes(rule.backlog)}. ` : ""}Its NCS accepted the proposal.` },
-    { rows: [{ cells: ["Link (neighbour)", "Share", "Offered", "Its backlog", "Its forecast"] }, ...via], kind: "numbers" },
+    { rows: [{ cells: ["Link (neighbour)", "Share", "Load", "Backlog", "Forecast"] }, ...via], kind: "numbers" },
+    { p: "Load is what the link was offered. Backlog and forecast are the neighbour's." },
     { p: "The flow on the border router, as OVS holds it:" },
     { pre: flows },
   ];
@@ -77,9 +78,8 @@ export function drawPanel(view) {
   const blocks = { rules, ases, told, events }[view.tab](view);
   const tag = (block) => (block.rows ? "table" : "pre" in block ? "pre" : "p");
   // Elements are kept from one second to the next, so that clicks and scrolling are not lost.
-  d3.select("#panel").selectAll(function () { return this.children; })
-    .data(blocks, (block, index) => `${view.tab} ${index} ${tag(block)}`)
-    .join((enter) => enter.append((block) => document.createElement(tag(block))))
+  const create = (block) => document.createElement(tag(block));
+  children(d3.select("#panel"), create, blocks, (block, index) => `${view.tab} ${index} ${tag(block)}`)
     .each(function (block) {
       if (!block.rows) return d3.select(this).text(block.p ?? block.pre);
       children(d3.select(this).attr("class", block.kind), "tr", block.rows).classed("pickable", (row) => row.pick)
