@@ -15,8 +15,8 @@ from bpr.messages import Report
 WINDOW = 8  # Periods of evidence that are kept.
 MIN_PERIODS = 3
 FACTOR = 2.0  # Halfway between honest and the threefold misstatement that has to be caught.
-SKEW = 0.05  # Neighbours close their periods a little apart; allow this share of one period's traffic.
-LEAK = 0.005  # And this share of all traffic may vanish outside the queues.
+SKEW = 0.15  # Where only one end counts a link, this share of a period's bytes may be on the wire unnoticed.
+LEAK = 0.005  # This share of all traffic may vanish outside the queues.
 A_FEW_PACKETS = 5000  # Bytes.
 
 
@@ -26,8 +26,10 @@ class Auditor:
         self.last_round = -1
         self.suspects: set[int] = set()
         self.queued = np.full(len(atlas), np.nan)
-        self.history = np.full((WINDOW, 3, len(atlas)), np.nan)
-        """Newest first: the claimed growth, the measured growth and the traffic. NaN where there is no evidence."""
+        self.history = np.full((WINDOW, 6, len(atlas)), np.nan)
+        """Newest first: the claimed growth, the measured growth, the traffic, the bytes that only the AS
+        itself counted, and the disputed bytes in and out. NaN where there is no evidence.
+        """
 
     def examine(self, round_: int, reports: Mapping[int, Report], alarm: Floats) -> dict[int, str]:
         """Take in one round. Returns the ASes that it shows to be lying, each with the finding."""
@@ -36,12 +38,10 @@ class Auditor:
         self.last_round = round_
         self.history[1:] = self.history[:-1]
         self.history[0] = self._evidence(reports)
-        claimed, measured, traffic = self.history.cumsum(axis=0)[MIN_PERIODS - 1 :].transpose(1, 0, 2)
-        margin = (
-            SKEW * np.maximum.accumulate(self.history[:, 2])[MIN_PERIODS - 1 :]
-            + LEAK * traffic
-            + np.maximum(alarm, A_FEW_PACKETS)
-        )
+        claimed, measured, traffic, _, *disputed = self.history.cumsum(axis=0)[MIN_PERIODS - 1 :].transpose(1, 0, 2)
+        # Where the two ends of a link disagree, either may be the liar, so the difference counts against neither.
+        margin = np.abs(disputed).sum(axis=0) + LEAK * traffic + np.maximum(alarm, A_FEW_PACKETS)
+        margin += SKEW * np.maximum.accumulate(self.history[:, 3])[MIN_PERIODS - 1 :]
         # No single period can convict: the one that fits worst is forgiven.
         margin += np.maximum.accumulate(abs(self.history[:, 0] - self.history[:, 1]))[MIN_PERIODS - 1 :]
         low, high = np.minimum(abs(claimed), abs(measured)), np.maximum(abs(claimed), abs(measured))
@@ -57,20 +57,22 @@ class Auditor:
         self.suspects = set(findings)
         return confirmed
 
-    def _evidence(self, reports: Mapping[int, Report]) -> tuple[Floats, Floats, Floats]:
+    def _evidence(self, reports: Mapping[int, Report]) -> tuple[Floats, ...]:
         atlas, count = self.atlas, len(self.atlas)
         sent, in_transit, received = np.full((3, len(atlas.arcs)), np.nan)
-        entered, backlog, queued = np.full((3, count), np.nan)
+        entered, delivered, backlog, queued = np.full((4, count), np.nan)
         for system, report in reports.items():
             if ledger := report.ledger:
                 arcs = atlas.exits_of[system]
                 sent[arcs], in_transit[arcs], received[arcs ^ 1] = ledger.sent, ledger.sent_in_transit, ledger.received
-                entered[system], backlog[system], queued[system] = ledger.entered, report.backlog.sum(), ledger.queued
-        # A count on which the two ends of a link disagree proves nothing: either of them may be the liar.
-        disputed = abs(sent - received) > SKEW * np.fmax(sent, received) + A_FEW_PACKETS
-        in_transit = np.where(np.isnan(in_transit) & (received == 0), 0.0, in_transit)
-        inflow = entered + add_up(atlas.head, np.where(disputed, np.nan, in_transit), count)
-        passed_on = np.where(np.isnan(received), sent, received)
-        outflow = add_up(atlas.tail, np.where(disputed, np.nan, passed_on), count)
+                entered[system], delivered[system] = ledger.entered, ledger.delivered
+                backlog[system], queued[system] = report.backlog.sum(), ledger.queued
+        # Where a neighbour gives no count, the AS's own has to do.
+        own_transit = add_up(atlas.head, received, count) - delivered
+        transit = add_up(atlas.head, np.where(received == 0, np.nan_to_num(in_transit), in_transit), count)
+        unwitnessed = np.isnan(transit) * abs(own_transit) + add_up(atlas.tail, np.isnan(received) * sent, count)
+        transit = np.where(np.isnan(transit), own_transit, transit)
+        outflow = add_up(atlas.tail, np.where(np.isnan(received), sent, received), count)
         growth, self.queued = backlog - self.queued, queued
-        return growth, inflow - outflow, inflow
+        disputed = transit - own_transit, outflow - add_up(atlas.tail, sent, count)
+        return growth, entered + transit - outflow, entered + transit, unwitnessed, *disputed

@@ -42,6 +42,7 @@ class Ledger:
     """Totals for one period, by which neighbours keep each other honest."""
 
     entered: float
+    delivered: float
     queued: float
     sent: Floats
     """By link."""

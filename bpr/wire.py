@@ -59,6 +59,7 @@ class LinkReportBody(Body):
 
 class LedgerBody(Body):
     entered_bytes: Amount = Field(description="All that entered from outside the cluster in the period.")
+    delivered_bytes: Amount = Field(description="All that ended in this AS in the period.")
     queued_bytes: Amount = Field(description="All that is queued at the end of the period.")
 
 
@@ -137,7 +138,11 @@ class Codec:
             backlog_bytes=self._sparse(report.backlog),
             forecast_bytes=self._sparse(report.forecast),
             links=links,
-            ledger=LedgerBody(entered_bytes=round(ledger.entered), queued_bytes=round(ledger.queued))
+            ledger=LedgerBody(
+                entered_bytes=round(ledger.entered),
+                delivered_bytes=round(ledger.delivered),
+                queued_bytes=round(ledger.queued),
+            )
             if ledger
             else None,
             with_loads=loads is not None,
@@ -164,7 +169,9 @@ class Codec:
             self._dense(body.forecast_bytes, len(self.prefixes)),
             held,
             body.calm,
-            Ledger(body.ledger.entered_bytes, body.ledger.queued_bytes, *counts) if body.ledger else None,
+            Ledger(body.ledger.entered_bytes, body.ledger.delivered_bytes, body.ledger.queued_bytes, *counts)
+            if body.ledger
+            else None,
             LinkLoads(offered / 8, np.maximum(offered - lost, 0) / 8) if body.with_loads else None,
         )
 

@@ -195,4 +195,4 @@ class Agent:
         total = sent.sum(axis=1)
         in_transit = total - sent[np.arange(len(self.arcs)), self._neighbours]
         queued = float(reading.queued.sum()) * self.conduct.misstate
-        return Ledger(float(reading.entered.sum()), queued, total, in_transit, reading.received)
+        return Ledger(float(reading.entered.sum()), reading.delivered, queued, total, in_transit, reading.received)

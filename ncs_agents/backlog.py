@@ -20,6 +20,8 @@ class Reading:
     sent: Floats
     received: Floats
     """By link only, in the opposite direction."""
+    delivered: float = 0.0
+    """What ended in this AS."""
     complete: bool = True
     """False if a router was out of reach for part of the period."""
     arrived: Floats | None = None

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bpr.algorithms import Algorithm
-from bpr.messages import Refusal, Rules
+from bpr.messages import Ledger, Refusal, Rules
 from ncs_agents.profile import Conduct
 from tests.cluster import Cluster
 
@@ -82,3 +82,20 @@ def test_rules_that_would_loop_are_dropped_whatever_the_algorithm():
             return Rules(np.array([0, 1, 2]), np.array([2, 2, 1]), np.ones(3))
 
     assert Cluster(Reckless(), ["S-X", "S-D", "X-D"]).decide({}) == {("S → D", "X")}
+
+
+@pytest.mark.parametrize(("x_delivered", "evicted"), [(1e6, []), (0.0, [1])])
+def test_a_neighbours_word_alone_evicts_nobody(x_delivered, evicted):
+    """S says that all it sent to X was transit. X passed nothing on, and admits no backlog."""
+    cluster = Cluster("fbpr-nhops", ["S-X"])
+    traffic, nothing = np.array([1e6]), np.zeros(1)
+    ledgers = {
+        "S": Ledger(1e6, 0, 0, traffic, traffic, nothing),
+        "X": Ledger(0, x_delivered, 0, nothing, nothing, traffic),
+    }
+    for cluster.round in range(1, 11):
+        for name, system in cluster.index.items():
+            if system not in cluster.controller.evicted:
+                cluster.controller.submit(system, replace(cluster.report(name), ledger=ledgers[name]), cluster.round)
+        cluster.controller.decide(cluster.round)
+    assert list(cluster.controller.evicted) == evicted

@@ -14,6 +14,7 @@ class PeriodMeter:
         self.entered = np.zeros((len(self.network.routers), width))
         """By router and target, in this period."""
         self._totals = np.zeros((4, *fluid.queued.shape))
+        self._delivered = fluid.delivered.copy()
         self._row_slots = (self.network.tail[fluid.forwarding.row_arc, None] * width + np.arange(width)).ravel()
         self._router_slots = (self.network.system_of[:, None] * width + np.arange(width)).ravel()
         self._by_system = np.concatenate(self.network.exits_of)
@@ -32,6 +33,7 @@ class PeriodMeter:
         entered = self._per_system(self._router_slots, self.entered)
         at_routers = self._arrivals(landed) if any(self.inside_matters) else self.entered
         self.entered = np.zeros_like(self.entered)
+        delivered, self._delivered = fluid.delivered - self._delivered, fluid.delivered.copy()
         order = self._by_system
         offered, landed, received = np.maximum(arrived[order], 0), landed[order], sent.sum(axis=1)[order ^ 1]
         return [
@@ -43,6 +45,7 @@ class PeriodMeter:
                 offered[span],
                 landed[span],
                 received[span],
+                delivered[system],
                 not disturbed[system],
                 at_routers[network.routers_of[system]] if self.inside_matters[system] else None,
             )
