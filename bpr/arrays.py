@@ -10,7 +10,7 @@ Ints: TypeAlias = NDArray[np.intp]
 Bools: TypeAlias = NDArray[np.bool_]
 
 
-def ratio(top: Floats, bottom: Floats) -> Floats:
+def ratio(top: Floats, bottom: Floats | float) -> Floats:
     """Divide, giving 0 where the divisor is not positive."""
     out: Floats = top / np.where(bottom > 0, bottom, np.inf)
     return out

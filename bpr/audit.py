@@ -69,7 +69,8 @@ class Auditor:
                 backlog[system], queued[system] = report.backlog.sum(), ledger.queued
         # Where a neighbour gives no count, the AS's own has to do.
         own_transit = add_up(atlas.head, received, count) - delivered
-        transit = add_up(atlas.head, np.where(received == 0, np.nan_to_num(in_transit), in_transit), count)
+        in_transit[np.isnan(in_transit) & (received == 0)] = 0
+        transit = add_up(atlas.head, in_transit, count)
         unwitnessed = np.isnan(transit) * abs(own_transit) + add_up(atlas.tail, np.isnan(received) * sent, count)
         transit = np.where(np.isnan(transit), own_transit, transit)
         outflow = add_up(atlas.tail, np.where(np.isnan(received), sent, received), count)

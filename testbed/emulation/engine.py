@@ -123,7 +123,7 @@ class Emulation:
         self.configs.routing = routing
         self.apps.reconfigure(self.fabric.systems)
         self.fabric.reroute(routing)
-        self.apps.reconfigure([CONTROLLER])
+        self.apps.reconfigure([CONTROLLER], wait=False)
 
     def set_controller(self, state: ControllerState, algorithm: str) -> None:
         self.configs.algorithm = algorithm
