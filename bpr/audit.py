@@ -73,7 +73,7 @@ class Auditor:
         transit = add_up(atlas.head, in_transit, count)
         unwitnessed = np.isnan(transit) * abs(own_transit) + add_up(atlas.tail, np.isnan(received) * sent, count)
         transit = np.where(np.isnan(transit), own_transit, transit)
-        outflow = add_up(atlas.tail, np.where(np.isnan(received), sent, received), count)
+        outflow = add_up(atlas.tail, np.nan_to_num(received) + np.isnan(received) * sent, count)
         growth, self.queued = backlog - self.queued, queued
         disputed = transit - own_transit, outflow - add_up(atlas.tail, sent, count)
         return growth, entered + transit - outflow, entered + transit, unwitnessed, *disputed

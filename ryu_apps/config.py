@@ -116,6 +116,8 @@ class NcsConfig(Config):
     listen: Address = Address(port=6653)
     controller: Upstream | None
     conduct: Conduct = Conduct()
+    expect_traceroute: bool = False
+    """Load Scapy ahead of the first expired TTL. Otherwise traceroute gives up before the answer comes."""
     profile: Profile
     switches: list[Switch] = Field(min_length=1)
     queues: list[Queue]

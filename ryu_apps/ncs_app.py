@@ -10,6 +10,7 @@ import socket
 import time
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -81,7 +82,7 @@ class NcsApp(App):
     @vital
     def run(self) -> None:
         self.meter.read(time.time(), complete=False)
-        emit("configured", serial=self.config.serial)
+        self._acknowledge()
         while True:
             if self.source.reloaded():
                 self._reconfigure(self.source.config)
@@ -111,7 +112,12 @@ class NcsApp(App):
         self.config = config
         self.agent.reconfigure(config.profile, config.conduct)
         self._program_routers()
-        emit("configured", serial=config.serial)
+        self._acknowledge()
+
+    def _acknowledge(self) -> None:
+        if self.config.expect_traceroute:
+            import_module("ryu_apps.expired")
+        emit("configured", serial=self.config.serial)
 
     def _keep_time(self) -> float:
         """Do what is due, and return the time until something next is."""

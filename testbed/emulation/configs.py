@@ -19,6 +19,7 @@ class Configs:
         self.layout, self.settings, self.routing, self.address = layout, settings, routing, address
         self.algorithm = algorithm
         self.has_controller = True
+        self.expect_traceroute = False
         self.origin: float | None = 0.0
         self.conduct = [Conduct() for _ in layout.network.systems]
         self.tokens = [secrets.token_urlsafe(32) for _ in layout.network.systems]
@@ -49,6 +50,7 @@ class Configs:
             name=network.systems[system].name,
             controller=upstream if self.has_controller else None,
             conduct=self.conduct[system],
+            expect_traceroute=self.expect_traceroute,
             profile=self.routing.profiles[system],
             switches=switches,
             queues=[

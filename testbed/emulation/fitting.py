@@ -15,7 +15,7 @@ SMALL_RATE_PER_CORE, LARGE_RATE_PER_CORE = 50e6 / 8, 15e6 / 8
 """What a userspace OVS forwards without loss, with room for the apps. Its cost grows with the number of ports."""
 MAX_CORES = 4  # One AS's OVS uses one core, so more help little.
 REFERENCE_SECONDS = 0.03  # Three times what the loop in `_slowness` takes on an ordinary machine.
-MAX_SYSTEMS, MAX_ROUTERS, MAX_ROUTERS_PER_AS, MAX_TARGETS, MAX_TCP_SENDERS = 120, 1000, 100, 1000, 200
+MAX_SYSTEMS, MAX_ROUTERS, MAX_ROUTERS_PER_AS, MAX_TARGETS, MAX_TCP_SENDERS = 120, 1000, 100, 1000, 100
 
 
 def _slowness() -> float:

@@ -58,6 +58,8 @@ def prompt(
 
     engine, director = build(scenario, algorithm, folder, None)
     name_addresses(engine.fabric)
+    engine.configs.expect_traceroute = True
+    engine.apps.reconfigure(engine.fabric.systems)
 
     def keep_playing() -> None:
         try:

@@ -6,7 +6,7 @@ import subprocess
 import time
 from collections import Counter
 from dataclasses import dataclass
-from itertools import cycle
+from itertools import cycle, islice
 
 from ncs_agents.forwarding import LANES
 from testbed.emulation import streams
@@ -22,7 +22,7 @@ UDP_PAYLOAD, TCP_PAYLOAD = FRAME_BYTES - 42, FRAME_BYTES - 66
 MAX_UDP_SENDERS = 48  # With more demands than this, each AS has one sender for all of its own.
 SLOWEST_RATE = FRAME_BYTES / 30  # iperf refuses much longer gaps between packets.
 FOR_EVER = "0"  # A long time instead would overflow in iperf 2.1, and spoil its pacing.
-PORT_BLOCKS = range(1024, 32000, LANES)
+UDP_PORTS, TCP_PORTS = range(1024, 12_800, LANES), range(12_800, 32_000, LANES)
 
 Group = tuple[Demand, ...]
 
@@ -46,7 +46,7 @@ class Traffic:
         self._senders: list[Sender] = []
         self._stopping: list[subprocess.Popen[bytes]] = []
         self._servers: dict[tuple[int, str], subprocess.Popen[bytes]] = {}
-        self._ports = [cycle(PORT_BLOCKS) for _ in fabric.systems]
+        self._ports = [cycle(TCP_PORTS) for _ in fabric.systems]
 
         def load_rules(system: int) -> None:
             receiver = streams.receiver_rules(self.layout.receiver_address(system))
@@ -77,7 +77,7 @@ class Traffic:
         for sender in running:
             (self._senders if wanted[sender.group] > 0 else ending).append(sender)
             wanted[sender.group] -= 1
-        starting = [self._prepare(group) for group in wanted.elements()]
+        starting = [self._prepare(group, ending) for group in wanted.elements()]
         each(self._load_rotation, [sender for sender, _ in starting])
         self._end(ending)
         for sender, commands in starting:
@@ -105,11 +105,16 @@ class Traffic:
             process.send_signal(signal.SIGTERM if "-u" in process.args else signal.SIGKILL)  # type: ignore[operator]
             self._stopping.append(process)
 
-    def _prepare(self, group: Group) -> tuple[Sender, list[list[str]]]:
+    def _prepare(self, group: Group, ending: list[Sender]) -> tuple[Sender, list[list[str]]]:
         demand, paths = group[0], self._paths(group)
         common, sender = ["-t", FOR_EVER], Sender(group, [], [])
-        taken = {port for other in self._senders if other.group[0].source == demand.source for port in other.ports}
-        free = (port for port in self._ports[demand.source] if port not in taken)
+        taken = {
+            port for other in self._senders + ending if other.group[0].source == demand.source for port in other.ports
+        }
+        # TCP ports rest before they are used again. UDP ports are used again soon, as iperf's server keeps a thread
+        # for each client whose last packet was lost.
+        ports = UDP_PORTS if demand.protocol == "udp" else islice(self._ports[demand.source], 2 * len(TCP_PORTS))
+        free = (port for port in ports if port not in taken)
         self._senders.append(sender)
         if demand.protocol == "udp":
             sender.ports.append(next(free))

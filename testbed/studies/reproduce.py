@@ -105,7 +105,7 @@ def _sweep(study: str, cases: list[Run], outcomes: Outcomes, folder: Path) -> Fi
                 (line,) = axes.plot(x, mean, marker="o", markersize=3, **line_style(algorithm))
                 axes.fill_between(x, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
             tidy(axes, METRICS[metric], x_label)
-            axes.set_ylim(bottom=0)
+            axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=7, frameon=False)
     return figure
 

@@ -134,10 +134,10 @@ def watch_prefixes(lab):
 
 def test_rules_can_move_single_prefixes_across_a_capped_inner_link():
     data = data_of(FORK, duration="9s", traffic=[{"from": "a1", "to": "Y", "rate": "16Mbps"}])
-    data["ases"]["Y"]["prefixes"] = 2
+    data["ases"]["Y"]["prefixes"] = 4
     data["links"].append({"between": ["a1", "a2"], "capacity": "4Mbps"})
     result, targets = observed(watch_prefixes, scenario_from_dict(data), "fbpr-nhops")
-    assert targets == {"Y": ["10.4.0.0/18", "10.4.64.0/18"]}
+    assert targets == {"Y": [f"10.4.{third}.0/19" for third in (0, 32, 64, 96)]}
     assert result["valid"] and result["delivered_mbps"] == pytest.approx(6 + 4, rel=0.08)
 
 

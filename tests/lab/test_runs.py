@@ -71,7 +71,7 @@ def test_the_drill_survives_a_dead_controller_a_restarted_switch_and_a_cut_link(
 
 
 def test_at_the_prompt_traceroute_shows_the_detour(tmp_path):
-    script = "sh sleep 4\na_tx traceroute -q 24 -N 8 z_rx\na_tx ping -c 1 side_rx\na1 ovs-ofctl dump-flows a1 table=1\n"
+    script = "sh sleep 6\na_tx traceroute -q 10 -m 4 z_rx\na_tx traceroute -q 10 -m 4 z_rx\na_tx ping -c 1 side_rx\na1 ovs-ofctl dump-flows a1 table=1\n"
     output = bpr("shell", TRIANGLE, "--out", tmp_path, stdin=script).stdout
     assert re.search(r" 1  a1 \(10\.1\.255\.1\)", output) and re.search(r" 2  .*x1 \(10\.2\.255\.1\)", output)
     assert "1 received" in output and "hard_timeout=4" in output
