@@ -2,6 +2,7 @@
 # Boots a clean Debian guest, with Debian's own kernel, under QEMU, and runs the lab in it as an ordinary user.
 # That kernel has the Open vSwitch module and netem, as a Vagrant guest's does. The guest has no network.
 # Usage, as root: guest-check.sh FOLDER [bookworm|trixie] [provision|boot]     It needs 6 GB in FOLDER.
+# The CPU is emulated, which works everywhere; ACCEL=kvm is faster where KVM does. MIRROR sets the Debian mirror.
 set -euo pipefail
 
 work=$(realpath -m "${1:?usage: $0 FOLDER [bookworm|trixie] [provision|boot]}")
@@ -11,8 +12,8 @@ checkout=$(dirname "$(dirname "$(readlink -f "$0")")")
 root=$work/$suite
 
 case $(dpkg --print-architecture) in
-    amd64) kernel=linux-image-amd64 emulator=qemu-system-x86 qemu=(qemu-system-x86_64) console=ttyS0 ;;
-    arm64) kernel=linux-image-arm64 emulator=qemu-system-arm qemu=(qemu-system-aarch64 -M virt) console=ttyAMA0 ;;
+    amd64) kernel=linux-image-amd64 emulator=qemu-system-x86 qemu=(qemu-system-x86_64 -cpu Nehalem) console=ttyS0 ;;
+    arm64) kernel=linux-image-arm64 emulator=qemu-system-arm qemu=(qemu-system-aarch64 -M virt -cpu max) console=ttyAMA0 ;;
     *) echo "error: this needs an amd64 or arm64 machine." >&2; exit 1 ;;
 esac
 
@@ -63,7 +64,6 @@ boot() {
     cat >"$root/check" <<'GUEST'
 #!/bin/bash
 export PATH=/usr/sbin:/usr/bin
-mount -t proc proc /proc; mount -t sysfs sys /sys; mkdir -p /dev/pts; mount -t devpts devpts /dev/pts
 echo '127.0.0.1 localhost guest' >/etc/hosts; hostname guest; ip link set lo up
 cd /vagrant && runuser -u vagrant -- python3 vagrant/guest_check.py </dev/null && echo GUEST CHECK PASSED
 echo o >/proc/sysrq-trigger; sleep 30
@@ -72,8 +72,8 @@ GUEST
     rm -f "$root.img"
     mke2fs -q -t ext4 -d "$root" "$root.img" 4G
     echo "== Booting $suite"
-    timeout 1800 "${qemu[@]}" -accel "$([ -w /dev/kvm ] && echo kvm || echo tcg)" -smp 2 -m 3G -nic none \
-        -nographic -no-reboot -cpu max -drive "file=$root.img,format=raw,if=virtio" \
+    timeout 1800 "${qemu[@]}" -accel "${ACCEL:-tcg}" -smp 2 -m 3G -nic none \
+        -nographic -no-reboot -drive "file=$root.img,format=raw,if=virtio" \
         -kernel "$root"/boot/vmlinuz-* -initrd "$root"/boot/initrd.img-* \
         -append "root=/dev/vda rw init=/check console=$console quiet panic=-1" </dev/null | tee "$root.console"
     grep -q 'GUEST CHECK PASSED' "$root.console"
