@@ -15,7 +15,8 @@ from topologies.scenario import Scenario
 
 MARGIN = 0.05
 MEASURED = 4.0  # Seconds.
-RESTART = 5.0  # Seconds for killed processes to start and connect again, before their first period.
+RESTART = 5.0  # Seconds for one killed process to start and connect again, before its first period...
+RESTART_EACH = 1.5  # ...and more for each NCS when they all start at once.
 
 Steps = list[tuple[float, dict[str, Any]]]
 
@@ -83,7 +84,8 @@ def drill_scenario(scenario: Scenario, names: list[str]) -> tuple[Scenario, list
         total, steps = known[name]
         events += [parse_event({"at": f"{time + offset}s", **keys}, scenario.network) for offset, keys in steps]
         repaired = time + settling + MEASURED
-        recovery = max(RESTART + 2 * settings.period, scenario.reconvergence + 3 * settings.period) + MEASURED / 2
+        restart = RESTART + RESTART_EACH * len(scenario.network.systems) * (name == "every-ncs-killed")
+        recovery = max(restart + 2 * settings.period, scenario.reconvergence + 3 * settings.period) + MEASURED / 2
         faults.append(Fault(name, total, time, time + settling, repaired, time := repaired + recovery))
     demands = tuple(replace(demand, start=0.0, stop=np.inf) for demand in scenario.demands)
     steady = replace(scenario, demands=demands, daily=None, fixed_warmup=None, live=True)
