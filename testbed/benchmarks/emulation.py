@@ -37,11 +37,24 @@ def _side_by_side(scenario: Scenario, algorithms: list[str]) -> list[list[str]]:
 
     with tempfile.TemporaryDirectory() as scratch, closing(OutputFolder(Path(scratch))) as folder:
         real = compare(scenario, algorithms, "emulation", folder, watch, report=False)["runs"]
-    rows = [["Algorithm", "Emulated\nMbit/s", "Simulated\nMbit/s", "Ratio", "Valid", "TTL\nexp.", "Routed\nin s", "MB"]]
+    rows = [
+        [
+            "Algorithm",
+            "Emulated\nMbit/s",
+            "Simulated\nMbit/s",
+            "Ratio",
+            "Valid",
+            "TTL\nexp.",
+            "Routed\nin s",
+            "MB",
+            "AS pairs\nreached",
+        ]
+    ]
     for run, model, megabytes in zip(real, simulate(scenario, algorithms)["runs"], memory, strict=True):
         rates = run["delivered_mbps"], model["delivered_mbps"]
         checks = json.dumps(run["valid"]), str(run["ttl_expired"]), f"{run['setup_s']:.0f}", f"{megabytes:.0f}"
-        rows.append([run["algorithm"], *(f"{rate:.2f}" for rate in (*rates, rates[0] / rates[1])), *checks])
+        reached = f"{run['as_pairs_reached']}/{run['as_pairs']}"
+        rows.append([run["algorithm"], *(f"{rate:.2f}" for rate in (*rates, rates[0] / rates[1])), *checks, reached])
     return rows
 
 
@@ -50,6 +63,6 @@ def agreement() -> Table:
 
 
 def paper_sized() -> Table:
-    scenario = replace(load_scenario("paper"), duration=70)
+    scenario = replace(load_scenario("paper"), duration=60)
     title = f"Delivered on `paper`, scaled by {fitting_scale(scenario):g}"
     return title, _side_by_side(scenario, ["dvr", "fbpr-nhops", "split"])

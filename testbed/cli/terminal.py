@@ -57,7 +57,8 @@ class Progress:
             if self.emulated:
                 console.print(f"\n{content}: building the network…", style="bold")
         elif kind == "started" and self.emulated:
-            console.print(f"Routed in {content['setup_s']:.1f} s. iperf traffic is flowing.")
+            reached = f"{content['as_pairs_reached']} of {content['as_pairs']} AS pairs reach each other"
+            console.print(f"Routed in {content['setup_s']:.1f} s: {reached}. Starting iperf.")
         elif kind == "frame" and self.emulated:
             self._frame(content)
         elif kind == "frame" and console.is_terminal:

@@ -49,6 +49,8 @@ class Emulation:
         self.traffic, self.probes = Traffic(fabric, logs), Probes(fabric)
         self.traffic.listen(list(log.scenario.demands))
         self.apps.wait_until_ready()
+        pairs = {(source, goal) for source, goal in np.argwhere(routing.routes.hops > 0).tolist()}
+        self.reachability = {"as_pairs": len(pairs), "as_pairs_reached": self.probes.sweep(pairs)}
         self._cut_off = False
         self._udp_wanted = self._udp_since = 0.0
         threading.Thread(target=self._list_flows, daemon=True).start()

@@ -41,7 +41,7 @@ def play(channel: Channel, scenario: Scenario, algorithm: str, folder: Path, opt
         "delay_applied": engine.kernel.netem and bool(scenario.network.delay.any()),
         "openflow_framework": openflow_framework(),
     }
-    channel.send("started", {"machine": machine, "setup_s": time.monotonic() - started})
+    channel.send("started", {"machine": machine, "setup_s": time.monotonic() - started} | engine.reachability)
     for frame in director.frames():
         channel.send("frame", frame)
         while not channel.inbox.empty():

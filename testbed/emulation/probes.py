@@ -17,6 +17,7 @@ from topologies.scenario import Demand
 PROBE_BYTES = 50
 """On the wire."""
 PER_SECOND = 40
+SWEEP_SECONDS = 8
 MAX_SHARE = 0.004  # Of the traffic.
 IP_PKTINFO, SO_TIMESTAMPNS = 8, 35
 TIMESPEC = struct.Struct("@ll")
@@ -29,6 +30,7 @@ class Probes:
         self.received = [0 for _ in fabric.systems]
         self.total_delay = 0.0
         self._plan: tuple[list[tuple[int, streams.Path]], list[float]] = [], []
+        self._reached: set[tuple[int, int]] = set()
         self._selector = selectors.DefaultSelector()
         self._outlets = []
         for system in fabric.systems:
@@ -45,6 +47,17 @@ class Probes:
         """Probe each path in proportion to its rate."""
         paths = [(demand.source, path) for demand in demands for path in streams.paths(self.layout, demand)]
         self._plan = paths, list(accumulate(path.rate for _, path in paths))
+
+    def sweep(self, pairs: set[tuple[int, int]]) -> int:
+        """How many of these pairs of ASes a packet gets through between."""
+        deadline, resend = time.monotonic() + SWEEP_SECONDS, 0.0
+        while (missing := pairs - self._reached) and time.monotonic() < deadline:
+            if time.monotonic() >= resend:
+                resend = time.monotonic() + SWEEP_SECONDS / 4
+                for source, goal in missing:
+                    self._outlets[source].sendto(source.to_bytes(2), (self.layout.receiver_address(goal), PROBE_PORT))
+            time.sleep(0.01)
+        return len(pairs) - len(missing)
 
     def _run(self) -> None:
         chance, due = random.Random(0), time.monotonic()
@@ -66,7 +79,9 @@ class Probes:
 
     def _receive(self, system: int, inlet: socket.socket) -> None:
         data, ((_, _, stamp),), _, _ = inlet.recvmsg(64, 64)
-        if len(data) == 8:
+        if len(data) == 2:
+            self._reached.add((int.from_bytes(data), system))
+        elif len(data) == 8:
             seconds, nanoseconds = TIMESPEC.unpack(stamp)
             self.total_delay += seconds + nanoseconds / 1e9 - struct.unpack("d", data)[0]
             self.received[system] += 1

@@ -24,6 +24,7 @@ def test_the_demo_gains_and_agrees_with_the_simulator(tmp_path):
     for name, run in runs.items():
         assert (run["valid"], run["ttl_expired"], run["flagged"]) == (True, 0, [])
         assert run["delivered_mbps"] == pytest.approx(models[name]["delivered_mbps"], rel=0.1)
+        assert run["as_pairs_reached"] == run["as_pairs"] == 30
         assert run["offered_mbps"] == pytest.approx(26, rel=0.03)
     assert runs["dvr"]["latency_ms"] == pytest.approx(models["dvr"]["latency_ms"], rel=0.25)
     assert runs["fbpr-nhops"]["gain"] >= 0.4 and runs["split"]["gain"] > runs["ecmp"]["gain"]
@@ -71,7 +72,8 @@ def test_the_drill_survives_a_dead_controller_a_restarted_switch_and_a_cut_link(
 
 
 def test_at_the_prompt_traceroute_shows_the_detour(tmp_path):
-    script = "sh sleep 6\na_tx traceroute -q 10 -m 4 z_rx\na_tx traceroute -q 10 -m 4 z_rx\na_tx ping -c 1 side_rx\na1 ovs-ofctl dump-flows a1 table=1\n"
+    traces = ["a_tx traceroute -q 10 -m 4 z_rx"] * 2
+    script = "\n".join(["sh sleep 6", *traces, "a_tx ping -c 1 side_rx", "a1 ovs-ofctl dump-flows a1 table=1"])
     output = bpr("shell", TRIANGLE, "--out", tmp_path, stdin=script).stdout
     assert re.search(r" 1  a1 \(10\.1\.255\.1\)", output) and re.search(r" 2  .*x1 \(10\.2\.255\.1\)", output)
     assert "1 received" in output and "hard_timeout=4" in output
