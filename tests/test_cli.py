@@ -155,6 +155,7 @@ def test_large_rates_are_scaled_to_fit_and_small_ones_left_alone():
 def test_a_run_is_invalid_when_the_machine_limits_it():
     assert not Validity(packets=10_000, stray=90, wanted=1e8, sent=0.99e8).problems()
     assert "lost outside" in Validity(packets=10_000, stray=200).problems()[0]
+    assert "70% of their capacity" in Validity(link_capacity=1e7, link_sent=7e6).problems()[0]
     short = Validity(wanted=1e8, sent=0.4e8)
     assert "40% of their rate" in short.problems()[0] and "--scale 0.2" in short.advice(1)
 

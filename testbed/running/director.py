@@ -84,7 +84,7 @@ class Director:
             if until <= scenario.warmup + EPSILON:
                 self._warm = self._last
             else:
-                self._validity.add(before, self._last, faulty=start < self._faulty_until)
+                self._validity.add(before, self._last, start < self._faulty_until, scenario.network)
             if self._last.time <= before.time:
                 continue
             count += 1
@@ -110,7 +110,7 @@ class Director:
         happened, self._happened = self._happened, []
         lately = Validity()
         for interval in self._recent:
-            lately.add(*interval)
+            lately.add(*interval, self.scenario.network)
         return {
             "time": round(self.time, 3),
             "algorithm": label(self.algorithm),

@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from bpr.network import Network
 from testbed.running.engine import FRAME_BYTES, Counters
 
 MAX_STRAY = 0.01
 MAX_SHORTFALL = 0.03
+MAX_LINK_SHORTFALL = 0.1
 SLACK_PACKETS = 10  # Counters are not all read at the same instant.
 
 
@@ -15,12 +19,19 @@ class Validity:
     stray: int = 0
     wanted: float = 0.0
     sent: float = 0.0
+    link_capacity: float = 0.0
+    """What links with a standing queue should have sent..."""
+    link_sent: float = 0.0
+    """...and what they did."""
 
-    def add(self, before: Counters, after: Counters, faulty: bool) -> None:
+    def add(self, before: Counters, after: Counters, faulty: bool, network: Network) -> None:
         """While a scripted fault swallows packets, their loss says nothing about the machine."""
         self.wanted += after.udp_wanted - before.udp_wanted
         self.sent += after.udp_sent - before.udp_sent
-        if not faulty:
+        if not faulty and after.packets:
+            busy = np.minimum(before.queued, after.queued) > np.maximum(network.buffer / 2, FRAME_BYTES)
+            self.link_capacity += float(network.capacity[busy].sum()) * (after.time - before.time)
+            self.link_sent += float((after.carried - before.carried)[busy].sum())
             self.packets += after.packets - before.packets
             self.stray += after.stray_packets - before.stray_packets
 
@@ -30,6 +41,8 @@ class Validity:
             found.append(f"the senders reached only {self.sent / self.wanted:.0%} of their rate")
         if self.stray > MAX_STRAY * self.packets + SLACK_PACKETS:
             found.append(f"{self.stray / max(1, self.packets):.1%} of the packets were lost outside the links' queues")
+        if self.link_capacity - self.link_sent > MAX_LINK_SHORTFALL * self.link_capacity + SLACK_PACKETS * FRAME_BYTES:
+            found.append(f"links with a queue reached only {self.link_sent / self.link_capacity:.0%} of their capacity")
         return found
 
     def advice(self, scale: float) -> str:
