@@ -10,7 +10,7 @@ from testbed.running.conditions import Script
 from topologies.errors import InputError
 from topologies.scenario import Scenario
 
-FEW_ROUTERS = 50
+FEW_ROUTERS, FEW_SYSTEMS = 50, 10
 SMALL_RATE_PER_CORE, LARGE_RATE_PER_CORE = 50e6 / 8, 15e6 / 8
 """What a userspace OVS forwards without loss, with room for the apps. Its cost grows with the number of ports."""
 MAX_CORES = 4  # One AS's OVS uses one core, so more help little.
@@ -36,7 +36,8 @@ def fitting_scale(scenario: Scenario) -> float:
     """The factor for all capacities, buffers and rates: 1, or a smaller round number."""
     stretches = Script(scenario).stretches(0, min(scenario.duration, 86_400))
     peak = max(sum(demand.rate for demand in c.demands(scenario)) for c in {conditions for _, conditions in stretches})
-    per_core = SMALL_RATE_PER_CORE if len(scenario.network.routers) <= FEW_ROUTERS else LARGE_RATE_PER_CORE
+    small = len(scenario.network.routers) <= FEW_ROUTERS and len(scenario.network.systems) <= FEW_SYSTEMS
+    per_core = SMALL_RATE_PER_CORE if small else LARGE_RATE_PER_CORE
     budget = per_core * min(len(os.sched_getaffinity(0)), MAX_CORES) / _slowness()
     if peak <= budget:
         return 1.0
