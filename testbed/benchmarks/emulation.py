@@ -29,11 +29,13 @@ def _descendants_megabytes(pid: int) -> float:
 
 
 def _side_by_side(scenario: Scenario, algorithms: list[str]) -> list[list[str]]:
-    scenario, memory = scenario.scaled(fitting_scale(scenario)), []
+    scenario, memory = scenario.scaled(fitting_scale(scenario)), list[float]()
 
     def watch(kind: str, content: Any) -> None:
-        if kind == "result":
-            memory.append(_descendants_megabytes(os.getpid()))
+        if kind == "algorithm":
+            memory.append(0.0)
+        elif kind == "frame" and content["time"] >= scenario.duration / 2 and not memory[-1]:
+            memory[-1] = _descendants_megabytes(os.getpid())  # Midway, as the lab is gone by the time of its result.
 
     with tempfile.TemporaryDirectory() as scratch, closing(OutputFolder(Path(scratch))) as folder:
         real = compare(scenario, algorithms, "emulation", folder, watch, report=False)["runs"]
