@@ -61,7 +61,9 @@ class Controller:
             raise Refusal("stale", f"the report is for routing epoch {report.epoch}, not {self.atlas.epoch}")
         if system in self.reports and self.reports[system].round == report.round:
             raise Refusal("repeated", f"round {report.round} has already been reported")
-        if report.round != current_round or report.round <= self.decided:
+        if report.round == current_round <= self.decided:
+            raise Refusal("stale", f"round {report.round} has already been decided")
+        if report.round != current_round:
             raise Refusal("stale", f"round {report.round} is not open; the current round is {current_round}")
         self.reports[system] = report
         self._held[self.atlas.exits_of[system]] = report.held

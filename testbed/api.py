@@ -7,12 +7,13 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
+from testbed.defaults import DEFAULT_ALGORITHMS
 from testbed.results.folder import FORMAT, OutputFolder
 from testbed.running.control_log import ControlLog
 from testbed.running.director import Director, first_routing, frame_interval
 from testbed.running.frames import Frame, brief
 from testbed.running.optimum import Optimum
-from testbed.running.plugins import DEFAULT_ALGORITHMS, checked_algorithms, label
+from testbed.running.plugins import checked_algorithms, label
 from testbed.simulation.engine import Simulation
 from topologies.errors import InputError
 from topologies.scenario import Scenario
@@ -38,10 +39,10 @@ def emulate(
     scenario: Scenario, algorithms: Iterable[str] = DEFAULT_ALGORITHMS, out: str | Path | None = None
 ) -> Results:
     """Like `simulate`, on real packets, scaled to fit the machine. Needs root or sudo."""
-    from testbed.emulation.fitting import fitting_scale
+    from testbed.emulation.fitting import fitted
 
     with tempfile.TemporaryDirectory() as scratch:
-        return _quietly(scenario.scaled(fitting_scale(scenario)), algorithms, "emulation", out or scratch)
+        return _quietly(fitted(scenario), algorithms, "emulation", out or scratch)
 
 
 def _quietly(scenario: Scenario, algorithms: Iterable[str], engine: EngineName, out: str | Path | None) -> Results:
@@ -116,6 +117,7 @@ def compare(
         "duration_s": scenario.duration,
         "warmup_s": scenario.warmup,
         "period_s": scenario.settings.period,
+        "gather": scenario.settings.gather,
         "scale": scenario.scale,
         "optimum_mbps": mbps(optimum.mean(scenario.warmup, scenario.duration)),
         "optimum_exact": optimum.exact,

@@ -9,6 +9,7 @@ import pytest
 
 from testbed import simulate
 from testbed.dashboard.sources import Replay
+from testbed.emulation import fitting
 from testbed.emulation.fitting import fitting_scale, require_emulable
 from testbed.emulation.layout import Layout
 from testbed.results import wording
@@ -51,6 +52,8 @@ def test_check_counts_what_a_scenario_holds():
         (["simulate", "demo", "--algorithms", "none.py:X"], "cannot load"),
         (["simulate", "demo", "--duration", "soon"], "--duration"),
         (["simulate", "demo", "--scale", "0"], "--scale"),
+        (["simulate", "demo", "--period", "0.1"], "--period: period must be at least"),
+        (["drill", "--simulate", "--period", "20h"], "--period: a rule's lifetime"),
         (["simulate", "demo", "--out", FORK], "cannot write here"),
         (["drill", "--simulate", "--faults", "fire"], "unknown fault"),
         (["replay", "."], "no saved run"),
@@ -157,7 +160,17 @@ def test_a_run_is_invalid_when_the_machine_limits_it():
     assert "lost outside" in Validity(packets=10_000, stray=200).problems()[0]
     assert "70% of their capacity" in Validity(link_capacity=1e7, link_sent=7e6).problems()[0]
     short = Validity(wanted=1e8, sent=0.4e8)
-    assert "40% of their rate" in short.problems()[0] and "--scale 0.2" in short.advice(1)
+    assert "40% of their rate" in short.problems()[0] and "--scale 0.2" in short.advice(1, 2)
+    assert not Validity(reports=60, late_reports=10, systems=5).problems()
+    tardy = Validity(reports=10, late_reports=30, systems=5)
+    assert "75% of the reports" in tardy.problems()[0] and "with --period 4s," in tardy.advice(1, 2)
+
+
+@pytest.mark.parametrize(("slowness", "gather"), [(1, 0.2), (5, 0.45), (50, 0.6)])
+def test_a_slow_machine_decides_later_in_the_period(monkeypatch, slowness, gather):
+    monkeypatch.setattr(fitting, "_slowness", lambda: slowness)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: {0, 1})
+    assert fitting.fitted(load_scenario("demo")).settings.gather == gather
 
 
 def test_a_run_saved_in_format_1_still_plays():

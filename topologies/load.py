@@ -46,6 +46,13 @@ def with_duration(scenario: Scenario, duration: float) -> Scenario:
     return replace(scenario, duration=duration)
 
 
+def with_period(scenario: Scenario, period: float) -> Scenario:
+    """Raises ValueError with a remedy."""
+    if period < MIN_PERIOD:
+        raise ValueError(f"period must be at least {MIN_PERIOD:g}s")
+    return replace(scenario, settings=replace(scenario.settings, period=period))
+
+
 def _build(document: Document, default_name: str) -> Scenario:
     version = str(document.data.get("format", "")) if isinstance(document.data, dict) else ""
     if version.isdecimal() and version != str(FORMAT):
@@ -80,6 +87,8 @@ def _build(document: Document, default_name: str) -> Scenario:
         daily=Daily(file.daily.length, file.daily.low) if file.daily else None,
         events=tuple(sorted(events, key=lambda event: event.at)),
     )
+    with located(document, "period"):
+        scenario = with_period(scenario, file.period)
     with located(document, "duration"):
         return with_duration(scenario, file.duration)
 
@@ -92,7 +101,4 @@ def _settings(file: ScenarioFile, document: Document) -> Settings:
         safety.bytes > alarm.bytes > 0 or safety.seconds > alarm.seconds > 0
     ):
         raise document.error(("control", "safety"), "the safety level is above the alarm level. Lower it.")
-    with located(document, "period"):
-        if file.period < MIN_PERIOD:
-            raise ValueError(f"period must be at least {MIN_PERIOD:g}s")
-        return Settings(period=file.period, **control)
+    return Settings(**control)

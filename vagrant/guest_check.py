@@ -10,8 +10,9 @@ DELAY_MS = 40
 # Two destinations behind one busy exit and one idle exit, at rates that an emulated CPU can forward.
 LINKS = [("s1", "X", 10), ("s2", "Y", 10), *((a, b, 20) for a in "XY" for b in "PQ")]
 SCENARIO = {
-    "period": "4s",
-    "duration": "44s",
+    "period": "2s",
+    "duration": "30s",
+    "buffer": "400ms",
     "ases": {"S": {"routers": ["s1", "s2"]}} | {name: {} for name in "XYPQ"},
     "links": [{"between": [a, b], "capacity": f"{rate}Mbps", "delay": f"{DELAY_MS}ms"} for a, b, rate in LINKS],
     "traffic": [{"from": "s1", "to": goal, "rate": "9Mbps"} for goal in "PQ"],
@@ -38,10 +39,7 @@ def main() -> int:
         check(f"the results record {machine}", machine["datapath"] == "kernel" and machine["delay_applied"]),
         check(f"ping takes {round_trip} ms over {4 * DELAY_MS} ms of links", 0 <= round_trip - 4 * DELAY_MS < 15),
         check(f"senders offer {dvr['offered_mbps']:.3f} of 0.9 Mbit/s to a full queue", dvr["offered_mbps"] > 0.87),
-        check(
-            f"fbpr-nhops gains {fbpr['gain']:.0%}",
-            fbpr["gain"] > 0.4,
-        ),
+        check(f"fbpr-nhops gains {fbpr['gain']:.0%}", fbpr["gain"] > 0.4),
         check(
             "all runs are valid, with no TTL expiry", all(r["valid"] and not r["ttl_expired"] for r in results["runs"])
         ),

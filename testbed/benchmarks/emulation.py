@@ -11,7 +11,7 @@ from typing import Any
 from bpr.algorithms import CONTROLLED, STATIC
 from testbed.api import compare, simulate
 from testbed.benchmarks.measuring import Table
-from testbed.emulation.fitting import fitting_scale
+from testbed.emulation.fitting import fitted, fitting_scale
 from testbed.results.folder import OutputFolder
 from topologies.load import load_scenario
 from topologies.scenario import Scenario
@@ -29,7 +29,7 @@ def _descendants_megabytes(pid: int) -> float:
 
 
 def _side_by_side(scenario: Scenario, algorithms: list[str]) -> list[list[str]]:
-    scenario, memory = scenario.scaled(fitting_scale(scenario)), list[float]()
+    scenario, memory = fitted(scenario), list[float]()
 
     def watch(kind: str, content: Any) -> None:
         if kind == "algorithm":

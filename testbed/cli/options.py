@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from testbed.defaults import DEFAULT_ALGORITHMS
+
 if TYPE_CHECKING:
     from topologies.scenario import Scenario
 
@@ -20,6 +22,7 @@ Algorithms = Annotated[
     ),
 ]
 Duration = Annotated[str | None, typer.Option(metavar="TIME", help="Of each run, like 30s. Default: the scenario's.")]
+Period = Annotated[str | None, typer.Option(metavar="TIME", help="Between reports, like 4s. Default: the scenario's.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder. Default: a new one in results/.")]
 Scale = Annotated[
     float | None,
@@ -28,23 +31,24 @@ Scale = Annotated[
     ),
 ]
 Simulate = Annotated[bool, typer.Option("--simulate", help="Use the fluid model, which needs no root.")]
-DEFAULT_ALGORITHMS = "dvr,ecmp,fbpr-nhops,split"
+USUAL_ALGORITHMS = ",".join(DEFAULT_ALGORITHMS)
 
 
-def prepared(name: str, duration: str | None, scale: float | None, emulated: bool) -> "Scenario":
+def prepared(name: str, duration: str | None, period: str | None, scale: float | None, emulated: bool) -> "Scenario":
     """The scenario, with the options applied, and checked against the engine."""
     from testbed.api import require_runnable
-    from testbed.emulation.fitting import fitting_scale
+    from testbed.emulation.fitting import fitted
     from topologies import InputError, load_scenario, units
-    from topologies.load import with_duration
+    from topologies.load import with_duration, with_period
 
     scenario = load_scenario(name)
-    if duration is not None:
+    for option, text, change in (("--duration", duration, with_duration), ("--period", period, with_period)):
         try:
-            scenario = with_duration(scenario, units.seconds(duration + "s" * duration.replace(".", "").isdigit()))
+            if text is not None:
+                scenario = change(scenario, units.seconds(text + "s" * text[-1:].isdigit()))
         except ValueError as error:
-            raise InputError(f"--duration: {error}.") from None
+            raise InputError(f"{option}: {error}.") from None
     if scale is not None and not (math.isfinite(scale) and 1e-12 <= scale <= 1e6):
         raise InputError("--scale: give a factor above 0, like 0.1.")
     require_runnable(scenario, "emulation" if emulated else "simulation")
-    return scenario.scaled(scale or (fitting_scale(scenario) if emulated else 1.0))
+    return fitted(scenario, scale) if emulated else scenario.scaled(scale or 1.0)

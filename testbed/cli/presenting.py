@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli.options import Out, Scale, ScenarioName, Simulate, prepared
+from testbed.cli.options import Out, Period, Scale, ScenarioName, Simulate, prepared
 
 Host = Annotated[str, typer.Option(envvar="BPR_DASHBOARD_HOST", help="Anyone who can reach it can work the controls.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")]
@@ -22,6 +22,7 @@ def live(
     duration: Annotated[str | None, typer.Option(metavar="TIME", help="Default: until Ctrl-C.")] = None,
     out: Out = None,
     scale: Scale = None,
+    period: Period = None,
     host: Host = "127.0.0.1",
     port: Port = 8050,
 ) -> None:
@@ -33,7 +34,7 @@ def live(
     from testbed.running.plugins import checked_algorithms
 
     first, engine = checked_algorithms([algorithm])[0], "simulation" if simulate else "emulation"
-    loaded = prepared(scenario, duration, scale, emulated=not simulate)
+    loaded = prepared(scenario, duration, period, scale, emulated=not simulate)
     run = LiveRun(loaded, first, loaded.duration if duration else math.inf)
     source = Live(loaded, engine, run.inject)
     with serving(source, host, port) as url, open_folder(out, f"{loaded.name}-live") as folder:
@@ -68,6 +69,7 @@ def shell(
     traffic: Annotated[bool, typer.Option(help="Whether the scenario's own traffic flows.")] = True,
     out: Out = None,
     scale: Scale = None,
+    period: Period = None,
 ) -> None:
     """Open Mininet's prompt on the running backbone. Commands can also be piped in."""
     from dataclasses import replace
@@ -76,7 +78,7 @@ def shell(
     from testbed.emulation.terminal import run_prompt
     from testbed.running.plugins import checked_algorithms
 
-    first, loaded = checked_algorithms([algorithm])[0], prepared(scenario, None, scale, emulated=True)
+    first, loaded = checked_algorithms([algorithm])[0], prepared(scenario, None, period, scale, emulated=True)
     endless = replace(loaded, duration=math.inf, live=True, demands=loaded.demands if traffic else ())
     with open_folder(out, f"{loaded.name}-shell") as folder:
         print(f"Building the network. The logs go to {folder.path}.", flush=True)

@@ -5,42 +5,48 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli.options import DEFAULT_ALGORITHMS, Algorithms, Duration, Out, Scale, ScenarioName, prepared
+from testbed.cli.options import USUAL_ALGORITHMS, Algorithms, Duration, Out, Period, Scale, ScenarioName, prepared
 
 
 def demo(
-    algorithms: Algorithms = DEFAULT_ALGORITHMS, duration: Duration = None, out: Out = None, scale: Scale = None
+    algorithms: Algorithms = USUAL_ALGORITHMS,
+    duration: Duration = None,
+    out: Out = None,
+    scale: Scale = None,
+    period: Period = None,
 ) -> None:
     """Send real traffic through the built-in six-AS backbone, and compare the algorithms."""
     from topologies.load import SHIPPED
 
-    run(str(SHIPPED / "demo.yaml"), algorithms, duration, out, scale)
+    run(str(SHIPPED / "demo.yaml"), algorithms, duration, out, scale, period)
 
 
 def run(
     scenario: ScenarioName,
-    algorithms: Algorithms = DEFAULT_ALGORITHMS,
+    algorithms: Algorithms = USUAL_ALGORITHMS,
     duration: Duration = None,
     out: Out = None,
     scale: Scale = None,
+    period: Period = None,
 ) -> None:
     """Send real packets through a scenario, once per algorithm, with the same traffic."""
-    _compare(scenario, algorithms, duration, out, scale, emulated=True)
+    _compare(scenario, algorithms, duration, out, scale, period, emulated=True)
 
 
 def simulate(
     scenario: ScenarioName,
-    algorithms: Algorithms = DEFAULT_ALGORITHMS,
+    algorithms: Algorithms = USUAL_ALGORITHMS,
     duration: Duration = None,
     out: Out = None,
     scale: Scale = None,
+    period: Period = None,
     memory: Annotated[
         str | None,
         typer.Option(metavar="SIZE", help="Replace the link queues by the paper's shared router memory, like 4GB."),
     ] = None,
 ) -> None:
     """The same as `run` in a fluid model. Needs neither root nor Open vSwitch."""
-    _compare(scenario, algorithms, duration, out, scale, emulated=False, memory=memory)
+    _compare(scenario, algorithms, duration, out, scale, period, emulated=False, memory=memory)
 
 
 def _compare(
@@ -49,6 +55,7 @@ def _compare(
     duration: str | None,
     out: Path | None,
     scale: float | None,
+    period: str | None,
     emulated: bool,
     memory: str | None = None,
 ) -> None:
@@ -59,7 +66,7 @@ def _compare(
     from testbed.running.plugins import checked_algorithms
 
     chosen, router_memory = checked_algorithms(algorithms.split(",")), _bytes(memory)
-    scenario = prepared(name, duration, scale, emulated)
+    scenario = prepared(name, duration, period, scale, emulated)
     if router_memory:
         scenario = replace(scenario, router_memory=router_memory * scenario.scale)
     counts = scenario.counts()

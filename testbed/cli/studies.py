@@ -8,21 +8,19 @@ from typing import Annotated, Any
 
 import typer
 
-from testbed.cli.options import Algorithms, Out, Scale, ScenarioName, Simulate, prepared
+from testbed.cli.options import Algorithms, Out, Period, Scale, ScenarioName, Simulate, prepared
 
 
 def drill(
     scenario: ScenarioName = "demo",
     algorithms: Algorithms = "split",
     faults: Annotated[str, typer.Option(metavar="A,B", help="Default: all. docs/safety.md lists them.")] = "",
-    period: Annotated[float | None, typer.Option(min=0.5, max=600, help="In seconds. Default: the scenario's.")] = None,
+    period: Period = None,
     simulate: Simulate = False,
     out: Out = None,
     scale: Scale = None,
 ) -> None:
     """Break the system in each way under load, and show what it costs against DVR with the same fault."""
-    from dataclasses import replace
-
     from testbed.api import compare
     from testbed.cli.terminal import console, open_folder, print_table
     from testbed.results import wording
@@ -31,8 +29,7 @@ def drill(
     from testbed.studies.drill import assess, drill_scenario
 
     chosen = ["dvr", *checked_algorithms(name for name in algorithms.split(",") if name.strip().lower() != "dvr")]
-    loaded = prepared(scenario, None, scale, emulated=not simulate)
-    loaded = replace(loaded, settings=replace(loaded.settings, period=period or loaded.settings.period))
+    loaded = prepared(scenario, None, period, scale, emulated=not simulate)
     loaded, planned = drill_scenario(loaded, faults.lower().replace(",", " ").split())
     series: dict[str, list[Any]] = defaultdict(list)
 

@@ -108,6 +108,7 @@ class Emulation:
             udp_wanted=self._udp_wanted + self.traffic.udp_rate * (now - self._udp_since),
             udp_sent=FRAME_BYTES * (sum(counts["UdpOutDatagrams"] for counts in sending) - probes_sent),
             retransmissions=sum(counts["TcpRetransSegs"] for counts in sending),
+            reports=self.log.overhead.reports,
             late_reports=self.apps.late_reports,
         )
 

@@ -4,6 +4,7 @@ import math
 import os
 import socket
 import time
+from dataclasses import replace
 
 from ncs_agents.forwarding import MAX_EXITS
 from testbed.running.conditions import Script
@@ -15,6 +16,8 @@ SMALL_RATE_PER_CORE, LARGE_RATE_PER_CORE = 50e6 / 8, 15e6 / 8
 """What a userspace OVS forwards without loss, with room for the apps. Its cost grows with the number of ports."""
 MAX_CORES = 4  # One AS's OVS uses one core, so more help little.
 REFERENCE_SECONDS = 0.03  # Three times what the loop in `_slowness` takes on an ordinary machine.
+REPORT_SECONDS = 0.06  # Of one core, for an NCS to read its queues and report, with room to spare.
+LATEST_GATHER = 0.6  # The rest of the period is for fetching and installing the proposals.
 MAX_SYSTEMS, MAX_ROUTERS, MAX_ROUTERS_PER_AS, MAX_TARGETS, MAX_TCP_SENDERS = 120, 1000, 100, 1000, 100
 
 
@@ -30,6 +33,14 @@ def _slowness() -> float:
                 other.recv(2000)
             times.append(time.thread_time() - started)
     return max(1.0, min(times) / REFERENCE_SECONDS)
+
+
+def fitted(scenario: Scenario, scale: float | None = None) -> Scenario:
+    """The scenario at `scale` or one that fits, with the decision late enough in each period for the reports."""
+    settings = scenario.settings
+    needed = REPORT_SECONDS * _slowness() * len(scenario.network.systems) / len(os.sched_getaffinity(0))
+    gather = max(settings.gather, min(round(needed / settings.period, 2), LATEST_GATHER))
+    return replace(scenario, settings=replace(settings, gather=gather)).scaled(scale or fitting_scale(scenario))
 
 
 def fitting_scale(scenario: Scenario) -> float:

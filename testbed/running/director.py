@@ -98,7 +98,8 @@ class Director:
         problems = self._validity.problems()
         run = {"algorithm": label(self.first_algorithm), "valid": not problems}
         if problems:
-            run["invalid_because"] = f"{', and '.join(problems)}. {self._validity.advice(self.scenario.scale)}"
+            advice = self._validity.advice(self.scenario.scale, self.scenario.settings.period)
+            run["invalid_because"] = f"{', and '.join(problems)}. {advice}"
         run |= figures(self._warm, self._last, self.scenario)
         run["ttl_expired"] = self._last.ttl_expired
         run["tcp_retransmissions"] = self._last.retransmissions - self._warm.retransmissions

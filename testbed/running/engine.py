@@ -63,6 +63,8 @@ class Counters:
     udp_wanted: float = 0.0
     udp_sent: float = 0.0
     retransmissions: int = 0
+    reports: int = 0
+    """Those that the controller took."""
     late_reports: int = 0
 
 

@@ -1,6 +1,5 @@
 """The most that any routing could deliver: a multi-commodity flow, solved by HiGHS."""
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -130,18 +129,16 @@ class Optimum:
         self.scenario = scenario
         self.exact = True
         """False once an upper bound has had to stand in for the LP."""
-        self.seconds = 0.0
         self._known: dict[Conditions, float] = {}
 
     def under(self, conditions: Conditions) -> float:
         if conditions not in self._known:
-            started, network = time.perf_counter(), self.scenario.network
+            network = self.scenario.network
             problem = FlowProblem.of(network, entering(conditions.demands(self.scenario), network), conditions.down)
             small = len(problem.capacity) * problem.demand.shape[1] <= MAX_LP_VARIABLES
             solved = problem.solve() if small else None
             self.exact &= solved is not None
             self._known[conditions] = problem.upper_bound() if solved is None else solved
-            self.seconds += time.perf_counter() - started
         return self._known[conditions]
 
     def mean(self, start: float, end: float) -> float:

@@ -7,8 +7,6 @@ from bpr.algorithms import CONTROLLED, STATIC
 from ryu_apps.plugins import make_algorithm
 from topologies.errors import InputError, suggestion
 
-DEFAULT_ALGORITHMS = ("dvr", "ecmp", "fbpr-nhops", "split")
-
 
 def checked_algorithms(names: Iterable[str]) -> list[str]:
     """Built-in names, or FILE.py:CLASS for an algorithm of the user's own. Raises InputError."""

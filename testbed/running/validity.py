@@ -10,6 +10,8 @@ from testbed.running.engine import FRAME_BYTES, Counters
 MAX_STRAY = 0.01
 MAX_SHORTFALL = 0.03
 MAX_LINK_SHORTFALL = 0.1
+MAX_LATE = 0.25
+SLACK_ROUNDS = 2  # A restart of the controller, or a change of DVR, makes one round's reports stale.
 SLACK_PACKETS = 10  # Counters are not all read at the same instant.
 
 
@@ -23,6 +25,9 @@ class Validity:
     """What links with a standing queue should have sent..."""
     link_sent: float = 0.0
     """...and what they did."""
+    reports: int = 0
+    late_reports: int = 0
+    systems: int = 0
 
     def add(self, before: Counters, after: Counters, faulty: bool, network: Network) -> None:
         """While a scripted fault swallows packets, their loss says nothing about the machine."""
@@ -32,10 +37,22 @@ class Validity:
             busy = np.minimum(before.queued, after.queued) > np.maximum(network.buffer / 2, FRAME_BYTES)
             self.link_capacity += float(network.capacity[busy].sum()) * (after.time - before.time)
             self.link_sent += float((after.carried - before.carried)[busy].sum())
+            self.reports += after.reports - before.reports
+            self.late_reports += after.late_reports - before.late_reports
+            self.systems = len(network.systems)
             self.packets += after.packets - before.packets
             self.stray += after.stray_packets - before.stray_packets
 
     def problems(self) -> list[str]:
+        return self._forwarding_problems() + self._control_problems()
+
+    def _control_problems(self) -> list[str]:
+        late, total = self.late_reports, self.late_reports + self.reports
+        if late > max(MAX_LATE * total, SLACK_ROUNDS * self.systems):
+            return [f"{late / total:.0%} of the reports reached the controller too late"]
+        return []
+
+    def _forwarding_problems(self) -> list[str]:
         found = []
         if self.wanted - self.sent > MAX_SHORTFALL * self.wanted + SLACK_PACKETS * FRAME_BYTES:
             found.append(f"the senders reached only {self.sent / self.wanted:.0%} of their rate")
@@ -45,7 +62,9 @@ class Validity:
             found.append(f"links with a queue reached only {self.link_sent / self.link_capacity:.0%} of their capacity")
         return found
 
-    def advice(self, scale: float) -> str:
-        """A scale at which the machine should cope: half of what it managed."""
+    def advice(self, scale: float, period: float) -> str:
+        """Options with which the machine should cope: half of the traffic that it managed, or twice the time."""
         managed = min(1.0, self.sent / self.wanted if self.wanted else 1) * (1 - self.stray / max(1, self.packets))
-        return f"Scale it down with --scale {scale * max(managed, 0.01) / 2:.1g}, or stop other work on the machine."
+        options = [f"--scale {scale * max(managed, 0.01) / 2:.1g}"] if self._forwarding_problems() else []
+        options += [f"--period {2 * period:g}s"] if self._control_problems() else []
+        return f"Run it with {' '.join(options)}, or stop other work on the machine."

@@ -31,7 +31,6 @@ class ControlPlane:
         self.running = [True] * len(self.agents)
         self.controller: Controller | None = None
         self.state: ControllerState = "none"
-        self.decision_seconds: list[float] = []
         self._algorithm = ""
         self._codecs = [Codec(log.prefixes, agent.arcs.tolist()) for agent in self.agents]
         self._in_the_post: list[tuple[float, int, int, Proposals]] = []
@@ -75,11 +74,7 @@ class ControlPlane:
             return
         for system, report in reports.items():
             self._submit(controller, system, report, now)
-        started = time.perf_counter()
-        answers = controller.decide(round_)
-        self.decision_seconds.append(time.perf_counter() - started)
-        del self.decision_seconds[:-10_000]
-        for system, proposals in answers.items():
+        for system, proposals in controller.decide(round_).items():
             self.log.overhead.paper_bytes += overhead.proposal_bytes(proposals)
             self._count(round_, partial(self._codecs[system].proposals_body, proposals))
             arrival = now + self.settings.gather * self.settings.period + self.agents[system].conduct.delay
