@@ -11,17 +11,29 @@ from scipy.sparse.csgraph import connected_components
 from bpr.arrays import Bools
 from bpr.atlas import Atlas
 
+MAX_PEELINGS = 20
+
 
 def on_cycle(atlas: Atlas, graph: Bools) -> Bools:
     """The edges of `graph` that lie on a cycle. Linear time: one search of all destinations' graphs side by side."""
     systems = len(atlas)
     columns, edges = np.divmod(np.flatnonzero(graph.T), len(graph))
     tails, heads = columns * systems + atlas.edge_tail[edges], columns * systems + atlas.edge_head[edges]
-    size = systems * graph.shape[1]
+    size, cyclic = systems * graph.shape[1], np.zeros_like(graph)
+    # An edge into a dead end is on no cycle. Most graphs vanish when those are peeled off, and need no search.
+    left = np.arange(len(edges))
+    for _ in range(MAX_PEELINGS):
+        leads_on = np.zeros(size, dtype=bool)
+        leads_on[tails] = True
+        (kept,) = leads_on[heads].nonzero()
+        if not len(kept):
+            return cyclic
+        if len(kept) == len(left):
+            break
+        left, tails, heads = left[kept], tails[kept], heads[kept]
     starts = np.concatenate([[0], np.bincount(tails, minlength=size).cumsum()])
     _, component = connected_components(csr_matrix((np.ones(len(heads)), heads, starts), (size, size)), True, "strong")
-    cyclic = np.zeros_like(graph)
-    cyclic[edges, columns] = component[tails] == component[heads]
+    cyclic[edges[left], columns[left]] = component[tails] == component[heads]
     return cyclic
 
 

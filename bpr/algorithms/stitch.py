@@ -36,7 +36,7 @@ class Stitch(Algorithm):
                 continue
             arcs = rules.arcs[looping]
             neighbours[atlas.edge_of[arcs], atlas.prefixes.origin[rules.targets[looping]]] = False
-            rules = fbpr.run(neighbours, np.unique(atlas.tail[arcs]).tolist())
+            rules = fbpr.run(neighbours, atlas.tail[arcs])
         return rules
 
 
