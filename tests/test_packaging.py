@@ -9,7 +9,7 @@ import pytest
 
 from tests.support import ROOT
 
-SCRIPTS = ["lab", ".ci/run", "requirements/update", "vagrant/provision.sh", "vagrant/guest-check.sh"]
+SCRIPTS = ["lab", ".ci/run", "requirements/update", *map(str, (ROOT / "vagrant").glob("*.sh"))]
 
 
 def test_the_scripts_pass_shellcheck_and_keep_unix_line_ends():

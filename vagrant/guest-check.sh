@@ -48,7 +48,7 @@ provision() {
         cp /etc/hosts "$root/etc/hosts"
         echo 'Acquire::https::CaInfo "/etc/host-ca.crt";' >"$root/etc/apt/apt.conf.d/host-ca"
         echo 'vagrant ALL=(ALL) NOPASSWD: ALL' >"$root/etc/sudoers.d/vagrant"
-        in_root useradd --create-home vagrant
+        in_root useradd --create-home --shell /bin/bash vagrant
     fi
     copy_checkout
     for attempt in first second; do
@@ -56,7 +56,8 @@ provision() {
         in_root bash /vagrant/vagrant/provision.sh run >>"$root.log" 2>&1
         in_root runuser -u vagrant -- bash /vagrant/lab setup
     done
-    in_root apt-get install -qq --yes --no-install-recommends "$kernel" >>"$root.log" 2>&1
+    # All but the kernel is for box-check.sh.
+    in_root apt-get install -qq --yes --no-install-recommends "$kernel" systemd-sysv dbus openssh-server >>"$root.log" 2>&1
 }
 
 boot() {

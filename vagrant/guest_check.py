@@ -7,11 +7,11 @@ import sys
 from pathlib import Path
 
 DELAY_MS = 40
-# Two destinations behind one busy exit and one idle exit, at rates that an emulated CPU can forward.
+# Two destinations behind one busy exit and one idle exit, with a period and rates that suit an emulated CPU.
 LINKS = [("s1", "X", 10), ("s2", "Y", 10), *((a, b, 20) for a in "XY" for b in "PQ")]
 SCENARIO = {
-    "period": "2s",
-    "duration": "30s",
+    "period": "4s",
+    "duration": "44s",
     "buffer": "400ms",
     "ases": {"S": {"routers": ["s1", "s2"]}} | {name: {} for name in "XYPQ"},
     "links": [{"between": [a, b], "capacity": f"{rate}Mbps", "delay": f"{DELAY_MS}ms"} for a, b, rate in LINKS],

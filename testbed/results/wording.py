@@ -45,7 +45,7 @@ def comparison(results: dict[str, Any]) -> list[list[str]]:
     for run in results["runs"]:
         rows.append(
             [
-                run["algorithm"] + ("" if run["valid"] else " (INVALID)"),
+                run["algorithm"] + ("" if run["valid"] else "\nINVALID"),
                 *(unit.number(run[f"{key}_mbps"]) for key in ("offered", "delivered", "dropped")),
                 "–" if run["latency_ms"] is None else f"{run['latency_ms']:,.1f}",
                 percent(None if run["algorithm"] == "dvr" else run["gain"]),
