@@ -5,30 +5,35 @@ is what its backlog claims. Neighbours count both the transit traffic going in a
 """
 
 from collections.abc import Mapping
+from typing import TypeVar
 
 import numpy as np
 
-from bpr.arrays import Floats, add_up
+from bpr.arrays import Bools, Floats, add_up
 from bpr.atlas import Atlas
 from bpr.messages import Report
 
-WINDOW = 8  # Periods of evidence that are kept.
-MIN_PERIODS = 3
+WINDOW = 10  # Periods of evidence that are kept.
 FACTOR = 2.0  # Halfway between honest and the threefold misstatement that has to be caught.
-SKEW = 0.15  # Where only one end counts a link, this share of a period's bytes may be on the wire unnoticed.
-LEAK = 0.005  # This share of all traffic may vanish outside the queues.
-A_FEW_PACKETS = 5000  # Bytes.
+LEAK = 0.002  # This share of all traffic may vanish outside the queues.
+A_FEW_PACKETS = 10_000  # Bytes. Counters are not all read at one instant.
+Bytes = TypeVar("Bytes", float, Floats)
+
+
+def tolerance(taken_in: Bytes) -> Bytes:
+    """By how much one period's books may fail to balance. An AS whose ledgers keep within this is never evicted."""
+    return LEAK * taken_in + A_FEW_PACKETS
 
 
 class Auditor:
     def __init__(self, atlas: Atlas) -> None:
         self.atlas = atlas
         self.last_round = -1
-        self.suspects: set[int] = set()
         self.queued = np.full(len(atlas), np.nan)
-        self.history = np.full((WINDOW, 6, len(atlas)), np.nan)
-        """Newest first: the claimed growth, the measured growth, the traffic, the bytes that only the AS
-        itself counted, and the disputed bytes in and out. NaN where there is no evidence.
+        self.last_misfit = np.full(len(atlas), -np.inf)
+        self.history = np.full((4, WINDOW, len(atlas)), np.nan)
+        """Newest first: the tolerance, then the growth as claimed, by the neighbours' counts, and by the AS's own.
+        NaN where there is no evidence.
         """
 
     def examine(self, round_: int, reports: Mapping[int, Report], alarm: Floats) -> dict[int, str]:
@@ -36,44 +41,50 @@ class Auditor:
         if round_ != self.last_round + 1:
             self.queued[:] = np.nan
         self.last_round = round_
-        self.history[1:] = self.history[:-1]
-        self.history[0] = self._evidence(reports)
-        claimed, measured, traffic, _, *disputed = self.history.cumsum(axis=0)[MIN_PERIODS - 1 :].transpose(1, 0, 2)
-        # Where the two ends of a link disagree, either may be the liar, so the difference counts against neither.
-        margin = np.abs(disputed).sum(axis=0) + LEAK * traffic + np.maximum(alarm, A_FEW_PACKETS)
-        margin += SKEW * np.maximum.accumulate(self.history[:, 3])[MIN_PERIODS - 1 :]
-        # No single period can convict: the one that fits worst is forgiven.
-        margin += np.maximum.accumulate(abs(self.history[:, 0] - self.history[:, 1]))[MIN_PERIODS - 1 :]
-        low, high = np.minimum(abs(claimed), abs(measured)), np.maximum(abs(claimed), abs(measured))
-        findings = {}
-        for window, system in np.argwhere((high > FACTOR * low) & (high - low > margin)).tolist():
-            said, seen = claimed[window, system], measured[window, system]
+        self.history[:, 1:] = self.history[:, :-1]
+        self.history[:, 0] = self._evidence(reports)
+        # Each row is a run of periods that ends now. Long ones show a small steady lie, short ones a queue that swings.
+        margin, claimed, witnessed, own = self.history.cumsum(axis=1)
+        # Where the two ends of a link disagree, either may be the liar, so a claim that fits either count stands.
+        misfit = _misfit(claimed, own, margin + alarm)
+        if misfit.any():
+            # A single loss that the AS did not notice is no lie: it counts once, and not in every run that holds it.
+            unnoticed = np.maximum.accumulate(np.maximum(self.history[3] - np.maximum(self.history[1], 0), 0))
+            unnoticed[0] = 0
+            misfit &= _misfit(claimed, witnessed, margin + alarm) & _misfit(claimed, own - unnoticed, margin + alarm)
+        findings = {}  # It takes a misfit in two rounds.
+        for window, system in np.argwhere(misfit & (round_ - self.last_misfit < WINDOW)).tolist():
+            said, seen = claimed[window, system], witnessed[window, system]
             findings[system] = (
                 f"{'overstates' if abs(said) > abs(seen) else 'understates'} its backlog: it claimed {said:,.0f} bytes"
-                f" over {window + MIN_PERIODS} periods, and its neighbours measured {seen:,.0f}"
+                f" over {window + 1} period{'s' * bool(window)}, and its neighbours measured {seen:,.0f}"
             )
-        # One round can mislead: a surge may reach a neighbour just before it closes its period.
-        confirmed = {system: finding for system, finding in findings.items() if system in self.suspects}
-        self.suspects = set(findings)
-        return confirmed
+        self.last_misfit[misfit.any(axis=0)] = round_
+        return findings
 
     def _evidence(self, reports: Mapping[int, Report]) -> tuple[Floats, ...]:
         atlas, count = self.atlas, len(self.atlas)
-        sent, in_transit, received = np.full((3, len(atlas.arcs)), np.nan)
-        entered, delivered, backlog, queued = np.full((4, count), np.nan)
+        sent, in_transit, arrived = np.full((3, len(atlas.arcs)), np.nan)
+        totals = np.full((count, 4), np.nan)
         for system, report in reports.items():
             if ledger := report.ledger:
                 arcs = atlas.exits_of[system]
-                sent[arcs], in_transit[arcs], received[arcs ^ 1] = ledger.sent, ledger.sent_in_transit, ledger.received
-                entered[system], delivered[system] = ledger.entered, ledger.delivered
-                backlog[system], queued[system] = report.backlog.sum(), ledger.queued
+                sent[arcs], in_transit[arcs], arrived[arcs] = ledger.sent, ledger.sent_in_transit, ledger.received
+                totals[system] = ledger.entered, ledger.delivered, report.backlog.sum(), ledger.queued
+        entered, delivered, backlog, queued = totals.T
+        received = arrived[np.arange(len(arrived)) ^ 1]
+        taken_in = entered + add_up(atlas.head, received, count)
+        own = taken_in - delivered - add_up(atlas.tail, sent, count)
         # Where a neighbour gives no count, the AS's own has to do.
-        own_transit = add_up(atlas.head, received, count) - delivered
         in_transit[np.isnan(in_transit) & (received == 0)] = 0
-        transit = add_up(atlas.head, in_transit, count)
-        unwitnessed = np.isnan(transit) * abs(own_transit) + add_up(atlas.tail, np.isnan(received) * sent, count)
-        transit = np.where(np.isnan(transit), own_transit, transit)
-        outflow = add_up(atlas.tail, np.nan_to_num(received) + np.isnan(received) * sent, count)
-        growth, self.queued = backlog - self.queued, queued
-        disputed = transit - own_transit, outflow - add_up(atlas.tail, sent, count)
-        return growth, entered + transit - outflow, entered + transit, unwitnessed, *disputed
+        to_pass_on = entered + add_up(atlas.head, in_transit, count)
+        to_pass_on = np.where(np.isnan(to_pass_on), taken_in - delivered, to_pass_on)
+        passed_on = add_up(atlas.tail, np.where(np.isnan(received), sent, received), count)
+        claimed, self.queued = backlog - self.queued, queued
+        return tolerance(taken_in), claimed, to_pass_on - passed_on, own
+
+
+def _misfit(claimed: Floats, counted: Floats, margin: Floats) -> Bools:
+    """Whether the two differ by more than the margin, and in sign or by more than FACTOR."""
+    smaller = np.minimum(abs(claimed), abs(counted))
+    return abs(claimed - counted) > np.maximum(margin, (FACTOR - 1) * smaller)

@@ -1,6 +1,7 @@
 """The parameters that the controller and every NCS agree on."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -49,6 +50,11 @@ class Settings:
     def lifetime(self) -> int:
         """A rule's hard timeout. Whole seconds, as in OpenFlow."""
         return math.ceil(self.lifetime_periods * self.period - 1e-9)
+
+    def levels(self, exit_capacities: Iterable[float]) -> tuple[float, float]:
+        """An AS's alarm and safety levels, in bytes. A level given as a time holds at its slowest link's rate."""
+        slowest = float(min(exit_capacities, default=0))
+        return self.alarm.at(slowest), self.safety.at(slowest)
 
     @property
     def idle_timeout(self) -> int:

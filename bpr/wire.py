@@ -2,16 +2,15 @@
 
 from typing import Annotated
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from bpr.arrays import Floats
-from bpr.messages import Ledger, LinkLoads, LinkOffer, Membership, Proposals, Refusal, Report, Rules, Verdict
-from bpr.prefixes import MAX_PREFIXES_PER_AS, Prefixes
+from bpr.packing import MAX_AMOUNT
+from bpr.prefixes import MAX_PREFIXES_PER_AS
 
-Amount = Annotated[float, Field(ge=0, le=1e18)]
+Amount = Annotated[float, Field(ge=0, le=MAX_AMOUNT)]
 Index = Annotated[int, Field(ge=0, le=2**40)]
 PerPrefix = dict[str, Amount]
+Packed = Annotated[str, Field(json_schema_extra={"contentEncoding": "base64"})]
 
 
 class Body(BaseModel):
@@ -57,6 +56,18 @@ class LinkReportBody(Body):
     received_bytes: Amount = 0
 
 
+class PackedLinksBody(Body):
+    """The links' `held`, `offered_bps` and `lost_bps`, as little-endian arrays.
+
+    A cell is a link's position among the AS's own, times the number of ASes, plus the destination AS's position.
+    """
+
+    held: Packed = Field(default="", description="Cells, as uint32.")
+    loaded: Packed = Field(default="", description="The cells that have a load, as uint32. Only with `with_loads`.")
+    offered_bps: Packed = Field(default="", description="A float32 for each of `loaded`.")
+    lost_bps: Packed = Field(default="", description="A float32 for each of `loaded`.")
+
+
 class LedgerBody(Body):
     entered_bytes: Amount = Field(description="All that entered from outside the cluster in the period.")
     delivered_bytes: Amount = Field(description="All that ended in this AS in the period.")
@@ -69,7 +80,8 @@ class ReportBody(Body):
     backlog_bytes: PerPrefix = Field(default={}, description="U(n,c): queued now, plus dropped in the period.")
     forecast_bytes: PerPrefix = Field(default={}, description="G(n,c): expected from outside in the next period.")
     links: list[LinkReportBody] = []
-    ledger: LedgerBody | None = Field(default=None, description="Left out when the period's counts are incomplete.")
+    packed: PackedLinksBody | None = Field(default=None, description="For large clusters.")
+    ledger: LedgerBody | None = Field(default=None, description="Left out when the period's counts do not add up.")
     with_loads: bool = False
     calm: bool = Field(default=False, description="The report stands until the next one, for a rule lifetime at most.")
 
@@ -84,146 +96,23 @@ class RuleBody(Body):
     via: list[ShareBody]
 
 
+class PackedRulesBody(Body):
+    """Parallel little-endian arrays, with an entry for each link of each rule."""
+
+    links: Packed = Field(description="uint32.")
+    prefixes: Packed = Field(description="uint32. The ASes' blocks are numbered from 0, and their sub-prefixes follow.")
+    weights: Packed = Field(description="float32.")
+
+
 class ProposalsBody(Body):
     round: Index
     epoch: Index
     lifetime_s: Index
     rules: list[RuleBody] = []
+    packed: PackedRulesBody | None = Field(default=None, description="In place of `rules`, if the caller asked for it.")
     complete: bool = Field(default=False, description="Whether these replace all of the AS's rules.")
 
 
 class VerdictBody(Body):
     round: Index
     rejected: dict[str, Annotated[str, Field(max_length=200)]] = Field(default={}, description="The reason, by prefix.")
-
-
-class Codec:
-    """Translates for one AS, whose peering arcs are `arcs`."""
-
-    def __init__(self, prefixes: Prefixes, arcs: list[int]) -> None:
-        self.prefixes, self.arcs = prefixes, arcs
-        self._row = {arc: row for row, arc in enumerate(arcs)}
-
-    def membership_body(self, membership: Membership) -> MembershipBody:
-        return MembershipBody(
-            links=[
-                LinkBody(link=link.arc, capacity_bps=8 * link.capacity, usable=link.usable, quota=link.quota)
-                for link in membership.links
-            ],
-            alarm_bytes=membership.alarm,
-            accepting=membership.accepting,
-            aggregates=membership.aggregates,
-            deny=[self.prefixes.names[system] for system in membership.deny],
-        )
-
-    def membership(self, body: MembershipBody) -> Membership:
-        links = tuple(LinkOffer(link.link, link.capacity_bps / 8, link.usable, link.quota) for link in body.links)
-        deny = tuple(self._targets(body.deny, self.prefixes.systems))
-        return Membership(links, body.alarm_bytes, body.accepting, body.aggregates, deny)
-
-    def report_body(self, report: Report, with_loads: bool = True) -> ReportBody:
-        ledger, loads, links = report.ledger, report.loads if with_loads else None, []
-        for row, arc in enumerate(self.arcs):
-            link = LinkReportBody(link=arc, held=[self.prefixes.names[d] for d in np.flatnonzero(report.held[row])])
-            if loads:
-                link.offered_bps = self._sparse(8 * loads.offered[row])
-                link.lost_bps = self._sparse(8 * (loads.offered[row] - loads.sent[row]))
-            if ledger:
-                link.sent_bytes, link.received_bytes = round(ledger.sent[row]), round(ledger.received[row])
-                link.sent_in_transit_bytes = round(ledger.sent_in_transit[row])
-            links.append(link)
-        return ReportBody(
-            round=report.round,
-            epoch=report.epoch,
-            backlog_bytes=self._sparse(report.backlog),
-            forecast_bytes=self._sparse(report.forecast),
-            links=links,
-            ledger=LedgerBody(
-                entered_bytes=round(ledger.entered),
-                delivered_bytes=round(ledger.delivered),
-                queued_bytes=round(ledger.queued),
-            )
-            if ledger
-            else None,
-            with_loads=loads is not None,
-            calm=report.calm,
-        )
-
-    def report(self, body: ReportBody) -> Report:
-        rows, systems = len(self.arcs), self.prefixes.systems
-        held, counts = np.zeros((rows, systems), dtype=bool), np.zeros((3, rows))
-        offered, lost = np.zeros((2, rows, systems if body.with_loads else 0))
-        for link in body.links:
-            if link.link not in self._row:
-                raise Refusal("malformed", f"link {link.link} is not one of this AS's links")
-            row = self._row[link.link]
-            counts[:, row] = link.sent_bytes, link.sent_in_transit_bytes, link.received_bytes
-            if link.held:
-                held[row, self._targets(link.held, systems)] = True
-            if body.with_loads:
-                offered[row], lost[row] = self._dense(link.offered_bps, systems), self._dense(link.lost_bps, systems)
-        return Report(
-            body.round,
-            body.epoch,
-            self._dense(body.backlog_bytes, len(self.prefixes)),
-            self._dense(body.forecast_bytes, len(self.prefixes)),
-            held,
-            body.calm,
-            Ledger(body.ledger.entered_bytes, body.ledger.delivered_bytes, body.ledger.queued_bytes, *counts)
-            if body.ledger
-            else None,
-            LinkLoads(offered / 8, np.maximum(offered - lost, 0) / 8) if body.with_loads else None,
-        )
-
-    def proposals_body(self, proposals: Proposals) -> ProposalsBody:
-        rules: dict[int, list[dict[str, float]]] = {}
-        table = proposals.rules
-        for arc, target, weight in zip(
-            table.arcs.tolist(), table.targets.tolist(), table.weights.tolist(), strict=True
-        ):
-            rules.setdefault(target, []).append({"link": arc, "weight": weight})
-        return ProposalsBody.model_validate(
-            {
-                "round": proposals.round,
-                "epoch": proposals.epoch,
-                "lifetime_s": proposals.lifetime,
-                "rules": [{"prefix": self.prefixes.names[target], "via": via} for target, via in rules.items()],
-                "complete": proposals.complete,
-            }
-        )
-
-    def proposals(self, body: ProposalsBody) -> Proposals:
-        shares = [share for rule in body.rules for share in rule.via]
-        targets = self._targets([rule.prefix for rule in body.rules for _ in rule.via], len(self.prefixes))
-        rules = Rules(
-            np.array([share.link for share in shares], dtype=np.intp),
-            np.array(targets, dtype=np.intp),
-            np.array([share.weight for share in shares], dtype=float),
-        )
-        return Proposals(body.round, body.epoch, body.lifetime_s, rules, body.complete)
-
-    def verdict_body(self, verdict: Verdict) -> VerdictBody:
-        rejected = {self.prefixes.names[target]: reason for target, reason in verdict.rejected.items()}
-        return VerdictBody(round=verdict.round, rejected=rejected)
-
-    def verdict(self, body: VerdictBody) -> Verdict:
-        targets = self._targets(list(body.rejected), len(self.prefixes))
-        return Verdict(body.round, dict(zip(targets, body.rejected.values(), strict=True)))
-
-    def _sparse(self, amounts: Floats) -> PerPrefix:
-        present = np.flatnonzero(amounts >= 0.5)
-        return dict(
-            zip([self.prefixes.names[i] for i in present.tolist()], amounts[present].round().tolist(), strict=True)
-        )
-
-    def _dense(self, amounts: PerPrefix, size: int) -> Floats:
-        dense = np.zeros(size)
-        dense[self._targets(list(amounts), size)] = list(amounts.values())
-        return dense
-
-    def _targets(self, names: list[str], limit: int) -> list[int]:
-        by_name = self.prefixes.by_name
-        targets = [by_name.get(name, limit) for name in names]
-        if targets and max(targets) >= limit:
-            raise Refusal("malformed", f"{names[targets.index(max(targets))][:40]!r} is not a prefix known here")
-        return targets

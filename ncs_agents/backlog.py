@@ -1,31 +1,36 @@
 """From an AS's counters to its backlog."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from bpr.arrays import Floats, ratio
+from bpr.arrays import Bools, Floats, ratio
 
 
 @dataclass(frozen=True)
 class Reading:
-    """One period's measurements, in bytes. Rows follow the AS's peering arcs; columns are targets."""
+    """One period's measurements, in bytes, for the ASes of a roster. Columns are targets."""
 
     seconds: float
     queued: Floats
+    """By AS, as are `dropped` and `entered`."""
     dropped: Floats
     entered: Floats
     """From outside the cluster."""
     offered: Floats
+    """By exit, as is `sent`."""
     sent: Floats
     received: Floats
-    """By link only, in the opposite direction."""
-    delivered: float = 0.0
-    """What ended in this AS."""
-    complete: bool = True
-    """False if a router was out of reach for part of the period."""
-    arrived: Floats | None = None
-    """By router and destination AS: all that came into the AS there. Only where inner links are capped."""
+    """By exit only, in the opposite direction."""
+    delivered: Floats
+    """By AS only: what ended in it."""
+    complete: Bools
+    """By AS only: false if a router was out of reach for part of the period."""
+    arrived: Mapping[int, Floats] = field(default_factory=dict)
+    """For each AS with capped inner links: all that came into it, by router and destination AS."""
+    departed: Floats | None = None
+    """By exit only: what left the queue, where `sent` counts bytes only once they have crossed the wire."""
 
     @property
     def backlog(self) -> Floats:

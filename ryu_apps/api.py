@@ -52,7 +52,7 @@ def create_api(service: Service) -> Flask:
 
     @api.get("/v1/proposals/<int:round_>")
     def proposals(round_: int) -> Response:
-        return answer(service.proposals_for(caller(), round_))
+        return answer(service.proposals_for(caller(), round_, request.args.get("packed") == "true"))
 
     @api.post("/v1/verdicts")
     def verdicts() -> tuple[str, int]:

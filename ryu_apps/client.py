@@ -27,9 +27,9 @@ class Client:
     def join(self, membership: Body) -> TermsBody:
         return self._parse(TermsBody, self.send("PUT", "/v1/membership", membership))
 
-    def proposals(self, round_: int) -> ProposalsBody:
+    def proposals(self, round_: int, packed: bool = False) -> ProposalsBody:
         """Waits until the round is decided."""
-        return self._parse(ProposalsBody, self.send("GET", f"/v1/proposals/{round_}"))
+        return self._parse(ProposalsBody, self.send("GET", f"/v1/proposals/{round_}{'?packed=true' * packed}"))
 
     def send(self, method: str, path: str, body: Body | None = None) -> bytes:
         data = body.encode() if body else None

@@ -4,7 +4,7 @@ import time
 
 from ryu_apps.api import create_api
 from ryu_apps.config import ControllerConfig
-from ryu_apps.framework import App, hub, wsgi_server
+from ryu_apps.framework import App, hub, start_system_thread, wsgi_server
 from ryu_apps.process import POLL, Reloader, emit, log, vital
 from ryu_apps.service import Service
 
@@ -13,7 +13,7 @@ class ControllerApp(App):
     def __init__(self, source: Reloader[ControllerConfig]) -> None:
         super().__init__()
         self.source, config = source, source.config
-        self.service = Service(config)
+        self.service = Service(config, start_system_thread)
         tls = (config.tls.certificate, config.tls.key) if config.tls else None
         self.serve = wsgi_server(create_api(self.service), config.listen.host, config.listen.port, tls)
 

@@ -6,8 +6,9 @@ from contextlib import closing
 from functools import partial
 
 from bpr import overhead
+from bpr.codec import Codec
 from bpr.messages import Membership, Proposals, Refusal, Report, Verdict
-from bpr.wire import Body, Codec
+from bpr.wire import Body
 from ncs_agents.agent import Agent
 from ncs_agents.backlog import Reading
 from ryu_apps.client import Client
@@ -26,14 +27,15 @@ class Liaison:
     ) -> None:
         """`later` runs a function in the main loop, which is where `review` has to be called."""
         self.agent, self.codec, self._later, self._review = agent, codec, later, review
+        (self.member,) = agent.members
         self._membership: Membership | None = None
         self._joined = self._loads_wanted = False
         self._trouble = ""
 
     def report(self, upstream: Upstream, round_: int, reading: Reading, now: float) -> None:
         # The loads are always worked out, but leave the AS only once the controller has asked for them.
-        self.agent.discloses_loads = upstream.disclose_loads and (self._loads_wanted or not self._joined)
-        if report := self.agent.close_period(round_, reading):
+        self.member.discloses_loads = upstream.disclose_loads and (self._loads_wanted or not self._joined)
+        if report := self.agent.close_period(round_, reading).get(0):
             self._refresh_membership(now)
             hub.spawn(self._exchange, upstream, partial(self._report, report))
 
@@ -43,12 +45,12 @@ class Liaison:
         hub.spawn(self._exchange, upstream, partial(self._answer, verdict))
 
     def _refresh_membership(self, now: float) -> None:
-        if membership := self.agent.membership_update(now):
+        if membership := self.member.membership_update(now):
             self._membership, self._joined = membership, False
 
     @vital
     def _exchange(self, upstream: Upstream, steps: Callable[[Client], None]) -> None:
-        with closing(Client(upstream, timeout=self.agent.settings.period)) as client:
+        with closing(Client(upstream, timeout=self.member.settings.period)) as client:
             try:
                 steps(client)
                 self._trouble = ""
@@ -74,9 +76,9 @@ class Liaison:
                 raise
             self._joined = False  # The controller has restarted.
             self._submit(report, client)
-        proposals = self.codec.proposals(client.proposals(report.round))
+        proposals = self.codec.proposals(client.proposals(report.round, self.codec.packs))
         emit("overhead", reports=1, paper_bytes=overhead.report_bytes(report) + overhead.proposal_bytes(proposals))
-        time.sleep(self.agent.conduct.delay)
+        time.sleep(self.member.conduct.delay)
         self._later(partial(self._review, proposals))
 
     def _submit(self, report: Report, client: Client) -> None:

@@ -5,14 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from bpr.arrays import ratio
-from bpr.audit import LEAK
 from bpr.prefixes import Prefixes
 from ncs_agents.backlog import Reading
 from ryu_apps.config import NcsConfig
 from ryu_apps.queues import QueueReader, interface_counts
 
 MAX_SKEW = 0.05  # The share of a period by which a reading may be late, and still be compared with others.
-SLACK_BYTES = 30_000  # The counters are not all read at one instant.
 
 
 class Meter:
@@ -49,20 +47,16 @@ class Meter:
         entered = arrived[1].sum(axis=0)
         entered = growth[-2] * ratio(entered, entered.sum())
         foreign = self.prefixes.origin != config.profile.system
-        # If the machine itself lost packets here, the counts would make an honest AS look like a liar.
-        taken_in, passed_on = growth[:-1].sum(), growth[-1] + queues.offered[:exits].sum()
-        inner_loss = queues.offered[exits:].sum() - queues.sent[exits:].sum()
-        balanced = abs(taken_in - passed_on - inner_loss) <= LEAK * taken_in + SLACK_BYTES
         punctual = abs(seconds / config.settings.period - 1) <= MAX_SKEW
         return Reading(
             seconds=max(seconds, 1e-3),
-            queued=queues.queued.sum(axis=0) * foreign,
-            dropped=queues.dropped.sum(axis=0) * foreign,
-            entered=entered,
+            queued=queues.queued.sum(axis=0, keepdims=True) * foreign,
+            dropped=queues.dropped.sum(axis=0, keepdims=True) * foreign,
+            entered=entered[None],
             offered=queues.offered[:exits],
             sent=queues.sent[:exits],
             received=growth[:-2],
-            delivered=float(growth[-1]),
-            complete=bool(complete and punctual and balanced and (entered.any() or not growth[-2])),
-            arrived=self.prefixes.per_system(arrived.sum(axis=0)) if config.profile.inner_paths else None,
+            delivered=growth[-1:],
+            complete=np.array([complete and punctual and (entered.any() or not growth[-2])]),
+            arrived={0: self.prefixes.per_system(arrived.sum(axis=0))} if config.profile.inner_paths else {},
         )

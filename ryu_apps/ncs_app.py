@@ -16,9 +16,10 @@ from typing import Any
 import numpy as np
 
 from bpr.arrays import Floats
+from bpr.codec import Codec
 from bpr.messages import Proposals
-from bpr.wire import Codec
 from ncs_agents.agent import Agent
+from ncs_agents.member import Member
 from ryu_apps import openflow
 from ryu_apps.config import Address, NcsConfig
 from ryu_apps.framework import App, handler, ofp_event, ofproto
@@ -46,14 +47,15 @@ class NcsApp(App):
     def __init__(self, source: Reloader[NcsConfig]) -> None:
         super().__init__()
         self.source, self.config = source, source.config
-        self.agent = agent = Agent(self.config.profile, self.config.settings, self.config.conduct)
+        member = Member(self.config.profile, self.config.settings, self.config.conduct)
+        self.agent = agent = Agent([member])
         self.meter = Meter(self.config, agent.prefixes)
-        self.flows = openflow.Flows(agent.prefixes, agent.profile.system)
+        self.flows = openflow.Flows(agent.prefixes, self.config.profile.system)
         self.inbox: queue.Queue[Callable[[], None]] = queue.Queue()
-        codec = Codec(agent.prefixes, agent.arcs.tolist())
+        codec = Codec(agent.prefixes, member.arcs.tolist())
         self.liaison = Liaison(agent, codec, self.inbox.put, self._review)
         self.switches = {switch.dpid: switch for switch in self.config.switches}
-        self.exit_at = {(link.dpid, link.port): link.arc for link in self.config.queues[: len(agent.arcs)]}
+        self.exit_at = {(link.dpid, link.port): link.arc for link in self.config.queues[: len(member.arcs)]}
         self.routers: dict[int, Any] = {}
         self.holders: dict[int, set[int]] = {}
         """By target: the routers on which its rule has not gone idle."""
@@ -141,15 +143,15 @@ class NcsApp(App):
         reading = self.meter.read(time.time(), self.whole_period and connected and round_ == self.round)
         self.round, self.asked_for_counters, self.whole_period = round_ + 1, False, connected
         # A router that is out of reach may hold rules that a report would deny, so the AS stays silent.
-        if self.config.controller and connected and agent.profile.member:
+        if self.config.controller and connected and self.config.profile.member:
             self.liaison.report(self.config.controller, round_, reading, self._now())
         else:
             agent.close_period(round_, reading)
-        tables = (agent.prefixes.per_system(reading.offered), reading.backlog, reading.entered, agent.forecast)
+        tables = (agent.prefixes.per_system(reading.offered), reading.backlog, reading.entered, agent.reporter.forecast)
         emit("period", round=round_, tables=[_sparse(table) for table in tables])
 
     def _review(self, proposals: Proposals) -> None:
-        verdict = self.agent.review(proposals, self._now())
+        (verdict,) = self.agent.review([(0, proposals)], self._now())
         self._program_routers()
         for target, reason in verdict.rejected.items():
             via = proposals.rules[proposals.rules.targets == target]
@@ -164,7 +166,7 @@ class NcsApp(App):
         if not (changes := rules.take_changes()):
             return
         messages: list[bytes] = []
-        for target in np.unique(np.concatenate([change.targets for change in changes])).tolist():
+        for target in np.unique(np.concatenate([change.slots for change in changes])).tolist():
             if rules.active[target]:
                 lifetime = max(1, math.ceil(rules.expires[target] - now))  # 0 would mean for ever.
                 idle = min(lifetime, self.config.settings.idle_timeout)
@@ -175,10 +177,10 @@ class NcsApp(App):
         self._broadcast(b"".join(messages))
         for change in changes:
             if change.kind != "renewed":
-                log.info("%s %s %s", change.kind, [self.agent.prefixes.names[t] for t in change.targets], change.reason)
+                log.info("%s %s %s", change.kind, [self.agent.prefixes.names[t] for t in change.slots], change.reason)
         emit(
             "rules",
-            changes=[(change.kind, change.targets.tolist(), change.reason) for change in changes],
+            changes=[(change.kind, change.slots.tolist(), change.reason) for change in changes],
             weights=_sparse(rules.weights),
             expires=_sparse(np.where(rules.active, rules.expires, 0)),
         )
@@ -194,7 +196,7 @@ class NcsApp(App):
         self.routers[router.id] = router
         self.agent.rules.clear("a router reconnected")
         counted = list(self.switches[router.id].host_ports)
-        if self.agent.profile.inner_paths:
+        if self.config.profile.inner_paths:
             counted += [port for dpid, port in self.exit_at if dpid == router.id]
         router.send(b"".join(self.flows.greeting(counted)))
         for port in router.ports.values():

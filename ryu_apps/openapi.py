@@ -45,6 +45,7 @@ def specification() -> dict[str, Any]:
         "properties": {"error": {"enum": list(STATUS)}, "detail": {"type": "string"}},
     }
     round_ = {"name": "round", "in": "path", "required": True, "schema": {"type": "integer", "minimum": 0}}
+    packed = {"name": "packed", "in": "query", "schema": {"type": "boolean"}, "description": "For large clusters."}
     metrics = {
         "summary": "Prometheus metrics: the service's health, and with a token the caller's own figures.",
         "security": [{}, {"token": []}],
@@ -60,7 +61,8 @@ def specification() -> dict[str, Any]:
             },
             "/v1/reports": {"post": _operation("Report the period that has just ended.", ReportBody, None)},
             "/v1/proposals/{round}": {
-                "get": _operation("Wait for the caller's proposals.", None, ProposalsBody) | {"parameters": [round_]}
+                "get": _operation("Wait for the caller's proposals.", None, ProposalsBody)
+                | {"parameters": [round_, packed]}
             },
             "/v1/verdicts": {"post": _operation("Say which proposals were rejected, and why.", VerdictBody, None)},
             "/metrics": {"get": metrics},

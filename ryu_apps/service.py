@@ -6,10 +6,12 @@ import threading
 import time
 from collections import Counter
 
+from bpr.codec import Codec
 from bpr.controller import Controller
 from bpr.messages import Proposals, Refusal
-from bpr.wire import Codec, MembershipBody, ProposalsBody, ReportBody, TermsBody, VerdictBody
+from bpr.wire import MembershipBody, ProposalsBody, ReportBody, TermsBody, VerdictBody
 from ryu_apps.config import ControllerConfig
+from ryu_apps.planner import StartThread, prompt
 from ryu_apps.plugins import make_algorithm
 
 REQUESTS_PER_PERIOD = 20
@@ -23,7 +25,8 @@ def digest(token: str) -> str:
 class Service:
     """Safe to call from several threads. Every method that takes `system` concerns that AS alone."""
 
-    def __init__(self, config: ControllerConfig) -> None:
+    def __init__(self, config: ControllerConfig, start_thread: StartThread) -> None:
+        self._start_thread = start_thread
         self.refusals: Counter[str] = Counter()
         self.rejections: Counter[int] = Counter()
         self.rounds = 0
@@ -35,7 +38,7 @@ class Service:
 
     def configure(self, config: ControllerConfig) -> None:
         """Start afresh, as after a restart, but keep the evictions."""
-        algorithm = make_algorithm(config.algorithm)
+        algorithm = prompt(make_algorithm(config.algorithm), config.atlas, self._start_thread)
         with self._changed:
             self.config, atlas = config, config.atlas
             first_round = max(1, math.floor(self._periods_past()) + 1)
@@ -82,7 +85,7 @@ class Service:
         with self._changed:
             self.controller.submit(system, report, math.floor(self._periods_past() + EARLY))
 
-    def proposals_for(self, system: int, round_: int) -> ProposalsBody:
+    def proposals_for(self, system: int, round_: int, packed: bool) -> ProposalsBody:
         """Waits for the round to be decided."""
         with self._changed:
             controller = self.controller
@@ -95,7 +98,7 @@ class Service:
             proposals = self.proposals.get(system)
         if proposals is None or proposals.round != round_:
             raise Refusal("not-found", f"round {round_} is not the latest decided round in which this AS reported")
-        return self.codecs[system].proposals_body(proposals)
+        return self.codecs[system].proposals_body(proposals, packed)
 
     def note_verdict(self, system: int, body: VerdictBody) -> dict[int, str]:
         rejected = self.codecs[system].verdict(body).rejected

@@ -5,7 +5,7 @@ import numpy as np
 from bpr.algorithms import CONTROLLED
 from bpr.controller import Controller
 from bpr.messages import Report
-from ncs_agents.agent import Agent
+from ncs_agents.member import Member
 from ncs_agents.profile import Conduct
 from testbed.running.director import first_routing
 from tests.support import small
@@ -20,10 +20,10 @@ class Cluster:
         self.index = {system.name: index for index, system in enumerate(self.network.systems)}
         made = CONTROLLED[algorithm]() if isinstance(algorithm, str) else algorithm
         self.controller = Controller(self.atlas, self.scenario.settings, made, 1, clock)
-        self.agents = [Agent(profile, self.scenario.settings, Conduct()) for profile in self.routing.profiles]
-        for system, agent in enumerate(self.agents):
-            if agent.profile.member:
-                self.controller.join(system, agent.membership_update(0))
+        self.members = [Member(profile, self.scenario.settings, Conduct()) for profile in self.routing.profiles]
+        for system, member in enumerate(self.members):
+            if member.profile.member:
+                self.controller.join(system, member.membership_update(0))
         self.round = 0
 
     def target(self, name):

@@ -10,8 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis_jsonschema import from_schema
 
+from bpr.codec import Codec
 from bpr.messages import Ledger, LinkLoads
-from bpr.wire import Codec, ReportBody
+from bpr.wire import ReportBody
 from ryu_apps import service as service_module
 from ryu_apps.api import create_api
 from ryu_apps.config import Address
@@ -34,7 +35,8 @@ class Served:
             Layout(cluster.network), cluster.scenario.settings, cluster.routing, Address(port=1), algorithm
         )
         self.configs.origin = time.time() - 950
-        self.service = Service(self.configs.controller())
+        self.service = Service(self.configs.controller(), (waiting := []).append)
+        self.threads_to_start = waiting
         self.client = create_api(self.service).test_client()
         for system, membership in cluster.controller.members.items():
             body = self.service.codecs[system].membership_body(membership).encode()
@@ -146,7 +148,7 @@ def _made_plausible(body):
         return [_made_plausible(item) for item in body]
     if not isinstance(body, dict):
         return body
-    fixed = {key: _made_plausible(value) for key, value in body.items() if key not in ("held", "deny")}
+    fixed = {key: _made_plausible(value) for key, value in body.items() if key not in ("held", "deny", "packed")}
     for key in fixed.keys() & {"backlog_bytes", "forecast_bytes", "offered_bps", "lost_bps", "rejected"}:
         fixed[key] = dict(zip((P, "10.1.0.0/16", "10.2.0.0/16"), fixed[key].values(), strict=False))
     if links := fixed.get("links"):

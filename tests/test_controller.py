@@ -55,9 +55,9 @@ def test_a_silent_ases_rule_blocks_the_opposite_one_until_it_must_have_expired()
 @pytest.mark.parametrize("conduct", [Conduct(unusable=(2,)), Conduct(deny=(2,))])
 def test_the_controller_learns_new_links_and_policy(conduct):
     cluster = Cluster("fbpr-nhops", DIAMOND)
-    agent = cluster.agents[0]
-    agent.reconfigure(agent.profile, conduct)
-    cluster.controller.join(0, agent.membership_update(0))
+    member = cluster.members[0]
+    member.adopt(member.profile, conduct)
+    cluster.controller.join(0, member.membership_update(0))
     assert cluster.decide(BOTH) == {("S → X", "Q")}
 
 

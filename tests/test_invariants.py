@@ -65,17 +65,17 @@ def test_the_dual_bound_is_above_the_lp_and_near_it(seed):
 @pytest.mark.parametrize(
     ("planted", "more", "expected"),
     [
-        ({"A": "A → B", "B": "B → A"}, {}, "a loop toward D"),
-        ({"A": "A → B"}, {"ases": {"A": {"deny": ["B"]}}}, "denies"),
-        ({"A": "A → B"}, {"relations": [{"peers": ["A", "B"]}, {"peers": ["B", "D"]}]}, "a valley"),
+        (["A → B", "B → A"], {}, "a loop toward D"),
+        (["A → B"], {"ases": {"A": {"deny": ["B"]}}}, "denies"),
+        (["A → B"], {"relations": [{"peers": ["A", "B"]}, {"peers": ["B", "D"]}]}, "a valley"),
     ],
 )
 def test_the_checker_notices_a_planted_rule(planted, more, expected):
     director = simulation(scenario := small(["A-B", "A-D", "B-D"], ["A>D 1"], duration="3s", **more), "dvr")
-    for name, arc in planted.items():
-        agent = director.engine.control.agents["AB".index(name)]
-        weights = np.outer(agent.arcs == scenario.network.arc_names.index(arc), [0, 0, 1.0])
-        agent.rules.install(np.arange(3) == 2, weights, 100)
+    agent = director.engine.control.agent
+    for arc in planted:
+        rows = np.flatnonzero(agent.roster.arcs == scenario.network.arc_names.index(arc))
+        agent.rules.install(rows, np.array([2]), np.ones(1), np.array([100]))
     assert expected in next(violations(director.engine))
     list(director.frames())
     assert (director.result()["ttl_expired"] > 0) == ("loop" in expected)

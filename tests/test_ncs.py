@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bpr.messages import Proposals, Rules
+from ncs_agents.agent import Agent
 from ncs_agents.backlog import QueueTracker, Reading
 from ncs_agents.forecast import Adaptive, WindowMean
 from ncs_agents.forwarding import LANES, lane_exits, lane_order
@@ -12,25 +13,27 @@ from tests.cluster import Cluster
 
 X, Y, P, Q = 1, 2, 3, 4
 TO_X, TO_Y = 0, 2
+DIAMOND = ["S-X", "S-Y", "X-P", "X-Q", "Y-P", "Y-Q"]
 
 
 def new_agent(conduct=None, **more):
     control = {"alarm": "100B", "safety": "10B"} | more.pop("control", {})
-    agent = Cluster("split", ["S-X", "S-Y", "X-P", "X-Q", "Y-P", "Y-Q"], control=control, **more).agents[0]
-    agent.reconfigure(agent.profile, conduct or Conduct())
+    agent = Agent(Cluster("split", DIAMOND, control=control, **more).members[:1])
+    agent.reconfigure(agent.members[0].profile, conduct or Conduct())
     return agent
 
 
-def close(agent, round_, queued=0.0, dropped=0.0):
-    for_p, nothing = np.arange(5) == P, np.zeros((2, 5))
-    return agent.close_period(
-        round_, Reading(2, for_p * queued, for_p * dropped, for_p * 50.0, nothing, nothing, np.zeros(2))
-    )
+def close(agent, round_, queued=0.0, dropped=0.0, entered=50.0):
+    count, rows = len(agent.members), len(agent.roster.arcs)
+    for_p, nothing = np.tile(np.arange(5) == P, (count, 1)), np.zeros((rows, 5))
+    by_as = for_p * queued, for_p * dropped, for_p * entered
+    reading = Reading(2, *by_as, nothing, nothing, np.zeros(rows), np.zeros(count), np.ones(count, dtype=bool))
+    return agent.close_period(round_, reading).get(0)
 
 
 def propose(agent, round_=1, arcs=(TO_Y,), targets=(P,), weights=(1.0,), now=None, **changes):
     proposals = Proposals(round_, 0, 8, Rules(np.array(arcs), np.array(targets), np.array(weights)))
-    return agent.review(replace(proposals, **changes), now or 2 * round_).rejected
+    return agent.review([(0, replace(proposals, **changes))], now or 2 * round_)[0].rejected
 
 
 def reasons(agent):
@@ -82,6 +85,7 @@ def test_a_link_carries_one_rule(agent):
         ({"epoch": 1}, "DVR has changed"),
         ({"now": 4.1}, "too late"),
         ({"weights": [0.5]}, "add up to 1"),
+        ({"arcs": [TO_Y, TO_Y], "targets": [P, P], "weights": [0.5, 0.5]}, "add up to 1"),
         ({"arcs": [TO_X, TO_Y], "targets": [P, P], "weights": [1.5, -0.5]}, "not positive"),
     ],
 )
@@ -110,12 +114,28 @@ def test_one_bad_rule_does_not_spoil_the_others(agent):
     assert agent.rules.active.nonzero()[0].tolist() == [Q]
 
 
+def test_ases_side_by_side_keep_to_their_own_rules():
+    close(agent := Agent(Cluster("split", DIAMOND).members), 1, queued=1e6)
+    x_to_p = 4
+    for_p = Proposals(1, 0, 8, Rules(np.array([x_to_p]), np.array([P]), np.ones(1)))
+    verdicts = agent.review([(X, for_p), (0, for_p)], 2)
+    assert [verdict.rejected for verdict in verdicts] == [{}, {P: "the link is not this AS's"}]
+    agent.review([(0, Proposals(1, 0, 8, Rules(), complete=True))], 2)
+    agent.link_changed(TO_X, False, 2.5)
+    assert np.argwhere(agent.rules.active.reshape(5, 5)).tolist() == [[X, P]]
+
+
+def test_books_that_do_not_balance_give_no_ledger():
+    assert close(new_agent(), 1, queued=4e5, dropped=6e5, entered=1e6).ledger.queued == 4e5
+    assert close(new_agent(), 1, queued=4e5, dropped=5e5, entered=1e6).ledger is None
+
+
 def test_a_rule_goes_at_once_with_its_link(agent):
     propose(agent)
     agent.link_changed(TO_Y, False, 2.5)
     assert reasons(agent) == ["its link went down"]
     assert "down" in propose(agent, now=2.6)[P]
-    assert [link.capacity > 0 for link in agent.membership_update(2.6).links] == [True, False]
+    assert [link.capacity > 0 for link in agent.members[0].membership_update(2.6).links] == [True, False]
 
 
 def test_a_flapping_link_is_held_down(agent):

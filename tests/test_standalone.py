@@ -8,9 +8,11 @@ from importlib.util import find_spec
 
 import pytest
 
+from bpr.codec import Codec
 from bpr.messages import Refusal
-from bpr.wire import Codec, ReportBody
-from ncs_agents.agent import Agent
+from bpr.prefixes import Prefixes
+from bpr.wire import ReportBody
+from ncs_agents.member import Member
 from ryu_apps.client import Client
 from ryu_apps.config import NcsConfig
 from tests.support import TRIANGLE, bpr, read_until, started
@@ -38,9 +40,10 @@ def test_the_controller_serves_tls_from_a_configuration_file(tmp_path, framework
                 upstream = ncs.controller.model_copy(
                     update={"url": f"https://127.0.0.1:{port}", "ca_file": certificate}
                 )
-                agent = Agent(ncs.profile, ncs.settings, ncs.conduct)
+                member = Member(ncs.profile, ncs.settings, ncs.conduct)
                 clients.append(client := Client(upstream, timeout=10))
-                membership = Codec(agent.prefixes, agent.arcs.tolist()).membership_body(agent.membership_update(0))
+                codec = Codec(Prefixes(ncs.profile.prefix_counts), member.arcs.tolist())
+                membership = codec.membership_body(member.membership_update(0))
                 assert client.join(membership).period_s == 1
             round_ = int(time.time()) + 1
             time.sleep(round_ - time.time())

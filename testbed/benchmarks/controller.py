@@ -55,7 +55,7 @@ class Caller:
             await asyncio.sleep((due := origin + round_ + offset) - time.time())
             await self.request("POST", "/v1/reports", b'{"round": %d, ' % round_ + self.report[1:])
             reported = time.time()
-            await self.request("GET", f"/v1/proposals/{round_}")
+            await self.request("GET", f"/v1/proposals/{round_}?packed=true")
             times.append((reported - due, time.time() - (origin + round_ + GATHER)))
         self.writer.close()
         return times

@@ -13,7 +13,7 @@ import numpy as np
 from bpr.algorithms import CONTROLLED, Algorithm, Snapshot
 from bpr.controller import Controller
 from bpr.messages import LinkLoads, Report, Rules
-from ncs_agents.agent import Agent
+from ncs_agents.member import Member
 from ncs_agents.profile import Conduct
 from testbed.api import simulation
 from testbed.benchmarks.measuring import Table
@@ -51,7 +51,7 @@ def _snapshots(scenario: Scenario, name: str) -> list[Snapshot]:
     decide = controller.algorithm.decide
 
     def recording(snapshot: Snapshot) -> Rules:
-        seen.append(replace(snapshot, capacity=snapshot.capacity.copy(), usable=snapshot.usable.copy()))
+        seen.append(snapshot)
         return decide(snapshot)
 
     controller.algorithm.decide = recording  # type: ignore[method-assign]
@@ -93,15 +93,15 @@ def _all_congested(name: str, prefixes: int, loads: LinkLoads) -> Controller:
     controller = Controller(routing.atlas, scenario.settings, CONTROLLED[name](), 1, time.monotonic)
     targets, systems = routing.atlas.prefixes, len(routing.atlas)
     for system, profile in enumerate(routing.profiles):
-        agent = Agent(profile, scenario.settings, Conduct())
-        membership = agent.membership_update(0)
+        member = Member(profile, scenario.settings, Conduct())
+        membership = member.membership_update(0)
         assert membership
         controller.join(system, membership)
         foreign = (targets.origin != system) & (np.arange(len(targets)) >= systems)
-        backlog, forecast = agent.alarm * chance.uniform(1, 10, (2, len(targets))) * foreign
-        own = LinkLoads(loads.offered[agent.arcs], loads.sent[agent.arcs])
+        backlog, forecast = member.alarm * chance.uniform(1, 10, (2, len(targets))) * foreign
+        own = LinkLoads(loads.offered[member.arcs], loads.sent[member.arcs])
         controller.submit(
-            system, Report(1, 0, backlog, forecast, np.zeros((len(agent.arcs), systems), bool), loads=own), 1
+            system, Report(1, 0, backlog, forecast, np.zeros((len(member.arcs), systems), bool), loads=own), 1
         )
     return controller
 

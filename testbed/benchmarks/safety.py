@@ -17,7 +17,8 @@ from topologies.load import scenario_from_dict
 
 ALGORITHMS = ("fbpr-nhops", "fbpr-stitch", "split")
 SCHEDULES = 1000
-LIAR_SEEDS = 100
+LIAR_SEEDS = range(1000, 1100)
+"""Kept apart from seeds 0 to 99, on which the audit was designed."""
 FACTORS = (3, 10, 1 / 3, 0)
 LIE_AT_PERIOD, PERIODS_TO_CATCH = 8, 10
 
@@ -54,7 +55,7 @@ def lying_run(case: tuple[float, int]) -> dict[str, Any] | None:
     frames, log = director.frames(detail_every=0), director.log
     while director.time < LIE_AT_PERIOD * period:
         next(frames)
-    alarm = [scenario.settings.alarm.at(network.capacity[exits].min()) for exits in network.exits_of]
+    alarm = [scenario.settings.levels(network.capacity[exits])[0] for exits in network.exits_of]
     if not (congested := np.flatnonzero(log.backlog.max(axis=1) >= alarm).tolist()):
         return None
     liar, lost, offered = random.Random(seed).choice(congested), 0.0, 0.0
@@ -67,7 +68,7 @@ def lying_run(case: tuple[float, int]) -> dict[str, Any] | None:
 
 
 def liars() -> Table:
-    cases = list(product(FACTORS, range(LIAR_SEEDS)))
+    cases = list(product(FACTORS, LIAR_SEEDS))
     results = run_all(lying_run, cases, "Simulating liars")
     rows = [
         [
@@ -85,5 +86,5 @@ def liars() -> Table:
         missed = [f"{share:.1%}" for share in sorted(r["backlog"] for r in own if r["periods"] is None)[-1:]]
         counts = (len(own), len(periods), round(max(periods, default=0)), sum(result["others"] for result in own))
         rows.append([f"×{factor:.2g}", *map(str, counts), "".join(missed)])
-    honest = sum(run_all(honest_run, range(LIAR_SEEDS), "Simulating honest runs"))
-    return "Simulated liars", [*rows, ["truly, with faults", str(LIAR_SEEDS), "", "", str(honest), ""]]
+    honest = sum(run_all(honest_run, LIAR_SEEDS, "Simulating honest runs"))
+    return "Simulated liars", [*rows, ["truly, with faults", str(len(LIAR_SEEDS)), "", "", str(honest), ""]]

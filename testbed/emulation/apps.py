@@ -141,7 +141,8 @@ class Apps:
                 changes = [Change(kind, np.array(which), reason) for kind, which, reason in event["changes"]]
                 expires = _dense(event["expires"], targets)
                 weights = _dense(event["weights"], exits, targets)
-                log.rules_changed(now, app, changes, weights, np.where(expires > 0, expires, math.inf))
+                log.tables[app] = weights, np.where(expires > 0, expires, math.inf)
+                log.rules_changed(now, changes, app)
             case "verdict":
                 log.answered(now, app, dict(event["rejected"]))
             case "told":
@@ -162,8 +163,9 @@ class Apps:
         if event["round"] > self._round:
             self._close_period()
             self._round, self._measured = event["round"], set()
-        offered = _dense(event["tables"][0], len(log.network.exits_of[system]), log.prefixes.systems)
-        log.measured(system, offered, *(_dense(table, len(log.prefixes)) for table in event["tables"][1:]))
+        arcs, (offered, *by_target) = log.network.exits_of[system], event["tables"]
+        tables = (_dense(table, 1, len(log.prefixes)) for table in by_target)
+        log.measured(np.array([system]), arcs, _dense(offered, len(arcs), log.prefixes.systems), *tables)
         if self._measured is not None:
             self._measured.add(system)
             if self._measured >= self.processes.keys() - {CONTROLLER}:

@@ -12,7 +12,7 @@ def outline(scenario: Scenario, engine: str) -> dict[str, Any]:
     network = scenario.network
 
     def alarm(system: int) -> float:
-        return max(1.0, scenario.settings.alarm.at(float(network.capacity[network.exits_of[system]].min())))
+        return max(1.0, scenario.settings.levels(network.capacity[network.exits_of[system]])[0])
 
     return {
         "name": scenario.name,

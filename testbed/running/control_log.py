@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bpr.arrays import Floats, add_up, ratio
+from bpr.arrays import Floats, Ints, add_up, ratio, row_totals
 from bpr.lyapunov import DriftBound, lyapunov
 from bpr.prefixes import Prefixes
 from ncs_agents.rules import Change
@@ -82,10 +82,12 @@ class ControlLog:
         self._slots = (network.tail[:arcs, None] * count + np.arange(count)).ravel()
         self._capacity = [add_up(ends[:arcs], network.capacity[:arcs], count) for ends in (network.tail, network.head)]
 
-    def measured(self, system: int, offered: Floats, backlog: Floats, entered: Floats, forecast: Floats) -> None:
-        """One AS's period. `offered` is by exit and destination AS; all are bytes."""
-        self.offered[self.network.exits_of[system]] = offered
-        self.backlog[system], self.entered[system], self.forecast[system] = backlog, entered, forecast
+    def measured(
+        self, systems: Ints, arcs: Ints, offered: Floats, backlog: Floats, entered: Floats, forecast: Floats
+    ) -> None:
+        """One period, in bytes. `offered` is by these arcs and destination AS; the rest by these ASes and target."""
+        self.offered[arcs] = offered
+        self.backlog[systems], self.entered[systems], self.forecast[systems] = backlog, entered, forecast
 
     def close_period(self, time: float) -> None:
         period, by_system = self.scenario.settings.period, self.prefixes.per_system
@@ -103,24 +105,27 @@ class ControlLog:
         )
         self._shares = shares
         self.evidence.append(
-            Evidence(time, self.backlog.copy(), self.forecast.copy(), self.offered.sum(axis=1) / period)
+            Evidence(time, self.backlog.copy(), self.forecast.copy(), row_totals(self.offered) / period)
         )
 
-    def rules_changed(self, time: float, system: int, changes: list[Change], weights: Floats, expires: Floats) -> None:
-        self.tables[system] = weights, expires
+    def rules_changed(self, time: float, changes: list[Change], first_system: int = 0) -> None:
+        """Call it once `tables` is up to date. The changes' slots count from the targets of `first_system`."""
         for change in changes:
-            self.kinds[change.kind] += len(change.targets)
+            self.kinds[change.kind] += len(change.slots)
             if change.kind == "renewed":
                 continue
             if self.periods:
-                self.periods[-1].rule_changes += len(change.targets)
-            for target in change.targets.tolist() if self.lines_left > 0 else ():
+                self.periods[-1].rule_changes += len(change.slots)
+            for slot in change.slots.tolist() if self.lines_left > 0 else ():
+                system, target = divmod(first_system * len(self.prefixes) + slot, len(self.prefixes))
                 if change.kind == "removed":
                     self._say(time, system, f"removed its rule for {self.target_name(target)}: {change.reason}")
                 else:
                     article = "a" if change.kind == "installed" else "its"
-                    via = self._via(system, weights[:, target])
+                    via = self._via(system, self.tables[system][0][:, target])
                     self._say(time, system, f"{change.kind} {article} rule for {self.target_name(target)}: {via}")
+                if self.lines_left <= 0:
+                    break
 
     def answered(self, time: float, system: int, rejected: dict[int, str]) -> None:
         self.rejected[system] = time, rejected
@@ -135,7 +140,8 @@ class ControlLog:
             self._say(time, system, f"is evicted: it {finding}")
 
     def rule_count(self, time: float) -> int:
-        return sum(int(((time < expires) & (expires < np.inf)).sum()) for _, expires in self.tables.values())
+        expires = np.concatenate([[], *(expires for _, expires in self.tables.values())])
+        return int(np.count_nonzero((time < expires) & (expires < np.inf)))
 
     def take_lines(self) -> list[str]:
         lines, self.lines = self.lines, []

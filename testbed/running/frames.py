@@ -1,5 +1,7 @@
 """Frames: the state of a run at one moment, as JSON data for the progress line, the charts and the dashboard."""
 
+from collections.abc import Iterator
+from itertools import chain, islice
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -40,15 +42,12 @@ def figures(before: Counters, after: Counters, scenario: Scenario) -> dict[str, 
 def detail(before: Counters, after: Counters, log: ControlLog) -> dict[str, Any]:
     """What the map and the inspector show."""
     now, period = after.time, log.scenario.settings.period
-    rules = [
-        (s, int(t)) for s, (_, expires) in sorted(log.tables.items()) for t in np.flatnonzero(np.isfinite(expires))
-    ]
-    rules = [(system, target) for system, target in rules if log.tables[system][1][target] > now]
+    rules = chain.from_iterable(_rules(log, system, now) for system in sorted(log.tables))
     return {
         "arc_mbps": _rates((after.carried - before.carried) / (now - before.time)),
         "arc_queued": after.queued.round().astype(int).tolist(),
         "backlog": log.backlog.sum(axis=1).round().astype(int).tolist(),
-        "rules": [_rule(log, system, target, now) for system, target in rules[:MAX_RULES_SHOWN]],
+        "rules": list(islice(rules, MAX_RULES_SHOWN)),
         "rejected": [
             {"as": system, "to": log.target_name(target), "reason": reason}
             for system, (time, rejected) in log.rejected.items()
@@ -64,26 +63,40 @@ def _rates(bytes_per_second: Floats) -> list[float]:
     return [float(f"{mbps(rate):.6g}") for rate in bytes_per_second.tolist()]
 
 
-def _rule(log: ControlLog, system: int, target: int, now: float) -> dict[str, Any]:
+def _rules(log: ControlLog, system: int, now: float) -> Iterator[dict[str, Any]]:
+    """An AS's rules, each with the measurements from which it was proposed."""
     network, (weights, expires) = log.network, log.tables[system]
-    rows = np.flatnonzero(weights[:, target])
-    arcs, prefix = network.exits_of[system][rows], log.prefixes.names[target]
-    rule: dict[str, Any] = {
-        "as": system,
-        "to": log.target_name(target),
-        "prefix": prefix,
-        "left": round(float(expires[target]) - now, 1),
-        "via": [
-            {"arc": int(a), "weight": round(float(w), 3)} for a, w in zip(arcs, weights[rows, target], strict=True)
-        ],
-        "flows": [line for line in log.flows.get(int(network.tail_router[arcs[0]]), ()) if f"nw_dst={prefix}" in line],
-    }
-    proposed = expires[target] - log.scenario.settings.lifetime
-    if evidence := next((e for e in reversed(log.evidence) if e.time <= proposed + 1e-3), None):
-        columns = log.prefixes.origin == target if target < log.prefixes.systems else [target]
-        backlog, forecast = evidence.backlog[:, columns].sum(axis=1), evidence.forecast[:, columns].sum(axis=1)
-        rule |= {"measured_at": evidence.time, "backlog": round(backlog[system])}
-        for share, arc in zip(rule["via"], arcs, strict=True):
-            neighbour, load = network.head[arc], round(evidence.load[arc] / network.capacity[arc], 3)
-            share |= {"backlog": round(backlog[neighbour]), "forecast": round(forecast[neighbour]), "load": load}
-    return rule
+    exits = network.exits_of[system]
+    arcs, neighbours, routers = exits.tolist(), network.head[exits].tolist(), network.tail_router[exits].tolist()
+    loads = {e.time: (e.load[exits] / network.capacity[exits]).round(3).tolist() for e in log.evidence}
+    for target in np.flatnonzero(np.isfinite(expires) & (expires > now)).tolist():
+        shares = {row: weight for row, weight in enumerate(weights[:, target].tolist()) if weight}
+        expiry, prefix, flows = (
+            expires.item(target),
+            log.prefixes.names[target],
+            log.flows.get(routers[min(shares)], ()),
+        )
+        rule: dict[str, Any] = {
+            "as": system,
+            "to": log.target_name(target),
+            "prefix": prefix,
+            "left": round(expiry - now, 1),
+            "via": [{"arc": arcs[row], "weight": round(weight, 3)} for row, weight in shares.items()],
+            "flows": [line for line in flows if f"nw_dst={prefix}" in line],
+        }
+        proposed = expiry - log.scenario.settings.lifetime
+        if evidence := next((e for e in reversed(log.evidence) if e.time <= proposed + 1e-3), None):
+            backlog, forecast = (_about(log, table, target) for table in (evidence.backlog, evidence.forecast))
+            rule |= {"measured_at": evidence.time, "backlog": round(backlog[system])}
+            for share, row in zip(rule["via"], shares, strict=True):
+                beyond, load = neighbours[row], loads[evidence.time][row]
+                share |= {"backlog": round(backlog[beyond]), "forecast": round(forecast[beyond]), "load": load}
+        yield rule
+
+
+def _about(log: ControlLog, table: Floats, target: int) -> list[float]:
+    """Each AS's figure for a target, with its sub-prefixes."""
+    amounts = table[:, target]
+    if target < log.prefixes.systems and log.prefixes.counts[target] > 1:
+        amounts = amounts + table[:, log.prefixes.leaves[target]].sum(axis=1)
+    return amounts.tolist()

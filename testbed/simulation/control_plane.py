@@ -8,12 +8,16 @@ from functools import partial
 from itertools import count
 from typing import Any
 
+import numpy as np
+
 from bpr import overhead
+from bpr.codec import Codec
 from bpr.controller import Controller
 from bpr.messages import Proposals, Refusal, Report
-from bpr.wire import Body, Codec
+from bpr.wire import Body
 from ncs_agents.agent import Agent
 from ncs_agents.backlog import Reading
+from ncs_agents.member import Member
 from ncs_agents.profile import Conduct
 from ryu_apps.plugins import make_algorithm
 from testbed.running.control_log import ControlLog
@@ -26,13 +30,14 @@ ENCODED_ENTRIES = 40_000
 class ControlPlane:
     def __init__(self, log: ControlLog, routing: Routing) -> None:
         self.log, self.routing, self.settings = log, routing, log.scenario.settings
-        self.agents = [Agent(profile, self.settings, Conduct()) for profile in routing.profiles]
-        """Each also stands for its AS's flow tables, which outlive a killed NCS."""
-        self.running = [True] * len(self.agents)
+        self.agent = agent = Agent([Member(profile, self.settings, Conduct()) for profile in routing.profiles])
+        """Acts for every AS. Its rules also stand for the flow tables, which outlive a killed NCS."""
+        self.members, expires = agent.members, agent.rules.expires.reshape(len(agent.members), -1)
+        log.tables = {at: (agent.rules.weights[rows], expires[at]) for at, rows in enumerate(agent.roster.rows_of)}
         self.controller: Controller | None = None
         self.state: ControllerState = "none"
         self._algorithm = ""
-        self._codecs = [Codec(log.prefixes, agent.arcs.tolist()) for agent in self.agents]
+        self._codecs = [Codec(log.prefixes, member.arcs.tolist()) for member in self.members]
         self._in_the_post: list[tuple[float, int, int, Proposals]] = []
         self._sequence = count()
         rounds = min(log.scenario.duration / self.settings.period, 1e6)
@@ -48,27 +53,27 @@ class ControlPlane:
 
     def set_routing(self, routing: Routing, now: float) -> None:
         self.routing = routing
-        for agent, profile in zip(self.agents, routing.profiles, strict=True):
-            agent.reconfigure(profile, agent.conduct)
+        for system, profile in enumerate(routing.profiles):
+            self.agent.reconfigure(profile, self.members[system].conduct, system)
         if earlier := self.controller:
             self._start_controller(now).evicted = earlier.evicted
 
-    def restart_ncs(self, system: int, now: float) -> None:
-        earlier = self.agents[system]
-        earlier.rules.clear("the NCS started afresh")
-        self.log.rules_changed(now, system, earlier.rules.take_changes(), earlier.rules.weights, earlier.rules.expires)
-        self.agents[system] = Agent(earlier.profile, self.settings, earlier.conduct)
+    def restart_ncs(self, system: int) -> None:
+        earlier = self.members[system]
+        self.agent.rules.clear("the NCS started afresh", system)
+        self.members[system] = Member(earlier.profile, self.settings, earlier.conduct)
+        self.agent.reconfigure(earlier.profile, earlier.conduct, system)
 
-    def close_period(self, round_: int, readings: list[Reading]) -> None:
-        now, reports = round_ * self.settings.period, {}
+    def close_period(self, round_: int, reading: Reading) -> None:
+        now, agent = round_ * self.settings.period, self.agent
         controller = self.controller if self.state == "running" else None
-        for system, (agent, reading) in enumerate(zip(self.agents, readings, strict=True)):
-            if self.running[system]:
-                agent.discloses_loads = bool(controller and controller.algorithm.needs_loads)
-                if report := agent.close_period(round_, reading):
-                    reports[system] = report
-                offered = self.log.prefixes.per_system(reading.offered)
-                self.log.measured(system, offered, reading.backlog, reading.entered, agent.forecast)
+        for member in self.members:
+            member.discloses_loads = bool(controller and controller.algorithm.needs_loads)
+        reports, running = agent.close_period(round_, reading), np.array([member.running for member in self.members])
+        systems, rows = np.flatnonzero(running), np.flatnonzero(running[agent.roster.owner])
+        tables = (table[systems] for table in (reading.backlog, reading.entered, agent.reporter.forecast))
+        offered = agent.prefixes.per_system(reading.offered).take(rows, axis=0)
+        self.log.measured(systems, agent.roster.arcs[rows], offered, *tables)
         self.log.close_period(now)
         if controller is None:
             return
@@ -76,30 +81,27 @@ class ControlPlane:
             self._submit(controller, system, report, now)
         for system, proposals in controller.decide(round_).items():
             self.log.overhead.paper_bytes += overhead.proposal_bytes(proposals)
-            self._count(round_, partial(self._codecs[system].proposals_body, proposals))
-            arrival = now + self.settings.gather * self.settings.period + self.agents[system].conduct.delay
+            self._count(round_, partial(self._codecs[system].proposals_body, proposals, self._codecs[system].packs))
+            arrival = now + self.settings.gather * self.settings.period + self.members[system].conduct.delay
             heapq.heappush(self._in_the_post, (arrival, next(self._sequence), system, proposals))
         for system, finding in controller.evicted.items():
             self.log.flag(now, system, finding)
 
-    def settle(self, now: float) -> list[int]:
-        """Deliver the proposals that are due, and let rules expire. Returns the ASes whose forwarding changed."""
+    def settle(self, now: float) -> bool:
+        """Deliver the proposals that are due, and let rules expire. Returns whether any forwarding has changed."""
+        mail = []
         while self._in_the_post and self._in_the_post[0][0] <= now + 1e-9:
             _, _, system, proposals = heapq.heappop(self._in_the_post)
-            if self.running[system]:
-                verdict = self.agents[system].review(proposals, now)
-                self.log.answered(now, system, verdict.rejected)
-                if verdict.rejected:
-                    self._tell(system, "verdict", partial(self._codecs[system].verdict_body, verdict))
-                    self._count(verdict.round, partial(self._codecs[system].verdict_body, verdict))
-        changed = []
-        for system, agent in enumerate(self.agents):
-            agent.rules.expire(now)
-            if changes := agent.rules.take_changes():
-                self.log.rules_changed(now, system, changes, agent.rules.weights, agent.rules.expires)
-                if any(change.kind != "renewed" for change in changes):
-                    changed.append(system)
-        return changed
+            if self.members[system].running:
+                mail.append((system, proposals))
+        for (system, _), verdict in zip(mail, self.agent.review(mail, now), strict=True):
+            self.log.answered(now, system, verdict.rejected)
+            if verdict.rejected:
+                self._tell(system, "verdict", partial(self._codecs[system].verdict_body, verdict))
+                self._count(verdict.round, partial(self._codecs[system].verdict_body, verdict))
+        self.agent.rules.expire(now)
+        self.log.rules_changed(now, changes := self.agent.rules.take_changes())
+        return any(change.kind != "renewed" for change in changes)
 
     def _start_controller(self, now: float) -> Controller:
         first_round = math.floor(now / self.settings.period + 1e-9) + 1
@@ -110,7 +112,7 @@ class ControlPlane:
     def _submit(self, controller: Controller, system: int, report: Report, now: float) -> None:
         codec = self._codecs[system]
         try:
-            if membership := self.agents[system].membership_update(now, again=system not in controller.members):
+            if membership := self.members[system].membership_update(now, again=system not in controller.members):
                 controller.join(system, membership)
                 self._tell(system, "membership", partial(codec.membership_body, membership))
                 self.log.overhead.sent_bytes += len(codec.membership_body(membership).encode())

@@ -30,13 +30,12 @@ class Simulation:
         self.fluid = Fluid(self.network, self.forwarding, self.scenario.router_memory)
         self.time = self.offered = 0.0
         self._round = 1
-        self._meter = PeriodMeter(self.fluid, [profile.inner_paths is not None for profile in routing.profiles])
+        self._meter = PeriodMeter(self.fluid, [profile.system for profile in routing.profiles if profile.inner_paths])
         self._latency = LatencyMeter(self.fluid)
         systems, targets = len(self.network.systems), len(self.prefixes)
         self._rates = np.zeros((len(self.network.routers), targets))
         self._entering = np.zeros(self.forwarding.slots)
-        self._weights = np.zeros((self.network.peering_arcs, targets))
-        self._ruled = np.zeros((systems, targets), dtype=bool)
+        self._row_of_arc = np.argsort(self.control.agent.roster.arcs)
         self._dark_until = np.full(systems, -np.inf)
         self._dark, self._disturbed = np.zeros((2, systems), dtype=bool)
         self._up = np.ones(len(self.network.capacity), dtype=bool)
@@ -84,65 +83,71 @@ class Simulation:
     def set_links(self, down: frozenset[int]) -> None:
         self._up = ~np.isin(np.arange(len(self._up)) // 2, list(down))
         self.fluid.set_down(down)
-        for system, running in enumerate(self.control.running):
-            if running:
+        for system, member in enumerate(self.control.members):
+            if member.running:
                 self._show_links(system)
 
     def set_routing(self, routing: Routing) -> None:
         self.control.set_routing(routing, self.time)
         self.forwarding.set_dvr(routing.routes.exit)
-        for system in range(len(self.network.systems)):
-            self._read_table(system)
+        self._acyclic = routing.atlas.nearer[:, self.prefixes.origin]
+        """A next-hop graph that holds DVR's and has no cycle, so that no rules within it can loop."""
+        self._stale = True
 
     def set_controller(self, state: ControllerState, algorithm: str) -> None:
         self.control.set_controller(state, algorithm, self.time)
 
     def set_conduct(self, system: int, conduct: Conduct) -> None:
-        agent = self.control.agents[system]
-        if self.control.running[system]:
-            agent.reconfigure(agent.profile, conduct)
-        agent.conduct = conduct
+        member = self.control.members[system]
+        if member.running:
+            self.control.agent.reconfigure(member.profile, conduct, system)
+        member.conduct = conduct
 
     def set_ncs(self, system: int, running: bool) -> None:
-        self.control.running[system] = running
+        self.control.members[system].running = running
         if running:
-            self.control.restart_ncs(system, self.time)
+            self.control.restart_ncs(system)
             self._disturbed[system] = True
             self._show_links(system)
-            self._read_table(system)
 
     def restart_ovs(self, system: int) -> None:
-        self.control.agents[system].rules.clear("its switches restarted")
+        self.control.agent.rules.clear("its switches restarted", system)
         self._dark_until[system], self._disturbed[system] = self.time + OVS_RECOVERY, True
 
     def _show_links(self, system: int) -> None:
         for arc in self.network.exits_of[system].tolist():
-            self.control.agents[system].link_changed(arc, bool(self._up[arc]), self.time)
+            self.control.agent.link_changed(arc, bool(self._up[arc]), self.time, system)
 
-    def _read_table(self, system: int) -> None:
-        rules, origin, arcs = self.control.agents[system].rules, self.prefixes.origin, self.network.exits_of[system]
-        weights, ruled = rules.weights, rules.active
-        if len(origin) > self.prefixes.systems:
-            weights, ruled = np.where(ruled, weights, weights[:, origin]), ruled | ruled[origin]
+    def _in_force(self) -> tuple[Floats, Bools]:
+        """The weights by arc and target, and by AS and target whether they replace DVR."""
+        rules, origin, tail = self.control.agent.rules, self.prefixes.origin, self.control.routing.atlas.tail
         if (shares := self.control.routing.shares) is not None:
-            weights = shares[arcs][:, origin]
-            ruled = weights.sum(axis=0) > 0
-        self._weights[arcs], self._ruled[system], self._stale = weights, ruled, True
+            arcs, destinations = shares.nonzero()
+            ruled = np.zeros((self.prefixes.systems,) * 2, dtype=bool)
+            ruled[tail[arcs], destinations] = True
+            return shares[:, origin], ruled[:, origin]
+        weights, ruled = rules.weights.take(self._row_of_arc, axis=0), rules.active.reshape(-1, len(origin))
+        if len(origin) > self.prefixes.systems:
+            return np.where(ruled[tail], weights, weights[:, origin]), ruled | ruled[:, origin]
+        return weights, ruled
 
     def _settle(self, now: float) -> None:
-        for system in self.control.settle(now):
-            self._read_table(system)
-        dark = now < self._dark_until
-        if self._stale or (dark != self._dark).any():
+        changed, dark = self.control.settle(now), now < self._dark_until
+        if changed or self._stale or dark.tobytes() != self._dark.tobytes():
             self._stale, self._dark = False, dark
-            self.forwarding.set_rules(self._weights, self._ruled, dark, self._looping(self._weights))
+            weights, ruled = self._in_force()
+            self.forwarding.set_rules(weights, ruled, dark, self._looping(weights, ruled))
             self._entering = add_up(self.forwarding.entry.ravel(), self._rates.ravel(), self.forwarding.slots)
 
-    def _looping(self, weights: Floats) -> Bools | None:
+    def _looping(self, weights: Floats, ruled: Bools) -> Bools | None:
         """The arcs on a forwarding loop, by target. What crosses one is counted as expired."""
         atlas, origin = self.control.routing.atlas, self.prefixes.origin
         ruled_edges = atlas.on_edges(weights > 0)
-        if not (ruled_edges & ~atlas.nearer[:, origin]).any():
+        if not (ruled_edges & ~self._acyclic).any():
             return None
-        in_force = ruled_edges | (atlas.dvr_edges[:, origin] & ~self._ruled[atlas.edge_tail])
+        with_dvr = ruled_edges | atlas.dvr_edges[:, origin]
+        if not on_cycle(atlas, with_dvr).any():
+            self._acyclic = with_dvr
+            return None
+        in_force = ruled_edges | (atlas.dvr_edges[:, origin] & ~ruled[atlas.edge_tail])
         return on_cycle(atlas, in_force)[atlas.edge_of]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bpr.arrays import Floats, add_up, ratio
+from bpr.arrays import Floats, add_up, ratio, row_totals
 from bpr.network import Network
 from testbed.simulation.forwarding import Forwarding
 
@@ -17,8 +17,8 @@ class Fluid:
         self.network, self.forwarding = network, forwarding
         arcs, shape = len(network.capacity), forwarding.onward.shape
         self._capacity = np.where(np.isfinite(network.capacity), network.capacity, 0)
-        self._pool = network.tail_router if router_memory else np.arange(arcs)
-        self._room = np.full(len(network.routers), router_memory) if router_memory else network.buffer
+        self._wait_per_byte = ratio(np.ones(arcs), self._capacity)
+        self._router_memory = router_memory
         self._down_rows = np.zeros(0, dtype=np.intp)
         self.queued, self.in_flight, self.arrived, self.sent = np.zeros((4, *shape))
         self.arc_queued, self.arc_arrived, self.arc_sent, self.arc_dropped = np.zeros((4, arcs))
@@ -47,30 +47,34 @@ class Fluid:
             self.lost += float(arriving[self._down_rows].sum())
             arriving[self._down_rows] = 0
         self.arrived += arriving
-        offered, service = add_up(row_arc, arriving.sum(axis=1), len(self._capacity)), self._capacity * seconds
+        offered, service = add_up(row_arc, row_totals(arriving), len(self._capacity)), self._capacity * seconds
         admitted = self._admitted(offered, service)
         present = self.arc_queued + admitted * offered
         leaving = np.minimum(present, service)
-        arriving *= admitted[row_arc, None]
+        arriving *= admitted[row_arc][:, None]
         self.queued += arriving
-        np.multiply(self.queued, ratio(leaving, present)[row_arc, None], out=self.in_flight)
+        np.multiply(self.queued, ratio(leaving, present)[row_arc][:, None], out=self.in_flight)
         self.queued -= self.in_flight
         self.sent += self.in_flight
-        self.arc_waiting += seconds * ratio(self.arc_queued + present - leaving, 2 * self._capacity)
-        self.arc_queued = present - leaving
+        before, self.arc_queued = self.arc_queued, present - leaving
+        self.arc_waiting += seconds / 2 * (before + self.arc_queued) * self._wait_per_byte
         self.arc_arrived += offered
         self.arc_sent += leaving
         self.arc_dropped += offered * (1 - admitted)
 
     def _admitted(self, offered: Floats, service: Floats) -> Floats:
         """The share of arrivals that fits, by arc. Arcs that share a router's memory all lose the same share."""
-        share, pools = np.ones(len(self._room)), len(self._room)
+        if not self._router_memory:
+            overflow = np.maximum(self.arc_queued + offered - service - self.network.buffer, 0)
+            return np.maximum(1 - ratio(overflow, offered), 0)
+        pool, pools = self.network.tail_router, len(self.network.routers)
+        share = np.ones(pools)
         # What is left over is convex and piecewise linear in the share, so Newton's method ends exactly.
         while True:
-            left = self.arc_queued + share[self._pool] * offered - service
-            excess = add_up(self._pool, np.maximum(left, 0), pools) - self._room
-            slope = add_up(self._pool, offered * (left > 0), pools)
+            left = self.arc_queued + share[pool] * offered - service
+            excess = add_up(pool, np.maximum(left, 0), pools) - self._router_memory
+            slope = add_up(pool, offered * (left > 0), pools)
             cut = np.minimum(ratio(np.maximum(excess, 0), slope), share)
             share -= cut
-            if self._room is self.network.buffer or cut.max() < 1e-9:
-                return share[self._pool]
+            if cut.max() < 1e-9:
+                return share[pool]

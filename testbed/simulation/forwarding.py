@@ -42,8 +42,10 @@ class Forwarding:
         self._hub_slot = self.cells + self._hub_of[:, None] * self.width + columns
         self.onward = np.zeros((len(self.row_arc), self.width), dtype=np.intp)
         self.onward[self.arcs :] = np.array(self._row_after, dtype=np.intp)[:, None] * self.width + columns
-        self.weights = np.zeros((self.arcs, self.width))
         self.entry = self._dvr_slot = self._hub_slot
+        self._share_hub = self._share_cell = np.zeros(0, dtype=np.intp)
+        self._share = np.zeros(0)
+        """The rules' weights, each from the slot of a hub to a cell."""
 
     def _first_row(self, path: list[int], exit_: int) -> int:
         row = exit_
@@ -64,43 +66,45 @@ class Forwarding:
         rows = rows[:, self.origin]
         slots = np.where(rows >= 0, rows * self.width + np.arange(self.width), self.lost)
         self._dvr_slot = np.where(self.network.system_of[:, None] == self.origin, self.delivered + self.origin, slots)
+        self._fed = np.arange(self.slots) >= self.arcs * self.width
+        """The cells that can be fed without a rule."""
+        self._fed[self._dvr_slot] = True
+        self._fed[self.onward[self.arcs :]] = True
 
     def set_rules(self, weights: Floats, ruled: Bools, dark: Bools, looping: Bools | None) -> None:
         """`weights` and `looping` are by arc and target, `ruled` by AS and target, and `dark` flags dead ASes."""
         system_of = self.network.system_of
-        self.weights = weights
-        self.entry = np.where(ruled[system_of], self._hub_slot, self._dvr_slot)
+        cells = np.flatnonzero(weights > 0)
+        arcs, columns = np.divmod(cells, self.width)
+        hubs, shares = self.cells + self.network.tail[arcs] * self.width + columns, weights.take(cells)
+        if len(self._spoke_row):
+            spokes, columns = np.nonzero(weights[self._spoke_exit])
+            hubs = np.r_[hubs, self._hub_slot[self._spoke_router[spokes], columns]]
+            cells = np.r_[cells, self._spoke_row[spokes] * self.width + columns]
+            shares = np.r_[shares, weights[self._spoke_exit[spokes], columns]]
+        self._share_hub, self._share_cell, self._share = hubs, cells, shares
+        self.entry = np.where(ruled.take(system_of, axis=0), self._hub_slot, self._dvr_slot)
         self.entry[dark[system_of]] = self.lost
-        self.onward[: self.arcs] = self.entry[self.network.head_router[: self.arcs]]
+        self.onward[: self.arcs] = self.entry.take(self.network.head_router[: self.arcs], axis=0)
         if looping is not None:
             self.onward[: self.arcs][looping] = self.expired
 
     def into_cells(self, slots: Floats) -> Floats:
         """What reaches each cell, given the amount in each slot. The result is a view of `slots`."""
-        cells = slots[: self.cells].reshape(-1, self.width)
-        hubs = slots[self.cells : self.delivered].reshape(-1, self.width)
-        if hubs.any():
-            cells[: self.arcs] += self.weights * hubs[self.network.tail[: self.arcs]]
-            if len(self._spoke_row):
-                np.add.at(
-                    cells, self._spoke_row, self.weights[self._spoke_exit] * hubs[self._hub_of[self._spoke_router]]
-                )
-        return cells
+        np.add.at(slots, self._share_cell, self._share * slots[self._share_hub])
+        return slots[: self.cells].reshape(-1, self.width)
 
     def survival(self, passing: Floats) -> Floats:
         """The share of what leaves each cell that is delivered, if each row lets through the share `passing`."""
-        slots = np.zeros(self.slots)
-        slots[self.delivered : self.lost] = 1
-        cells = slots[: self.cells].reshape(-1, self.width)
-        hubs = slots[self.cells : self.delivered].reshape(-1, self.width)
-        arcs, columns = np.divmod(np.flatnonzero(self.weights), self.width)
-        hub_slots, weights = self.network.tail[arcs] * self.width + columns, self.weights[arcs, columns]
+        slots, fed = np.zeros(self.slots), self._fed[: self.cells].copy()
+        slots[self.delivered : self.lost], fed[self._share_cell] = 1, True
+        (cells,), hubs = fed.nonzero(), self._share_hub - self.cells
+        onward, passing, surviving = self.onward.take(cells), passing[cells // self.width], np.zeros(len(cells))
         for _ in range(len(self.network.routers)):
-            onward = slots[self.onward]
-            updated = onward * passing[:, None]
-            if (updated - cells).max() < 1e-4:
+            before, surviving = surviving, slots[onward] * passing
+            if (surviving - before).max(initial=0) < 1e-4:
                 break
-            cells[:] = updated
-            hubs[:] = add_up(hub_slots, weights * cells[arcs, columns], hubs.size).reshape(hubs.shape)
-            np.add.at(hubs, self._hub_of[self._spoke_router], self.weights[self._spoke_exit] * cells[self._spoke_row])
-        return onward
+            slots[cells] = surviving
+            shared = self._share * slots[self._share_cell]
+            slots[self.cells : self.delivered] = add_up(hubs, shared, self.delivered - self.cells)
+        return slots[self.onward]

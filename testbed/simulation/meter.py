@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from bpr.arrays import Bools, Floats, add_up, ratio
+from bpr.arrays import Bools, Floats, add_up, ratio, row_totals
 from ncs_agents.backlog import Reading
 from testbed.simulation.fluid import Fluid
 
 
 class PeriodMeter:
-    def __init__(self, fluid: Fluid, inside_matters: list[bool]) -> None:
-        self.fluid, self.network, self.inside_matters = fluid, fluid.network, inside_matters
+    def __init__(self, fluid: Fluid, capped_inside: list[int]) -> None:
+        self.fluid, self.network, self._capped_inside = fluid, fluid.network, capped_inside
         width = fluid.forwarding.width
         self.entered = np.zeros((len(self.network.routers), width))
         """By router and target, in this period."""
@@ -18,39 +18,34 @@ class PeriodMeter:
         self._row_slots = (self.network.tail[fluid.forwarding.row_arc, None] * width + np.arange(width)).ravel()
         self._router_slots = (self.network.system_of[:, None] * width + np.arange(width)).ravel()
         self._by_system = np.concatenate(self.network.exits_of)
-        bounds = np.cumsum([0, *map(len, self.network.exits_of)]).tolist()
-        self._spans = list(map(slice, bounds, bounds[1:]))
 
-    def read(self, seconds: float, disturbed: Bools) -> list[Reading]:
+    def read(self, seconds: float, disturbed: Bools) -> Reading:
         fluid, network = self.fluid, self.network
         totals = np.array([fluid.arrived, fluid.sent, fluid.queued, fluid.in_flight])
         (arrived, sent, growth, more_in_flight), self._totals = totals - self._totals, totals
-        # Fluid spends a step on the wire. Counting it as sent once it lands keeps each AS's books exact.
+        # Fluid spends a step on the wire. Counting it as sent once it lands makes it match what the next AS offers.
         landed = np.maximum(sent - more_in_flight, 0)
         dropped = arrived - sent - growth
         dropped[dropped < 1e-9 * fluid.arrived] = 0
         queued, dropped = self._per_system(self._row_slots, fluid.queued), self._per_system(self._row_slots, dropped)
         entered = self._per_system(self._router_slots, self.entered)
-        at_routers = self._arrivals(landed) if any(self.inside_matters) else self.entered
+        at_routers = self._arrivals(landed) if self._capped_inside else self.entered
         self.entered = np.zeros_like(self.entered)
         delivered, self._delivered = fluid.delivered - self._delivered, fluid.delivered.copy()
         order = self._by_system
-        offered, landed, received = np.maximum(arrived[order], 0), landed[order], sent.sum(axis=1)[order ^ 1]
-        return [
-            Reading(
-                seconds,
-                queued[system],
-                dropped[system],
-                entered[system],
-                offered[span],
-                landed[span],
-                received[span],
-                delivered[system],
-                not disturbed[system],
-                at_routers[network.routers_of[system]] if self.inside_matters[system] else None,
-            )
-            for system, span in enumerate(self._spans)
-        ]
+        return Reading(
+            seconds=seconds,
+            queued=queued,
+            dropped=dropped,
+            entered=entered,
+            offered=np.maximum(arrived.take(order, 0), 0),
+            sent=landed.take(order, 0),
+            received=row_totals(landed)[order ^ 1],
+            delivered=delivered,
+            complete=~disturbed,
+            arrived={system: at_routers[network.routers_of[system]] for system in self._capped_inside},
+            departed=row_totals(sent)[order],
+        )
 
     def _per_system(self, slots: np.ndarray, amounts: Floats) -> Floats:
         width = amounts.shape[1]
@@ -83,6 +78,6 @@ class LatencyMeter:
         sent, self._sent = fluid.sent - self._sent, fluid.sent.copy()
         surviving = sent * forwarding.survival((up * (1 - ratio(dropped, arrived)))[forwarding.row_arc])
         delay = waiting / (now - self._time) + fluid.network.delay
-        self.sum += float(surviving.sum(axis=1) @ delay[forwarding.row_arc])
-        self.weight += float(surviving[forwarding.onward >= forwarding.delivered].sum())
+        self.sum += float(row_totals(surviving) @ delay[forwarding.row_arc])
+        self.weight += float(np.vdot(surviving, forwarding.onward >= forwarding.delivered))
         self._time = now

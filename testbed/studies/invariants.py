@@ -22,12 +22,12 @@ def violations(engine: Simulation) -> Iterator[str]:
     system_of, names = network.system_of.tolist(), [system.name for system in network.systems]
     for goal, name in enumerate(names):
         graph = nx.DiGraph()
-        for system, agent in enumerate(engine.control.agents):
-            used = agent.rules.weights[:, engine.prefixes.origin == goal].any(axis=1)
+        for system, exits in enumerate(network.exits_of):
+            used = engine.control.log.tables[system][0][:, engine.prefixes.origin == goal].any(axis=1)
             if routing.shares is not None:
-                used = used | (routing.shares[agent.arcs, goal] > 0)
+                used = used | (routing.shares[exits, goal] > 0)
             for router in network.routers_of[system].tolist():
-                arcs = np.r_[agent.arcs[used], routing.routes.exit[router, goal]]
+                arcs = np.r_[exits[used], routing.routes.exit[router, goal]]
                 graph.add_edges_from(product([router], network.head_router[arcs[arcs >= 0]].tolist()))
         if not nx.is_directed_acyclic_graph(graph):
             yield f"a loop toward {name}"
