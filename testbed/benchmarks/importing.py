@@ -30,12 +30,12 @@ def large_files() -> Table:
             write("nodes.geo", (f"node.geo N{n}:\tEU\tDE\t\t\t{40 + n % 15}.5\t{n % 23}.25" for n in nodes)),
             write("links", (f"link L{n}:  N{chance.choice(nodes)}:192.0.2.1 N{chance.choice(nodes)}" for n in nodes)),
         ]
-        rows = [
-            ["Input", "Seconds", "Peak MB"],
-            [f"Relationships, {RELATIONS:,} lines", *whole_command("import", relations, "-o", f"{scratch}/a.yaml")],
-            [
-                f"With ITDK, {3 * len(nodes):,} lines",
-                *whole_command("import", relations, *itdk, "-o", f"{scratch}/b.yaml"),
-            ],
-        ]
+        inputs = {
+            f"Relationships, {RELATIONS:,} lines": [relations],
+            f"With ITDK, {3 * len(nodes):,} lines": [relations, *itdk],
+        }
+        rows = [["Input", "Seconds", "Peak MB"]]
+        for title, files in inputs.items():
+            seconds, memory = whole_command("import", *files, "-o", f"{scratch}/{len(files)}.yaml")
+            rows.append([title, f"{seconds:.1f}", f"{memory:.0f}"])
     return "The whole `bpr import` command", rows

@@ -20,11 +20,11 @@ def simulated(scenario: Scenario, algorithm: str) -> tuple[dict[str, Any], list[
     return director.result(), frames
 
 
-def whole_command(*arguments: str) -> list[str]:
+def whole_command(*arguments: str) -> tuple[float, float]:
     """The seconds and the peak megabytes of one `bpr` command, from start to exit."""
     started = time.perf_counter()
     with subprocess.Popen([sys.executable, "-m", "testbed", *arguments], stdout=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise LabError(f"`bpr {' '.join(arguments)}` failed.")
-    return [f"{time.perf_counter() - started:.1f}", f"{usage.ru_maxrss / 1000:.0f}"]
+    return time.perf_counter() - started, usage.ru_maxrss / 1000

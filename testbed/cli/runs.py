@@ -1,5 +1,6 @@
 """The commands that compare algorithms on one scenario."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -63,6 +64,7 @@ def _compare(
 
     from testbed.api import compare
     from testbed.cli.terminal import Progress, console, open_folder, print_results
+    from testbed.results import rendering
     from testbed.running.plugins import checked_algorithms
 
     chosen, router_memory = checked_algorithms(algorithms.split(",")), _bytes(memory)
@@ -77,7 +79,8 @@ def _compare(
         console.print(scenario.description, soft_wrap=False)
     if scenario.scale != 1:
         console.print(f"Capacities, buffers and rates are scaled by {scenario.scale:g}.")
-    with open_folder(out, scenario.name) as folder:
+    renderer = nullcontext(rendering.in_this_process) if emulated else rendering.in_second_process()
+    with renderer as render, open_folder(out, scenario.name, render) as folder:
         try:
             progress = Progress(emulated, scenario.duration)
             print_results(compare(scenario, chosen, "emulation" if emulated else "simulation", folder, progress))

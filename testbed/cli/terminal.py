@@ -11,14 +11,15 @@ from rich.table import Table
 
 from testbed.results import wording
 from testbed.results.folder import OutputFolder, default_folder
+from testbed.results.rendering import Renderer, in_this_process
 
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 LINES_PER_FRAME = 8
 BAR_WIDTH = 20
 
 
-def open_folder(out: Path | None, name: str) -> closing[OutputFolder]:
-    folder = OutputFolder(out or default_folder(name))
+def open_folder(out: Path | None, name: str, render: Renderer = in_this_process) -> closing[OutputFolder]:
+    folder = OutputFolder(out or default_folder(name), render)
     if folder.moved_to:
         console.print(f"Earlier results in {folder.path} were moved to {folder.moved_to}.")
     return closing(folder)

@@ -13,6 +13,7 @@ from typing import Any
 
 from testbed.results.files import whole_file, write_csv
 from testbed.results.outline import outline
+from testbed.results.rendering import Renderer, in_this_process
 from testbed.running.frames import Frame
 from topologies.errors import InputError
 from topologies.scenario import Scenario
@@ -56,8 +57,8 @@ def default_folder(name: str) -> Path:
 class OutputFolder:
     """Held by one run at a time. Whatever a new run would overwrite is first moved to a folder named `earlier`."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, render: Renderer = in_this_process) -> None:
+        self.path, self._render = path, render
         try:
             path.mkdir(parents=True, exist_ok=True)
             if not os.access(path, os.W_OK):
@@ -110,8 +111,6 @@ class OutputFolder:
             json.dump(results, file, indent=1, ensure_ascii=False, allow_nan=False)
 
     def save_report(self, results: dict[str, Any], series: dict[str, list[Frame]]) -> None:
-        from testbed.results.report import render_report  # Matplotlib is slow to load.
-
         engine, runs = results["engine"], results["runs"]
         columns = [key for key in next(iter(series.values()))[0] if key not in ("time", "events")]
         write_csv(
@@ -133,4 +132,4 @@ class OutputFolder:
             ),
         )
         with whole_file(self.path / "report.html") as file:
-            file.write(render_report(results, series))
+            file.write(self._render(results, series))
