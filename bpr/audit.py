@@ -56,7 +56,7 @@ class Auditor:
         for window, system in np.argwhere(misfit & (round_ - self.last_misfit < WINDOW)).tolist():
             said, seen = claimed[window, system], witnessed[window, system]
             findings[system] = (
-                f"{'overstates' if abs(said) > abs(seen) else 'understates'} its backlog: it claimed {said:,.0f} bytes"
+                f"{'overstates' if said > seen else 'understates'} its backlog: it claimed {said:,.0f} bytes"
                 f" over {window + 1} period{'s' * bool(window)}, and its neighbours measured {seen:,.0f}"
             )
         self.last_misfit[misfit.any(axis=0)] = round_

@@ -1,18 +1,18 @@
 """Translates between the messages and their JSON form."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from bpr import packing
-from bpr.arrays import Floats
+from bpr.arrays import Bools, Floats
 from bpr.messages import Ledger, LinkLoads, LinkOffer, Membership, Proposals, Refusal, Report, Rules, Verdict
-from bpr.packing import AMOUNT, INDEX, pack
 from bpr.prefixes import Prefixes
 from bpr.wire import (
     LinkBody,
     MembershipBody,
-    PackedRulesBody,
+    PackedTableBody,
     PerPrefix,
     ProposalsBody,
     ReportBody,
@@ -28,6 +28,7 @@ class Codec:
     def __init__(self, prefixes: Prefixes, arcs: list[int]) -> None:
         self.prefixes, self.arcs = prefixes, arcs
         self.packs = prefixes.systems > PACKED_ABOVE
+        self._arc_array = np.array(arcs, dtype=np.intp)
         self._row = {arc: row for row, arc in enumerate(arcs)}
 
     def membership_body(self, membership: Membership) -> MembershipBody:
@@ -49,76 +50,57 @@ class Codec:
 
     def report_body(self, report: Report, with_loads: bool = True) -> ReportBody:
         loads, names = report.loads if with_loads else None, self.prefixes.names
+        by_prefix = {"backlog_bytes": report.backlog, "forecast_bytes": report.forecast}
+        by_link = {"offered_bps": 8 * loads.offered, "lost_bps": 8 * (loads.offered - loads.sent)} if loads else {}
         links: list[dict[str, Any]] = [{"link": arc} for arc in self.arcs]
-        fields = {
-            "round": report.round,
-            "epoch": report.epoch,
-            "backlog_bytes": self._sparse(report.backlog),
-            "forecast_bytes": self._sparse(report.forecast),
-            "links": links,
-            "with_loads": loads is not None,
-            "calm": report.calm,
-        }
-        rates = {"offered_bps": 8 * loads.offered, "lost_bps": 8 * (loads.offered - loads.sent)} if loads else {}
+        fields: dict[str, Any] = {"round": report.round, "epoch": report.epoch, "calm": report.calm}
         if self.packs:
-            loaded = np.flatnonzero(rates.get("offered_bps", np.zeros(0)) >= 0.5)
-            tables = {key: pack(np.maximum(table.take(loaded), 0), AMOUNT) for key, table in rates.items()}
-            fields["packed"] = {
-                "held": pack(np.flatnonzero(report.held), INDEX),
-                "loaded": pack(loaded, INDEX),
-            } | tables
+            fields["packed"] = {key: _packed(table, table >= 0.5) for key, table in (by_prefix | by_link).items()}
+            fields["packed"]["held"] = packing.pack_flags(report.held)
         else:
+            for key, table in by_prefix.items():
+                fields[key] = {names[target]: amount for (target,), amount in _entries(table)}
+            for key, table in by_link.items():
+                for (row, system), rate in _entries(table):
+                    links[row].setdefault(key, {})[names[system]] = rate
             for row, system in np.argwhere(report.held).tolist():
                 links[row].setdefault("held", []).append(names[system])
-            for key, table in rates.items():
-                present = table >= 0.5
-                for (row, system), rate in zip(
-                    np.argwhere(present).tolist(), table[present].round().tolist(), strict=True
-                ):
-                    links[row].setdefault(key, {})[names[system]] = rate
         if ledger := report.ledger:
-            totals = {
-                "entered_bytes": ledger.entered,
-                "delivered_bytes": ledger.delivered,
-                "queued_bytes": ledger.queued,
+            fields["ledger"] = {
+                f"{key}_bytes": round(getattr(ledger, key)) for key in ("entered", "delivered", "queued")
             }
-            fields["ledger"] = {key: round(amount) for key, amount in totals.items()}
             counts = np.array([ledger.sent, ledger.sent_in_transit, ledger.received]).round().T.tolist()
             for link, own in zip(links, counts, strict=True):
                 link["sent_bytes"], link["sent_in_transit_bytes"], link["received_bytes"] = own
-        return ReportBody.model_validate(fields)
+        return ReportBody.model_validate(fields | {"links": links, "with_loads": loads is not None})
 
     def report(self, body: ReportBody) -> Report:
         rows, systems = len(self.arcs), self.prefixes.systems
         held, counts = np.zeros((rows, systems), dtype=bool), np.zeros((3, rows))
+        backlog, forecast = np.zeros((2, len(self.prefixes)))
         offered, lost = np.zeros((2, rows, systems if body.with_loads else 0))
+        self._fill(backlog, body.backlog_bytes)
+        self._fill(forecast, body.forecast_bytes)
         for link in body.links:
-            if link.link not in self._row:
+            if (row := self._row.get(link.link)) is None:
                 raise Refusal("malformed", f"link {link.link} is not one of this AS's links")
-            row = self._row[link.link]
             counts[:, row] = link.sent_bytes, link.sent_in_transit_bytes, link.received_bytes
             if link.held:
                 held[row, self._targets(link.held, systems)] = True
             if body.with_loads and (link.offered_bps or link.lost_bps):
-                offered[row], lost[row] = self._dense(link.offered_bps, systems), self._dense(link.lost_bps, systems)
+                self._fill(offered[row], link.offered_bps)
+                self._fill(lost[row], link.lost_bps)
         if packed := body.packed:
-            held.put(packing.indices("packed.held", packed.held, held.size), True)
-            if body.with_loads:
-                loaded = packing.indices("packed.loaded", packed.loaded, held.size)
-                offered.put(loaded, packing.amounts("packed.offered_bps", packed.offered_bps, len(loaded)))
-                lost.put(loaded, packing.amounts("packed.lost_bps", packed.lost_bps, len(loaded)))
-        return Report(
-            body.round,
-            body.epoch,
-            self._dense(body.backlog_bytes, len(self.prefixes)),
-            self._dense(body.forecast_bytes, len(self.prefixes)),
-            held,
-            body.calm,
-            Ledger(body.ledger.entered_bytes, body.ledger.delivered_bytes, body.ledger.queued_bytes, *counts)
-            if body.ledger
-            else None,
-            LinkLoads(offered / 8, np.maximum(offered - lost, 0) / 8) if body.with_loads else None,
-        )
+            if packed.held is not None:
+                held |= packing.flags("packed.held", packed.held, held.shape)
+            tables = {"backlog_bytes": backlog, "forecast_bytes": forecast, "offered_bps": offered, "lost_bps": lost}
+            for key, table in tables.items():
+                if table.size and (entries := getattr(packed, key)):
+                    _unpack_into(table, entries, f"packed.{key}")
+        totals = body.ledger
+        ledger = Ledger(totals.entered_bytes, totals.delivered_bytes, totals.queued_bytes, *counts) if totals else None
+        loads = LinkLoads(offered / 8, np.maximum(offered - lost, 0) / 8) if body.with_loads else None
+        return Report(body.round, body.epoch, backlog, forecast, held, body.calm, ledger, loads)
 
     def proposals_body(self, proposals: Proposals, packed: bool = False) -> ProposalsBody:
         table, rules = proposals.rules, dict[int, list[dict[str, float]]]()
@@ -129,9 +111,9 @@ class Codec:
             "complete": proposals.complete,
         }
         if packed:
-            fields["packed"] = PackedRulesBody(
-                links=pack(table.arcs, INDEX), prefixes=pack(table.targets, INDEX), weights=pack(table.weights, AMOUNT)
-            )
+            weights = np.zeros((len(self.arcs), len(self.prefixes)))
+            weights[self._arc_array.searchsorted(table.arcs), table.targets] = table.weights
+            fields["packed"] = _packed(weights, weights > 0)
         else:
             shares = zip(table.arcs.tolist(), table.targets.tolist(), table.weights.tolist(), strict=True)
             for arc, target, weight in shares:
@@ -140,12 +122,10 @@ class Codec:
         return ProposalsBody.model_validate(fields)
 
     def proposals(self, body: ProposalsBody) -> Proposals:
-        if packed := body.packed:
-            arcs = packing.indices("packed.links", packed.links, 2**32)
-            targets = packing.indices("packed.prefixes", packed.prefixes, len(self.prefixes))
-            if len(targets) != len(arcs):
-                raise Refusal("malformed", "packed.prefixes: it has to be as long as packed.links")
-            rules = Rules(arcs, targets, packing.amounts("packed.weights", packed.weights, len(arcs)))
+        if body.packed:
+            _unpack_into(weights := np.zeros((len(self.arcs), len(self.prefixes))), body.packed, "packed")
+            rows, targets = weights.nonzero()
+            rules = Rules(self._arc_array[rows], targets, weights[rows, targets])
         else:
             shares = [share for rule in body.rules for share in rule.via]
             names = [rule.prefix for rule in body.rules for _ in rule.via]
@@ -164,16 +144,9 @@ class Codec:
         targets = self._targets(list(body.rejected), len(self.prefixes))
         return Verdict(body.round, dict(zip(targets, body.rejected.values(), strict=True)))
 
-    def _sparse(self, amounts: Floats) -> PerPrefix:
-        present = np.flatnonzero(amounts >= 0.5)
-        return dict(
-            zip([self.prefixes.names[i] for i in present.tolist()], amounts[present].round().tolist(), strict=True)
-        )
-
-    def _dense(self, amounts: PerPrefix, size: int) -> Floats:
-        dense = np.zeros(size)
-        dense[self._targets(list(amounts), size)] = list(amounts.values())
-        return dense
+    def _fill(self, table: Floats, amounts: PerPrefix) -> None:
+        if amounts:
+            table[self._targets(list(amounts), len(table))] = list(amounts.values())
 
     def _targets(self, names: list[str], limit: int) -> list[int]:
         by_name = self.prefixes.by_name
@@ -181,3 +154,18 @@ class Codec:
         if targets and max(targets) >= limit:
             raise Refusal("malformed", f"{names[targets.index(max(targets))][:40]!r} is not a prefix known here")
         return targets
+
+
+def _entries(table: Floats) -> Iterable[tuple[list[int], float]]:
+    """The position and the rounded value of each entry that does not round to nothing."""
+    present = table >= 0.5
+    return zip(np.argwhere(present).tolist(), table[present].round().tolist(), strict=True)
+
+
+def _packed(table: Floats, present: Bools) -> PackedTableBody:
+    return PackedTableBody(present=packing.pack_flags(present), values=packing.pack_amounts(table[present]))
+
+
+def _unpack_into(table: Floats, body: PackedTableBody, name: str) -> None:
+    cells = np.flatnonzero(packing.flags(f"{name}.present", body.present, table.shape))
+    table.put(cells, packing.amounts(f"{name}.values", body.values, len(cells)))

@@ -84,7 +84,7 @@ class Controller:
         self._held[rules.arcs, self.atlas.prefixes.origin[rules.targets]] = True
         owners = self.atlas.tail[rules.arcs]
         self._last_proposed[owners] = round_
-        order = np.argsort(owners, kind="stable")
+        order = np.argsort(owners.astype(np.uint16), kind="stable")  # NumPy sorts 16 bits by radix.
         rules, bounds = rules[order], np.searchsorted(owners[order], np.arange(len(self.atlas) + 1)).tolist()
         complete = (self.algorithm.complete or self.settings.loop_check == "paper") and not waiting
         return {
@@ -131,16 +131,15 @@ class Controller:
     def _vetted(self, snapshot: Snapshot, rules: Rules) -> Rules:
         """Drop any rule that breaks the contract, so that no algorithm, ours or a user's, can cause a loop."""
         atlas = self.atlas
-        edges, destinations = atlas.edge_of[rules.arcs], atlas.prefixes.origin[rules.targets]
-        owners = atlas.tail[rules.arcs]
-        sound = snapshot.permitted[edges, destinations] & snapshot.usable[rules.arcs] & snapshot.accepting[owners]
+        cells = atlas.edge_of.take(rules.arcs) * len(atlas) + atlas.prefixes.origin.take(rules.targets)
+        sound = snapshot.permitted.take(cells) & (snapshot.usable & snapshot.accepting[atlas.tail]).take(rules.arcs)
         added = np.zeros_like(snapshot.alive)
-        added[edges[sound], destinations[sound]] = True
+        added.put(cells[sound], True)
         if self.settings.loop_check == "safe" and ((added | snapshot.alive) & ~atlas.nearer).any():
-            sound &= loop_free(atlas, snapshot.standing, added)[edges, destinations]
+            sound &= loop_free(atlas, snapshot.standing, added).take(cells)
         if sound.all():
             return rules
-        rule_of = owners * len(atlas.prefixes) + rules.targets
+        rule_of = atlas.tail[rules.arcs] * len(atlas.prefixes) + rules.targets
         return rules[~np.isin(rule_of, rule_of[~sound])]
 
     def _per_member(self, field: Callable[[Membership], float]) -> np.ndarray:

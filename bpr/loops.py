@@ -47,9 +47,11 @@ def would_loop(atlas: Atlas, graph: Bools) -> Bools:
         bit = np.zeros(systems, dtype=np.uint64)
         bit[first : first + 64] = np.uint64(1) << np.arange(min(64, systems - first), dtype=np.uint64)
         reach = np.repeat(bit, width)
-        while (news := reach[heads] & ~reach[tails]).any():
-            np.bitwise_or.at(reach, tails, news)
-        closing |= reach.reshape(systems, width)[atlas.edge_head] & bit[atlas.edge_tail, None] != 0
+        while len(fresh := np.flatnonzero((news := reach[heads] & ~reach[tails]) != 0)):
+            np.bitwise_or.at(reach, tails[fresh], news[fresh])
+        own = slice(*atlas.edge_tail.searchsorted([first, first + 64]))
+        ahead = reach.reshape(systems, width).take(atlas.edge_head[own], axis=0)
+        closing[own] = ahead & bit[atlas.edge_tail[own], None] != 0
     return closing
 
 

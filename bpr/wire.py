@@ -45,10 +45,10 @@ class TermsBody(Body):
 class LinkReportBody(Body):
     link: Index
     held: list[str] = Field(
-        default=[], description="The AS blocks for which a priority rule on this link may be in place."
+        default_factory=list, description="The AS blocks for which a priority rule on this link may be in place."
     )
-    offered_bps: PerPrefix = Field(default={}, description="By AS block. Only with `with_loads`.")
-    lost_bps: PerPrefix = Field(default={}, description="The part of `offered_bps` that was not sent.")
+    offered_bps: PerPrefix = Field(default_factory=dict, description="By AS block. Only with `with_loads`.")
+    lost_bps: PerPrefix = Field(default_factory=dict, description="The part of `offered_bps` that was not sent.")
     sent_bytes: Amount = 0
     sent_in_transit_bytes: Amount = Field(
         default=0, description="The part of `sent_bytes` that the neighbour passes on."
@@ -56,16 +56,21 @@ class LinkReportBody(Body):
     received_bytes: Amount = 0
 
 
-class PackedLinksBody(Body):
-    """The links' `held`, `offered_bps` and `lost_bps`, as little-endian arrays.
+class PackedTableBody(Body):
+    """A row is one of the AS's links, by rising number. A column is a prefix: the ASes' blocks, then their parts."""
 
-    A cell is a link's position among the AS's own, times the number of ASes, plus the destination AS's position.
-    """
+    present: Packed = Field(description="A bit for each entry, row by row and high bit first: 1 if it is not zero.")
+    values: Packed = Field(default="", description="The entries that are present, as little-endian float32.")
 
-    held: Packed = Field(default="", description="Cells, as uint32.")
-    loaded: Packed = Field(default="", description="The cells that have a load, as uint32. Only with `with_loads`.")
-    offered_bps: Packed = Field(default="", description="A float32 for each of `loaded`.")
-    lost_bps: Packed = Field(default="", description="A float32 for each of `loaded`.")
+
+class PackedReportBody(Body):
+    """In place of the fields of the same names. The first two have one row; the others only the blocks' columns."""
+
+    backlog_bytes: PackedTableBody | None = None
+    forecast_bytes: PackedTableBody | None = None
+    offered_bps: PackedTableBody | None = None
+    lost_bps: PackedTableBody | None = None
+    held: Packed | None = Field(default=None, description="Bits by link and destination AS, as in `present`.")
 
 
 class LedgerBody(Body):
@@ -80,7 +85,7 @@ class ReportBody(Body):
     backlog_bytes: PerPrefix = Field(default={}, description="U(n,c): queued now, plus dropped in the period.")
     forecast_bytes: PerPrefix = Field(default={}, description="G(n,c): expected from outside in the next period.")
     links: list[LinkReportBody] = []
-    packed: PackedLinksBody | None = Field(default=None, description="For large clusters.")
+    packed: PackedReportBody | None = Field(default=None, description="For large clusters.")
     ledger: LedgerBody | None = Field(default=None, description="Left out when the period's counts do not add up.")
     with_loads: bool = False
     calm: bool = Field(default=False, description="The report stands until the next one, for a rule lifetime at most.")
@@ -96,20 +101,14 @@ class RuleBody(Body):
     via: list[ShareBody]
 
 
-class PackedRulesBody(Body):
-    """Parallel little-endian arrays, with an entry for each link of each rule."""
-
-    links: Packed = Field(description="uint32.")
-    prefixes: Packed = Field(description="uint32. The ASes' blocks are numbered from 0, and their sub-prefixes follow.")
-    weights: Packed = Field(description="float32.")
-
-
 class ProposalsBody(Body):
     round: Index
     epoch: Index
     lifetime_s: Index
     rules: list[RuleBody] = []
-    packed: PackedRulesBody | None = Field(default=None, description="In place of `rules`, if the caller asked for it.")
+    packed: PackedTableBody | None = Field(
+        default=None, description="In place of `rules`, if the caller asked for it: the weights, by link and prefix."
+    )
     complete: bool = Field(default=False, description="Whether these replace all of the AS's rules.")
 
 

@@ -1,10 +1,11 @@
 """The BPR controller, as a Ryu-hosted web service. It never talks to a switch."""
 
+import gc
 import time
 
 from ryu_apps.api import create_api
 from ryu_apps.config import ControllerConfig
-from ryu_apps.framework import App, hub, start_system_thread, wsgi_server
+from ryu_apps.framework import App, hub, wsgi_server
 from ryu_apps.process import POLL, Reloader, emit, log, vital
 from ryu_apps.service import Service
 
@@ -13,11 +14,12 @@ class ControllerApp(App):
     def __init__(self, source: Reloader[ControllerConfig]) -> None:
         super().__init__()
         self.source, config = source, source.config
-        self.service = Service(config, start_system_thread)
+        self.service = Service(config)
         tls = (config.tls.certificate, config.tls.key) if config.tls else None
         self.serve = wsgi_server(create_api(self.service), config.listen.host, config.listen.port, tls)
 
     def run(self) -> None:
+        gc.freeze()  # Else each search for garbage goes through the whole atlas, and holds up every request.
         hub.spawn(vital(self.serve))
         emit("configured", serial=self.source.config.serial)
         emit("ready")

@@ -5,7 +5,6 @@ the standard library for eventlet, so it has to come before anything that uses t
 """
 
 import os
-from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
@@ -50,12 +49,6 @@ def start_app(app_class: type, openflow_address: tuple[str, int] | None, **argum
     for app in reversed(apps):
         app.start()
     return apps[-1]
-
-
-def start_system_thread(work: Callable[[], None]) -> None:
-    """Unlike a green thread, it computes without holding up the others. It must share no lock with them."""
-    threads = eventlet.patcher.original("_thread") if NAME == "ryu" else import_module("_thread")
-    threads.start_new_thread(work, ())
 
 
 def wsgi_server(application: Any, host: str, port: int, tls: tuple[str, str] | None) -> Any:

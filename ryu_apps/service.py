@@ -11,7 +11,7 @@ from bpr.controller import Controller
 from bpr.messages import Proposals, Refusal
 from bpr.wire import MembershipBody, ProposalsBody, ReportBody, TermsBody, VerdictBody
 from ryu_apps.config import ControllerConfig
-from ryu_apps.planner import StartThread, prompt
+from ryu_apps.planner import SplitInBackground, prompt
 from ryu_apps.plugins import make_algorithm
 
 REQUESTS_PER_PERIOD = 20
@@ -25,8 +25,7 @@ def digest(token: str) -> str:
 class Service:
     """Safe to call from several threads. Every method that takes `system` concerns that AS alone."""
 
-    def __init__(self, config: ControllerConfig, start_thread: StartThread) -> None:
-        self._start_thread = start_thread
+    def __init__(self, config: ControllerConfig) -> None:
         self.refusals: Counter[str] = Counter()
         self.rejections: Counter[int] = Counter()
         self.rounds = 0
@@ -38,16 +37,19 @@ class Service:
 
     def configure(self, config: ControllerConfig) -> None:
         """Start afresh, as after a restart, but keep the evictions."""
-        algorithm = prompt(make_algorithm(config.algorithm), config.atlas, self._start_thread)
+        algorithm = prompt(make_algorithm(config.algorithm), config.atlas)
         with self._changed:
             self.config, atlas = config, config.atlas
             first_round = max(1, math.floor(self._periods_past()) + 1)
-            evicted = self.controller.evicted if hasattr(self, "controller") else {}
+            earlier: Controller | None = getattr(self, "controller", None)
             self.controller = Controller(atlas, config.settings, algorithm, first_round, time.monotonic)
-            self.controller.evicted = evicted
+            self.controller.evicted = earlier.evicted if earlier else {}
+            self.controller.snapshot(first_round)  # Fills the atlas's cached tables, so that no round waits for them.
             self.codecs = [Codec(atlas.prefixes, arcs.tolist()) for arcs in atlas.exits_of]
             self.proposals: dict[int, Proposals] = {}
             self._changed.notify_all()
+        if earlier and isinstance(earlier.algorithm, SplitInBackground):
+            earlier.algorithm.close()
 
     def identify(self, token: str) -> int:
         """The AS that a token belongs to. Each call counts toward that AS's rate limit."""

@@ -12,7 +12,9 @@ from hypothesis_jsonschema import from_schema
 
 from bpr.codec import Codec
 from bpr.messages import Ledger, LinkLoads
-from bpr.wire import ReportBody
+from bpr.packing import pack_amounts
+from bpr.wire import ProposalsBody, ReportBody
+from ryu_apps import planner
 from ryu_apps import service as service_module
 from ryu_apps.api import create_api
 from ryu_apps.config import Address
@@ -35,8 +37,7 @@ class Served:
             Layout(cluster.network), cluster.scenario.settings, cluster.routing, Address(port=1), algorithm
         )
         self.configs.origin = time.time() - 950
-        self.service = Service(self.configs.controller(), (waiting := []).append)
-        self.threads_to_start = waiting
+        self.service = Service(self.configs.controller())
         self.client = create_api(self.service).test_client()
         for system, membership in cluster.controller.members.items():
             body = self.service.codecs[system].membership_body(membership).encode()
@@ -90,6 +91,15 @@ def test_the_controllers_own_file_holds_no_token_and_an_ncs_prints_none(served):
         ({"backlog_bytes": {"192.0.2.0/24": 5}}, 400, "malformed"),
         ({"links": [{"link": 1}]}, 400, "malformed"),
         ({"as": "X"}, 400, "malformed"),
+        ({"packed": {"held": "?"}}, 400, "malformed"),
+        ({"packed": {"held": "AAAA"}}, 400, "malformed"),
+        ({"packed": {"backlog_bytes": {"present": "EA=="}}}, 400, "malformed"),
+        ({"packed": {"backlog_bytes": {"present": "EA==", "values": pack_amounts(np.array([-1]))}}}, 400, "malformed"),
+        (
+            {"packed": {"backlog_bytes": {"present": "EA==", "values": pack_amounts(np.array([np.nan]))}}},
+            400,
+            "malformed",
+        ),
         ({"backlog_bytes": {str(n): 1 for n in range(20_000)}}, 413, "too-large"),
         ({"round": 0}, 409, "stale"),
         ({"round": 2}, 409, "stale"),
@@ -124,8 +134,40 @@ def test_metrics_give_no_as_anothers_figures(served):
         assert "bpr_rounds_total" in text and "123456" not in text
 
 
-def test_a_report_survives_the_wire(served):
+def test_packed_tables_are_as_the_docs_show(served):
+    assert served.report(packed={"backlog_bytes": {"present": "EA==", "values": "ACR0SQ=="}}).status_code == 204
+    assert served.service.controller.reports[0].backlog.tolist() == [0, 0, 0, 1e6]
+    served.decide()
+    answer = served.call("GET", "/v1/proposals/1?packed=true")
+    assert answer.json["packed"] == {"present": "EA==", "values": "AACAPw=="} and "rules" not in answer.json
+    rules = served.service.codecs[0].proposals(ProposalsBody.model_validate_json(answer.data)).rules
+    assert (rules.arcs.tolist(), rules.targets.tolist(), rules.weights.tolist()) == ([0], [3], [1])
+
+
+def test_on_a_large_atlas_split_plans_in_another_process_and_its_plans_are_vetted(monkeypatch):
+    monkeypatch.setattr(planner, "MANY_CELLS", 0)
+    served = Served("split")
+    controller, background = served.service.controller, served.service.controller.algorithm
+    overload = LinkLoads(*np.tile([[0, 0, 0, 2e6], [0, 0, 0, 0]], (2, 1, 1)))
+
+    def links_of_s(round_, silent=None):
+        background.asking.join()
+        served.cluster.round = round_
+        for name, system in served.cluster.index.items():
+            loads = overload if name == "S" else LinkLoads(*np.zeros((2, 2, 4)))
+            if name != silent:
+                controller.submit(system, replace(served.cluster.report(name), loads=loads), round_)
+        return controller.decide(round_)[0].rules.arcs.tolist()
+
+    assert [links_of_s(1), links_of_s(2), links_of_s(3, silent="Y")] == [[], [0, 2], []]
+    served.service.configure(served.configs.controller().model_copy(update={"algorithm": "fbpr-nhops"}))
+    assert background.process.returncode is not None
+
+
+@pytest.mark.parametrize("packs", [False, True])
+def test_a_report_survives_the_wire(served, packs):
     codec = Codec(served.cluster.atlas.prefixes, [0, 2])
+    codec.packs = packs
     loads = LinkLoads(np.array([[0, 5, 0, 9.0], [0, 0, 0, 1]]), np.array([[0, 5, 0, 4.0], [0, 0, 0, 1]]))
     report = served.cluster.report("S", {"P": 7}, {"X": 3}, held={("S → Y", "P")})
     report = replace(report, loads=loads, ledger=Ledger(4.0, 3.0, 2.0, *np.arange(6.0).reshape(3, 2)))
@@ -144,15 +186,13 @@ OPERATIONS = [
 
 def _made_plausible(body):
     """Give random data the right round, links and prefixes, so that it reaches the algorithms."""
-    if isinstance(body, list):
-        return [_made_plausible(item) for item in body]
     if not isinstance(body, dict):
         return body
-    fixed = {key: _made_plausible(value) for key, value in body.items() if key not in ("held", "deny", "packed")}
+    fixed = {key: value for key, value in body.items() if key not in ("held", "deny", "packed")}
     for key in fixed.keys() & {"backlog_bytes", "forecast_bytes", "offered_bps", "lost_bps", "rejected"}:
         fixed[key] = dict(zip((P, "10.1.0.0/16", "10.2.0.0/16"), fixed[key].values(), strict=False))
     if links := fixed.get("links"):
-        fixed["links"] = [links[0] | {"link": 0}, links[-1] | {"link": 2}]
+        fixed["links"] = [_made_plausible(links[0]) | {"link": 0}, _made_plausible(links[-1]) | {"link": 2}]
     return fixed | {key: value for key, value in (("round", 1), ("epoch", 0)) if key in fixed}
 
 

@@ -99,3 +99,30 @@ def test_a_neighbours_word_alone_evicts_nobody(x_delivered, evicted):
                 cluster.controller.submit(system, replace(cluster.report(name), ledger=ledgers[name]), cluster.round)
         cluster.controller.decide(cluster.round)
     assert list(cluster.controller.evicted) == evicted
+
+
+@pytest.mark.parametrize(
+    ("backlogs", "vanished", "word"),
+    [
+        ([1e6] * 12, {}, None),
+        ([1e6] * 3 + [3e6] * 9, {}, "overstates"),
+        ([3e6] * 3 + [1e6] * 9, {}, "understates"),
+        ([0] * 12, {4: 1e6}, None),
+        ([0] * 12, {4: 1e6, 7: 1e6}, "understates"),
+    ],
+    ids=["a standing queue", "it triples", "it shrinks", "one unnoticed loss", "two"],
+)
+def test_a_queue_cannot_change_unless_bytes_go_missing_or_reappear(backlogs, vanished, word):
+    cluster = Cluster("fbpr-nhops", ["S-X"])
+    nothing = np.zeros(1)
+    for cluster.round, queued in enumerate(backlogs, 1):
+        sent = np.array([1e7 - vanished.get(cluster.round, 0)])
+        if not cluster.controller.evicted:
+            own = replace(cluster.report("S", {"X": queued}), ledger=Ledger(1e7, 0, queued, sent, nothing, nothing))
+            cluster.controller.submit(0, own, cluster.round)
+        witness = replace(cluster.report("X"), ledger=Ledger(0, sent[0], 0, nothing, nothing, sent))
+        cluster.controller.submit(1, witness, cluster.round)
+        cluster.controller.decide(cluster.round)
+    assert {system: text.split()[0] for system, text in cluster.controller.evicted.items()} == (
+        {0: word} if word else {}
+    )

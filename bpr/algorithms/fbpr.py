@@ -65,7 +65,7 @@ class Fbpr:
         here, there = atlas.edge_tail[edges] * width + targets, atlas.edge_head[edges] * width + targets
         fall = self.backlog.take(here) - self.backlog.take(there)
         score = fall if self.forecast is None else fall - self.forecast.take(there)  # Equation (DeltaU)
-        order = np.lexsort((-score, edges))
+        order = np.lexsort((-score, edges.astype(np.min_scalar_type(len(is_open)))))  # Short keys sort by radix.
         bounds = edges.searchsorted(np.arange(len(is_open) + 1)).tolist()
         rankings = list(map(iter, map(range, bounds, bounds[1:])))
         candidates, visited, picks = here[order].tolist(), set(), []

@@ -22,7 +22,7 @@ from testbed.emulation.layout import Layout
 from topologies.load import scenario_from_dict
 from topologies.synthetic import paper_document
 
-ASES, ROUNDS, GATHER = 250, 20, 0.5
+ASES, ROUNDS, GATHER = 250, 30, 0.5
 SPREAD = 0.4  # The ASes' reports arrive evenly over this part of the period.
 
 
@@ -69,13 +69,13 @@ def _serve(algorithm: str, folder: Path) -> list[str]:
     scenario = scenario_from_dict(
         paper_document(ASES) | {"period": "1s", "duration": "2s", "control": {"gather": GATHER}}
     )
-    scenario = replace(scenario, settings=replace(scenario.settings, audit=False))  # Replayed ledgers would not add up.
     director = simulation(scenario, algorithm)
     for _ in director.frames(detail_every=0):
         pass
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    configs = Configs(Layout(scenario.network), scenario.settings, director.routing, Address(port=port), algorithm)
+    settings = replace(scenario.settings, audit=False)  # The ledgers are sent, but replayed ones would not add up.
+    configs = Configs(Layout(scenario.network), settings, director.routing, Address(port=port), algorithm)
     outcomes: Counter[int] = Counter()
     callers = [Caller(port, token, director.log.told[system], outcomes) for system, token in enumerate(configs.tokens)]
     configs.origin = origin = time.time() + 5
@@ -105,7 +105,7 @@ def under_load() -> Table:
         ]
     ]
     with tempfile.TemporaryDirectory() as scratch:
-        rows += [_serve(algorithm, Path(scratch)) for algorithm in ("fbpr-nhops", "split")]
+        rows += [_serve(algorithm, Path(scratch)) for algorithm in ("fbpr-nhops", "fbpr-stitch", "split")]
     return (
         f"{ASES} ASes for {ROUNDS} rounds of 1 s, over loopback. Proposals are timed from the moment of decision",
         rows,
