@@ -1,6 +1,5 @@
 """What an NCS and the controller tell each other. Arrays "by link" follow the AS's own peering arcs in order."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -84,11 +83,6 @@ class Rules:
     arcs: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
     targets: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
     weights: Floats = field(default_factory=lambda: np.zeros(0))
-
-    @classmethod
-    def joined(cls, parts: Sequence["Rules"]) -> "Rules":
-        columns = zip(*((part.arcs, part.targets, part.weights) for part in parts), strict=True)
-        return cls(*map(np.concatenate, columns))
 
     def __len__(self) -> int:
         return len(self.arcs)

@@ -35,8 +35,9 @@ class Reviewer:
 
     def _review_rules(self, timely: dict[int, Proposals], rejected: dict[int, dict[int, str]], now: float) -> None:
         roster, table = self.roster, self.roster.rules
-        rules = Rules.joined([proposals.rules for proposals in timely.values()])
-        owners = np.repeat(list(timely), [len(proposals.rules) for proposals in timely.values()])
+        parts = [proposals.rules for proposals in timely.values()]
+        rules = Rules(*map(np.concatenate, zip(*((p.arcs, p.targets, p.weights) for p in parts), strict=True)))
+        owners = np.repeat(list(timely), list(map(len, parts)))
         rows = self._by_arc[roster.arcs[self._by_arc[:-1]].searchsorted(rules.arcs)]
         slots, accepted = owners * table.targets + rules.targets, np.ones(len(rules), dtype=bool)
         for reason, faulty in self._faults(rules, owners, rows, now).items():

@@ -5,7 +5,7 @@ from itertools import count
 import numpy as np
 import pytest
 
-from bpr.algorithms import textbook_backpressure
+from bpr.algorithms import fbpr, textbook_backpressure
 from bpr.algorithms.ecmp import ecmp_shares
 from bpr.lyapunov import DriftBound, lyapunov
 from tests.cluster import Cluster
@@ -89,6 +89,24 @@ def test_a_link_takes_as_many_prefixes_as_the_quota():
     cluster = Cluster("sbpr-nhops", DIAMOND, ases={name: {"prefixes": 4} for name in "XYPQ"})
     rules = cluster.decide({"S": {"P.0": 9, "P.1": 8, "P.2": 7, "Q.0": 6, "Q.1": 5}})
     assert rules == {("S → X", "P.0"), ("S → X", "P.1"), ("S → Y", "P.2"), ("S → Y", "Q.0")}
+
+
+@pytest.mark.parametrize("algorithm", PAPERS)
+def test_ranking_and_selection_choose_the_same_rules(algorithm, monkeypatch):
+    links, chance = [*DIAMOND, "S-X 5", "X-Y", "P-Q"], np.random.default_rng(0)
+    backlog, forecast = (
+        {
+            name: {f"{goal}.{n}": chance.random() for goal in "SXYPQ" if goal != name for n in range(6)}
+            for name in "SXYPQ"
+        }
+        for _ in range(2)
+    )
+    chosen = []
+    for small_quota in (1000, 0):
+        monkeypatch.setattr(fbpr, "SMALL_QUOTA", small_quota)
+        cluster = Cluster(algorithm, links, ases={name: {"prefixes": 6} for name in "SXYPQ"})
+        chosen.append(cluster.decide(backlog, forecast))
+    assert chosen[0] == chosen[1] and len(chosen[0]) > 10
 
 
 @pytest.mark.parametrize(("own", "offloads"), [(9, True), (6, False)])

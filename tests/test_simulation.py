@@ -43,6 +43,11 @@ def inner_bottleneck(capacity):
     return by_algorithm(results := simulate(scenario_from_dict(data))), results["optimum_mbps"]
 
 
+def test_under_ecmp_an_as_outside_the_cluster_keeps_to_dvr():
+    scenario = small(["A-X 5", "A-Y 5", "X-Z", "Y-Z"], ["A>Z 8"], ases={"A": {"member": False}})
+    assert run_one(scenario, "ecmp")["delivered_mbps"] == pytest.approx(5)
+
+
 def test_a_capped_inner_link_limits_what_crosses_it():
     runs, optimum = inner_bottleneck("2Mbps")
     assert (runs["ecmp"]["delivered_mbps"], optimum) == pytest.approx((5 + 2, 6 + 2))

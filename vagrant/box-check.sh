@@ -72,10 +72,13 @@ export VAGRANT_HOME=$run/home VAGRANT_CHECKPOINT_DISABLE=1
 export BPR_BOX=local BPR_BOX_URL=file://$run/local.box BPR_SYNC=9p
 cd "$run/checkout/vagrant"
 vagrant up --provider libvirt
-vagrant ssh -c "python3 vagrant/guest_check.py" </dev/null
-[ -s ../results/results.json ] && echo "ok   the results are on the host"
+failed=
+vagrant ssh -c "python3 vagrant/guest_check.py" </dev/null || failed=yes
+test -s ../results/results.json
+echo "ok   the results are on the host"
 vagrant ssh -c "./lab live --simulate" </dev/null >"$run/live.log" 2>&1 &
 curl --silent --fail --retry 60 --retry-delay 5 --retry-all-errors --output /dev/null http://127.0.0.1:8050/
 echo "ok   the dashboard answers on the host's loopback"
 vagrant destroy --force
+test -z "$failed"
 echo BOX CHECK PASSED

@@ -34,7 +34,7 @@ for panel, commands in COMMANDS.items():
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are small; idle threads only cost time.
-    gc.set_threshold(50_000)  # By default, a fifth of the start-up goes to searching new modules for garbage.
+    gc.set_threshold(50_000)  # By default, the start-up searches the new modules for garbage again and again.
     atexit.register(gc.freeze)  # The same search would be made once more on the way out.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Not every terminal has every character.

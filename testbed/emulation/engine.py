@@ -83,9 +83,8 @@ class Emulation:
         sending, receiving = (
             [protocol_counts(host.pid) for host in hosts] for hosts in (fabric.senders, fabric.receivers)
         )
-        states = {
-            name: state for own in each(queue_states, [s.pid for s in fabric.spaces]) for name, state in own.items()
-        }
+        by_system, read_at = zip(*each(lambda space: (queue_states(space.pid), self.now()), fabric.spaces), strict=True)
+        states = {name: state for own in by_system for name, state in own.items()}
         # A datagram that reached the host but not iperf is not delivered.
         unread = np.array([counts["UdpInErrors"] for counts in receiving])
         received_bytes, received_packets, sent_bytes, sent_packets = (senders + receivers).sum(axis=0).tolist()
@@ -99,6 +98,7 @@ class Emulation:
             delivered=(receivers[:, 0] - PROBE_BYTES * probes_received - FRAME_BYTES * unread).astype(float),
             carried=by_arc[:, 0],
             queued=by_arc[:, 2],
+            read_at=np.array(read_at)[self.network.tail],
             dropped=float(sent_bytes - received_bytes - queued_bytes + FRAME_BYTES * unread.sum()),
             latency_sum=total_delay,
             latency_weight=float(probes_received.sum()),

@@ -53,6 +53,8 @@ class Counters:
     """By arc."""
     queued: Floats
     """By arc, at this moment."""
+    read_at: Floats
+    """By arc: when `carried` and `queued` were read. On a slow machine that is well after `time`."""
     dropped: float
     latency_sum: float
     latency_weight: float

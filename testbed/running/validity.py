@@ -35,7 +35,7 @@ class Validity:
         self.sent += after.udp_sent - before.udp_sent
         if not faulty and after.packets:
             busy = np.minimum(before.queued, after.queued) > np.maximum(network.buffer / 2, FRAME_BYTES)
-            self.link_capacity += float(network.capacity[busy].sum()) * (after.time - before.time)
+            self.link_capacity += float(network.capacity[busy] @ (after.read_at - before.read_at)[busy])
             self.link_sent += float((after.carried - before.carried)[busy].sum())
             self.reports += after.reports - before.reports
             self.late_reports += after.late_reports - before.late_reports

@@ -68,6 +68,7 @@ class Simulation:
             delivered=fluid.delivered.copy(),
             carried=fluid.arc_sent.copy(),
             queued=fluid.arc_queued.copy(),
+            read_at=np.full(len(fluid.arc_sent), self.time),
             dropped=float(fluid.arc_dropped.sum() + fluid.lost + fluid.expired),
             latency_sum=self._latency.sum,
             latency_weight=self._latency.weight,
