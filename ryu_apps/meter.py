@@ -35,7 +35,8 @@ class Meter:
 
     def read(self, now: float, complete: bool) -> Reading:
         config, exits = self.config, len(self.config.profile.exits)
-        counts, queues = interface_counts(), self._queues.sample()
+        # In this order the two are closest in time: most of the first goes to starting tc.
+        queues, counts = self._queues.sample(), interface_counts()
         hosts = [counts[name] for switch in config.switches for name in switch.host_ports.values()]
         from_hosts, to_hosts = sum(host.received_bytes for host in hosts), sum(host.sent_bytes for host in hosts)
         from_neighbours = [counts[queue.interface].received_bytes for queue in config.queues[:exits]]

@@ -17,13 +17,15 @@ from topologies.scenario import Demand
 
 MAX_STREAMS = 4096
 
+PROBE_PORTS = ", ".join(f"{lane}: {32000 + lane}" for lane in range(LANES))  # Newer nftables sets no port to a number.
+
 SENDER_RULES = f"""
 table ip streams {{
   map senders {{ type inet_service : verdict; }}
   chain output {{
     type route hook output priority mangle;
     udp dport {IPERF_PORT} udp sport vmap @senders
-    udp dport {PROBE_PORT} udp sport set numgen random mod {LANES} offset 32000
+    udp dport {PROBE_PORT} udp sport set numgen random mod {LANES} map {{ {PROBE_PORTS} }}
   }}
 }}"""
 
