@@ -5,7 +5,6 @@ is what its backlog claims. Neighbours count both the transit traffic going in a
 """
 
 from collections.abc import Mapping
-from typing import TypeVar
 
 import numpy as np
 
@@ -17,11 +16,10 @@ WINDOW = 10  # Periods of evidence that are kept.
 FACTOR = 2.0  # Halfway between honest and the threefold misstatement that has to be caught.
 LEAK = 0.002  # This share of all traffic may vanish outside the queues.
 A_FEW_PACKETS = 10_000  # Bytes. Counters are not all read at one instant.
-Bytes = TypeVar("Bytes", float, Floats)
 
 
-def tolerance(taken_in: Bytes) -> Bytes:
-    """By how much one period's books may fail to balance. An AS whose ledgers keep within this is never evicted."""
+def tolerance(taken_in: Floats) -> Floats:
+    """By how much one period's books may fail to balance. A ledger declares any imbalance beyond this."""
     return LEAK * taken_in + A_FEW_PACKETS
 
 
@@ -65,13 +63,13 @@ class Auditor:
     def _evidence(self, reports: Mapping[int, Report]) -> tuple[Floats, ...]:
         atlas, count = self.atlas, len(self.atlas)
         sent, in_transit, arrived = np.full((3, len(atlas.arcs)), np.nan)
-        totals = np.full((count, 4), np.nan)
+        totals = np.full((count, 5), np.nan)
         for system, report in reports.items():
             if ledger := report.ledger:
                 arcs = atlas.exits_of[system]
                 sent[arcs], in_transit[arcs], arrived[arcs] = ledger.sent, ledger.sent_in_transit, ledger.received
-                totals[system] = ledger.entered, ledger.delivered, report.backlog.sum(), ledger.queued
-        entered, delivered, backlog, queued = totals.T
+                totals[system] = ledger.entered, ledger.delivered, report.backlog.sum(), ledger.queued, ledger.imbalance
+        entered, delivered, backlog, queued, imbalance = totals.T
         received = arrived[np.arange(len(arrived)) ^ 1]
         taken_in = entered + add_up(atlas.head, received, count)
         own = taken_in - delivered - add_up(atlas.tail, sent, count)
@@ -81,7 +79,7 @@ class Auditor:
         to_pass_on = np.where(np.isnan(to_pass_on), taken_in - delivered, to_pass_on)
         passed_on = add_up(atlas.tail, np.where(np.isnan(received), sent, received), count)
         claimed, self.queued = backlog - self.queued, queued
-        return tolerance(taken_in), claimed, to_pass_on - passed_on, own
+        return tolerance(taken_in) + imbalance, claimed, to_pass_on - passed_on, own
 
 
 def _misfit(claimed: Floats, counted: Floats, margin: Floats) -> Bools:

@@ -67,7 +67,7 @@ class Codec:
                 links[row].setdefault("held", []).append(names[system])
         if ledger := report.ledger:
             fields["ledger"] = {
-                f"{key}_bytes": round(getattr(ledger, key)) for key in ("entered", "delivered", "queued")
+                f"{key}_bytes": round(getattr(ledger, key)) for key in ("entered", "delivered", "queued", "imbalance")
             }
             counts = np.array([ledger.sent, ledger.sent_in_transit, ledger.received]).round().T.tolist()
             for link, own in zip(links, counts, strict=True):
@@ -97,8 +97,17 @@ class Codec:
             for key, table in tables.items():
                 if table.size and (entries := getattr(packed, key)):
                     _unpack_into(table, entries, f"packed.{key}")
-        totals = body.ledger
-        ledger = Ledger(totals.entered_bytes, totals.delivered_bytes, totals.queued_bytes, *counts) if totals else None
+        ledger = None
+        if totals := body.ledger:
+            ledger = Ledger(
+                totals.entered_bytes,
+                totals.delivered_bytes,
+                totals.queued_bytes,
+                counts[0],
+                counts[1],
+                counts[2],
+                totals.imbalance_bytes,
+            )
         loads = LinkLoads(offered / 8, np.maximum(offered - lost, 0) / 8) if body.with_loads else None
         return Report(body.round, body.epoch, backlog, forecast, held, body.calm, ledger, loads)
 

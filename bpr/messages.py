@@ -50,6 +50,8 @@ class Ledger:
     """By link: the part of `sent` that the neighbour has to pass on."""
     received: Floats
     """By link, in the opposite direction."""
+    imbalance: float = 0.0
+    """By how much more than the audit's tolerance the AS's own counts fail to add up."""
 
 
 @dataclass(frozen=True)

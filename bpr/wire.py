@@ -77,6 +77,7 @@ class LedgerBody(Body):
     entered_bytes: Amount = Field(description="All that entered from outside the cluster in the period.")
     delivered_bytes: Amount = Field(description="All that ended in this AS in the period.")
     queued_bytes: Amount = Field(description="All that is queued at the end of the period.")
+    imbalance_bytes: Amount = Field(default=0, description="How far beyond the audit's tolerance these counts are off.")
 
 
 class ReportBody(Body):
@@ -86,7 +87,7 @@ class ReportBody(Body):
     forecast_bytes: PerPrefix = Field(default={}, description="G(n,c): expected from outside in the next period.")
     links: list[LinkReportBody] = []
     packed: PackedReportBody | None = Field(default=None, description="For large clusters.")
-    ledger: LedgerBody | None = Field(default=None, description="Left out when the period's counts do not add up.")
+    ledger: LedgerBody | None = Field(default=None, description="Left out when the period's counts are incomplete.")
     with_loads: bool = False
     calm: bool = Field(default=False, description="The report stands until the next one, for a rule lifetime at most.")
 

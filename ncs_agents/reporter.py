@@ -73,17 +73,17 @@ class Reporter:
         return amounts
 
     def _ledgers(self, reading: Reading, sent: Floats) -> dict[int, Ledger]:
-        """Only where the books balance: packets that the machine lost would make an honest AS look a liar."""
+        """Each declares how far it is off: lost packets or a late reading would make an honest AS look a liar."""
         roster, total, entered = self.roster, row_totals(sent), row_totals(reading.entered)
         departed = total if reading.departed is None else reading.departed
         in_transit = total - sent[np.arange(len(sent)), self._neighbours]
         before, self._queued = self._queued, row_totals(reading.queued)
         taken_in, growth = entered + roster.per_member(reading.received), self._queued - before
         error = taken_in - reading.delivered - roster.per_member(departed) - growth - row_totals(reading.dropped)
-        sound = roster.settings.audit & reading.complete & (abs(error) <= ROUNDING * audit.tolerance(taken_in))
+        imbalance = np.maximum(abs(error) - ROUNDING * audit.tolerance(taken_in), 0)
         ledgers = {}
-        for at in np.flatnonzero(sound).tolist():
+        for at in np.flatnonzero(roster.settings.audit & reading.complete).tolist():
             rows, queued = roster.rows_of[at], self._queued.item(at) * roster.members[at].conduct.misstate
             by_link = departed[rows], in_transit[rows], reading.received[rows]
-            ledgers[at] = Ledger(entered.item(at), reading.delivered.item(at), queued, *by_link)
+            ledgers[at] = Ledger(entered.item(at), reading.delivered.item(at), queued, *by_link, imbalance.item(at))
         return ledgers

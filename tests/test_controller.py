@@ -62,7 +62,8 @@ def test_the_controller_learns_new_links_and_policy(conduct):
 
 
 @pytest.mark.parametrize(
-    ("changes", "code"), [({}, "repeated"), ({"round": 0}, "stale"), ({"round": 7}, "stale"), ({"epoch": 3}, "stale")]
+    ("changes", "code"),
+    [({}, "repeated"), ({"round": 0}, "stale"), ({"round": 7}, "stale"), ({"epoch": 3}, "stale")],
 )
 def test_a_stale_or_repeated_report_changes_nothing(changes, code):
     cluster = Cluster("fbpr-nhops", DIAMOND)
@@ -102,23 +103,26 @@ def test_a_neighbours_word_alone_evicts_nobody(x_delivered, evicted):
 
 
 @pytest.mark.parametrize(
-    ("backlogs", "vanished", "word"),
+    ("backlogs", "vanished", "declared", "word"),
     [
-        ([1e6] * 12, {}, None),
-        ([1e6] * 3 + [3e6] * 9, {}, "overstates"),
-        ([3e6] * 3 + [1e6] * 9, {}, "understates"),
-        ([0] * 12, {4: 1e6}, None),
-        ([0] * 12, {4: 1e6, 7: 1e6}, "understates"),
+        ([1e6] * 12, {}, 0, None),
+        ([1e6] * 3 + [3e6] * 9, {}, 0, "overstates"),
+        ([3e6] * 3 + [1e6] * 9, {}, 0, "understates"),
+        ([0] * 12, {4: 1e6}, 0, None),
+        ([0] * 12, {4: 1e6, 7: 1e6}, 0, "understates"),
+        ([0] * 12, {4: 1e6, 7: 1e6}, 1e6, None),
     ],
-    ids=["a standing queue", "it triples", "it shrinks", "one unnoticed loss", "two"],
+    ids=["a standing queue", "it triples", "it shrinks", "one unnoticed loss", "two", "two that are declared"],
 )
-def test_a_queue_cannot_change_unless_bytes_go_missing_or_reappear(backlogs, vanished, word):
+def test_a_queue_cannot_change_unless_bytes_go_missing_or_reappear(backlogs, vanished, declared, word):
     cluster = Cluster("fbpr-nhops", ["S-X"])
     nothing = np.zeros(1)
     for cluster.round, queued in enumerate(backlogs, 1):
         sent = np.array([1e7 - vanished.get(cluster.round, 0)])
         if not cluster.controller.evicted:
-            own = replace(cluster.report("S", {"X": queued}), ledger=Ledger(1e7, 0, queued, sent, nothing, nothing))
+            own = replace(
+                cluster.report("S", {"X": queued}), ledger=Ledger(1e7, 0, queued, sent, nothing, nothing, declared)
+            )
             cluster.controller.submit(0, own, cluster.round)
         witness = replace(cluster.report("X"), ledger=Ledger(0, sent[0], 0, nothing, nothing, sent))
         cluster.controller.submit(1, witness, cluster.round)

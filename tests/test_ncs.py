@@ -125,9 +125,9 @@ def test_ases_side_by_side_keep_to_their_own_rules():
     assert np.argwhere(agent.rules.active.reshape(5, 5)).tolist() == [[X, P]]
 
 
-def test_books_that_do_not_balance_give_no_ledger():
-    assert close(new_agent(), 1, queued=4e5, dropped=6e5, entered=1e6).ledger.queued == 4e5
-    assert close(new_agent(), 1, queued=4e5, dropped=5e5, entered=1e6).ledger is None
+def test_a_ledger_declares_how_far_it_is_off():
+    assert close(new_agent(), 1, queued=4e5, dropped=6e5, entered=1e6).ledger.imbalance == 0
+    assert close(new_agent(), 1, queued=4e5, dropped=5e5, entered=1e6).ledger.imbalance == pytest.approx(1e5, rel=0.1)
 
 
 def test_a_rule_goes_at_once_with_its_link(agent):
