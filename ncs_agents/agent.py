@@ -8,7 +8,7 @@ from bpr.arrays import Bools
 from bpr.messages import Proposals, Report, Verdict
 from ncs_agents.backlog import Reading
 from ncs_agents.member import Member
-from ncs_agents.profile import Conduct, Profile
+from ncs_agents.profile import LocalPolicy, Profile
 from ncs_agents.reporter import Reporter
 from ncs_agents.reviewer import Reviewer
 from ncs_agents.roster import Roster
@@ -25,7 +25,7 @@ class Agent:
         self.members, self.prefixes, self.rules = roster.members, roster.prefixes, roster.rules
         self.reporter, self._reviewer = Reporter(roster), Reviewer(roster)
 
-    def reconfigure(self, profile: Profile, conduct: Conduct, at: int = 0) -> None:
+    def reconfigure(self, profile: Profile, conduct: LocalPolicy, at: int = 0) -> None:
         """Follow a change of routes or of policy. The set of exits stays the same."""
         member = self.members[at]
         if profile.epoch != member.profile.epoch:

@@ -6,11 +6,11 @@ from bpr.arrays import Bools
 from bpr.messages import LinkOffer, Membership, Proposals, Report
 from bpr.settings import Settings
 from ncs_agents.links import LinkHealth
-from ncs_agents.profile import Conduct, Profile
+from ncs_agents.profile import LocalPolicy, Profile
 
 
 class Member:
-    def __init__(self, profile: Profile, settings: Settings, conduct: Conduct) -> None:
+    def __init__(self, profile: Profile, settings: Settings, conduct: LocalPolicy) -> None:
         self.settings = settings
         self.arcs = np.array([exit_.arc for exit_ in profile.exits], dtype=np.intp)
         self.neighbours = np.array([exit_.neighbour for exit_ in profile.exits], dtype=np.intp)
@@ -27,7 +27,7 @@ class Member:
         self._told: object = None
         self.adopt(profile, conduct)
 
-    def adopt(self, profile: Profile, conduct: Conduct) -> None:
+    def adopt(self, profile: Profile, conduct: LocalPolicy) -> None:
         self.profile, self.conduct = profile, conduct
         self._offered = ~np.isin(self.arcs, conduct.unusable)
 

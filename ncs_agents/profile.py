@@ -26,7 +26,7 @@ class Exit:
 
 
 @dataclass(frozen=True)
-class Conduct:
+class LocalPolicy:
     """How the AS behaves toward the controller. It can change while the NCS runs."""
 
     accepting: bool = True

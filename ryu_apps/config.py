@@ -7,8 +7,9 @@ from typing import Self
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError, field_serializer, model_validator
 
 from bpr.atlas import Atlas
+from bpr.defaults import DEFAULT_ALGORITHM
 from bpr.settings import Settings
-from ncs_agents.profile import Conduct, Profile
+from ncs_agents.profile import LocalPolicy, Profile
 
 
 class ConfigError(Exception):
@@ -63,7 +64,7 @@ class Tls(Section):
 class ControllerConfig(Config):
     listen: Address = Address(port=8080)
     tls: Tls | None = None
-    algorithm: str = "split"
+    algorithm: str = DEFAULT_ALGORITHM
     credentials: dict[str, int]
     """The SHA-256 digest of each AS's token, with the AS's position in the atlas."""
     atlas: Atlas
@@ -115,7 +116,7 @@ class NcsConfig(Config):
     name: str
     listen: Address = Address(port=6653)
     controller: Upstream | None
-    conduct: Conduct = Conduct()
+    conduct: LocalPolicy = LocalPolicy()
     expect_traceroute: bool = False
     """Load Scapy ahead of the first expired TTL. Otherwise traceroute gives up before the answer comes."""
     profile: Profile

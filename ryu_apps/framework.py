@@ -8,7 +8,7 @@ import os
 from importlib import import_module
 from typing import Any
 
-from ryu_apps.flavour import openflow_framework
+from ryu_apps.framework_choice import openflow_framework
 
 NAME = openflow_framework()
 SOCKET_TIMEOUT = 30

@@ -14,19 +14,19 @@ def main(role: str, path: Path) -> int:
         print(f"error: {error}.", file=sys.stderr)
         return 1
     from ryu_apps.config import ConfigError, ControllerConfig, NcsConfig
-    from ryu_apps.process import Reloader, log, vital
+    from ryu_apps.process import Reloader, exit_on_error, log
 
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
     log.setLevel(logging.INFO)
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # There is nothing to tidy up: the rules expire by themselves.
     try:
         if role == "ncs":
-            from ryu_apps.ncs_app import NcsApp, claim
+            from ryu_apps.ncs.app import NcsApp, claim
 
             source = Reloader(path, NcsConfig)
             app = framework.start_app(NcsApp, claim(source.config.listen), source=source)
         else:
-            from ryu_apps.controller_app import ControllerApp
+            from ryu_apps.controller.app import ControllerApp
 
             app = framework.start_app(ControllerApp, None, source=Reloader(path, ControllerConfig))
     except (ConfigError, LookupError) as error:
@@ -36,7 +36,7 @@ def main(role: str, path: Path) -> int:
         print(f"error: {path}: cannot start: {error}. Check 'listen' and any files that it names.", file=sys.stderr)
         return 1
     log.info("%s started on %s", role, framework.NAME)
-    vital(app.run)()
+    exit_on_error(app.run)()
     return 0
 
 

@@ -30,7 +30,7 @@ def emit(event: str, **fields: Any) -> None:
         sys.stdout.flush()
 
 
-def vital(function: Function) -> Function:
+def exit_on_error(function: Function) -> Function:
     """End the process if this raises. The frameworks would log it and limp on with a dead thread."""
 
     @functools.wraps(function)

@@ -7,13 +7,13 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
-from testbed.defaults import DEFAULT_ALGORITHMS
+from bpr.defaults import DEFAULT_COMPARISON
 from testbed.results.folder import FORMAT, OutputFolder
+from testbed.running.algorithms import checked_algorithms, label
 from testbed.running.control_log import ControlLog
-from testbed.running.director import Director, first_routing, frame_interval
 from testbed.running.frames import Frame, brief
 from testbed.running.optimum import Optimum
-from testbed.running.plugins import checked_algorithms, label
+from testbed.running.runner import ScenarioRunner, first_routing, frame_interval
 from testbed.simulation.engine import Simulation
 from topologies.errors import InputError
 from topologies.scenario import Scenario
@@ -29,14 +29,14 @@ DETAILED_CELLS = 150_000
 
 
 def simulate(
-    scenario: Scenario, algorithms: Iterable[str] = DEFAULT_ALGORITHMS, out: str | Path | None = None
+    scenario: Scenario, algorithms: Iterable[str] = DEFAULT_COMPARISON, out: str | Path | None = None
 ) -> Results:
     """Run the fluid model. Returns what results.json holds, and saves everything in `out` if it is given."""
     return _quietly(scenario, algorithms, "simulation", out)
 
 
 def emulate(
-    scenario: Scenario, algorithms: Iterable[str] = DEFAULT_ALGORITHMS, out: str | Path | None = None
+    scenario: Scenario, algorithms: Iterable[str] = DEFAULT_COMPARISON, out: str | Path | None = None
 ) -> Results:
     """Like `simulate`, on real packets, scaled to fit the machine. Needs root or sudo."""
     from testbed.emulation.fitting import fitted
@@ -73,19 +73,19 @@ def _cells(scenario: Scenario) -> int:
     return max(len(network.capacity), len(network.routers)) * sum(system.prefixes for system in network.systems)
 
 
-def simulation(scenario: Scenario, algorithm: str, optimum: Optimum | None = None, lines: float = 0) -> Director:
+def simulation(scenario: Scenario, algorithm: str, optimum: Optimum | None = None, lines: float = 0) -> ScenarioRunner:
     log, routing = ControlLog(scenario, lines), first_routing(scenario, algorithm)
-    return Director(Simulation(log, routing, algorithm), log, routing, algorithm, optimum)
+    return ScenarioRunner(Simulation(log, routing, algorithm), log, routing, algorithm, optimum)
 
 
 def _simulated(scenario: Scenario, algorithm: str, optimum: Optimum, folder: OutputFolder | None) -> Iterator[Message]:
-    director = simulation(scenario, algorithm, optimum, lines=2000 if folder else 0)
+    runner = simulation(scenario, algorithm, optimum, lines=2000 if folder else 0)
     frames = scenario.duration / frame_interval(scenario)
     detail_every = math.ceil(min(frames * _cells(scenario) / DETAILED_CELLS, frames / 2)) if folder else 0
     yield "started", {"machine": {"delay_applied": bool(scenario.network.delay.any())}}
-    for frame in director.frames(detail_every):
+    for frame in runner.frames(detail_every):
         yield "frame", frame
-    yield "result", director.result()
+    yield "result", runner.result()
 
 
 def _emulated(scenario: Scenario, algorithm: str, optimum: Optimum, folder: OutputFolder | None) -> Iterator[Message]:

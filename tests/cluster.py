@@ -6,8 +6,8 @@ from bpr.algorithms import CONTROLLED
 from bpr.controller import Controller
 from bpr.messages import Report
 from ncs_agents.member import Member
-from ncs_agents.profile import Conduct
-from testbed.running.director import first_routing
+from ncs_agents.profile import LocalPolicy
+from testbed.running.runner import first_routing
 from tests.support import small
 
 
@@ -20,7 +20,7 @@ class Cluster:
         self.index = {system.name: index for index, system in enumerate(self.network.systems)}
         made = CONTROLLED[algorithm]() if isinstance(algorithm, str) else algorithm
         self.controller = Controller(self.atlas, self.scenario.settings, made, 1, clock)
-        self.members = [Member(profile, self.scenario.settings, Conduct()) for profile in self.routing.profiles]
+        self.members = [Member(profile, self.scenario.settings, LocalPolicy()) for profile in self.routing.profiles]
         for system, member in enumerate(self.members):
             if member.profile.member:
                 self.controller.join(system, member.membership_update(0))

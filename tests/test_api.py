@@ -14,12 +14,12 @@ from bpr.codec import Codec
 from bpr.messages import Ledger, LinkLoads
 from bpr.packing import pack_amounts
 from bpr.wire import ProposalsBody, ReportBody
-from ryu_apps import planner
-from ryu_apps import service as service_module
-from ryu_apps.api import create_api
 from ryu_apps.config import Address
-from ryu_apps.openapi import specification
-from ryu_apps.service import Service
+from ryu_apps.controller import planner
+from ryu_apps.controller import service as service_module
+from ryu_apps.controller.api import create_api
+from ryu_apps.controller.openapi import specification
+from ryu_apps.controller.service import Service
 from testbed.emulation.configs import Configs
 from testbed.emulation.layout import Layout
 from tests.cluster import Cluster

@@ -12,7 +12,7 @@ from testbed.dashboard.sources import Replay
 from testbed.emulation import fitting
 from testbed.emulation.fitting import fitting_scale, require_emulable
 from testbed.emulation.layout import Layout
-from testbed.results import wording
+from testbed.results import summary
 from testbed.results.folder import OutputFolder
 from testbed.running.validity import Validity
 from tests.support import FORK, ROOT, TRIANGLE, bpr, changed, document, read_until, results_in, saved, small, started
@@ -76,14 +76,14 @@ def test_simulate_prints_a_labelled_table_and_saves_everything(tmp_path):
     assert all(set(keys.split()) <= run.keys() for run in results["runs"])
     assert "A installed a rule for Y" in (folder / "logs" / "split" / "rules.log").read_text()
     report = (folder / "report.html").read_text()
-    assert wording.verdict(results) in report and "<svg" in report and "src=" not in report
+    assert summary.verdict(results) in report and "<svg" in report and "src=" not in report
     with (folder / "series.csv").open() as file:
         assert len(list(csv.DictReader(file))) == 4 * 12
 
 
 def test_the_verdict_says_so_when_backpressure_loses():
     data = document(["s1-D 5", "s2-D 5"], ["S>D 12"]) | {"ases": {"S": {"routers": ["s1", "s2"]}, "D": {}}}
-    assert "50% less than dvr" in wording.verdict(simulate(scenario_from_dict(data), ["dvr", "fbpr-nhops"]))
+    assert "50% less than dvr" in summary.verdict(simulate(scenario_from_dict(data), ["dvr", "fbpr-nhops"]))
 
 
 def test_earlier_results_are_moved_aside_and_a_busy_folder_is_refused(tmp_path):

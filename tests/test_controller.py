@@ -5,7 +5,7 @@ import pytest
 
 from bpr.algorithms import Algorithm
 from bpr.messages import Ledger, Refusal, Rules
-from ncs_agents.profile import Conduct
+from ncs_agents.profile import LocalPolicy
 from tests.cluster import Cluster
 
 DIAMOND = ["S-X", "S-Y", "X-P", "X-Q", "Y-P", "Y-Q"]
@@ -52,7 +52,7 @@ def test_a_silent_ases_rule_blocks_the_opposite_one_until_it_must_have_expired()
     assert alive == [True] * 6 + [False] * 2
 
 
-@pytest.mark.parametrize("conduct", [Conduct(unusable=(2,)), Conduct(deny=(2,))])
+@pytest.mark.parametrize("conduct", [LocalPolicy(unusable=(2,)), LocalPolicy(deny=(2,))])
 def test_the_controller_learns_new_links_and_policy(conduct):
     cluster = Cluster("fbpr-nhops", DIAMOND)
     member = cluster.members[0]

@@ -30,9 +30,9 @@ def test_no_subset_of_the_rules_loops_or_breaks_a_policy(algorithm, seed):
 @settings(max_examples=10)
 def test_bytes_are_conserved_and_nothing_beats_the_optimum(algorithm, seed, queues):
     scenario = scenario_from_dict(awkward_document(seed) | {"queues": queues, "memory": "300kB"})
-    director = simulation(scenario, algorithm)
-    list(director.frames(detail_every=0))
-    counters, fluid = director.engine.counters(), director.engine.fluid
+    runner = simulation(scenario, algorithm)
+    list(runner.frames(detail_every=0))
+    counters, fluid = runner.engine.counters(), runner.engine.fluid
     inside = fluid.queued.sum() + fluid.in_flight.sum()
     assert counters.delivered.sum() + counters.dropped + inside == pytest.approx(counters.offered, rel=1e-9)
     assert 0 < counters.delivered.sum() <= Optimum(scenario).mean(0, 1) * scenario.duration
@@ -71,11 +71,11 @@ def test_the_dual_bound_is_above_the_lp_and_near_it(seed):
     ],
 )
 def test_the_checker_notices_a_planted_rule(planted, more, expected):
-    director = simulation(scenario := small(["A-B", "A-D", "B-D"], ["A>D 1"], duration="3s", **more), "dvr")
-    agent = director.engine.control.agent
+    runner = simulation(scenario := small(["A-B", "A-D", "B-D"], ["A>D 1"], duration="3s", **more), "dvr")
+    agent = runner.engine.control.agent
     for arc in planted:
         rows = np.flatnonzero(agent.roster.arcs == scenario.network.arc_names.index(arc))
         agent.rules.install(rows, np.array([2]), np.ones(1), np.array([100]))
-    assert expected in next(violations(director.engine))
-    list(director.frames())
-    assert (director.result()["ttl_expired"] > 0) == ("loop" in expected)
+    assert expected in next(violations(runner.engine))
+    list(runner.frames())
+    assert (runner.result()["ttl_expired"] > 0) == ("loop" in expected)

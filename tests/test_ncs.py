@@ -7,8 +7,8 @@ from bpr.messages import Proposals, Rules
 from ncs_agents.agent import Agent
 from ncs_agents.backlog import QueueTracker, Reading
 from ncs_agents.forecast import Adaptive, WindowMean
-from ncs_agents.forwarding import LANES, lane_exits, lane_order
-from ncs_agents.profile import Conduct
+from ncs_agents.profile import LocalPolicy
+from ryu_apps.ncs.openflow.tables import LANES, lane_exits, lane_order
 from tests.cluster import Cluster
 
 X, Y, P, Q = 1, 2, 3, 4
@@ -19,7 +19,7 @@ DIAMOND = ["S-X", "S-Y", "X-P", "X-Q", "Y-P", "Y-Q"]
 def new_agent(conduct=None, **more):
     control = {"alarm": "100B", "safety": "10B"} | more.pop("control", {})
     agent = Agent(Cluster("split", DIAMOND, control=control, **more).members[:1])
-    agent.reconfigure(agent.members[0].profile, conduct or Conduct())
+    agent.reconfigure(agent.members[0].profile, conduct or LocalPolicy())
     return agent
 
 
@@ -97,9 +97,9 @@ def test_a_faulty_proposal_is_rejected_with_its_reason(agent, changes, reason):
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
-        ({"conduct": Conduct(accepting=False)}, "takes no rules"),
-        ({"conduct": Conduct(shadow=True)}, "shadow mode"),
-        ({"conduct": Conduct(unusable=(TO_Y,))}, "policy"),
+        ({"conduct": LocalPolicy(accepting=False)}, "takes no rules"),
+        ({"conduct": LocalPolicy(shadow=True)}, "shadow mode"),
+        ({"conduct": LocalPolicy(unusable=(TO_Y,))}, "policy"),
         ({"ases": {"S": {"deny": ["Y"]}}}, "policy"),
     ],
 )

@@ -13,8 +13,8 @@ from bpr.messages import Refusal
 from bpr.prefixes import Prefixes
 from bpr.wire import ReportBody
 from ncs_agents.member import Member
-from ryu_apps.client import Client
 from ryu_apps.config import NcsConfig
+from ryu_apps.ncs.client import Client
 from tests.support import TRIANGLE, bpr, read_until, started
 
 

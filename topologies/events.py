@@ -34,7 +34,7 @@ FORMS: dict[str, tuple[set[str], set[str], str]] = {
 
 def build_event(entry: EventEntry, network: Network, names: Names) -> Event:
     """Raises ValueError with a remedy."""
-    required, optional, wording = FORMS[entry.do]
+    required, optional, summary = FORMS[entry.do]
     given = {EventEntry.model_fields[key].alias or key for key in entry.model_fields_set} - {"at", "do"}
     if missing := required - given:
         raise ValueError(f"'{entry.do}' needs {', '.join(map(repr, sorted(missing)))}. Add it")
@@ -44,7 +44,7 @@ def build_event(entry: EventEntry, network: Network, names: Names) -> Event:
     if name and name not in (*STATIC, *CONTROLLED):
         raise ValueError(f"unknown algorithm {entry.name!r}. {suggestion(name, (*STATIC, *CONTROLLED))}")
     systems = tuple(map(names.system, entry.systems))
-    description = wording.format(
+    description = summary.format(
         name=name,
         factor=entry.factor,
         mbps=mbps(entry.rate or 0),

@@ -69,15 +69,15 @@ def _serve(algorithm: str, folder: Path) -> list[str]:
     scenario = scenario_from_dict(
         paper_document(ASES) | {"period": "1s", "duration": "2s", "control": {"gather": GATHER}}
     )
-    director = simulation(scenario, algorithm)
-    for _ in director.frames(detail_every=0):
+    runner = simulation(scenario, algorithm)
+    for _ in runner.frames(detail_every=0):
         pass
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     settings = replace(scenario.settings, audit=False)  # The ledgers are sent, but replayed ones would not add up.
-    configs = Configs(Layout(scenario.network), settings, director.routing, Address(port=port), algorithm)
+    configs = Configs(Layout(scenario.network), settings, runner.routing, Address(port=port), algorithm)
     outcomes: Counter[int] = Counter()
-    callers = [Caller(port, token, director.log.told[system], outcomes) for system, token in enumerate(configs.tokens)]
+    callers = [Caller(port, token, runner.log.told[system], outcomes) for system, token in enumerate(configs.tokens)]
     configs.origin = origin = time.time() + 5
     configs.controller().write(path := folder / "controller.json")
     command = [sys.executable, "-m", "ryu_apps.launch", "controller", str(path)]

@@ -14,11 +14,11 @@ from bpr.algorithms import CONTROLLED, Algorithm, Snapshot
 from bpr.controller import Controller
 from bpr.messages import LinkLoads, Report, Rules
 from ncs_agents.member import Member
-from ncs_agents.profile import Conduct
+from ncs_agents.profile import LocalPolicy
 from testbed.api import simulation
 from testbed.benchmarks.measuring import Table
-from testbed.running.director import first_routing
 from testbed.running.optimum import FlowProblem
+from testbed.running.runner import first_routing
 from testbed.simulation.engine import Simulation
 from topologies.load import load_scenario, scenario_from_dict
 from topologies.matrices import entering
@@ -44,9 +44,9 @@ def _peak_megabytes(work: Callable[[], object]) -> float:
 
 def _snapshots(scenario: Scenario, name: str) -> list[Snapshot]:
     """What the algorithm is given in each period of a simulated run."""
-    director, seen = simulation(scenario, name), []
-    assert isinstance(director.engine, Simulation)
-    controller = director.engine.control.controller
+    runner, seen = simulation(scenario, name), []
+    assert isinstance(runner.engine, Simulation)
+    controller = runner.engine.control.controller
     assert controller
     decide = controller.algorithm.decide
 
@@ -55,7 +55,7 @@ def _snapshots(scenario: Scenario, name: str) -> list[Snapshot]:
         return decide(snapshot)
 
     controller.algorithm.decide = recording  # type: ignore[method-assign]
-    for _ in director.frames(detail_every=0):
+    for _ in runner.frames(detail_every=0):
         pass
     return seen
 
@@ -93,7 +93,7 @@ def _all_congested(name: str, prefixes: int, loads: LinkLoads) -> Controller:
     controller = Controller(routing.atlas, scenario.settings, CONTROLLED[name](), 1, time.monotonic)
     targets, systems = routing.atlas.prefixes, len(routing.atlas)
     for system, profile in enumerate(routing.profiles):
-        member = Member(profile, scenario.settings, Conduct())
+        member = Member(profile, scenario.settings, LocalPolicy())
         membership = member.membership_update(0)
         assert membership
         controller.join(system, membership)

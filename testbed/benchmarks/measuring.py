@@ -15,9 +15,9 @@ Table: TypeAlias = tuple[str, list[list[str]]]
 
 
 def simulated(scenario: Scenario, algorithm: str) -> tuple[dict[str, Any], list[Frame]]:
-    director = simulation(scenario, algorithm)
-    frames = list(director.frames(detail_every=0))
-    return director.result(), frames
+    runner = simulation(scenario, algorithm)
+    frames = list(runner.frames(detail_every=0))
+    return runner.result(), frames
 
 
 def whole_command(*arguments: str) -> tuple[float, float]:

@@ -6,6 +6,7 @@ from itertools import product
 from statistics import fmean
 from typing import Any
 
+from bpr.defaults import DEFAULT_COMPARISON
 from testbed.benchmarks.measuring import Table, simulated
 from testbed.running.optimum import FlowProblem, Optimum
 from testbed.studies.batch import run_all
@@ -18,7 +19,6 @@ from topologies.units import mbps
 
 SEEDS = range(1000, 1056)
 """Kept apart from seeds 0 to 27, on which the constants of `split` were chosen."""
-COMPARED = ("dvr", "ecmp", "fbpr-nhops", "split")
 KINDS = ("even", "one hot AS", "even, overload", "one hot AS, overload")
 STEP_AT_PERIOD = 10
 
@@ -41,13 +41,13 @@ def loaded_backbone(seed: int, kind: str, most_ases: int = 50) -> Scenario:
 def _shares(case: tuple[str, int]) -> list[float]:
     scenario = loaded_backbone(case[1], case[0])
     optimum = mbps(Optimum(scenario).mean(0, 1))
-    return [simulated(scenario, name)[0]["delivered_mbps"] / optimum for name in COMPARED]
+    return [simulated(scenario, name)[0]["delivered_mbps"] / optimum for name in DEFAULT_COMPARISON]
 
 
 def against_the_optimum() -> Table:
     cases = list(product(KINDS, SEEDS))
     results = run_all(_shares, cases, "Simulating")
-    rows = [["Traffic", *COMPARED, "split,\nlowest", "split / better\nbaseline, lowest"]]
+    rows = [["Traffic", *DEFAULT_COMPARISON, "split,\nlowest", "split / better\nbaseline, lowest"]]
     for kind in KINDS:
         own = [shares for (other, _), shares in zip(cases, results, strict=True) if other == kind]
         lowest = min(s[-1] for s in own), min(s[-1] / max(s[:2]) for s in own)

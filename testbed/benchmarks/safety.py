@@ -51,15 +51,15 @@ def lying_run(case: tuple[float, int]) -> dict[str, Any] | None:
     factor, seed = case
     scenario = loaded_backbone(seed, KINDS[seed % len(KINDS)], most_ases=25)
     period, network = scenario.settings.period, scenario.network
-    director = simulation(replace(scenario, duration=(LIE_AT_PERIOD + PERIODS_TO_CATCH) * period), ALGORITHMS[seed % 3])
-    frames, log = director.frames(detail_every=0), director.log
-    while director.time < LIE_AT_PERIOD * period:
+    runner = simulation(replace(scenario, duration=(LIE_AT_PERIOD + PERIODS_TO_CATCH) * period), ALGORITHMS[seed % 3])
+    frames, log = runner.frames(detail_every=0), runner.log
+    while runner.time < LIE_AT_PERIOD * period:
         next(frames)
     alarm = [scenario.settings.levels(network.capacity[exits])[0] for exits in network.exits_of]
     if not (congested := np.flatnonzero(log.backlog.max(axis=1) >= alarm).tolist()):
         return None
     liar, lost, offered = random.Random(seed).choice(congested), 0.0, 0.0
-    director.inject(parse_event({"at": 0, "do": "lie", "as": network.systems[liar].name, "factor": factor}, network))
+    runner.inject(parse_event({"at": 0, "do": "lie", "as": network.systems[liar].name, "factor": factor}, network))
     for _ in frames:
         lost += log.backlog[liar].sum()
         offered += log.offered[network.exits_of[liar]].sum()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from testbed.defaults import DEFAULT_ALGORITHMS
+from bpr.defaults import DEFAULT_COMPARISON
 
 if TYPE_CHECKING:
     from topologies.scenario import Scenario
@@ -31,7 +31,7 @@ Scale = Annotated[
     ),
 ]
 Simulate = Annotated[bool, typer.Option("--simulate", help="Use the fluid model, which needs no root.")]
-USUAL_ALGORITHMS = ",".join(DEFAULT_ALGORITHMS)
+USUAL_ALGORITHMS = ",".join(DEFAULT_COMPARISON)
 
 
 def prepared(name: str, duration: str | None, period: str | None, scale: float | None, emulated: bool) -> "Scenario":

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from bpr.defaults import DEFAULT_ALGORITHM
 from testbed.cli.options import Out, Period, Scale, ScenarioName, Simulate, prepared
 
 Host = Annotated[str, typer.Option(envvar="BPR_DASHBOARD_HOST", help="Anyone who can reach it can work the controls.")]
@@ -31,7 +32,7 @@ def live(
     from testbed.dashboard.live import LiveRun
     from testbed.dashboard.server import serving
     from testbed.dashboard.sources import Live
-    from testbed.running.plugins import checked_algorithms
+    from testbed.running.algorithms import checked_algorithms
 
     first, engine = checked_algorithms([algorithm])[0], "simulation" if simulate else "emulation"
     loaded = prepared(scenario, duration, period, scale, emulated=not simulate)
@@ -65,7 +66,7 @@ def replay(
 
 def shell(
     scenario: ScenarioName = "demo",
-    algorithm: Algorithm = "split",
+    algorithm: Algorithm = DEFAULT_ALGORITHM,
     traffic: Annotated[bool, typer.Option(help="Whether the scenario's own traffic flows.")] = True,
     out: Out = None,
     scale: Scale = None,
@@ -76,7 +77,7 @@ def shell(
 
     from testbed.cli.terminal import open_folder
     from testbed.emulation.terminal import run_prompt
-    from testbed.running.plugins import checked_algorithms
+    from testbed.running.algorithms import checked_algorithms
 
     first, loaded = checked_algorithms([algorithm])[0], prepared(scenario, None, period, scale, emulated=True)
     endless = replace(loaded, duration=math.inf, live=True, demands=loaded.demands if traffic else ())

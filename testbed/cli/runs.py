@@ -65,7 +65,7 @@ def _compare(
     from testbed.api import compare
     from testbed.cli.terminal import Progress, console, open_folder, print_results
     from testbed.results import rendering
-    from testbed.running.plugins import checked_algorithms
+    from testbed.running.algorithms import checked_algorithms
 
     chosen, router_memory = checked_algorithms(algorithms.split(",")), _bytes(memory)
     scenario = prepared(name, duration, period, scale, emulated)

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from bpr.defaults import DEFAULT_ALGORITHM
 from testbed.cli.options import ScenarioName
 
 ConfigFile = Annotated[Path, typer.Argument(metavar="FILE", help="A file like those that `configure` writes.")]
@@ -15,18 +16,18 @@ ConfigFile = Annotated[Path, typer.Argument(metavar="FILE", help="A file like th
 def configure(
     scenario: ScenarioName,
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
-    algorithm: str = "split",
+    algorithm: str = DEFAULT_ALGORITHM,
     port: Annotated[int, typer.Option(min=1, max=65535, help="The controller's port.")] = 8080,
     shadow: Annotated[bool, typer.Option("--shadow", help="Have each NCS log proposals and install nothing.")] = False,
 ) -> None:
     """Write configuration files, with new credentials, for a scenario's controller and each NCS."""
     from bpr.algorithms import STATIC
-    from ncs_agents.profile import Conduct
+    from ncs_agents.profile import LocalPolicy
     from ryu_apps.config import Address
     from testbed.emulation.configs import Configs
     from testbed.emulation.layout import Layout
-    from testbed.running.director import first_routing
-    from testbed.running.plugins import checked_algorithms
+    from testbed.running.algorithms import checked_algorithms
+    from testbed.running.runner import first_routing
     from topologies import InputError, load_scenario
 
     loaded, chosen = load_scenario(scenario), checked_algorithms([algorithm])[0]
@@ -36,7 +37,7 @@ def configure(
         raise InputError(f"{out}: it is not empty, and may hold credentials in use. Choose a new folder.")
     layout = Layout(loaded.network)
     configs = Configs(layout, loaded.settings, first_routing(loaded, chosen), Address(port=port), chosen)
-    configs.conduct = [Conduct(shadow=shadow)] * len(configs.conduct)
+    configs.policies = [LocalPolicy(shadow=shadow)] * len(configs.policies)
     out.mkdir(mode=0o700, parents=True, exist_ok=True)
     configs.controller().write(out / "controller.json", indent=1)
     for system, name in enumerate(layout.system_names):

@@ -8,12 +8,13 @@ from typing import Annotated, Any
 
 import typer
 
+from bpr.defaults import DEFAULT_ALGORITHM
 from testbed.cli.options import Algorithms, Out, Period, Scale, ScenarioName, Simulate, prepared
 
 
 def drill(
     scenario: ScenarioName = "demo",
-    algorithms: Algorithms = "split",
+    algorithms: Algorithms = DEFAULT_ALGORITHM,
     faults: Annotated[str, typer.Option(metavar="A,B", help="Default: all. docs/safety.md lists them.")] = "",
     period: Period = None,
     simulate: Simulate = False,
@@ -23,9 +24,9 @@ def drill(
     """Break the system in each way under load, and show what it costs against DVR with the same fault."""
     from testbed.api import compare
     from testbed.cli.terminal import console, open_folder, print_table
-    from testbed.results import wording
+    from testbed.results import summary
     from testbed.results.files import whole_file
-    from testbed.running.plugins import checked_algorithms
+    from testbed.running.algorithms import checked_algorithms
     from testbed.studies.drill import assess, drill_scenario
 
     chosen = ["dvr", *checked_algorithms(name for name in algorithms.split(",") if name.strip().lower() != "dvr")]
@@ -43,7 +44,7 @@ def drill(
 
     with open_folder(out, f"{loaded.name}-drill") as folder:
         results = compare(loaded, chosen, "simulation" if simulate else "emulation", folder, follow)
-        findings, unit = assess(planned, series), wording.RateUnit.of(results)
+        findings, unit = assess(planned, series), summary.RateUnit.of(results)
         with whole_file(folder.path / "drill.json") as file:
             json.dump({"format": 1, "engine": results["engine"], "findings": findings}, file, indent=1)
     rows = [
@@ -63,14 +64,14 @@ def drill(
         figures = [
             unit.number(own),
             unit.number(under_dvr),
-            wording.percent(own / under_dvr - 1 if under_dvr else None),
+            summary.percent(own / under_dvr - 1 if under_dvr else None),
         ]
         checks = [str(found["ttl_expired"]), "yes" if found["recovered"] else "NO", "ok" if found["passed"] else "FAIL"]
         rows.append([found["fault"], found["algorithm"], *figures, *checks])
     print_table(
-        f"{loaded.name}, {wording.ENGINE_WORDS[results['engine']]}: one lifetime and one period into each fault", rows
+        f"{loaded.name}, {summary.ENGINE_WORDS[results['engine']]}: one lifetime and one period into each fault", rows
     )
-    console.print(*wording.caveats(results), f"Saved in {folder.path}.", sep="\n")
+    console.print(*summary.caveats(results), f"Saved in {folder.path}.", sep="\n")
     if not all(found["passed"] for found in findings) or not all(run["valid"] for run in results["runs"]):
         raise typer.Exit(1)
 

@@ -9,7 +9,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from testbed.results import wording
+from testbed.results import summary
 from testbed.results.folder import OutputFolder, default_folder
 from testbed.results.rendering import Renderer, in_this_process
 
@@ -39,10 +39,10 @@ def print_table(title: str, rows: Sequence[Sequence[str]]) -> None:
 
 
 def print_results(results: dict[str, Any]) -> None:
-    how, span = wording.ENGINE_WORDS[results["engine"]], f"{results['warmup_s']:g} s to {results['duration_s']:g} s"
-    print_table(f"{results['scenario']['name']}, {how}: means from {span}", wording.comparison(results))
-    console.print(wording.verdict(results), style="bold")
-    for caveat in wording.caveats(results):
+    how, span = summary.ENGINE_WORDS[results["engine"]], f"{results['warmup_s']:g} s to {results['duration_s']:g} s"
+    print_table(f"{results['scenario']['name']}, {how}: means from {span}", summary.comparison(results))
+    console.print(summary.verdict(results), style="bold")
+    for caveat in summary.caveats(results):
         console.print(caveat)
 
 
@@ -75,7 +75,7 @@ class Progress:
         if (more := len(frame["log"]) - LINES_PER_FRAME) > 0:
             console.print(f"          and {more} more, in logs/{self.algorithm}/rules.log", style="cyan")
         offered, delivered = frame["offered_mbps"], frame["delivered_mbps"]
-        unit, filled = wording.RateUnit.suiting(offered), min(BAR_WIDTH, round(BAR_WIDTH * delivered / (offered or 1)))
+        unit, filled = summary.RateUnit.suiting(offered), min(BAR_WIDTH, round(BAR_WIDTH * delivered / (offered or 1)))
         latency = "" if frame["latency_ms"] is None else f", latency {frame['latency_ms']:.0f} ms"
         console.print(
             f"{frame['time']:6.1f} s  {'█' * filled:·<{BAR_WIDTH}}"

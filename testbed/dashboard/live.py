@@ -35,10 +35,10 @@ class LiveRun:
 
     def simulated(self) -> Generator[Frame, None, None]:
         """At the pace of the clock."""
-        director = simulation(self.scenario, self.algorithm, Optimum(self.scenario), lines=2000)
+        runner = simulation(self.scenario, self.algorithm, Optimum(self.scenario), lines=2000)
         started = time.monotonic()
-        for frame in director.frames():
+        for frame in runner.frames():
             yield frame
             time.sleep(max(0.0, started + frame["time"] - time.monotonic()))
             while not self._events.empty():
-                director.inject(self._events.get())
+                runner.inject(self._events.get())

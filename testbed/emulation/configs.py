@@ -5,9 +5,9 @@ import secrets
 from pydantic import SecretStr
 
 from bpr.settings import Settings
-from ncs_agents.profile import Conduct
+from ncs_agents.profile import LocalPolicy
 from ryu_apps.config import Address, ControllerConfig, NcsConfig, Queue, Switch, Upstream
-from ryu_apps.service import digest
+from ryu_apps.controller.service import digest
 from testbed.emulation.layout import RECEIVER_PORT, SENDER_PORT, Layout, host_interface, interface, queue_device
 from testbed.running.engine import Routing
 
@@ -21,7 +21,7 @@ class Configs:
         self.has_controller = True
         self.expect_traceroute = False
         self.origin: float | None = 0.0
-        self.conduct = [Conduct() for _ in layout.network.systems]
+        self.policies = [LocalPolicy() for _ in layout.network.systems]
         self.tokens = [secrets.token_urlsafe(32) for _ in layout.network.systems]
 
     def controller(self, serial: int = 0) -> ControllerConfig:
@@ -49,7 +49,7 @@ class Configs:
             serial=serial,
             name=network.systems[system].name,
             controller=upstream if self.has_controller else None,
-            conduct=self.conduct[system],
+            conduct=self.policies[system],
             expect_traceroute=self.expect_traceroute,
             profile=self.routing.profiles[system],
             switches=switches,

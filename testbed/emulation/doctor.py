@@ -4,7 +4,7 @@ import os
 import platform
 from collections.abc import Iterator
 
-from ryu_apps.flavour import openflow_framework
+from ryu_apps.framework_choice import openflow_framework
 from testbed.emulation.isolation import Lab, can_be_root
 from testbed.emulation.jobs import probe_kernel
 from testbed.emulation.machine import PACKAGES, install_command, missing_programs

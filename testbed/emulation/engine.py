@@ -7,9 +7,9 @@ from contextlib import suppress
 import numpy as np
 
 from bpr.algorithms import STATIC
-from ncs_agents.profile import Conduct
+from ncs_agents.profile import LocalPolicy
 from ryu_apps.config import Address
-from ryu_apps.queues import interface_counts
+from ryu_apps.ncs.openflow.queues import interface_counts
 from testbed.emulation.apps import CONTROLLER, Apps
 from testbed.emulation.configs import Configs
 from testbed.emulation.fabric import Fabric
@@ -143,8 +143,8 @@ class Emulation:
             self.apps.start(CONTROLLER)
         self.apps.freeze_controller(state == "frozen")
 
-    def set_conduct(self, system: int, conduct: Conduct) -> None:
-        self.configs.conduct[system] = conduct
+    def set_policy(self, system: int, policy: LocalPolicy) -> None:
+        self.configs.policies[system] = policy
         self.apps.reconfigure([system], wait=False)
 
     def set_ncs(self, system: int, running: bool) -> None:

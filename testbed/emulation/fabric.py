@@ -1,6 +1,6 @@
 """The data plane: Mininet's routers, links and hosts, with their static routes."""
 
-from ncs_agents.forwarding import COOKIE_KIND_MASK, RULE_COOKIE, UNTAGGED
+from ryu_apps.ncs.openflow.tables import COOKIE_KIND_MASK, RULE_COOKIE, UNTAGGED
 from testbed.emulation import hosts, static_flows
 from testbed.emulation.fitting import FEW_ROUTERS
 from testbed.emulation.layout import (

@@ -6,8 +6,8 @@ import socket
 import time
 from dataclasses import replace
 
-from ncs_agents.forwarding import MAX_EXITS
-from testbed.running.conditions import Script
+from ryu_apps.ncs.openflow.tables import MAX_EXITS
+from testbed.running.conditions import Timetable
 from topologies.errors import InputError
 from topologies.scenario import Scenario
 
@@ -45,7 +45,7 @@ def fitted(scenario: Scenario, scale: float | None = None) -> Scenario:
 
 def fitting_scale(scenario: Scenario) -> float:
     """The factor for all capacities, buffers and rates: 1, or a smaller round number."""
-    stretches = Script(scenario).stretches(0, min(scenario.duration, 86_400))
+    stretches = Timetable(scenario).stretches(0, min(scenario.duration, 86_400))
     peak = max(sum(demand.rate for demand in c.demands(scenario)) for c in {conditions for _, conditions in stretches})
     small = len(scenario.network.routers) <= FEW_ROUTERS and len(scenario.network.systems) <= FEW_SYSTEMS
     per_core = SMALL_RATE_PER_CORE if small else LARGE_RATE_PER_CORE

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from bpr.prefixes import block
-from ncs_agents.forwarding import UNTAGGED
+from ryu_apps.ncs.openflow.tables import UNTAGGED
 from testbed.emulation.layout import LAB_RANGE, Layout
 from testbed.emulation.shell_out import run, tune
 

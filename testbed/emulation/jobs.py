@@ -6,14 +6,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ryu_apps.flavour import openflow_framework
+from ryu_apps.framework_choice import openflow_framework
 from testbed.emulation.machine import Kernel
 from testbed.emulation.worker import Channel
 from testbed.emulation.workspace import Logs
 from testbed.errors import LabError
 from testbed.running.control_log import ControlLog
-from testbed.running.director import Director, first_routing
 from testbed.running.optimum import Optimum
+from testbed.running.runner import ScenarioRunner, first_routing
 from topologies.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -24,30 +24,32 @@ def probe_kernel(channel: Channel) -> None:
     channel.send("kernel", asdict(Kernel.probe()))
 
 
-def build(scenario: Scenario, algorithm: str, folder: Path, optimum: Optimum | None) -> tuple["Emulation", Director]:
+def build(
+    scenario: Scenario, algorithm: str, folder: Path, optimum: Optimum | None
+) -> tuple["Emulation", ScenarioRunner]:
     from testbed.emulation.engine import Emulation  # Mininet is only ever loaded inside the lab.
 
     log, routing = ControlLog(scenario, lines_left=float("inf")), first_routing(scenario, algorithm)
     engine = Emulation(log, routing, algorithm, Logs(folder))
-    return engine, Director(engine, log, routing, algorithm, optimum)
+    return engine, ScenarioRunner(engine, log, routing, algorithm, optimum)
 
 
 def play(channel: Channel, scenario: Scenario, algorithm: str, folder: Path, optimum: Optimum | None) -> None:
     """Run a scenario, taking further events from the channel as it goes."""
     started = time.monotonic()
-    engine, director = build(scenario, algorithm, folder, optimum)
+    engine, runner = build(scenario, algorithm, folder, optimum)
     machine = {
         "datapath": engine.kernel.datapath,
         "delay_applied": engine.kernel.netem and bool(scenario.network.delay.any()),
         "openflow_framework": openflow_framework(),
     }
     channel.send("started", {"machine": machine, "setup_s": time.monotonic() - started} | engine.reachability)
-    for frame in director.frames():
+    for frame in runner.frames():
         channel.send("frame", frame)
         while not channel.inbox.empty():
-            director.inject(channel.inbox.get())
+            runner.inject(channel.inbox.get())
     engine.traffic.close()
-    channel.send("result", director.result())
+    channel.send("result", runner.result())
 
 
 def prompt(
@@ -56,7 +58,7 @@ def prompt(
     """Run a scenario in the background, with Mininet's prompt on `terminal`."""
     from testbed.emulation.prompt import interact, name_addresses
 
-    engine, director = build(scenario, algorithm, folder, None)
+    engine, runner = build(scenario, algorithm, folder, None)
     name_addresses(engine.fabric)
     engine.configs.expect_traceroute = True
     engine.apps.reconfigure(engine.fabric.systems)
@@ -64,7 +66,7 @@ def prompt(
     def keep_playing() -> None:
         try:
             with Logs(folder).open("rules.log") as log:
-                for frame in director.frames(detail_every=0):
+                for frame in runner.frames(detail_every=0):
                     log.write("".join(f"{line}\n" for line in frame["log"]).encode())
         except (LabError, OSError) as error:
             channel.send("error", str(error))

@@ -4,7 +4,7 @@ import os
 import shutil
 from dataclasses import dataclass
 
-from ryu_apps.flavour import openflow_framework
+from ryu_apps.framework_choice import openflow_framework
 from testbed.emulation.shell_out import succeeds
 from testbed.errors import LabError
 

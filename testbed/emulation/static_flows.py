@@ -9,7 +9,7 @@ import numpy as np
 
 from bpr.interior import interior
 from bpr.prefixes import block
-from ncs_agents.forwarding import (
+from ryu_apps.ncs.openflow.tables import (
     COOKIE_KIND_MASK,
     DVR_PRIORITY,
     LANES,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ncs_agents.forwarding import LANES
+from ryu_apps.ncs.openflow.tables import LANES
 from testbed.emulation.layout import IPERF_PORT, PROBE_PORT, Layout
 from topologies.scenario import Demand
 

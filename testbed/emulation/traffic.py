@@ -8,7 +8,7 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import cycle, islice
 
-from ncs_agents.forwarding import LANES
+from ryu_apps.ncs.openflow.tables import LANES
 from testbed.emulation import streams
 from testbed.emulation.fabric import Fabric
 from testbed.emulation.layout import IPERF_PORT

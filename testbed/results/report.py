@@ -6,28 +6,28 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from testbed.results import wording
+from testbed.results import summary
 from testbed.results.charts import as_svg, line_style, tidy
 from testbed.running.frames import Frame
 
 
 def render_report(results: dict[str, Any], series: dict[str, list[Frame]]) -> str:
-    unit, best = wording.RateUnit.of(results), wording.featured(results)
+    unit, best = summary.RateUnit.of(results), summary.featured(results)
     baseline = next((run for run in results["runs"] if run["algorithm"] == "dvr"), None)
     events = [(frame["time"], "; ".join(frame["events"])) for frame in next(iter(series.values())) if frame["events"]]
     environment = Environment(loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined)
     return environment.get_template("report.html").render(
         results=results,
-        how=wording.ENGINE_WORDS[results["engine"]],
+        how=summary.ENGINE_WORDS[results["engine"]],
         unit=unit,
-        verdict=wording.verdict(results),
-        table=wording.comparison(results),
-        caveats=wording.caveats(results),
+        verdict=summary.verdict(results),
+        table=summary.comparison(results),
+        caveats=summary.caveats(results),
         chart=_chart(results, series, [time for time, _ in events]),
         events=events,
         best=best,
         baseline=baseline if baseline is not best else None,
-        change=lambda before, after: wording.percent(
+        change=lambda before, after: summary.percent(
             after / before - 1 if before > 0.002 * results["optimum_mbps"] else None
         ),
     )
@@ -35,7 +35,7 @@ def render_report(results: dict[str, Any], series: dict[str, list[Frame]]) -> st
 
 def _chart(results: dict[str, Any], series: dict[str, list[Frame]], events: list[float]) -> str:
     """Users' text stays out of the chart: events appear as numbers."""
-    unit, first = wording.RateUnit.of(results), next(iter(series.values()))
+    unit, first = summary.RateUnit.of(results), next(iter(series.values()))
     figure = Figure(figsize=(11, 6.6))
     panels = figure.subplots(
         2, 2, gridspec_kw={"left": 0.06, "right": 0.98, "top": 0.87, "bottom": 0.08, "hspace": 0.4}
@@ -52,7 +52,7 @@ def _chart(results: dict[str, Any], series: dict[str, list[Frame]], events: list
         for number, time in enumerate(events[:20], 1):
             axes.axvline(time, color="#888888", linewidth=0.8)
             axes.annotate(f" {number}", (time, 0.93), xycoords=("data", "axes fraction"))
-        tidy(axes, f"{key.split('_')[0].capitalize()} ({name}, {wording.ENGINE_WORDS[results['engine']]})", "Time (s)")
+        tidy(axes, f"{key.split('_')[0].capitalize()} ({name}, {summary.ENGINE_WORDS[results['engine']]})", "Time (s)")
         axes.set(xlim=(0, results["duration_s"]), ylim=(0, max(1.1 * axes.get_ylim()[1], 0.1)))
         axes.xaxis.set_major_locator(MaxNLocator(6))
         axes.yaxis.set_major_locator(MaxNLocator(4))

@@ -30,7 +30,7 @@ class Conditions:
         return active
 
 
-class Script:
+class Timetable:
     """A scenario's timetable. Events can be added while it plays."""
 
     def __init__(self, scenario: Scenario) -> None:

@@ -9,7 +9,7 @@ from bpr.arrays import Floats
 from bpr.atlas import Atlas
 from bpr.dvr import Routes
 from bpr.network import Network
-from ncs_agents.profile import Conduct, Profile, profiles
+from ncs_agents.profile import LocalPolicy, Profile, profiles
 from topologies.scenario import Demand
 
 FRAME_BYTES = 1514
@@ -85,7 +85,7 @@ class Engine(Protocol):
 
     def set_controller(self, state: ControllerState, algorithm: str) -> None: ...
 
-    def set_conduct(self, system: int, conduct: Conduct) -> None: ...
+    def set_policy(self, system: int, policy: LocalPolicy) -> None: ...
 
     def set_ncs(self, system: int, running: bool) -> None: ...
 

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from bpr.arrays import Floats, Ints, add_up
 from bpr.network import Network
-from testbed.running.conditions import Conditions, Script
+from testbed.running.conditions import Conditions, Timetable
 from topologies.matrices import entering
 from topologies.scenario import Scenario
 
@@ -142,5 +142,5 @@ class Optimum:
         return self._known[conditions]
 
     def mean(self, start: float, end: float) -> float:
-        stretches = Script(self.scenario).stretches(start, end)
+        stretches = Timetable(self.scenario).stretches(start, end)
         return sum(length * self.under(conditions) for length, conditions in stretches) / (end - start)

@@ -18,8 +18,8 @@ from bpr.wire import Body
 from ncs_agents.agent import Agent
 from ncs_agents.backlog import Reading
 from ncs_agents.member import Member
-from ncs_agents.profile import Conduct
-from ryu_apps.plugins import make_algorithm
+from ncs_agents.profile import LocalPolicy
+from ryu_apps.controller.plugins import make_algorithm
 from testbed.running.control_log import ControlLog
 from testbed.running.engine import ControllerState, Routing
 
@@ -30,7 +30,7 @@ ENCODED_ENTRIES = 40_000
 class ControlPlane:
     def __init__(self, log: ControlLog, routing: Routing) -> None:
         self.log, self.routing, self.settings = log, routing, log.scenario.settings
-        self.agent = agent = Agent([Member(profile, self.settings, Conduct()) for profile in routing.profiles])
+        self.agent = agent = Agent([Member(profile, self.settings, LocalPolicy()) for profile in routing.profiles])
         """Acts for every AS. Its rules also stand for the flow tables, which outlive a killed NCS."""
         self.members, expires = agent.members, agent.rules.expires.reshape(len(agent.members), -1)
         log.tables = {at: (agent.rules.weights[rows], expires[at]) for at, rows in enumerate(agent.roster.rows_of)}

@@ -7,10 +7,10 @@ import numpy as np
 from bpr.algorithms import STATIC
 from bpr.arrays import Bools, Floats, add_up
 from bpr.loops import on_cycle
-from ncs_agents.profile import Conduct
+from ncs_agents.profile import LocalPolicy
 from testbed.running.control_log import ControlLog
-from testbed.running.director import OVS_RECOVERY
 from testbed.running.engine import FRAME_BYTES, ControllerState, Counters, Routing
+from testbed.running.runner import OVS_RECOVERY
 from testbed.simulation.control_plane import ControlPlane
 from testbed.simulation.fluid import Fluid
 from testbed.simulation.forwarding import Forwarding
@@ -98,7 +98,7 @@ class Simulation:
     def set_controller(self, state: ControllerState, algorithm: str) -> None:
         self.control.set_controller(state, algorithm, self.time)
 
-    def set_conduct(self, system: int, conduct: Conduct) -> None:
+    def set_policy(self, system: int, conduct: LocalPolicy) -> None:
         member = self.control.members[system]
         if member.running:
             self.control.agent.reconfigure(member.profile, conduct, system)

@@ -46,11 +46,11 @@ def violations(engine: Simulation) -> Iterator[str]:
 
 def run_checked(scenario: Scenario, algorithm: str) -> tuple[dict[str, Any], list[str]]:
     """Simulate, checking every second. Returns the result and the violations."""
-    director, found = simulation(scenario, algorithm), []
-    assert isinstance(director.engine, Simulation)
-    for frame in director.frames(detail_every=0):
-        found += [f"{frame['time']} s: {violation}" for violation in violations(director.engine)]
-    result = director.result()
+    runner, found = simulation(scenario, algorithm), []
+    assert isinstance(runner.engine, Simulation)
+    for frame in runner.frames(detail_every=0):
+        found += [f"{frame['time']} s: {violation}" for violation in violations(runner.engine)]
+    result = runner.result()
     return result, found + [f"{result['ttl_expired']} TTL expiries"] * bool(result["ttl_expired"])
 
 

@@ -93,10 +93,10 @@ def scenario_of(run: Run) -> Scenario:
 
 def measure(run: Run) -> dict[str, Any]:
     scenario = scenario_of(run)
-    director = simulation(scenario, run.algorithm)
-    for _ in director.frames(detail_every=0):
+    runner = simulation(scenario, run.algorithm)
+    for _ in runner.frames(detail_every=0):
         pass
-    result = director.result()
+    result = runner.result()
     carried_bytes = result["carried_mbps"] * 1e6 / 8 * scenario.duration
     return {
         **{key: result[f"{key}_mbps"] / 1000 for key in ("carried", "delivered", "dropped")},

@@ -9,8 +9,8 @@ from testbed.emulation.jobs import build
 
 class Running:
     def __init__(self, scenario, algorithm, folder):
-        self.engine, self.director = build(scenario, algorithm, folder, None)
-        self.fabric, self.network, self._frames = self.engine.fabric, scenario.network, self.director.frames()
+        self.engine, self.runner = build(scenario, algorithm, folder, None)
+        self.fabric, self.network, self._frames = self.engine.fabric, scenario.network, self.runner.frames()
 
     def play(self, seconds):
         return [next(self._frames) for _ in range(seconds)]

@@ -93,7 +93,7 @@ def look_around(lab):
     routes = "".join(run(["ip", "route"], pid) for pid in (None, lab.fabric.spaces[0].pid, lab.fabric.senders[0].pid))
     commands = "".join(path.read_text() for path in Path("/proc").glob("[0-9]*/cmdline") if path.exists())
     logs = "".join(lab.engine.apps.logs.last_lines(name) for name in ("controller.log", "ncs-a.log"))
-    seen = commands + logs + repr(lab.play(1)) + repr(lab.director.result())
+    seen = commands + logs + repr(lab.play(1)) + repr(lab.runner.result())
     return routes, [token in seen for token in lab.engine.configs.tokens], "ryu_apps.launch" in commands
 
 

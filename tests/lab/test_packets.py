@@ -7,7 +7,7 @@ from collections import defaultdict
 
 import pytest
 
-from ncs_agents.profile import Conduct
+from ncs_agents.profile import LocalPolicy
 from testbed.emulation.apps import CONTROLLER
 from testbed.emulation.layout import IPERF_PORT, interface
 from testbed.emulation.shell_out import network_of
@@ -80,8 +80,8 @@ def test_a_connection_keeps_to_one_path_and_hashes_do_not_polarise():
 
 def watch_the_queues(lab):
     frames = lab.play(7)
-    backlog = lab.director.log.backlog[0].tolist()
-    return lab.director.result(), frames[-1]["detail"]["arc_queued"], backlog
+    backlog = lab.runner.log.backlog[0].tolist()
+    return lab.runner.result(), frames[-1]["detail"]["arc_queued"], backlog
 
 
 def test_an_overloaded_link_costs_an_unrelated_one_nothing_and_its_backlog_is_measured():
@@ -112,7 +112,7 @@ def test_a_loop_would_be_counted():
 
 
 def watch_shadow_mode(lab):
-    lab.engine.set_conduct(0, Conduct(shadow=True))
+    lab.engine.set_policy(0, LocalPolicy(shadow=True))
     frames = lab.play(4)
     log = lab.engine.apps.logs.last_lines("ncs-a.log")
     return lab.fabric.priority_flows(0), frames[-1]["delivered_mbps"], log
@@ -129,7 +129,7 @@ def watch_prefixes(lab):
     for frame in lab.play(9):
         for rule in frame["detail"]["rules"]:
             targets[rule["to"].split()[0]].add(rule["prefix"])
-    return lab.director.result(), {name: sorted(own) for name, own in targets.items()}
+    return lab.runner.result(), {name: sorted(own) for name, own in targets.items()}
 
 
 def test_rules_can_move_single_prefixes_across_a_capped_inner_link():
@@ -146,8 +146,8 @@ def watch_the_ledgers(lab):
     reports = [{system: told["report"] for system, told in frame["detail"]["told"].items()} for frame in frames[4:]]
     claimed = sum(report["0"]["links"][0]["sent_bytes"] for report in reports if "ledger" in report["0"])
     counted = sum(report["1"]["links"][0].get("received_bytes", 0) for report in reports if "ledger" in report["0"])
-    honest = lab.director.result()["flagged"]
-    lab.director.inject(parse_event({"at": 0, "do": "lie", "as": "A", "factor": 3}, lab.network))
+    honest = lab.runner.result()["flagged"]
+    lab.runner.inject(parse_event({"at": 0, "do": "lie", "as": "A", "factor": 3}, lab.network))
     return claimed, counted, honest, lab.until(lambda frame: frame["detail"]["flagged"])["detail"]["flagged"]
 
 

@@ -6,7 +6,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_l
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from ryu_apps.service import Service
+from ryu_apps.controller.service import Service
 
 CONTENT_TYPE = CONTENT_TYPE_LATEST
 

@@ -1,4 +1,4 @@
-"""The OpenFlow 1.3 messages of an NCS. ncs_agents.forwarding lays out the tables."""
+"""The OpenFlow 1.3 messages of an NCS. ryu_apps.ncs.openflow.tables lays out the tables."""
 
 from collections.abc import Iterator
 from types import SimpleNamespace
@@ -8,9 +8,9 @@ import numpy as np
 
 from bpr.arrays import Floats
 from bpr.prefixes import Prefixes
-from ncs_agents import forwarding
-from ncs_agents.forwarding import COOKIE_KIND_MASK, COUNTER_COOKIE, RULE_COOKIE, RULE_PRIORITY, Table
 from ryu_apps.framework import ofproto, parser
+from ryu_apps.ncs.openflow import tables as forwarding
+from ryu_apps.ncs.openflow.tables import COOKIE_KIND_MASK, COUNTER_COOKIE, RULE_COOKIE, RULE_PRIORITY, Table
 
 IPV4 = 0x0800
 EVERYTHING = {"out_port": ofproto.OFPP_ANY, "out_group": ofproto.OFPG_ANY}

@@ -8,13 +8,13 @@ from typing import Any
 
 from bpr.algorithms import STATIC
 from bpr.dvr import converge
-from ncs_agents.profile import Conduct
-from testbed.running.conditions import EPSILON, Conditions, Script
+from ncs_agents.profile import LocalPolicy
+from testbed.running.algorithms import label
+from testbed.running.conditions import EPSILON, Conditions, Timetable
 from testbed.running.control_log import ControlLog
 from testbed.running.engine import ControllerState, Counters, Engine, Routing
 from testbed.running.frames import Frame, detail, figures
 from testbed.running.optimum import Optimum
-from testbed.running.plugins import label
 from testbed.running.validity import Validity
 from topologies.scenario import Event, Scenario
 from topologies.units import mbps
@@ -43,7 +43,7 @@ def frame_interval(scenario: Scenario) -> float:
     return period * math.ceil(duration / period / MAX_FRAMES)
 
 
-class Director:
+class ScenarioRunner:
     """The engine starts with `routing`, and with a controller if the algorithm has one."""
 
     def __init__(
@@ -51,11 +51,11 @@ class Director:
     ) -> None:
         self.engine, self.log, self.routing, self.optimum = engine, log, routing, optimum
         self.scenario = log.scenario
-        self.script = Script(self.scenario)
+        self.timetable = Timetable(self.scenario)
         self.algorithm = self.first_algorithm = algorithm
         self.time = 0.0
         self._controller: ControllerState = "running"
-        self._conduct = [Conduct()] * len(self.scenario.network.systems)
+        self._conduct = [LocalPolicy()] * len(self.scenario.network.systems)
         self._stopped: set[int] = set()
         self._played = 0
         self._conditions: Conditions | None = None
@@ -68,7 +68,7 @@ class Director:
 
     def inject(self, event: Event) -> None:
         """Have an event happen now."""
-        self.script.add(replace(event, at=self.time))
+        self.timetable.add(replace(event, at=self.time))
 
     def frames(self, detail_every: int = 1) -> Iterator[Frame]:
         """Run to the end. Every `detail_every`-th frame has the detail for the dashboard; with 0, none has."""
@@ -117,7 +117,7 @@ class Director:
             "algorithm": label(self.algorithm),
             "controller": self._controller_state(),
             "optimum_mbps": self.optimum and mbps(self.optimum.under(self._conditions)),
-            "load": next((e.value for e in reversed(self.script.events[: self._played]) if e.action == "load"), 1.0),
+            "load": next((e.value for e in reversed(self.timetable.events[: self._played]) if e.action == "load"), 1.0),
             "down": sorted(self._conditions.down),
             "refusing": [system for system, conduct in enumerate(self._conduct) if not conduct.accepting],
             "stopped": sorted(self._stopped),
@@ -130,11 +130,13 @@ class Director:
 
     def _run_until(self, until: float) -> None:
         while self.time < until - EPSILON:
-            while self._played < len(events := self.script.events) and events[self._played].at <= self.time + EPSILON:
+            while (
+                self._played < len(events := self.timetable.events) and events[self._played].at <= self.time + EPSILON
+            ):
                 self._play(events[self._played])
                 self._played += 1
-            self._follow(self.script.conditions(self.time))
-            self.time = min(until, self.script.next_change(self.time), self._reconverge_at)
+            self._follow(self.timetable.conditions(self.time))
+            self.time = min(until, self.timetable.next_change(self.time), self._reconverge_at)
             self.engine.advance(self.time)
 
     def _follow(self, conditions: Conditions) -> None:
@@ -180,7 +182,7 @@ class Director:
         for system in event.systems:
             if event.action in conduct:
                 self._conduct[system] = replace(self._conduct[system], **conduct[event.action])
-                self.engine.set_conduct(system, self._conduct[system])
+                self.engine.set_policy(system, self._conduct[system])
             elif event.action in ("stop-ncs", "start-ncs") and (system in self._stopped) == (
                 event.action == "start-ncs"
             ):

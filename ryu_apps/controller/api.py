@@ -8,10 +8,10 @@ from werkzeug.exceptions import HTTPException
 
 from bpr.messages import Refusal
 from bpr.wire import Body, MembershipBody, ReportBody, VerdictBody
-from ryu_apps import metrics
-from ryu_apps.openapi import STATUS, specification
+from ryu_apps.controller import metrics
+from ryu_apps.controller.openapi import STATUS, specification
+from ryu_apps.controller.service import Service
 from ryu_apps.process import log
-from ryu_apps.service import Service
 
 B = TypeVar("B", bound=Body)
 

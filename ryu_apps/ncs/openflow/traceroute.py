@@ -3,7 +3,7 @@
 from scapy.layers.inet import ICMP, IP, UDP
 from scapy.layers.l2 import Ether
 
-from ncs_agents.forwarding import TRACEROUTE_PORTS, UNTAGGED
+from ryu_apps.ncs.openflow.tables import TRACEROUTE_PORTS, UNTAGGED
 
 ECHO_REQUEST = 8
 

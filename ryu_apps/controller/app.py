@@ -3,11 +3,11 @@
 import gc
 import time
 
-from ryu_apps.api import create_api
 from ryu_apps.config import ControllerConfig
+from ryu_apps.controller.api import create_api
+from ryu_apps.controller.service import Service
 from ryu_apps.framework import App, hub, wsgi_server
-from ryu_apps.process import POLL, Reloader, emit, log, vital
-from ryu_apps.service import Service
+from ryu_apps.process import POLL, Reloader, emit, exit_on_error, log
 
 
 class ControllerApp(App):
@@ -20,7 +20,7 @@ class ControllerApp(App):
 
     def run(self) -> None:
         gc.freeze()  # Else each search for garbage goes through the whole atlas, and holds up every request.
-        hub.spawn(vital(self.serve))
+        hub.spawn(exit_on_error(self.serve))
         emit("configured", serial=self.source.config.serial)
         emit("ready")
         announced: set[int] = set()

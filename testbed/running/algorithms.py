@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from bpr.algorithms import CONTROLLED, STATIC
-from ryu_apps.plugins import make_algorithm
+from ryu_apps.controller.plugins import make_algorithm
 from topologies.errors import InputError, suggestion
 
 

@@ -11,10 +11,10 @@ from bpr.messages import Membership, Proposals, Refusal, Report, Verdict
 from bpr.wire import Body
 from ncs_agents.agent import Agent
 from ncs_agents.backlog import Reading
-from ryu_apps.client import Client
 from ryu_apps.config import Upstream
 from ryu_apps.framework import hub
-from ryu_apps.process import emit, log, vital
+from ryu_apps.ncs.client import Client
+from ryu_apps.process import emit, exit_on_error, log
 
 
 class Liaison:
@@ -48,7 +48,7 @@ class Liaison:
         if membership := self.member.membership_update(now):
             self._membership, self._joined = membership, False
 
-    @vital
+    @exit_on_error
     def _exchange(self, upstream: Upstream, steps: Callable[[Client], None]) -> None:
         with closing(Client(upstream, timeout=self.member.settings.period)) as client:
             try:

@@ -20,12 +20,12 @@ from bpr.codec import Codec
 from bpr.messages import Proposals
 from ncs_agents.agent import Agent
 from ncs_agents.member import Member
-from ryu_apps import openflow
 from ryu_apps.config import Address, NcsConfig
 from ryu_apps.framework import App, handler, ofp_event, ofproto
-from ryu_apps.liaison import Liaison
-from ryu_apps.meter import Meter
-from ryu_apps.process import POLL, Reloader, emit, log, vital
+from ryu_apps.ncs.liaison import Liaison
+from ryu_apps.ncs.openflow import messages as openflow
+from ryu_apps.ncs.openflow.counters import Meter
+from ryu_apps.process import POLL, Reloader, emit, exit_on_error, log
 
 COUNTERS_AHEAD = 0.25  # Seconds before the end of a period at which the routers are asked for their counters.
 
@@ -81,7 +81,7 @@ class NcsApp(App):
         if event.msg.datapath.id in self.switches:
             self.inbox.put(partial(self._heard, event.msg))
 
-    @vital
+    @exit_on_error
     def run(self) -> None:
         self.meter.read(time.time(), complete=False)
         self._acknowledge()
@@ -118,7 +118,7 @@ class NcsApp(App):
 
     def _acknowledge(self) -> None:
         if self.config.expect_traceroute:
-            import_module("ryu_apps.expired")
+            import_module("ryu_apps.ncs.openflow.traceroute")
         emit("configured", serial=self.config.serial)
 
     def _keep_time(self) -> float:
@@ -229,7 +229,9 @@ class NcsApp(App):
             if not holders:
                 self.agent.rules.remove(np.arange(len(self.agent.prefixes)) == target, "idle timeout")
         elif kind == ofproto.OFPT_PACKET_IN and message.reason == ofproto.OFPR_INVALID_TTL:
-            from ryu_apps.expired import answer_to_probe  # Scapy takes a second to load, and is seldom needed.
+            from ryu_apps.ncs.openflow.traceroute import (
+                answer_to_probe,  # Scapy takes a second to load, and is seldom needed.
+            )
 
             if answer := answer_to_probe(message.data, self.switches[dpid].address):
                 message.datapath.send(openflow.inject(answer))

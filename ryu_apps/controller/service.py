@@ -11,8 +11,8 @@ from bpr.controller import Controller
 from bpr.messages import Proposals, Refusal
 from bpr.wire import MembershipBody, ProposalsBody, ReportBody, TermsBody, VerdictBody
 from ryu_apps.config import ControllerConfig
-from ryu_apps.planner import SplitInBackground, prompt
-from ryu_apps.plugins import make_algorithm
+from ryu_apps.controller.planner import SplitInBackground, prompt
+from ryu_apps.controller.plugins import make_algorithm
 
 REQUESTS_PER_PERIOD = 20
 EARLY = 0.1  # The share of a period by which an AS's clock may run ahead.

@@ -31,7 +31,9 @@ class SplitInBackground(Algorithm):
     def __init__(self, atlas: Atlas) -> None:
         self._channel, theirs = socket.socketpair()  # Eventlet's pipes cannot carry pickled arrays.
         with theirs:
-            self.process = subprocess.Popen([sys.executable, "-m", "ryu_apps.planner"], stdin=theirs.fileno())
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", "ryu_apps.controller.planner"], stdin=theirs.fileno()
+            )
         self._plan = Rules()
         self._ask(replace(atlas))  # A copy has none of the cached tables.
 

@@ -1,6 +1,6 @@
 """The OpenAPI description of the controller, made from the models that check each request.
 
-`python -m ryu_apps.openapi > docs/openapi.json` renews the copy in the docs.
+`python -m ryu_apps.controller.openapi > docs/openapi.json` renews the copy in the docs.
 """
 
 import json

@@ -8,7 +8,7 @@ from bpr.arrays import ratio
 from bpr.prefixes import Prefixes
 from ncs_agents.backlog import Reading
 from ryu_apps.config import NcsConfig
-from ryu_apps.queues import QueueReader, interface_counts
+from ryu_apps.ncs.openflow.queues import QueueReader, interface_counts
 
 MAX_SKEW = 0.05  # The share of a period by which a reading may be late, and still be compared with others.
 

@@ -1,0 +1,1 @@
+"""The dataplane of an AS whose routers are Open vSwitch bridges."""
