@@ -21,6 +21,12 @@ def add_up(slots: Ints, amounts: Floats, size: int) -> Floats:
     return np.bincount(slots, amounts, size).astype(np.float64, copy=False)
 
 
+def where_true(table: Bools) -> tuple[Ints, Ints]:
+    """The rows and the columns of the flags that are set. Several times faster than `np.nonzero`."""
+    rows, columns = np.divmod(np.flatnonzero(table), table.shape[1])
+    return rows, columns
+
+
 def row_totals(table: Floats) -> Floats:
     """Several times faster than `sum(axis=1)` on short rows."""
     totals: Floats = np.einsum("ij->i", table)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bpr.arrays import Bools, Ints
+from bpr.arrays import Bools, Ints, where_true
 from bpr.network import AutonomousSystem, Network
 from bpr.prefixes import Prefixes
 
@@ -38,13 +38,21 @@ class Atlas:
     @classmethod
     def of(cls, network: Network, routes: "Routes", epoch: int = 0) -> "Atlas":
         used = np.zeros((network.peering_arcs, len(network.systems)), dtype=bool)
-        routed = routes.exit >= 0
-        used[routes.exit[routed], np.nonzero(routed)[1]] = True
+        routers, destinations = np.nonzero(routes.exit >= 0)
+        used[routes.exit[routers, destinations], destinations] = True
         arcs = []
         for arc in range(network.peering_arcs):
             tail, head = int(network.tail[arc]), int(network.head[arc])
-            dvr_for, up = tuple(np.flatnonzero(used[arc]).tolist()), arc // 2 not in routes.down
-            arcs.append(PeeringArc(tail, head, dvr_for, network.climbs(tail, head), network.descends(tail, head), up))
+            arcs.append(
+                PeeringArc(
+                    tail=tail,
+                    head=head,
+                    dvr_for=tuple(np.flatnonzero(used[arc]).tolist()),
+                    climbs=network.climbs(tail, head),
+                    descends=network.descends(tail, head),
+                    up=arc // 2 not in routes.down,
+                )
+            )
         return cls(network.systems, tuple(arcs), tuple(map(tuple, routes.hops.tolist())), epoch)
 
     def __len__(self) -> int:
@@ -105,6 +113,7 @@ class Atlas:
 
     @cached_property
     def edges_of(self) -> tuple[slice, ...]:
+        """Each AS's outgoing edges."""
         bounds = np.searchsorted(self.edge_tail, np.arange(len(self) + 1)).tolist()
         return tuple(map(slice, bounds, bounds[1:]))
 
@@ -115,13 +124,18 @@ class Atlas:
 
     @cached_property
     def nearer(self) -> Bools:
-        """Whether an edge leads to an AS with fewer DVR hops to the destination (Algorithm 4, line 4)."""
+        """By edge and destination AS: whether the edge leads to an AS with fewer DVR hops to go."""
         beyond = self.hops[self.edge_head]
         return (beyond >= 0) & (beyond < self.hops[self.edge_tail])
+
+    @cached_property
+    def last_hop(self) -> Bools:
+        """By edge and destination AS: whether the edge ends in the destination."""
+        return self.edge_head[:, None] == np.arange(len(self))
 
     def on_edges(self, by_arc: Bools) -> Bools:
         """Turn flags by arc and column into flags by edge and column."""
         by_edge = np.zeros((len(self.first_arc), by_arc.shape[1]), dtype=bool)
-        arcs, columns = np.divmod(np.flatnonzero(by_arc), by_arc.shape[1])
+        arcs, columns = where_true(by_arc)
         by_edge[self.edge_of[arcs], columns] = True
         return by_edge

@@ -5,6 +5,7 @@ is what its backlog claims. Neighbours count both the transit traffic going in a
 """
 
 from collections.abc import Mapping
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,72 +18,113 @@ FACTOR = 2.0  # Halfway between honest and the threefold misstatement that has t
 LEAK = 0.002  # This share of all traffic may vanish outside the queues.
 A_FEW_PACKETS = 10_000  # Bytes. Counters are not all read at one instant.
 
+Bytes = TypeVar("Bytes", float, Floats)
 
-def tolerance(taken_in: Floats) -> Floats:
+
+def tolerance(taken_in: Bytes) -> Bytes:
     """By how much one period's books may fail to balance. A ledger declares any imbalance beyond this."""
     return LEAK * taken_in + A_FEW_PACKETS
+
+
+class Evidence(NamedTuple):
+    """The bytes that stayed in each AS or were dropped there, by three accounts. NaN where there is none."""
+
+    claimed: Floats
+    """By its backlog."""
+    witnessed: Floats
+    """By its neighbours' counts."""
+    counted: Floats
+    """By its own counts."""
+    margin: Floats
+    """By how much honest accounts may differ."""
 
 
 class Auditor:
     def __init__(self, atlas: Atlas) -> None:
         self.atlas = atlas
-        self.last_round = -1
-        self.queued = np.full(len(atlas), np.nan)
-        self.last_misfit = np.full(len(atlas), -np.inf)
-        self.history = np.full((4, WINDOW, len(atlas)), np.nan)
-        """Newest first: the tolerance, then the growth as claimed, by the neighbours' counts, and by the AS's own.
-        NaN where there is no evidence.
-        """
+        self._last_round = -1
+        self._queued = np.full(len(atlas), np.nan)
+        self._last_misfit = np.full(len(atlas), -np.inf)
+        self._history = np.full((len(Evidence._fields), WINDOW, len(atlas)), np.nan)
+        """Each field of the evidence, by period (newest first) and AS."""
 
     def examine(self, round_: int, reports: Mapping[int, Report], alarm: Floats) -> dict[int, str]:
         """Take in one round. Returns the ASes that it shows to be lying, each with the finding."""
-        if round_ != self.last_round + 1:
-            self.queued[:] = np.nan
-        self.last_round = round_
-        self.history[:, 1:] = self.history[:, :-1]
-        self.history[:, 0] = self._evidence(reports)
-        # Each row is a run of periods that ends now. Long ones show a small steady lie, short ones a queue that swings.
-        margin, claimed, witnessed, own = self.history.cumsum(axis=1)
-        # Where the two ends of a link disagree, either may be the liar, so a claim that fits either count stands.
-        misfit = _misfit(claimed, own, margin + alarm)
-        if misfit.any():
-            # A single loss that the AS did not notice is no lie: it counts once, and not in every run that holds it.
-            unnoticed = np.maximum.accumulate(np.maximum(self.history[3] - np.maximum(self.history[1], 0), 0))
-            unnoticed[0] = 0
-            misfit &= _misfit(claimed, witnessed, margin + alarm) & _misfit(claimed, own - unnoticed, margin + alarm)
-        findings = {}  # It takes a misfit in two rounds.
-        for window, system in np.argwhere(misfit & (round_ - self.last_misfit < WINDOW)).tolist():
-            said, seen = claimed[window, system], witnessed[window, system]
-            findings[system] = (
-                f"{'overstates' if said > seen else 'understates'} its backlog: it claimed {said:,.0f} bytes"
-                f" over {window + 1} period{'s' * bool(window)}, and its neighbours measured {seen:,.0f}"
-            )
-        self.last_misfit[misfit.any(axis=0)] = round_
-        return findings
+        if round_ != self._last_round + 1:
+            self._queued[:] = np.nan
+        self._last_round = round_
+        self._history[:, 1:] = self._history[:, :-1]
+        self._history[:, 0] = self._evidence(reports)
 
-    def _evidence(self, reports: Mapping[int, Report]) -> tuple[Floats, ...]:
-        atlas, count = self.atlas, len(self.atlas)
-        sent, in_transit, arrived = np.full((3, len(atlas.arcs)), np.nan)
-        totals = np.full((count, 5), np.nan)
+        # Row i is the last i + 1 periods. Long runs show a small steady lie, short ones a queue that swings.
+        runs = Evidence(*self._history.cumsum(axis=1))
+        margin = runs.margin + alarm
+        # Where the two ends of a link disagree, either may be the liar, so a claim that fits either count stands.
+        misfit = _misfit(runs.claimed, runs.counted, margin)
+        if misfit.any():
+            misfit &= _misfit(runs.claimed, runs.witnessed, margin)
+            misfit &= _misfit(runs.claimed, runs.counted - self._largest_unnoticed_loss(), margin)
+
+        repeated = misfit & (round_ - self._last_misfit < WINDOW)
+        self._last_misfit[misfit.any(axis=0)] = round_
+        return {
+            system: _finding(runs.claimed[row, system], runs.witnessed[row, system], periods=row + 1)
+            for row, system in np.argwhere(repeated).tolist()
+        }
+
+    def forget(self, system: int) -> None:
+        """Hold nothing that has happened so far against an AS."""
+        self._history[:, :, system] = np.nan
+        self._last_misfit[system] = -np.inf
+
+    def _largest_unnoticed_loss(self) -> Floats:
+        """By run and AS. A single loss is no lie: it should misfit in its own period, not in every run after."""
+        periods = Evidence(*self._history)
+        unnoticed = np.maximum(periods.counted - np.maximum(periods.claimed, 0), 0)
+        largest = np.maximum.accumulate(unnoticed)
+        largest[0] = 0
+        return largest
+
+    def _evidence(self, reports: Mapping[int, Report]) -> Evidence:
+        atlas, systems = self.atlas, len(self.atlas)
+        sent, in_transit, received = (np.full(len(atlas.arcs), np.nan) for _ in range(3))
+        entered, delivered, backlog, queued, imbalance = np.full((5, systems), np.nan)
         for system, report in reports.items():
             if ledger := report.ledger:
                 arcs = atlas.exits_of[system]
-                sent[arcs], in_transit[arcs], arrived[arcs] = ledger.sent, ledger.sent_in_transit, ledger.received
-                totals[system] = ledger.entered, ledger.delivered, report.backlog.sum(), ledger.queued, ledger.imbalance
-        entered, delivered, backlog, queued, imbalance = totals.T
-        received = arrived[np.arange(len(arrived)) ^ 1]
-        taken_in = entered + add_up(atlas.head, received, count)
-        own = taken_in - delivered - add_up(atlas.tail, sent, count)
+                sent[arcs] = ledger.sent
+                in_transit[arcs] = ledger.sent_in_transit
+                received[arcs ^ 1] = ledger.received  # The opposite direction of each link.
+                entered[system] = ledger.entered
+                delivered[system] = ledger.delivered
+                backlog[system] = report.backlog.sum()
+                queued[system] = ledger.queued
+                imbalance[system] = ledger.imbalance
+
+        claimed = backlog - self._queued
+        self._queued = queued
+
+        taken_in = entered + add_up(atlas.head, received, systems)
+        counted = taken_in - delivered - add_up(atlas.tail, sent, systems)
+
         # Where a neighbour gives no count, the AS's own has to do.
         in_transit[np.isnan(in_transit) & (received == 0)] = 0
-        to_pass_on = entered + add_up(atlas.head, in_transit, count)
+        to_pass_on = entered + add_up(atlas.head, in_transit, systems)
         to_pass_on = np.where(np.isnan(to_pass_on), taken_in - delivered, to_pass_on)
-        passed_on = add_up(atlas.tail, np.where(np.isnan(received), sent, received), count)
-        claimed, self.queued = backlog - self.queued, queued
-        return tolerance(taken_in) + imbalance, claimed, to_pass_on - passed_on, own
+        crossed = np.where(np.isnan(received), sent, received)
+        passed_on = add_up(atlas.tail, crossed, systems)
+        return Evidence(claimed, to_pass_on - passed_on, counted, tolerance(taken_in) + imbalance)
 
 
 def _misfit(claimed: Floats, counted: Floats, margin: Floats) -> Bools:
     """Whether the two differ by more than the margin, and in sign or by more than FACTOR."""
     smaller = np.minimum(abs(claimed), abs(counted))
     return abs(claimed - counted) > np.maximum(margin, (FACTOR - 1) * smaller)
+
+
+def _finding(claimed: float, witnessed: float, periods: int) -> str:
+    verb = "overstates" if claimed > witnessed else "understates"
+    span = "1 period" if periods == 1 else f"{periods} periods"
+    return (
+        f"{verb} its backlog: it claimed {claimed:,.0f} bytes over {span}, and its neighbours measured {witnessed:,.0f}"
+    )

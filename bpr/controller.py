@@ -1,57 +1,79 @@
-"""The controller's state: who has joined, what they reported, and which rules may still be alive."""
+"""The controller's state: who has joined, what they reported, and who is evicted."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from bpr.algorithms.base import Algorithm, Snapshot
+from bpr.arrays import Bools, Floats
 from bpr.atlas import Atlas
 from bpr.audit import Auditor
-from bpr.loops import loop_free
+from bpr.live_rules import LiveRules
 from bpr.messages import LinkLoads, Membership, Proposals, Refusal, Report, Rules
-from bpr.policy import narrow, permitted_edges
+from bpr.policy import Policies
 from bpr.settings import Settings
+from bpr.vetting import vetted
+
+
+@dataclass(frozen=True)
+class Eviction:
+    finding: str
+    rules_until: int
+    """The last round in which a rule from before the eviction can be alive."""
+
+
+@dataclass(frozen=True)
+class Round:
+    """A round that takes no more reports, and awaits its rules."""
+
+    number: int
+    reporters: tuple[int, ...]
+    snapshot: Snapshot
+    ready: bool
+    """False while some AS may hold rules that the controller does not know. No new rule is safe then."""
 
 
 class Controller:
-    """Round k closes the period that ends at k x period. It never sees a router, and only proposes.
-
-    An NCS applies proposals only within the round that they answer, and each report lists the rules that it
-    holds. So the rules that may be alive are those last reported plus those proposed since.
-    """
+    """Round k closes the period that ends at k x period. It never sees a router, and only proposes."""
 
     def __init__(
-        self, atlas: Atlas, settings: Settings, algorithm: Algorithm, first_round: int, clock: Callable[[], float]
+        self,
+        atlas: Atlas,
+        settings: Settings,
+        first_round: int,
+        clock: Callable[[], float],
+        policies: Policies | None = None,
     ) -> None:
-        self.atlas, self.settings, self.algorithm, self.clock = atlas, settings, algorithm, clock
+        self.atlas = atlas
+        self.settings = settings
+        self.clock = clock
+        self.policies = policies or Policies.of(atlas)
         self.members: dict[int, Membership] = {}
         self.reports: dict[int, Report] = {}
-        self.evicted: dict[int, str] = {}
-        self.decided = first_round - 1
+        self.evicted: dict[int, Eviction] = {}
+        self.last_closed = first_round - 1
         self._auditor = Auditor(atlas)
-        self._permitted = self._published = permitted_edges(atlas)
+        self._live = LiveRules(atlas, settings, first_round)
         self._capacity = np.zeros(len(atlas.arcs))
         self._usable = np.zeros(len(atlas.arcs), dtype=bool)
         self._quota = np.ones(len(atlas.arcs), dtype=np.intp)
-        self._held = np.zeros((len(atlas.arcs), len(atlas)), dtype=bool)
-        # One round for a late install, and one for the switch to notice the timeout.
-        self._rule_rounds = int(np.ceil((settings.lifetime + 1) / settings.period)) + 1
-        self._last_proposed = np.full(len(atlas), first_round - 1)
-        # An earlier controller may have left rules at any AS that has not yet said what it holds.
-        self._unknown = np.array([system.member for system in atlas.systems])
+
+    def check_membership(self, system: int, membership: Membership) -> None:
+        self._require_standing(system)
+        arcs = self.atlas.exits_of[system].tolist()
+        if [link.arc for link in membership.links] != arcs:
+            raise Refusal("malformed", f"list exactly this AS's links, in order: {arcs}")
 
     def join(self, system: int, membership: Membership) -> None:
-        self._require_standing(system)
-        arcs = self.atlas.exits_of[system]
-        if [link.arc for link in membership.links] != arcs.tolist():
-            raise Refusal("malformed", f"list exactly this AS's links, in order: {arcs.tolist()}")
-        earlier = self.members.get(system)
+        self.check_membership(system, membership)
         self.members[system] = membership
-        self._capacity[arcs] = [link.capacity for link in membership.links]
-        self._usable[arcs] = [link.usable and link.capacity > 0 for link in membership.links] & self.atlas.up[arcs]
-        self._quota[arcs] = [link.quota for link in membership.links]
-        if set(membership.deny) != set(earlier.deny if earlier else self.atlas.systems[system].deny):
-            self._permitted = narrow(self.atlas, self._published, {i: m.deny for i, m in self.members.items()})
+        if self.policies.differ_from(system, membership.deny):
+            self.policies = self.policies.with_deny(system, membership.deny)
+        for link in membership.links:
+            self._capacity[link.arc] = link.capacity
+            self._usable[link.arc] = link.usable and link.capacity > 0 and self.atlas.up[link.arc]
+            self._quota[link.arc] = link.quota
 
     def submit(self, system: int, report: Report, current_round: int) -> None:
         self._require_standing(system)
@@ -61,94 +83,129 @@ class Controller:
             raise Refusal("stale", f"the report is for routing epoch {report.epoch}, not {self.atlas.epoch}")
         if system in self.reports and self.reports[system].round == report.round:
             raise Refusal("repeated", f"round {report.round} has already been reported")
-        if report.round == current_round <= self.decided:
-            raise Refusal("stale", f"round {report.round} has already been decided")
         if report.round != current_round:
             raise Refusal("stale", f"round {report.round} is not open; the current round is {current_round}")
+        if report.round <= self.last_closed:
+            raise Refusal("stale", f"round {report.round} has already been decided")
         self.reports[system] = report
-        self._held[self.atlas.exits_of[system]] = report.held
-        self._unknown[system] = False
+        self._live.reported(system, report.held)
 
-    def decide(self, round_: int) -> dict[int, Proposals]:
-        """Close the round. Returns the proposals for each AS that reported in it."""
-        self.decided = round_
-        fresh = {system: report for system, report in self.reports.items() if report.round == round_}
-        for system in np.flatnonzero(round_ - self._last_proposed > self._rule_rounds).tolist():
-            if system not in fresh:
-                self._held[self.atlas.exits_of[system]] = self._unknown[system] = False
+    def decide(self, number: int, algorithm: Algorithm) -> dict[int, Proposals]:
+        """A whole round in one call, for a caller that has nothing else to do meanwhile."""
+        round_ = self.close_round(number, algorithm.needs_loads)
+        if not round_.ready:
+            return self.propose_nothing(round_)
+        return self.propose(round_, algorithm.decide(round_.snapshot), algorithm.complete)
+
+    def close_round(self, number: int, with_loads: bool) -> Round:
+        """Take no more reports for the round, audit those that came, and sum up what is known."""
+        self.last_closed = number
+        fresh = {system: report for system, report in self.reports.items() if report.round == number}
+        self._live.expire(number, fresh)
         if self.settings.audit:
-            self.evicted |= self._auditor.examine(round_, fresh, self._per_member(lambda member: member.alarm))
-        snapshot = self.snapshot(round_)
-        waiting = self._unknown.any()
-        rules = Rules() if waiting else self._vetted(snapshot, self.algorithm.decide(snapshot))
-        self._held[rules.arcs, self.atlas.prefixes.origin[rules.targets]] = True
-        owners = self.atlas.tail[rules.arcs]
-        self._last_proposed[owners] = round_
-        order = np.argsort(owners.astype(np.uint16), kind="stable")  # NumPy sorts 16 bits by radix.
-        rules, bounds = rules[order], np.searchsorted(owners[order], np.arange(len(self.atlas) + 1)).tolist()
-        complete = (self.algorithm.complete or self.settings.loop_check == "paper") and not waiting
-        return {
-            system: Proposals(
-                round_, self.atlas.epoch, self.settings.lifetime, rules[bounds[system] : bounds[system + 1]], complete
-            )
-            for system in fresh
-        }
+            for system, finding in self._auditor.examine(number, fresh, self._alarm_levels()).items():
+                self.evict(system, Eviction(finding, int(self._live.last_round[system])))
+        return Round(number, tuple(fresh), self.snapshot(number, with_loads), self._live.all_known)
 
-    def snapshot(self, round_: int) -> Snapshot:
-        atlas, count = self.atlas, len(self.atlas)
-        heard, present = np.zeros((2, count), dtype=bool)
-        backlog, forecast = np.zeros((2, count, len(atlas.prefixes)))
-        loads = LinkLoads(*np.zeros((2, len(atlas.arcs), count))) if self.algorithm.needs_loads else None
-        for system, report in self.reports.items():
-            current = round_ - report.round <= (self.settings.lifetime_periods if report.calm else 0)
-            if not current or system in self.evicted or (loads and not report.loads):
-                continue
-            heard[system], present[system] = True, report.round == round_
-            backlog[system], forecast[system] = report.backlog, report.forecast
-            if loads and report.loads:
-                loads.offered[atlas.exits_of[system]] = report.loads.offered
-                loads.sent[atlas.exits_of[system]] = report.loads.sent
+    def propose(self, round_: Round, rules: Rules, complete: bool) -> dict[int, Proposals]:
+        """Vet the algorithm's rules, and give each AS that reported its own."""
+        rules = vetted(round_.snapshot, rules)
+        self._live.proposed(round_.number, rules)
+        # The paper's loop check holds only if no earlier rule stays.
+        return self._addressed(round_, rules, complete or self.settings.loop_check == "paper")
+
+    def propose_nothing(self, round_: Round) -> dict[int, Proposals]:
+        """Each AS keeps the rules that it has, until they expire."""
+        return self._addressed(round_, Rules(), complete=False)
+
+    def evict(self, system: int, eviction: Eviction) -> None:
+        """Also for an earlier controller's evictions. Such an AS cannot report, so nobody should wait for it to."""
+        self.evicted[system] = eviction
+        self._live.last_round[system] = min(self._live.last_round[system], eviction.rules_until)
+
+    def readmit(self, system: int) -> None:
+        del self.evicted[system]
+        self._auditor.forget(system)
+
+    def snapshot(self, number: int, with_loads: bool) -> Snapshot:
+        atlas = self.atlas
+        reports = self._standing_reports(number, with_loads)
+        backlog = np.zeros((len(atlas), len(atlas.prefixes)))
+        forecast = np.zeros_like(backlog)
+        for system, report in reports.items():
+            backlog[system] = report.backlog
+            forecast[system] = report.forecast
+
+        heard = self._flags(list(reports))
+        present = [system for system, report in reports.items() if report.round == number]
         # Silence is not spare capacity: no rule leads into an AS that is not heard, unless DVR does too.
-        vouched = heard[atlas.edge_head, None] | atlas.dvr_edges | (atlas.edge_head[:, None] == np.arange(count))
+        vouched_for = heard[atlas.edge_head, None] | atlas.last_hop | atlas.dvr_edges
         return Snapshot(
             atlas=atlas,
             settings=self.settings,
             heard=heard,
-            accepting=present & (self._per_member(lambda member: member.accepting) > 0),
-            aggregates=self._per_member(lambda member: member.aggregates) > 0,
-            alarm=self._per_member(lambda member: member.alarm),
+            accepting=self._flags([system for system in present if self.members[system].accepting]),
+            aggregates=self._flags([system for system, member in self.members.items() if member.aggregates]),
+            alarm=self._alarm_levels(),
             capacity=self._capacity.copy(),
             usable=self._usable.copy(),
             quota=self._quota.copy(),
             backlog=backlog,
             forecast=forecast,
-            permitted=self._permitted & vouched,
-            alive=atlas.on_edges(self._held),
-            loads=loads,
+            permitted=self.policies.permitted & vouched_for,
+            alive=self._live.by_edge(),
+            loads=self._loads(reports) if with_loads else None,
             clock=self.clock,
         )
 
-    def _vetted(self, snapshot: Snapshot, rules: Rules) -> Rules:
-        """Drop any rule that breaks the contract, so that no algorithm, ours or a user's, can cause a loop."""
-        atlas = self.atlas
-        cells = atlas.edge_of.take(rules.arcs) * len(atlas) + atlas.prefixes.origin.take(rules.targets)
-        sound = snapshot.permitted.take(cells) & (snapshot.usable & snapshot.accepting[atlas.tail]).take(rules.arcs)
-        added = np.zeros_like(snapshot.alive)
-        added.put(cells[sound], True)
-        if self.settings.loop_check == "safe" and ((added | snapshot.alive) & ~atlas.nearer).any():
-            sound &= loop_free(atlas, snapshot.standing, added).take(cells)
-        if sound.all():
-            return rules
-        rule_of = atlas.tail[rules.arcs] * len(atlas.prefixes) + rules.targets
-        return rules[~np.isin(rule_of, rule_of[~sound])]
+    def _standing_reports(self, number: int, with_loads: bool) -> dict[int, Report]:
+        """The reports that count in a round: its own, and calm ones from up to a lifetime ago."""
+        standing = {}
+        for system, report in self.reports.items():
+            stands_for = self.settings.lifetime_periods if report.calm else 0
+            withholds_loads = with_loads and report.loads is None
+            if number - report.round <= stands_for and system not in self.evicted and not withholds_loads:
+                standing[system] = report
+        return standing
 
-    def _per_member(self, field: Callable[[Membership], float]) -> np.ndarray:
-        values = np.zeros(len(self.atlas))
-        values[list(self.members)] = [field(member) for member in self.members.values()]
-        return values
+    def _loads(self, reports: dict[int, Report]) -> LinkLoads:
+        shape = len(self.atlas.arcs), len(self.atlas)
+        loads = LinkLoads(np.zeros(shape), np.zeros(shape))
+        for system, report in reports.items():
+            assert report.loads
+            loads.offered[self.atlas.exits_of[system]] = report.loads.offered
+            loads.sent[self.atlas.exits_of[system]] = report.loads.sent
+        return loads
+
+    def _addressed(self, round_: Round, rules: Rules, complete: bool) -> dict[int, Proposals]:
+        owners = self.atlas.tail[rules.arcs]
+        # NumPy sorts 16-bit keys in linear time, which tells with millions of rules.
+        order = np.argsort(owners.astype(np.uint16), kind="stable")
+        rules = rules[order]
+        starts = np.searchsorted(owners[order], np.arange(len(self.atlas) + 1)).tolist()
+        return {
+            system: Proposals(
+                round=round_.number,
+                epoch=self.atlas.epoch,
+                lifetime=self.settings.lifetime,
+                rules=rules[starts[system] : starts[system + 1]],
+                complete=complete,
+            )
+            for system in round_.reporters
+        }
+
+    def _alarm_levels(self) -> Floats:
+        levels = np.zeros(len(self.atlas))
+        levels[list(self.members)] = [member.alarm for member in self.members.values()]
+        return levels
+
+    def _flags(self, systems: list[int]) -> Bools:
+        flags = np.zeros(len(self.atlas), dtype=bool)
+        flags[systems] = True
+        return flags
 
     def _require_standing(self, system: int) -> None:
         if not self.atlas.systems[system].member:
             raise Refusal("evicted", "this AS is not a member of the cluster")
         if system in self.evicted:
-            raise Refusal("evicted", f"this AS was evicted: it {self.evicted[system]}")
+            raise Refusal("evicted", f"this AS was evicted: it {self.evicted[system].finding}")

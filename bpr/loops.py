@@ -2,57 +2,76 @@
 
 The paper's loop lemma follows one path from a pathlet. Routers of one AS can differ in their next hop, so we
 look for cycles in the whole graph instead.
+
+All destinations' graphs are searched side by side, as one: a *node* is a pair of an AS and a destination.
 """
 
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
-from bpr.arrays import Bools
+from bpr.arrays import Bools, Ints, where_true
 from bpr.atlas import Atlas
 
 MAX_PEELINGS = 20
+WORD = 64  # Bits.
 
 
 def on_cycle(atlas: Atlas, graph: Bools) -> Bools:
-    """The edges of `graph` that lie on a cycle. Linear time: one search of all destinations' graphs side by side."""
-    systems = len(atlas)
-    columns, edges = np.divmod(np.flatnonzero(graph.T), len(graph))
-    tails, heads = columns * systems + atlas.edge_tail[edges], columns * systems + atlas.edge_head[edges]
-    size, cyclic = systems * graph.shape[1], np.zeros_like(graph)
-    # An edge into a dead end is on no cycle. Most graphs vanish when those are peeled off, and need no search.
-    left = np.arange(len(edges))
-    for _ in range(MAX_PEELINGS):
-        leads_on = np.zeros(size, dtype=bool)
-        leads_on[tails] = True
-        (kept,) = leads_on[heads].nonzero()
-        if not len(kept):
-            return cyclic
-        if len(kept) == len(left):
-            break
-        left, tails, heads = left[kept], tails[kept], heads[kept]
-    starts = np.concatenate([[0], np.bincount(tails, minlength=size).cumsum()])
-    _, component = connected_components(csr_matrix((np.ones(len(heads)), heads, starts), (size, size)), True, "strong")
-    cyclic[edges[left], columns[left]] = component[tails] == component[heads]
+    """The edges of `graph` that lie on a cycle: both ends are in one strongly connected component. Linear time."""
+    nodes = len(atlas) * graph.shape[1]
+    columns, edges = where_true(graph.T)
+    tails = columns * len(atlas) + atlas.edge_tail[edges]
+    heads = columns * len(atlas) + atlas.edge_head[edges]
+    cyclic = np.zeros_like(graph)
+    suspects = _without_dead_ends(tails, heads, nodes)
+    if len(suspects):
+        tails, heads = tails[suspects], heads[suspects]
+        adjacency = csr_matrix((np.ones(len(suspects)), (tails, heads)), (nodes, nodes))
+        _, component = connected_components(adjacency, connection="strong")
+        cyclic[edges[suspects], columns[suspects]] = component[tails] == component[heads]
     return cyclic
+
+
+def _without_dead_ends(tails: Ints, heads: Ints, nodes: int) -> Ints:
+    """The edges left after peeling off those into dead ends. Most graphs vanish so, and need no search."""
+    left = np.arange(len(tails))
+    for _ in range(MAX_PEELINGS):
+        leads_on = np.zeros(nodes, dtype=bool)
+        leads_on[tails[left]] = True
+        kept = left[leads_on[heads[left]]]
+        if len(kept) in (0, len(left)):
+            return kept
+        left = kept
+    return left
 
 
 def would_loop(atlas: Atlas, graph: Bools) -> Bools:
     """The edges that would close a cycle if added to `graph` alone: those whose head leads back to their tail."""
     systems, width = len(atlas), graph.shape[1]
-    edges, columns = np.divmod(np.flatnonzero(graph), width)
-    tails, heads = atlas.edge_tail[edges] * width + columns, atlas.edge_head[edges] * width + columns
+    edges, columns = where_true(graph)
+    tails = atlas.edge_tail[edges] * width + columns
+    heads = atlas.edge_head[edges] * width + columns
     closing = np.zeros_like(graph)
-    for first in range(0, systems, 64):  # Reachable ASes are kept as bits, one machine word at a time.
-        bit = np.zeros(systems, dtype=np.uint64)
-        bit[first : first + 64] = np.uint64(1) << np.arange(min(64, systems - first), dtype=np.uint64)
-        reach = np.repeat(bit, width)
-        while len(fresh := np.flatnonzero((news := reach[heads] & ~reach[tails]) != 0)):
-            np.bitwise_or.at(reach, tails[fresh], news[fresh])
-        own = slice(*atlas.edge_tail.searchsorted([first, first + 64]))
-        ahead = reach.reshape(systems, width).take(atlas.edge_head[own], axis=0)
-        closing[own] = ahead & bit[atlas.edge_tail[own], None] != 0
+    # The ASes that a node leads to are kept as the bits of one machine word, so they are taken WORD at a time.
+    for first in range(0, systems, WORD):
+        last = min(first + WORD, systems)
+        bit_of = np.zeros(systems, dtype=np.uint64)
+        bit_of[first:last] = np.uint64(1) << np.arange(last - first, dtype=np.uint64)
+        leads_to = _passed_upstream(np.repeat(bit_of, width), tails, heads).reshape(systems, width)
+        batch = slice(atlas.edges_of[first].start, atlas.edges_of[last - 1].stop)
+        closing[batch] = (leads_to[atlas.edge_head[batch]] & bit_of[atlas.edge_tail[batch], None]) != 0
     return closing
+
+
+def _passed_upstream(bits: np.ndarray, tails: Ints, heads: Ints) -> np.ndarray:
+    """Give each node the bits of all the nodes that it leads to."""
+    while True:
+        news = bits[heads] & ~bits[tails]
+        bringing_news = np.flatnonzero(news != 0)
+        if not len(bringing_news):
+            return bits
+        np.bitwise_or.at(bits, tails[bringing_news], news[bringing_news])
 
 
 def culprits(atlas: Atlas, standing: Bools, added: Bools) -> Bools:
@@ -68,6 +87,9 @@ def culprits(atlas: Atlas, standing: Bools, added: Bools) -> Bools:
 
 def loop_free(atlas: Atlas, standing: Bools, added: Bools) -> Bools:
     """What remains of `added` once every culprit is taken back."""
-    while (added & ~standing).any() and (blamed := culprits(atlas, standing, added)).any():
+    while (added & ~standing).any():
+        blamed = culprits(atlas, standing, added)
+        if not blamed.any():
+            break
         added = added & ~blamed
     return added

@@ -1,5 +1,6 @@
 """What an NCS and the controller tell each other. Arrays "by link" follow the AS's own peering arcs in order."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -85,6 +86,21 @@ class Rules:
     arcs: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
     targets: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
     weights: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @classmethod
+    def single_links(cls, arcs: Sequence[int] | Ints, targets: Sequence[int] | Ints) -> "Rules":
+        """The paper's kind of rule: all of a target's traffic on one link."""
+        return cls(np.asarray(arcs, dtype=np.intp), np.asarray(targets, dtype=np.intp), np.ones(len(arcs)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Rules"]) -> "Rules":
+        if not parts:
+            return cls()
+        return cls(
+            np.concatenate([part.arcs for part in parts]),
+            np.concatenate([part.targets for part in parts]),
+            np.concatenate([part.weights for part in parts]),
+        )
 
     def __len__(self) -> int:
         return len(self.arcs)

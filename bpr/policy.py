@@ -1,13 +1,47 @@
 """Which edges a rule may use without breaking any AS's routing preferences, anywhere along the path."""
 
-from collections.abc import Mapping, Sequence
+import operator
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import reduce
 
 import numpy as np
 
 from bpr.arrays import Bools
-from bpr.atlas import Atlas
+from bpr.atlas import Atlas, PeeringArc
 
-CLIMB = 1  # Bit 0 stands for a hop to a provider or peer; bit i + 1 for passing through AS i.
+# What a path can meet is kept as the bits of an integer: a hop to a provider or peer, and each AS.
+CLIMB = 1
+
+
+def _through(systems: Collection[int]) -> int:
+    return sum(CLIMB << (1 + system) for system in set(systems))
+
+
+@dataclass(frozen=True, eq=False)
+class Policies:
+    """The atlas's policies together with the deny lists that ASes gave on joining.
+
+    Working them out takes long on a large atlas. `run(function, *arguments)` lets a caller have it done elsewhere.
+    """
+
+    atlas: Atlas
+    published: Bools
+    """By edge and destination AS: what the atlas alone permits."""
+    permitted: Bools
+    deny_lists: Mapping[int, Collection[int]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, atlas: Atlas, run: Callable[..., Bools] = operator.call) -> "Policies":
+        published = run(permitted_edges, atlas)
+        return cls(atlas, published, published)
+
+    def differ_from(self, system: int, deny: Collection[int]) -> bool:
+        return set(deny) != set(self.deny_lists.get(system, self.atlas.systems[system].deny))
+
+    def with_deny(self, system: int, deny: Collection[int], run: Callable[..., Bools] = operator.call) -> "Policies":
+        deny_lists = {**self.deny_lists, system: deny}
+        return replace(self, permitted=run(narrow, self.atlas, self.published, deny_lists), deny_lists=deny_lists)
 
 
 def permitted_edges(atlas: Atlas) -> Bools:
@@ -22,12 +56,9 @@ def permitted_edges(atlas: Atlas) -> Bools:
     return narrow(atlas, candidates, {})
 
 
-def narrow(atlas: Atlas, candidates: Bools, extra_deny: Mapping[int, Sequence[int]]) -> Bools:
+def narrow(atlas: Atlas, candidates: Bools, extra_deny: Mapping[int, Collection[int]]) -> Bools:
     """Keep the candidates that also respect `extra_deny`. Takes O(destinations x edges x denied ASes) time."""
-    denied = [
-        sum(2 << other for other in {*system.deny, *extra_deny.get(index, ())})
-        for index, system in enumerate(atlas.systems)
-    ]
+    denied = [_through([*system.deny, *extra_deny.get(index, ())]) for index, system in enumerate(atlas.systems)]
     permitted = np.zeros_like(candidates)
     detour = atlas.hops[atlas.edge_head] - atlas.hops[atlas.edge_tail]
     # An edge against DVR's direction can never be safe, and would only use up the freedom of others.
@@ -49,29 +80,34 @@ class _Paths:
 
     def __init__(self, atlas: Atlas, denied: list[int]) -> None:
         self.arcs = [atlas.arcs[arc] for arc in atlas.first_arc.tolist()]
-        watched = 0
-        for bits in denied:
-            watched |= bits
-        self.ahead = [(2 << system) & watched for system in range(len(atlas))]
+        watched = reduce(operator.or_, denied)  # Keeping track of an AS that nobody denies would only cost time.
+        self.ahead = [_through([system]) & watched for system in range(len(atlas))]
         self.forbidden = list(denied)
-        self.behind: list[list[int]] = [[] for _ in denied]
-        self.onward: list[list[int]] = [[] for _ in denied]
+        self.upstream: list[list[int]] = [[] for _ in denied]
+        self.downstream: list[list[int]] = [[] for _ in denied]
 
     def allows(self, edge: int) -> bool:
         arc = self.arcs[edge]
         if arc.descends and self.ahead[arc.head] & CLIMB:
-            return False
-        return not self.forbidden[arc.tail] & (self.ahead[arc.head] | CLIMB * arc.climbs)
+            return False  # A valley.
+        return not self.forbidden[arc.tail] & self._met_beyond(arc)
 
     def add(self, edge: int) -> None:
         arc = self.arcs[edge]
-        self.behind[arc.head].append(arc.tail)
-        self.onward[arc.tail].append(arc.head)
-        _flood(self.ahead, self.behind, arc.tail, self.ahead[arc.head] | CLIMB * arc.climbs)
-        _flood(self.forbidden, self.onward, arc.head, self.forbidden[arc.tail] | CLIMB * arc.descends)
+        self.upstream[arc.head].append(arc.tail)
+        self.downstream[arc.tail].append(arc.head)
+        _flood(self.ahead, self.upstream, arc.tail, self._met_beyond(arc))
+        # Once a path has descended, it may not climb again.
+        forbidden = self.forbidden[arc.tail] | (CLIMB if arc.descends else 0)
+        _flood(self.forbidden, self.downstream, arc.head, forbidden)
+
+    def _met_beyond(self, arc: PeeringArc) -> int:
+        """All that traffic can meet from this arc on."""
+        return self.ahead[arc.head] | (CLIMB if arc.climbs else 0)
 
 
 def _flood(marks: list[int], neighbours: list[list[int]], start: int, bits: int) -> None:
+    """Set the bits at `start`, and at every AS that can be reached from it."""
     pending = [start]
     while pending:
         system = pending.pop()

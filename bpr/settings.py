@@ -3,7 +3,10 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
+
+from bpr.arrays import Bools, Floats
+from bpr.network import Network
 
 MAX_LIFETIME = 65535  # OpenFlow's timeouts are 16-bit counts of seconds.
 
@@ -20,6 +23,18 @@ class Size:
 
     def scaled(self, factor: float) -> "Size":
         return Size(self.bytes * factor, self.seconds)
+
+
+class Levels(NamedTuple):
+    """One AS's thresholds, in bytes. A backlog above the first asks for a rule; below the second it needs none."""
+
+    alarm: float
+    safety: float
+
+
+def above_alarm(backlog: Floats, alarm: Floats | float) -> Bools:
+    """Flags the backlogs that count as congestion. With an alarm level of 0, any backlog does."""
+    return (backlog >= alarm) & (backlog > 0)
 
 
 @dataclass(frozen=True)
@@ -51,11 +66,15 @@ class Settings:
         """A rule's hard timeout. Whole seconds, as in OpenFlow."""
         return math.ceil(self.lifetime_periods * self.period - 1e-9)
 
-    def levels(self, exit_capacities: Iterable[float]) -> tuple[float, float]:
-        """An AS's alarm and safety levels, in bytes. A level given as a time holds at its slowest link's rate."""
-        slowest = float(min(exit_capacities, default=0))
-        return self.alarm.at(slowest), self.safety.at(slowest)
-
     @property
     def idle_timeout(self) -> int:
         return min(self.lifetime, math.ceil(2 * self.period))
+
+    def levels(self, exit_capacities: Iterable[float]) -> Levels:
+        """A level that is given as a time holds at the rate of the AS's slowest link."""
+        slowest = float(min(exit_capacities, default=0))
+        return Levels(self.alarm.at(slowest), self.safety.at(slowest))
+
+    def alarm_levels(self, network: Network) -> list[float]:
+        """By AS."""
+        return [self.levels(network.capacity[exits]).alarm for exits in network.exits_of]

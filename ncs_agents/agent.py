@@ -1,60 +1,148 @@
-"""The NCS: it measures, reports, and has the last word on every rule."""
+"""The decisions of one AS's NCS: it measures, reports, and has the last word on every rule."""
 
-from collections.abc import Sequence
+import math
 
-import numpy as np
-
-from bpr.arrays import Bools
-from bpr.messages import Proposals, Report, Verdict
+from bpr.messages import LinkOffer, Membership, Proposals, Report, Verdict
+from bpr.prefixes import Prefixes
+from bpr.settings import Settings
 from ncs_agents.backlog import Reading
-from ncs_agents.member import Member
+from ncs_agents.links import LinkHealth
 from ncs_agents.profile import LocalPolicy, Profile
-from ncs_agents.reporter import Reporter
+from ncs_agents.reporter import Measurement, Reporter
 from ncs_agents.reviewer import Reviewer
-from ncs_agents.roster import Roster
+from ncs_agents.rules import Rule, RuleTable, rules_in
+
+INSIDE_HOLD_DOWN = 10  # Periods without rules, after one that would have overloaded an inner link.
+HARMS_INSIDE = "an inner link would overload"
+TAKES_NO_RULES = "the AS takes no rules"
 
 
 class Agent:
-    """Takes events and `now` (seconds since the agreed origin). What the switches must do collects in `rules`.
+    """Each period, call `measure`, `report` and `review`, in that order.
 
-    `at` is the position of the AS among the members: 0 in an NCS process, which has only one.
+    `now` is in seconds since the agreed origin. What the routers must do collects in `rules`.
     """
 
-    def __init__(self, members: Sequence[Member]) -> None:
-        self.roster = roster = Roster(members)
-        self.members, self.prefixes, self.rules = roster.members, roster.prefixes, roster.rules
-        self.reporter, self._reviewer = Reporter(roster), Reviewer(roster)
+    def __init__(self, profile: Profile, settings: Settings, policy: LocalPolicy) -> None:
+        self.profile = profile
+        self.settings = settings
+        self.policy = policy
+        self.prefixes = Prefixes(profile.prefix_counts)
+        self.links = LinkHealth(settings.period)
+        self.rules = RuleTable(profile.arcs, len(self.prefixes))
+        self._reporter = Reporter(settings, self.prefixes)
+        self._reviewer = Reviewer(profile, policy, self.prefixes)
+        self._levels = self.settings.levels(profile.capacities)
+        self._last_reading: Reading | None = None
+        self._last_report: Report | None = None
+        self._held_down_until = -math.inf
+        # Bytes vanish uncounted when links or routes change, so such a period gets no ledger.
+        self._disturbed = False
 
-    def reconfigure(self, profile: Profile, conduct: LocalPolicy, at: int = 0) -> None:
-        """Follow a change of routes or of policy. The set of exits stays the same."""
-        member = self.members[at]
-        if profile.epoch != member.profile.epoch:
-            self.rules.clear("DVR changed", at)
-            member.disturbed, member.last_report = True, None
-        member.adopt(profile, conduct)
-        allowed = self.roster.allowed[self.roster.rows_of[at]] = member.allowed()
-        if not conduct.accepting or conduct.shadow:
-            self.rules.clear("the AS takes no rules", at)
-        self._drop_rules_on(~allowed[:, self.prefixes.origin], "policy changed", at)
+    def measure(self, reading: Reading) -> Measurement:
+        """Close the period, and withdraw the rules that are no longer needed."""
+        self._last_reading = reading
+        exact = not (self._disturbed or self.profile.partitioned)
+        self._disturbed = bool(self.links.down)
+        # Before any withdrawal: the routers may not have caught up when the controller reads this.
+        measurement = self._reporter.measure(self.profile, reading, self.rules.weights(), exact)
+        self.rules.withdraw_calm(measurement.backlog <= self._levels.safety, self.settings.calm_periods)
+        return measurement
 
-    def link_changed(self, arc: int, up: bool, now: float, at: int = 0) -> None:
-        member = self.members[at]
-        row = int(np.searchsorted(member.arcs, arc))
-        member.disturbed |= up != member.links.up[row]
-        member.links.set(row, up, now)
+    def report(self, round_: int, measurement: Measurement, with_loads: bool) -> Report | None:
+        """What to tell the controller, or None if no report is due."""
+        if not self.profile.member:
+            return None
+        report = self._reporter.report(round_, self.profile, self.policy, measurement, with_loads)
+        last = self._last_report
+        if report.calm and last and last.calm and round_ - last.round < self.settings.lifetime_periods:
+            return None  # The last one still stands.
+        self._last_report = report
+        return report
+
+    def membership(self, now: float) -> Membership:
+        """The AS's links and preferences, as the controller should know them."""
+        unusable = self.links.down | self.links.flapping(now) | set(self.policy.unusable)
+        links = []
+        for exit_ in self.profile.exits:
+            capacity = 0.0 if exit_.arc in self.links.down else exit_.capacity
+            links.append(LinkOffer(exit_.arc, capacity, exit_.arc not in unusable, exit_.quota))
+        return Membership(
+            links=tuple(links),
+            alarm=self._levels.alarm,
+            accepting=self._takes_rules(now),
+            aggregates=self.profile.aggregates,
+            deny=self.profile.deny + self.policy.deny,
+        )
+
+    def review(self, proposals: Proposals, now: float) -> Verdict:
+        """Install what is acceptable, and give a reason for the rest."""
+        proposed = rules_in(proposals, now)
+        if reason := self._objection_to_all(proposals, now):
+            return Verdict(proposals.round, {rule.target: reason for rule in proposed})
+
+        accepted, rejected = self._reviewer.sift(proposed, self.links, now)
+        if self._harms_inside(accepted, proposals.complete):
+            self._held_down_until = now + INSIDE_HOLD_DOWN * self.settings.period
+            self.rules.clear(HARMS_INSIDE)
+            rejected |= {rule.target: HARMS_INSIDE for rule in accepted}
+        elif self.policy.shadow:
+            rejected |= {rule.target: "shadow mode" for rule in accepted}
+        elif proposals.complete:
+            self.rules.replace_all(accepted)
+        else:
+            self.rules.add(accepted, self.profile.quotas)
+        return Verdict(proposals.round, rejected)
+
+    def link_changed(self, arc: int, up: bool, now: float) -> None:
+        if up == (arc not in self.links.down):
+            return
+        self._disturbed = True
+        self.links.changed(arc, up, now)
         if not up:
-            self._drop_rules_on((member.arcs == arc)[:, None], "its link went down", at)
+            self.rules.remove_if(lambda rule: arc in rule.arcs, "its link went down")
 
-    def close_period(self, round_: int, reading: Reading) -> dict[int, Report]:
-        """Withdraw the rules that are no longer needed, and return the reports that are due, by position."""
-        self._reviewer.reading = reading
-        return self.reporter.close_period(round_, reading)
+    def reconfigure(self, profile: Profile, policy: LocalPolicy) -> None:
+        """Follow a change of routes, capacities or policy. The links and prefixes stay the same."""
+        if profile.epoch != self.profile.epoch:
+            self.start_over("DVR changed")
+        self.profile = profile
+        self.policy = policy
+        self._reviewer = Reviewer(profile, policy, self.prefixes)
+        self._levels = self.settings.levels(profile.capacities)
+        if policy.shadow or not policy.accepting:
+            self.rules.clear(TAKES_NO_RULES)
+        self.rules.remove_if(self._reviewer.forbids, "policy changed")
 
-    def review(self, mail: Sequence[tuple[int, Proposals]], now: float) -> list[Verdict]:
-        """For each position and its proposals: accept or reject each rule, and install those accepted."""
-        return self._reviewer.review(mail, now)
+    def start_over(self, reason: str) -> None:
+        """Drop all rules, and take none that answer an earlier report."""
+        self.rules.clear(reason)
+        self._last_report = None
+        self._disturbed = True
 
-    def _drop_rules_on(self, unwelcome: Bools, reason: str, at: int) -> None:
-        """`unwelcome` is by the AS's own exit and by target."""
-        targets = np.flatnonzero((unwelcome & (self.rules.weights[self.roster.rows_of[at]] > 0)).any(axis=0))
-        self.rules.remove(self.rules.flags(at * self.rules.targets + targets), reason)
+    def _takes_rules(self, now: float) -> bool:
+        return self.policy.accepting and now >= self._held_down_until
+
+    def _objection_to_all(self, proposals: Proposals, now: float) -> str | None:
+        # The controller's loop check holds only for the rules that the last report listed.
+        answers_last_report = self._last_report and proposals.round == self._last_report.round
+        if not answers_last_report or now >= (proposals.round + 1) * self.settings.period:
+            return "it came too late"
+        if proposals.epoch != self.profile.epoch:
+            return "DVR has changed since"
+        if not self._takes_rules(now):
+            return TAKES_NO_RULES
+        if not 0 < proposals.lifetime <= self.settings.lifetime:
+            return f"its lifetime is not within 1 to {self.settings.lifetime} s"
+        return None
+
+    def _harms_inside(self, accepted: list[Rule], replacing: bool) -> bool:
+        """Whether less would get out of the AS than under DVR, were these rules installed."""
+        paths, reading = self.profile.inner_paths, self._last_reading
+        if not accepted or paths is None or reading is None or reading.arrived is None:
+            return False
+        in_force = {} if replacing else {rule.target: rule for rule in self.rules}
+        in_force |= {rule.target: rule for rule in accepted}
+        weights = self.prefixes.per_system(self.rules.weights_of(in_force.values()))
+        capacity = self.profile.capacities * [arc not in self.links.down for arc in self.profile.arcs]
+        return paths.harms(reading.arrived / reading.seconds, weights, capacity)

@@ -1,36 +1,35 @@
 """From an AS's counters to its backlog."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from bpr.arrays import Bools, Floats, ratio
+from bpr.arrays import Floats, ratio
 
 
 @dataclass(frozen=True)
 class Reading:
-    """One period's measurements, in bytes, for the ASes of a roster. Columns are targets."""
+    """What one AS's counters show for one period, in bytes."""
 
     seconds: float
     queued: Floats
-    """By AS, as are `dropped` and `entered`."""
+    """By target, as are `dropped` and `entered`."""
     dropped: Floats
     entered: Floats
     """From outside the cluster."""
     offered: Floats
-    """By exit, as is `sent`."""
+    """By exit and target, as is `sent`."""
     sent: Floats
     received: Floats
-    """By exit only, in the opposite direction."""
-    delivered: Floats
-    """By AS only: what ended in it."""
-    complete: Bools
-    """By AS only: false if a router was out of reach for part of the period."""
-    arrived: Mapping[int, Floats] = field(default_factory=dict)
-    """For each AS with capped inner links: all that came into it, by router and destination AS."""
+    """By exit, in the opposite direction."""
+    delivered: float
+    """What ended in this AS."""
+    complete: bool
+    """False if a router was out of reach for part of the period."""
+    arrived: Floats | None = None
+    """If the AS has capped inner links: all that came into it, by router and destination AS."""
     departed: Floats | None = None
-    """By exit only: what left the queue, where `sent` counts bytes only once they have crossed the wire."""
+    """By exit: what left the queue, where `sent` counts bytes only once they have crossed the wire."""
 
     @property
     def backlog(self) -> Floats:
@@ -50,8 +49,10 @@ class QueueTracker:
 
     def advance(self, admitted: Floats, lengths: Floats) -> Floats:
         """Take in the bytes admitted since the last call, and the lengths now. Returns the bytes sent."""
+        before = self.queued
         total = admitted.sum(axis=1)
         recent = np.minimum(lengths, total)
-        older = self.queued * ratio(lengths - recent, self.queued.sum(axis=1))[:, None]
-        before, self.queued = self.queued, admitted * ratio(recent, total)[:, None] + older
+        of_recent = admitted * ratio(recent, total)[:, None]
+        of_older = before * ratio(lengths - recent, before.sum(axis=1))[:, None]
+        self.queued = of_recent + of_older
         return np.maximum(before + admitted - self.queued, 0)

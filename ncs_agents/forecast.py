@@ -34,12 +34,17 @@ class Adaptive:
 
     def update(self, rate: Floats) -> Floats:
         if self._guesses is None:
-            self._guesses, self._errors = np.tile(rate, (3, 1)), np.zeros((3, len(rate)))
-        last, level, trending = self._guesses
+            self._guesses = np.tile(rate, (3, 1))
+            self._errors = np.zeros_like(self._guesses)
         self._errors = self.ERROR_MEMORY * self._errors + abs(self._guesses - rate)
+
+        last, level, trending = self._guesses
+        level = level + self.SMOOTHING * (rate - level)
         trend = self.TREND_SMOOTHING * (rate - last) + (1 - self.TREND_SMOOTHING) * (trending - last)
-        self._guesses = np.array([rate, level + self.SMOOTHING * (rate - level), rate + trend])
-        return np.maximum(self._guesses[self._errors.argmin(axis=0), np.arange(len(rate))], 0)
+        self._guesses = np.array([rate, level, rate + trend])
+
+        best = self._errors.argmin(axis=0)
+        return np.maximum(self._guesses[best, np.arange(len(rate))], 0)
 
 
 PREDICTORS: dict[str, type[Predictor]] = {"window": WindowMean, "adaptive": Adaptive}

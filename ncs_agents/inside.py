@@ -33,23 +33,30 @@ class InnerPaths:
 
     def harms(self, arrival_rate: Floats, weights: Floats, exit_capacity: Floats) -> bool:
         """Whether less would get out of the AS under `weights` (by exit and destination AS) than under DVR."""
-        under_dvr = self._throughput(arrival_rate, np.zeros_like(weights), exit_capacity)
-        unhindered = float(np.minimum(self._flows(arrival_rate, weights).sum(axis=0), exit_capacity).sum())
-        return self._throughput(arrival_rate, weights, exit_capacity) < (1 - TOLERANCE) * min(under_dvr, unhindered)
+        # Rules for several sub-prefixes add up to more than 1 for their AS.
+        shares = weights / np.maximum(weights.sum(axis=0), 1)
+        flows = self._flows(arrival_rate, shares)
+        under_rules = self._throughput(flows, exit_capacity)
+        under_dvr = self._throughput(self._flows(arrival_rate, np.zeros_like(shares)), exit_capacity)
+        # What the exits alone would lose is the controller's affair: it knows their capacities.
+        exits_alone = float(np.minimum(flows.sum(axis=0), exit_capacity).sum())
+        return under_rules < (1 - TOLERANCE) * min(under_dvr, exits_alone)
 
-    def _flows(self, arrival_rate: Floats, weights: Floats) -> Floats:
-        """By router and exit."""
-        flows = arrival_rate @ weights.T
+    def _flows(self, arrival_rate: Floats, shares: Floats) -> Floats:
+        """By router and exit. Destinations that have no shares follow DVR."""
+        flows = arrival_rate @ shares.T
         dvr_exit = np.array(self.dvr_exit)
-        routers, destinations = np.nonzero((dvr_exit >= 0) & ~weights.any(axis=0))
-        np.add.at(flows, (routers, dvr_exit[routers, destinations]), arrival_rate[routers, destinations])
+        routers, destinations = np.nonzero((dvr_exit >= 0) & ~shares.any(axis=0))
+        exits = dvr_exit[routers, destinations]
+        np.add.at(flows, (routers, exits), arrival_rate[routers, destinations])
         return flows
 
-    def _throughput(self, arrival_rate: Floats, weights: Floats, exit_capacity: Floats) -> float:
-        flows = self._flows(arrival_rate, weights)
-        overload = ratio(np.tensordot(flows, self._crossings), np.array(self.capacity))
-        through = flows / np.maximum((self._crossings * overload).max(axis=2), 1)
-        return float(np.minimum(through.sum(axis=0), exit_capacity).sum())
+    def _throughput(self, flows: Floats, exit_capacity: Floats) -> float:
+        """Each flow is cut by the fullest inner arc on its way, and then by its exit."""
+        utilisation = ratio(np.tensordot(flows, self._crossings), np.array(self.capacity))
+        fullest = (self._crossings * utilisation).max(axis=2)
+        reaching_exit = (flows / np.maximum(fullest, 1)).sum(axis=0)
+        return float(np.minimum(reaching_exit, exit_capacity).sum())
 
 
 def capped_inner_arcs(network: Network, system: int) -> list[int]:
@@ -67,13 +74,16 @@ def inner_paths(network: Network, system: int, dvr_exit: np.ndarray) -> InnerPat
     if not position or not len(exits):
         return None
     inside = interior(network, system)
-    paths = tuple(
-        tuple(
-            tuple(position[arc] for arc in inside.path(router, border) if arc in position)
-            for border in network.tail_router[exits].tolist()
-        )
-        for router in inside.routers.tolist()
+    borders = network.tail_router[exits].tolist()
+
+    def capped_on_the_way(router: int, border: int) -> tuple[int, ...]:
+        return tuple(position[arc] for arc in inside.path(router, border) if arc in position)
+
+    paths = [tuple(capped_on_the_way(router, border) for border in borders) for router in inside.routers.tolist()]
+    dvr_arcs = dvr_exit[inside.routers]
+    dvr_positions = np.where(dvr_arcs >= 0, np.searchsorted(exits, dvr_arcs), -1)
+    return InnerPaths(
+        capacity=tuple(network.capacity[list(position)].tolist()),
+        paths=tuple(paths),
+        dvr_exit=tuple(map(tuple, dvr_positions.tolist())),
     )
-    own = dvr_exit[inside.routers]
-    local = np.where(own >= 0, np.searchsorted(exits, own), -1)
-    return InnerPaths(tuple(network.capacity[list(position)].tolist()), paths, tuple(map(tuple, local.tolist())))

@@ -1,31 +1,32 @@
-"""Which of an AS's peering links are up, and which flap."""
+"""Which of an AS's peering links are down, and which flap."""
 
-import numpy as np
-
-from bpr.arrays import Bools
+import math
 
 FLAP_MEMORY = 15  # Periods. A link that fails twice in this time is flapping...
 HOLD_DOWN = 5  # ...until it has stayed up for this many.
 
 
 class LinkHealth:
-    def __init__(self, links: int, period: float) -> None:
-        self.up = np.ones(links, dtype=bool)
-        self.steady_from = -np.inf
-        """The time from which every link is up and none is flapping."""
+    """Links are known by their arc numbers, and are up until something says otherwise."""
+
+    def __init__(self, period: float) -> None:
+        self.down: set[int] = set()
         self._period = period
-        self._last_failure = np.full(links, -np.inf)
-        self._flapped = np.zeros(links, dtype=bool)
-        self._trusted_from = np.full(links, -np.inf)
+        self._last_failure: dict[int, float] = {}
+        self._failed_twice: dict[int, bool] = {}
+        self._trusted_from: dict[int, float] = {}
 
-    def set(self, link: int, up: bool, now: float) -> None:
-        if up and not self.up[link] and self._flapped[link]:
-            self._trusted_from[link] = now + HOLD_DOWN * self._period
-        elif not up and self.up[link]:
-            self._flapped[link] = now - self._last_failure[link] < FLAP_MEMORY * self._period
-            self._last_failure[link] = now
-        self.up[link] = up
-        self.steady_from = float(self._trusted_from.max()) if self.up.all() else np.inf
+    def changed(self, arc: int, up: bool, now: float) -> None:
+        """Note that a link has changed its state."""
+        if up:
+            self.down.remove(arc)
+            if self._failed_twice[arc]:
+                self._trusted_from[arc] = now + HOLD_DOWN * self._period
+        else:
+            self.down.add(arc)
+            since_last = now - self._last_failure.get(arc, -math.inf)
+            self._failed_twice[arc] = since_last < FLAP_MEMORY * self._period
+            self._last_failure[arc] = now
 
-    def flapping(self, now: float) -> Bools:
-        return now < self._trusted_from
+    def flapping(self, now: float) -> set[int]:
+        return {arc for arc, trusted_from in self._trusted_from.items() if now < trusted_from}

@@ -3,10 +3,11 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from bpr.arrays import Ints
+from bpr.arrays import Floats, Ints
 from bpr.atlas import Atlas
 from bpr.network import Network
 from bpr.policy import permitted_edges
@@ -55,26 +56,53 @@ class Profile:
     """Whether a failure has left it without some route, so that bytes vanish without being queued."""
     inner_paths: InnerPaths | None = None
 
+    @cached_property
+    def arcs(self) -> list[int]:
+        return [exit_.arc for exit_ in self.exits]
+
+    @cached_property
+    def neighbours(self) -> Ints:
+        return np.array([exit_.neighbour for exit_ in self.exits], dtype=np.intp)
+
+    @cached_property
+    def capacities(self) -> Floats:
+        return np.array([exit_.capacity for exit_ in self.exits], dtype=float)
+
+    @cached_property
+    def quotas(self) -> dict[int, int]:
+        """By arc."""
+        return {exit_.arc: exit_.quota for exit_ in self.exits}
+
 
 def profiles(network: Network, atlas: Atlas, dvr_exit: Ints) -> list[Profile]:
+    """Each AS's own part of a network, under the routes of one epoch."""
     barred = ~permitted_edges(atlas)
     counts = atlas.prefixes.counts
     links_at = Counter(network.tail_router[: network.peering_arcs].tolist())
 
-    def exit_of(arc: int, hosted: float) -> Exit:
-        quota = math.ceil(hosted / links_at[network.tail_router[arc]])  # The paper's N_P / N_L.
-        kept_off = tuple(np.flatnonzero(barred[atlas.edge_of[arc]]).tolist())
-        return Exit(arc, int(network.head[arc]), float(network.capacity[arc]), quota, kept_off)
-
-    made = []
-    for index, system in enumerate(network.systems):
-        hosted = 1 if system.aggregates else (sum(counts) - counts[index]) / max(1, len(counts) - 1)
-        exits = tuple(exit_of(arc, hosted) for arc in network.exits_of[index].tolist())
-        partitioned = bool((atlas.hops[index] < 0).any() and not atlas.up.all())
-        paths = inner_paths(network, index, dvr_exit)
-        made.append(
-            Profile(
-                index, exits, counts, atlas.epoch, system.member, system.aggregates, system.deny, partitioned, paths
-            )
+    def exit_of(arc: int, prefixes_per_as: float) -> Exit:
+        return Exit(
+            arc=arc,
+            neighbour=int(network.head[arc]),
+            capacity=float(network.capacity[arc]),
+            quota=math.ceil(prefixes_per_as / links_at[network.tail_router[arc]]),  # The paper's N_P / N_L.
+            barred=tuple(np.flatnonzero(barred[atlas.edge_of[arc]]).tolist()),
         )
-    return made
+
+    def profile_of(index: int) -> Profile:
+        system = network.systems[index]
+        mean_of_the_others = (sum(counts) - counts[index]) / max(1, len(counts) - 1)
+        prefixes_per_as = 1 if system.aggregates else mean_of_the_others
+        return Profile(
+            system=index,
+            exits=tuple(exit_of(arc, prefixes_per_as) for arc in network.exits_of[index].tolist()),
+            prefix_counts=counts,
+            epoch=atlas.epoch,
+            member=system.member,
+            aggregates=system.aggregates,
+            deny=system.deny,
+            partitioned=bool((atlas.hops[index] < 0).any() and not atlas.up.all()),
+            inner_paths=inner_paths(network, index, dvr_exit),
+        )
+
+    return [profile_of(index) for index in range(len(network.systems))]

@@ -1,1 +1,1 @@
-"""Thin glue between the logic and the world: OpenFlow, HTTP and the kernel's queues."""
+"""The two programs, `controller` and `ncs`, and what they share as processes. `launch.py` starts either."""

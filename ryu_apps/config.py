@@ -1,19 +1,18 @@
-"""The configuration files of the controller and of an NCS. They are JSON, and are read again on SIGHUP."""
+"""What the two programs' configuration files share. They are JSON, and are read again on SIGHUP."""
 
 import os
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Self
+from typing import Generic, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError, field_serializer, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from bpr.atlas import Atlas
-from bpr.defaults import DEFAULT_ALGORITHM
 from bpr.settings import Settings
-from ncs_agents.profile import LocalPolicy, Profile
+from ryu_apps.process import emit, log
 
 
 class ConfigError(Exception):
-    pass
+    """Names the key and the remedy. Whoever shows it puts the file's name in front."""
 
 
 class Section(BaseModel):
@@ -39,94 +38,69 @@ class Config(Section):
             data = path.read_bytes()
             return cls.model_validate_json(data.decode("utf-16" if b"\0" in data[:4] else "utf-8-sig"))
         except OSError as error:
-            raise ConfigError(f"{path}: cannot read it: {error.strerror}. Check the path.") from None
+            raise ConfigError(f"cannot read it: {error.strerror}. Check the path.") from None
         except UnicodeDecodeError:
-            raise ConfigError(f"{path}: it is not UTF-8 text. Save it as UTF-8.") from None
+            raise ConfigError("it is not UTF-8 text. Save it as UTF-8.") from None
         except ValidationError as error:
             # Never the input itself: it may hold a credential.
             first = error.errors()[0]
             place = ".".join(map(str, first["loc"])) or "the file"
-            raise ConfigError(f"{path}: {place}: {first['msg']}. `bpr configure` writes a valid example.") from None
+            problem = first["msg"].removeprefix("Value error, ")
+            raise ConfigError(f"{place}: {problem}. `bpr configure` writes a valid example.") from None
 
     def write(self, path: Path, indent: int | None = None) -> None:
-        """Replace the file in one step. Only its owner can read it."""
-        draft = path.with_suffix(".new")
-        with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w", encoding="utf-8") as file:
-            file.write(self.model_dump_json(indent=indent))
-        draft.replace(path)
+        write_private(path, self.model_dump_json(indent=indent))
 
 
-class Tls(Section):
-    certificate: str
-    key: str
+def write_private(path: Path, text: str) -> None:
+    """Replace the file in one step. Only its owner can read it."""
+    draft = path.with_suffix(".new")
+    descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600)
+    with os.fdopen(descriptor, "w", encoding="utf-8") as file:
+        file.write(text)
+    draft.replace(path)
 
 
-class ControllerConfig(Config):
-    listen: Address = Address(port=8080)
-    tls: Tls | None = None
-    algorithm: str = DEFAULT_ALGORITHM
-    credentials: dict[str, int]
-    """The SHA-256 digest of each AS's token, with the AS's position in the atlas."""
-    atlas: Atlas
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        atlas, systems = self.atlas, range(len(self.atlas))
-        named = [*self.credentials.values(), *(i for arc in atlas.arcs for i in (arc.tail, arc.head, *arc.dvr_for))]
-        if not all(index in systems for index in named) or [len(row) for row in atlas.dvr_hops] != [len(atlas)] * len(
-            atlas
-        ):
-            raise ValueError("an AS is named that is not among the atlas's systems, or dvr_hops is not square")
-        if [(arc.tail, arc.head) for arc in atlas.arcs[::2]] != [(arc.head, arc.tail) for arc in atlas.arcs[1::2]]:
-            raise ValueError("the atlas's arcs must come in pairs, one for each direction of a link")
-        return self
+def require_known(key: str, systems: Iterable[int], count: int) -> None:
+    """ASes go by their position, from 0."""
+    for system in systems:
+        if not 0 <= system < count:
+            raise ConfigError(f"{key}: there is no AS number {system}. Use 0 to {count - 1}.")
 
 
-class Upstream(Section):
-    url: str = Field(pattern=r"^https?://[^/\s:]+(:\d{1,5})?/?$")
-    token: SecretStr
-    ca_file: str | None = None
-    disclose_loads: bool = True
-    """Whether to give the peering links' loads to an algorithm that asks for them."""
-
-    @field_serializer("token", when_used="json")
-    def _reveal(self, token: SecretStr) -> str:
-        return token.get_secret_value()
+def require_same(old: dict[str, object], new: dict[str, object]) -> None:
+    """For the keys that a running program cannot change."""
+    if changed := [key for key in old if old[key] != new[key]]:
+        raise ConfigError(f"{', '.join(changed)}: this change needs a restart. Undo it, or restart the program.")
 
 
-class Switch(Section):
-    dpid: int
-    address: str
-    """The source address of its ICMP errors."""
-    host_ports: dict[int, str] = {}
-    """Where traffic enters from outside the cluster: each port's number and interface."""
+C = TypeVar("C", bound=Config)
 
 
-class Queue(Section):
-    """A capped link's way out: `interface` redirects its egress to the queue on `device`."""
+class ConfigFile(Generic[C]):
+    def __init__(self, path: Path, kind: type[C]) -> None:
+        self.path = path
+        self._kind = kind
+        self._reload_wanted = False
 
-    arc: int
-    dpid: int
-    port: int
-    interface: str
-    device: str
+    def read(self) -> C:
+        return self._kind.read(self.path)
 
+    def ask_for_reload(self) -> None:
+        """Safe in a signal handler."""
+        self._reload_wanted = True
 
-class NcsConfig(Config):
-    name: str
-    listen: Address = Address(port=6653)
-    controller: Upstream | None
-    conduct: LocalPolicy = LocalPolicy()
-    expect_traceroute: bool = False
-    """Load Scapy ahead of the first expired TTL. Otherwise traceroute gives up before the answer comes."""
-    profile: Profile
-    switches: list[Switch] = Field(min_length=1)
-    queues: list[Queue]
-    """Those of the profile's exits, in order, then those of any capped inner links."""
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        arcs = [exit_.arc for exit_ in self.profile.exits]
-        if not arcs or arcs != sorted(arcs) or [queue.arc for queue in self.queues[: len(arcs)]] != arcs:
-            raise ValueError("the first queues must be those of the profile's exits, by rising arc number")
-        return self
+    def reload_if_asked(self, apply: Callable[[C], None]) -> None:
+        """`apply` takes up the whole configuration, or raises ConfigError having changed nothing."""
+        if not self._reload_wanted:
+            return
+        self._reload_wanted = False
+        try:
+            config = self.read()
+            apply(config)
+        except ConfigError as error:
+            log.error("keeping the old configuration: %s: %s", self.path, error)
+            emit("reload-refused", cause=str(error))
+        else:
+            log.info("reloaded %s", self.path)
+            emit("configured", serial=config.serial)

@@ -30,7 +30,6 @@ def _module(name: str) -> Any:
 
 
 app_manager = _module("base.app_manager")
-hub = _module("lib.hub")
 handler = _module("controller.handler")
 ofp_event = _module("controller.ofp_event")
 ofproto = _module("ofproto.ofproto_v1_3")
@@ -51,14 +50,8 @@ def start_app(app_class: type, openflow_address: tuple[str, int] | None, **argum
     return apps[-1]
 
 
-def wsgi_server(application: Any, host: str, port: int, tls: tuple[str, str] | None) -> Any:
-    """Bind the address, and return a function that serves for ever. `tls` is the certificate and key files."""
-    import ssl
-
-    context = None
-    if tls:
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        context.load_cert_chain(*tls)
+def wsgi_server(application: Any, host: str, port: int, context: Any | None) -> Any:
+    """Bind the address, and return a function that serves for ever. `context` is an SSLContext, for TLS."""
 
     def secured(listener: Any) -> Any:
         # The handshake is left to each client's own thread, so that one that stalls holds up no other.

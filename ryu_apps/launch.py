@@ -1,39 +1,36 @@
-"""Starts one app: python -m ryu_apps.launch {controller|ncs} CONFIG."""
+"""Starts one program: python -m ryu_apps.launch {controller|ncs} CONFIG."""
 
 import logging
 import os
 import signal
 import sys
+from importlib import import_module
 from pathlib import Path
 
 
 def main(role: str, path: Path) -> int:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # There is nothing to tidy up: the rules expire by themselves.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # Until the file is read, there is nothing to reload.
     try:
         from ryu_apps import framework  # First, because eventlet has to patch the modules that the others import.
     except LookupError as error:
         print(f"error: {error}.", file=sys.stderr)
         return 1
-    from ryu_apps.config import ConfigError, ControllerConfig, NcsConfig
-    from ryu_apps.process import Reloader, exit_on_error, log
+    from ryu_apps.config import ConfigError, ConfigFile
+    from ryu_apps.process import exit_on_error, log
 
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
     log.setLevel(logging.INFO)
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # There is nothing to tidy up: the rules expire by themselves.
+    program = import_module(f"ryu_apps.{role}.app")
+    file = ConfigFile(path, program.CONFIG)
+    signal.signal(signal.SIGHUP, lambda *_: file.ask_for_reload())
     try:
-        if role == "ncs":
-            from ryu_apps.ncs.app import NcsApp, claim
-
-            source = Reloader(path, NcsConfig)
-            app = framework.start_app(NcsApp, claim(source.config.listen), source=source)
-        else:
-            from ryu_apps.controller.app import ControllerApp
-
-            app = framework.start_app(ControllerApp, None, source=Reloader(path, ControllerConfig))
-    except (ConfigError, LookupError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        app = program.start(file)
+    except ConfigError as error:
+        print(f"error: {path}: {error}", file=sys.stderr)
         return 2
     except OSError as error:
-        print(f"error: {path}: cannot start: {error}. Check 'listen' and any files that it names.", file=sys.stderr)
+        print(f"error: {path}: cannot start: {error}. Check 'listen'.", file=sys.stderr)
         return 1
     log.info("%s started on %s", role, framework.NAME)
     exit_on_error(app.run)()

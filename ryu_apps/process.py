@@ -1,24 +1,21 @@
-"""What the two apps share as processes: events for a supervisor, reloading, and dying loudly."""
+"""What the two programs share as processes: events for a supervisor, threads, and dying loudly."""
 
 import functools
 import json
 import logging
 import os
-import signal
 import sys
 import threading
 import time
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, Generic, TypeVar
-
-from ryu_apps.config import Config, ConfigError
+from concurrent.futures import Future
+from typing import Any, ParamSpec, TypeVar
 
 log = logging.getLogger("bpr")
-C = TypeVar("C", bound=Config)
-Function = TypeVar("Function", bound=Callable[..., Any])
+P = ParamSpec("P")
+T = TypeVar("T")
 POLL = 0.1
-"""The longest that a main loop waits before it looks for a reload."""
+"""The longest that a loop waits before it looks for a reload."""
 
 _output = threading.Lock()
 
@@ -30,37 +27,29 @@ def emit(event: str, **fields: Any) -> None:
         sys.stdout.flush()
 
 
-def exit_on_error(function: Function) -> Function:
+def exit_on_error(function: Callable[P, T]) -> Callable[P, T]:
     """End the process if this raises. The frameworks would log it and limp on with a dead thread."""
 
     @functools.wraps(function)
-    def guarded(*arguments: Any) -> Any:
+    def guarded(*arguments: P.args, **options: P.kwargs) -> T:
         try:
-            return function(*arguments)
+            return function(*arguments, **options)
         except Exception:
             log.exception("%s failed", function.__qualname__)
             os._exit(1)
 
-    return guarded  # type: ignore[return-value]
+    return guarded
 
 
-class Reloader(Generic[C]):
-    def __init__(self, path: Path, kind: type[C]) -> None:
-        self.path, self._kind, self._asked = path, kind, False
-        signal.signal(signal.SIGHUP, self._ask)
-        self.config = kind.read(path)
+def in_background(function: Callable[..., T], *arguments: Any) -> Future[T]:
+    """Call it in a thread of its own, which under Ryu is a green one."""
+    future: Future[T] = Future()
 
-    def _ask(self, *_: object) -> None:
-        self._asked = True
-
-    def reloaded(self) -> bool:
-        """Whether a SIGHUP has brought a new configuration. A faulty one is logged and left aside."""
-        if not self._asked:
-            return False
-        self._asked = False
+    def call() -> None:
         try:
-            self.config = self._kind.read(self.path)
-        except ConfigError as error:
-            log.error("keeping the old configuration: %s", error)
-            return False
-        return True
+            future.set_result(function(*arguments))
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=call, daemon=True).start()
+    return future

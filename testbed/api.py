@@ -1,19 +1,22 @@
 """Runs a scenario once per algorithm, on either engine, and gathers the results."""
 
 import math
+import os
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, closing, nullcontext
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from bpr.defaults import DEFAULT_COMPARISON
+from ryu_apps.controller.plugins import label
 from testbed.results.folder import FORMAT, OutputFolder
-from testbed.running.algorithms import checked_algorithms, label
+from testbed.running.algorithms import checked_algorithms
 from testbed.running.control_log import ControlLog
 from testbed.running.frames import Frame, brief
 from testbed.running.optimum import Optimum
 from testbed.running.runner import ScenarioRunner, first_routing, frame_interval
+from testbed.running.side_by_side import side_by_side
 from testbed.simulation.engine import Simulation
 from topologies.errors import InputError
 from topologies.scenario import Scenario
@@ -21,6 +24,8 @@ from topologies.units import mbps
 
 EngineName: TypeAlias = Literal["emulation", "simulation"]
 Message: TypeAlias = tuple[str, Any]
+Run: TypeAlias = Generator[Message, None, None]
+"""One algorithm's messages: "started", each "frame", and the "result"."""
 Results: TypeAlias = dict[str, Any]
 
 MAX_SIMULATED_CELLS = 20_000_000
@@ -74,11 +79,12 @@ def _cells(scenario: Scenario) -> int:
 
 
 def simulation(scenario: Scenario, algorithm: str, optimum: Optimum | None = None, lines: float = 0) -> ScenarioRunner:
-    log, routing = ControlLog(scenario, lines), first_routing(scenario, algorithm)
+    log = ControlLog(scenario, lines)
+    routing = first_routing(scenario, algorithm)
     return ScenarioRunner(Simulation(log, routing, algorithm), log, routing, algorithm, optimum)
 
 
-def _simulated(scenario: Scenario, algorithm: str, optimum: Optimum, folder: OutputFolder | None) -> Iterator[Message]:
+def _simulated(scenario: Scenario, algorithm: str, optimum: Optimum, folder: OutputFolder | None) -> Run:
     runner = simulation(scenario, algorithm, optimum, lines=2000 if folder else 0)
     frames = scenario.duration / frame_interval(scenario)
     detail_every = math.ceil(min(frames * _cells(scenario) / DETAILED_CELLS, frames / 2)) if folder else 0
@@ -88,7 +94,7 @@ def _simulated(scenario: Scenario, algorithm: str, optimum: Optimum, folder: Out
     yield "result", runner.result()
 
 
-def _emulated(scenario: Scenario, algorithm: str, optimum: Optimum, folder: OutputFolder | None) -> Iterator[Message]:
+def _emulated(scenario: Scenario, algorithm: str, optimum: Optimum, folder: OutputFolder | None) -> Run:
     from testbed.emulation.isolation import Lab
     from testbed.emulation.jobs import play
 
@@ -104,11 +110,65 @@ def compare(
     folder: OutputFolder | None,
     listener: Callable[[str, Any], None],
     report: bool = True,
+    in_parallel: bool = False,
 ) -> Results:
-    """The results are saved after each algorithm, so an interruption keeps those that had finished."""
+    """The results are saved after each algorithm, so an interruption keeps those that had finished.
+
+    `in_parallel` forks simulations onto all cores. That is not safe in a program that has threads of its own.
+    """
     optimum = Optimum(scenario)
     optimum.mean(0, scenario.duration)  # Solved now, so that no run has to wait for it.
-    results: Results = {
+    results = _heading(scenario, engine, optimum)
+    series: dict[str, list[Frame]] = {}
+    play = _emulated if engine == "emulation" else _simulated
+    runs = [play(scenario, algorithm, optimum, folder) for algorithm in algorithms]
+    processes = _processes(scenario) if in_parallel and engine == "simulation" else 1
+    try:
+        with side_by_side(runs, processes) as streams:
+            for algorithm, messages in zip(algorithms, streams, strict=True):
+                name = label(algorithm)
+                listener("algorithm", name)
+                timeline = folder.timeline(name, scenario, engine) if folder else nullcontext(lambda frame: None)
+                with timeline as record:
+                    run, frames = _follow(messages, record, listener)
+                results["machine"] = run.pop("machine")
+                _add_run(results, run, complete=algorithm == algorithms[-1])
+                series[name] = frames
+                if folder:
+                    folder.save_results(results)
+                listener("result", run)
+    finally:
+        if folder and series and report:
+            folder.save_report(results, series)
+    return results
+
+
+def _processes(scenario: Scenario) -> int:
+    """One for each core, as long as they need no more memory together than the largest simulation does alone."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1  # Only Linux forks safely.
+    return min(cores, MAX_SIMULATED_CELLS // _cells(scenario))
+
+
+def _follow(
+    messages: Iterator[Message], record: Callable[[Frame], None], listener: Callable[[str, Any], None]
+) -> tuple[dict[str, Any], list[Frame]]:
+    """Take in one run. Returns its figures, and its frames for the charts."""
+    setup, figures, frames = {}, {}, []
+    for kind, content in messages:
+        if kind == "result":
+            figures = content
+            continue
+        if kind == "started":
+            setup = content
+        elif kind == "frame":
+            frames.append(brief(content))
+            record(content)
+        listener(kind, content)
+    return figures | setup, frames
+
+
+def _heading(scenario: Scenario, engine: EngineName, optimum: Optimum) -> Results:
+    return {
         "format": FORMAT,
         "engine": engine,
         "complete": False,
@@ -124,33 +184,6 @@ def compare(
         "notes": _notes(scenario, engine),
         "runs": [],
     }
-    series: dict[str, list[Frame]] = {}
-    try:
-        for algorithm in algorithms:
-            listener("algorithm", label(algorithm))
-            messages = (_emulated if engine == "emulation" else _simulated)(scenario, algorithm, optimum, folder)
-            frames, extra = [], {}
-            with ExitStack() as stack:
-                stack.callback(messages.close)  # type: ignore[attr-defined]
-                record = stack.enter_context(folder.timeline(label(algorithm), scenario, engine)) if folder else None
-                for kind, content in messages:
-                    if kind == "started":
-                        results["machine"] = content.pop("machine")
-                        extra = content
-                    elif kind == "frame":
-                        frames.append(brief(content))
-                        if record:
-                            record(content)
-                    elif kind == "result":
-                        _add_run(results, content | extra, complete=algorithm == algorithms[-1])
-                        series[label(algorithm)] = frames
-                        if folder:
-                            folder.save_results(results)
-                    listener(kind, content)
-    finally:
-        if folder and series and report:
-            folder.save_report(results, series)
-    return results
 
 
 def _add_run(results: Results, run: dict[str, Any], complete: bool) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from bpr.algorithms import CONTROLLED
 from bpr.controller import Controller
 from bpr.messages import Report
-from ncs_agents.member import Member
+from ncs_agents.agent import Agent
 from ncs_agents.profile import LocalPolicy
 from testbed.running.runner import first_routing
 from tests.support import small
@@ -18,12 +18,12 @@ class Cluster:
         self.routing = first_routing(self.scenario, "dvr")
         self.atlas, self.network = self.routing.atlas, self.scenario.network
         self.index = {system.name: index for index, system in enumerate(self.network.systems)}
-        made = CONTROLLED[algorithm]() if isinstance(algorithm, str) else algorithm
-        self.controller = Controller(self.atlas, self.scenario.settings, made, 1, clock)
-        self.members = [Member(profile, self.scenario.settings, LocalPolicy()) for profile in self.routing.profiles]
-        for system, member in enumerate(self.members):
-            if member.profile.member:
-                self.controller.join(system, member.membership_update(0))
+        self.algorithm = CONTROLLED[algorithm]() if isinstance(algorithm, str) else algorithm
+        self.controller = Controller(self.atlas, self.scenario.settings, 1, clock)
+        self.agents = [Agent(profile, self.scenario.settings, LocalPolicy()) for profile in self.routing.profiles]
+        for system, agent in enumerate(self.agents):
+            if agent.profile.member:
+                self.controller.join(system, agent.membership(0))
         self.round = 0
 
     def target(self, name):
@@ -53,6 +53,6 @@ class Cluster:
                 self.controller.submit(system, report, self.round)
         return {
             (self.network.arc_names[arc], self.target_name(int(target)))
-            for proposals in self.controller.decide(self.round).values()
+            for proposals in self.controller.decide(self.round, self.algorithm).values()
             for arc, target in zip(proposals.rules.arcs, proposals.rules.targets, strict=True)
         }

@@ -1,13 +1,20 @@
 """Small cases worked out from the paper's pseudo-code."""
 
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
-from bpr.algorithms import fbpr, textbook_backpressure
+from bpr.algorithms import textbook_backpressure
 from bpr.algorithms.ecmp import ecmp_shares
+from bpr.algorithms.fbpr import rules_as_printed
+from bpr.algorithms.fbpr_arrays import rules_by_arrays
+from bpr.algorithms.fbpr_state import NetworkState
 from bpr.lyapunov import DriftBound, lyapunov
+from bpr.messages import Rules
 from tests.cluster import Cluster
 
 PAPERS = ["sbpr-nhops", "fbpr-nhops", "sbpr-stitch", "fbpr-stitch"]
@@ -91,22 +98,38 @@ def test_a_link_takes_as_many_prefixes_as_the_quota():
     assert rules == {("S → X", "P.0"), ("S → X", "P.1"), ("S → Y", "P.2"), ("S → Y", "Q.0")}
 
 
-@pytest.mark.parametrize("algorithm", PAPERS)
-def test_ranking_and_selection_choose_the_same_rules(algorithm, monkeypatch):
-    links, chance = [*DIAMOND, "S-X 5", "X-Y", "P-Q"], np.random.default_rng(0)
-    backlog, forecast = (
-        {
-            name: {f"{goal}.{n}": chance.random() for goal in "SXYPQ" if goal != name for n in range(6)}
-            for name in "SXYPQ"
-        }
-        for _ in range(2)
+@given(st.integers(0, 10**6), st.booleans(), st.sampled_from([3, 1000]))
+@settings(max_examples=60)
+def test_the_array_form_of_algorithm_2_gives_the_same_rules_as_the_printed_one(seed, foresight, distinct_amounts):
+    """With few distinct amounts there are many ties, which both have to break alike."""
+    chance = np.random.default_rng(seed)
+    ases = {
+        name: {"prefixes": int(chance.integers(1, 12)), "aggregate": bool(chance.random() < 0.2)} for name in "SXYPQ"
+    }
+    cluster = Cluster("fbpr-nhops", [*DIAMOND, "S-X 5", "S-X", "X-Y", "P-Q 20", "P-Q"], ases=ases)
+    cluster.decide({})
+    quiet = cluster.controller.snapshot(1, with_loads=False)
+    backlog, forecast = chance.integers(0, distinct_amounts, (2, *quiet.backlog.shape)).astype(float)
+    snapshot = replace(
+        quiet,
+        backlog=backlog,
+        forecast=forecast,
+        heard=chance.random(5) < 0.9,
+        usable=chance.random(len(quiet.usable)) < 0.9,
+        quota=chance.integers(1, 6, len(quiet.quota)),
     )
-    chosen = []
-    for small_quota in (1000, 0):
-        monkeypatch.setattr(fbpr, "SMALL_QUOTA", small_quota)
-        cluster = Cluster(algorithm, links, ases={name: {"prefixes": 6} for name in "SXYPQ"})
-        chosen.append(cluster.decide(backlog, forecast))
-    assert chosen[0] == chosen[1] and len(chosen[0]) > 10
+    state, neighbours = NetworkState(snapshot, foresight), chance.random(quiet.permitted.shape) < 0.8
+    printed, by_arrays = (
+        Rules.joined([form(state, n, neighbours) for n in range(5)]) for form in (rules_as_printed, rules_by_arrays)
+    )
+    assert len(printed) > 0
+    assert (printed.arcs.tolist(), printed.targets.tolist()) == (by_arrays.arcs.tolist(), by_arrays.targets.tolist())
+
+
+def test_an_as_with_hundreds_of_congested_prefixes_fills_its_quotas_with_the_largest():
+    cluster = Cluster("sbpr-nhops", DIAMOND, ases={"P": {"prefixes": 397}})
+    rules = cluster.decide({"S": {f"P.{number}": 1 + number for number in range(397)}})
+    assert rules == {("S → X" if number >= 347 else "S → Y", f"P.{number}") for number in range(297, 397)}
 
 
 @pytest.mark.parametrize(("own", "offloads"), [(9, True), (6, False)])

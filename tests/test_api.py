@@ -14,51 +14,16 @@ from bpr.codec import Codec
 from bpr.messages import Ledger, LinkLoads
 from bpr.packing import pack_amounts
 from bpr.wire import ProposalsBody, ReportBody
-from ryu_apps.config import Address
-from ryu_apps.controller import planner
-from ryu_apps.controller import service as service_module
-from ryu_apps.controller.api import create_api
+from ryu_apps.controller import access
 from ryu_apps.controller.openapi import specification
-from ryu_apps.controller.service import Service
-from testbed.emulation.configs import Configs
-from testbed.emulation.layout import Layout
-from tests.cluster import Cluster
 from tests.support import ROOT
 
 P = "10.4.0.0/16"
 
 
-class Served:
-    """Round 1 is open, and stays so."""
-
-    def __init__(self, algorithm="fbpr-nhops"):
-        self.cluster = cluster = Cluster(algorithm, ["S-X", "S-Y", "X-P", "Y-P"], period="1000s")
-        self.configs = Configs(
-            Layout(cluster.network), cluster.scenario.settings, cluster.routing, Address(port=1), algorithm
-        )
-        self.configs.origin = time.time() - 950
-        self.service = Service(self.configs.controller())
-        self.client = create_api(self.service).test_client()
-        for system, membership in cluster.controller.members.items():
-            body = self.service.codecs[system].membership_body(membership).encode()
-            assert self.call("PUT", "/v1/membership", system, data=body).status_code == 200
-
-    def call(self, method, path, system=0, **options):
-        headers = {"Authorization": f"Bearer {self.configs.tokens[system]}"}
-        return self.client.open(path, method=method, headers=headers, **options)
-
-    def report(self, system=0, **fields):
-        return self.call("POST", "/v1/reports", system, data=json.dumps({"round": 1, "epoch": 0} | fields))
-
-    def decide(self):
-        for system in set(range(4)) - self.service.controller.reports.keys():
-            self.report(system)
-        self.service.proposals = self.service.controller.decide(1)
-
-
 @pytest.fixture
-def served():
-    return Served()
+def served(serve):
+    return serve()
 
 
 def test_a_token_decides_who_reports_and_whose_proposals_are_read(served):
@@ -75,10 +40,10 @@ def test_nothing_is_answered_without_a_token(served, headers):
         assert served.client.open(f"/v1/{path}", method=method, headers=headers).status_code == 401
 
 
-def test_the_controllers_own_file_holds_no_token_and_an_ncs_prints_none(served):
+def test_the_controllers_own_file_holds_no_token_and_an_ncs_prints_none(served, serve):
     token = served.configs.tokens[0]
     assert token not in served.configs.controller().model_dump_json() + repr(served.configs.ncs(0))
-    assert token not in Served().configs.tokens
+    assert token not in serve().configs.tokens
 
 
 @pytest.mark.parametrize(
@@ -124,7 +89,7 @@ def test_the_decision_time_does_not_depend_on_who_has_reported(served):
     assert served.service.decide_if_due() == pytest.approx(before, abs=30) == 250
     served.service.config = served.service.config.model_copy(update={"origin": time.time() - 1201})
     served.service.decide_if_due()
-    assert served.service.controller.decided == 1
+    assert served.service.controller.last_closed == 1
 
 
 def test_metrics_give_no_as_anothers_figures(served):
@@ -142,26 +107,6 @@ def test_packed_tables_are_as_the_docs_show(served):
     assert answer.json["packed"] == {"present": "EA==", "values": "AACAPw=="} and "rules" not in answer.json
     rules = served.service.codecs[0].proposals(ProposalsBody.model_validate_json(answer.data)).rules
     assert (rules.arcs.tolist(), rules.targets.tolist(), rules.weights.tolist()) == ([0], [3], [1])
-
-
-def test_on_a_large_atlas_split_plans_in_another_process_and_its_plans_are_vetted(monkeypatch):
-    monkeypatch.setattr(planner, "MANY_CELLS", 0)
-    served = Served("split")
-    controller, background = served.service.controller, served.service.controller.algorithm
-    overload = LinkLoads(*np.tile([[0, 0, 0, 2e6], [0, 0, 0, 0]], (2, 1, 1)))
-
-    def links_of_s(round_, silent=None):
-        background.asking.join()
-        served.cluster.round = round_
-        for name, system in served.cluster.index.items():
-            loads = overload if name == "S" else LinkLoads(*np.zeros((2, 2, 4)))
-            if name != silent:
-                controller.submit(system, replace(served.cluster.report(name), loads=loads), round_)
-        return controller.decide(round_)[0].rules.arcs.tolist()
-
-    assert [links_of_s(1), links_of_s(2), links_of_s(3, silent="Y")] == [[], [0, 2], []]
-    served.service.configure(served.configs.controller().model_copy(update={"algorithm": "fbpr-nhops"}))
-    assert background.process.returncode is not None
 
 
 @pytest.mark.parametrize("packs", [False, True])
@@ -197,8 +142,8 @@ def _made_plausible(body):
 
 
 @pytest.mark.parametrize(("method", "path", "operation"), OPERATIONS, ids=[path for _, path, _ in OPERATIONS])
-def test_requests_generated_from_the_openapi_file_get_no_server_error(method, path, operation, monkeypatch):
-    monkeypatch.setattr(service_module, "REQUESTS_PER_PERIOD", 10**6)
+def test_requests_generated_from_the_openapi_file_get_no_server_error(method, path, operation, monkeypatch, serve):
+    monkeypatch.setattr(access, "REQUESTS_PER_PERIOD", 10**6)
     schema = operation.get("requestBody", {}).get("content", {}).get("application/json", {}).get("schema", {})
     described = from_schema(schema | {"components": SPECIFICATION["components"]}) if schema else st.none()
     bodies = st.one_of(described, described.map(_made_plausible), from_schema({}))
@@ -206,12 +151,13 @@ def test_requests_generated_from_the_openapi_file_get_no_server_error(method, pa
     @given(bodies, st.integers(2), st.sampled_from(["fbpr-stitch", "split"]))
     @settings(max_examples=60)
     def check(body, round_, algorithm):
-        served = Served(algorithm)
+        served = serve(algorithm)
         assert served.call(method.upper(), path.format(round=round_), json=body).status_code < 500
         served.report(with_loads=True, links=[{"link": 0, "offered_bps": {P: 3e7}}])
         for system in range(1, 4):
             served.report(system, with_loads=True)
         served.decide()
         assert served.call("GET", "/v1/proposals/1").status_code == 200
+        served.service.close()
 
     check()

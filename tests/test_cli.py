@@ -2,18 +2,22 @@ import csv
 import errno
 import json
 import os
+import re
 import signal
 from contextlib import closing
 
 import pytest
 
+from bpr.algorithms import CONTROLLED, STATIC
 from testbed import simulate
 from testbed.dashboard.sources import Replay
 from testbed.emulation import fitting
 from testbed.emulation.fitting import fitting_scale, require_emulable
 from testbed.emulation.layout import Layout
+from testbed.errors import LabError
 from testbed.results import summary
 from testbed.results.folder import OutputFolder
+from testbed.running.side_by_side import side_by_side
 from testbed.running.validity import Validity
 from tests.support import FORK, ROOT, TRIANGLE, bpr, changed, document, read_until, results_in, saved, small, started
 from topologies import InputError, load_scenario, scenario_from_dict
@@ -122,6 +126,31 @@ def test_an_interrupted_run_keeps_the_algorithms_that_had_finished(tmp_path):
     results = results_in(tmp_path)
     assert ([run["algorithm"] for run in results["runs"]], results["complete"]) == (["dvr"], False)
     assert not list(tmp_path.rglob("*.part"))
+
+
+def test_runs_on_separate_cores_give_what_one_after_the_other_gives(tmp_path):
+    bpr("simulate", FORK, "--out", tmp_path / "command")
+    simulate(load_scenario(FORK), out=tmp_path / "function")
+    for name in ("results.json", "series.csv", "timelines/split.jsonl", "logs/fbpr-nhops/rules.log"):
+        assert (tmp_path / "command" / name).read_text() == (tmp_path / "function" / name).read_text()
+
+
+def test_streams_come_in_order_from_separate_processes_and_a_failure_shows_its_cause():
+    def count_to(last):
+        yield os.getpid()
+        yield from range(last)
+        assert last, "nothing to count"
+
+    with side_by_side([count_to(3000), count_to(2), count_to(0)], processes=2) as (long, short, failing):
+        (first, *numbers), (second, *few) = list(long), list(short)
+        assert (numbers, few) == (list(range(3000)), [0, 1]) and len({first, second, os.getpid()}) == 3
+        with pytest.raises(LabError, match="nothing to count"):
+            list(failing)
+
+
+def test_the_help_names_every_algorithm():
+    words = re.findall(r"[\w-]+", bpr("simulate", "--help").stdout)
+    assert {*STATIC, *CONTROLLED} <= set(words)
 
 
 def test_a_full_disk_keeps_them_too(tmp_path, monkeypatch):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bpr.algorithms import Algorithm
+from bpr.controller import Controller, Eviction
 from bpr.messages import Ledger, Refusal, Rules
 from ncs_agents.profile import LocalPolicy
 from tests.cluster import Cluster
@@ -17,7 +18,8 @@ def test_each_as_gets_only_its_own_proposals():
     cluster.round = 1
     for name, system in cluster.index.items():
         cluster.controller.submit(system, cluster.report(name, {"P": {"S": 9, "X": 5}.get(name, 0)}), 1)
-    owners = {system: set(cluster.atlas.tail[p.rules.arcs]) for system, p in cluster.controller.decide(1).items()}
+    proposals = cluster.controller.decide(1, cluster.algorithm)
+    owners = {system: set(cluster.atlas.tail[own.rules.arcs]) for system, own in proposals.items()}
     assert owners == {0: {0}, 1: {1}, 2: set(), 3: set(), 4: set()}
 
 
@@ -42,22 +44,29 @@ def test_a_new_controller_waits_one_lifetime_for_an_as_whose_rules_it_does_not_k
     assert settings.lifetime <= waited * settings.period <= settings.lifetime + 2 * settings.period
 
 
+@pytest.mark.parametrize(("rules_until", "rounds_waited"), [(-5, 0), (2, 2)])
+def test_it_waits_for_an_evicted_as_only_while_that_can_still_hold_rules(rules_until, rounds_waited):
+    cluster = Cluster("fbpr-stitch", DIAMOND)
+    cluster.controller.evict(cluster.index["Q"], Eviction("lies", rules_until))
+    assert next(round_ for round_ in range(20) if cluster.decide(BOTH, silent="Q")) == rounds_waited
+
+
 def test_a_silent_ases_rule_blocks_the_opposite_one_until_it_must_have_expired():
     cluster = Cluster("fbpr-stitch", ["S-X", "S-D", "X-D"])
     cluster.decide({"S": {"D": 5}})
     alive = []
     for _ in range(8):
         cluster.decide({}, silent="S")
-        alive.append(bool(cluster.controller.snapshot(cluster.round).alive.any()))
+        alive.append(bool(cluster.controller.snapshot(cluster.round, with_loads=False).alive.any()))
     assert alive == [True] * 6 + [False] * 2
 
 
-@pytest.mark.parametrize("conduct", [LocalPolicy(unusable=(2,)), LocalPolicy(deny=(2,))])
-def test_the_controller_learns_new_links_and_policy(conduct):
+@pytest.mark.parametrize("policy", [LocalPolicy(unusable=(2,)), LocalPolicy(deny=(2,))])
+def test_the_controller_learns_new_links_and_policy(policy):
     cluster = Cluster("fbpr-nhops", DIAMOND)
-    member = cluster.members[0]
-    member.adopt(member.profile, conduct)
-    cluster.controller.join(0, member.membership_update(0))
+    agent = cluster.agents[0]
+    agent.reconfigure(agent.profile, policy)
+    cluster.controller.join(0, agent.membership(0))
     assert cluster.decide(BOTH) == {("S → X", "Q")}
 
 
@@ -85,6 +94,19 @@ def test_rules_that_would_loop_are_dropped_whatever_the_algorithm():
     assert Cluster(Reckless(), ["S-X", "S-D", "X-D"]).decide({}) == {("S → D", "X")}
 
 
+def test_hop_counts_that_contradict_dvr_let_no_loop_through():
+    class Backward(Algorithm):
+        def decide(self, snapshot):
+            return Rules.single_links([1], [2])  # X → S for D, while S's own route to D is through X.
+
+    cluster = Cluster(Backward(), ["S-X", "X-D"])
+    cluster.atlas = replace(cluster.atlas, dvr_hops=((0, 1, 1), (1, 0, 2), (2, 1, 0)))
+    cluster.controller = Controller(cluster.atlas, cluster.scenario.settings, 1, lambda: 0.0)
+    for system, agent in enumerate(cluster.agents):
+        cluster.controller.join(system, agent.membership(0))
+    assert cluster.decide({}) == set()
+
+
 @pytest.mark.parametrize(("x_delivered", "evicted"), [(1e6, []), (0.0, [1])])
 def test_a_neighbours_word_alone_evicts_nobody(x_delivered, evicted):
     """S says that all it sent to X was transit. X passed nothing on, and admits no backlog."""
@@ -98,7 +120,7 @@ def test_a_neighbours_word_alone_evicts_nobody(x_delivered, evicted):
         for name, system in cluster.index.items():
             if system not in cluster.controller.evicted:
                 cluster.controller.submit(system, replace(cluster.report(name), ledger=ledgers[name]), cluster.round)
-        cluster.controller.decide(cluster.round)
+        cluster.controller.decide(cluster.round, cluster.algorithm)
     assert list(cluster.controller.evicted) == evicted
 
 
@@ -126,7 +148,25 @@ def test_a_queue_cannot_change_unless_bytes_go_missing_or_reappear(backlogs, van
             cluster.controller.submit(0, own, cluster.round)
         witness = replace(cluster.report("X"), ledger=Ledger(0, sent[0], 0, nothing, nothing, sent))
         cluster.controller.submit(1, witness, cluster.round)
-        cluster.controller.decide(cluster.round)
-    assert {system: text.split()[0] for system, text in cluster.controller.evicted.items()} == (
-        {0: word} if word else {}
-    )
+        cluster.controller.decide(cluster.round, cluster.algorithm)
+    verbs = {system: eviction.finding.split()[0] for system, eviction in cluster.controller.evicted.items()}
+    assert verbs == ({0: word} if word else {})
+
+
+def test_a_readmitted_as_starts_with_a_clean_record():
+    cluster = Cluster("fbpr-nhops", ["S-X"])
+    nothing, sent = np.zeros(1), np.array([1e7])
+
+    def play(claimed_loss):
+        cluster.round += 1
+        own = replace(cluster.report("S", {"X": claimed_loss}), ledger=Ledger(1e7, 0, 0, sent, nothing, nothing))
+        witness = replace(cluster.report("X"), ledger=Ledger(0, 1e7, 0, nothing, nothing, sent))
+        for system, report in enumerate((own, witness)):
+            cluster.controller.submit(system, report, cluster.round)
+        cluster.controller.decide(cluster.round, cluster.algorithm)
+        return list(cluster.controller.evicted)
+
+    assert [play(1e6) for _ in range(3)] == [[], [], [0]]
+    cluster.controller.readmit(0)
+    assert [play(0) for _ in range(3)] == [[], [], []]
+    assert [play(1e6) for _ in range(2)] == [[], [0]]

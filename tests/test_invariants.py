@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bpr.algorithms import CONTROLLED, STATIC
+from ncs_agents.rules import Rule
 from testbed.api import simulation
 from testbed.benchmarks.safety import faulty_run, honest_run
 from testbed.running.optimum import FlowProblem, Optimum
@@ -72,10 +73,8 @@ def test_the_dual_bound_is_above_the_lp_and_near_it(seed):
 )
 def test_the_checker_notices_a_planted_rule(planted, more, expected):
     runner = simulation(scenario := small(["A-B", "A-D", "B-D"], ["A>D 1"], duration="3s", **more), "dvr")
-    agent = runner.engine.control.agent
-    for arc in planted:
-        rows = np.flatnonzero(agent.roster.arcs == scenario.network.arc_names.index(arc))
-        agent.rules.install(rows, np.array([2]), np.ones(1), np.array([100]))
+    for arc in map(scenario.network.arc_names.index, planted):
+        runner.engine.control.agents[scenario.network.tail[arc]].rules.install(Rule(2, (arc,), (1.0,), expires=100))
     assert expected in next(violations(runner.engine))
     list(runner.frames())
     assert (runner.result()["ttl_expired"] > 0) == ("loop" in expected)

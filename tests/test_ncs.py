@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from bpr.messages import Proposals, Rules
-from ncs_agents.agent import Agent
 from ncs_agents.backlog import QueueTracker, Reading
 from ncs_agents.forecast import Adaptive, WindowMean
 from ncs_agents.profile import LocalPolicy
@@ -16,24 +15,26 @@ TO_X, TO_Y = 0, 2
 DIAMOND = ["S-X", "S-Y", "X-P", "X-Q", "Y-P", "Y-Q"]
 
 
-def new_agent(conduct=None, **more):
+def new_agent(policy=None, **more):
     control = {"alarm": "100B", "safety": "10B"} | more.pop("control", {})
-    agent = Agent(Cluster("split", DIAMOND, control=control, **more).members[:1])
-    agent.reconfigure(agent.members[0].profile, conduct or LocalPolicy())
+    agent = Cluster("split", DIAMOND, control=control, **more).agents[0]
+    agent.reconfigure(agent.profile, policy or LocalPolicy())
     return agent
 
 
 def close(agent, round_, queued=0.0, dropped=0.0, entered=50.0):
-    count, rows = len(agent.members), len(agent.roster.arcs)
-    for_p, nothing = np.tile(np.arange(5) == P, (count, 1)), np.zeros((rows, 5))
-    by_as = for_p * queued, for_p * dropped, for_p * entered
-    reading = Reading(2, *by_as, nothing, nothing, np.zeros(rows), np.zeros(count), np.ones(count, dtype=bool))
-    return agent.close_period(round_, reading).get(0)
+    for_p, nothing = np.arange(5) == P, np.zeros((2, 5))
+    reading = Reading(2, for_p * queued, for_p * dropped, for_p * entered, nothing, nothing, np.zeros(2), 0.0, True)
+    return agent.report(round_, agent.measure(reading), with_loads=False)
 
 
 def propose(agent, round_=1, arcs=(TO_Y,), targets=(P,), weights=(1.0,), now=None, **changes):
     proposals = Proposals(round_, 0, 8, Rules(np.array(arcs), np.array(targets), np.array(weights)))
-    return agent.review([(0, replace(proposals, **changes))], now or 2 * round_)[0].rejected
+    return agent.review(replace(proposals, **changes), now or 2 * round_).rejected
+
+
+def ruled(agent):
+    return [rule.target for rule in agent.rules]
 
 
 def reasons(agent):
@@ -54,7 +55,7 @@ def test_the_backlog_is_what_is_queued_plus_what_was_dropped():
 def test_a_rule_lasts_for_its_lifetime(agent):
     assert propose(agent) == {}
     agent.rules.expire(9.9)
-    assert agent.rules.active[P]
+    assert ruled(agent) == [P]
     agent.rules.expire(10)
     assert reasons(agent) == ["hard timeout"]
 
@@ -63,7 +64,7 @@ def test_a_rule_is_withdrawn_after_three_calm_reports_in_a_row(agent):
     propose(agent)
     for round_, queued in enumerate([5, 5, 50, 5, 5], 2):
         close(agent, round_, queued)
-        assert agent.rules.active[P]
+        assert ruled(agent) == [P]
     assert close(agent, 7, 5).held.any(), "the switches still hold it while this report is read"
     assert reasons(agent) == ["backlog below the safety level"]
 
@@ -72,7 +73,7 @@ def test_a_link_carries_one_rule(agent):
     propose(agent)
     close(agent, 2, 500)
     propose(agent, 2, targets=[Q])
-    assert agent.rules.active.nonzero()[0].tolist() == [Q]
+    assert ruled(agent) == [Q]
 
 
 @pytest.mark.parametrize(
@@ -91,38 +92,53 @@ def test_a_link_carries_one_rule(agent):
 )
 def test_a_faulty_proposal_is_rejected_with_its_reason(agent, changes, reason):
     assert reason in propose(agent, **changes)[P]
-    assert not agent.rules.active.any()
+    assert ruled(agent) == []
 
 
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
-        ({"conduct": LocalPolicy(accepting=False)}, "takes no rules"),
-        ({"conduct": LocalPolicy(shadow=True)}, "shadow mode"),
-        ({"conduct": LocalPolicy(unusable=(TO_Y,))}, "policy"),
+        ({"policy": LocalPolicy(accepting=False)}, "takes no rules"),
+        ({"policy": LocalPolicy(shadow=True)}, "shadow mode"),
+        ({"policy": LocalPolicy(unusable=(TO_Y,))}, "policy"),
         ({"ases": {"S": {"deny": ["Y"]}}}, "policy"),
     ],
 )
 def test_the_as_has_the_last_word(options, reason):
     close(agent := new_agent(**options), 1)
     assert reason in propose(agent)[P]
-    assert not agent.rules.active.any()
+    assert ruled(agent) == []
 
 
 def test_one_bad_rule_does_not_spoil_the_others(agent):
     assert list(propose(agent, arcs=[TO_X, 7], targets=[Q, P], weights=[1.0, 1.0])) == [P]
-    assert agent.rules.active.nonzero()[0].tolist() == [Q]
+    assert ruled(agent) == [Q]
 
 
-def test_ases_side_by_side_keep_to_their_own_rules():
-    close(agent := Agent(Cluster("split", DIAMOND).members), 1, queued=1e6)
-    x_to_p = 4
-    for_p = Proposals(1, 0, 8, Rules(np.array([x_to_p]), np.array([P]), np.ones(1)))
-    verdicts = agent.review([(X, for_p), (0, for_p)], 2)
-    assert [verdict.rejected for verdict in verdicts] == [{}, {P: "the link is not this AS's"}]
-    agent.review([(0, Proposals(1, 0, 8, Rules(), complete=True))], 2)
-    agent.link_changed(TO_X, False, 2.5)
-    assert np.argwhere(agent.rules.active.reshape(5, 5)).tolist() == [[X, P]]
+def test_complete_proposals_replace_all_rules_and_tell_a_change_from_a_renewal(agent):
+    def kinds(round_, **proposal):
+        close(agent, round_, 500)
+        propose(agent, round_, complete=True, **proposal)
+        return [(change.kind, change.rule.target) for change in agent.rules.take_changes()]
+
+    assert kinds(2, arcs=[TO_X, TO_Y], targets=[P, P], weights=[0.25, 0.75]) == [("installed", P)]
+    assert kinds(3, arcs=[TO_Y, TO_X], targets=[P, P], weights=[0.75, 0.25]) == [("renewed", P)]
+    assert kinds(4) == [("changed", P)]
+    assert kinds(5, targets=[Q]) == [("installed", Q), ("removed", P)]
+
+
+def test_a_new_policy_takes_back_only_the_rules_that_it_forbids(agent):
+    propose(agent, arcs=[TO_X, TO_Y], targets=[Q, P], weights=[1.0, 1.0])
+    agent.reconfigure(agent.profile, LocalPolicy(deny=(Y,)))
+    assert (reasons(agent), ruled(agent)) == (["policy changed"], [Q])
+
+
+def test_a_new_capacity_changes_the_offer_and_the_alarm_level():
+    agent = new_agent(control={"alarm": "100ms"})
+    exits = tuple(replace(exit_, capacity=5e5) for exit_ in agent.profile.exits)
+    agent.reconfigure(replace(agent.profile, exits=exits), agent.policy)
+    membership = agent.membership(0)
+    assert ([link.capacity for link in membership.links], membership.alarm) == ([5e5, 5e5], 5e4)
 
 
 def test_a_ledger_declares_how_far_it_is_off():
@@ -135,7 +151,7 @@ def test_a_rule_goes_at_once_with_its_link(agent):
     agent.link_changed(TO_Y, False, 2.5)
     assert reasons(agent) == ["its link went down"]
     assert "down" in propose(agent, now=2.6)[P]
-    assert [link.capacity > 0 for link in agent.members[0].membership_update(2.6).links] == [True, False]
+    assert [link.capacity > 0 for link in agent.membership(2.6).links] == [True, False]
 
 
 def test_a_flapping_link_is_held_down(agent):

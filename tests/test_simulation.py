@@ -155,6 +155,29 @@ def test_a_liar_is_flagged_and_evicted(factor, word):
     assert frames[-1]["rule_count"] == 0
 
 
+def with_a_liar(*events):
+    """L lies about its own overload, and is evicted by 8 s. A needs a rule all along. Side-Far carries nothing."""
+    links = ["A-Z 6", "A-Side", "Side-Z", "L-Z 2", "Side-Far", "Far-Z"]
+    events = [{"at": "3s", "do": "lie", "as": "L", "factor": 5}, *events]
+    return small(links, ["A>Z 10", "L>Z 5"], period="1s", duration="32s", reconvergence="1s", events=events)
+
+
+def test_an_evicted_as_does_not_make_the_others_wait_after_a_reconvergence():
+    result, frames = simulated(with_a_liar({"at": "20s", "do": "cut", "link": ["Side", "Far"]}), "split")
+    assert [flag["as"] for flag in result["flagged"]] == ["L"]
+    assert [frame["time"] for frame in frames[10:] if not frame["rule_count"]] == [22]
+
+
+def test_an_eviction_outlasts_the_controller():
+    events = [
+        {"at": "14s", "do": "lie", "as": "L", "factor": 1},
+        {"at": "15s", "do": "stop-controller"},
+        {"at": "16s", "do": "start-controller"},
+    ]
+    _, frames = simulated(with_a_liar(*events), "fbpr-nhops")
+    assert [frames[second]["rule_count"] for second in (2, 31)] == [2, 1]
+
+
 def test_every_fault_of_the_drill_is_survived():
     scenario, faults = drill_scenario(load_scenario("demo"), [])
     series = {name: simulated(scenario, name)[1] for name in ("dvr", "fbpr-nhops", "fbpr-stitch", "split")}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bpr.arrays import Floats, add_up, ratio
+from bpr.arrays import Floats, ratio
 from bpr.atlas import Atlas
 from bpr.policy import permitted_edges
 
@@ -13,8 +13,11 @@ def ecmp_shares(atlas: Atlas) -> Floats:
     Inner distance is ignored, which makes this the strongest form of ECMP. Policies hold, and ASes outside the
     cluster get no shares: they keep to DVR. Takes O(arcs x ASes) time.
     """
-    equal = atlas.hops[atlas.head] == atlas.hops[atlas.tail] - 1
+    on_shortest_path = atlas.hops[atlas.head] == atlas.hops[atlas.tail] - 1
     members = np.array([system.member for system in atlas.systems])
-    chosen = (equal & permitted_edges(atlas)[atlas.edge_of] & (atlas.up & members[atlas.tail])[:, None]).astype(float)
-    slots = atlas.tail[:, None] * len(atlas) + np.arange(len(atlas))
-    return ratio(chosen, add_up(slots.ravel(), chosen.ravel(), len(atlas) ** 2)[slots])
+    working = atlas.up & members[atlas.tail]
+    chosen = on_shortest_path & permitted_edges(atlas)[atlas.edge_of] & working[:, None]
+    shares = np.zeros(chosen.shape)
+    for exits in atlas.exits_of:
+        shares[exits] = ratio(chosen[exits].astype(float), chosen[exits].sum(axis=0))
+    return shares

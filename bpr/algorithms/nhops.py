@@ -15,4 +15,10 @@ class Nhops(Algorithm):
         self.foresight = foresight
 
     def decide(self, snapshot: Snapshot) -> Rules:
-        return Fbpr(snapshot, self.foresight).run(snapshot.permitted & snapshot.atlas.nearer)
+        atlas = snapshot.atlas
+        # Lines 2 and 3: a row for each AS n and neighbour n', and a column for each destination c.
+        hops_from_n = atlas.hops[atlas.edge_tail]
+        hops_from_neighbour = atlas.hops[atlas.edge_head]
+        nearer = hops_from_n > hops_from_neighbour  # Line 4
+        neighbours = nearer & snapshot.permitted  # Line 5, less those with no route or against a policy.
+        return Fbpr(snapshot, self.foresight).run(neighbours)  # Line 8

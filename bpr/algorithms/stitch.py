@@ -24,38 +24,62 @@ class Stitch(Algorithm):
 
     def decide(self, snapshot: Snapshot) -> Rules:
         atlas = snapshot.atlas
-        deadline = snapshot.clock() + snapshot.settings.stitch_timeout
-        neighbours = snapshot.permitted.copy()
-        if snapshot.settings.loop_check == "safe":
-            neighbours &= ~would_loop(atlas, snapshot.standing)
+        timeout = snapshot.clock() + snapshot.settings.stitch_timeout
         fbpr = Fbpr(snapshot, self.foresight)
-        rules = fbpr.run(neighbours)
-        while (looping := _looping(snapshot, rules)).any():
-            if snapshot.clock() >= deadline:
-                rules = rules[~looping]
-                continue
-            arcs = rules.arcs[looping]
-            neighbours[atlas.edge_of[arcs], atlas.prefixes.origin[rules.targets[looping]]] = False
-            rules = fbpr.run(neighbours, atlas.tail[arcs])
+        neighbours = _all_neighbours(snapshot)  # Lines 2 to 4
+
+        while True:
+            rules = fbpr.run(neighbours)  # Line 8
+            looping = _loop_inducing(snapshot, rules)  # Line 9
+            if not looping.any() or snapshot.clock() >= timeout:  # Lines 5 to 7, and 11
+                break
+            pathlets = rules[looping]  # Line 10
+            neighbours[atlas.edge_of[pathlets.arcs], atlas.prefixes.origin[pathlets.targets]] = False  # Line 12
+
+        # Line 15. After a timeout, taking some rules back can leave others on a loop.
+        while looping.any():
+            rules = rules[~looping]
+            looping = _loop_inducing(snapshot, rules)
         return rules
 
 
-def _looping(snapshot: Snapshot, rules: Rules) -> Bools:
-    """Flags the rules that induce a loop."""
-    atlas = snapshot.atlas
-    edges, destinations = atlas.edge_of[rules.arcs], atlas.prefixes.origin[rules.targets]
+def _all_neighbours(snapshot: Snapshot) -> Bools:
+    """By edge and destination AS. Those that would loop whatever else is chosen are left out at once."""
     if snapshot.settings.loop_check == "safe":
-        added = np.zeros_like(snapshot.alive)
-        added[edges, destinations] = True
-        return culprits(atlas, snapshot.standing, added)[edges, destinations]
-    ruled = np.zeros(snapshot.backlog.shape, dtype=bool)
-    ruled[atlas.tail[rules.arcs], rules.targets] = True
-    deployed = np.zeros((len(atlas.edge_tail), len(atlas.prefixes)), dtype=bool)
-    deployed[edges, rules.targets] = True
-    origin = atlas.prefixes.origin
-    inherited = deployed[:, origin] & ~ruled[atlas.edge_tail]  # A super-prefix's rule also carries its sub-prefixes.
-    dvr = atlas.dvr_edges[:, origin] & ~(ruled | ruled[:, origin])[atlas.edge_tail]
-    cyclic = on_cycle(atlas, deployed | inherited | dvr) & ~atlas.nearer[:, origin]
-    in_block = atlas.prefixes.per_system(cyclic.astype(float)) > 0
-    looping: Bools = np.where(rules.targets < len(atlas), in_block[edges, destinations], cyclic[edges, rules.targets])
-    return looping
+        return snapshot.permitted & ~would_loop(snapshot.atlas, snapshot.standing)
+    return snapshot.permitted.copy()
+
+
+def _loop_inducing(snapshot: Snapshot, rules: Rules) -> Bools:
+    """A flag for each rule."""
+    if snapshot.settings.loop_check == "safe":
+        return _looping_under_any_subset(snapshot, rules)
+    return _looping_with_all_in_place(snapshot, rules)
+
+
+def _looping_under_any_subset(snapshot: Snapshot, rules: Rules) -> Bools:
+    atlas = snapshot.atlas
+    edges = atlas.edge_of[rules.arcs]
+    destinations = atlas.prefixes.origin[rules.targets]
+    added = np.zeros_like(snapshot.alive)
+    added[edges, destinations] = True
+    return culprits(atlas, snapshot.standing, added)[edges, destinations]
+
+
+def _looping_with_all_in_place(snapshot: Snapshot, rules: Rules) -> Bools:
+    """The paper's own check. Its tables are by edge and target, since each prefix can go its own way."""
+    atlas, origin = snapshot.atlas, snapshot.atlas.prefixes.origin
+    edges = atlas.edge_of[rules.arcs]
+    has_rule = np.zeros(snapshot.backlog.shape, dtype=bool)
+    has_rule[atlas.tail[rules.arcs], rules.targets] = True
+
+    # A prefix follows its own rule, else its super-prefix's, else DVR.
+    by_own_rule = np.zeros((len(atlas.edge_tail), len(origin)), dtype=bool)
+    by_own_rule[edges, rules.targets] = True
+    by_super_prefix = by_own_rule[:, origin] & ~has_rule[atlas.edge_tail]
+    by_dvr = atlas.dvr_edges[:, origin] & ~(has_rule | has_rule[:, origin])[atlas.edge_tail]
+
+    # Every cycle has a hop that leads no nearer. That one takes the blame.
+    blamed = on_cycle(atlas, by_own_rule | by_super_prefix | by_dvr) & ~atlas.nearer[:, origin]
+    blamed[:, : len(atlas)] = atlas.prefixes.per_system(blamed.astype(float)) > 0  # A block, for any part of it.
+    return blamed[edges, rules.targets]

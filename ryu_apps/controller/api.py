@@ -1,5 +1,6 @@
 """The controller's HTTP routes. docs/controller-api.md describes them."""
 
+from collections.abc import Callable
 from typing import TypeVar
 
 from flask import Flask, Response, jsonify, request
@@ -11,55 +12,39 @@ from bpr.wire import Body, MembershipBody, ReportBody, VerdictBody
 from ryu_apps.controller import metrics
 from ryu_apps.controller.openapi import STATUS, specification
 from ryu_apps.controller.service import Service
-from ryu_apps.process import log
 
 B = TypeVar("B", bound=Body)
 
 
-def create_api(service: Service) -> Flask:
+def create_api(current_service: Callable[[], Service]) -> Flask:
     api = Flask(__name__, static_folder=None)
 
-    def caller() -> int:
+    def caller() -> tuple[Service, int]:
+        """The two go together: after a reload, the same position may be another AS's."""
+        service = current_service()
         scheme, _, token = request.headers.get("Authorization", "").partition(" ")
-        return service.identify(token if scheme.lower() == "bearer" else "")
-
-    def body(kind: type[B], system: int) -> B:
-        limit = service.size_limit(system)
-        request.max_content_length = limit + 1
-        try:
-            if (request.content_length or 0) > limit or len(data := request.get_data()) > limit:
-                raise Refusal("too-large", f"send at most {limit} bytes")
-            return kind.model_validate_json(data)
-        except (OSError, EOFError):
-            raise Refusal("malformed", "the body was cut short") from None
-        except ValidationError as error:
-            first = error.errors()[0]
-            raise Refusal("malformed", f"{'.'.join(map(str, first['loc']))[:200] or 'body'}: {first['msg']}") from None
-
-    def answer(content: Body) -> Response:
-        return Response(content.encode(), mimetype="application/json")
+        return service, service.access.identify(token if scheme.lower() == "bearer" else "")
 
     @api.put("/v1/membership")
     def membership() -> Response:
-        system = caller()
-        return answer(service.join(system, body(MembershipBody, system)))
+        service, system = caller()
+        return _answer(service.join(system, _body(MembershipBody, service.size_limit(system))))
 
     @api.post("/v1/reports")
     def reports() -> tuple[str, int]:
-        system = caller()
-        service.submit(system, body(ReportBody, system))
+        service, system = caller()
+        service.submit(system, _body(ReportBody, service.size_limit(system)))
         return "", 204
 
     @api.get("/v1/proposals/<int:round_>")
     def proposals(round_: int) -> Response:
-        return answer(service.proposals_for(caller(), round_, request.args.get("packed") == "true"))
+        service, system = caller()
+        return _answer(service.proposals_for(system, round_, packed=request.args.get("packed") == "true"))
 
     @api.post("/v1/verdicts")
     def verdicts() -> tuple[str, int]:
-        system = caller()
-        if rejected := service.note_verdict(system, body(VerdictBody, system)):
-            name = service.config.atlas.systems[system].name
-            log.info("%r rejected %d rules: %s", name, len(rejected), sorted(set(rejected.values()))[:5])
+        service, system = caller()
+        service.note_verdict(system, _body(VerdictBody, service.size_limit(system)))
         return "", 204
 
     @api.get("/v1/openapi.json")
@@ -68,12 +53,12 @@ def create_api(service: Service) -> Flask:
 
     @api.get("/metrics")
     def prometheus() -> Response:
-        system = caller() if "Authorization" in request.headers else None
+        service, system = caller() if "Authorization" in request.headers else (current_service(), None)
         return Response(metrics.exposition(service, system), content_type=metrics.CONTENT_TYPE)
 
     @api.errorhandler(Refusal)
     def refused(refusal: Refusal) -> tuple[Response, int]:
-        service.refusals[refusal.code] += 1
+        current_service().statistics.refusals[refusal.code] += 1
         return jsonify(error=refusal.code, detail=str(refusal)), STATUS[refusal.code]
 
     @api.errorhandler(HTTPException)
@@ -82,3 +67,26 @@ def create_api(service: Service) -> Flask:
         return jsonify(error=code, detail=error.description), error.code or 400
 
     return api
+
+
+def _body(kind: type[B], limit: int) -> B:
+    too_large = Refusal("too-large", f"send at most {limit} bytes")
+    if (request.content_length or 0) > limit:
+        raise too_large
+    request.max_content_length = limit + 1  # A chunked body declares no length. One byte more gives it away.
+    try:
+        data = request.get_data()
+    except (OSError, EOFError):
+        raise Refusal("malformed", "the body was cut short") from None
+    if len(data) > limit:
+        raise too_large
+    try:
+        return kind.model_validate_json(data)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"]))[:200] or "body"
+        raise Refusal("malformed", f"{place}: {first['msg']}") from None
+
+
+def _answer(content: Body) -> Response:
+    return Response(content.encode(), mimetype="application/json")

@@ -3,35 +3,42 @@
 import gc
 import time
 
-from ryu_apps.config import ControllerConfig
+from ryu_apps.config import ConfigFile
 from ryu_apps.controller.api import create_api
-from ryu_apps.controller.service import Service
-from ryu_apps.framework import App, hub, wsgi_server
-from ryu_apps.process import POLL, Reloader, emit, exit_on_error, log
+from ryu_apps.controller.config import ControllerConfig
+from ryu_apps.controller.supervisor import Supervisor
+from ryu_apps.controller.workers import ForkServer
+from ryu_apps.framework import App, start_app, wsgi_server
+from ryu_apps.process import POLL, emit, exit_on_error, in_background
+
+CONFIG = ControllerConfig
 
 
 class ControllerApp(App):
-    def __init__(self, source: Reloader[ControllerConfig]) -> None:
+    def __init__(self, file: ConfigFile[ControllerConfig]) -> None:
         super().__init__()
-        self.source, config = source, source.config
-        self.service = Service(config)
-        tls = (config.tls.certificate, config.tls.key) if config.tls else None
-        self.serve = wsgi_server(create_api(self.service), config.listen.host, config.listen.port, tls)
+        self.file = file
+        config = file.read()
+        self.supervisor = Supervisor(config, file.path, ForkServer())
+        api = create_api(lambda: self.supervisor.service)
+        self.serve = wsgi_server(api, config.listen.host, config.listen.port, self.supervisor.tls_context)
 
     def run(self) -> None:
         gc.freeze()  # Else each search for garbage goes through the whole atlas, and holds up every request.
-        hub.spawn(exit_on_error(self.serve))
-        emit("configured", serial=self.source.config.serial)
+        in_background(exit_on_error(self.serve))
+        emit("configured", serial=self.supervisor.service.config.serial)
         emit("ready")
-        announced: set[int] = set()
+        in_background(self._follow_reloads)  # Rounds go on while a new algorithm loads.
         while True:
-            if self.source.reloaded():
-                self.service.configure(self.source.config)
-                emit("configured", serial=self.source.config.serial)
-            wait = self.service.decide_if_due()
-            for system in self.service.controller.evicted.keys() - announced:
-                announced.add(system)
-                finding = self.service.controller.evicted[system]
-                log.warning("evicted %r: it %s", self.service.config.atlas.systems[system].name, finding)
-                emit("evicted", system=system, finding=finding)
-            time.sleep(min(wait, POLL))
+            time.sleep(min(self.supervisor.decide_if_due(), POLL))
+
+    @exit_on_error
+    def _follow_reloads(self) -> None:
+        while True:
+            self.file.reload_if_asked(self.supervisor.reconfigure)
+            time.sleep(POLL)
+
+
+def start(file: ConfigFile[ControllerConfig]) -> ControllerApp:
+    app: ControllerApp = start_app(ControllerApp, None, file=file)
+    return app

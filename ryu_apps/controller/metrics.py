@@ -16,23 +16,30 @@ class _Metrics(Collector):
         self.service, self.system = service, system
 
     def collect(self) -> Iterator[Metric]:
-        service, system = self.service, self.system
-        yield CounterMetricFamily("bpr_rounds", "Rounds decided.", service.rounds)
-        yield GaugeMetricFamily("bpr_decision_seconds", "How long the last decision took.", service.decision_seconds)
-        yield GaugeMetricFamily("bpr_reporting_ases", "ASes that reported in the last round.", len(service.proposals))
+        yield from self._health()
+        if self.system is not None:
+            yield from self._own_figures(self.system)
+
+    def _health(self) -> Iterator[Metric]:
+        totals, reporting = self.service.statistics, len(self.service.proposals)
+        yield CounterMetricFamily("bpr_rounds", "Rounds decided.", totals.rounds)
+        yield GaugeMetricFamily("bpr_decision_seconds", "How long the last decision took.", totals.decision_seconds)
+        yield GaugeMetricFamily("bpr_reporting_ases", "ASes that reported in the last round.", reporting)
         refusals = CounterMetricFamily("bpr_refusals", "Requests refused.", labels=["error"])
-        for code, count in sorted(service.refusals.items()):
+        for code, count in sorted(totals.refusals.items()):
             refusals.add_metric([code], count)
         yield refusals
-        if system is None:
-            return
-        report, proposals = service.controller.reports.get(system), service.proposals.get(system)
-        backlog, rules = report.backlog.sum() if report else 0, len(set(proposals.rules.targets)) if proposals else 0
+
+    def _own_figures(self, system: int) -> Iterator[Metric]:
+        service = self.service
+        report = service.controller.reports.get(system)
+        backlog = report.backlog.sum() if report else 0
+        proposals = service.proposals.get(system)
+        proposed = len(set(proposals.rules.targets)) if proposals else 0
+        rejected = service.statistics.rejections[service.names[system]]
         yield GaugeMetricFamily("bpr_own_backlog_bytes", "The caller's last reported backlog.", backlog)
-        yield GaugeMetricFamily("bpr_own_proposed_rules", "Rules last proposed to the caller.", rules)
-        yield CounterMetricFamily(
-            "bpr_own_rejected_rules", "Rules that the caller rejected.", service.rejections[system]
-        )
+        yield GaugeMetricFamily("bpr_own_proposed_rules", "Rules last proposed to the caller.", proposed)
+        yield CounterMetricFamily("bpr_own_rejected_rules", "Rules that the caller rejected.", rejected)
         yield GaugeMetricFamily("bpr_own_evicted", "1 if the caller is evicted.", system in service.controller.evicted)
 
 

@@ -29,12 +29,11 @@ def _json(name: str) -> dict[str, Any]:
 
 
 def _operation(summary: str, takes: type[Body] | None, gives: type[Body] | None) -> dict[str, Any]:
-    responses = {
-        "200" if gives else "204": {"description": "Done."} | ({"content": _json(gives.__name__)} if gives else {}),
-        "4XX": {"description": "Refused. Nothing has changed.", "content": _json("Refusal")},
-    }
+    done = {"description": "Done."}
+    responses = {"200": done | {"content": _json(gives.__name__)}} if gives else {"204": done}
+    refused = {"4XX": {"description": "Refused. Nothing has changed.", "content": _json("Refusal")}}
     body = {"requestBody": {"required": True, "content": _json(takes.__name__)}} if takes else {}
-    return {"summary": summary, **body, "responses": responses}
+    return {"summary": summary, **body, "responses": responses | refused}
 
 
 def specification() -> dict[str, Any]:

@@ -1,69 +1,77 @@
-"""The controller behind its API: credentials, rate limits, and rounds that close on the clock."""
+"""The controller behind its API, under one configuration: requests, and rounds that close on the clock."""
 
-import hashlib
 import math
 import threading
 import time
 from collections import Counter
+from dataclasses import dataclass, field
 
 from bpr.codec import Codec
-from bpr.controller import Controller
-from bpr.messages import Proposals, Refusal
+from bpr.controller import Controller, Eviction
+from bpr.messages import Membership, Proposals, Refusal
+from bpr.policy import Policies
 from bpr.wire import MembershipBody, ProposalsBody, ReportBody, TermsBody, VerdictBody
-from ryu_apps.config import ControllerConfig
-from ryu_apps.controller.planner import SplitInBackground, prompt
-from ryu_apps.controller.plugins import make_algorithm
+from ryu_apps.controller.access import Access
+from ryu_apps.controller.config import ControllerConfig
+from ryu_apps.controller.evictions import EvictionStore, Record
+from ryu_apps.controller.planner import Planner
+from ryu_apps.controller.workers import ForkServer
+from ryu_apps.process import emit, log
 
-REQUESTS_PER_PERIOD = 20
 EARLY = 0.1  # The share of a period by which an AS's clock may run ahead.
 
 
-def digest(token: str) -> str:
-    return hashlib.sha256(token.encode(errors="replace")).hexdigest()
+@dataclass
+class Statistics:
+    """Since the program started."""
+
+    rounds: int = 0
+    decision_seconds: float = 0.0
+    refusals: Counter[str] = field(default_factory=Counter)
+    """By error code."""
+    rejections: Counter[str] = field(default_factory=Counter)
+    """By the name of the AS."""
 
 
 class Service:
-    """Safe to call from several threads. Every method that takes `system` concerns that AS alone."""
+    """Safe to call from several threads. Nothing slow is done while the lock is held.
 
-    def __init__(self, config: ControllerConfig) -> None:
-        self.refusals: Counter[str] = Counter()
-        self.rejections: Counter[int] = Counter()
-        self.rounds = 0
-        self.decision_seconds = 0.0
-        self._changed = threading.Condition()
-        self._allowance: dict[int, tuple[float, float]] = {}
-        self.controller: Controller
-        self.configure(config)
+    Every method that takes `system` concerns that AS alone.
+    """
 
-    def configure(self, config: ControllerConfig) -> None:
-        """Start afresh, as after a restart, but keep the evictions."""
-        algorithm = prompt(make_algorithm(config.algorithm), config.atlas)
-        with self._changed:
-            self.config, atlas = config, config.atlas
-            first_round = max(1, math.floor(self._periods_past()) + 1)
-            earlier: Controller | None = getattr(self, "controller", None)
-            self.controller = Controller(atlas, config.settings, algorithm, first_round, time.monotonic)
-            self.controller.evicted = earlier.evicted if earlier else {}
-            self.controller.snapshot(first_round)  # Fills the atlas's cached tables, so that no round waits for them.
-            self.codecs = [Codec(atlas.prefixes, arcs.tolist()) for arcs in atlas.exits_of]
-            self.proposals: dict[int, Proposals] = {}
-            self._changed.notify_all()
-        if earlier and isinstance(earlier.algorithm, SplitInBackground):
-            earlier.algorithm.close()
+    def __init__(
+        self,
+        config: ControllerConfig,
+        policies: Policies,
+        planner: Planner,
+        workers: ForkServer,
+        evictions: EvictionStore,
+        statistics: Statistics,
+    ) -> None:
+        self.config = config
+        self.planner = planner
+        self.statistics = statistics
+        self.access = Access(config.credentials, config.settings.period)
+        self.names = [system.name for system in config.atlas.systems]
+        self.codecs = [Codec(config.atlas.prefixes, arcs.tolist()) for arcs in config.atlas.exits_of]
+        self.proposals: dict[int, Proposals] = {}
+        self._workers = workers
+        self._evictions = evictions
+        self._lock = threading.Condition()
+        self._policy_lock = threading.Lock()
 
-    def identify(self, token: str) -> int:
-        """The AS that a token belongs to. Each call counts toward that AS's rate limit."""
-        if (system := self.config.credentials.get(digest(token))) is None:
-            raise Refusal("unauthorised", "send the AS's token as 'Authorization: Bearer TOKEN'")
-        now = time.monotonic()
-        allowance, since = self._allowance.get(system, (REQUESTS_PER_PERIOD, now))
-        allowance = min(
-            allowance + REQUESTS_PER_PERIOD * (now - since) / self.config.settings.period, REQUESTS_PER_PERIOD
-        )
-        if allowance < 1:
-            raise Refusal("too-frequent", f"send at most {REQUESTS_PER_PERIOD} requests a period")
-        self._allowance[system] = allowance - 1, now
-        return system
+        first_round = max(1, math.floor(self._periods_past()) + 1)
+        self._last_answered: float = first_round - 1
+        self.controller = Controller(config.atlas, config.settings, first_round, time.monotonic, policies)
+        self._restore_evictions()
+        # Fills the atlas's cached tables, so that no round waits for them.
+        self.controller.snapshot(first_round, with_loads=False)
+
+    def close(self) -> None:
+        self.planner.close()
+        with self._lock:
+            self._last_answered = math.inf  # Nobody should go on waiting for a decision.
+            self._lock.notify_all()
 
     def size_limit(self, system: int) -> int:
         """Ample for the fullest report that this AS could have to send."""
@@ -72,53 +80,99 @@ class Service:
 
     def join(self, system: int, body: MembershipBody) -> TermsBody:
         membership = self.codecs[system].membership(body)
-        with self._changed:
-            self.controller.join(system, membership)
-        config = self.config
+        self.controller.check_membership(system, membership)
+        if self.controller.policies.differ_from(system, membership.deny):
+            self._join_with_new_deny_list(system, membership)
+        else:
+            with self._lock:
+                self.controller.join(system, membership)
         return TermsBody(
-            period_s=config.settings.period,
-            origin=config.origin,
-            epoch=config.atlas.epoch,
-            needs_loads=self.controller.algorithm.needs_loads,
+            period_s=self.config.settings.period,
+            origin=self.config.origin,
+            epoch=self.config.atlas.epoch,
+            needs_loads=self.planner.needs_loads,
         )
 
     def submit(self, system: int, body: ReportBody) -> None:
         report = self.codecs[system].report(body)
-        with self._changed:
+        with self._lock:
             self.controller.submit(system, report, math.floor(self._periods_past() + EARLY))
 
     def proposals_for(self, system: int, round_: int, packed: bool) -> ProposalsBody:
         """Waits for the round to be decided."""
-        with self._changed:
-            controller = self.controller
-            report = controller.reports.get(system)
+        with self._lock:
+            report = self.controller.reports.get(system)
             if report and report.round == round_:
-                self._changed.wait_for(
-                    lambda: controller.decided >= round_ or self.controller is not controller,
-                    self.config.settings.period,
-                )
+                self._lock.wait_for(lambda: self._last_answered >= round_, self.config.settings.period)
             proposals = self.proposals.get(system)
         if proposals is None or proposals.round != round_:
             raise Refusal("not-found", f"round {round_} is not the latest decided round in which this AS reported")
         return self.codecs[system].proposals_body(proposals, packed)
 
-    def note_verdict(self, system: int, body: VerdictBody) -> dict[int, str]:
-        rejected = self.codecs[system].verdict(body).rejected
-        self.rejections[system] += len(rejected)
-        return rejected
+    def note_verdict(self, system: int, body: VerdictBody) -> None:
+        name = self.names[system]
+        if rejected := self.codecs[system].verdict(body).rejected:
+            self.statistics.rejections[name] += len(rejected)
+            log.info("%r rejected %d rules: %s", name, len(rejected), sorted(set(rejected.values()))[:5])
 
     def decide_if_due(self) -> float:
         """Returns the seconds until the next decision."""
+        self._follow_readmissions()
         settings = self.config.settings
         due = self._periods_past() - settings.gather
-        if (round_ := math.floor(due)) > self.controller.decided:
-            with self._changed:
-                started = time.perf_counter()
-                self.proposals = self.controller.decide(round_)
-                self.rounds, self.decision_seconds = self.rounds + 1, time.perf_counter() - started
-                self._changed.notify_all()
+        if math.floor(due) > self.controller.last_closed:
+            self.decide(math.floor(due))
             return 0.0
-        return (self.controller.decided + 1 - due) * settings.period
+        return (self.controller.last_closed + 1 - due) * settings.period
+
+    def decide(self, number: int) -> None:
+        started = time.perf_counter()
+        with self._lock:
+            round_ = self.controller.close_round(number, self.planner.needs_loads)
+        self._save_evictions()
+        rules = self.planner.rules_for(round_.snapshot) if round_.ready else None
+        with self._lock:
+            if rules is None:
+                self.proposals = self.controller.propose_nothing(round_)
+            else:
+                self.proposals = self.controller.propose(round_, rules, self.planner.complete)
+            self._last_answered = number
+            self._lock.notify_all()
+        self.statistics.rounds += 1
+        self.statistics.decision_seconds = time.perf_counter() - started
+
+    def _join_with_new_deny_list(self, system: int, membership: Membership) -> None:
+        """The search is done by another process, so that only this AS waits for it."""
+        with self._policy_lock:
+            policies = self.controller.policies.with_deny(system, membership.deny, run=self._workers.run)
+            with self._lock:
+                self.controller.check_membership(system, membership)  # It may have been evicted meanwhile.
+                self.controller.policies = policies
+                self.controller.join(system, membership)
+
+    def _restore_evictions(self) -> None:
+        """By name, as a new atlas may list the ASes in another order."""
+        for system, name in enumerate(self.names):
+            if record := self._evictions.records.get(name):
+                periods = (record.rules_until - (self.config.origin or 0.0)) / self.config.settings.period
+                self.controller.evict(system, Eviction(record.finding, math.ceil(periods)))
+
+    def _save_evictions(self) -> None:
+        for system, eviction in self.controller.evicted.items():
+            name = self.names[system]
+            if name not in self._evictions.records:
+                log.warning("evicted %r: it %s. `bpr readmit` lets it back in.", name, eviction.finding)
+                rules_until = (self.config.origin or 0.0) + eviction.rules_until * self.config.settings.period
+                self._evictions.add(Record(name=name, finding=eviction.finding, rules_until=rules_until))
+                emit("evicted", system=system, name=name, finding=eviction.finding)
+
+    def _follow_readmissions(self) -> None:
+        for name in self._evictions.take_readmitted():
+            if name in self.names:
+                with self._lock:
+                    self.controller.readmit(self.names.index(name))
+            log.info("readmitted %r", name)
+            emit("readmitted", name=name)
 
     def _periods_past(self) -> float:
         origin = self.config.origin

@@ -1,74 +1,85 @@
-"""An NCS's side of the controller's HTTP API."""
+"""An NCS's side of the controller's API. It carries messages, and knows nothing of the agent or the clock."""
 
-import json
-import ssl
-from http.client import HTTPConnection, HTTPException, HTTPSConnection
-from typing import TypeVar
-from urllib.parse import urlsplit
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 
-from pydantic import ValidationError
-
-from bpr.messages import Refusal
+from bpr import overhead
+from bpr.codec import Codec
+from bpr.messages import Membership, Proposals, Refusal, Report, Verdict
+from bpr.prefixes import Prefixes
 from bpr.wire import Body, ProposalsBody, TermsBody
-from ryu_apps.config import Upstream
+from ryu_apps.ncs.config import Upstream
+from ryu_apps.ncs.connection import Connection, Endpoint
+from ryu_apps.process import emit, log
 
-MAX_ANSWER_BYTES = 64_000_000
-B = TypeVar("B", bound=Body)
 
+class ControllerClient:
+    def __init__(self, upstream: Upstream, prefixes: Prefixes, arcs: list[int], timeout: float) -> None:
+        """Raises ConfigError."""
+        self._endpoint = Endpoint(upstream, timeout)
+        self._codec = Codec(prefixes, arcs)
+        self._discloses_loads = upstream.disclose_loads
+        self._loads_wanted = False
+        self._joined_as: Membership | None = None
+        self._last_trouble = ""
 
-class Client:
-    """One connection. Every failure is raised as a Refusal: to an NCS they all mean carrying on with DVR."""
+    @property
+    def may_send_loads(self) -> bool:
+        """Whether the next report should hold the loads. They leave the AS only if the controller asks for them."""
+        return self._discloses_loads and (self._loads_wanted or self._joined_as is None)
 
-    def __init__(self, upstream: Upstream, timeout: float) -> None:
-        self.upstream, self.timeout = upstream, timeout
-        self.bytes_moved = 0
-        self._connection: HTTPConnection | None = None
-
-    def join(self, membership: Body) -> TermsBody:
-        return self._parse(TermsBody, self.send("PUT", "/v1/membership", membership))
-
-    def proposals(self, round_: int, packed: bool = False) -> ProposalsBody:
-        """Waits until the round is decided."""
-        return self._parse(ProposalsBody, self.send("GET", f"/v1/proposals/{round_}{'?packed=true' * packed}"))
-
-    def send(self, method: str, path: str, body: Body | None = None) -> bytes:
-        data = body.encode() if body else None
-        headers = {
-            "Authorization": f"Bearer {self.upstream.token.get_secret_value()}",
-            "Content-Type": "application/json",
-        }
-        try:
-            connection = self._connection = self._connection or self._connect()
-            connection.request(method, path, data, headers)
-            response = connection.getresponse()
-            answer = response.read(MAX_ANSWER_BYTES)
-        except (OSError, HTTPException) as error:
-            self.close()
-            raise Refusal("unreachable", f"no answer from the controller: {error}") from None
-        self.bytes_moved += len(data or b"") + len(answer)
-        if response.status >= 300:
+    def exchange(self, membership: Membership, report: Report) -> Proposals | None:
+        """Send the report, and wait for the proposals. None if that fails."""
+        with self._connected() as connection:
             try:
-                problem = json.loads(answer)
-                raise Refusal(str(problem["error"]), str(problem["detail"]))
-            except (ValueError, LookupError, TypeError):
-                raise Refusal("malformed", f"the controller answered with status {response.status}") from None
-        return answer
+                self._submit(connection, membership, report)
+            except Refusal as refusal:
+                if refusal.code != "not-joined":
+                    raise
+                self._joined_as = None  # The controller has restarted.
+                self._submit(connection, membership, report)
+            query = "?packed=true" if self._codec.packs else ""
+            body = connection.fetch(ProposalsBody, "GET", f"/v1/proposals/{report.round}{query}")
+            proposals = self._codec.proposals(body)
+            emit("overhead", reports=1, paper_bytes=overhead.report_bytes(report) + overhead.proposal_bytes(proposals))
+            return proposals
+        return None
 
-    def close(self) -> None:
-        if self._connection:
-            self._connection.close()
-        self._connection = None
+    def send_verdict(self, verdict: Verdict) -> None:
+        with self._connected() as connection:
+            body = self._codec.verdict_body(verdict)
+            connection.send("POST", "/v1/verdicts", body)
+            _told("verdict", body)
 
-    def _connect(self) -> HTTPConnection:
-        url = urlsplit(self.upstream.url)
-        if url.scheme == "https":
-            context = ssl.create_default_context(cafile=self.upstream.ca_file)
-            return HTTPSConnection(url.netloc, timeout=self.timeout, context=context)
-        return HTTPConnection(url.netloc, timeout=self.timeout)
+    def _submit(self, connection: Connection, membership: Membership, report: Report) -> None:
+        if membership != self._joined_as:
+            self._join(connection, membership)
+        body = self._codec.report_body(report, with_loads=self._loads_wanted)
+        connection.send("POST", "/v1/reports", body)
+        _told("report", body)
 
-    @staticmethod
-    def _parse(kind: type[B], answer: bytes) -> B:
-        try:
-            return kind.model_validate_json(answer)
-        except ValidationError as error:
-            raise Refusal("malformed", f"the controller's answer is malformed: {error.errors()[0]['msg']}") from None
+    def _join(self, connection: Connection, membership: Membership) -> None:
+        self._joined_as = None  # If no answer comes, the controller may hold either membership.
+        body = self._codec.membership_body(membership)
+        self._loads_wanted = connection.fetch(TermsBody, "PUT", "/v1/membership", body).needs_loads
+        self._joined_as = membership
+        _told("membership", body)
+
+    @contextmanager
+    def _connected(self) -> Iterator[Connection]:
+        """A refusal ends the exchange, and is logged unless it repeats the last."""
+        with closing(Connection(self._endpoint)) as connection:
+            try:
+                yield connection
+                self._last_trouble = ""
+            except Refusal as refusal:
+                if refusal.code != self._last_trouble:
+                    log.warning("%s: %s", refusal.code, refusal)
+                self._last_trouble = refusal.code
+                emit("refused", code=refusal.code)
+            emit("overhead", sent_bytes=connection.bytes_moved)
+
+
+def _told(kind: str, body: Body) -> None:
+    """The dashboard shows each message as it was sent."""
+    emit("told", kind=kind, body=body.model_dump(exclude_defaults=True))

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 import socket
 import subprocess
 import sys
@@ -16,7 +17,7 @@ import numpy as np
 
 from ryu_apps.config import Address
 from testbed.api import simulation
-from testbed.benchmarks.measuring import Table
+from testbed.benchmarks.measuring import ONE_OF_EACH_KIND, Table
 from testbed.emulation.configs import Configs
 from testbed.emulation.layout import Layout
 from topologies.load import scenario_from_dict
@@ -30,7 +31,9 @@ class Caller:
     """One AS on a kept-alive connection. It replays a report, so that the load generator costs little."""
 
     def __init__(self, port: int, token: str, told: dict[str, Any], outcomes: Counter[int]) -> None:
-        self.port, self.token, self.outcomes = port, token, outcomes
+        self.port = port
+        self.token = token
+        self.outcomes = outcomes
         self.membership = json.dumps(told["membership"]()).encode()
         self.report = json.dumps({key: value for key, value in told["report"]().items() if key != "round"}).encode()
 
@@ -38,7 +41,8 @@ class Caller:
         head = f"{method} {path} HTTP/1.1\r\nHost: 127.0.0.1\r\nAuthorization: Bearer {self.token}\r\n"
         self.writer.write(f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body)
         answer = (await self.reader.readuntil(b"\r\n\r\n")).lower()
-        await self.reader.readexactly(int(answer.partition(b"content-length:")[2].partition(b"\r")[0] or 0))
+        if length := re.search(rb"content-length: *(\d+)", answer):
+            await self.reader.readexactly(int(length[1]))
         self.outcomes[int(answer.split()[1])] += 1
         if b"connection: close" in answer:
             await self.connect()
@@ -52,7 +56,8 @@ class Caller:
         await self.request("PUT", "/v1/membership", self.membership)
         times = []
         for round_ in range(1, ROUNDS + 1):
-            await asyncio.sleep((due := origin + round_ + offset) - time.time())
+            due = origin + round_ + offset
+            await asyncio.sleep(due - time.time())
             await self.request("POST", "/v1/reports", b'{"round": %d, ' % round_ + self.report[1:])
             reported = time.time()
             await self.request("GET", f"/v1/proposals/{round_}?packed=true")
@@ -89,7 +94,8 @@ def _serve(algorithm: str, folder: Path) -> list[str]:
             process.kill()
     refused = sum(count for status, count in outcomes.items() if status >= 300)
     figures = (f"{np.percentile(times, rank):.0f}" for times in (reports, proposals) for rank in (50, 99))
-    return [algorithm, f"{np.mean([len(caller.report) for caller in callers]) / 1000:.0f}", *figures, str(refused)]
+    kilobytes = np.mean([len(caller.report) for caller in callers]) / 1000
+    return [algorithm, f"{kilobytes:.0f}", *figures, str(refused)]
 
 
 def under_load() -> Table:
@@ -105,7 +111,7 @@ def under_load() -> Table:
         ]
     ]
     with tempfile.TemporaryDirectory() as scratch:
-        rows += [_serve(algorithm, Path(scratch)) for algorithm in ("fbpr-nhops", "fbpr-stitch", "split")]
+        rows += [_serve(algorithm, Path(scratch)) for algorithm in ONE_OF_EACH_KIND]
     return (
         f"{ASES} ASes for {ROUNDS} rounds of 1 s, over loopback. Proposals are timed from the moment of decision",
         rows,

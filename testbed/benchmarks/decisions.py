@@ -12,11 +12,11 @@ import numpy as np
 
 from bpr.algorithms import CONTROLLED, Algorithm, Snapshot
 from bpr.controller import Controller
-from bpr.messages import LinkLoads, Report, Rules
-from ncs_agents.member import Member
+from bpr.messages import LinkLoads, Proposals, Report, Rules
+from ncs_agents.agent import Agent
 from ncs_agents.profile import LocalPolicy
 from testbed.api import simulation
-from testbed.benchmarks.measuring import Table
+from testbed.benchmarks.measuring import ONE_OF_EACH_KIND, Table
 from testbed.running.optimum import FlowProblem
 from testbed.running.runner import first_routing
 from testbed.simulation.engine import Simulation
@@ -44,17 +44,17 @@ def _peak_megabytes(work: Callable[[], object]) -> float:
 
 def _snapshots(scenario: Scenario, name: str) -> list[Snapshot]:
     """What the algorithm is given in each period of a simulated run."""
-    runner, seen = simulation(scenario, name), []
+    runner = simulation(scenario, name)
     assert isinstance(runner.engine, Simulation)
-    controller = runner.engine.control.controller
-    assert controller
-    decide = controller.algorithm.decide
+    algorithm = runner.engine.control.algorithm
+    decide = algorithm.decide
+    seen = []
 
     def recording(snapshot: Snapshot) -> Rules:
         seen.append(snapshot)
         return decide(snapshot)
 
-    controller.algorithm.decide = recording  # type: ignore[method-assign]
+    algorithm.decide = recording  # type: ignore[method-assign]
     for _ in runner.frames(detail_every=0):
         pass
     return seen
@@ -66,55 +66,64 @@ def _each_decision(algorithm: Algorithm, snapshots: list[Snapshot]) -> list[floa
 
 def on_paper() -> Table:
     steady = replace(load_scenario("paper"), duration=600)
-    rates, lp = entering(steady.demands, steady.network), {}
+    rates = entering(steady.demands, steady.network)
     rows = [["", "Mean\nms", "Median\nms", "Worst\nms", "Peak\nMB", "LP by link\n/ mean", "LP merged\n/ mean"]]
-    for merge, name in ((False, "HiGHS, by link"), (True, "HiGHS, parallel links merged")):
+    lp_seconds = []
+    for merge, title in ((False, "HiGHS, by link"), (True, "HiGHS, parallel links merged")):
         times = [_seconds(FlowProblem.of(steady.network, rates, merge=merge).solve) for _ in range(REPEATS)]
-        lp[merge] = median(times)
-        rows.append([name, *(f"{1000 * pick(times):.1f}" for pick in (fmean, median, max)), "", "", ""])
+        lp_seconds.append(median(times))
+        rows.append([title, *_milliseconds(times), "", "", ""])
     cases = [(name, name, steady) for name in CONTROLLED]
     cases.append(("split, load changing every period", "split", replace(steady, daily=Daily(200, 0.6))))
     for title, name, scenario in cases:
         snapshots = _snapshots(scenario, name)
-        times = np.median([_each_decision(CONTROLLED[name](), snapshots) for _ in range(REPEATS)], axis=0).tolist()
+        repeats = [_each_decision(CONTROLLED[name](), snapshots) for _ in range(REPEATS)]
+        times = np.median(repeats, axis=0).tolist()
         memory = _peak_megabytes(partial(_each_decision, CONTROLLED[name](), snapshots))
-        spread = (f"{1000 * pick(times):.2f}" for pick in (fmean, median, max))
-        rows.append([title, *spread, f"{memory:.1f}", *(f"{lp[merge] / fmean(times):.0f}" for merge in (False, True))])
+        speed_ups = [f"{seconds / fmean(times):.0f}" for seconds in lp_seconds]
+        rows.append([title, *_milliseconds(times), f"{memory:.1f}", *speed_ups])
     return "Decisions over ten simulated minutes of `paper`", rows
 
 
-def _all_congested(name: str, prefixes: int, loads: LinkLoads) -> Controller:
+def _milliseconds(times: list[float]) -> list[str]:
+    return [f"{1000 * seconds:.1f}" for seconds in (fmean(times), median(times), max(times))]
+
+
+def _all_congested(prefixes: int, loads: LinkLoads) -> Controller:
     """A controller to which every AS has reported a backlog above its alarm level for every prefix."""
-    document, chance = paper_document(), np.random.default_rng(0)
+    document = paper_document()
     for system in document["ases"].values():
         system["prefixes"] = prefixes // len(document["ases"])
     scenario = scenario_from_dict(document)
-    routing = first_routing(scenario, name)
-    controller = Controller(routing.atlas, scenario.settings, CONTROLLED[name](), 1, time.monotonic)
+    routing = first_routing(scenario, "dvr")
+    controller = Controller(routing.atlas, scenario.settings, 1, time.monotonic)
     targets, systems = routing.atlas.prefixes, len(routing.atlas)
+    chance = np.random.default_rng(0)
     for system, profile in enumerate(routing.profiles):
-        member = Member(profile, scenario.settings, LocalPolicy())
-        membership = member.membership_update(0)
-        assert membership
+        membership = Agent(profile, scenario.settings, LocalPolicy()).membership(0)
         controller.join(system, membership)
-        foreign = (targets.origin != system) & (np.arange(len(targets)) >= systems)
-        backlog, forecast = member.alarm * chance.uniform(1, 10, (2, len(targets))) * foreign
-        own = LinkLoads(loads.offered[member.arcs], loads.sent[member.arcs])
-        controller.submit(
-            system, Report(1, 0, backlog, forecast, np.zeros((len(member.arcs), systems), bool), loads=own), 1
-        )
+        foreign_sub_prefixes = (targets.origin != system) & (np.arange(len(targets)) >= systems)
+        backlog, forecast = membership.alarm * chance.uniform(1, 10, (2, len(targets))) * foreign_sub_prefixes
+        held = np.zeros((len(profile.arcs), systems), dtype=bool)
+        own_loads = LinkLoads(loads.offered[profile.arcs], loads.sent[profile.arcs])
+        controller.submit(system, Report(1, 0, backlog, forecast, held, loads=own_loads), 1)
     return controller
+
+
+def _first_round(controller: Controller, name: str) -> Callable[[], dict[int, Proposals]]:
+    """On a copy, which is made before the clock starts."""
+    return partial(deepcopy(controller).decide, 1, CONTROLLED[name]())
 
 
 def with_many_prefixes() -> Table:
     loads = _snapshots(replace(load_scenario("paper"), duration=10), "split")[0].loads
     assert loads
     rows = [["Algorithm", "Prefixes", "Seconds", "Peak MB", "Rules' links"]]
-    for name in ("fbpr-nhops", "fbpr-stitch", "split"):
+    for name in ONE_OF_EACH_KIND:
         for prefixes in (10_000, 100_000):
-            controller = _all_congested(name, prefixes, loads)
-            seconds = median(_seconds(partial(deepcopy(controller).decide, 1)) for _ in range(3))
-            memory = _peak_megabytes(partial(deepcopy(controller).decide, 1))
-            rules = sum(len(proposals.rules) for proposals in controller.decide(1).values())
+            controller = _all_congested(prefixes, loads)
+            seconds = median(_seconds(_first_round(controller, name)) for _ in range(3))
+            memory = _peak_megabytes(_first_round(controller, name))
+            rules = sum(len(proposals.rules) for proposals in _first_round(controller, name)().values())
             rows.append([name, f"{prefixes:,}", f"{seconds:.3f}", f"{memory:.0f}", f"{rules:,}"])
     return "The controller's first round on `paper`, with every prefix congested in every AS", rows

@@ -12,6 +12,8 @@ from testbed.running.frames import Frame
 from topologies.scenario import Scenario
 
 Table: TypeAlias = tuple[str, list[list[str]]]
+ONE_OF_EACH_KIND = ("fbpr-nhops", "fbpr-stitch", "split")
+"""The algorithms under a controller. SBPR is FBPR without one term, so it adds nothing to a benchmark."""
 
 
 def simulated(scenario: Scenario, algorithm: str) -> tuple[dict[str, Any], list[Frame]]:

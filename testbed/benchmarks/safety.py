@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from bpr.settings import above_alarm
 from testbed.api import simulation
-from testbed.benchmarks.measuring import Table, simulated
+from testbed.benchmarks.measuring import ONE_OF_EACH_KIND, Table, simulated
 from testbed.benchmarks.quality import KINDS, loaded_backbone
 from testbed.studies.batch import run_all
 from testbed.studies.invariants import awkward_document, run_checked, with_faults
 from topologies.events import parse_event
 from topologies.load import scenario_from_dict
 
-ALGORITHMS = ("fbpr-nhops", "fbpr-stitch", "split")
 SCHEDULES = 1000
 LIAR_SEEDS = range(1000, 1100)
 """Kept apart from seeds 0 to 99, on which the audit was designed."""
@@ -23,27 +23,29 @@ FACTORS = (3, 10, 1 / 3, 0)
 LIE_AT_PERIOD, PERIODS_TO_CATCH = 8, 10
 
 
+def _algorithm(seed: int) -> str:
+    return ONE_OF_EACH_KIND[seed % len(ONE_OF_EACH_KIND)]
+
+
 def faulty_run(seed: int) -> tuple[int, list[str]]:
     scenario = scenario_from_dict(with_faults(awkward_document(seed), seed))
-    result, found = run_checked(scenario, ALGORITHMS[seed % len(ALGORITHMS)])
+    result, found = run_checked(scenario, _algorithm(seed))
     return result["rules_installed"], [f"seed {seed}, {violation}" for violation in found]
 
 
 def fault_schedules() -> Table:
     installed, found = zip(*run_all(faulty_run, range(SCHEDULES), "Simulating"), strict=True)
-    broken = [own[0] for own in found if own]
-    rows = [["Schedules", "Rules installed", "With a loop or a broken policy", "First"]]
-    return "Simulated fault schedules", [
-        *rows,
-        [f"{SCHEDULES:,}", f"{sum(installed):,}", str(len(broken)), "".join(broken[:1])],
-    ]
+    broken = [violations[0] for violations in found if violations]
+    heading = ["Schedules", "Rules installed", "With a loop or a broken policy", "First"]
+    row = [f"{SCHEDULES:,}", f"{sum(installed):,}", str(len(broken)), broken[0] if broken else ""]
+    return "Simulated fault schedules", [heading, row]
 
 
 def honest_run(seed: int) -> int:
     """How many ASes are flagged under faults and surges, when none lies."""
     document = with_faults(awkward_document(seed), seed)
     document["events"] = [event for event in document["events"] if event["do"] != "lie"]
-    return len(simulated(scenario_from_dict(document), ALGORITHMS[seed % len(ALGORITHMS)])[0]["flagged"])
+    return len(simulated(scenario_from_dict(document), _algorithm(seed))[0]["flagged"])
 
 
 def lying_run(case: tuple[float, int]) -> dict[str, Any] | None:
@@ -51,14 +53,17 @@ def lying_run(case: tuple[float, int]) -> dict[str, Any] | None:
     factor, seed = case
     scenario = loaded_backbone(seed, KINDS[seed % len(KINDS)], most_ases=25)
     period, network = scenario.settings.period, scenario.network
-    runner = simulation(replace(scenario, duration=(LIE_AT_PERIOD + PERIODS_TO_CATCH) * period), ALGORITHMS[seed % 3])
-    frames, log = runner.frames(detail_every=0), runner.log
+    runner = simulation(replace(scenario, duration=(LIE_AT_PERIOD + PERIODS_TO_CATCH) * period), _algorithm(seed))
+    frames = runner.frames(detail_every=0)
+    log = runner.log
     while runner.time < LIE_AT_PERIOD * period:
         next(frames)
-    alarm = [scenario.settings.levels(network.capacity[exits])[0] for exits in network.exits_of]
-    if not (congested := np.flatnonzero(log.backlog.max(axis=1) >= alarm).tolist()):
+    alarms = np.array(scenario.settings.alarm_levels(network))
+    congested = np.flatnonzero(above_alarm(log.backlog.max(axis=1), alarms)).tolist()
+    if not congested:
         return None
-    liar, lost, offered = random.Random(seed).choice(congested), 0.0, 0.0
+    liar = random.Random(seed).choice(congested)
+    lost = offered = 0.0
     runner.inject(parse_event({"at": 0, "do": "lie", "as": network.systems[liar].name, "factor": factor}, network))
     for _ in frames:
         lost += log.backlog[liar].sum()
@@ -83,8 +88,9 @@ def liars() -> Table:
     for factor in FACTORS:
         own = [result for (other, _), result in zip(cases, results, strict=True) if other == factor and result]
         periods = [result["periods"] for result in own if result["periods"] is not None]
-        missed = [f"{share:.1%}" for share in sorted(r["backlog"] for r in own if r["periods"] is None)[-1:]]
-        counts = (len(own), len(periods), round(max(periods, default=0)), sum(result["others"] for result in own))
-        rows.append([f"×{factor:.2g}", *map(str, counts), "".join(missed)])
+        missed = [result["backlog"] for result in own if result["periods"] is None]
+        honest_flagged = sum(result["others"] for result in own)
+        counts = (len(own), len(periods), round(max(periods, default=0)), honest_flagged)
+        rows.append([f"×{factor:.2g}", *map(str, counts), f"{max(missed):.1%}" if missed else ""])
     honest = sum(run_all(honest_run, LIAR_SEEDS, "Simulating honest runs"))
     return "Simulated liars", [*rows, ["truly, with faults", str(len(LIAR_SEEDS)), "", "", str(honest), ""]]

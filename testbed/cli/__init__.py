@@ -1,6 +1,7 @@
 """The `bpr` command. Each command loads what it needs only when it runs."""
 
 import atexit
+import errno
 import gc
 import io
 import os
@@ -25,7 +26,7 @@ COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Show": (presenting.live, presenting.replay, presenting.shell),
     "Prepare": (inspecting.check, importing.import_, inspecting.doctor),
     "Study": (studies.drill, studies.reproduce, studies.bench),
-    "Run the parts on their own": (standalone.configure, standalone.controller, standalone.ncs),
+    "Run the parts on their own": (standalone.configure, standalone.controller, standalone.ncs, standalone.readmit),
 }
 for panel, commands in COMMANDS.items():
     for command in commands:
@@ -48,8 +49,9 @@ def main() -> None:
         print("\nInterrupted.", file=sys.stderr)
         sys.exit(1)
     except (LabError, OSError) as error:
-        full = getattr(error, "errno", None) == 28
-        print(f"error: {error}{'. Free some space, or choose another folder with --out.' * full}", file=sys.stderr)
+        disk_full = getattr(error, "errno", None) == errno.ENOSPC
+        remedy = ". Free some space, or choose another folder with --out." if disk_full else ""
+        print(f"error: {error}{remedy}", file=sys.stderr)
         sys.exit(1)
     except Exception as error:
         from topologies.errors import InputError

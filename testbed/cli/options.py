@@ -43,9 +43,11 @@ def prepared(name: str, duration: str | None, period: str | None, scale: float |
 
     scenario = load_scenario(name)
     for option, text, change in (("--duration", duration, with_duration), ("--period", period, with_period)):
+        if text is None:
+            continue
+        with_unit = f"{text}s" if text[-1:].isdigit() else text
         try:
-            if text is not None:
-                scenario = change(scenario, units.seconds(text + "s" * text[-1:].isdigit()))
+            scenario = change(scenario, units.seconds(with_unit))
         except ValueError as error:
             raise InputError(f"{option}: {error}.") from None
     if scale is not None and not (math.isfinite(scale) and 1e-12 <= scale <= 1e6):

@@ -1,6 +1,5 @@
 """The commands that compare algorithms on one scenario."""
 
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -62,12 +61,12 @@ def _compare(
 ) -> None:
     from dataclasses import replace
 
-    from testbed.api import compare
+    from testbed.api import EngineName, compare
     from testbed.cli.terminal import Progress, console, open_folder, print_results
-    from testbed.results import rendering
     from testbed.running.algorithms import checked_algorithms
 
-    chosen, router_memory = checked_algorithms(algorithms.split(",")), _bytes(memory)
+    chosen = checked_algorithms(algorithms.split(","))
+    router_memory = None if memory is None else _bytes(memory)
     scenario = prepared(name, duration, period, scale, emulated)
     if router_memory:
         scenario = replace(scenario, router_memory=router_memory * scenario.scale)
@@ -79,22 +78,23 @@ def _compare(
         console.print(scenario.description, soft_wrap=False)
     if scenario.scale != 1:
         console.print(f"Capacities, buffers and rates are scaled by {scenario.scale:g}.")
-    renderer = nullcontext(rendering.in_this_process) if emulated else rendering.in_second_process()
-    with renderer as render, open_folder(out, scenario.name, render) as folder:
+    with open_folder(out, scenario.name) as folder:
         try:
             progress = Progress(emulated, scenario.duration)
-            print_results(compare(scenario, chosen, "emulation" if emulated else "simulation", folder, progress))
+            engine: EngineName = "emulation" if emulated else "simulation"
+            print_results(compare(scenario, chosen, engine, folder, progress, in_parallel=True))
         finally:
             if (folder.path / "results.json").exists():
                 console.print(f"Saved in {folder.path}: results.json, report.html, CSV files and logs.")
 
 
-def _bytes(memory: str | None) -> float | None:
+def _bytes(memory: str) -> float:
     from topologies import InputError, units
 
     try:
-        if memory is None or (amount := units.size(memory).bytes):
-            return None if memory is None else amount
-        raise ValueError("give a number of bytes, like 4GB")
+        amount = units.size(memory).bytes
     except ValueError as error:
         raise InputError(f"--memory: {error}.") from None
+    if not amount:
+        raise InputError("--memory: give a number of bytes, like 4GB.")
+    return amount

@@ -30,7 +30,8 @@ def configure(
     from testbed.running.runner import first_routing
     from topologies import InputError, load_scenario
 
-    loaded, chosen = load_scenario(scenario), checked_algorithms([algorithm])[0]
+    loaded = load_scenario(scenario)
+    chosen = checked_algorithms([algorithm])[0]
     if chosen in STATIC:
         raise InputError(f"--algorithm: {chosen} has no controller. Choose another, like split.")
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
@@ -53,6 +54,31 @@ def controller(file: ConfigFile) -> None:
 def ncs(file: ConfigFile) -> None:
     """Run one AS's NCS on its own, beside its switches."""
     _launch("ncs", file)
+
+
+def readmit(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The controller's configuration file.")],
+    name: Annotated[str | None, typer.Argument(metavar="[AS]", help="Without it, list the evicted ASes.")] = None,
+) -> None:
+    """Let an evicted AS back into the cluster, whether or not the controller is running."""
+    from ryu_apps.config import ConfigError
+    from ryu_apps.controller.config import ControllerConfig
+    from ryu_apps.controller.evictions import EvictionStore
+    from topologies.errors import InputError, suggestion
+
+    try:
+        evictions = EvictionStore(ControllerConfig.read(file).evictions_folder(file))
+    except ConfigError as error:
+        raise InputError(f"{file}: {error}") from None
+    if name is None:
+        findings = [f"{record.name}: it {record.finding}." for record in evictions.records.values()]
+        print("\n".join(findings) or "No AS is evicted.")
+    elif name in evictions.records:
+        evictions.remove(name)
+        print(f"{name} is readmitted.")
+    else:
+        remedy = suggestion(name, evictions.records) if evictions.records else "No AS is."
+        raise InputError(f"{evictions.folder}: {name!r} is not evicted. {remedy}")
 
 
 def _launch(role: str, file: Path) -> None:

@@ -11,15 +11,14 @@ from rich.table import Table
 
 from testbed.results import summary
 from testbed.results.folder import OutputFolder, default_folder
-from testbed.results.rendering import Renderer, in_this_process
 
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 LINES_PER_FRAME = 8
 BAR_WIDTH = 20
 
 
-def open_folder(out: Path | None, name: str, render: Renderer = in_this_process) -> closing[OutputFolder]:
-    folder = OutputFolder(out or default_folder(name), render)
+def open_folder(out: Path | None, name: str) -> closing[OutputFolder]:
+    folder = OutputFolder(out or default_folder(name))
     if folder.moved_to:
         console.print(f"Earlier results in {folder.path} were moved to {folder.moved_to}.")
     return closing(folder)
@@ -28,10 +27,10 @@ def open_folder(out: Path | None, name: str, render: Renderer = in_this_process)
 def print_table(title: str, rows: Sequence[Sequence[str]]) -> None:
     """The first row is the heading."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for index, heading in enumerate(rows[0]):
-        table.add_column(
-            heading, justify="right" if index else "left", overflow="fold", no_wrap=not index and len(rows[0]) > 6
-        )
+    first, *others = rows[0]
+    table.add_column(first, overflow="fold", no_wrap=len(others) > 5)  # In a wide table, names would be broken first.
+    for heading in others:
+        table.add_column(heading, justify="right", overflow="fold")
     for row in rows[1:]:
         table.add_row(*row)
     console.print(f"\n{title}", style="bold")
@@ -39,7 +38,8 @@ def print_table(title: str, rows: Sequence[Sequence[str]]) -> None:
 
 
 def print_results(results: dict[str, Any]) -> None:
-    how, span = summary.ENGINE_WORDS[results["engine"]], f"{results['warmup_s']:g} s to {results['duration_s']:g} s"
+    how = summary.ENGINE_WORDS[results["engine"]]
+    span = f"{results['warmup_s']:g} s to {results['duration_s']:g} s"
     print_table(f"{results['scenario']['name']}, {how}: means from {span}", summary.comparison(results))
     console.print(summary.verdict(results), style="bold")
     for caveat in summary.caveats(results):
@@ -50,7 +50,9 @@ class Progress:
     """A line a second in emulation. A simulation outruns its reader, so it shows one line that moves."""
 
     def __init__(self, emulated: bool, duration: float) -> None:
-        self.emulated, self.duration, self.algorithm = emulated, duration, ""
+        self.emulated = emulated
+        self.duration = duration
+        self.algorithm = ""
 
     def __call__(self, kind: str, content: Any) -> None:
         if kind == "algorithm":
@@ -75,7 +77,8 @@ class Progress:
         if (more := len(frame["log"]) - LINES_PER_FRAME) > 0:
             console.print(f"          and {more} more, in logs/{self.algorithm}/rules.log", style="cyan")
         offered, delivered = frame["offered_mbps"], frame["delivered_mbps"]
-        unit, filled = summary.RateUnit.suiting(offered), min(BAR_WIDTH, round(BAR_WIDTH * delivered / (offered or 1)))
+        unit = summary.RateUnit.suiting(offered)
+        filled = min(BAR_WIDTH, round(BAR_WIDTH * delivered / (offered or 1)))
         latency = "" if frame["latency_ms"] is None else f", latency {frame['latency_ms']:.0f} ms"
         console.print(
             f"{frame['time']:6.1f} s  {'█' * filled:·<{BAR_WIDTH}}"

@@ -1,7 +1,6 @@
 """Supervises the Ryu processes, and passes their events to the control log."""
 
 import json
-import math
 import queue
 import signal
 import subprocess
@@ -14,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from bpr.arrays import Floats
-from ncs_agents.rules import Change
+from ncs_agents.rules import Change, Rule
 from testbed.emulation.configs import Configs
 from testbed.emulation.ovs import RUN
 from testbed.emulation.shell_out import spawn
@@ -28,26 +27,38 @@ PATIENCE = 300.0
 
 
 def _dense(sparse: list[list[float]], *shape: int) -> Floats:
+    cells, values = sparse
     table = np.zeros(shape)
-    table.ravel()[np.array(sparse[0], dtype=np.intp)] = sparse[1]
+    table.put(np.array(cells, dtype=np.intp), values)
     return table
+
+
+def _change(fields: list[Any]) -> Change:
+    kind, (target, arcs, weights, expires), reason = fields
+    return Change(kind, Rule(target, tuple(arcs), tuple(weights), expires), reason)
 
 
 class Apps:
     def __init__(self, configs: Configs, namespaces: list[int], logs: Logs, log: ControlLog) -> None:
-        self.configs, self.logs, self.log, self._namespaces = configs, logs, log, namespaces
+        self.configs = configs
+        self.logs = logs
+        self.log = log
+        self._namespaces = namespaces
         self.processes: dict[int, subprocess.Popen[bytes]] = {}
         self.frozen = False
         self.ttl_expired = self.late_reports = 0
         self._events: queue.Queue[tuple[int, subprocess.Popen[bytes], dict[str, Any] | None]] = queue.Queue()
         self._ready: set[int] = set()
         self._wanted: dict[int, int] = {}
+        """By app: the serial number of the configuration last written for it. `_applied` has the one in use."""
         self._applied: dict[int, int] = {}
         self._round = 0
         self._measured: set[int] | None = None
+        """The ASes that have closed `_round`, until all have."""
 
     def start(self, app: int) -> None:
-        role, pid = ("controller", None) if app == CONTROLLER else ("ncs", self._namespaces[app])
+        role = "controller" if app == CONTROLLER else "ncs"
+        pid = None if app == CONTROLLER else self._namespaces[app]
         self._applied.pop(app, None)
         self._ready.discard(app)
         command = [sys.executable, "-m", "ryu_apps.launch", role, self._write_config(app)]
@@ -55,15 +66,15 @@ class Apps:
             process = spawn(command, pid, subprocess.PIPE, log)
         self.processes[app] = process
         threading.Thread(target=self._listen, args=(app, process), daemon=True).start()
-        if app in self.log.tables:  # A new NCS clears its routers.
-            weights, expires = self.log.tables[app]
-            self.log.tables[app] = np.zeros_like(weights), np.full_like(expires, math.inf)
+        if app != CONTROLLER:
+            self.log.rules[app].clear()  # A new NCS clears its routers.
 
     def kill(self, app: int) -> None:
         if process := self.processes.pop(app, None):
             process.kill()
             process.wait()
-        self.frozen &= app != CONTROLLER
+        if app == CONTROLLER:
+            self.frozen = False
 
     def freeze_controller(self, frozen: bool) -> None:
         if frozen:
@@ -75,11 +86,12 @@ class Apps:
         """Give running apps the current configuration, and wait until they have taken it up."""
         running = [app for app in apps if app in self.processes]
         awake = [app for app in running if not (app == CONTROLLER and self.frozen)]
-        self._wait_until(lambda: all(app in self._applied for app in awake))  # Earlier, SIGHUP would kill it.
+        self._wait_until(lambda: all(app in self._applied for app in awake))  # Earlier, it could miss the SIGHUP.
         for app in running:
             self._write_config(app)
             self.processes[app].send_signal(signal.SIGHUP)
-        self._wait_until(lambda: not wait or all(self._applied[app] == self._wanted[app] for app in awake))
+        if wait:
+            self._wait_until(lambda: all(self._applied[app] == self._wanted[app] for app in awake))
 
     def wait_until_listening(self) -> None:
         self._wait_until(lambda: self._applied.keys() >= self.processes.keys())
@@ -116,33 +128,32 @@ class Apps:
     def _write_config(self, app: int) -> str:
         serial = self._wanted[app] = self._wanted.get(app, 0) + 1
         path = RUN / f"{self._name(app)}.json"
-        (self.configs.controller(serial) if app == CONTROLLER else self.configs.ncs(app, serial)).write(path)
+        config = self.configs.controller(serial) if app == CONTROLLER else self.configs.ncs(app, serial)
+        config.write(path)
         return str(path)
 
     def _listen(self, app: int, process: subprocess.Popen[bytes]) -> None:
         assert process.stdout
         with process.stdout as lines:
             for line in lines:
-                if line.startswith(b'{"event": ') and line.endswith(b"\n"):  # A user's algorithm may print too.
+                if line.startswith(b'{"event": ') and line.endswith(b"\n"):  # A kill can cut the last one short.
                     self._events.put((app, process, json.loads(line)))
         self._events.put((app, process, None))
 
     def _handle(self, app: int, event: dict[str, Any]) -> None:
-        log, now = self.log, event["clock"] - (self.configs.origin or 0.0)
-        exits, targets = len(log.network.exits_of[app]), len(log.prefixes)
+        log = self.log
+        now = event["clock"] - (self.configs.origin or 0.0)
         match event["event"]:
             case "ready":
                 self._ready.add(app)
             case "configured":
                 self._applied[app] = event["serial"]
+            case "reload-refused":
+                raise LabError(f"{self._name(app)} refused its new configuration: {event['cause']}")
             case "period":
                 self._measure(app, event)
             case "rules":
-                changes = [Change(kind, np.array(which), reason) for kind, which, reason in event["changes"]]
-                expires = _dense(event["expires"], targets)
-                weights = _dense(event["weights"], exits, targets)
-                log.tables[app] = weights, np.where(expires > 0, expires, math.inf)
-                log.rules_changed(now, changes, app)
+                log.rules_changed(now, app, list(map(_change, event["changes"])))
             case "verdict":
                 log.answered(now, app, dict(event["rejected"]))
             case "told":
@@ -162,10 +173,11 @@ class Apps:
         log = self.log
         if event["round"] > self._round:
             self._close_period()
-            self._round, self._measured = event["round"], set()
-        arcs, (offered, *by_target) = log.network.exits_of[system], event["tables"]
-        tables = (_dense(table, 1, len(log.prefixes)) for table in by_target)
-        log.measured(np.array([system]), arcs, _dense(offered, len(arcs), log.prefixes.systems), *tables)
+            self._round = event["round"]
+            self._measured = set()
+        offered, *by_target = event["tables"]
+        offered = _dense(offered, len(log.network.exits_of[system]), log.prefixes.systems)
+        log.measured(system, offered, *(_dense(table, len(log.prefixes)) for table in by_target))
         if self._measured is not None:
             self._measured.add(system)
             if self._measured >= self.processes.keys() - {CONTROLLER}:

@@ -6,8 +6,10 @@ from pydantic import SecretStr
 
 from bpr.settings import Settings
 from ncs_agents.profile import LocalPolicy
-from ryu_apps.config import Address, ControllerConfig, NcsConfig, Queue, Switch, Upstream
-from ryu_apps.controller.service import digest
+from ryu_apps.config import Address
+from ryu_apps.controller.access import digest
+from ryu_apps.controller.config import ControllerConfig
+from ryu_apps.ncs.config import NcsConfig, Queue, Switch, Upstream
 from testbed.emulation.layout import RECEIVER_PORT, SENDER_PORT, Layout, host_interface, interface, queue_device
 from testbed.running.engine import Routing
 
@@ -16,7 +18,10 @@ class Configs:
     """The attributes say what the next files will hold."""
 
     def __init__(self, layout: Layout, settings: Settings, routing: Routing, address: Address, algorithm: str) -> None:
-        self.layout, self.settings, self.routing, self.address = layout, settings, routing, address
+        self.layout = layout
+        self.settings = settings
+        self.routing = routing
+        self.address = address
         self.algorithm = algorithm
         self.has_controller = True
         self.expect_traceroute = False

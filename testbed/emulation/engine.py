@@ -7,9 +7,10 @@ from contextlib import suppress
 import numpy as np
 
 from bpr.algorithms import STATIC
+from bpr.arrays import Floats
 from ncs_agents.profile import LocalPolicy
 from ryu_apps.config import Address
-from ryu_apps.ncs.openflow.queues import interface_counts
+from ryu_apps.ncs.openflow.queues import InterfaceCounts, interface_counts
 from testbed.emulation.apps import CONTROLLER, Apps
 from testbed.emulation.configs import Configs
 from testbed.emulation.fabric import Fabric
@@ -17,7 +18,7 @@ from testbed.emulation.hosts import protocol_counts
 from testbed.emulation.layout import CONTROLLER_ADDRESS, CONTROLLER_PORT, Layout, queue_device
 from testbed.emulation.machine import Kernel
 from testbed.emulation.probes import PROBE_BYTES, Probes
-from testbed.emulation.shaping import queue_states
+from testbed.emulation.shaping import QueueState, queue_states
 from testbed.emulation.shell_out import each
 from testbed.emulation.traffic import Traffic
 from testbed.emulation.workspace import Logs
@@ -30,23 +31,37 @@ LEAD_SECONDS = 0.3  # For every app to learn when time 0 is.
 LISTING_PAUSE = 0.25
 
 
+def _all_interfaces(pid: int) -> InterfaceCounts:
+    """A host's totals, without its loopback."""
+    cables = [counts for name, counts in interface_counts(pid).items() if name != "lo"]
+    return InterfaceCounts(*np.sum(cables, axis=0).tolist())
+
+
 class Emulation:
     """Builds and routes the network. Time 0 is when the constructor returns."""
 
     def __init__(self, log: ControlLog, routing: Routing, algorithm: str, logs: Logs) -> None:
-        self.log, self.network, self.kernel = log, log.network, Kernel.detect()
+        self.log = log
+        self.network = log.network
+        self.kernel = Kernel.detect()
         layout = Layout(self.network)
         self.fabric = fabric = Fabric(layout, self.kernel, logs)
+
         address = Address(host=CONTROLLER_ADDRESS, port=CONTROLLER_PORT)
         self.configs = configs = Configs(layout, log.scenario.settings, routing, address, algorithm)
-        configs.origin, configs.has_controller = None, algorithm not in STATIC
+        configs.origin = None  # The clock starts once the network is up.
+        configs.has_controller = algorithm not in STATIC
         self.apps = Apps(configs, [space.pid for space in fabric.spaces], logs, log)
-        for app in [*fabric.systems, *[CONTROLLER] * configs.has_controller]:
-            self.apps.start(app)
+        for system in fabric.systems:
+            self.apps.start(system)
+        if configs.has_controller:
+            self.apps.start(CONTROLLER)
         # Until a bridge has connected once, OVS waits up to 8 s between attempts.
         self.apps.wait_until_listening()
         fabric.start(routing)
-        self.traffic, self.probes = Traffic(fabric, logs), Probes(fabric)
+
+        self.traffic = Traffic(fabric, logs)
+        self.probes = Probes(fabric)
         self.traffic.listen(list(log.scenario.demands))
         self.apps.wait_until_ready()
         pairs = {(source, goal) for source, goal in np.argwhere(routing.routes.hops > 0).tolist()}
@@ -68,44 +83,38 @@ class Emulation:
         self.traffic.check()
 
     def counters(self) -> Counters:
-        fabric, probes = self.fabric, self.probes
-        now, probes_sent, probes_received = self.now(), probes.sent, np.array(probes.received)
-        total_delay = probes.total_delay
-        senders, receivers = (
-            np.array(
-                [
-                    np.sum([c for name, c in interface_counts(host.pid).items() if name != "lo"], axis=0)
-                    for host in hosts
-                ]
-            )
-            for hosts in (fabric.senders, fabric.receivers)
-        )
-        sending, receiving = (
-            [protocol_counts(host.pid) for host in hosts] for hosts in (fabric.senders, fabric.receivers)
-        )
-        by_system, read_at = zip(*each(lambda space: (queue_states(space.pid), self.now()), fabric.spaces), strict=True)
-        states = {name: state for own in by_system for name, state in own.items()}
+        now = self.now()
+        probes_sent = self.probes.sent
+        probes_received = np.array(self.probes.received)
+        probes_delay = self.probes.total_delay
+        senders = [_all_interfaces(host.pid) for host in self.fabric.senders]
+        receivers = [_all_interfaces(host.pid) for host in self.fabric.receivers]
+        sending = [protocol_counts(host.pid) for host in self.fabric.senders]
         # A datagram that reached the host but not iperf is not delivered.
-        unread = np.array([counts["UdpInErrors"] for counts in receiving])
-        received_bytes, received_packets, sent_bytes, sent_packets = (senders + receivers).sum(axis=0).tolist()
-        _, dropped_packets, queued_bytes, queued_packets = np.sum(list(states.values()), axis=0).tolist()
-        by_arc = np.array(
-            [states.get(queue_device(arc), (0, 0, 0, 0)) for arc in range(len(self.network.capacity))], float
-        )
+        unread = np.array([protocol_counts(host.pid)["UdpInErrors"] for host in self.fabric.receivers])
+        queues, read_at = self._read_queues()
+
+        hosts = InterfaceCounts(*np.sum(senders + receivers, axis=0).tolist())
+        in_queues = QueueState(*np.sum(list(queues.values()), axis=0).tolist())
+        missing_bytes = hosts.sent_bytes - hosts.received_bytes - in_queues.queued_bytes
+        accounted_for = hosts.received_packets + in_queues.dropped_packets + in_queues.queued_packets
+        received = np.array([host.received_bytes for host in receivers], dtype=float)
+        uncapped = QueueState(0, 0, 0, 0)
+        by_arc = [queues.get(queue_device(arc), uncapped) for arc in range(len(self.network.capacity))]
         return Counters(
             time=now,
-            offered=float(senders[:, 2].sum() - PROBE_BYTES * probes_sent),
-            delivered=(receivers[:, 0] - PROBE_BYTES * probes_received - FRAME_BYTES * unread).astype(float),
-            carried=by_arc[:, 0],
-            queued=by_arc[:, 2],
-            read_at=np.array(read_at)[self.network.tail],
-            dropped=float(sent_bytes - received_bytes - queued_bytes + FRAME_BYTES * unread.sum()),
-            latency_sum=total_delay,
+            offered=float(sum(host.sent_bytes for host in senders) - PROBE_BYTES * probes_sent),
+            delivered=received - PROBE_BYTES * probes_received - FRAME_BYTES * unread,
+            carried=np.array([queue.sent_bytes for queue in by_arc], dtype=float),
+            queued=np.array([queue.queued_bytes for queue in by_arc], dtype=float),
+            read_at=read_at[self.network.tail],
+            dropped=float(missing_bytes + FRAME_BYTES * unread.sum()),
+            latency_sum=probes_delay,
             latency_weight=float(probes_received.sum()),
             ttl_expired=self.apps.ttl_expired,
-            packets=sent_packets,
-            stray_packets=sent_packets - received_packets - dropped_packets - queued_packets + int(unread.sum()),
-            udp_wanted=self._udp_wanted + self.traffic.udp_rate * (now - self._udp_since),
+            packets=hosts.sent_packets,
+            stray_packets=hosts.sent_packets - accounted_for + int(unread.sum()),
+            udp_wanted=self._udp_wanted_by(now),
             udp_sent=FRAME_BYTES * (sum(counts["UdpOutDatagrams"] for counts in sending) - probes_sent),
             retransmissions=sum(counts["TcpRetransSegs"] for counts in sending),
             reports=self.log.overhead.reports,
@@ -114,7 +123,8 @@ class Emulation:
 
     def offer(self, demands: list[Demand]) -> None:
         now = self.now()
-        self._udp_wanted, self._udp_since = self._udp_wanted + self.traffic.udp_rate * (now - self._udp_since), now
+        self._udp_wanted = self._udp_wanted_by(now)
+        self._udp_since = now
         self.traffic.offer(demands)
         self.probes.follow(demands)
 
@@ -148,16 +158,29 @@ class Emulation:
         self.apps.reconfigure([system], wait=False)
 
     def set_ncs(self, system: int, running: bool) -> None:
-        (self.apps.start if running else self.apps.kill)(system)
+        if running:
+            self.apps.start(system)
+        else:
+            self.apps.kill(system)
 
     def restart_ovs(self, system: int) -> None:
         self.fabric.restart_ovs(system)
 
+    def _udp_wanted_by(self, now: float) -> float:
+        return self._udp_wanted + self.traffic.udp_rate * (now - self._udp_since)
+
+    def _read_queues(self) -> tuple[dict[str, QueueState], Floats]:
+        """Every queue by its device, and by AS the time at which they were read."""
+        readings = each(lambda space: (queue_states(space.pid), self.now()), self.fabric.spaces)
+        queues = {device: state for states, _ in readings for device, state in states.items()}
+        return queues, np.array([read_at for _, read_at in readings])
+
     def _list_flows(self) -> None:
         """Ask OVS for each border router's priority flows in turn, for the dashboard. A busy OVS answers slowly."""
         while True:
-            arcs = [self.network.exits_of[s][weights.any(axis=1)] for s, (weights, _) in list(self.log.tables.items())]
-            for router in sorted({int(router) for own in arcs for router in self.network.tail_router[own]}):
+            # Copied, as the main thread changes them meanwhile.
+            arcs = [arc for rules in self.log.rules for rule in list(rules.values()) for arc in rule.arcs]
+            for router in np.unique(self.network.tail_router[arcs]).tolist():
                 with suppress(LabError):  # Its OVS may be restarting.
                     self.log.flows[router] = self.fabric.priority_flows(router)
                 time.sleep(LISTING_PAUSE)

@@ -29,7 +29,8 @@ def build(
 ) -> tuple["Emulation", ScenarioRunner]:
     from testbed.emulation.engine import Emulation  # Mininet is only ever loaded inside the lab.
 
-    log, routing = ControlLog(scenario, lines_left=float("inf")), first_routing(scenario, algorithm)
+    log = ControlLog(scenario, lines_left=float("inf"))
+    routing = first_routing(scenario, algorithm)
     engine = Emulation(log, routing, algorithm, Logs(folder))
     return engine, ScenarioRunner(engine, log, routing, algorithm, optimum)
 

@@ -13,7 +13,6 @@ from typing import Any
 
 from testbed.results.files import whole_file, write_csv
 from testbed.results.outline import outline
-from testbed.results.rendering import Renderer, in_this_process
 from testbed.running.frames import Frame
 from topologies.errors import InputError
 from topologies.scenario import Scenario
@@ -57,8 +56,8 @@ def default_folder(name: str) -> Path:
 class OutputFolder:
     """Held by one run at a time. Whatever a new run would overwrite is first moved to a folder named `earlier`."""
 
-    def __init__(self, path: Path, render: Renderer = in_this_process) -> None:
-        self.path, self._render = path, render
+    def __init__(self, path: Path) -> None:
+        self.path = path
         try:
             path.mkdir(parents=True, exist_ok=True)
             if not os.access(path, os.W_OK):
@@ -99,7 +98,8 @@ class OutputFolder:
                 nonlocal allowance
                 kept = frame if allowance > 0 else {key: value for key, value in frame.items() if key != "detail"}
                 line = json.dumps(kept, separators=(",", ":"))
-                allowance = min(allowance, 100 * BYTES_PER_FRAME) + BYTES_PER_FRAME - len(line)
+                saved_up = min(allowance, 100 * BYTES_PER_FRAME)
+                allowance = saved_up + BYTES_PER_FRAME - len(line)
                 timeline.write(line + "\n")
                 log.writelines(f"{line}\n" for line in frame["log"])
 
@@ -111,6 +111,8 @@ class OutputFolder:
             json.dump(results, file, indent=1, ensure_ascii=False, allow_nan=False)
 
     def save_report(self, results: dict[str, Any], series: dict[str, list[Frame]]) -> None:
+        from testbed.results.report import render_report  # Matplotlib takes a second to load.
+
         engine, runs = results["engine"], results["runs"]
         columns = [key for key in next(iter(series.values()))[0] if key not in ("time", "events")]
         write_csv(
@@ -132,4 +134,4 @@ class OutputFolder:
             ),
         )
         with whole_file(self.path / "report.html") as file:
-            file.write(self._render(results, series))
+            file.write(render_report(results, series))

@@ -10,10 +10,8 @@ from topologies.units import mbps
 
 def outline(scenario: Scenario, engine: str) -> dict[str, Any]:
     network = scenario.network
-
-    def alarm(system: int) -> float:
-        return max(1.0, scenario.settings.levels(network.capacity[network.exits_of[system]])[0])
-
+    # The page compares whole bytes with these, and an empty queue is never congested.
+    alarms = [max(1.0, level) for level in scenario.settings.alarm_levels(network)]
     return {
         "name": scenario.name,
         "description": scenario.description,
@@ -23,7 +21,7 @@ def outline(scenario: Scenario, engine: str) -> dict[str, Any]:
         "lifetime": scenario.settings.lifetime,
         "crowd_mbps": float(f"{mbps(sum(demand.rate for demand in scenario.demands)) / 2:.2g}"),
         "ases": [
-            {"name": system.name, "member": system.member, "block": str(block(index)), "alarm": alarm(index)}
+            {"name": system.name, "member": system.member, "block": str(block(index)), "alarm": alarms[index]}
             for index, system in enumerate(network.systems)
         ],
         "routers": [{"name": router.name, "as": router.system, "at": router.place} for router in network.routers],

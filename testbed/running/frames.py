@@ -1,12 +1,11 @@
 """Frames: the state of a run at one moment, as JSON data for the progress line, the charts and the dashboard."""
 
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import islice
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from bpr.arrays import Floats, add_up
+from ncs_agents.rules import Rule
 from testbed.running.control_log import ControlLog
 from testbed.running.engine import Counters
 from topologies.scenario import Scenario
@@ -26,7 +25,8 @@ def figures(before: Counters, after: Counters, scenario: Scenario) -> dict[str, 
     """Mean rates between two readings."""
     network, seconds = scenario.network, after.time - before.time
     arcs = network.peering_arcs
-    carried, received = (after.carried - before.carried)[:arcs], after.delivered - before.delivered
+    carried = (after.carried - before.carried)[:arcs]
+    received = after.delivered - before.delivered
     weight = after.latency_weight - before.latency_weight
     return {
         "offered_mbps": mbps((after.offered - before.offered) / seconds),
@@ -42,12 +42,11 @@ def figures(before: Counters, after: Counters, scenario: Scenario) -> dict[str, 
 def detail(before: Counters, after: Counters, log: ControlLog) -> dict[str, Any]:
     """What the map and the inspector show."""
     now, period = after.time, log.scenario.settings.period
-    rules = chain.from_iterable(_rules(log, system, now) for system in sorted(log.tables))
     return {
         "arc_mbps": _rates((after.carried - before.carried) / (now - before.time)),
         "arc_queued": after.queued.round().astype(int).tolist(),
         "backlog": log.backlog.sum(axis=1).round().astype(int).tolist(),
-        "rules": list(islice(rules, MAX_RULES_SHOWN)),
+        "rules": list(islice(_rules(log, now), MAX_RULES_SHOWN)),
         "rejected": [
             {"as": system, "to": log.target_name(target), "reason": reason}
             for system, (time, rejected) in log.rejected.items()
@@ -55,7 +54,10 @@ def detail(before: Counters, after: Counters, log: ControlLog) -> dict[str, Any]
             if now - time <= period
         ][:MAX_RULES_SHOWN],
         "flagged": {str(system): finding for system, (_, finding) in log.flagged.items()},
-        "told": {str(s): {kind: body() for kind, body in messages.items()} for s, messages in log.told.items()},
+        "told": {
+            str(system): {kind: as_json() for kind, as_json in messages.items()}
+            for system, messages in log.told.items()
+        },
     }
 
 
@@ -63,35 +65,38 @@ def _rates(bytes_per_second: Floats) -> list[float]:
     return [float(f"{mbps(rate):.6g}") for rate in bytes_per_second.tolist()]
 
 
-def _rules(log: ControlLog, system: int, now: float) -> Iterator[dict[str, Any]]:
-    """An AS's rules, each with the measurements from which it was proposed."""
-    network, (weights, expires) = log.network, log.tables[system]
-    exits = network.exits_of[system]
-    arcs, neighbours, routers = exits.tolist(), network.head[exits].tolist(), network.tail_router[exits].tolist()
-    loads = {e.time: (e.load[exits] / network.capacity[exits]).round(3).tolist() for e in log.evidence}
-    for target in np.flatnonzero(np.isfinite(expires) & (expires > now)).tolist():
-        shares = {row: weight for row, weight in enumerate(weights[:, target].tolist()) if weight}
-        expiry, prefix, flows = (
-            expires.item(target),
-            log.prefixes.names[target],
-            log.flows.get(routers[min(shares)], ()),
-        )
-        rule: dict[str, Any] = {
-            "as": system,
-            "to": log.target_name(target),
-            "prefix": prefix,
-            "left": round(expiry - now, 1),
-            "via": [{"arc": arcs[row], "weight": round(weight, 3)} for row, weight in shares.items()],
-            "flows": [line for line in flows if f"nw_dst={prefix}" in line],
-        }
-        proposed = expiry - log.scenario.settings.lifetime
-        if evidence := next((e for e in reversed(log.evidence) if e.time <= proposed + 1e-3), None):
-            backlog, forecast = (_about(log, table, target) for table in (evidence.backlog, evidence.forecast))
-            rule |= {"measured_at": evidence.time, "backlog": round(backlog[system])}
-            for share, row in zip(rule["via"], shares, strict=True):
-                beyond, load = neighbours[row], loads[evidence.time][row]
-                share |= {"backlog": round(backlog[beyond]), "forecast": round(forecast[beyond]), "load": load}
-        yield rule
+def _rules(log: ControlLog, now: float) -> Iterator[dict[str, Any]]:
+    for system in range(len(log.rules)):
+        for rule in sorted(log.live_rules(system, now)):
+            prefix = log.prefixes.names[rule.target]
+            border_router = log.network.tail_router.item(rule.arcs[0])
+            shares = zip(rule.arcs, rule.weights, strict=True)
+            shown = {
+                "as": system,
+                "to": log.target_name(rule.target),
+                "prefix": prefix,
+                "left": round(rule.expires - now, 1),
+                "via": [{"arc": arc, "weight": round(weight, 3)} for arc, weight in shares],
+                "flows": [line for line in log.flows.get(border_router, ()) if f"nw_dst={prefix}" in line],
+            }
+            _add_evidence(shown, log, system, rule)
+            yield shown
+
+
+def _add_evidence(shown: dict[str, Any], log: ControlLog, system: int, rule: Rule) -> None:
+    """The measurements from which the rule was proposed."""
+    proposed_at = rule.expires - log.scenario.settings.lifetime
+    earlier = [evidence for evidence in log.history.evidence if evidence.time <= proposed_at + 1e-3]
+    if not earlier:
+        return
+    evidence = earlier[-1]
+    backlog = _about(log, evidence.backlog, rule.target)
+    forecast = _about(log, evidence.forecast, rule.target)
+    shown |= {"measured_at": evidence.time, "backlog": round(backlog[system])}
+    for share, arc in zip(shown["via"], rule.arcs, strict=True):
+        neighbour = log.network.head.item(arc)
+        load = round(evidence.load.item(arc) / log.network.capacity.item(arc), 3)
+        share |= {"backlog": round(backlog[neighbour]), "forecast": round(forecast[neighbour]), "load": load}
 
 
 def _about(log: ControlLog, table: Floats, target: int) -> list[float]:

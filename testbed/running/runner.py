@@ -9,7 +9,7 @@ from typing import Any
 from bpr.algorithms import STATIC
 from bpr.dvr import converge
 from ncs_agents.profile import LocalPolicy
-from testbed.running.algorithms import label
+from ryu_apps.controller.plugins import label
 from testbed.running.conditions import EPSILON, Conditions, Timetable
 from testbed.running.control_log import ControlLog
 from testbed.running.engine import ControllerState, Counters, Engine, Routing
@@ -49,22 +49,27 @@ class ScenarioRunner:
     def __init__(
         self, engine: Engine, log: ControlLog, routing: Routing, algorithm: str, optimum: Optimum | None
     ) -> None:
-        self.engine, self.log, self.routing, self.optimum = engine, log, routing, optimum
+        self.engine = engine
+        self.log = log
+        self.routing = routing
+        self.optimum = optimum
         self.scenario = log.scenario
         self.timetable = Timetable(self.scenario)
         self.algorithm = self.first_algorithm = algorithm
         self.time = 0.0
         self._controller: ControllerState = "running"
-        self._conduct = [LocalPolicy()] * len(self.scenario.network.systems)
+        self._policies = [LocalPolicy()] * len(self.scenario.network.systems)
         self._stopped: set[int] = set()
         self._played = 0
+        self._load = 1.0
         self._conditions: Conditions | None = None
         self._reconverge_at = math.inf
         self._faulty_until = -math.inf
         self._happened: list[str] = []
         self._validity = Validity()
         self._recent: deque[tuple[Counters, Counters, bool]] = deque(maxlen=RECENT_FRAMES)
-        self._last = self._warm = engine.counters()
+        """The last few frames: the counters before and after, and whether a fault was swallowing packets."""
+        self._last = self._at_end_of_warmup = engine.counters()
 
     def inject(self, event: Event) -> None:
         """Have an event happen now."""
@@ -72,24 +77,21 @@ class ScenarioRunner:
 
     def frames(self, detail_every: int = 1) -> Iterator[Frame]:
         """Run to the end. Every `detail_every`-th frame has the detail for the dashboard; with 0, none has."""
-        scenario, interval, count = self.scenario, frame_interval(self.scenario), 0
-        while self.time < scenario.duration - EPSILON:
-            start = self.time
-            # On a machine that cannot keep up, frames are skipped rather than the run drawn out.
-            until = min((math.floor(max(start, self._last.time) / interval + 1e-6) + 1) * interval, scenario.duration)
-            if start < scenario.warmup - EPSILON:
-                until = min(until, scenario.warmup)
-            self._run_until(until)
-            before, self._last = self._last, self.engine.counters()
-            if until <= scenario.warmup + EPSILON:
-                self._warm = self._last
+        count = 0
+        while self.time < self.scenario.duration - EPSILON:
+            start, before = self.time, self._last
+            self._run_until(self._end_of_frame())
+            self._last = self.engine.counters()
+            faulty = start < self._faulty_until
+            if self.time <= self.scenario.warmup + EPSILON:
+                self._at_end_of_warmup = self._last
             else:
-                self._validity.add(before, self._last, start < self._faulty_until, scenario.network)
+                self._validity.add(before, self._last, faulty, self.scenario.network)
             if self._last.time <= before.time:
                 continue
             count += 1
-            self._recent.append((before, self._last, start < self._faulty_until))
-            frame = self._state() | figures(before, self._last, scenario)
+            self._recent.append((before, self._last, faulty))
+            frame = self._state() | figures(before, self._last, self.scenario)
             if detail_every and count % detail_every == 0:
                 frame["detail"] = detail(before, self._last, self.log)
             yield frame
@@ -100,26 +102,33 @@ class ScenarioRunner:
         if problems:
             advice = self._validity.advice(self.scenario.scale, self.scenario.settings.period)
             run["invalid_because"] = f"{', and '.join(problems)}. {advice}"
-        run |= figures(self._warm, self._last, self.scenario)
+        run |= figures(self._at_end_of_warmup, self._last, self.scenario)
         run["ttl_expired"] = self._last.ttl_expired
-        run["tcp_retransmissions"] = self._last.retransmissions - self._warm.retransmissions
+        run["tcp_retransmissions"] = self._last.retransmissions - self._at_end_of_warmup.retransmissions
         run["late_reports"] = self._last.late_reports
         return run | self.log.summary()
+
+    def _end_of_frame(self) -> float:
+        scenario, interval = self.scenario, frame_interval(self.scenario)
+        # On a machine that cannot keep up, frames are skipped rather than the run drawn out.
+        frames_past = math.floor(max(self.time, self._last.time) / interval + 1e-6)
+        end = min((frames_past + 1) * interval, scenario.duration)
+        return min(end, scenario.warmup) if self.time < scenario.warmup - EPSILON else end
 
     def _state(self) -> Frame:
         assert self._conditions
         happened, self._happened = self._happened, []
         lately = Validity()
-        for interval in self._recent:
-            lately.add(*interval, self.scenario.network)
+        for before, after, faulty in self._recent:
+            lately.add(before, after, faulty, self.scenario.network)
         return {
             "time": round(self.time, 3),
             "algorithm": label(self.algorithm),
             "controller": self._controller_state(),
             "optimum_mbps": self.optimum and mbps(self.optimum.under(self._conditions)),
-            "load": next((e.value for e in reversed(self.timetable.events[: self._played]) if e.action == "load"), 1.0),
+            "load": self._load,
             "down": sorted(self._conditions.down),
-            "refusing": [system for system, conduct in enumerate(self._conduct) if not conduct.accepting],
+            "refusing": [system for system, policy in enumerate(self._policies) if not policy.accepting],
             "stopped": sorted(self._stopped),
             "rule_count": self.log.rule_count(self.time),
             "ttl_expired": self._last.ttl_expired,
@@ -129,10 +138,9 @@ class ScenarioRunner:
         }
 
     def _run_until(self, until: float) -> None:
+        events = self.timetable.events
         while self.time < until - EPSILON:
-            while (
-                self._played < len(events := self.timetable.events) and events[self._played].at <= self.time + EPSILON
-            ):
+            while self._played < len(events) and events[self._played].at <= self.time + EPSILON:
                 self._play(events[self._played])
                 self._played += 1
             self._follow(self.timetable.conditions(self.time))
@@ -140,21 +148,27 @@ class ScenarioRunner:
             self.engine.advance(self.time)
 
     def _follow(self, conditions: Conditions) -> None:
+        """Give the engine the links and the traffic that are now in force."""
         before, self._conditions = self._conditions, conditions
-        if conditions.down != (before.down if before else frozenset()):
+        was_down = before.down if before else frozenset()
+        if conditions.down != was_down:
             self.engine.set_links(conditions.down)
             self._reconverge_at = min(self._reconverge_at, self.time + self.scenario.reconvergence)
             self._faulty_until = math.inf
-        if before is None or replace(before, down=conditions.down) != conditions:
+        same_traffic = before is not None and replace(before, down=conditions.down) == conditions
+        if not same_traffic:
             self.engine.offer(conditions.demands(self.scenario))
         if self._reconverge_at <= self.time + EPSILON:
-            self._reconverge_at = math.inf
-            routes = converge(self.scenario.network, conditions.down)
-            if conditions.down != self.routing.routes.down:
-                self._reroute(replace(self.routing, routes=routes))
-                self._happened.append("DVR converged")
-            partitioned = ((routes.hops < 0) & (self.scenario.routes.hops >= 0)).any()
-            self._faulty_until = math.inf if partitioned else self.time + 1
+            self._reconverge(conditions.down)
+
+    def _reconverge(self, down: frozenset[int]) -> None:
+        self._reconverge_at = math.inf
+        routes = converge(self.scenario.network, down)
+        if down != self.routing.routes.down:
+            self._reroute(replace(self.routing, routes=routes))
+            self._happened.append("DVR converged")
+        partitioned = ((routes.hops < 0) & (self.scenario.routes.hops >= 0)).any()
+        self._faulty_until = math.inf if partitioned else self.time + 1
 
     def _reroute(self, routing: Routing) -> None:
         self.routing = replace(routing, epoch=self.routing.epoch + 1)
@@ -164,30 +178,46 @@ class ScenarioRunner:
         return "none" if self.algorithm in STATIC else self._controller
 
     def _play(self, event: Event) -> None:
+        """Changes of traffic and of links are the timetable's affair, and take effect in `_follow`."""
         self._happened.append(event.description)
-        if event.action == "algorithm" and event.name != self.algorithm:
-            self.algorithm = event.name
-            self.engine.set_controller("none", event.name)
-            self._reroute(replace(self.routing, ecmp=event.name == "ecmp"))
+        match event.action:
+            case "load":
+                self._load = event.value
+            case "algorithm":
+                self._change_algorithm(event.name)
+            case action if action in CONTROLLER_AFTER:
+                self._controller = CONTROLLER_AFTER[action]
+                self.engine.set_controller(self._controller_state(), self.algorithm)
+            case _:
+                for system in event.systems:
+                    self._play_at(system, event)
+
+    def _change_algorithm(self, name: str) -> None:
+        if name != self.algorithm:
+            self.algorithm = name
+            self.engine.set_controller("none", name)
+            self._reroute(replace(self.routing, ecmp=name == "ecmp"))
             self._faulty_until = max(self._faulty_until, self.time + 1)
-        self._controller = CONTROLLER_AFTER.get(event.action, self._controller)
-        if event.action == "algorithm" or event.action in CONTROLLER_AFTER:
-            self.engine.set_controller(self._controller_state(), self.algorithm)
-        conduct: dict[str, dict[str, Any]] = {
-            "refuse": {"accepting": False},
-            "accept": {"accepting": True},
-            "lie": {"misstate": event.value},
-            "delay": {"delay": event.lasting},
-        }
-        for system in event.systems:
-            if event.action in conduct:
-                self._conduct[system] = replace(self._conduct[system], **conduct[event.action])
-                self.engine.set_policy(system, self._conduct[system])
-            elif event.action in ("stop-ncs", "start-ncs") and (system in self._stopped) == (
-                event.action == "start-ncs"
-            ):
-                self._stopped ^= {system}
-                self.engine.set_ncs(system, system not in self._stopped)
-            elif event.action == "restart-ovs":
+        self.engine.set_controller(self._controller_state(), name)
+
+    def _play_at(self, system: int, event: Event) -> None:
+        match event.action:
+            case "refuse" | "accept":
+                self._change_policy(system, accepting=event.action == "accept")
+            case "lie":
+                self._change_policy(system, misstate=event.value)
+            case "delay":
+                self._change_policy(system, delay=event.lasting)
+            case "stop-ncs" if system not in self._stopped:
+                self._stopped.add(system)
+                self.engine.set_ncs(system, running=False)
+            case "start-ncs" if system in self._stopped:
+                self._stopped.remove(system)
+                self.engine.set_ncs(system, running=True)
+            case "restart-ovs":
                 self.engine.restart_ovs(system)
                 self._faulty_until = max(self._faulty_until, self.time + OVS_RECOVERY + 1)
+
+    def _change_policy(self, system: int, **changes: Any) -> None:
+        self._policies[system] = replace(self._policies[system], **changes)
+        self.engine.set_policy(system, self._policies[system])

@@ -2,61 +2,77 @@
 
 import numpy as np
 
-from bpr.arrays import Bools, Floats, add_up, ratio, row_totals
+from bpr.arrays import Bools, Floats, Ints, add_up, ratio, row_totals
 from ncs_agents.backlog import Reading
 from testbed.simulation.fluid import Fluid
 
 
 class PeriodMeter:
     def __init__(self, fluid: Fluid, capped_inside: list[int]) -> None:
-        self.fluid, self.network, self._capped_inside = fluid, fluid.network, capped_inside
+        self.fluid = fluid
+        self.network = network = fluid.network
+        self._capped_inside = capped_inside
         width = fluid.forwarding.width
-        self.entered = np.zeros((len(self.network.routers), width))
+        self.entered = np.zeros((len(network.routers), width))
         """By router and target, in this period."""
         self._totals = np.zeros((4, *fluid.queued.shape))
         self._delivered = fluid.delivered.copy()
-        self._row_slots = (self.network.tail[fluid.forwarding.row_arc, None] * width + np.arange(width)).ravel()
-        self._router_slots = (self.network.system_of[:, None] * width + np.arange(width)).ravel()
-        self._by_system = np.concatenate(self.network.exits_of)
+        self._system_of_row = network.tail[fluid.forwarding.row_arc]
 
-    def read(self, seconds: float, disturbed: Bools) -> Reading:
+    def read(self, seconds: float, miscounting: Bools) -> list[Reading]:
+        """One for each AS."""
         fluid, network = self.fluid, self.network
         totals = np.array([fluid.arrived, fluid.sent, fluid.queued, fluid.in_flight])
-        (arrived, sent, growth, more_in_flight), self._totals = totals - self._totals, totals
+        arrived, sent, queue_growth, more_in_flight = totals - self._totals
+        self._totals = totals
+        delivered = fluid.delivered - self._delivered
+        self._delivered = fluid.delivered.copy()
+
         # Fluid spends a step on the wire. Counting it as sent once it lands makes it match what the next AS offers.
         landed = np.maximum(sent - more_in_flight, 0)
-        dropped = arrived - sent - growth
-        dropped[dropped < 1e-9 * fluid.arrived] = 0
-        queued, dropped = self._per_system(self._row_slots, fluid.queued), self._per_system(self._row_slots, dropped)
-        entered = self._per_system(self._router_slots, self.entered)
-        at_routers = self._arrivals(landed) if self._capped_inside else self.entered
+        lost = arrived - sent - queue_growth
+        lost[lost < 1e-9 * fluid.arrived] = 0  # Rounding, in the difference of two large totals.
+
+        queued = self._per_system(self._system_of_row, fluid.queued)
+        dropped = self._per_system(self._system_of_row, lost)
+        entered = self._per_system(network.system_of, self.entered)
+        offered = np.maximum(arrived, 0)
+        landed_in_all, departed = row_totals(landed), row_totals(sent)
+        at_routers = self._arrivals_by_system(landed)
         self.entered = np.zeros_like(self.entered)
-        delivered, self._delivered = fluid.delivered - self._delivered, fluid.delivered.copy()
-        order = self._by_system
-        return Reading(
-            seconds=seconds,
-            queued=queued,
-            dropped=dropped,
-            entered=entered,
-            offered=np.maximum(arrived.take(order, 0), 0),
-            sent=landed.take(order, 0),
-            received=row_totals(landed)[order ^ 1],
-            delivered=delivered,
-            complete=~disturbed,
-            arrived={system: at_routers[network.routers_of[system]] for system in self._capped_inside},
-            departed=row_totals(sent)[order],
-        )
+        return [
+            Reading(
+                seconds=seconds,
+                queued=queued[system],
+                dropped=dropped[system],
+                entered=entered[system],
+                offered=offered[exits],
+                sent=landed[exits],
+                received=landed_in_all[exits ^ 1],  # The opposite direction of each link.
+                delivered=delivered.item(system),
+                complete=not miscounting[system],
+                arrived=at_routers.get(system),
+                departed=departed[exits],
+            )
+            for system, exits in enumerate(network.exits_of)
+        ]
 
-    def _per_system(self, slots: np.ndarray, amounts: Floats) -> Floats:
-        width = amounts.shape[1]
-        return add_up(slots, amounts.ravel(), len(self.network.systems) * width).reshape(-1, width)
+    def _per_system(self, system_of_row: Ints, table: Floats) -> Floats:
+        """Add up the rows that belong to each AS."""
+        width = table.shape[1]
+        cells = system_of_row[:, None] * width + np.arange(width)
+        return add_up(cells.ravel(), table.ravel(), len(self.network.systems) * width).reshape(-1, width)
 
-    def _arrivals(self, landed: Floats) -> Floats:
-        arcs, arrivals = self.network.peering_arcs, self.entered.copy()
-        np.add.at(arrivals, self.network.head_router[:arcs], landed[:arcs])
-        by_destination = np.zeros((len(self.network.systems), len(arrivals)))
-        np.add.at(by_destination, self.fluid.forwarding.origin, arrivals.T)
-        return by_destination.T
+    def _arrivals_by_system(self, landed: Floats) -> dict[int, Floats]:
+        """For each AS with capped inner links: all that came into it, by router and destination AS."""
+        if not self._capped_inside:
+            return {}
+        network, arcs = self.network, self.network.peering_arcs
+        by_target = self.entered.copy()
+        np.add.at(by_target, network.head_router[:arcs], landed[:arcs])
+        by_destination = np.zeros((len(network.systems), len(network.routers)))
+        np.add.at(by_destination, self.fluid.forwarding.origin, by_target.T)
+        return {system: by_destination.T[network.routers_of[system]] for system in self._capped_inside}
 
 
 class LatencyMeter:
@@ -74,10 +90,15 @@ class LatencyMeter:
             return
         fluid, forwarding = self.fluid, self.fluid.forwarding
         totals = np.array([fluid.arc_arrived, fluid.arc_dropped, fluid.arc_waiting])
-        (arrived, dropped, waiting), self._arcs = totals - self._arcs, totals
-        sent, self._sent = fluid.sent - self._sent, fluid.sent.copy()
-        surviving = sent * forwarding.survival((up * (1 - ratio(dropped, arrived)))[forwarding.row_arc])
+        arrived, dropped, waiting = totals - self._arcs
+        self._arcs = totals
+        sent = fluid.sent - self._sent
+        self._sent = fluid.sent.copy()
+
+        passing = up * (1 - ratio(dropped, arrived))
+        surviving = sent * forwarding.survival(passing[forwarding.row_arc])
         delay = waiting / (now - self._time) + fluid.network.delay
         self.sum += float(row_totals(surviving) @ delay[forwarding.row_arc])
-        self.weight += float(np.vdot(surviving, forwarding.onward >= forwarding.delivered))
+        on_last_hop = forwarding.onward >= forwarding.delivered
+        self.weight += float(np.vdot(surviving, on_last_hop))
         self._time = now

@@ -1,63 +1,98 @@
-"""Puts an AS's counters together into one reading per period."""
+"""Puts an AS's counters together into one reading per period: the queues', the interfaces' and the flows'."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from bpr.arrays import ratio
+from bpr.arrays import Floats, ratio
 from bpr.prefixes import Prefixes
 from ncs_agents.backlog import Reading
-from ryu_apps.config import NcsConfig
+from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.openflow.queues import QueueReader, interface_counts
 
 MAX_SKEW = 0.05  # The share of a period by which a reading may be late, and still be compared with others.
 
 
-class Meter:
+class EntryCount(NamedTuple):
+    """The bytes for one target that have entered a router by one port."""
+
+    port: int
+    target: int
+    total: int
+
+
+class InterfaceTotals(NamedTuple):
+    from_neighbours: Floats
+    """By exit."""
+    from_hosts: float
+    to_hosts: float
+
+
+class Counters:
     def __init__(self, config: NcsConfig, prefixes: Prefixes) -> None:
-        self.config, self.prefixes = config, prefixes
+        self.config = config
+        self.prefixes = prefixes
+        self._exits = len(config.profile.exits)
         self._queues = QueueReader([queue.device for queue in config.queues], len(prefixes))
-        self._row = {switch.dpid: row for row, switch in enumerate(config.switches)}
-        self._flow_bytes: dict[tuple[int, int, int], int] = {}
-        self._arrived = np.zeros((2, len(config.switches), len(prefixes)))
-        """From neighbours and from hosts, by router and target, in this period."""
-        self._interfaces = np.zeros(len(config.profile.exits) + 2)
-        self._time = 0.0
+        self._row_of = {switch.dpid: row for row, switch in enumerate(config.switches)}
+        self._flow_totals: dict[tuple[int, int, int], int] = {}
+        self._from_hosts = np.zeros((len(config.switches), len(prefixes)))
+        """By router and target, in this period, as is `_from_neighbours`."""
+        self._from_neighbours = np.zeros_like(self._from_hosts)
+        self._interfaces = InterfaceTotals(np.zeros(self._exits), 0, 0)
+        self._last_read = 0.0
 
-    def count_flows(self, dpid: int, flows: Iterable[tuple[int, int, int]]) -> None:
-        """Take in a router's entry counters, each as its port, its target and its bytes."""
-        row = self._row[dpid]
-        for port, target, total in flows:
-            before = self._flow_bytes.get((dpid, port, target), 0)
-            self._flow_bytes[dpid, port, target] = total
-            from_host = int(port in self.config.switches[row].host_ports)
-            self._arrived[from_host, row, target] += total - before if total >= before else total
+    def count_flows(self, dpid: int, counts: Iterable[EntryCount]) -> None:
+        row = self._row_of[dpid]
+        host_ports = self.config.switches[row].host_ports
+        for port, target, total in counts:
+            before = self._flow_totals.get((dpid, port, target), 0)
+            self._flow_totals[dpid, port, target] = total
+            table = self._from_hosts if port in host_ports else self._from_neighbours
+            table[row, target] += total - before if total >= before else total  # A new flow counts from 0.
 
-    def read(self, now: float, complete: bool) -> Reading:
-        config, exits = self.config, len(self.config.profile.exits)
+    def read(self, now: float, connected: bool) -> Reading:
+        """`connected` says whether every router was in reach for the whole period."""
         # In this order the two are closest in time: most of the first goes to starting tc.
-        queues, counts = self._queues.sample(), interface_counts()
-        hosts = [counts[name] for switch in config.switches for name in switch.host_ports.values()]
-        from_hosts, to_hosts = sum(host.received_bytes for host in hosts), sum(host.sent_bytes for host in hosts)
-        from_neighbours = [counts[queue.interface].received_bytes for queue in config.queues[:exits]]
-        totals = np.array([*from_neighbours, from_hosts, to_hosts])
-        growth, self._interfaces = totals - self._interfaces, totals
-        arrived, self._arrived = self._arrived, np.zeros_like(self._arrived)
-        seconds, self._time = now - self._time, now
+        queues = self._queues.sample()
+        interfaces = self._interface_growth()
+        seconds = now - self._last_read
+        self._last_read = now
+
         # OpenFlow's counters lag, so they give only the shares of a total that the interfaces count exactly.
-        entered = arrived[1].sum(axis=0)
-        entered = growth[-2] * ratio(entered, entered.sum())
-        foreign = self.prefixes.origin != config.profile.system
-        punctual = abs(seconds / config.settings.period - 1) <= MAX_SKEW
+        shares = ratio(self._from_hosts.sum(axis=0), self._from_hosts.sum())
+        arrived = self.prefixes.per_system(self._from_hosts + self._from_neighbours)
+        self._from_hosts[:] = self._from_neighbours[:] = 0
+
+        punctual = abs(seconds / self.config.settings.period - 1) <= MAX_SKEW
+        attributed = bool(shares.any()) or not interfaces.from_hosts
+        for_others = self.prefixes.origin != self.config.profile.system
         return Reading(
             seconds=max(seconds, 1e-3),
-            queued=queues.queued.sum(axis=0, keepdims=True) * foreign,
-            dropped=queues.dropped.sum(axis=0, keepdims=True) * foreign,
-            entered=entered[None],
-            offered=queues.offered[:exits],
-            sent=queues.sent[:exits],
-            received=growth[:-2],
-            delivered=growth[-1:],
-            complete=np.array([complete and punctual and (entered.any() or not growth[-2])]),
-            arrived={0: self.prefixes.per_system(arrived.sum(axis=0))} if config.profile.inner_paths else {},
+            queued=queues.queued.sum(axis=0) * for_others,
+            dropped=queues.dropped.sum(axis=0) * for_others,
+            entered=interfaces.from_hosts * shares,
+            offered=queues.offered[: self._exits],
+            sent=queues.sent[: self._exits],
+            received=interfaces.from_neighbours,
+            delivered=interfaces.to_hosts,
+            complete=connected and punctual and attributed,
+            arrived=arrived if self.config.profile.inner_paths else None,
+        )
+
+    def _interface_growth(self) -> InterfaceTotals:
+        counts = interface_counts()
+        hosts = [counts[name] for switch in self.config.switches for name in switch.host_ports.values()]
+        peering = [counts[queue.interface] for queue in self.config.queues[: self._exits]]
+        before = self._interfaces
+        self._interfaces = totals = InterfaceTotals(
+            from_neighbours=np.array([link.received_bytes for link in peering], dtype=float),
+            from_hosts=sum(host.received_bytes for host in hosts),
+            to_hosts=sum(host.sent_bytes for host in hosts),
+        )
+        return InterfaceTotals(
+            totals.from_neighbours - before.from_neighbours,
+            totals.from_hosts - before.from_hosts,
+            totals.to_hosts - before.to_hosts,
         )

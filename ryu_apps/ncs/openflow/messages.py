@@ -1,21 +1,30 @@
-"""The OpenFlow 1.3 messages of an NCS. ryu_apps.ncs.openflow.tables lays out the tables."""
+"""The OpenFlow 1.3 messages of an NCS. tables.py lays out the flow tables."""
 
-from collections.abc import Iterator
+import struct
+from collections.abc import Iterator, Sequence
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bpr.arrays import Floats
 from bpr.prefixes import Prefixes
+from ncs_agents.rules import Rule
 from ryu_apps.framework import ofproto, parser
-from ryu_apps.ncs.openflow import tables as forwarding
+from ryu_apps.ncs.openflow import tables
+from ryu_apps.ncs.openflow.counters import EntryCount
 from ryu_apps.ncs.openflow.tables import COOKIE_KIND_MASK, COUNTER_COOKIE, RULE_COOKIE, RULE_PRIORITY, Table
 
 IPV4 = 0x0800
 EVERYTHING = {"out_port": ofproto.OFPP_ANY, "out_group": ofproto.OFPG_ANY}
 ANY_SWITCH = SimpleNamespace(ofproto=ofproto, ofproto_parser=parser)
 """A rule reads the same on every router of an AS, so it is encoded once."""
+FLOW_MOD_START = struct.Struct("!xB6xQ9xB")
+"""The message's type, the cookie and the command."""
+
+
+class RuleRequest(NamedTuple):
+    command: int
+    target: int
 
 
 def _encoded(message: Any) -> bytes:
@@ -34,16 +43,6 @@ def _delete(cookie: int, mask: int) -> bytes:
     )
 
 
-def _leave_by(weights: Floats, target: int) -> list[Any]:
-    used = np.flatnonzero(weights)
-    actions, table = [parser.OFPActionSetField(eth_dst=forwarding.exit_tag(int(used[0])))], Table.EXIT
-    if len(used) > 1:
-        registers = enumerate(forwarding.lane_registers(weights, target))
-        actions = [parser.OFPActionSetField(**{f"xxreg{n}": value}) for n, value in registers]
-        table = Table.LANE
-    return [parser.OFPInstructionActions(ofproto.OFPIT_APPLY_ACTIONS, actions), parser.OFPInstructionGotoTable(table)]
-
-
 def target_of(cookie: int) -> int:
     return cookie & ~COOKIE_KIND_MASK
 
@@ -51,6 +50,26 @@ def target_of(cookie: int) -> int:
 def counter_request() -> bytes:
     fields = {"table_id": Table.ENTRY, "cookie": COUNTER_COOKIE, "cookie_mask": COOKIE_KIND_MASK}
     return _encoded(parser.OFPFlowStatsRequest(ANY_SWITCH, **fields, **EVERYTHING))
+
+
+def entry_counts(reply: Any) -> list[EntryCount]:
+    return [EntryCount(flow.match["in_port"], target_of(flow.cookie), flow.byte_count) for flow in reply.body]
+
+
+def describe(error: Any) -> str:
+    if error.type == ofproto.OFPET_EXPERIMENTER:  # It has no code of the usual kind.
+        return f"error {error.exp_type} of experimenter {error.experimenter:#x}"
+    return f"{ofproto.ofp_error_type_to_str(error.type)}, {ofproto.ofp_error_code_to_str(error.type, error.code)}"
+
+
+def refused_rule_request(error: Any) -> RuleRequest | None:
+    """An error quotes the start of the message that caused it. None if that was not about a rule."""
+    if len(error.data or b"") < FLOW_MOD_START.size:
+        return None
+    kind, cookie, command = FLOW_MOD_START.unpack_from(error.data)
+    if kind != ofproto.OFPT_FLOW_MOD or cookie & COOKIE_KIND_MASK != RULE_COOKIE:
+        return None
+    return RuleRequest(command, target_of(cookie))
 
 
 def inject(frame: bytes) -> bytes:
@@ -62,35 +81,53 @@ def inject(frame: bytes) -> bytes:
 class Flows:
     """Turns one AS's rules into flows."""
 
-    def __init__(self, prefixes: Prefixes, system: int) -> None:
-        self.prefixes, self.system = prefixes, system
+    def __init__(self, prefixes: Prefixes, system: int, arcs: Sequence[int]) -> None:
+        self.prefixes = prefixes
+        self.system = system
+        self._exit_of = {arc: position for position, arc in enumerate(arcs)}
 
     def greeting(self, counted_ports: list[int]) -> Iterator[bytes]:
         """For a router that has just connected: forget old rules, report expired TTLs, and count what enters."""
         yield _delete(RULE_COOKIE, COOKIE_KIND_MASK)
         yield _delete(COUNTER_COOKIE, COOKIE_KIND_MASK)
-        port_news = 1 << ofproto.OFPPR_ADD | 1 << ofproto.OFPPR_DELETE | 1 << ofproto.OFPPR_MODIFY
-        masks = [1 << ofproto.OFPR_INVALID_TTL, 0], [port_news, 0], [1 << ofproto.OFPRR_IDLE_TIMEOUT, 0]
-        yield _encoded(parser.OFPSetAsync(ANY_SWITCH, *masks))
+        packet_in = 1 << ofproto.OFPR_INVALID_TTL
+        port_status = 1 << ofproto.OFPPR_ADD | 1 << ofproto.OFPPR_DELETE | 1 << ofproto.OFPPR_MODIFY
+        flow_removed = 1 << ofproto.OFPRR_IDLE_TIMEOUT
+        # Each pair is for the roles of master and slave.
+        yield _encoded(parser.OFPSetAsync(ANY_SWITCH, [packet_in, 0], [port_status, 0], [flow_removed, 0]))
         onward = [parser.OFPInstructionGotoTable(Table.ROUTE)]
         for target in np.flatnonzero(self.prefixes.origin != self.system).tolist():
             for port in counted_ports:
                 place = self._place(Table.ENTRY, target, in_port=port)
                 yield _flow_mod(cookie=COUNTER_COOKIE + target, instructions=onward, **place)
 
-    def install(self, target: int, weights: Floats, hard_timeout: int, idle_timeout: int) -> bytes:
+    def install(self, rule: Rule, hard_timeout: int, idle_timeout: int) -> bytes:
         """Always an ADD, as MODIFY does nothing once the flow has expired."""
         return _flow_mod(
-            cookie=RULE_COOKIE + target,
+            cookie=RULE_COOKIE + rule.target,
             hard_timeout=hard_timeout,
             idle_timeout=idle_timeout,
             flags=ofproto.OFPFF_SEND_FLOW_REM,
-            instructions=_leave_by(weights, target),
-            **self._place(Table.ROUTE, target),
+            instructions=self._leave_by(rule),
+            **self._place(Table.ROUTE, rule.target),
         )
 
     def remove(self, target: int) -> bytes:
         return _delete(RULE_COOKIE + target, 2**64 - 1)
+
+    def _leave_by(self, rule: Rule) -> list[Any]:
+        exits = [self._exit_of[arc] for arc in rule.arcs]
+        if len(exits) == 1:
+            actions = [parser.OFPActionSetField(eth_dst=tables.exit_tag(exits[0]))]
+            next_table = Table.EXIT
+        else:
+            weights = np.zeros(len(self._exit_of))
+            weights[exits] = rule.weights
+            registers = tables.lane_registers(weights, rule.target)
+            actions = [parser.OFPActionSetField(**{f"xxreg{n}": value}) for n, value in enumerate(registers)]
+            next_table = Table.LANE
+        apply = parser.OFPInstructionActions(ofproto.OFPIT_APPLY_ACTIONS, actions)
+        return [apply, parser.OFPInstructionGotoTable(next_table)]
 
     def _place(self, table: Table, target: int, **match: Any) -> dict[str, Any]:
         network = self.prefixes.network(target)

@@ -8,7 +8,7 @@ import json
 import subprocess
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,8 +28,9 @@ def interface_counts(pid: int | str = "self") -> dict[str, InterfaceCounts]:
     counts = {}
     for line in Path(f"/proc/{pid}/net/dev").read_text().splitlines()[2:]:
         name, _, rest = line.partition(":")
-        fields = rest.split()
-        counts[name.strip()] = InterfaceCounts(int(fields[0]), int(fields[1]), int(fields[8]), int(fields[9]))
+        fields = list(map(int, rest.split()))
+        received, sent = fields[:8], fields[8:]  # Each starts with its bytes and packets.
+        counts[name.strip()] = InterfaceCounts(received[0], received[1], sent[0], sent[1])
     return counts
 
 
@@ -49,31 +50,48 @@ class QueueSample(NamedTuple):
 
 class QueueReader:
     def __init__(self, devices: Sequence[str], targets: int) -> None:
-        self._devices, self._targets = devices, targets
+        self._devices = devices
+        self._targets = targets
         self._tracker = QueueTracker(len(devices), targets)
         self._admitted = np.zeros(len(devices))
-        self._totals = np.zeros((3, len(devices) * targets))
+        self._filter_totals = np.zeros((3, len(devices), targets))
 
     def sample(self) -> QueueSample:
-        commands = "qdisc show\nactions list action mirred\n"
-        text = subprocess.run(
-            ["tc", "-s", "-j", "-batch", "-"], input=commands, capture_output=True, text=True, check=True
-        )
-        decoder = json.JSONDecoder()
-        qdiscs, end = decoder.raw_decode(text.stdout.lstrip())
-        totals = np.zeros_like(self._totals)
-        for part in decoder.raw_decode(text.stdout.lstrip()[end:].lstrip())[0]:
-            for action in part.get("actions", ()):
-                if (position := action["index"] - 1) < totals.shape[1]:
-                    stats = action["stats"]
-                    totals[:, position] = stats["bytes"], stats["packets"], stats["overlimits"]
-        (offered, packets, refused), self._totals = (totals - self._totals).reshape(3, -1, self._targets), totals
-        states = {qdisc["dev"]: (qdisc["bytes"], qdisc["backlog"]) for qdisc in qdiscs if qdisc["kind"] == "tbf"}
-        departed, lengths = np.array([states.get(name, (0, 0)) for name in self._devices], dtype=float).T
-        admitted, self._admitted = departed + lengths - self._admitted, departed + lengths
+        qdiscs, actions = _ask_tc()
+        totals = self._totals_of(actions)
+        offered, packets, packets_dropped = totals - self._filter_totals
+        self._filter_totals = totals
+
+        buckets = {qdisc["dev"]: qdisc for qdisc in qdiscs if qdisc["kind"] == "tbf"}
+        departed = np.array([buckets.get(name, {}).get("bytes", 0) for name in self._devices], dtype=float)
+        lengths = np.array([buckets.get(name, {}).get("backlog", 0) for name in self._devices], dtype=float)
+        admitted = departed + lengths - self._admitted
+        self._admitted = departed + lengths
+
         # Drops are counted in packets, whose sizes differ. So they only share out the queue's exact loss in bytes.
-        dropped = offered * ratio(refused, packets)
         lost = np.maximum(offered.sum(axis=1) - admitted, 0)
-        dropped = np.minimum(dropped * ratio(lost, dropped.sum(axis=1))[:, None], offered)
+        estimate = offered * ratio(packets_dropped, packets)
+        dropped = np.minimum(estimate * ratio(lost, estimate.sum(axis=1))[:, None], offered)
         sent = self._tracker.advance(offered - dropped, lengths)
         return QueueSample(offered, dropped, sent, self._tracker.queued)
+
+    def _totals_of(self, actions: list[dict[str, Any]]) -> Floats:
+        """Bytes, packets and packets dropped, each by queue and target. This undoes `action_index`."""
+        totals = np.zeros_like(self._filter_totals)
+        for action in actions:
+            queue, target = divmod(action["index"] - 1, self._targets)
+            if queue < len(self._devices):
+                stats = action["stats"]
+                totals[:, queue, target] = stats["bytes"], stats["packets"], stats["overlimits"]
+        return totals
+
+
+def _ask_tc() -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """The queues and the filters' actions. One run of tc reads both, so that they are of nearly the same moment."""
+    commands = "qdisc show\nactions list action mirred\n"
+    tc = subprocess.run(["tc", "-s", "-j", "-batch", "-"], input=commands, capture_output=True, text=True, check=True)
+    # It prints one JSON document for each command.
+    text, decoder = tc.stdout.lstrip(), json.JSONDecoder()
+    qdiscs, end = decoder.raw_decode(text)
+    batches, _ = decoder.raw_decode(text[end:].lstrip())
+    return qdiscs, [action for batch in batches for action in batch.get("actions", ())]

@@ -59,8 +59,10 @@ def lane_exits(weights: Floats, target: int) -> list[int]:
 
     The rounding differs by target, so that it does not always favour the same link.
     """
+    # Steps of the golden ratio spread the targets' offsets evenly between 0 and 1.
     offset = 0.01 + 0.98 * ((0.5 + 0.618 * target) % 1)
-    exits: list[int] = np.searchsorted(np.cumsum(weights) / weights.sum() * LANES, np.arange(LANES) + offset).tolist()
+    ends_of_runs = np.cumsum(weights) / weights.sum() * LANES
+    exits: list[int] = np.searchsorted(ends_of_runs, np.arange(LANES) + offset).tolist()
     return exits
 
 

@@ -14,11 +14,10 @@ def answer_to_probe(frame: bytes, router_address: str) -> bytes | None:
     if packet is None:
         return None
     inner = packet.payload
-    if not (
-        (isinstance(inner, UDP) and inner.dport in TRACEROUTE_PORTS)
-        or (isinstance(inner, ICMP) and inner.type == ECHO_REQUEST)
-    ):
+    udp_probe = isinstance(inner, UDP) and inner.dport in TRACEROUTE_PORTS
+    icmp_probe = isinstance(inner, ICMP) and inner.type == ECHO_REQUEST
+    if not (udp_probe or icmp_probe):
         return None
-    quoted = bytes(packet)[: 4 * packet.ihl + 8]
+    quoted = bytes(packet)[: 4 * packet.ihl + 8]  # The IP header and 8 bytes more, as RFC 792 asks.
     reply = IP(src=router_address, dst=packet.src, ttl=255) / ICMP(type="time-exceeded") / quoted
     return bytes(Ether(src=UNTAGGED, dst=UNTAGGED) / reply)

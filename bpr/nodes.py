@@ -1,0 +1,30 @@
+"""Turns tables by link and destination AS into totals by AS and destination AS, and back."""
+
+import numpy as np
+
+from bpr.arrays import Floats, Ints, add_up, ratio
+
+
+class Nodes:
+    """A *node* is an AS and a destination. They are numbered, so that one flat array holds a figure for each."""
+
+    def __init__(self, tails: Ints, heads: Ints, systems: int, destinations: int) -> None:
+        self.count = systems * destinations
+        self.tail = tails[:, None] * destinations + np.arange(destinations)
+        """By link and destination AS: the node that the traffic leaves."""
+        self.head = heads[:, None] * destinations + np.arange(destinations)
+
+    def leaving(self, table: np.ndarray) -> Floats:
+        """By node: the total over its outgoing links."""
+        return add_up(self.tail.ravel(), table.ravel(), self.count)
+
+    def arriving(self, table: Floats) -> Floats:
+        return add_up(self.head.ravel(), table.ravel(), self.count)
+
+    def totals(self, table: np.ndarray) -> Floats:
+        """For each entry: the total over all the links of its AS, for its destination."""
+        return self.leaving(table)[self.tail]
+
+    def normalised(self, table: Floats) -> Floats:
+        """Scale each AS's entries for a destination to add up to 1, if it has any."""
+        return ratio(table, self.totals(table))

@@ -1,0 +1,85 @@
+"""The controller's configuration file."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from bpr.atlas import Atlas
+from bpr.defaults import DEFAULT_ALGORITHM
+from bpr.loops import on_cycle
+from bpr.prefixes import MAX_PREFIXES_PER_AS
+from ryu_apps.config import Address, Config, ConfigError, Section, require_known
+
+
+class Tls(Section):
+    certificate: str
+    key: str
+
+
+class ControllerConfig(Config):
+    listen: Address = Address(port=8080)
+    tls: Tls | None = None
+    algorithm: str = DEFAULT_ALGORITHM
+    evictions: str | None = None
+    """The folder in which evictions are kept. A relative path starts at this file's own folder."""
+    credentials: dict[str, int]
+    """The SHA-256 digest of each AS's token, with the AS's position in the atlas."""
+    atlas: Atlas
+
+    def evictions_folder(self, own_path: Path) -> Path:
+        return own_path.parent / (self.evictions or f"{own_path.stem}.evictions")
+
+    def needing_restart(self) -> dict[str, object]:
+        """What a running controller cannot change. A new certificate is no such change."""
+        return {"listen": self.listen, "tls (on or off)": self.tls is None, "evictions": self.evictions}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _check_systems(self.atlas)
+        _check_arcs(self.atlas)
+        _check_dvr(self.atlas)
+        require_known("credentials", self.credentials.values(), len(self.atlas))
+        return self
+
+
+def _check_systems(atlas: Atlas) -> None:
+    if len(atlas) < 2:
+        raise ConfigError("atlas.systems: list at least two ASes.")
+    name, count = Counter(system.name for system in atlas.systems).most_common(1)[0]
+    if count > 1:
+        raise ConfigError(f"atlas.systems: {count} ASes are named {name!r}. Give each a name of its own.")
+    for index, system in enumerate(atlas.systems):
+        require_known(f"atlas.systems.{index}.deny", system.deny, len(atlas))
+        if not 1 <= system.prefixes <= MAX_PREFIXES_PER_AS:
+            raise ConfigError(f"atlas.systems.{index}.prefixes: give a number from 1 to {MAX_PREFIXES_PER_AS}.")
+
+
+def _check_arcs(atlas: Atlas) -> None:
+    for index, arc in enumerate(atlas.arcs):
+        require_known(f"atlas.arcs.{index}", (arc.tail, arc.head, *arc.dvr_for), len(atlas))
+    forward = [(arc.tail, arc.head) for arc in atlas.arcs[::2]]
+    backward = [(arc.head, arc.tail) for arc in atlas.arcs[1::2]]
+    if not forward or forward != backward:
+        raise ConfigError("atlas.arcs: list them in pairs, one for each direction of a link.")
+
+
+def _check_dvr(atlas: Atlas) -> None:
+    count = len(atlas)
+    if [len(row) for row in atlas.dvr_hops] != [count] * count:
+        raise ConfigError(f"atlas.dvr_hops: give {count} rows of {count} numbers, one for each pair of ASes.")
+    if any(abs(hops) >= 2**31 for row in atlas.dvr_hops for hops in row):
+        raise ConfigError("atlas.dvr_hops: give the number of AS hops, or -1 where there is no route.")
+    # Every loop check starts from DVR, and takes it to be free of cycles.
+    cyclic = on_cycle(atlas, atlas.dvr_edges)[atlas.edge_of] & atlas.dvr_arcs
+    if cyclic.any():
+        destination = int(np.flatnonzero(cyclic.any(axis=0))[0])
+        arcs = np.flatnonzero(cyclic[:, destination]).tolist()
+        names = [system.name for system in atlas.systems]
+        hops = ", ".join(f"{arc} ({names[atlas.tail[arc]]} to {names[atlas.head[arc]]})" for arc in arcs[:10])
+        raise ConfigError(
+            f"atlas.arcs: DVR toward {names[destination]!r} has a cycle, on arcs {hops}."
+            f" Take {destination} out of the dvr_for of one of them."
+        )

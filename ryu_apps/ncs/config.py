@@ -1,0 +1,116 @@
+"""An NCS's configuration file."""
+
+from typing import Self
+
+from pydantic import Field, SecretStr, field_serializer, model_validator
+
+from bpr.packing import MAX_AMOUNT
+from bpr.prefixes import MAX_PREFIXES_PER_AS
+from ncs_agents.inside import InnerPaths
+from ncs_agents.profile import LocalPolicy, Profile
+from ryu_apps.config import Address, Config, ConfigError, Section, require_known
+
+MAX_MISSTATEMENT = 1000
+
+
+class Upstream(Section):
+    url: str = Field(pattern=r"^https?://[^/\s:]+(:\d{1,5})?/?$")
+    token: SecretStr
+    ca_file: str | None = None
+    disclose_loads: bool = True
+    """Whether to give the peering links' loads to an algorithm that asks for them."""
+
+    @field_serializer("token", when_used="json")
+    def _reveal(self, token: SecretStr) -> str:
+        return token.get_secret_value()
+
+
+class Switch(Section):
+    dpid: int
+    address: str
+    """The source address of its ICMP errors."""
+    host_ports: dict[int, str] = Field(default_factory=dict)
+    """Where traffic enters from outside the cluster: each port's number and interface."""
+
+
+class Queue(Section):
+    """A capped link's way out: `interface` redirects its egress to the queue on `device`."""
+
+    arc: int
+    dpid: int
+    port: int
+    interface: str
+    device: str
+
+
+class NcsConfig(Config):
+    name: str
+    listen: Address = Address(port=6653)
+    controller: Upstream | None
+    conduct: LocalPolicy = LocalPolicy()
+    expect_traceroute: bool = False
+    """Load Scapy ahead of the first expired TTL. Otherwise traceroute gives up before the answer comes."""
+    profile: Profile
+    switches: list[Switch] = Field(min_length=1)
+    queues: list[Queue]
+    """Those of the profile's exits, in order, then those of any capped inner links."""
+
+    def needing_restart(self) -> dict[str, object]:
+        """What a running NCS cannot change: its clock, its sockets and its counters are laid out by these."""
+        return {
+            "settings": self.settings,
+            "listen": self.listen,
+            "switches": self.switches,
+            "queues": self.queues,
+            "profile.system": self.profile.system,
+            "profile.prefix_counts": self.profile.prefix_counts,
+            "profile.exits (their arcs)": self.profile.arcs,
+            "profile.inner_paths (on or off)": self.profile.inner_paths is None,
+        }
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        arcs = self.profile.arcs
+        if not arcs or arcs != sorted(set(arcs)) or [queue.arc for queue in self.queues[: len(arcs)]] != arcs:
+            raise ConfigError("queues: the first must be those of the profile's exits, by rising arc number.")
+        _check_profile(self.profile)
+        if self.profile.inner_paths:
+            _check_inner_paths(self.profile.inner_paths, self.profile, routers=len(self.switches))
+        require_known("conduct.deny", self.conduct.deny, len(self.profile.prefix_counts))
+        _require_within("conduct.misstate", self.conduct.misstate, 0, MAX_MISSTATEMENT)
+        return self
+
+
+def _check_profile(profile: Profile) -> None:
+    systems = len(profile.prefix_counts)
+    for count in profile.prefix_counts:
+        _require_within("profile.prefix_counts", count, 1, MAX_PREFIXES_PER_AS)
+    _require_within("profile.epoch", profile.epoch, 0, 2**40)
+    require_known("profile.system", [profile.system], systems)
+    require_known("profile.deny", profile.deny, systems)
+    for index, exit_ in enumerate(profile.exits):
+        key = f"profile.exits.{index}"
+        require_known(key, (exit_.neighbour, *exit_.barred), systems)
+        _require_within(f"{key}.arc", exit_.arc, 0, 2**40)
+        _require_within(f"{key}.capacity", exit_.capacity, 0, MAX_AMOUNT / 8)
+        _require_within(f"{key}.quota", exit_.quota, 1, MAX_PREFIXES_PER_AS)
+
+
+def _check_inner_paths(inner: InnerPaths, profile: Profile, routers: int) -> None:
+    key, exits = "profile.inner_paths", len(profile.exits)
+    if [len(row) for row in inner.paths] != [exits] * routers:
+        raise ConfigError(f"{key}.paths: give a row for each switch, with a path to each exit.")
+    if [len(row) for row in inner.dvr_exit] != [len(profile.prefix_counts)] * routers:
+        raise ConfigError(f"{key}.dvr_exit: give a row for each switch, with an exit toward each AS.")
+    if not inner.capacity:
+        raise ConfigError(f"{key}.capacity: list the capped inner links, or set inner_paths to null.")
+    for row in inner.paths:
+        for link in set().union(*row):
+            _require_within(f"{key}.paths", link, 0, len(inner.capacity) - 1)
+    for exit_ in set().union(*inner.dvr_exit):
+        _require_within(f"{key}.dvr_exit", exit_, -1, exits - 1)
+
+
+def _require_within(key: str, value: float, lowest: float, highest: float) -> None:
+    if not lowest <= value <= highest:
+        raise ConfigError(f"{key}: {value} is out of range. Give a number from {lowest:g} to {highest:g}.")

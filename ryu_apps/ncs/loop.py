@@ -1,0 +1,155 @@
+"""Drives an NCS through each period: measure, report, propose, review, install.
+
+Only this loop's thread touches the agent, so that needs no locks. Other threads put their news in the inbox.
+"""
+
+import math
+import queue
+import time
+from collections.abc import Callable
+
+from bpr.messages import Proposals, Report
+from ncs_agents.agent import Agent
+from ryu_apps.config import ConfigFile, require_same
+from ryu_apps.ncs import journal
+from ryu_apps.ncs.client import ControllerClient
+from ryu_apps.ncs.config import NcsConfig
+from ryu_apps.ncs.dataplane import AllRulesLost, Dataplane, Event, LinkChanged, RuleLost
+from ryu_apps.process import POLL, emit, exit_on_error, in_background, log
+
+
+class ControlLoop:
+    def __init__(self, config: NcsConfig, file: ConfigFile[NcsConfig], dataplane: Dataplane) -> None:
+        self.config = config
+        self.file = file
+        self.dataplane = dataplane
+        self.agent = Agent(config.profile, config.settings, config.conduct)
+        self.client = self._client_for(config)
+        self._next_round: int | None = None
+        self._inbox: queue.Queue[Event | None] = queue.Queue()
+        """None only wakes the loop."""
+        dataplane.subscribe(self._inbox.put)
+
+    def run(self) -> None:
+        self.dataplane.read_counters()  # What they counted before the NCS started belongs to no period.
+        self.dataplane.reconfigure(self.config)
+        emit("configured", serial=self.config.serial)
+        while True:
+            self.run_period()
+
+    def run_period(self) -> None:
+        round_ = self._wait_for_end_of_period()
+
+        # 1. Measure.
+        measurement = self.agent.measure(self.dataplane.read_counters())
+        journal.measured(round_, measurement, self.agent.prefixes)
+
+        # 2. Report. A router that is out of reach may hold rules that a report would deny, so then keep silent.
+        client = self.client
+        if client is None or not self.dataplane.in_control():
+            return
+        report = self.agent.report(round_, measurement, with_loads=client.may_send_loads)
+        if report is None:
+            return
+
+        # 3. The controller proposes.
+        proposals = self._exchange(client, report)
+        if proposals is None:
+            return
+
+        # 4. Review.
+        verdict = self.agent.review(proposals, self._now())
+        if verdict.rejected:
+            in_background(exit_on_error(client.send_verdict), verdict)
+
+        # 5. Install.
+        self._program_routers()
+        journal.reviewed(proposals, verdict, self.agent.prefixes)
+
+    def _wait_for_end_of_period(self) -> int:
+        """Returns the round that has just closed."""
+        period = self.config.settings.period
+        while True:
+            if self.config.origin is None:
+                self._attend(POLL)
+                continue
+            now = self._now()
+            last_closed = math.floor(now / period + 1e-9)
+            # The second test is for a system clock that has been set back.
+            if self._next_round is None or self._next_round > last_closed + 2:
+                self._expect_round(max(1, last_closed + 1))
+            elif last_closed >= self._next_round:
+                self._expect_round(last_closed + 1)
+                return last_closed
+            else:
+                self._attend(self._next_round * period - now)
+
+    def _expect_round(self, round_: int) -> None:
+        self._next_round = round_
+        self.dataplane.expect_reading(round_ * self.config.settings.period - self._now())
+
+    def _exchange(self, client: ControllerClient, report: Report) -> Proposals | None:
+        """The request runs in a thread, so that a failing link need not wait for a slow controller."""
+        deadline = (report.round + 1) * self.config.settings.period
+        membership = self.agent.membership(self._now())
+        answer = in_background(exit_on_error(client.exchange), membership, report)
+        answer.add_done_callback(lambda _: self._inbox.put(None))
+        self._attend_until(deadline, answer.done)
+        if not answer.done():
+            log.warning("the controller did not answer round %d within its period", report.round)
+            return None
+        self._attend_until(min(self._now() + self.config.conduct.delay, deadline))  # For drills.
+        return answer.result()
+
+    def _attend_until(self, deadline: float, done: Callable[[], bool] = lambda: False) -> None:
+        origin = self.config.origin  # After a reload that moves it, the deadline means nothing.
+        while self._now() < deadline and self.config.origin == origin and not done():
+            self._attend(deadline - self._now())
+
+    def _attend(self, seconds: float) -> None:
+        """Whenever the loop waits, it deals with what cannot: expiries, the routers' news and reloads."""
+        self.agent.rules.expire(self._now())
+        self._program_routers()
+        try:
+            event = self._inbox.get(timeout=max(0.0, min(seconds, POLL)))
+        except queue.Empty:
+            event = None
+        match event:
+            case LinkChanged(arc, up):
+                self.agent.link_changed(arc, up, self._now())
+            case RuleLost(target, reason):
+                self.agent.rules.remove(target, reason)
+            case AllRulesLost(reason):
+                self.agent.rules.clear(reason)
+        self.file.reload_if_asked(self._reconfigure)
+
+    def _program_routers(self) -> None:
+        changes = self.agent.rules.take_changes()
+        if not changes:
+            return
+        latest = {change.rule.target: change for change in changes}.values()
+        self.dataplane.remove([change.rule.target for change in latest if change.kind == "removed"])
+        self.dataplane.install([change.rule for change in latest if change.kind != "removed"], self._now())
+        journal.rules_changed(changes, self.agent.prefixes)
+
+    def _reconfigure(self, config: NcsConfig) -> None:
+        """All that can fail is done before anything changes."""
+        require_same(self.config.needing_restart(), config.needing_restart())
+        if config.controller != self.config.controller or (config.controller and config.controller.ca_file):
+            self.client = self._client_for(config)  # A file of certificates may have changed under the same name.
+        if config.origin != self.config.origin:
+            self.agent.start_over("the clock was reset")
+            self._next_round = None
+            self.dataplane.read_counters()
+        self.config = config
+        self.agent.reconfigure(config.profile, config.conduct)
+        self.dataplane.reconfigure(config)
+        self._program_routers()
+
+    def _client_for(self, config: NcsConfig) -> ControllerClient | None:
+        if config.controller is None:
+            return None
+        return ControllerClient(config.controller, self.agent.prefixes, config.profile.arcs, config.settings.period)
+
+    def _now(self) -> float:
+        return time.time() - (self.config.origin or 0.0)
