@@ -37,49 +37,77 @@ def converge(network: Network, down: frozenset[int] = frozenset()) -> Routes:
 
 
 class _Search:
+    """Routes in the making. A table of offers has a row for an arc and a column for a destination AS."""
+
     def __init__(self, network: Network, down: frozenset[int]) -> None:
         self.network = network
-        count, arcs = len(network.systems), network.peering_arcs
-        self.tail, self.head = network.tail[:arcs], network.head[:arcs]
+        count = len(network.systems)
+
+        # By peering arc.
+        self.tail = network.tail[: network.peering_arcs]
+        self.head = network.head[: network.peering_arcs]
         ends = list(zip(self.tail.tolist(), self.head.tolist(), strict=True))
         self.climbs = np.array([network.climbs(*pair) for pair in ends], dtype=bool)
         self.descends = np.array([network.descends(*pair) for pair in ends], dtype=bool)
-        self.up = ~np.isin(np.arange(arcs) // 2, list(down))
+        link_of_arc = np.arange(network.peering_arcs) // 2
+        self.up = ~np.isin(link_of_arc, list(down))
+
+        # At first, each AS has a route only to itself.
         self.hops = np.where(np.eye(count, dtype=bool), 0, NO_ROUTE)
         self.exit = np.full((len(network.routers), count), NO_ROUTE, dtype=np.intp)
         self.route_climbs = np.zeros((count, count), dtype=bool)
         self.preference = [self._exit_order(system) for system in range(count)]
+
         # For each AS that someone denies: whose route to which destination passes through it.
-        self.passes = {denied: np.zeros((count, count), dtype=bool) for s in network.systems for denied in s.deny}
-        for denied, passes in self.passes.items():
-            passes[denied] = True
+        # This is all that a deny list needs of BGP's AS path.
+        self.passes_through: dict[int, Bools] = {}
+        for denied in {denied for system in network.systems for denied in system.deny}:
+            self.passes_through[denied] = np.zeros((count, count), dtype=bool)
+            self.passes_through[denied][denied] = True
 
     def _exit_order(self, system: int) -> Ints:
         """For each router of the AS, its exits from best to worst, as positions in `exits_of`."""
-        inside, exits = interior(self.network, system), self.network.exits_of[system]
-        distance = inside.distance[:, np.searchsorted(inside.routers, self.network.tail_router[exits])]
-        return np.argsort(distance if self.network.exits == "nearest" else np.zeros_like(distance), kind="stable")
+        inside = interior(self.network, system)
+        border_routers = self.network.tail_router[self.network.exits_of[system]]
+        distance = inside.distance[:, np.searchsorted(inside.routers, border_routers)]
+        if self.network.exits != "nearest":
+            distance = np.zeros_like(distance)  # All tie, so all routers agree on one exit.
+        return np.argsort(distance, kind="stable")
 
     def spread(self, may_climb: bool) -> None:
-        open_arcs = (self.up if may_climb else self.up & ~self.climbs)[:, None]
+        """Announce routes to the ASes that have none, the shortest routes first."""
+        usable = self.up if may_climb else self.up & ~self.climbs
         hops = 0
         while hops <= self.hops.max():
-            offers = open_arcs & (self.hops[self.head] == hops) & (self.hops[self.tail] == NO_ROUTE)
-            offers &= ~(self.descends[:, None] & self.route_climbs[self.head])
+            offers = self._offers(usable, hops)
             hops += 1
-            for system in np.unique(self.tail[offers.any(axis=1)]).tolist():
+            offered_to = np.unique(self.tail[offers.any(axis=1)])
+            for system in offered_to.tolist():
                 self._choose(system, offers[self.network.exits_of[system]], hops, may_climb)
 
+    def _offers(self, usable: Bools, hops: int) -> Bools:
+        """Where an arc's head announces a route of `hops` hops that its tail still lacks."""
+        offers = usable[:, None] & (self.hops[self.head] == hops)
+        offers &= self.hops[self.tail] == NO_ROUTE
+        # No valleys: a route through a provider or a peer is not announced to one.
+        offers &= ~(self.descends[:, None] & self.route_climbs[self.head])
+        return offers
+
     def _choose(self, system: int, offers: Bools, hops: int, climbing: bool) -> None:
+        """Let each router of the AS take the best of the offers on the AS's exits."""
         exits = self.network.exits_of[system]
         for denied in self.network.systems[system].deny:
-            offers &= ~self.passes[denied][self.head[exits]]
-        found = np.flatnonzero(offers.any(axis=0))
-        order = self.preference[system]
-        best = offers[:, found][order].argmax(axis=1)
-        chosen = exits[np.take_along_axis(order, best, axis=1)]
-        self.exit[np.ix_(self.network.routers_of[system], found)] = chosen
-        self.hops[system, found] = hops
-        self.route_climbs[system, found] = climbing
-        for passes in self.passes.values():
-            passes[system, found] |= passes[self.head[chosen], found].any(axis=0)
+            offers &= ~self.passes_through[denied][self.head[exits]]
+        destinations = np.flatnonzero(offers.any(axis=0))
+
+        preference = self.preference[system]
+        ranked_offers = offers[:, destinations][preference]  # By router, rank and destination.
+        best_rank = ranked_offers.argmax(axis=1)  # The first True.
+        chosen = exits[np.take_along_axis(preference, best_rank, axis=1)]
+
+        self.exit[np.ix_(self.network.routers_of[system], destinations)] = chosen
+        self.hops[system, destinations] = hops
+        self.route_climbs[system, destinations] = climbing
+        for passes in self.passes_through.values():
+            # Routers may choose different neighbours, and one that leads through it is enough.
+            passes[system, destinations] |= passes[self.head[chosen], destinations].any(axis=0)

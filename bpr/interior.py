@@ -42,15 +42,26 @@ class Interior:
 def interior(network: Network, system: int) -> Interior:
     """Shortest inner paths: fewest hops, then least distance. Of parallel inner links, the first is used."""
     routers = network.routers_of[system]
-    arcs: dict[tuple[int, int], int] = {}
-    for arc in np.flatnonzero(network.tail[network.peering_arcs :] == system) + network.peering_arcs:
-        arcs.setdefault((int(network.tail_router[arc]), int(network.head_router[arc])), int(arc))
+    arcs = _inner_arcs(network, system)
     position = {router: index for index, router in enumerate(routers.tolist())}
+    adjacent = arcs or combinations(position, 2)  # No listed links means a full mesh.
     lengths = np.zeros((len(routers), len(routers)))
-    for a, b in arcs or combinations(position, 2):
-        length = KM_PER_HOP + round(distance_km(network.routers[a].place, network.routers[b].place))
-        lengths[position[a], position[b]] = length
+    for a, b in adjacent:
+        km = round(distance_km(network.routers[a].place, network.routers[b].place))
+        lengths[position[a], position[b]] = KM_PER_HOP + km
     if not arcs:
-        return Interior(routers, lengths + lengths.T, np.indices(lengths.shape)[0], arcs)
+        # In a full mesh, the next router is the goal itself: row `goal` holds only `goal`.
+        toward = np.indices(lengths.shape)[0]
+        return Interior(routers, lengths + lengths.T, toward, arcs)
+    # A router's predecessor on the path from the goal is its next hop toward the goal.
     distance, toward = shortest_path(lengths, directed=False, return_predecessors=True)
     return Interior(routers, distance, toward.astype(np.intp), arcs)
+
+
+def _inner_arcs(network: Network, system: int) -> dict[tuple[int, int], int]:
+    first_inner = network.peering_arcs
+    arcs: dict[tuple[int, int], int] = {}
+    for arc in first_inner + np.flatnonzero(network.tail[first_inner:] == system):
+        ends = int(network.tail_router[arc]), int(network.head_router[arc])
+        arcs.setdefault(ends, int(arc))
+    return arcs

@@ -23,9 +23,12 @@ class DriftBound:
     @classmethod
     def of(cls, backlog: Floats, arrival_rate: Floats, capacity_out: Floats, capacity_in: Floats) -> "DriftBound":
         """`backlog` and `arrival_rate` are by AS and destination AS; the capacities are totals by AS."""
-        foreign = ~np.eye(len(backlog), dtype=bool)
-        out, into = capacity_out[:, None], capacity_in[:, None] + arrival_rate
-        return cls(float((out**2 + into**2)[foreign].sum()), float((backlog * (out - into))[foreign].sum()))
+        foreign = ~np.eye(len(backlog), dtype=bool)  # An AS keeps no queue for itself.
+        max_outflow = capacity_out[:, None]
+        max_inflow = capacity_in[:, None] + arrival_rate
+        alpha = (max_outflow**2 + max_inflow**2)[foreign].sum()
+        beta = (backlog * (max_outflow - max_inflow))[foreign].sum()
+        return cls(float(alpha), float(beta))
 
     def at(self, period: float) -> float:
         return self.alpha * period**2 - 2 * self.beta * period

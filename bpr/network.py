@@ -21,8 +21,10 @@ def distance_km(a: Place | None, b: Place | None) -> float:
     if a is None or b is None:
         return 0.0
     lat_a, lon_a, lat_b, lon_b = map(math.radians, (*a, *b))
-    chord = math.sin((lat_b - lat_a) / 2) ** 2 + math.cos(lat_a) * math.cos(lat_b) * math.sin((lon_b - lon_a) / 2) ** 2
-    return 2 * EARTH_RADIUS_KM * math.asin(math.sqrt(min(1.0, chord)))
+    north_south = math.sin((lat_b - lat_a) / 2) ** 2
+    east_west = math.cos(lat_a) * math.cos(lat_b) * math.sin((lon_b - lon_a) / 2) ** 2
+    haversine = min(1.0, north_south + east_west)  # Rounding can take the sum past 1.
+    return 2 * EARTH_RADIUS_KM * math.asin(math.sqrt(haversine))
 
 
 @dataclass(frozen=True)
@@ -150,5 +152,7 @@ class Network:
             )
 
         return replace(
-            self, peering_links=tuple(map(scale, self.peering_links)), inner_links=tuple(map(scale, self.inner_links))
+            self,
+            peering_links=tuple(map(scale, self.peering_links)),
+            inner_links=tuple(map(scale, self.inner_links)),
         )

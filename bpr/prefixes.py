@@ -14,11 +14,14 @@ from bpr.arrays import Floats, Ints
 
 MAX_PREFIXES_PER_AS = 4096
 FIRST_BLOCK = int(IPv4Address("10.1.0.0"))
-BLOCK_SIZE = 1 << 16
+ADDRESS_BITS = 32
+BLOCK_LENGTH = 16
+BLOCK_SIZE = 1 << (ADDRESS_BITS - BLOCK_LENGTH)
+RECEIVERS_LENGTH = BLOCK_LENGTH + 1  # The lower half of a block.
 
 
 def block(system: int) -> IPv4Network:
-    return IPv4Network((FIRST_BLOCK + system * BLOCK_SIZE, 16))
+    return IPv4Network((FIRST_BLOCK + system * BLOCK_SIZE, BLOCK_LENGTH))
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,8 @@ class Prefixes:
     def origin(self) -> Ints:
         """The AS that each target belongs to."""
         systems = np.arange(self.systems)
-        return np.concatenate([systems, np.repeat(systems, [0 if count == 1 else count for count in self.counts])])
+        sub_prefixes = [0 if count == 1 else count for count in self.counts]
+        return np.concatenate([systems, np.repeat(systems, sub_prefixes)])
 
     def __len__(self) -> int:
         return len(self.origin)
@@ -42,18 +46,24 @@ class Prefixes:
     @cached_property
     def leaves(self) -> tuple[slice, ...]:
         """Each AS's finest targets: its sub-prefixes, or its block if it has none."""
-        spans, start = [], self.systems
+        spans = []
+        start = self.systems  # The sub-prefixes come after all the blocks.
         for system, count in enumerate(self.counts):
-            spans.append(slice(system, system + 1) if count == 1 else slice(start, start + count))
-            start += 0 if count == 1 else count
+            if count == 1:
+                spans.append(slice(system, system + 1))
+            else:
+                spans.append(slice(start, start + count))
+                start += count
         return tuple(spans)
 
     def network(self, target: int) -> IPv4Network:
         system = int(self.origin[target])
         if target < self.systems:
             return block(system)
-        length = 17 + (self.counts[system] - 1).bit_length()
-        offset = (target - self.leaves[system].start) << (32 - length)
+        subnet_bits = (self.counts[system] - 1).bit_length()
+        length = RECEIVERS_LENGTH + subnet_bits
+        subnet = target - self.leaves[system].start
+        offset = subnet << (ADDRESS_BITS - length)
         return IPv4Network((int(block(system).network_address) + offset, length))
 
     @cached_property
@@ -70,5 +80,7 @@ class Prefixes:
             return amounts
         totals = amounts[..., : self.systems].copy()
         divided = [system for system, count in enumerate(self.counts) if count > 1]
-        totals[..., divided] += np.add.reduceat(amounts, [self.leaves[system].start for system in divided], axis=-1)
+        # `reduceat` adds up from each start to the next, which is one AS's sub-prefixes.
+        starts = [self.leaves[system].start for system in divided]
+        totals[..., divided] += np.add.reduceat(amounts, starts, axis=-1)
         return totals
