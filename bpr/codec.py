@@ -10,16 +10,20 @@ from bpr.arrays import Bools, Floats
 from bpr.messages import Ledger, LinkLoads, LinkOffer, Membership, Proposals, Refusal, Report, Rules, Verdict
 from bpr.prefixes import Prefixes
 from bpr.wire import (
+    LedgerBody,
     LinkBody,
     MembershipBody,
+    PackedReportBody,
     PackedTableBody,
     PerPrefix,
     ProposalsBody,
     ReportBody,
+    RuleBody,
     VerdictBody,
 )
 
 PACKED_ABOVE = 50  # ASes. Up to here, messages stay in the form that a person can read.
+SMALLEST_SENT = 0.5  # Less would round to 0, and messages leave zeros out.
 
 
 class Codec:
@@ -49,70 +53,84 @@ class Codec:
         return Membership(links, body.alarm_bytes, body.accepting, body.aggregates, deny)
 
     def report_body(self, report: Report, with_loads: bool = True) -> ReportBody:
-        loads, names = report.loads if with_loads else None, self.prefixes.names
+        loads = report.loads if with_loads else None
         by_prefix = {"backlog_bytes": report.backlog, "forecast_bytes": report.forecast}
-        by_link = {"offered_bps": 8 * loads.offered, "lost_bps": 8 * (loads.offered - loads.sent)} if loads else {}
+        by_link = {}
+        if loads:
+            by_link["offered_bps"] = 8 * loads.offered
+            by_link["lost_bps"] = 8 * (loads.offered - loads.sent)
         links: list[dict[str, Any]] = [{"link": arc} for arc in self.arcs]
-        fields: dict[str, Any] = {"round": report.round, "epoch": report.epoch, "calm": report.calm}
+        fields: dict[str, Any] = {
+            "round": report.round,
+            "epoch": report.epoch,
+            "calm": report.calm,
+            "links": links,
+            "with_loads": loads is not None,
+        }
         if self.packs:
-            fields["packed"] = {key: _packed(table, table >= 0.5) for key, table in (by_prefix | by_link).items()}
-            fields["packed"]["held"] = packing.pack_flags(report.held)
+            fields["packed"] = _packed_report(by_prefix | by_link, report.held)
         else:
             for key, table in by_prefix.items():
-                fields[key] = {names[target]: amount for (target,), amount in _entries(table)}
-            for key, table in by_link.items():
-                for (row, system), rate in _entries(table):
-                    links[row].setdefault(key, {})[names[system]] = rate
-            for row, system in np.argwhere(report.held).tolist():
-                links[row].setdefault("held", []).append(names[system])
-        if ledger := report.ledger:
-            fields["ledger"] = {
-                f"{key}_bytes": round(getattr(ledger, key)) for key in ("entered", "delivered", "queued", "imbalance")
-            }
-            counts = np.array([ledger.sent, ledger.sent_in_transit, ledger.received]).round().T.tolist()
-            for link, own in zip(links, counts, strict=True):
-                link["sent_bytes"], link["sent_in_transit_bytes"], link["received_bytes"] = own
-        return ReportBody.model_validate(fields | {"links": links, "with_loads": loads is not None})
+                fields[key] = self._by_name(table)
+            self._add_link_tables(links, by_link, report.held)
+        if report.ledger:
+            fields["ledger"] = _ledger_totals(report.ledger)
+            _add_link_counters(links, report.ledger)
+        return ReportBody.model_validate(fields)
+
+    def _by_name(self, table: Floats) -> PerPrefix:
+        names = self.prefixes.names
+        return {names[target]: amount for (target,), amount in _entries(table)}
+
+    def _add_link_tables(self, links: list[dict[str, Any]], tables: dict[str, Floats], held: Bools) -> None:
+        names = self.prefixes.names
+        for key, table in tables.items():
+            for (row, system), rate in _entries(table):
+                links[row].setdefault(key, {})[names[system]] = rate
+        for row, system in np.argwhere(held).tolist():
+            links[row].setdefault("held", []).append(names[system])
 
     def report(self, body: ReportBody) -> Report:
-        rows, systems = len(self.arcs), self.prefixes.systems
-        held, counts = np.zeros((rows, systems), dtype=bool), np.zeros((3, rows))
-        backlog, forecast = np.zeros((2, len(self.prefixes)))
-        offered, lost = np.zeros((2, rows, systems if body.with_loads else 0))
+        """An NCS may use the readable form, the packed one or both, whatever the cluster's size."""
+        rows = len(self.arcs)
+        systems = self.prefixes.systems
+        backlog = np.zeros(len(self.prefixes))
+        forecast = np.zeros(len(self.prefixes))
         self._fill(backlog, body.backlog_bytes)
         self._fill(forecast, body.forecast_bytes)
+
+        held = np.zeros((rows, systems), dtype=bool)
+        load_shape = (rows, systems if body.with_loads else 0)
+        offered = np.zeros(load_shape)
+        lost = np.zeros(load_shape)
+        counters = np.zeros((3, rows))
         for link in body.links:
-            if (row := self._row.get(link.link)) is None:
+            row = self._row.get(link.link)
+            if row is None:
                 raise Refusal("malformed", f"link {link.link} is not one of this AS's links")
-            counts[:, row] = link.sent_bytes, link.sent_in_transit_bytes, link.received_bytes
+            counters[:, row] = link.sent_bytes, link.sent_in_transit_bytes, link.received_bytes
             if link.held:
                 held[row, self._targets(link.held, systems)] = True
             if body.with_loads and (link.offered_bps or link.lost_bps):
                 self._fill(offered[row], link.offered_bps)
                 self._fill(lost[row], link.lost_bps)
-        if packed := body.packed:
-            if packed.held is not None:
-                held |= packing.flags("packed.held", packed.held, held.shape)
-            tables = {"backlog_bytes": backlog, "forecast_bytes": forecast, "offered_bps": offered, "lost_bps": lost}
-            for key, table in tables.items():
-                if table.size and (entries := getattr(packed, key)):
-                    _unpack_into(table, entries, f"packed.{key}")
-        ledger = None
-        if totals := body.ledger:
-            ledger = Ledger(
-                totals.entered_bytes,
-                totals.delivered_bytes,
-                totals.queued_bytes,
-                counts[0],
-                counts[1],
-                counts[2],
-                totals.imbalance_bytes,
-            )
-        loads = LinkLoads(offered / 8, np.maximum(offered - lost, 0) / 8) if body.with_loads else None
+
+        if body.packed:
+            tables = {
+                "backlog_bytes": backlog,
+                "forecast_bytes": forecast,
+                "offered_bps": offered,
+                "lost_bps": lost,
+            }
+            _unpack_report_into(tables, held, body.packed)
+
+        ledger = _ledger(body.ledger, counters) if body.ledger else None
+        loads = None
+        if body.with_loads:
+            loads = LinkLoads(offered=offered / 8, sent=np.maximum(offered - lost, 0) / 8)
         return Report(body.round, body.epoch, backlog, forecast, held, body.calm, ledger, loads)
 
     def proposals_body(self, proposals: Proposals, packed: bool = False) -> ProposalsBody:
-        table, rules = proposals.rules, dict[int, list[dict[str, float]]]()
         fields: dict[str, Any] = {
             "round": proposals.round,
             "epoch": proposals.epoch,
@@ -120,30 +138,44 @@ class Codec:
             "complete": proposals.complete,
         }
         if packed:
-            weights = np.zeros((len(self.arcs), len(self.prefixes)))
-            weights[self._arc_array.searchsorted(table.arcs), table.targets] = table.weights
-            fields["packed"] = _packed(weights, weights > 0)
+            fields["packed"] = self._pack_rules(proposals.rules)
         else:
-            shares = zip(table.arcs.tolist(), table.targets.tolist(), table.weights.tolist(), strict=True)
-            for arc, target, weight in shares:
-                rules.setdefault(target, []).append({"link": arc, "weight": weight})
-            fields["rules"] = [{"prefix": self.prefixes.names[target], "via": via} for target, via in rules.items()]
+            fields["rules"] = self._list_rules(proposals.rules)
         return ProposalsBody.model_validate(fields)
 
+    def _pack_rules(self, rules: Rules) -> PackedTableBody:
+        weights = np.zeros((len(self.arcs), len(self.prefixes)))
+        rows = self._arc_array.searchsorted(rules.arcs)
+        weights[rows, rules.targets] = rules.weights
+        return _packed(weights, weights > 0)
+
+    def _list_rules(self, rules: Rules) -> list[dict[str, Any]]:
+        shares = zip(rules.arcs.tolist(), rules.targets.tolist(), rules.weights.tolist(), strict=True)
+        by_target: dict[int, list[dict[str, float]]] = {}
+        for arc, target, weight in shares:
+            by_target.setdefault(target, []).append({"link": arc, "weight": weight})
+        names = self.prefixes.names
+        return [{"prefix": names[target], "via": via} for target, via in by_target.items()]
+
     def proposals(self, body: ProposalsBody) -> Proposals:
-        if body.packed:
-            _unpack_into(weights := np.zeros((len(self.arcs), len(self.prefixes))), body.packed, "packed")
-            rows, targets = weights.nonzero()
-            rules = Rules(self._arc_array[rows], targets, weights[rows, targets])
-        else:
-            shares = [share for rule in body.rules for share in rule.via]
-            names = [rule.prefix for rule in body.rules for _ in rule.via]
-            rules = Rules(
-                np.array([share.link for share in shares], dtype=np.intp),
-                np.array(self._targets(names, len(self.prefixes)), dtype=np.intp),
-                np.array([share.weight for share in shares], dtype=float),
-            )
+        rules = self._unpack_rules(body.packed) if body.packed else self._read_rules(body.rules)
         return Proposals(body.round, body.epoch, body.lifetime_s, rules, body.complete)
+
+    def _unpack_rules(self, packed: PackedTableBody) -> Rules:
+        weights = np.zeros((len(self.arcs), len(self.prefixes)))
+        _unpack_into(weights, packed, "packed")
+        rows, targets = weights.nonzero()
+        return Rules(self._arc_array[rows], targets, weights[rows, targets])
+
+    def _read_rules(self, listed: list[RuleBody]) -> Rules:
+        # `Rules` has a row for each share, so a rule's prefix is repeated.
+        shares = [share for rule in listed for share in rule.via]
+        names = [rule.prefix for rule in listed for _ in rule.via]
+        return Rules(
+            arcs=np.array([share.link for share in shares], dtype=np.intp),
+            targets=np.array(self._targets(names, len(self.prefixes)), dtype=np.intp),
+            weights=np.array([share.weight for share in shares], dtype=float),
+        )
 
     def verdict_body(self, verdict: Verdict) -> VerdictBody:
         rejected = {self.prefixes.names[target]: reason for target, reason in verdict.rejected.items()}
@@ -158,17 +190,65 @@ class Codec:
             table[self._targets(list(amounts), len(table))] = list(amounts.values())
 
     def _targets(self, names: list[str], limit: int) -> list[int]:
+        """The targets of these prefixes. A `limit` of the number of ASes admits only whole blocks."""
         by_name = self.prefixes.by_name
+        # An unknown name counts as out of range, so that one comparison checks them all.
         targets = [by_name.get(name, limit) for name in names]
         if targets and max(targets) >= limit:
-            raise Refusal("malformed", f"{names[targets.index(max(targets))][:40]!r} is not a prefix known here")
+            unknown = names[targets.index(max(targets))]
+            raise Refusal("malformed", f"{unknown[:40]!r} is not a prefix known here")
         return targets
+
+
+def _ledger_totals(ledger: Ledger) -> dict[str, int]:
+    return {
+        "entered_bytes": round(ledger.entered),
+        "delivered_bytes": round(ledger.delivered),
+        "queued_bytes": round(ledger.queued),
+        "imbalance_bytes": round(ledger.imbalance),
+    }
+
+
+def _add_link_counters(links: list[dict[str, Any]], ledger: Ledger) -> None:
+    counters = np.array([ledger.sent, ledger.sent_in_transit, ledger.received]).round()
+    for link, (sent, sent_in_transit, received) in zip(links, counters.T.tolist(), strict=True):
+        link["sent_bytes"] = sent
+        link["sent_in_transit_bytes"] = sent_in_transit
+        link["received_bytes"] = received
+
+
+def _ledger(totals: LedgerBody, counters: Floats) -> Ledger:
+    sent, sent_in_transit, received = counters
+    return Ledger(
+        totals.entered_bytes,
+        totals.delivered_bytes,
+        totals.queued_bytes,
+        sent,
+        sent_in_transit,
+        received,
+        totals.imbalance_bytes,
+    )
 
 
 def _entries(table: Floats) -> Iterable[tuple[list[int], float]]:
     """The position and the rounded value of each entry that does not round to nothing."""
-    present = table >= 0.5
+    present = table >= SMALLEST_SENT
     return zip(np.argwhere(present).tolist(), table[present].round().tolist(), strict=True)
+
+
+def _packed_report(tables: dict[str, Floats], held: Bools) -> dict[str, Any]:
+    packed = {key: _packed(table, table >= SMALLEST_SENT) for key, table in tables.items()}
+    return {**packed, "held": packing.pack_flags(held)}
+
+
+def _unpack_report_into(tables: dict[str, Floats], held: Bools, packed: PackedReportBody) -> None:
+    if packed.held is not None:
+        held |= packing.flags("packed.held", packed.held, held.shape)
+    for key, table in tables.items():
+        entries = getattr(packed, key)
+        # Without `with_loads`, the load tables have no columns, and any loads sent are ignored.
+        if table.size and entries:
+            _unpack_into(table, entries, f"packed.{key}")
 
 
 def _packed(table: Floats, present: Bools) -> PackedTableBody:

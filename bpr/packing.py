@@ -8,7 +8,7 @@ import numpy as np
 from bpr.arrays import Bools, Floats
 from bpr.messages import Refusal
 
-AMOUNT = np.dtype("<f4")
+AMOUNT = np.dtype("<f4")  # Little-endian float32, whatever the machine.
 MAX_AMOUNT = 1e18
 
 
@@ -21,12 +21,14 @@ def pack_amounts(values: Floats) -> str:
 
 
 def flags(name: str, text: str, shape: tuple[int, ...]) -> Bools:
-    bits = np.frombuffer(_decoded(name, text, math.ceil(math.prod(shape) / 8)), np.uint8)
-    return np.unpackbits(bits, count=math.prod(shape)).view(bool).reshape(shape)
+    count = math.prod(shape)
+    octets = np.frombuffer(_decoded(name, text, math.ceil(count / 8)), np.uint8)
+    return np.unpackbits(octets, count=count).view(bool).reshape(shape)
 
 
 def amounts(name: str, text: str, count: int) -> Floats:
     values = np.frombuffer(_decoded(name, text, count * AMOUNT.itemsize), AMOUNT)
+    # NaN fails every comparison, so this refuses it too.
     if count and not 0 <= values.min() <= values.max() <= MAX_AMOUNT:
         raise Refusal("malformed", f"{name}: each number must be from 0 to {MAX_AMOUNT:g}")
     return values.astype(np.float64)
