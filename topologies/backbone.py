@@ -23,66 +23,95 @@ def located(document: Document, *location: str | int) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise document.error(location, str(error).rstrip(".") + "." * (not str(error).endswith("?"))) from None
+        problem = str(error)
+        if not problem.endswith("?"):
+            problem = problem.rstrip(".") + "."
+        raise document.error(location, problem) from None
 
 
 def build_network(file: ScenarioFile, document: Document) -> tuple[Network, Names]:
-    systems, routers = _systems_and_routers(file, document)
+    systems = _systems(file, document)
+    routers = _routers(file, document, systems)
     names = Names(systems, routers)
-    for index, (key, entry) in enumerate(file.ases.items()):
-        with located(document, "ases", str(key), "deny"):
-            deny = tuple(map(names.system, entry.deny))
-            if index in deny:
-                raise ValueError("an AS cannot deny itself. Take it off its own list")
-        systems[index] = replace(systems[index], deny=deny)
-    peering: list[Link] = []
-    inner: list[Link] = []
-    for index, link_entry in enumerate(file.links):
-        with located(document, "links", index, "between"):
-            a, b = map(names.router, link_entry.between)
-        with located(document, "links", index):
-            is_inner = routers[a].system == routers[b].system
-            (inner if is_inner else peering).append(_link(a, b, link_entry, file.buffer, is_inner))
+    systems = _with_deny_lists(file, document, names, systems)
+    peering, inner = _links(file, document, names, routers)
     neighbours = {frozenset((routers[link.a].system, routers[link.b].system)) for link in peering}
-    related: dict[frozenset[int], tuple[bool, tuple[int, int]]] = {}
-    for index, relation in enumerate(file.relations):
-        with located(document, "relations", index):
-            pair = _related_pair(relation, names)
-            if frozenset(pair) not in neighbours:
-                raise ValueError("no link joins these two ASes. Add a link, or remove the relation")
-            if frozenset(pair) in related:
-                raise ValueError("these two ASes already have a relation. Remove one")
-            related[frozenset(pair)] = relation.peers is not None, pair
-    providers = frozenset(pair for are_peers, pair in related.values() if not are_peers)
-    peers = frozenset(pair for are_peers, pair in related.values() if are_peers)
-    network = Network(tuple(systems), tuple(routers), tuple(peering), tuple(inner), providers, peers, file.exits)
-    for system in sorted({routers[link.a].system for link in inner}):
-        inside = interior(network, system)
-        if (apart := np.isinf(inside.distance[0])).any():
-            first, other = routers[inside.routers[0]].name, routers[inside.routers[apart][0]].name
-            problem = f"no inner links lead from {first!r} to {other!r}. Add some, or list none for a full mesh."
-            raise document.error(("ases", str(list(file.ases)[system])), problem)
+    providers, peers = _relations(file, document, names, neighbours)
+    network = Network(
+        systems=tuple(systems),
+        routers=tuple(routers),
+        peering_links=tuple(peering),
+        inner_links=tuple(inner),
+        providers=frozenset(providers),
+        peers=frozenset(peers),
+        exits=file.exits,
+    )
+    _check_interiors(file, document, network)
     return network, names
 
 
-def _systems_and_routers(file: ScenarioFile, document: Document) -> tuple[list[AutonomousSystem], list[Router]]:
+def _systems(file: ScenarioFile, document: Document) -> list[AutonomousSystem]:
+    """The ASes without their deny lists, which can name ASes further down the file."""
     systems: dict[str, AutonomousSystem] = {}
     for key, entry in file.ases.items():
         with located(document, "ases", str(key)):
-            if (name := clean_name(key)) in systems:
+            name = clean_name(key)
+            if name in systems:
                 raise ValueError(f"duplicate name {name!r}. Give each AS a name of its own")
-            systems[name] = AutonomousSystem(name, entry.member, (), entry.prefixes, entry.aggregate)
+            systems[name] = AutonomousSystem(
+                name, member=entry.member, prefixes=entry.prefixes, aggregates=entry.aggregate
+            )
+    return list(systems.values())
+
+
+def _routers(file: ScenarioFile, document: Document, systems: list[AutonomousSystem]) -> list[Router]:
+    system_names = {system.name for system in systems}
     routers: dict[str, Router] = {}
-    for system, (name, (key, entry)) in enumerate(zip(systems, file.ases.items(), strict=True)):
-        listed = entry.routers or [RouterEntry(name=name)]
+    for system, (key, entry) in enumerate(file.ases.items()):
+        system_name = systems[system].name
+        listed = entry.routers or [RouterEntry(name=system_name)]
         for index, router in enumerate(listed):
+            # An AS's only router may share its name, because both then mean the same place.
+            stands_for_system = router.name == system_name and len(listed) == 1
             with located(document, "ases", str(key), "routers", index):
-                if router.name in routers or (router.name in systems and (router.name != name or len(listed) > 1)):
+                if router.name in routers or (router.name in system_names and not stands_for_system):
                     raise ValueError(f"duplicate name {router.name!r}. Give each router and AS a name of its own")
                 if len(routers) == MAX_ROUTERS:
                     raise ValueError(f"a scenario can have at most {MAX_ROUTERS:,} routers. Leave some out")
             routers[router.name] = Router(router.name, system, router.at or entry.at)
-    return list(systems.values()), list(routers.values())
+    return list(routers.values())
+
+
+def _with_deny_lists(
+    file: ScenarioFile, document: Document, names: Names, systems: list[AutonomousSystem]
+) -> list[AutonomousSystem]:
+    completed = []
+    for system, (key, entry) in enumerate(file.ases.items()):
+        with located(document, "ases", str(key), "deny"):
+            deny = tuple(map(names.system, entry.deny))
+            if system in deny:
+                raise ValueError("an AS cannot deny itself. Take it off its own list")
+        completed.append(replace(systems[system], deny=deny))
+    return completed
+
+
+def _links(
+    file: ScenarioFile, document: Document, names: Names, routers: list[Router]
+) -> tuple[list[Link], list[Link]]:
+    """The peering links and the inner links."""
+    peering: list[Link] = []
+    inner: list[Link] = []
+    for index, entry in enumerate(file.links):
+        with located(document, "links", index, "between"):
+            a, b = map(names.router, entry.between)
+        is_inner = routers[a].system == routers[b].system
+        with located(document, "links", index):
+            link = _link(a, b, entry, file.buffer, is_inner)
+        if is_inner:
+            inner.append(link)
+        else:
+            peering.append(link)
+    return peering, inner
 
 
 def _link(a: int, b: int, entry: LinkEntry, default_buffer: Size, inner: bool) -> Link:
@@ -93,11 +122,33 @@ def _link(a: int, b: int, entry: LinkEntry, default_buffer: Size, inner: bool) -
             kind = "an inner link with a delay or a buffer" if inner else "a link between two ASes"
             raise ValueError(f"{kind} needs a capacity. Add one, like 'capacity: 10Mbps'")
         return Link(a, b, (math.inf, math.inf), (0.0, 0.0))
-    forward, back = entry.capacity[0], entry.capacity[-1]
+    forward, back = entry.capacity[0], entry.capacity[-1]  # A single rate serves both ways.
     if min(forward, back) < 1:
         raise ValueError("capacity must be at least 8bps. Raise it, or remove the link")
     buffer = entry.buffer or default_buffer
     return Link(a, b, (forward, back), (buffer.at(forward), buffer.at(back)), entry.delay)
+
+
+def _relations(
+    file: ScenarioFile, document: Document, names: Names, neighbours: set[frozenset[int]]
+) -> tuple[list[tuple[int, int]], list[tuple[int, int]]]:
+    """The (provider, customer) pairs and the pairs of peers."""
+    providers = []
+    peers = []
+    related: set[frozenset[int]] = set()
+    for index, relation in enumerate(file.relations):
+        with located(document, "relations", index):
+            pair = _related_pair(relation, names)
+            if frozenset(pair) not in neighbours:
+                raise ValueError("no link joins these two ASes. Add a link, or remove the relation")
+            if frozenset(pair) in related:
+                raise ValueError("these two ASes already have a relation. Remove one")
+        related.add(frozenset(pair))
+        if relation.peers:
+            peers.append(pair)
+        else:
+            providers.append(pair)
+    return providers, peers
 
 
 def _related_pair(relation: RelationEntry, names: Names) -> tuple[int, int]:
@@ -106,3 +157,17 @@ def _related_pair(relation: RelationEntry, names: Names) -> tuple[int, int]:
     if relation.provider and relation.customer and not relation.peers:
         return names.system(relation.provider), names.system(relation.customer)
     raise ValueError("write a relation as {peers: [A, B]} or as {provider: A, customer: B}")
+
+
+def _check_interiors(file: ScenarioFile, document: Document, network: Network) -> None:
+    """An AS that lists inner links must join all its routers with them."""
+    routers = network.routers
+    for system in sorted({routers[link.a].system for link in network.inner_links}):
+        inside = interior(network, system)
+        cut_off_from_first = inside.routers[np.isinf(inside.distance[0])]
+        if len(cut_off_from_first):
+            first = routers[inside.routers[0]].name
+            other = routers[cut_off_from_first[0]].name
+            key = list(file.ases)[system]
+            problem = f"no inner links lead from {first!r} to {other!r}. Add some, or list none for a full mesh."
+            raise document.error(("ases", str(key)), problem)

@@ -3,6 +3,7 @@
 YAML's own typing would turn an AS named NO into false, and keep only the last of two equal keys.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -15,6 +16,7 @@ from topologies.text import MEGABYTE, read_text
 MAX_BYTES = 8 * MEGABYTE
 MAX_VALUES = 500_000
 MAX_DEPTH = 20
+MERGE_KEY = "<<"
 
 Location: TypeAlias = tuple[str | int, ...]
 
@@ -29,12 +31,15 @@ class Document:
 
     def error(self, location: Location, problem: str) -> InputError:
         if not self.lines:
-            return InputError.at(
-                self.source, None, f"{'.'.join(map(str, location))}: {problem}" if location else problem
-            )
-        wanted = _folded(location)
-        known = next(wanted[:depth] for depth in range(len(wanted), -1, -1) if wanted[:depth] in self.lines)
-        return InputError.at(self.source, self.lines[known], problem)
+            # Data that came from no file has no lines, so the keys have to show the place.
+            if location:
+                problem = f"{'.'.join(map(str, location))}: {problem}"
+            return InputError.at(self.source, None, problem)
+        # A missing key has no line: blame the nearest value that encloses it.
+        nearest = _folded(location)
+        while nearest and nearest not in self.lines:
+            nearest = nearest[:-1]
+        return InputError.at(self.source, self.lines[nearest], problem)
 
 
 def _folded(location: Location) -> Location:
@@ -67,6 +72,7 @@ class _Builder:
         self.path = path
         self.events: Any = yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
         self.lines: dict[Location, int] = {(): 1}
+        # Each anchor's value, and how many values it holds: nested aliases can make billions.
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.values = 0
 
@@ -77,7 +83,8 @@ class _Builder:
                 found = self.value(event, ())
                 if data is not None and found is not None:
                     raise self.error(event, "a second YAML document starts here. Keep one scenario in a file.")
-                data = found if data is None else data
+                if data is None:
+                    data = found
         return Document(data, str(self.path), self.path.parent, self.lines)
 
     def error(self, event: Any, problem: str) -> InputError:
@@ -85,28 +92,30 @@ class _Builder:
 
     def value(self, event: Any, location: Location) -> Any:
         self.lines.setdefault(_folded(location), _line(event))
-        before = self.values
         if len(location) > MAX_DEPTH:
             raise self.error(event, f"values are nested more than {MAX_DEPTH} deep. Check the brackets.")
         if isinstance(event, yaml.AliasEvent):
-            if event.anchor not in self.anchors:
-                raise self.error(
-                    event, f"the alias *{event.anchor} is not defined above. Define it, or quote the text."
-                )
-            found, count = self.anchors[event.anchor]
-            self.count(event, count)
-            return found
+            return self.alias(event)
+        values_before = self.values
         self.count(event, 1)
+        found: Any
         if isinstance(event, yaml.ScalarEvent):
+            # Nothing at all is no value, but an empty text in quotes is one.
             found = event.value if event.value or event.style else None
         elif isinstance(event, yaml.SequenceStartEvent):
-            found = []
-            while not isinstance(item := next(self.events), yaml.SequenceEndEvent):
-                found.append(self.value(item, (*location, len(found))))
+            found = self.sequence(location)
         else:
             found = self.mapping(location)
         if event.anchor:
-            self.anchors[event.anchor] = found, self.values - before
+            self.anchors[event.anchor] = found, self.values - values_before
+        return found
+
+    def alias(self, event: Any) -> Any:
+        if event.anchor not in self.anchors:
+            problem = f"the alias *{event.anchor} is not defined above. Define it, or quote the text."
+            raise self.error(event, problem)
+        found, values = self.anchors[event.anchor]
+        self.count(event, values)
         return found
 
     def count(self, event: Any, values: int) -> None:
@@ -115,20 +124,30 @@ class _Builder:
             problem = f"with its aliases expanded, the file passes the limit of {MAX_VALUES:,} values here."
             raise self.error(event, f"{problem} Use fewer aliases, or move the traffic to a CSV matrix.")
 
+    def events_until(self, end: type[yaml.Event]) -> Iterator[Any]:
+        for event in self.events:
+            if isinstance(event, end):
+                return
+            yield event
+
+    def sequence(self, location: Location) -> list[Any]:
+        items = self.events_until(yaml.SequenceEndEvent)
+        return [self.value(item, (*location, index)) for index, item in enumerate(items)]
+
     def mapping(self, location: Location) -> dict[str, Any]:
         own: dict[str, Any] = {}
         merged: dict[str, Any] = {}
-        while not isinstance(key := next(self.events), yaml.MappingEndEvent):
+        for key in self.events_until(yaml.MappingEndEvent):
             if not isinstance(key, yaml.ScalarEvent):
                 raise self.error(key, "a key has to be plain text. Check the brackets and colons.")
+            place = (*location, key.value)
             if key.value in own:
-                first = self.lines[_folded((*location, key.value))]
-                raise self.error(
-                    key, f"duplicate name {key.value!r}, first used on line {first}. Rename or remove one."
-                )
-            self.lines[_folded((*location, key.value))] = _line(key)
-            found = self.value(next(self.events), (*location, key.value))
-            if key.value == "<<" and isinstance(found, dict):
+                first = self.lines[_folded(place)]
+                problem = f"duplicate name {key.value!r}, first used on line {first}. Rename or remove one."
+                raise self.error(key, problem)
+            self.lines[_folded(place)] = _line(key)
+            found = self.value(next(self.events), place)
+            if key.value == MERGE_KEY and isinstance(found, dict):
                 merged |= found
             else:
                 own[key.value] = found

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
 
+MAX_CHOICES_SHOWN = 20
+
 
 class InputError(Exception):
     """Bad input. The message names the file, the place and the remedy."""
@@ -19,4 +21,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     folded = {choice.casefold(): choice for choice in choices}
     if close := get_close_matches(word[:100].casefold(), folded, n=1):
         return f"Did you mean {folded[close[0]]!r}?"
-    return f"Use one of: {', '.join(choices[:20])}{', …' if len(choices) > 20 else ''}."
+    shown = ", ".join(choices[:MAX_CHOICES_SHOWN])
+    if len(choices) > MAX_CHOICES_SHOWN:
+        shown += ", …"
+    return f"Use one of: {shown}."

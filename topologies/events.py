@@ -35,32 +35,32 @@ FORMS: dict[str, tuple[set[str], set[str], str]] = {
 def build_event(entry: EventEntry, network: Network, names: Names) -> Event:
     """Raises ValueError with a remedy."""
     required, optional, summary = FORMS[entry.do]
-    given = {EventEntry.model_fields[key].alias or key for key in entry.model_fields_set} - {"at", "do"}
-    if missing := required - given:
-        raise ValueError(f"'{entry.do}' needs {', '.join(map(repr, sorted(missing)))}. Add it")
-    if extra := given - required - optional:
-        raise ValueError(f"{', '.join(map(repr, sorted(extra)))} does not go with '{entry.do}'. Remove it")
-    name = (entry.name or "").lower()
-    if name and name not in (*STATIC, *CONTROLLED):
-        raise ValueError(f"unknown algorithm {entry.name!r}. {suggestion(name, (*STATIC, *CONTROLLED))}")
+    _check_keys(entry, required, optional)
+    algorithm = (entry.name or "").lower()
+    known = (*STATIC, *CONTROLLED)
+    if algorithm and algorithm not in known:
+        raise ValueError(f"unknown algorithm {entry.name!r}. {suggestion(algorithm, known)}")
     systems = tuple(map(names.system, entry.systems))
+    link = " – ".join(entry.link or ())
+    if entry.number:
+        link += f" #{entry.number}"
     description = summary.format(
-        name=name,
+        name=algorithm,
         factor=entry.factor,
         mbps=mbps(entry.rate or 0),
         who=", ".join(network.systems[system].name for system in systems) or "every AS",
-        link=" – ".join(entry.link or ()) + (f" #{entry.number}" if entry.number else ""),
+        link=link,
         lasting=entry.lasting,
     )
     return Event(
-        entry.at,
-        entry.do,
-        description,
-        systems or tuple(range(len(network.systems))),
-        _links(entry, network, names),
-        name,
-        entry.rate or entry.factor or 0.0,
-        math.inf if entry.lasting is None else entry.lasting,
+        at=entry.at,
+        action=entry.do,
+        description=description,
+        systems=systems or tuple(range(len(network.systems))),
+        links=_links(entry, network, names),
+        name=algorithm,
+        value=entry.rate or entry.factor or 0.0,
+        lasting=math.inf if entry.lasting is None else entry.lasting,
     )
 
 
@@ -73,17 +73,33 @@ def parse_event(data: object, network: Network) -> Event:
         raise InputError(str(error)) from None
 
 
+def _check_keys(entry: EventEntry, required: set[str], optional: set[str]) -> None:
+    # As the file spells them: `as` and `for` cannot be names of fields.
+    given = {EventEntry.model_fields[field].alias or field for field in entry.model_fields_set}
+    if missing := required - given:
+        raise ValueError(f"'{entry.do}' needs {_quoted(missing)}. Add it")
+    if extra := given - required - optional - {"at", "do"}:
+        raise ValueError(f"{_quoted(extra)} does not go with '{entry.do}'. Remove it")
+
+
+def _quoted(keys: set[str]) -> str:
+    return ", ".join(map(repr, sorted(keys)))
+
+
 def _links(entry: EventEntry, network: Network, names: Names) -> tuple[int, ...]:
     if not entry.link:
         return ()
-    ones, others = (set(names.entry(end)[1]) for end in entry.link)
+    near_end, far_end = entry.link
+    _, near_routers = names.entry(near_end)
+    _, far_routers = names.entry(far_end)
+    near, far = set(near_routers), set(far_routers)
     links = tuple(
         index
         for index, link in enumerate(network.peering_links)
-        if (link.a in ones and link.b in others) or (link.b in ones and link.a in others)
+        if (link.a in near and link.b in far) or (link.b in near and link.a in far)
     )
     if entry.number:
         links = links[entry.number - 1 : entry.number]
     if not links:
-        raise ValueError(f"there is no such peering link between {entry.link[0]!r} and {entry.link[1]!r}. See 'links'")
+        raise ValueError(f"there is no such peering link between {near_end!r} and {far_end!r}. See 'links'")
     return links

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bpr.dvr import converge
+from bpr.network import Network
 from bpr.settings import Settings
 from topologies.backbone import build_network, located
 from topologies.document import Document, read_document
@@ -26,11 +27,12 @@ def load_scenario(source: str | Path) -> Scenario:
     """Read a scenario file, or a built-in scenario if no file has that name. Raises InputError."""
     path = Path(source)
     if str(source) in BUILT_IN and not path.is_file():
-        return scenario_from_dict(paper_document()) if str(source) == "paper" else load_scenario(SHIPPED / "demo.yaml")
+        if str(source) == "paper":
+            return scenario_from_dict(paper_document())
+        return load_scenario(SHIPPED / "demo.yaml")
     if not path.exists():
-        raise InputError.at(
-            source, None, f"no such file. Give a scenario file, or a built-in name: {', '.join(BUILT_IN)}."
-        )
+        remedy = f"Give a scenario file, or a built-in name: {', '.join(BUILT_IN)}."
+        raise InputError.at(source, None, f"no such file. {remedy}")
     return _build(read_document(path), path.stem)
 
 
@@ -54,25 +56,16 @@ def with_period(scenario: Scenario, period: float) -> Scenario:
 
 
 def _build(document: Document, default_name: str) -> Scenario:
-    version = str(document.data.get("format", "")) if isinstance(document.data, dict) else ""
-    if version.isdecimal() and version != str(FORMAT):
-        raise document.error(("format",), f"this version reads format {FORMAT}, not {version}. Upgrade, or correct it.")
+    _check_format(document)
     file = validate(ScenarioFile, document)
     network, names = build_network(file, document)
     demands = TrafficBuilder(network, converge(network), names, document).build(file.traffic)
-    for key, exits in zip(file.ases, network.exits_of, strict=True):
-        if not len(exits):
-            raise document.error(("ases", str(key)), f"no link leads to AS {key!r}. Add a link, or remove the AS.")
+    _check_every_as_is_linked(file, document, network)
     events = []
     for index, entry in enumerate(file.events):
         with located(document, "events", index):
             events.append(build_event(entry, network, names))
-    if file.daily and file.daily.length < 2 * file.period:
-        raise document.error(("daily", "length"), "a day must last at least two periods. Make it longer.")
-    if file.memory.seconds or not file.memory.bytes:
-        raise document.error(("memory",), "memory must be a number of bytes. Write it like 4GB.")
-    if file.warmup is not None and file.warmup >= file.duration:
-        raise document.error(("warmup",), "warmup must be shorter than the duration. Shorten it.")
+    _check_times_and_memory(file, document)
     scenario = Scenario(
         name=file.name or default_name,
         description=file.description.strip(),
@@ -93,12 +86,38 @@ def _build(document: Document, default_name: str) -> Scenario:
         return with_duration(scenario, file.duration)
 
 
+def _check_format(document: Document) -> None:
+    """This comes before the schema, which would only complain of another format's keys."""
+    if not isinstance(document.data, dict):
+        return
+    version = str(document.data.get("format", ""))
+    if version.isdecimal() and version != str(FORMAT):
+        problem = f"this version reads format {FORMAT}, not {version}. Upgrade, or correct it."
+        raise document.error(("format",), problem)
+
+
+def _check_every_as_is_linked(file: ScenarioFile, document: Document, network: Network) -> None:
+    for key, exits in zip(file.ases, network.exits_of, strict=True):
+        if not len(exits):
+            problem = f"no link leads to AS {key!r}. Add a link, or remove the AS."
+            raise document.error(("ases", str(key)), problem)
+
+
+def _check_times_and_memory(file: ScenarioFile, document: Document) -> None:
+    if file.daily and file.daily.length < 2 * file.period:
+        raise document.error(("daily", "length"), "a day must last at least two periods. Make it longer.")
+    if file.memory.seconds or not file.memory.bytes:
+        raise document.error(("memory",), "memory must be a number of bytes. Write it like 4GB.")
+    if file.warmup is not None and file.warmup >= file.duration:
+        raise document.error(("warmup",), "warmup must be shorter than the duration. Shorten it.")
+
+
 def _settings(file: ScenarioFile, document: Document) -> Settings:
-    control = dict(file.control)
-    del control["max_drift"]
     alarm, safety = file.control.alarm, file.control.safety
-    if "safety" in file.control.model_fields_set and (
-        safety.bytes > alarm.bytes > 0 or safety.seconds > alarm.seconds > 0
-    ):
+    # A level is either bytes or seconds, and only two of a kind can be compared.
+    above_alarm = safety.bytes > alarm.bytes > 0 or safety.seconds > alarm.seconds > 0
+    if above_alarm and "safety" in file.control.model_fields_set:
         raise document.error(("control", "safety"), "the safety level is above the alarm level. Lower it.")
+    control = dict(file.control)
+    del control["max_drift"]  # The scenario holds this one itself.
     return Settings(**control)

@@ -13,36 +13,41 @@ from topologies.scenario import Demand
 
 def degree_popularity(network: Network) -> Floats:
     """The paper's p_ij = p_j / (1 - p_i), where p_i is AS i's share of all peerings."""
-    adjacent = np.zeros((len(network.systems),) * 2)
-    adjacent[network.tail[: network.peering_arcs], network.head[: network.peering_arcs]] = 1
-    wanted = adjacent.sum(axis=1) * (1 - np.eye(len(adjacent)))
-    return ratio(wanted, wanted.sum(axis=1, keepdims=True))
+    count = len(network.systems)
+    peering = slice(network.peering_arcs)
+    adjacent = np.zeros((count, count))
+    adjacent[network.tail[peering], network.head[peering]] = 1
+    degree = adjacent.sum(axis=1)
+    popularity = degree * (1 - np.eye(count))  # No AS sends to itself.
+    return ratio(popularity, popularity.sum(axis=1, keepdims=True))
 
 
 def model_shares(model: str, network: Network, routes: Routes, focus: int | None = None) -> Floats:
     """Shares that add up to 1 over the pairs that have a route. `focus` is the hot source, or the crowd's goal."""
-    count, arcs = len(network.systems), network.peering_arcs
+    count = len(network.systems)
     is_focus = np.arange(count) == focus
     if model == "linear":
-        shares = np.bincount(network.system_of)[:, None] * degree_popularity(network)
+        router_counts = np.bincount(network.system_of)
+        shares = router_counts[:, None] * degree_popularity(network)
     elif model == "skewed":
         shares = is_focus[:, None] * degree_popularity(network)
     elif model == "gravity":
-        mass = add_up(network.tail[:arcs], network.capacity[:arcs], count)
-        shares = np.outer(mass, mass)
+        peering = slice(network.peering_arcs)
+        capacity_out = add_up(network.tail[peering], network.capacity[peering], count)
+        shares = np.outer(capacity_out, capacity_out)
+    elif model == "flash-crowd":
+        shares = np.ones((count, count)) * is_focus
     else:
-        shares = np.ones((count, count)) * (is_focus if model == "flash-crowd" else 1)
+        shares = np.ones((count, count))
     shares = shares * (routes.hops > 0)
     return ratio(shares, shares.sum())
 
 
 def demands_of(rates: Floats, network: Network) -> list[Demand]:
     routers = [tuple(own.tolist()) for own in network.routers_of]
-    sources, goals = np.nonzero(rates)
-    return [
-        Demand(source, routers[source], goal, rate)
-        for source, goal, rate in zip(sources.tolist(), goals.tolist(), rates[sources, goals].tolist(), strict=True)
-    ]
+    sources, destinations = np.nonzero(rates)
+    cells = zip(sources.tolist(), destinations.tolist(), rates[sources, destinations].tolist(), strict=True)
+    return [Demand(source, routers[source], to, rate) for source, to, rate in cells]
 
 
 def entering(demands: Iterable[Demand], network: Network) -> Floats:
@@ -52,22 +57,34 @@ def entering(demands: Iterable[Demand], network: Network) -> Floats:
         by_entry.setdefault(demand.routers, []).append(demand)
     rates = np.zeros((len(network.routers), len(network.systems)))
     for routers, group in by_entry.items():
-        totals = add_up(np.array([d.to for d in group]), np.array([d.rate for d in group]), len(network.systems))
+        destinations = np.array([demand.to for demand in group])
+        amounts = np.array([demand.rate for demand in group])
+        totals = add_up(destinations, amounts, len(network.systems))
         rates[list(routers)] += totals / len(routers)
     return rates
 
 
 def dvr_load(rates: Floats, network: Network, routes: Routes) -> Floats:
     """The rate on each arc under DVR if nothing were lost. `rates` is by router and destination AS."""
+    # An entry for each route: its router, its destination, its exit and all that it carries.
+    routers, destinations = np.nonzero(routes.exit >= 0)
+    exits = routes.exit[routers, destinations]
+    carried = np.zeros(len(routers))
+
+    # Move all traffic one AS hop at a time. It drops out in its destination, which has no exit for it.
+    next_cell = np.ravel_multi_index((network.head_router[exits], destinations), rates.shape)
+    moving = rates[routers, destinations]
+    while moving.any():
+        carried += moving
+        arrived = add_up(next_cell, moving, rates.size).reshape(rates.shape)
+        moving = arrived[routers, destinations]
+
     load = np.zeros(len(network.capacity))
-    routers, goals = np.nonzero(routes.exit >= 0)
-    arcs, through = routes.exit[routers, goals], np.zeros(len(routers))
-    while (moving := rates[routers, goals]).any():
-        through += moving
-        rates = add_up(network.head_router[arcs] * rates.shape[1] + goals, moving, rates.size).reshape(rates.shape)
-    np.add.at(load, arcs, through)
-    for system in set(network.tail[network.peering_arcs :].tolist()):
-        inside, own = interior(network, system), network.system_of[routers] == system
-        for router, arc, rate in zip(routers[own], arcs[own], through[own], strict=True):
+    np.add.at(load, exits, carried)
+    with_inner_links = set(network.tail[network.peering_arcs :].tolist())
+    for system in with_inner_links:
+        inside = interior(network, system)
+        own = network.system_of[routers] == system
+        for router, arc, rate in zip(routers[own], exits[own], carried[own], strict=True):
             load[inside.path(router, network.tail_router[arc])] += rate
     return load

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from topologies import units
 from topologies.errors import InputError
@@ -14,6 +15,7 @@ from topologies.schema import clean_name
 from topologies.text import MEGABYTE, read_text
 
 MAX_BYTES = 20 * MEGABYTE
+MAX_TITLE_ROWS = 20  # How far down to look for the heading.
 SEPARATORS = ",;\t|"
 HEADINGS = {
     "from": ("from", "source", "src", "origin"),
@@ -23,9 +25,19 @@ HEADINGS = {
 NOTHING = ("", "-", "\N{EN DASH}", "\N{EM DASH}")
 CELL = re.compile(r"([-+]?\d[\d.,' ]*(?:[eE][-+]?\d+)?|[.,]\d+)\s*([a-zA-Z/]*)")
 
-Row = tuple[int, list[str]]
-Entry = tuple[int, str, str, str]
-"""The line, the source, the destination and the rate as written."""
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+class Entry(NamedTuple):
+    """One demand, as written."""
+
+    line: int
+    source: str
+    to: str
+    rate: str
 
 
 def read_matrix(path: Path, unit: str | None, make: Callable[[str, str, float], Demand]) -> list[Demand]:
@@ -34,13 +46,14 @@ def read_matrix(path: Path, unit: str | None, make: Callable[[str, str, float], 
         units.rate_unit(unit)
     rows, separator = _rows(path)
     entries, heading_unit = _entries(path, rows)
-    numbers = _Numbers([entry[3] for entry in entries], separator)
+    numbers = _Numbers([entry.rate for entry in entries], separator)
     demands: list[Demand] = []
     seen: dict[tuple[tuple[int, ...], int], int] = {}
     for line, source, to, text in entries:
         try:
             demand = make(clean_name(source), clean_name(to), numbers.rate(text, heading_unit or unit))
-            if (pair := (demand.routers, demand.to)) in seen:
+            pair = (demand.routers, demand.to)
+            if pair in seen:
                 raise ValueError(f"{source!r} to {to!r} is also on line {seen[pair]}. Keep one")
         except ValueError as error:
             raise InputError.at(path, line, str(error)) from None
@@ -59,7 +72,7 @@ def _rows(path: Path) -> tuple[list[Row], str]:
             for row in reader:
                 cells = [cell.strip() for cell in row]
                 if any(cells) and not cells[0].startswith("#") and not cells[0].lower().startswith("sep="):
-                    yield reader.line_num, cells
+                    yield Row(reader.line_num, cells)
         except csv.Error as error:
             raise InputError.at(path, reader.line_num, f"this is not CSV: {error}. Check the quotes.") from None
 
@@ -68,38 +81,77 @@ def _rows(path: Path) -> tuple[list[Row], str]:
         return sum(len(cells) >= 3 for _, cells in split(text[:100_000], separator)), separator != ","
 
     separator = max(SEPARATORS, key=fitness)
-    rows = list(split(text, separator))
-    used = {column for _, cells in rows for column, cell in enumerate(cells) if cell}
-    rows = [(line, [cell for column, cell in enumerate(cells) if column in used]) for line, cells in rows]
-    return rows, separator
+    return _without_empty_columns(list(split(text, separator))), separator
+
+
+def _without_empty_columns(rows: list[Row]) -> list[Row]:
+    used = set()
+    for row in rows:
+        used |= {column for column, cell in enumerate(row.cells) if cell}
+    narrowed = []
+    for line, cells in rows:
+        narrowed.append(Row(line, [cell for column, cell in enumerate(cells) if column in used]))
+    return narrowed
 
 
 def _entries(path: Path, rows: list[Row]) -> tuple[list[Entry], str | None]:
-    start = next((index for index, (_, cells) in enumerate(rows) if sum(map(bool, cells)) >= 2), None)
-    for index, (_, cells) in enumerate(rows[:20]):
-        words = [re.split(r"[\s_(\[]+", cell.lower(), maxsplit=1)[0] for cell in cells]
-        columns = [next((i for i, word in enumerate(words) if word in names), -1) for names in HEADINGS.values()]
-        if -1 not in columns:
-            unit = re.search(r"[kmgt]?(?:bps|bit/s|b/s)", cells[columns[2]], re.IGNORECASE)
-            body = [row for row in rows[index + 1 :] if row[1] != cells]
-            return _listed(path, body, columns, len(cells)), unit[0] if unit else None
+    """The entries, and the unit if the heading gives one."""
+    for index, heading in enumerate(rows[:MAX_TITLE_ROWS]):
+        if columns := _named_columns(heading.cells):
+            _, _, rate_column = columns
+            unit = re.search(r"[kmgt]?(?:bps|bit/s|b/s)", heading.cells[rate_column], re.IGNORECASE)
+            # Files that were joined together repeat the heading.
+            body = [row for row in rows[index + 1 :] if row.cells != heading.cells]
+            return _listed(path, body, columns, len(heading.cells)), unit[0] if unit else None
+    return _entries_by_shape(path, rows), None
+
+
+def _named_columns(cells: list[str]) -> list[int] | None:
+    """The columns of from, to and rate, if this row names all three."""
+    first_words = [re.split(r"[\s_(\[]+", cell.lower(), maxsplit=1)[0] for cell in cells]
+    columns = []
+    for names in HEADINGS.values():
+        matching = [column for column, word in enumerate(first_words) if word in names]
+        if not matching:
+            return None
+        columns.append(matching[0])
+    return columns
+
+
+def _entries_by_shape(path: Path, rows: list[Row]) -> list[Entry]:
+    """For a table with no known headings: a square, or bare rows of from, to and rate."""
+    start = next((index for index, row in enumerate(rows) if sum(map(bool, row.cells)) >= 2), None)
     if start is None:
         problem = "no table found. Write rows of from, to and rate, separated by commas, semicolons or tabs."
-        raise InputError.at(path, rows[0][0] if rows else None, problem)
+        raise InputError.at(path, rows[0].line if rows else None, problem)
     # A title may have several cells too; the heading is the row that names the sources below it.
-    for index in range(start, min(start + 20, len(rows) - 1)):
-        heading = [cell.casefold() for cell in _trimmed(rows[index][1])]
-        in_rows = len(heading) == 3 and bool(heading[0]) and bool(CELL.fullmatch(heading[2]))
-        if in_rows and {cells[0].casefold() for _, cells in rows[index + 1 :]} != set(heading[1:]):
-            return _listed(path, rows[index:], [0, 1, 2], 3), None
-        if {cells[0].casefold() for _, cells in rows[index + 1 :]} >= set(heading[1:]) > set():
-            return _square(path, rows[index], rows[index + 1 :]), None
-        if all(cell in NOTHING or CELL.fullmatch(cell) for cell in rows[index + 1][1][1:]) and rows[index + 1][1][0]:
-            return _square(path, rows[index], rows[index + 1 :]), None
-    if len(rows) == start + 1 and len(_trimmed(rows[start][1])) == 3:
-        return _listed(path, rows[start:], [0, 1, 2], 3), None
+    for index in range(start, min(start + MAX_TITLE_ROWS, len(rows) - 1)):
+        heading = [cell.casefold() for cell in _trimmed(rows[index].cells)]
+        below = rows[index + 1 :]
+        sources = {row.cells[0].casefold() for row in below}
+        destinations = set(heading[1:])
+        # A square of two ASes named by number starts with what looks like a demand.
+        if _looks_like_demand(heading) and sources != destinations:
+            return _listed(path, rows[index:], [0, 1, 2], 3)
+        names_sources = bool(destinations) and destinations <= sources
+        if names_sources or _looks_like_square_row(below[0].cells):
+            return _square(path, rows[index], below)
+    if len(rows) == start + 1 and len(_trimmed(rows[start].cells)) == 3:
+        return _listed(path, rows[start:], [0, 1, 2], 3)
     problem = "this is neither a square of rates with names along both sides, nor rows under 'from,to,rate'."
-    raise InputError.at(path, rows[start][0], f"{problem} Check the headings and the first row of rates.")
+    raise InputError.at(path, rows[start].line, f"{problem} Check the headings and the first row of rates.")
+
+
+def _looks_like_demand(cells: list[str]) -> bool:
+    if len(cells) != 3:
+        return False
+    source, _, rate = cells
+    return bool(source and CELL.fullmatch(rate))
+
+
+def _looks_like_square_row(cells: list[str]) -> bool:
+    source, *rates = cells
+    return bool(source) and all(rate in NOTHING or CELL.fullmatch(rate) for rate in rates)
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -117,40 +169,49 @@ def _check_width(path: Path, row: Row, least: int, most: int) -> None:
 def _listed(path: Path, rows: list[Row], columns: list[int], width: int) -> list[Entry]:
     entries = []
     for line, cells in rows:
-        _check_width(path, (line, cells), max(columns) + 1, width)
-        if not all(cells[column] for column in columns):
+        _check_width(path, Row(line, cells), max(columns) + 1, width)
+        source, to, rate = (cells[column] for column in columns)
+        if not (source and to and rate):
             raise InputError.at(path, line, "this row lacks a source, a destination or a rate. Complete or remove it.")
-        entries.append((line, cells[columns[0]], cells[columns[1]], cells[columns[2]]))
+        entries.append(Entry(line, source, to, rate))
     return entries
 
 
 def _square(path: Path, heading: Row, rows: list[Row]) -> list[Entry]:
-    goals = _trimmed(heading[1])[1:]
+    goals = _trimmed(heading.cells)[1:]
     sources = {cells[0].casefold() for _, cells in rows}
     if len(rows) < len(goals) and sources == {goal.casefold() for goal in goals[: len(rows)]}:
         problem = f"the square has {len(goals)} columns but stops after {len(rows)} rows."
-        raise InputError.at(path, rows[-1][0], f"{problem} Is it cut short? Give every AS a row.")
+        raise InputError.at(path, rows[-1].line, f"{problem} Is it cut short? Give every AS a row.")
     entries = []
     for line, cells in rows:
-        _check_width(path, (line, cells), len(goals) + 1, len(goals) + 1)
+        _check_width(path, Row(line, cells), len(goals) + 1, len(goals) + 1)
         for goal, cell in zip(goals, cells[1:], strict=False):
             if cell not in NOTHING and goal.casefold() != cells[0].casefold():
-                entries.append((line, cells[0], goal, cell))
+                entries.append(Entry(line, cells[0], goal, cell))
     return entries
+
+
+def _decimal_mark(cell: str) -> str | None:
+    """The decimal mark that this cell proves, if any."""
+    match = CELL.fullmatch(cell)
+    digits = match[1].strip() if match else ""
+    last = re.search(r"([.,])\d*(?:[eE][-+]?\d+)?$", digits)
+    if not last:
+        return None
+    mark = last[1]
+    if digits.count(mark) > 1:  # Only a thousands separator can repeat.
+        return "," if mark == "." else "."
+    if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits):  # 1,500 could be either.
+        return None
+    return mark
 
 
 class _Numbers:
     """Reads numbers with the decimal mark that the file as a whole shows."""
 
     def __init__(self, cells: list[str], separator: str) -> None:
-        marks = set()
-        for cell in cells:
-            digits = match[1].strip() if (match := CELL.fullmatch(cell)) else ""
-            if found := re.search(r"([.,])\d*(?:[eE][-+]?\d+)?$", digits):
-                if digits.count(found[1]) > 1:
-                    marks.add("," if found[1] == "." else ".")
-                elif not re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits):
-                    marks.add(found[1])
+        marks = {mark for mark in map(_decimal_mark, cells) if mark}
         self.mark = marks.pop() if len(marks) == 1 else None
         # Where commas or tabs separate the cells, 1.500 is one and a half unless the file shows otherwise.
         self.point_is_plain = separator != ";" and not marks

@@ -24,15 +24,17 @@ class Names:
         if name in self._systems or name in self._routers:
             return among.get(name)
         spellings = self._spellings.get(name.casefold(), set())
-        return among.get(next(iter(spellings))) if len(spellings) == 1 else None
+        if len(spellings) != 1:
+            return None
+        (spelling,) = spellings
+        return among.get(spelling)
 
     def system(self, name: str) -> int:
         if (system := self._find(name, self._systems)) is not None:
             return system
         if (router := self._find(name, self._routers)) is not None:
-            raise ValueError(
-                f"{name!r} is a router, not an AS. Write {list(self._systems)[self._system_of[router]]!r}."
-            )
+            owner = list(self._systems)[self._system_of[router]]
+            raise ValueError(f"{name!r} is a router, not an AS. Write {owner!r}.")
         raise ValueError(f"unknown AS {name!r}. {suggestion(name, self._systems)}")
 
     def router(self, name: str) -> int:

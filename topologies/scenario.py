@@ -76,9 +76,10 @@ class Scenario:
         """The start of each run that the means leave out."""
         if self.fixed_warmup is not None and self.fixed_warmup < self.duration:
             return self.fixed_warmup
-        return min(
-            WARMUP_PERIODS * self.settings.period, self.duration // 3 if math.isfinite(self.duration) else math.inf
-        )
+        settling = WARMUP_PERIODS * self.settings.period
+        if not math.isfinite(self.duration):
+            return settling
+        return min(settling, self.duration // 3)  # A short run must keep something to measure.
 
     @cached_property
     def routes(self) -> Routes:
@@ -96,14 +97,20 @@ class Scenario:
     def scaled(self, factor: float) -> "Scenario":
         if factor == 1:
             return self
-        settings = self.settings
+        alarm = self.settings.alarm.scaled(factor)
+        safety = self.settings.safety.scaled(factor)
+        # Of the events' values, only a flash crowd's is a rate.
+        events = tuple(
+            replace(event, value=event.value * factor) if event.action == "flash-crowd" else event
+            for event in self.events
+        )
         return replace(
             self,
             network=self.network.scaled(factor),
             demands=tuple(replace(demand, rate=demand.rate * factor) for demand in self.demands),
-            settings=replace(settings, alarm=settings.alarm.scaled(factor), safety=settings.safety.scaled(factor)),
+            settings=replace(self.settings, alarm=alarm, safety=safety),
             router_memory=self.router_memory and self.router_memory * factor,
-            max_drift=self.max_drift and self.max_drift * factor**2,
-            events=tuple(replace(e, value=e.value * factor) if e.action == "flash-crowd" else e for e in self.events),
+            max_drift=self.max_drift and self.max_drift * factor**2,  # It is in bytes squared.
+            events=events,
             scale=self.scale * factor,
         )

@@ -18,13 +18,18 @@ MAX_SYSTEMS = 1000
 MAX_ROUTERS_PER_AS = 1000
 MAX_LINKS = 20_000
 MAX_ERRORS_SHOWN = 5
+UNPRINTABLE = ("Cc", "Cs")  # Unicode's categories of control characters and surrogates.
+
+
+def is_unprintable(char: str) -> bool:
+    return unicodedata.category(char) in UNPRINTABLE
 
 
 def clean_name(value: object) -> str:
     if not isinstance(value, str | int) or isinstance(value, bool):
         raise ValueError("a name is needed here. Write it as text")
     name = unicodedata.normalize("NFC", str(value)).strip()
-    if not 0 < len(name) <= MAX_NAME or any(unicodedata.category(char) in ("Cc", "Cs") for char in name):
+    if not 0 < len(name) <= MAX_NAME or any(map(is_unprintable, name)):
         raise ValueError(f"{name[:40]!r} cannot be a name. Use 1 to {MAX_NAME} printable characters")
     return name
 
@@ -33,8 +38,17 @@ def _listed(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _lower_case(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _named(value: object) -> object:
+    """A bare name is short for {name: ...}."""
+    return value if isinstance(value, dict) else {"name": value}
+
+
 T = TypeVar("T")
-Choice = Annotated[T, BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)]
+Choice = Annotated[T, BeforeValidator(_lower_case)]
 Name = Annotated[str, PlainValidator(clean_name)]
 Names = Annotated[list[Name], BeforeValidator(_listed)]
 Pair = Annotated[list[Name], Field(min_length=2, max_length=2)]
@@ -42,7 +56,9 @@ Rate = Annotated[float, PlainValidator(units.rate)]
 Seconds = Annotated[float, PlainValidator(units.seconds)]
 Amount = Annotated[Size, PlainValidator(units.size)]
 Number = Annotated[float, BeforeValidator(lambda value: units.number(str(value).strip()))]
-Place = tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)]]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=180)]
+Place = tuple[Latitude, Longitude]
 
 
 class Section(BaseModel):
@@ -56,15 +72,18 @@ class Section(BaseModel):
             return {}
         if not isinstance(data, dict):
             return data
-        known, found = [field.alias or name for name, field in cls.model_fields.items()], {}
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        found = {}
         for key, value in data.items():
             folded = str(key).strip().lower()
             if folded not in known or folded in found:
-                problem = f"unknown key {key!r}. {suggestion(folded, known)}"
                 if folded in found:
                     problem = f"duplicate key {key!r}. Remove one."
                 elif folded[:1].isdigit() and value is None:
+                    # YAML reads {rate: 1,5Mbps} as a rate of 1 and a key "5Mbps".
                     problem = f"stray {key!r}: inside braces a comma ends a value. Write decimals with a point."
+                else:
+                    problem = f"unknown key {key!r}. {suggestion(folded, known)}"
                 raise PydanticCustomError("key", "{problem}", {"problem": problem, "key": key})
             found[folded] = value
         return {key: value for key, value in found.items() if value is not None}
@@ -77,9 +96,7 @@ class RouterEntry(Section):
 
 class SystemEntry(Section):
     routers: Annotated[
-        list[
-            Annotated[RouterEntry, BeforeValidator(lambda value: value if isinstance(value, dict) else {"name": value})]
-        ],
+        list[Annotated[RouterEntry, BeforeValidator(_named)]],
         BeforeValidator(_listed),
         Field(min_length=1, max_length=MAX_ROUTERS_PER_AS),
     ] = []
@@ -199,12 +216,17 @@ def validate(model: type[Model], document: Document) -> Model:
     try:
         return model.model_validate(document.data)
     except ValidationError as error:
-        problems = [str(document.error(*_explain(detail))) for detail in error.errors()[:MAX_ERRORS_SHOWN]]
+        details = error.errors()[:MAX_ERRORS_SHOWN]
+        problems = [str(document.error(*_explain(detail))) for detail in details]
         raise InputError("\n".join(dict.fromkeys(problems))) from None
 
 
 def _explain(detail: Any) -> tuple[Location, str]:
-    location, kind, context = detail["loc"], detail["type"], detail.get("ctx", {})
+    """One of pydantic's errors, in the words of a scenario file."""
+    location = detail["loc"]
+    kind = detail["type"]
+    context = detail.get("ctx", {})
+    # The innermost key, since a position in a list would tell the user little.
     key = next((part for part in reversed(location) if isinstance(part, str)), "the file")
     if kind == "key":
         return (*location, str(context["key"])), detail["msg"]
@@ -217,4 +239,6 @@ def _explain(detail: Any) -> tuple[Location, str]:
     if kind in ("too_short", "too_long"):
         bound = f"at least {context['min_length']}" if kind == "too_short" else f"at most {context['max_length']}"
         return location, f"{key} must have {bound} entries. See docs/scenarios.md for the form and the limits."
-    return location, f"{key}: {detail['msg'].replace('Input', 'the value')}, not {str(detail['input'])[:40]!r}."
+    expected = detail["msg"].replace("Input", "the value")
+    given = str(detail["input"])[:40]
+    return location, f"{key}: {expected}, not {given!r}."

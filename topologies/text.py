@@ -19,6 +19,8 @@ ARCHIVES = {
     b"\xd0\xcf\x11\xe0": "an Office file",
     b"\x1f\x8b": "gzipped",
 }
+XML_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["']((?:iso-8859|windows|latin|cp)[\w-]*)""", re.IGNORECASE)
+SNIFFED_BYTES = 200
 
 
 def unreadable(path: Path, error: OSError) -> InputError:
@@ -30,14 +32,13 @@ def detect_encoding(start: bytes) -> str:
     for mark, encoding in MARKS:
         if start.startswith(mark):
             return encoding
-    even, odd = start[0:200:2], start[1:200:2]
+    # In UTF-16, every other byte of ASCII text is zero.
+    even, odd = start[0:SNIFFED_BYTES:2], start[1:SNIFFED_BYTES:2]
     if odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"
     if even.count(0) > len(even) / 2 > odd.count(0):
         return "utf-16-be"
-    if declared := re.match(
-        rb"""<\?xml[^>]*encoding=["']((?:iso-8859|windows|latin|cp)[\w-]*)""", start, re.IGNORECASE
-    ):
+    if declared := XML_ENCODING.match(start):
         return declared[1].decode()
     return "utf-8-sig"
 
@@ -54,20 +55,25 @@ def read_text(path: Path, limit: int) -> str:
     for magic, kind in ARCHIVES.items():
         if data.startswith(magic):
             raise InputError.at(path, None, f"it is {kind}, not text. Unpack it, or save it as text in UTF-8.")
-    encoding = detect_encoding(data)
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        raise InputError.at(
-            path,
-            data.count(b"\n", 0, error.start) + 1,
-            f"byte 0x{error.object[error.start]:02x} is not valid {encoding.removesuffix('-sig').upper()}: the file is"
-            " in a legacy encoding, cut short, or not text. Save it as UTF-8.",
-        ) from None
-    except LookupError:
-        raise InputError.at(path, 1, f"the encoding {encoding} is unknown. Save the file as UTF-8.") from None
     # Ctrl-Z is the end-of-file mark of old Windows tools.
-    text = re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    text = _decoded(path, data).lstrip("\ufeff").rstrip("\x1a")
+    text = re.sub(r"\r+\n|\r", "\n", text)
     if not text.strip():
         raise InputError.at(path, None, "the file is empty. Check that it was saved or downloaded in full.")
     return text
+
+
+def _decoded(path: Path, data: bytes) -> str:
+    encoding = detect_encoding(data)
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        byte = error.object[error.start]
+        problem = (
+            f"byte 0x{byte:02x} is not valid {encoding.removesuffix('-sig').upper()}: the file is"
+            " in a legacy encoding, cut short, or not text. Save it as UTF-8."
+        )
+        raise InputError.at(path, line, problem) from None
+    except LookupError:
+        raise InputError.at(path, 1, f"the encoding {encoding} is unknown. Save the file as UTF-8.") from None

@@ -16,11 +16,16 @@ from topologies.schema import TrafficEntry
 MAX_DEMANDS = 1_000_000
 SCALES = ("total", "per_router", "load")
 COMMON = {"protocol", "start", "stop", "streams"}
+# The models that centre on one AS, and the field that names it.
+FOCUS_FIELDS = {"skewed": "source", "flash-crowd": "to"}
 
 
 class TrafficBuilder:
     def __init__(self, network: Network, routes: Routes, names: Names, document: Document) -> None:
-        self.network, self.routes, self.names, self.document = network, routes, names, document
+        self.network = network
+        self.routes = routes
+        self.names = names
+        self.document = document
 
     def build(self, entries: list[TrafficEntry]) -> tuple[Demand, ...]:
         demands: list[Demand] = []
@@ -34,49 +39,68 @@ class TrafficBuilder:
         return tuple(demands)
 
     def demand(self, source: str, to: str, rate: float) -> Demand:
-        (system, routers), goal = self.names.entry(source), self.names.system(to)
-        if rate and system == goal:
+        system, routers = self.names.entry(source)
+        destination = self.names.system(to)
+        if rate and system == destination:
             raise ValueError(f"traffic from {source!r} to {to!r} never leaves its AS. Choose another destination")
-        if rate and self.routes.hops[system, goal] < 0:
+        if rate and self.routes.hops[system, destination] < 0:
             raise ValueError(
                 f"{to!r} is unreachable from {source!r}. Add a link, or relax the relations and deny lists"
             )
-        return Demand(system, routers, goal, rate)
+        return Demand(system, routers, destination, rate)
 
     def _demands(self, entry: TrafficEntry, index: int) -> list[Demand]:
         stop = math.inf if entry.stop is None else entry.stop
         if stop <= entry.start:
             raise ValueError("'stop' must be later than 'start'")
         if entry.model:
-            focus = {"skewed": "source", "flash-crowd": "to"}.get(entry.model)
-            _expect(entry, f"the {entry.model} model", {"model", *filter(None, [focus])}, {*SCALES, "largest"})
-            system = self.names.system(getattr(entry, focus)) if focus else None
-            demands = demands_of(model_shares(entry.model, self.network, self.routes, system), self.network)
+            demands = self._from_model(entry, entry.model)
         elif entry.matrix:
-            _expect(entry, "a matrix", {"matrix"}, {*SCALES, "largest", "unit"})
-            relative = any(getattr(entry, key) is not None for key in SCALES)
-            unit = entry.unit or ("bps" if relative else None)
-            demands = read_matrix(self.document.folder / entry.matrix.strip(), unit, self.demand)
+            demands = self._from_matrix(entry, entry.matrix)
         else:
-            _expect(entry, "a demand", {"source", "to", "rate"}, set())
-            with located(self.document, "traffic", index, "from"):
-                self.names.entry(str(entry.source))
-            with located(self.document, "traffic", index, "to"):
-                demands = [self.demand(str(entry.source), str(entry.to), entry.rate or 0.0)]
+            demands = [self._single_demand(entry, index)]
         demands = [demand for demand in demands if demand.rate > 0]
         if entry.largest:
             demands = sorted(demands, key=lambda demand: -demand.rate)[: entry.largest]
-        factor = self._factor(entry, demands)
+        factor = self._scale_factor(entry, demands)
+        if not factor:
+            return []
         return [
             replace(
-                d, rate=d.rate * factor, protocol=entry.protocol, start=entry.start, stop=stop, streams=entry.streams
+                demand,
+                rate=demand.rate * factor,
+                protocol=entry.protocol,
+                start=entry.start,
+                stop=stop,
+                streams=entry.streams,
             )
-            for d in demands
-            if factor
+            for demand in demands
         ]
 
-    def _factor(self, entry: TrafficEntry, demands: list[Demand]) -> float:
-        given = [key for key in SCALES if getattr(entry, key) is not None]
+    def _from_model(self, entry: TrafficEntry, model: str) -> list[Demand]:
+        focus_field = FOCUS_FIELDS.get(model)
+        required = {"model", focus_field} if focus_field else {"model"}
+        _check_keys(entry, f"the {model} model", required, optional={*SCALES, "largest"})
+        focus = self.names.system(getattr(entry, focus_field)) if focus_field else None
+        return demands_of(model_shares(model, self.network, self.routes, focus), self.network)
+
+    def _from_matrix(self, entry: TrafficEntry, file_name: str) -> list[Demand]:
+        _check_keys(entry, "a matrix", required={"matrix"}, optional={*SCALES, "largest", "unit"})
+        # In a matrix that is scaled afterwards only the proportions count, so any unit will do.
+        default_unit = "bps" if _scales_given(entry) else None
+        path = self.document.folder / file_name.strip()
+        return read_matrix(path, entry.unit or default_unit, self.demand)
+
+    def _single_demand(self, entry: TrafficEntry, index: int) -> Demand:
+        _check_keys(entry, "a demand", required={"source", "to", "rate"}, optional=set())
+        # The source is looked up alone first, so that a wrong one is blamed on its own line.
+        with located(self.document, "traffic", index, "from"):
+            self.names.entry(str(entry.source))
+        with located(self.document, "traffic", index, "to"):
+            return self.demand(str(entry.source), str(entry.to), entry.rate or 0.0)
+
+    def _scale_factor(self, entry: TrafficEntry, demands: list[Demand]) -> float:
+        given = _scales_given(entry)
         if len(given) > 1 or (entry.model and not given):
             raise ValueError("say how much traffic with exactly one of 'total', 'per_router' and 'load'")
         if not given:
@@ -85,12 +109,19 @@ class TrafficBuilder:
             raise ValueError("this gives no traffic that has a route. Check the links and the rates")
         if entry.load is not None:
             load = dvr_load(entering(demands, self.network), self.network, self.routes)
-            return entry.load / float((load / self.network.capacity).max())
-        total = entry.total if entry.total is not None else (entry.per_router or 0.0) * len(self.network.routers)
+            peak_utilisation = float((load / self.network.capacity).max())
+            return entry.load / peak_utilisation
+        total = entry.total
+        if total is None:
+            total = (entry.per_router or 0.0) * len(self.network.routers)
         return total / sum(demand.rate for demand in demands)
 
 
-def _expect(entry: TrafficEntry, kind: str, required: set[str], optional: set[str]) -> None:
+def _scales_given(entry: TrafficEntry) -> list[str]:
+    return [key for key in SCALES if getattr(entry, key) is not None]
+
+
+def _check_keys(entry: TrafficEntry, kind: str, required: set[str], optional: set[str]) -> None:
     def spelt(fields: set[str]) -> str:
         return ", ".join(repr("from" if field == "source" else field) for field in sorted(fields))
 

@@ -14,6 +14,7 @@ QUANTITY = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(\D*)")
 
 def number(text: str) -> float:
     """A number with a decimal point or a decimal comma."""
+    # 1,500 is 1500 in English, and 1.5 in much of Europe.
     if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):
         raise ValueError(f"{text!r} is ambiguous. Write {text.replace(',', '')} or {text.replace(',', '.')}")
     try:
@@ -29,10 +30,11 @@ def _split(value: object, example: str) -> tuple[float, str]:
     text = unicodedata.normalize("NFKC", str(value)).strip()
     if not (match := QUANTITY.fullmatch(text[:100])):
         raise ValueError(f"{text[:40]!r} is not a number with a unit. Write it like {example}")
-    amount = number(match[1])
-    if not match[2] and amount:
+    digits, unit = match.groups()
+    amount = number(digits)
+    if amount and not unit:  # Zero is the same in every unit.
         raise ValueError(f"{text!r} has no unit. Write it like {example}")
-    return amount, match[2]
+    return amount, unit
 
 
 def rate_unit(unit: str) -> float:
@@ -40,9 +42,8 @@ def rate_unit(unit: str) -> float:
     if match := re.fullmatch(r"([kKMGT]?)B/s", unit):
         return PREFIXES[match[1].lower()]
     if re.fullmatch(r"[kKMGT]?Bps", unit):
-        raise ValueError(
-            f"{unit!r} could mean bits or bytes. Write {unit[:-3]}bps for bits or {unit[:-3]}B/s for bytes"
-        )
+        prefix = unit.removesuffix("Bps")
+        raise ValueError(f"{unit!r} could mean bits or bytes. Write {prefix}bps for bits or {prefix}B/s for bytes")
     if match := re.fullmatch(r"([kmgt]?)(?:bps|b/s|bits?(?:/s|/sec)?)", unit.lower()):
         return PREFIXES[match[1]] / 8
     raise ValueError(f"{unit[:40]!r} is not a unit of rate. Use kbps, Mbps, Gbps or Tbps")
@@ -69,7 +70,8 @@ def size(value: object) -> Size:
     amount, unit = _split(value, "400ms or 500kB")
     if not unit or unit.lower() in SECONDS:
         return Size(seconds=seconds(value))
-    if unit.lower() not in BYTES or unit in ("Mb", "Gb", "Tb"):
+    means_bits = unit in ("Mb", "Gb", "Tb")
+    if unit.lower() not in BYTES or means_bits:
         raise ValueError(f"{unit[:40]!r} is not a unit of time or of bytes. Use ms, s, B, kB, MB or GB")
     return Size(bytes=amount * BYTES[unit.lower()])
 
