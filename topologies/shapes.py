@@ -13,13 +13,18 @@ from topologies.units import format_rate
 
 def _grid(size: int, seed: int) -> nx.Graph:
     width = math.ceil(math.sqrt(size))
-    return nx.convert_node_labels_to_integers(nx.grid_2d_graph(width, width), ordering="sorted").subgraph(range(size))
+    square = nx.convert_node_labels_to_integers(nx.grid_2d_graph(width, width), ordering="sorted")
+    return square.subgraph(range(size))
 
 
 def _two_tier(size: int, seed: int) -> nx.Graph:
-    chance, core = random.Random(seed), max(2, size // 5)
+    """A fully meshed core, and stubs that are each dual-homed to it."""
+    chance = random.Random(seed)
+    core = max(2, size // 5)
     graph = nx.complete_graph(core)
-    graph.add_edges_from((leaf, hub) for leaf in range(core, size) for hub in chance.sample(range(core), 2))
+    for stub in range(core, size):
+        for hub in chance.sample(range(core), 2):
+            graph.add_edge(stub, hub)
     return graph
 
 
@@ -41,16 +46,21 @@ def random_backbone(shape: str, size: int, seed: int, capacity: float) -> dict[s
     """
     chance = random.Random(f"{shape} {seed}")
     graph = nx.Graph(SHAPES[shape](size, seed))
+    # Some shapes can come out in pieces.
     parts = [sorted(part) for part in nx.connected_components(graph)]
-    graph.add_edges_from((chance.choice(a), chance.choice(b)) for a, b in pairwise(parts))
-    routers = {node: [f"r{node}-{index}" for index in range(chance.randint(1, 4))] for node in sorted(graph)}
-    links = [
-        {
-            "between": [chance.choice(routers[a]), chance.choice(routers[b])],
-            "capacity": [format_rate(capacity * chance.uniform(0.5, 1.5)) for _ in range(2)],
-        }
-        for a, b in sorted(graph.edges)
-        for _ in range(chance.choice((1, 1, 2, 3)))
-    ]
-    chance.shuffle(links)
-    return {"ases": {f"AS{node}": {"routers": own} for node, own in routers.items()}, "links": links}
+    for part, next_part in pairwise(parts):
+        graph.add_edge(chance.choice(part), chance.choice(next_part))
+
+    routers = {}
+    for node in sorted(graph):
+        routers[node] = [f"r{node}-{index}" for index in range(chance.randint(1, 4))]
+    links = []
+    for a, b in sorted(graph.edges):
+        parallel_links = chance.choice((1, 1, 2, 3))
+        for _ in range(parallel_links):
+            ends = [chance.choice(routers[a]), chance.choice(routers[b])]
+            each_way = [format_rate(capacity * chance.uniform(0.5, 1.5)) for _ in range(2)]
+            links.append({"between": ends, "capacity": each_way})
+    chance.shuffle(links)  # DVR breaks ties by the order of the links.
+    systems = {f"AS{node}": {"routers": own} for node, own in routers.items()}
+    return {"ases": systems, "links": links}
