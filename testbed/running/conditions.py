@@ -1,13 +1,14 @@
 """The traffic and the link failures in force at each moment, which are the same for every algorithm."""
 
 import math
-from bisect import bisect_right
+from bisect import bisect_right, insort
 from dataclasses import dataclass, replace
 
 from topologies.matrices import demands_of, model_shares
 from topologies.scenario import Demand, Event, Scenario
 
 EPSILON = 1e-9
+DAILY_LEVELS = 50  # The daily cycle's factor moves in steps of 2%.
 
 
 @dataclass(frozen=True)
@@ -21,12 +22,13 @@ class Conditions:
 
     def demands(self, scenario: Scenario) -> list[Demand]:
         active = [demand for demand in scenario.demands if demand.start <= self.phase < demand.stop]
-        if self.factor != 1:
-            active = [replace(demand, rate=demand.rate * self.factor) for demand in active if self.factor]
+        if self.factor == 0:
+            active = []
+        elif self.factor != 1:
+            active = [replace(demand, rate=demand.rate * self.factor) for demand in active]
         for goal, rate in self.crowds:
-            active += demands_of(
-                rate * model_shares("flash-crowd", scenario.network, scenario.routes, goal), scenario.network
-            )
+            shares = model_shares("flash-crowd", scenario.network, scenario.routes, goal)
+            active += demands_of(rate * shares, scenario.network)
         return active
 
 
@@ -36,14 +38,18 @@ class Timetable:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.events = list(scenario.events)
-        self._phases = sorted({0.0, math.inf} | {t for demand in scenario.demands for t in (demand.start, demand.stop)})
+        starts = {demand.start for demand in scenario.demands}
+        stops = {demand.stop for demand in scenario.demands}
+        self._phases = sorted({0.0, math.inf} | starts | stops)
 
     def add(self, event: Event) -> None:
-        self.events.insert(bisect_right(self.events, event.at, key=lambda other: other.at), event)
+        insort(self.events, event, key=lambda other: other.at)
 
     def conditions(self, time: float) -> Conditions:
         time += EPSILON
-        factor, crowds, down = 1.0, [], frozenset[int]()
+        factor = 1.0
+        crowds: list[tuple[int, float]] = []
+        down: frozenset[int] = frozenset()
         for event in self.events:
             if event.at > time:
                 break
@@ -51,21 +57,28 @@ class Timetable:
                 factor = event.value
             elif event.action == "flash-crowd" and time < event.at + event.lasting:
                 crowds += [(goal, event.value / len(event.systems)) for goal in event.systems]
-            elif event.action in ("cut", "restore"):
-                down = down.union(event.links) if event.action == "cut" else down.difference(event.links)
+            elif event.action == "cut":
+                down = down.union(event.links)
+            elif event.action == "restore":
+                down = down.difference(event.links)
         if daily := self.scenario.daily:
-            # In steps of one period and of 2%, as each step restarts the senders and needs an optimum of its own.
+            # In steps of time and of level, as each step restarts the senders and needs an optimum of its own.
             period = self.scenario.settings.period
-            factor *= round(50 * daily.factor((time // period + 0.5) * period)) / 50
-        return Conditions(self._phases[bisect_right(self._phases, time) - 1], factor, tuple(crowds), down)
+            mid_period = (time // period + 0.5) * period
+            factor *= round(DAILY_LEVELS * daily.factor(mid_period)) / DAILY_LEVELS
+        phase = self._phases[bisect_right(self._phases, time) - 1]
+        return Conditions(phase, factor, tuple(crowds), down)
 
     def next_change(self, time: float) -> float:
         time += EPSILON
-        times = [t for event in self.events for t in (event.at, event.at + event.lasting) if t > time]
+        next_phase = self._phases[bisect_right(self._phases, time)]
+        changes = [next_phase]
+        for event in self.events:
+            changes += [moment for moment in (event.at, event.at + event.lasting) if moment > time]
         if self.scenario.daily:
             period = self.scenario.settings.period
-            times.append((time // period + 1) * period)
-        return min([self._phases[bisect_right(self._phases, time)], *times])
+            changes.append((time // period + 1) * period)
+        return min(changes)
 
     def stretches(self, start: float, end: float) -> list[tuple[float, Conditions]]:
         """The length and the conditions of each unchanging stretch of time."""

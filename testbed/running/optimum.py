@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import linprog
-from scipy.sparse import csr_matrix, vstack
+from scipy.sparse import csr_matrix, hstack, vstack
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from bpr.arrays import Floats, Ints, add_up
+from bpr.arrays import Bools, Floats, Ints, add_up
 from bpr.network import Network
 from testbed.running.conditions import Conditions, Timetable
 from topologies.matrices import entering
@@ -15,7 +15,18 @@ from topologies.scenario import Scenario
 
 MAX_LP_VARIABLES = 60_000
 LP_SECONDS = 20.0
+
+# The search for the arc prices that give the lowest bound.
 BOUND_STEPS = 150
+FIRST_PRICE_STEP = 0.3
+PRICE_STEP_DECAY = 0.975
+OVERLOAD_SMOOTHING = 0.3
+PEAK_DECAY = 0.95
+
+# A sparse graph can take a length of 0 for a missing arc, so what is free costs a trifle...
+FREE_ARC_COST = 1e-9
+FREE_SINK_COST = 1e-12
+DELIVERY_WORTH = 1 + 1e-6  # ...which this makes up for, so that the bound still holds.
 
 
 @dataclass(frozen=True)
@@ -27,7 +38,7 @@ class FlowProblem:
     capacity: Floats
     demand: Floats
     """By node and commodity."""
-    sink: np.ndarray
+    sink: Bools
     """By node and commodity: whether the node is in the destination AS."""
 
     @classmethod
@@ -35,22 +46,26 @@ class FlowProblem:
         cls, network: Network, rates: Floats, down: frozenset[int] = frozenset(), merge: bool = True
     ) -> "FlowProblem":
         """`rates` is by router and destination AS. With `merge`, parallel links become one, for the same optimum."""
-        free = np.isinf(network.capacity)
-        meshed = np.flatnonzero(~np.isin(network.system_of, network.tail[network.peering_arcs :]))
-        firsts = np.array([own[0] for own in network.routers_of])[network.system_of[meshed]]
-        ends = np.r_[network.tail_router[free], meshed], np.r_[network.head_router[free], firsts]
-        nodes, node = connected_components(csr_matrix((np.ones(len(ends[0])), ends), (len(rates),) * 2), directed=False)
-        tail, head = node[network.tail_router].astype(np.intp), node[network.head_router].astype(np.intp)
-        kept = (tail != head) & ~np.isin(np.arange(len(tail)) // 2, list(down))
-        tail, head, capacity = tail[kept], head[kept], network.capacity[kept]
+        nodes, node_of = _join_routers(network)
+        tail, head = node_of[network.tail_router], node_of[network.head_router]
+        link_of_arc = np.arange(len(tail)) // 2
+        usable = (tail != head) & ~np.isin(link_of_arc, list(down))
+        tail, head, capacity = tail[usable], head[usable], network.capacity[usable]
         if merge:
-            pairs, pair_of = np.unique(tail * nodes + head, return_inverse=True)
-            tail, head, capacity = pairs // nodes, pairs % nodes, add_up(pair_of, capacity, len(pairs))
-        goals = np.flatnonzero(rates.any(axis=0))
-        demand, sink = np.zeros((nodes, len(goals))), np.zeros((nodes, len(goals)), dtype=bool)
-        np.add.at(demand, node, rates[:, goals])
-        sink[node] = network.system_of[:, None] == goals
+            pairs, pair_of_arc = np.unique(tail * nodes + head, return_inverse=True)
+            tail, head = np.divmod(pairs, nodes)
+            capacity = add_up(pair_of_arc, capacity, len(pairs))
+
+        destinations = np.flatnonzero(rates.any(axis=0))
+        demand = np.zeros((nodes, len(destinations)))
+        np.add.at(demand, node_of, rates[:, destinations])
+        sink = np.zeros(demand.shape, dtype=bool)
+        sink[node_of] = network.system_of[:, None] == destinations
         return cls(tail, head, capacity, demand, sink)
+
+    @property
+    def commodities(self) -> int:
+        return self.demand.shape[1]
 
     def solve(self, in_proportion: bool = False) -> float | None:
         """The greatest total rate, or None if HiGHS runs out of time.
@@ -59,35 +74,46 @@ class FlowProblem:
         """
         if not self.demand.any() or not len(self.capacity):
             return 0.0
-        unit, width = float(self.capacity.mean()), self.demand.shape[1]
-        arcs, goals = np.nonzero(~self.sink[self.tail])
-        sources, flows = np.flatnonzero(self.demand), np.arange(len(arcs))
+        unit = float(self.capacity.mean())  # The solver's tolerances suit numbers near 1.
+
+        # The first variables are the flows: one for each arc and each commodity that has yet to arrive.
+        flow_arc, flow_commodity = np.nonzero(~self.sink[self.tail])
+        flows = len(flow_arc)
+
+        # The others say how much traffic is admitted, and their sum is maximised.
+        sources = np.flatnonzero(self.demand)
         wanted = self.demand.ravel()[sources] / unit
-        admitted = len(arcs) + (np.zeros_like(sources) if in_proportion else np.arange(len(sources)))
-        size = int(admitted[-1]) + 1
-        balance = csr_matrix(
-            (
-                np.r_[np.ones(len(arcs)), -np.ones(len(arcs)), -wanted if in_proportion else -np.ones(len(sources))],
-                (
-                    np.r_[self.tail[arcs] * width + goals, self.head[arcs] * width + goals, sources],
-                    np.r_[flows, flows, admitted],
-                ),
-            ),
-            (self.demand.size, size),
-        )[~self.sink.ravel()]
-        shared = csr_matrix((np.ones(len(arcs)), (arcs, flows)), (len(self.capacity), size))
-        upper = np.full(size, np.inf)
-        upper[admitted] = np.inf if in_proportion else wanted
+        if in_proportion:  # One variable, the factor, multiplies every demand.
+            admission = csr_matrix((wanted, (sources, np.zeros_like(sources))), (self.demand.size, 1))
+            most_admitted = np.array([np.inf])
+        else:  # Each demand has a rate of its own.
+            admission = _incidence(sources, self.demand.size)
+            most_admitted = wanted
+        admissions = len(most_admitted)
+
+        # Flow is conserved, with a row for each node and commodity, except at the commodity's sinks.
+        leaving = _incidence(self.tail[flow_arc] * self.commodities + flow_commodity, self.demand.size)
+        arriving = _incidence(self.head[flow_arc] * self.commodities + flow_commodity, self.demand.size)
+        conservation = hstack([leaving - arriving, -admission], format="csr")[~self.sink.ravel()]
+
+        # The flows on an arc share its capacity.
+        arcs = len(self.capacity)
+        arc_load = hstack([_incidence(flow_arc, arcs), csr_matrix((arcs, admissions))], format="csr")
+
+        highest = np.concatenate([np.full(flows, np.inf), most_admitted])
         solution = linprog(
-            -(np.arange(size) >= len(arcs)).astype(float),
-            shared,
-            self.capacity / unit,
-            balance,
-            np.zeros(balance.shape[0]),
-            np.c_[np.zeros(size), upper],
+            c=-np.concatenate([np.zeros(flows), np.ones(admissions)]),  # linprog minimises.
+            A_ub=arc_load,
+            b_ub=self.capacity / unit,
+            A_eq=conservation,
+            b_eq=np.zeros(conservation.shape[0]),
+            bounds=np.column_stack([np.zeros_like(highest), highest]),
             options={"time_limit": LP_SECONDS},
         )
-        return -float(solution.fun) * (1 if in_proportion else unit) if solution.status == 0 else None
+        if not solution.success:
+            return None
+        admitted = -float(solution.fun)
+        return admitted if in_proportion else admitted * unit
 
     def upper_bound(self) -> float:
         """A bound from the LP's dual, for problems too large to solve.
@@ -95,31 +121,93 @@ class FlowProblem:
         For any link prices, no routing delivers more than the capacities' total price, plus each demand times
         what is left of 1 after paying for its cheapest path. The prices are improved by subgradient steps.
         """
-        nodes, width = self.demand.shape
-        sinks, goals = np.nonzero(self.sink)
-        order = np.argsort(self.tail * nodes + self.head)
-        keys = (self.tail * nodes + self.head)[order]
-        # Distances run backward from one extra node per commodity, which touches all of its sinks.
-        to_sinks = csr_matrix((np.full(len(sinks), 1e-12), (goals, sinks)), (width, nodes + width))
-        price, best = np.zeros(len(self.capacity)), float(self.demand.sum())
-        excess, scale = np.zeros((2, len(price)))
+        paths = _CheapestPaths(self)
+        best = float(self.demand.sum())
+        price = np.zeros(len(self.capacity))
+        overload = np.zeros_like(price)
+        peak_overload = np.zeros_like(price)
         for step in range(BOUND_STEPS):
-            graph = vstack([csr_matrix((price + 1e-9, (self.head, self.tail)), (nodes, nodes + width)), to_sinks])
-            cost, onward = dijkstra(graph, indices=nodes + np.arange(width), return_predecessors=True)
-            cost, onward = cost[:, :nodes].T, onward[:, :nodes].T
-            best = min(best, float(price @ self.capacity + (self.demand * np.maximum(1 + 1e-6 - cost, 0)).sum()))
-            here, goal = np.nonzero((self.demand > 0) & (cost < 1))
-            rate, load = self.demand[here, goal], np.zeros(len(price))
-            while (going := ~self.sink[here, goal]).any():
-                here, goal, rate = here[going], goal[going], rate[going]
-                following = onward[here, goal].astype(np.intp)
-                load += add_up(order[np.searchsorted(keys, here * nodes + following)], rate, len(load))
-                here = following
+            cost, next_node = paths.at(price)
+            profit = self.demand * np.maximum(DELIVERY_WORTH - cost, 0)
+            best = min(best, float(price @ self.capacity + profit.sum()))
+
+            load = paths.load(next_node, sending=(self.demand > 0) & (cost < 1))
             # Each step loads only one of several equal paths, so the prices follow the recent mean.
-            excess += 0.3 * (load / self.capacity - 1 - excess)
-            scale = np.maximum(0.95 * scale, abs(excess))
-            price = np.clip(price + 0.3 * 0.975**step * excess / np.maximum(scale, 1), 0, 1)
+            overload += OVERLOAD_SMOOTHING * (load / self.capacity - 1 - overload)
+            # Measured against its recent peak, even a huge overload moves a price by one step at most.
+            peak_overload = np.maximum(PEAK_DECAY * peak_overload, abs(overload))
+            step_size = FIRST_PRICE_STEP * PRICE_STEP_DECAY**step
+            price = np.clip(price + step_size * overload / np.maximum(peak_overload, 1), 0, 1)
         return best
+
+
+def _join_routers(network: Network) -> tuple[int, Ints]:
+    """The number of nodes, and each router's node, once routers with no bottleneck between them are one."""
+    uncapped = np.isinf(network.capacity)
+
+    # An AS that lists no inner links is an uncapped full mesh. A star on its first router joins as much.
+    with_inner_links = network.tail[network.peering_arcs :]
+    meshed = np.flatnonzero(~np.isin(network.system_of, with_inner_links))
+    first_router = np.array([routers[0] for routers in network.routers_of])
+    star_centre = first_router[network.system_of[meshed]]
+
+    tails = np.concatenate([network.tail_router[uncapped], meshed])
+    heads = np.concatenate([network.head_router[uncapped], star_centre])
+    routers = len(network.routers)
+    joined = csr_matrix((np.ones(len(tails)), (tails, heads)), (routers, routers))
+    nodes, node_of = connected_components(joined, directed=False)
+    return nodes, node_of.astype(np.intp)
+
+
+def _incidence(row_of_column: Ints, rows: int) -> csr_matrix:
+    """A matrix with a single 1 in each column."""
+    columns = len(row_of_column)
+    return csr_matrix((np.ones(columns), (row_of_column, np.arange(columns))), (rows, columns))
+
+
+class _CheapestPaths:
+    """Routes each demand of a problem over its cheapest path, whatever the capacities."""
+
+    def __init__(self, problem: FlowProblem) -> None:
+        self.problem = problem
+        self.nodes = len(problem.demand)
+
+        # Distances run backward from one extra node per commodity, its root, which touches all of its sinks.
+        self._roots = self.nodes + np.arange(problem.commodities)
+        self._size = self.nodes + problem.commodities
+        sinks, commodities = np.nonzero(problem.sink)
+        costs = np.full(len(sinks), FREE_SINK_COST)
+        self._root_arcs = csr_matrix((costs, (commodities, sinks)), (problem.commodities, self._size))
+
+        # An arc is looked up by its two ends, packed into one key.
+        keys = problem.tail * self.nodes + problem.head
+        self._arcs_by_key = np.argsort(keys)
+        self._sorted_keys = keys[self._arcs_by_key]
+
+    def at(self, price: Floats) -> tuple[Floats, Ints]:
+        """By node and commodity: the cost of the cheapest path at these prices, and the next node on it."""
+        backward = (self.problem.head, self.problem.tail)
+        arcs = csr_matrix((price + FREE_ARC_COST, backward), (self.nodes, self._size))
+        graph = vstack([arcs, self._root_arcs])
+        cost, next_node = dijkstra(graph, indices=self._roots, return_predecessors=True)
+        return cost[:, : self.nodes].T, next_node[:, : self.nodes].T
+
+    def load(self, next_node: Ints, sending: Bools) -> Floats:
+        """By arc, from the demands flagged in `sending`. They all advance together, a hop at a time."""
+        here, commodity = np.nonzero(sending)
+        rate = self.problem.demand[here, commodity]
+        load = np.zeros(len(self.problem.capacity))
+        while True:
+            under_way = ~self.problem.sink[here, commodity]
+            if not under_way.any():
+                return load
+            here, commodity, rate = here[under_way], commodity[under_way], rate[under_way]
+            there = next_node[here, commodity].astype(np.intp)
+            load += add_up(self._arcs_between(here, there), rate, len(load))
+            here = there
+
+    def _arcs_between(self, tails: Ints, heads: Ints) -> Ints:
+        return self._arcs_by_key[np.searchsorted(self._sorted_keys, tails * self.nodes + heads)]
 
 
 class Optimum:
@@ -133,14 +221,20 @@ class Optimum:
 
     def under(self, conditions: Conditions) -> float:
         if conditions not in self._known:
-            network = self.scenario.network
-            problem = FlowProblem.of(network, entering(conditions.demands(self.scenario), network), conditions.down)
-            small = len(problem.capacity) * problem.demand.shape[1] <= MAX_LP_VARIABLES
-            solved = problem.solve() if small else None
-            self.exact &= solved is not None
-            self._known[conditions] = problem.upper_bound() if solved is None else solved
+            self._known[conditions] = self._solve(conditions)
         return self._known[conditions]
 
     def mean(self, start: float, end: float) -> float:
         stretches = Timetable(self.scenario).stretches(start, end)
         return sum(length * self.under(conditions) for length, conditions in stretches) / (end - start)
+
+    def _solve(self, conditions: Conditions) -> float:
+        network = self.scenario.network
+        rates = entering(conditions.demands(self.scenario), network)
+        problem = FlowProblem.of(network, rates, conditions.down)
+        if len(problem.capacity) * problem.commodities <= MAX_LP_VARIABLES:
+            optimum = problem.solve()
+            if optimum is not None:
+                return optimum
+        self.exact = False
+        return problem.upper_bound()

@@ -13,6 +13,7 @@ MAX_LINK_SHORTFALL = 0.1
 MAX_LATE = 0.25
 SLACK_ROUNDS = 2  # A restart of the controller, or a change of DVR, makes one round's reports stale.
 SLACK_PACKETS = 10  # Counters are not all read at the same instant.
+SLACK_BYTES = SLACK_PACKETS * FRAME_BYTES
 
 
 @dataclass
@@ -33,38 +34,49 @@ class Validity:
         """While a scripted fault swallows packets, their loss says nothing about the machine."""
         self.wanted += after.udp_wanted - before.udp_wanted
         self.sent += after.udp_sent - before.udp_sent
-        if not faulty and after.packets:
-            busy = np.minimum(before.queued, after.queued) > np.maximum(network.buffer / 2, FRAME_BYTES)
-            self.link_capacity += float(network.capacity[busy] @ (after.read_at - before.read_at)[busy])
-            self.link_sent += float((after.carried - before.carried)[busy].sum())
-            self.reports += after.reports - before.reports
-            self.late_reports += after.late_reports - before.late_reports
-            self.systems = len(network.systems)
-            self.packets += after.packets - before.packets
-            self.stray += after.stray_packets - before.stray_packets
+        if faulty or not after.packets:
+            return
+        # A queue that was over half full at both readings should have kept its link busy in between.
+        standing_queue = np.minimum(before.queued, after.queued)
+        busy = standing_queue > np.maximum(network.buffer / 2, FRAME_BYTES)
+        seconds = after.read_at - before.read_at
+        self.link_capacity += float(network.capacity[busy] @ seconds[busy])
+        self.link_sent += float((after.carried - before.carried)[busy].sum())
+        self.reports += after.reports - before.reports
+        self.late_reports += after.late_reports - before.late_reports
+        self.systems = len(network.systems)
+        self.packets += after.packets - before.packets
+        self.stray += after.stray_packets - before.stray_packets
 
     def problems(self) -> list[str]:
         return self._forwarding_problems() + self._control_problems()
 
     def _control_problems(self) -> list[str]:
-        late, total = self.late_reports, self.late_reports + self.reports
-        if late > max(MAX_LATE * total, SLACK_ROUNDS * self.systems):
-            return [f"{late / total:.0%} of the reports reached the controller too late"]
+        total = self.late_reports + self.reports
+        if self.late_reports > max(MAX_LATE * total, SLACK_ROUNDS * self.systems):
+            return [f"{self.late_reports / total:.0%} of the reports reached the controller too late"]
         return []
 
     def _forwarding_problems(self) -> list[str]:
         found = []
-        if self.wanted - self.sent > MAX_SHORTFALL * self.wanted + SLACK_PACKETS * FRAME_BYTES:
+        if self.wanted - self.sent > MAX_SHORTFALL * self.wanted + SLACK_BYTES:
             found.append(f"the senders reached only {self.sent / self.wanted:.0%} of their rate")
         if self.stray > MAX_STRAY * self.packets + SLACK_PACKETS:
-            found.append(f"{self.stray / max(1, self.packets):.1%} of the packets were lost outside the links' queues")
-        if self.link_capacity - self.link_sent > MAX_LINK_SHORTFALL * self.link_capacity + SLACK_PACKETS * FRAME_BYTES:
+            found.append(f"{self._stray_share():.1%} of the packets were lost outside the links' queues")
+        if self.link_capacity - self.link_sent > MAX_LINK_SHORTFALL * self.link_capacity + SLACK_BYTES:
             found.append(f"links with a queue reached only {self.link_sent / self.link_capacity:.0%} of their capacity")
         return found
 
+    def _stray_share(self) -> float:
+        return self.stray / max(1, self.packets)
+
     def advice(self, scale: float, period: float) -> str:
         """Options with which the machine should cope: half of the traffic that it managed, or twice the time."""
-        managed = min(1.0, self.sent / self.wanted if self.wanted else 1) * (1 - self.stray / max(1, self.packets))
-        options = [f"--scale {scale * max(managed, 0.01) / 2:.1g}"] if self._forwarding_problems() else []
-        options += [f"--period {2 * period:g}s"] if self._control_problems() else []
+        options = []
+        if self._forwarding_problems():
+            sent_share = min(1.0, self.sent / self.wanted) if self.wanted else 1.0
+            managed = sent_share * (1 - self._stray_share())
+            options.append(f"--scale {scale * max(managed, 0.01) / 2:.1g}")
+        if self._control_problems():
+            options.append(f"--period {2 * period:g}s")
         return f"Run it with {' '.join(options)}, or stop other work on the machine."
