@@ -3,6 +3,13 @@
 Fluid sits in *cells*: a row for each queue, and a column for each target. A peering arc has one row. A capped
 inner arc has one for each exit that it leads to, as the exit is fixed where the traffic enters the AS. Fluid
 that leaves a cell moves to a *slot*: another cell, a *hub* that shares it out by a rule's weights, or an end.
+
+Slots are numbered in one range, so that one `add_up` moves all the fluid:
+
+    from 0              the cells, row by row: peering arcs first, then the rows of capped inner arcs
+    from `cells`        the hubs, each with a slot for each target
+    from `delivered`    one slot for each destination AS
+    `lost`, `expired`   what had no way on, and what crossed a forwarding loop
 """
 
 import numpy as np
@@ -13,81 +20,131 @@ from bpr.network import Network
 from bpr.prefixes import Prefixes
 from ncs_agents.inside import capped_inner_arcs
 
+SURVIVAL_TOLERANCE = 1e-4
+
 
 class Forwarding:
     def __init__(self, network: Network, prefixes: Prefixes) -> None:
-        self.network, self.origin, self.width = network, prefixes.origin, len(prefixes)
-        self.arcs, systems = network.peering_arcs, len(network.systems)
-        self._row_arc, self._row_after = list(range(self.arcs)), list[int]()
-        self._rows: dict[tuple[int, int], int] = {}
-        self._hub_of = network.system_of.copy()
-        spokes: list[tuple[int, int, int]] = []
-        hubs = systems
-        # Where the inside can congest, the router of entry matters, so each router is a hub of its own.
-        for system in (system for system in range(systems) if capped_inner_arcs(network, system)):
-            inside = interior(network, system)
-            for router in inside.routers.tolist():
-                self._hub_of[router], hubs = hubs, hubs + 1
-                for exit_ in network.exits_of[system].tolist():
-                    spokes.append(
-                        (router, exit_, self._first_row(inside.path(router, network.tail_router[exit_]), exit_))
-                    )
-        self._spoke_router, self._spoke_exit, self._spoke_row = np.array(spokes, dtype=np.intp).reshape(-1, 3).T
-        self.row_arc = np.array(self._row_arc, dtype=np.intp)
+        self.network = network
+        self.origin = prefixes.origin
+        self.width = len(prefixes)
+        self.arcs = network.peering_arcs
+        self._targets = np.arange(self.width)
+
+        self._inner_rows: dict[tuple[int, int], int] = {}
+        """The row of each capped inner arc and exit that it leads to."""
+        self._row_after: list[int] = []
+        """For each of those rows, the next on the way to its exit."""
+        hubs, hub_of_router = self._lay_out_interiors()
+        inner_arcs = [arc for arc, _ in self._inner_rows]
+        self.row_arc = np.array([*range(self.arcs), *inner_arcs], dtype=np.intp)
+
         self.cells = len(self.row_arc) * self.width
         self.delivered = self.cells + hubs * self.width
-        """The first of one slot per destination AS."""
-        self.lost, self.expired, self.slots = range(self.delivered + systems, self.delivered + systems + 3)
-        columns = np.arange(self.width)
-        self._hub_slot = self.cells + self._hub_of[:, None] * self.width + columns
-        self.onward = np.zeros((len(self.row_arc), self.width), dtype=np.intp)
-        self.onward[self.arcs :] = np.array(self._row_after, dtype=np.intp)[:, None] * self.width + columns
-        self.entry = self._dvr_slot = self._hub_slot
-        self._share_hub = self._share_cell = np.zeros(0, dtype=np.intp)
-        self._share = np.zeros(0)
-        """The rules' weights, each from the slot of a hub to a cell."""
+        self.lost = self.delivered + len(network.systems)
+        self.expired = self.lost + 1
+        self.slots = self.expired + 1
 
-    def _first_row(self, path: list[int], exit_: int) -> int:
+        self._hub_slot = self._hub(hub_of_router[:, None], self._targets)
+        self._dvr_slot = self._hub_slot  # Until `set_dvr`.
+        self.entry = self._hub_slot
+        """By router and target: the slot for fluid that enters the AS there."""
+        self.onward = np.zeros((len(self.row_arc), self.width), dtype=np.intp)
+        """By row and target: the slot for fluid that leaves the cell."""
+        row_after = np.array(self._row_after, dtype=np.intp)
+        self.onward[self.arcs :] = self._cell(row_after[:, None], self._targets)
+
+        # The rules' weights, each from the slot of a hub to a cell.
+        self._share_hub = np.zeros(0, dtype=np.intp)
+        self._share_cell = np.zeros(0, dtype=np.intp)
+        self._share = np.zeros(0)
+
+    def _cell(self, row: Ints, target: Ints) -> Ints:
+        return row * self.width + target
+
+    def _hub(self, hub: Ints, target: Ints) -> Ints:
+        return self.cells + hub * self.width + target
+
+    def _lay_out_interiors(self) -> tuple[int, Ints]:
+        """Returns the number of hubs, and each router's hub.
+
+        Hub i is AS i. Where the inside can congest, the router of entry matters, so each router is a hub of its
+        own, with a *spoke* for each exit: the first row on the way there.
+        """
+        network = self.network
+        hubs = len(network.systems)
+        hub_of_router = network.system_of.copy()
+        spokes: list[tuple[int, int, int]] = []
+        for system, exits in enumerate(network.exits_of):
+            if not capped_inner_arcs(network, system):
+                continue
+            inside = interior(network, system)
+            for router in inside.routers.tolist():
+                hub_of_router[router] = hubs
+                hubs += 1
+                for exit_ in exits.tolist():
+                    path = inside.path(router, network.tail_router[exit_])
+                    spokes.append((router, exit_, self._add_rows(path, exit_)))
+        table = np.array(spokes, dtype=np.intp).reshape(-1, 3)
+        self._spoke_router, self._spoke_exit, self._spoke_row = table.T
+        return hubs, hub_of_router
+
+    def _add_rows(self, path: list[int], exit_: int) -> int:
+        """Chain a row for each capped arc of an inner path to the exit's own row. Returns the first."""
         row = exit_
         for arc in reversed(path):
             if np.isfinite(self.network.capacity[arc]):
-                if (arc, exit_) not in self._rows:
-                    self._rows[arc, exit_] = len(self._row_arc)
-                    self._row_arc.append(arc)
+                if (arc, exit_) not in self._inner_rows:
+                    self._inner_rows[arc, exit_] = self.arcs + len(self._inner_rows)
                     self._row_after.append(row)
-                row = self._rows[arc, exit_]
+                row = self._inner_rows[arc, exit_]
         return row
 
     def set_dvr(self, exit_: Ints) -> None:
-        """`exit_` is the peering arc by router and destination AS."""
-        rows = exit_.copy()
+        """`exit_` is the peering arc by router and destination AS, or negative where there is no route."""
+        first_row = exit_.copy()
         for router, arc, row in zip(self._spoke_router, self._spoke_exit, self._spoke_row, strict=True):
-            rows[router, exit_[router] == arc] = row
-        rows = rows[:, self.origin]
-        slots = np.where(rows >= 0, rows * self.width + np.arange(self.width), self.lost)
-        self._dvr_slot = np.where(self.network.system_of[:, None] == self.origin, self.delivered + self.origin, slots)
-        self._fed = np.arange(self.slots) >= self.arcs * self.width
-        """The cells that can be fed without a rule."""
+            first_row[router, exit_[router] == arc] = row
+        first_row = first_row[:, self.origin]  # A sub-prefix takes the route to its AS.
+        routed = np.where(first_row >= 0, self._cell(first_row, self._targets), self.lost)
+        at_destination = self.network.system_of[:, None] == self.origin
+        self._dvr_slot = np.where(at_destination, self.delivered + self.origin, routed)
+
+        self._fed = np.zeros(self.slots, dtype=bool)
+        """The slots that can be fed without a rule."""
+        self._fed[self.arcs * self.width :] = True  # All but the peering arcs' cells.
         self._fed[self._dvr_slot] = True
         self._fed[self.onward[self.arcs :]] = True
 
     def set_rules(self, weights: Floats, ruled: Bools, dark: Bools, looping: Bools | None) -> None:
         """`weights` and `looping` are by arc and target, `ruled` by AS and target, and `dark` flags dead ASes."""
+        self._set_shares(weights)
         system_of = self.network.system_of
-        cells = np.flatnonzero(weights > 0)
-        arcs, columns = np.divmod(cells, self.width)
-        hubs, shares = self.cells + self.network.tail[arcs] * self.width + columns, weights.take(cells)
-        if len(self._spoke_row):
-            spokes, columns = np.nonzero(weights[self._spoke_exit])
-            hubs = np.r_[hubs, self._hub_slot[self._spoke_router[spokes], columns]]
-            cells = np.r_[cells, self._spoke_row[spokes] * self.width + columns]
-            shares = np.r_[shares, weights[self._spoke_exit[spokes], columns]]
-        self._share_hub, self._share_cell, self._share = hubs, cells, shares
         self.entry = np.where(ruled.take(system_of, axis=0), self._hub_slot, self._dvr_slot)
         self.entry[dark[system_of]] = self.lost
-        self.onward[: self.arcs] = self.entry.take(self.network.head_router[: self.arcs], axis=0)
+        # What leaves a peering arc enters the next AS.
+        far_router = self.network.head_router[: self.arcs]
+        self.onward[: self.arcs] = self.entry.take(far_router, axis=0)
         if looping is not None:
             self.onward[: self.arcs][looping] = self.expired
+
+    def _set_shares(self, weights: Floats) -> None:
+        # An AS's hub feeds its exits directly. `weights` is laid out as their cells are.
+        cells = np.flatnonzero(weights > 0)
+        arcs, targets = np.divmod(cells, self.width)
+        hubs = self._hub(self.network.tail[arcs], targets)
+        shares = weights.take(cells)
+
+        # A router's hub feeds its spokes, with the same weights.
+        if len(self._spoke_row):
+            spokes, targets = np.nonzero(weights[self._spoke_exit])
+            hubs = np.concatenate([hubs, self._hub_slot[self._spoke_router[spokes], targets]])
+            cells = np.concatenate([cells, self._cell(self._spoke_row[spokes], targets)])
+            shares = np.concatenate([shares, weights[self._spoke_exit[spokes], targets]])
+
+        self._share_hub = hubs
+        self._share_cell = cells
+        self._share = shares
 
     def into_cells(self, slots: Floats) -> Floats:
         """What reaches each cell, given the amount in each slot. The result is a view of `slots`."""
@@ -96,15 +153,25 @@ class Forwarding:
 
     def survival(self, passing: Floats) -> Floats:
         """The share of what leaves each cell that is delivered, if each row lets through the share `passing`."""
-        slots, fed = np.zeros(self.slots), self._fed[: self.cells].copy()
-        slots[self.delivered : self.lost], fed[self._share_cell] = 1, True
-        (cells,), hubs = fed.nonzero(), self._share_hub - self.cells
-        onward, passing, surviving = self.onward.take(cells), passing[cells // self.width], np.zeros(len(cells))
+        # Most cells never see any fluid, and are left out for speed.
+        fed = self._fed[: self.cells].copy()
+        fed[self._share_cell] = True
+        (cells,) = fed.nonzero()
+        onward = self.onward.take(cells)
+        cell_passing = passing[cells // self.width]
+        hub_slots = self.delivered - self.cells
+        share_hub = self._share_hub - self.cells
+
+        # Work back from the destinations, one link further in each round.
+        by_slot = np.zeros(self.slots)
+        by_slot[self.delivered : self.lost] = 1
+        by_cell = np.zeros(len(cells))
         for _ in range(len(self.network.routers)):
-            before, surviving = surviving, slots[onward] * passing
-            if (surviving - before).max(initial=0) < 1e-4:
+            previous = by_cell
+            by_cell = by_slot[onward] * cell_passing
+            if (by_cell - previous).max(initial=0) < SURVIVAL_TOLERANCE:
                 break
-            slots[cells] = surviving
-            shared = self._share * slots[self._share_cell]
-            slots[self.cells : self.delivered] = add_up(hubs, shared, self.delivered - self.cells)
-        return slots[self.onward]
+            by_slot[cells] = by_cell
+            weighted = self._share * by_slot[self._share_cell]
+            by_slot[self.cells : self.delivered] = add_up(share_hub, weighted, hub_slots)
+        return by_slot[self.onward]
