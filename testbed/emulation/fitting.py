@@ -11,14 +11,22 @@ from testbed.running.conditions import Timetable
 from topologies.errors import InputError
 from topologies.scenario import Scenario
 
-FEW_ROUTERS, FEW_SYSTEMS = 50, 10
-SMALL_RATE_PER_CORE, LARGE_RATE_PER_CORE = 50e6 / 8, 15e6 / 8
+FEW_ROUTERS = 50
+FEW_SYSTEMS = 10
+SMALL_RATE_PER_CORE = 50e6 / 8
+LARGE_RATE_PER_CORE = 15e6 / 8
 """What a userspace OVS forwards without loss, with room for the apps. Its cost grows with the number of ports."""
 MAX_CORES = 4  # One AS's OVS uses one core, so more help little.
 REFERENCE_SECONDS = 0.03  # Three times what the loop in `_slowness` takes on an ordinary machine.
 REPORT_SECONDS = 0.06  # Of one core, for an NCS to read its queues and report, with room to spare.
 LATEST_GATHER = 0.6  # The rest of the period is for fetching and installing the proposals.
-MAX_SYSTEMS, MAX_ROUTERS, MAX_ROUTERS_PER_AS, MAX_TARGETS, MAX_TCP_SENDERS = 120, 1000, 100, 1000, 100
+PEAK_SEARCH_SECONDS = 86_400  # A run may be endless, so only its first day is searched for the peak.
+
+MAX_SYSTEMS = 120
+MAX_ROUTERS = 1000
+MAX_ROUTERS_PER_AS = 100
+MAX_TARGETS = 1000
+MAX_TCP_SENDERS = 100
 
 
 def _slowness() -> float:
@@ -37,23 +45,44 @@ def _slowness() -> float:
 
 def fitted(scenario: Scenario, scale: float | None = None) -> Scenario:
     """The scenario at `scale` or one that fits, with the decision late enough in each period for the reports."""
+    slowness = _slowness()
     settings = scenario.settings
-    needed = REPORT_SECONDS * _slowness() * len(scenario.network.systems) / len(os.sched_getaffinity(0))
-    gather = max(settings.gather, min(round(needed / settings.period, 2), LATEST_GATHER))
-    return replace(scenario, settings=replace(settings, gather=gather)).scaled(scale or fitting_scale(scenario))
+    reporting_seconds = REPORT_SECONDS * slowness * len(scenario.network.systems) / _cores()
+    needed_gather = min(round(reporting_seconds / settings.period, 2), LATEST_GATHER)
+    settings = replace(settings, gather=max(settings.gather, needed_gather))
+    return replace(scenario, settings=settings).scaled(scale or _scale_at(scenario, slowness))
 
 
 def fitting_scale(scenario: Scenario) -> float:
     """The factor for all capacities, buffers and rates: 1, or a smaller round number."""
-    stretches = Timetable(scenario).stretches(0, min(scenario.duration, 86_400))
-    peak = max(sum(demand.rate for demand in c.demands(scenario)) for c in {conditions for _, conditions in stretches})
-    small = len(scenario.network.routers) <= FEW_ROUTERS and len(scenario.network.systems) <= FEW_SYSTEMS
+    return _scale_at(scenario, _slowness())
+
+
+def _scale_at(scenario: Scenario, slowness: float) -> float:
+    network = scenario.network
+    small = len(network.routers) <= FEW_ROUTERS and len(network.systems) <= FEW_SYSTEMS
     per_core = SMALL_RATE_PER_CORE if small else LARGE_RATE_PER_CORE
-    budget = per_core * min(len(os.sched_getaffinity(0)), MAX_CORES) / _slowness()
-    if peak <= budget:
-        return 1.0
-    exponent = math.floor(math.log10(budget / peak))
-    return float(f"{math.floor(budget / peak / 10**exponent)}e{exponent}")
+    budget = per_core * min(_cores(), MAX_CORES) / slowness
+    peak = _peak_rate(scenario)
+    return 1.0 if peak <= budget else _round_down_to_one_digit(budget / peak)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0))
+
+
+def _peak_rate(scenario: Scenario) -> float:
+    stretches = Timetable(scenario).stretches(0, min(scenario.duration, PEAK_SEARCH_SECONDS))
+    totals = []
+    for conditions in {conditions for _, conditions in stretches}:
+        totals.append(sum(demand.rate for demand in conditions.demands(scenario)))
+    return max(totals)
+
+
+def _round_down_to_one_digit(value: float) -> float:
+    exponent = math.floor(math.log10(value))
+    digit = math.floor(value / 10**exponent)
+    return float(f"{digit}e{exponent}")  # By way of text, as 3 * 0.1 is not 0.3.
 
 
 def require_emulable(scenario: Scenario) -> None:
