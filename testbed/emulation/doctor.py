@@ -15,10 +15,8 @@ USE_THE_VM = "Use the Vagrant VM, whose kernel has it."
 
 def findings() -> Iterator[tuple[str, str]]:
     """Each is "ok", "note" or "MISSING", with a sentence."""
-    yield (
-        "ok",
-        f"Python {platform.python_version()} on {platform.system()} {platform.release()}, {os.cpu_count()} cores",
-    )
+    machine = f"{platform.system()} {platform.release()}, {os.cpu_count()} cores"
+    yield "ok", f"Python {platform.python_version()} on {machine}"
     usable = True
     try:
         yield "ok", f"OpenFlow framework: {openflow_framework()}"
@@ -26,13 +24,20 @@ def findings() -> Iterator[tuple[str, str]]:
         usable = False
         yield "MISSING", f"{error}."
     if missing := missing_programs():
+        usable = False
         yield "MISSING", f"{', '.join(missing)}. Run `./lab setup`, or: {install_command(missing)}"
     else:
         yield "ok", f"programs: {', '.join(PACKAGES)}"
-    root = can_be_root()
-    yield ("ok", "root, directly or through sudo") if root else ("MISSING", "root. Run as root, or set up sudo.")
-    if missing or not root or not usable:
-        return
+    if can_be_root():
+        yield "ok", "root, directly or through sudo"
+    else:
+        usable = False
+        yield "MISSING", "root. Run as root, or set up sudo."
+    if usable:
+        yield from _kernel_findings()
+
+
+def _kernel_findings() -> Iterator[tuple[str, str]]:
     try:
         with Lab(probe_kernel) as lab:
             kernel = dict(lab.messages())["kernel"]
@@ -46,4 +51,7 @@ def findings() -> Iterator[tuple[str, str]]:
         yield "ok", "Open vSwitch's kernel datapath"
     else:
         yield "note", f"no openvswitch module, so the slower userspace datapath is used. {USE_THE_VM}"
-    yield ("ok", "netem, for link delay") if kernel["netem"] else ("note", f"no netem, so no link delay. {USE_THE_VM}")
+    if kernel["netem"]:
+        yield "ok", "netem, for link delay"
+    else:
+        yield "note", f"no netem, so no link delay. {USE_THE_VM}"

@@ -24,7 +24,9 @@ from testbed.running.engine import Routing
 class Fabric:
     def __init__(self, layout: Layout, kernel: Kernel, logs: Logs) -> None:
         """Makes the namespaces and cables, so that the apps can start while `start` does the rest."""
-        self.layout, self.kernel, self.network = layout, kernel, layout.network
+        self.layout = layout
+        self.kernel = kernel
+        self.network = layout.network
         self.net = net = Backbone()
         self.systems = range(len(self.network.systems))
         self.spaces = [PlainHost(f"{name}_ovs") for name in layout.system_names]
@@ -45,6 +47,7 @@ class Fabric:
             for index, (name, router) in enumerate(zip(layout.bridges, self.network.routers, strict=True))
         ]
         self._add_links()
+        self._cable_hosts()
         net.build()
         self._add_management_network()
         self._routes: dict[int, static_flows.Routes] = {}
@@ -60,16 +63,20 @@ class Fabric:
         for a, b in layout.mesh:
             ends = routers[a], routers[b], layout.port_toward(a, b), layout.port_toward(b, a)
             self.net.addLink(*ends, Patch, intfName1=f"in-{a}-{b}", intfName2=f"in-{b}-{a}")
+
+    def _cable_hosts(self) -> None:
+        layout = self.layout
         for system in self.systems:
-            cables = [(self.senders[system], r, SENDER_PORT) for r in self.network.routers_of[system].tolist()]
-            cables += [(self.receivers[system], r, RECEIVER_PORT) for r in layout.receiving_routers(system)]
-            for host, router, port in cables:
-                position = layout.position(router)
-                names = {"intfName1": f"eth{position}", "intfName2": host_interface(router, port)}
-                cable = self.net.addLink(host, routers[router], position, port, addr1=UNTAGGED, **names)
-                cable.intf1.ip = (
-                    layout.sender_address(router) if port == SENDER_PORT else layout.receiver_address(system)
-                )
+            for router in self.network.routers_of[system].tolist():
+                self._cable(self.senders[system], layout.sender_address(router), router, SENDER_PORT)
+            for router in layout.receiving_routers(system):
+                self._cable(self.receivers[system], layout.receiver_address(system), router, RECEIVER_PORT)
+
+    def _cable(self, host: PlainHost, address: str, router: int, port: int) -> None:
+        position = self.layout.position(router)
+        names = {"intfName1": f"eth{position}", "intfName2": host_interface(router, port)}
+        cable = self.net.addLink(host, self.routers[router], position, port, addr1=UNTAGGED, **names)
+        cable.intf1.ip = address
 
     def _add_management_network(self) -> None:
         """Out of band, so that control messages never wait in the links' queues. It does not forward."""
@@ -101,22 +108,36 @@ class Fabric:
 
     def reroute(self, routing: Routing) -> None:
         """Withdraw everywhere before adding anywhere: a mixture of old and new routes could loop."""
-        old, new = self._routes, {router: static_flows.route_flows(routing, router) for router in self._routes}
-        each(lambda r: self._send(r, [static_flows.DELETE_RULES, *static_flows.withdrawals(old[r], new[r])]), old)
-        each(lambda r: self._send(r, static_flows.additions(old[r], new[r])), old)
+        old = self._routes
+        new = {router: static_flows.route_flows(routing, router) for router in old}
+
+        def withdraw(router: int) -> None:
+            stale = static_flows.withdrawals(old[router], new[router])
+            self._send(router, [static_flows.DELETE_RULES, *stale])
+
+        def add(router: int) -> None:
+            self._send(router, static_flows.additions(old[router], new[router]))
+
+        each(withdraw, old)
+        each(add, old)
         self._routes = new
 
     def set_links(self, down: frozenset[int]) -> None:
         for link in down ^ self._down:
             state = "down" if link in down else "up"
-            run(["ip", "link", "set", "dev", interface(2 * link), state], self.spaces[self.network.tail[2 * link]].pid)
+            arc = 2 * link  # One end is enough: the other end of a veth pair loses its carrier.
+            space = self.spaces[self.network.tail[arc]]
+            run(["ip", "link", "set", "dev", interface(arc), state], space.pid)
         self._down = down
 
     def set_management(self, up: bool) -> None:
         """Connect the controller to every AS, or cut it off."""
-        commands = [f"link set dev mgmt-{system} {'up' if up else 'down'}" for system in self.systems]
-        routes = [f"route add {management_address(system)}/32 dev mgmt-{system}" for system in self.systems]
-        run(["ip", "-batch", "-"], lines=commands + routes * up)
+        state = "up" if up else "down"
+        commands = [f"link set dev mgmt-{system} {state}" for system in self.systems]
+        if up:  # The kernel removes the routes of a link that goes down.
+            for system in self.systems:
+                commands.append(f"route add {management_address(system)}/32 dev mgmt-{system}")
+        run(["ip", "-batch", "-"], lines=commands)
 
     def restart_ovs(self, system: int) -> None:
         self.ovs[system].restart()

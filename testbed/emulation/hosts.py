@@ -14,9 +14,14 @@ FIRST_TABLE = 1000
 
 def prepare(pid: int, routers: int) -> None:
     """Before the host has interfaces. A TTL of 64 shows a loop soonest, but a large network's paths are longer."""
-    loose = {f"ipv4/conf/{scope}/rp_filter": 0 for scope in ("all", "default")}
+    settings: dict[str, object] = {
+        "ipv4/conf/all/rp_filter": 0,  # A packet may arrive on any of the cables.
+        "ipv4/conf/default/rp_filter": 0,
+        "ipv4/ip_default_ttl": 64 if routers < 64 else 255,
+        "ipv4/icmp_ratelimit": 0,
+    }
     tune(pid, {"ipv4/tcp_notsent_lowat": 4096})  # Or a stopped TCP sender's backlog would go on flowing.
-    tune(pid, NO_IPV6 | loose | {"ipv4/ip_default_ttl": 64 if routers < 64 else 255, "ipv4/icmp_ratelimit": 0})
+    tune(pid, NO_IPV6 | settings)
 
 
 def _cable(name: str, address: str, table: str) -> list[str]:
@@ -34,9 +39,10 @@ def configure_sender(layout: Layout, system: int, pid: int) -> None:
     commands = []
     for position, router in enumerate(routers):
         address = layout.sender_address(router)
-        commands += _cable(f"eth{position}", address, str(FIRST_TABLE + position) if position else "main")
-        if position:
-            commands.append(f"rule add from {address} table {FIRST_TABLE + position}")
+        table = "main" if position == 0 else str(FIRST_TABLE + position)
+        commands += _cable(f"eth{position}", address, table)
+        if table != "main":
+            commands.append(f"rule add from {address} table {table}")
     _apply(pid, commands, len(routers))
 
 
@@ -44,7 +50,8 @@ def configure_receiver(layout: Layout, system: int, pid: int) -> None:
     cables = len(layout.receiving_routers(system))
     commands = _cable("eth0", layout.receiver_address(system), "main")
     commands += [f"link set dev eth{position} up" for position in range(1, cables)]
-    commands.append(f"route add local {next(block(system).subnets())} dev lo")
+    lower_half, _ = block(system).subnets()  # Where every prefix's receiver lives.
+    commands.append(f"route add local {lower_half} dev lo")
     _apply(pid, commands, cables)
 
 
@@ -57,8 +64,9 @@ def _apply(pid: int, commands: list[str], cables: int) -> None:
 def protocol_counts(pid: int) -> dict[str, int]:
     """The kernel's SNMP counters, with keys like UdpInErrors."""
     lines = [line.split() for line in Path(f"/proc/{pid}/net/snmp").read_text().splitlines()]
-    return {
-        names[0].rstrip(":") + name: int(value)
-        for names, values in zip(lines[::2], lines[1::2], strict=True)
-        for name, value in zip(names[1:], values[1:], strict=True)
-    }
+    counts = {}
+    # Each protocol has a line of names, then a line of values. Both start with a label such as "Udp:".
+    for (label, *names), (_, *values) in zip(lines[::2], lines[1::2], strict=True):
+        for name, value in zip(names, values, strict=True):
+            counts[label.rstrip(":") + name] = int(value)
+    return counts

@@ -41,28 +41,32 @@ def require_lab() -> None:
         raise LabError("emulation needs root. Run it as root or with sudo, or use `bpr simulate`.")
 
 
+def _worker_command() -> list[str]:
+    is_root = os.geteuid() == 0
+    # sudo clears the environment, so `env` sets what the worker needs.
+    variables = {name: os.environ[name] for name in PASSED_ON if name in os.environ}
+    variables |= {
+        "PATH": search_path(),
+        "PYTHONPATH": os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path),
+        "PYTHONSAFEPATH": "1",
+        "PYTHONUTF8": "1",
+        "OPENBLAS_NUM_THREADS": "1",
+    }
+    if not is_root:
+        variables["PYTHONDONTWRITEBYTECODE"] = "1"  # Or root would leave files in the user's folders.
+    sudo = [] if is_root else ["sudo"]
+    env = ["env", *(f"{name}={value}" for name, value in variables.items())]
+    unshare = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
+    return [*sudo, *env, *unshare, sys.executable, "-m", "testbed.emulation.worker"]
+
+
 class Lab:
     """The job is called with a `Channel` and the arguments. It has to be a module-level function."""
 
     def __init__(self, job: Callable[..., None], *arguments: Any) -> None:
         require_lab()
-        variables = {name: os.environ[name] for name in PASSED_ON if name in os.environ} | {
-            "PATH": search_path(),
-            "PYTHONPATH": os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path),
-            "PYTHONSAFEPATH": "1",
-            "PYTHONUTF8": "1",
-            "OPENBLAS_NUM_THREADS": "1",
-        }
-        if os.geteuid():
-            variables["PYTHONDONTWRITEBYTECODE"] = "1"  # Or root would leave files in the user's folders.
-        command = [
-            *(["sudo"] if os.geteuid() else []),
-            *("env", *(f"{name}={value}" for name, value in variables.items())),
-            *("unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"),
-            *(sys.executable, "-m", "testbed.emulation.worker"),
-        ]
         self._sending = threading.Lock()
-        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        self.process = subprocess.Popen(_worker_command(), stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         self.send((job, arguments))
 
     def send(self, message: object) -> None:

@@ -5,7 +5,8 @@ import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 from ipaddress import IPv4Address
-from itertools import combinations
+from itertools import combinations, count
+from typing import NamedTuple
 
 from bpr.network import Network
 from bpr.prefixes import Prefixes, block
@@ -14,11 +15,19 @@ LAB_RANGE = "10.0.0.0/8"
 IPERF_PORT, PROBE_PORT = 6001, 6002
 CONTROLLER_ADDRESS, CONTROLLER_PORT = "192.0.2.1", 8080
 SENDER_PORT, RECEIVER_PORT, FIRST_LINK_PORT = 1, 2, 3
+SENDER_SUBNET, ROUTER_SUBNET = 128, 255  # The third byte of an address in an AS's block.
+LONGEST_NAME = 15  # The kernel's limit for an interface.
 # Interfaces that exist anyway, and the commands of Mininet's prompt.
 RESERVED = frozenset(
     "lo mgmt all default sit0 tunl0 gre0 dpctl dump exit gterm help intfs iperf iperfudp link links net nodes noecho"
     " pingall pingpair ports px py quit sh source switch time wait x xterm".split()
 )
+
+
+class _Ports(NamedTuple):
+    of_arc: list[int]
+    toward: dict[tuple[int, int], int]
+    """By router and adjacent router of the same AS."""
 
 
 @dataclass(frozen=True)
@@ -41,30 +50,34 @@ class Layout:
     @cached_property
     def mesh(self) -> list[tuple[int, int]]:
         """The pairs of routers that the implied full meshes join."""
-        listed = {self.network.routers[link.a].system for link in self.network.inner_links}
-        meshed = (own.tolist() for system, own in enumerate(self.network.routers_of) if system not in listed)
-        return [pair for routers in meshed for pair in combinations(routers, 2)]
+        with_inner_links = {self.network.routers[link.a].system for link in self.network.inner_links}
+        pairs: list[tuple[int, int]] = []
+        for system, routers in enumerate(self.network.routers_of):
+            if system not in with_inner_links:
+                pairs += combinations(routers.tolist(), 2)
+        return pairs
 
     @cached_property
-    def _ports(self) -> tuple[list[int], dict[tuple[int, int], int]]:
-        following = [FIRST_LINK_PORT] * len(self.network.routers)
-
-        def take(router: int) -> int:
-            following[router] += 1
-            return following[router] - 1
-
-        of_arc = [take(router) for router in self.network.tail_router.tolist()]
-        toward = {(here, there): take(here) for a, b in self.mesh for here, there in ((a, b), (b, a))}
+    def _ports(self) -> _Ports:
+        """Each router numbers its listed links first, then its links in the mesh."""
+        tails = self.network.tail_router.tolist()
+        heads = self.network.head_router.tolist()
+        free_ports = [count(FIRST_LINK_PORT) for _ in self.network.routers]
+        of_arc = [next(free_ports[router]) for router in tails]
+        toward = {}
+        for a, b in self.mesh:
+            toward[a, b] = next(free_ports[a])
+            toward[b, a] = next(free_ports[b])
         for arc in range(self.network.peering_arcs, len(of_arc)):
-            toward.setdefault((int(self.network.tail_router[arc]), int(self.network.head_router[arc])), of_arc[arc])
-        return of_arc, toward
+            toward.setdefault((tails[arc], heads[arc]), of_arc[arc])  # The first of parallel links.
+        return _Ports(of_arc, toward)
 
     def port(self, arc: int) -> int:
-        return self._ports[0][arc]
+        return self._ports.of_arc[arc]
 
     def port_toward(self, router: int, adjacent: int) -> int:
         """The port to another router of the same AS."""
-        return self._ports[1][router, adjacent]
+        return self._ports.toward[router, adjacent]
 
     @cached_property
     def queues_of(self) -> list[list[int]]:
@@ -78,16 +91,19 @@ class Layout:
     def receiving_routers(self, system: int) -> list[int]:
         """Traffic is delivered once it reaches the AS, so it must not have to cross a capped inner link."""
         routers: list[int] = self.network.routers_of[system].tolist()
-        return routers if self.queues_of[system][-1] >= self.network.peering_arcs else routers[:1]
+        has_inner_queue = self.queues_of[system][-1] >= self.network.peering_arcs
+        return routers if has_inner_queue else routers[:1]
 
     def position(self, router: int) -> int:
-        return router - int(self.network.routers_of[self.network.routers[router].system][0])
+        """Among the routers of its AS, which are numbered in a row."""
+        system = self.network.routers[router].system
+        return router - int(self.network.routers_of[system][0])
 
     def sender_address(self, router: int) -> str:
-        return self._address(router, 128)
+        return self._address(router, SENDER_SUBNET)
 
     def router_address(self, router: int) -> str:
-        return self._address(router, 255)
+        return self._address(router, ROUTER_SUBNET)
 
     def receiver_address(self, target: int) -> str:
         return str(self.prefixes.network(target).network_address + 1)
@@ -116,13 +132,17 @@ def management_address(system: int) -> str:
 
 def _safe(names: list[str], prefix: str, taken: frozenset[str]) -> list[str]:
     """Names that suit an interface and Mininet's prompt: the user's own where they can be, else numbers."""
-    used, safe = set(taken), []
+    used = set(taken)
+    safe = []
     for index, name in enumerate(names):
         plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
         plain = re.sub(r"[^a-z0-9]+", "_", plain).strip("_")
-        plain = (plain if plain[:1].isalpha() else prefix + plain)[:15]
+        if not plain[:1].isalpha():
+            plain = prefix + plain
+        plain = plain[:LONGEST_NAME]
+        numbers = count(index + 1, step=len(names))  # No two names try the same number.
         while plain in used or plain == prefix:
-            plain, index = f"{prefix}{index + 1}", index + len(names)
+            plain = f"{prefix}{next(numbers)}"
         used.add(plain)
         safe.append(plain)
     return safe

@@ -77,7 +77,10 @@ class Kernel:
     def probe(cls) -> "Kernel":
         """Try each feature. Call this only inside the lab's own network namespace."""
         succeeds("modprobe", "ifb", "numifbs=0")  # Loaded on demand, it would put devices on the machine itself.
-        lacking = tuple(name for name, steps in NEEDED.items() if not all(succeeds(*step.split()) for step in steps))
+        lacking = []
+        for feature, commands in NEEDED.items():
+            if not all(succeeds(*command.split()) for command in commands):
+                lacking.append(feature)
         netem = succeeds(*"tc qdisc add dev try-b root netem delay 1ms".split())
         for device in ("try-a", "try-q"):
             succeeds("ip", "link", "delete", "dev", device)
@@ -85,8 +88,8 @@ class Kernel:
             os.path.isdir("/sys/module/openvswitch") or succeeds("modprobe", "openvswitch")
         )
         if not in_kernel and not os.path.exists("/dev/net/tun"):
-            lacking += ("the openvswitch module or /dev/net/tun",)
-        return cls("kernel" if in_kernel else "userspace", netem, lacking)
+            lacking.append("the openvswitch module or /dev/net/tun")
+        return cls("kernel" if in_kernel else "userspace", netem, tuple(lacking))
 
     @classmethod
     def detect(cls) -> "Kernel":

@@ -47,7 +47,8 @@ class Router(Switch):
     """A bridge in its AS's OVS. Its shell runs in the AS's namespace, where ovs-vsctl and tcpdump see it."""
 
     def __init__(self, name: str, ovs: PrivateOvs, datapath: str, **options: Any) -> None:
-        self.ovs, self.datapath = ovs, datapath
+        self.ovs = ovs
+        self.datapath = datapath
         super().__init__(name, **options | {"inNamespace": True})
         self.controlIntf = Port("lo")
         self.controlIntf.ip = None  # Or Mininet's prompt would turn the bridge's name into an address.
@@ -65,7 +66,8 @@ class Router(Switch):
         return output
 
     def start(self, controllers: list[Any]) -> None:
-        name, kind = self.name, "system" if self.datapath == "kernel" else "netdev"
+        name = self.name
+        kind = "system" if self.datapath == "kernel" else "netdev"
         commands = [
             f"add-br {name}",
             f'--id=@{name} create Controller target="tcp:127.0.0.1:6653" max_backoff=1000 inactivity_probe=0'
@@ -80,7 +82,8 @@ class Router(Switch):
                 commands[-1] += f" type=patch options:peer={peer.name}"
             else:  # Without this, OVS would remove the port's qdisc.
                 commands += [f"--id=@{port.name} create QoS type=linux-noop", f"set Port {port.name} qos=@{port.name}"]
-        self.ovs.pending += [word for command in commands for word in ("--", *command.split())]
+        for command in commands:
+            self.ovs.pending += ["--", *command.split()]
 
     @classmethod
     def batchStartup(cls, switches: Iterable["Router"]) -> list["Router"]:

@@ -17,7 +17,9 @@ ARGUMENTS_PER_CALL = 20_000
 class PrivateOvs:
     def __init__(self, name: str, pid: int, log: IO[bytes], crowded: bool) -> None:
         """`crowded` is for the userspace datapath in a large network."""
-        self.pid, self._log, self._crowded = pid, log, crowded
+        self.pid = pid
+        self._log = log
+        self._crowded = crowded
         self.folder = RUN / "ovs" / name
         self.folder.mkdir(parents=True)
         self.variables = [f"OVS_{kind}DIR={self.folder}" for kind in ("RUN", "DB", "LOG", "SYSCONF")]
@@ -30,18 +32,23 @@ class PrivateOvs:
         run(["ovsdb-tool", "create", database])
         self._database = self._spawn("ovsdb-server", database, f"--remote=punix:{self._socket}")
         self._wait_for(self._socket, self._database)
+        self._configure()
+        self._start_switch()
+
+    def _configure(self) -> None:
         tuning = ["other_config:n-handler-threads=1", "other_config:n-revalidator-threads=1"]
         tuning.append("other_config:stats-update-interval=3600000")  # Nobody reads the database's copy of the counters.
         if self._crowded:  # With so many slow streams, cached flows cost more to keep than they save.
             tuning.append("other_config:flow-limit=0")
         batch = ["--", "init", "--", "set", "Open_vSwitch", ".", *tuning]
         for position, argument in enumerate(self.pending):
-            if argument == "--" and len(batch) > ARGUMENTS_PER_CALL and self.pending[position + 1] == "add-br":
+            # A command line has a limit. A bridge's commands refer to one another, so they stay in one call.
+            starts_bridge = argument == "--" and self.pending[position + 1] == "add-br"
+            if starts_bridge and len(batch) > ARGUMENTS_PER_CALL:
                 self._vsctl("--no-wait", *batch)
                 batch = []
             batch.append(argument)
         self._vsctl("--no-wait", *batch)
-        self._start_switch()
 
     def restart(self) -> None:
         """Kill the switch daemon and start it again. Every flow is lost."""

@@ -19,7 +19,16 @@ PROBE_BYTES = 50
 PER_SECOND = 40
 SWEEP_SECONDS = 8
 MAX_SHARE = 0.004  # Of the traffic.
+IDLE_SECONDS = 0.05
+LONGEST_GAP = 1.0
+
+# The two payloads are told apart by their length.
+SENT_AT = struct.Struct("d")
+SWEEP_BYTES = 2  # The number of the AS that sent it.
+
+# Linux's own, which the socket module lacks.
 IP_PKTINFO, SO_TIMESTAMPNS = 8, 35
+PKTINFO = struct.Struct("@i4s4x")
 TIMESPEC = struct.Struct("@ll")
 
 
@@ -30,6 +39,7 @@ class Probes:
         self.received = [0 for _ in fabric.systems]
         self.total_delay = 0.0
         self._plan: tuple[list[tuple[int, streams.Path]], list[float]] = [], []
+        """Each path with its source AS, and their cumulative rates. One value, as another thread reads it."""
         self._reached: set[tuple[int, int]] = set()
         self._selector = selectors.DefaultSelector()
         self._outlets = []
@@ -50,38 +60,53 @@ class Probes:
 
     def sweep(self, pairs: set[tuple[int, int]]) -> int:
         """How many of these pairs of ASes a packet gets through between."""
-        deadline, resend = time.monotonic() + SWEEP_SECONDS, 0.0
-        while (missing := pairs - self._reached) and time.monotonic() < deadline:
-            if time.monotonic() >= resend:
-                resend = time.monotonic() + SWEEP_SECONDS / 4
+        deadline = time.monotonic() + SWEEP_SECONDS
+        resend_at = 0.0
+        missing = pairs - self._reached
+        while missing and time.monotonic() < deadline:
+            if time.monotonic() >= resend_at:
+                resend_at = time.monotonic() + SWEEP_SECONDS / 4
                 for source, goal in missing:
-                    self._outlets[source].sendto(source.to_bytes(2), (self.layout.receiver_address(goal), PROBE_PORT))
+                    address = self.layout.receiver_address(goal), PROBE_PORT
+                    self._outlets[source].sendto(source.to_bytes(SWEEP_BYTES), address)
             time.sleep(0.01)
+            missing = pairs - self._reached
         return len(pairs) - len(missing)
 
     def _run(self) -> None:
-        chance, due = random.Random(0), time.monotonic()
+        chance = random.Random(0)
+        due = time.monotonic()
         while True:
             for key, _ in self._selector.select(max(0.0, due - time.monotonic())):
                 self._receive(*key.data)
             if time.monotonic() < due:
                 continue
-            paths, rates = self._plan
-            per_second = min(PER_SECOND, MAX_SHARE * rates[-1] / PROBE_BYTES) if paths else 0
-            due = time.monotonic() + (min(1.0, chance.uniform(0.5, 1.5) / per_second) if per_second else 0.05)
-            if per_second:
-                system, path = chance.choices(paths, cum_weights=rates)[0]
-                source = socket.IPPROTO_IP, IP_PKTINFO, struct.pack("@i4s4x", 0, socket.inet_aton(path.source))
-                self.sent += 1
-                self._outlets[system].sendmsg(
-                    [struct.pack("d", time.time())], [source], 0, (path.destination, PROBE_PORT)
-                )
+            paths, cumulative_rates = self._plan
+            total_rate = cumulative_rates[-1] if paths else 0
+            per_second = min(PER_SECOND, MAX_SHARE * total_rate / PROBE_BYTES)
+            if not per_second:
+                due = time.monotonic() + IDLE_SECONDS
+                continue
+            # At uneven times, so that probes do not fall into step with the paced traffic.
+            due = time.monotonic() + min(LONGEST_GAP, chance.uniform(0.5, 1.5) / per_second)
+            [(system, path)] = chance.choices(paths, cum_weights=cumulative_rates)
+            self._send(system, path)
+
+    def _send(self, system: int, path: streams.Path) -> None:
+        any_interface = 0
+        source = PKTINFO.pack(any_interface, socket.inet_aton(path.source))
+        ancillary = [(socket.IPPROTO_IP, IP_PKTINFO, source)]
+        self.sent += 1
+        self._outlets[system].sendmsg([SENT_AT.pack(time.time())], ancillary, 0, (path.destination, PROBE_PORT))
 
     def _receive(self, system: int, inlet: socket.socket) -> None:
-        data, ((_, _, stamp),), _, _ = inlet.recvmsg(64, 64)
-        if len(data) == 2:
-            self._reached.add((int.from_bytes(data), system))
-        elif len(data) == 8:
-            seconds, nanoseconds = TIMESPEC.unpack(stamp)
-            self.total_delay += seconds + nanoseconds / 1e9 - struct.unpack("d", data)[0]
+        payload, ancillary, _flags, _sender = inlet.recvmsg(64, 64)
+        [(_level, _kind, kernel_timestamp)] = ancillary
+        if len(payload) == SWEEP_BYTES:
+            source = int.from_bytes(payload)
+            self._reached.add((source, system))
+        elif len(payload) == SENT_AT.size:
+            (sent_at,) = SENT_AT.unpack(payload)
+            seconds, nanoseconds = TIMESPEC.unpack(kernel_timestamp)
+            self.total_delay += seconds + nanoseconds / 1e9 - sent_at
             self.received[system] += 1

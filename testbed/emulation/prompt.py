@@ -4,7 +4,6 @@ import os
 import signal
 import sys
 from collections.abc import Callable
-from pathlib import Path
 
 from mininet.cli import CLI
 from mininet.log import setLogLevel
@@ -25,10 +24,10 @@ class Prompt(CLI):
 
 def name_addresses(fabric: Fabric) -> None:
     """Let traceroute and ping show names, and ovs-ofctl find any bridge. Only the lab sees these files."""
-    layout, lines = fabric.layout, ["127.0.0.1 localhost"]
+    lines = ["127.0.0.1 localhost"]
     (RUN / "openvswitch").mkdir()
     for index, router in enumerate(fabric.routers):
-        lines.append(f"{layout.router_address(index)} {router.name}")
+        lines.append(f"{fabric.layout.router_address(index)} {router.name}")
         (RUN / "openvswitch" / f"{router.name}.mgmt").symlink_to(router.ovs.folder / f"{router.name}.mgmt")
     lines += [f"{host.IP()} {host.name}" for host in fabric.net.hosts]
     (RUN / "hosts").write_text("\n".join(lines) + "\n")
@@ -43,12 +42,14 @@ def interact(
     descriptor = os.open(terminal, os.O_RDWR)
     for standard in range(3):
         os.dup2(descriptor, standard)
-    sys.stdin, sys.stdout = open(0, closefd=False), open(1, "w", buffering=1, closefd=False)  # noqa: SIM115
+    sys.stdin = open(0, closefd=False)  # noqa: SIM115
+    sys.stdout = open(1, "w", buffering=1, closefd=False)  # noqa: SIM115
     signal.signal(signal.SIGINT, signal.default_int_handler)
     setLogLevel("output")
     ready()
     if script is not None:
-        (path := Path(RUN, "script")).write_text(script)
+        path = RUN / "script"
+        path.write_text(script)
         Prompt(fabric.net, stdin=sys.stdin, script=str(path))
         return
     source, goal = (example.source, example.to) if example else (0, 1)

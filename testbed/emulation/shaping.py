@@ -17,6 +17,10 @@ from testbed.running.engine import FRAME_BYTES
 
 BURST_SECONDS = 0.01  # Lets a link catch up after its timer fires late.
 MIN_FRAMES = 2
+# tc holds sizes in 32 bits, and rates in whole bytes a second.
+MAX_BURST_BYTES = 2**30
+MAX_QUEUE_BYTES = 2**31
+MIN_BITS_PER_SECOND = 8
 
 
 class QueueState(NamedTuple):
@@ -29,29 +33,46 @@ class QueueState(NamedTuple):
 def shape(layout: Layout, system: int, pid: int, netem: bool) -> None:
     arcs = layout.queues_of[system]
     run(["ip", "-batch", "-"], pid, [f"link add name {queue_device(arc)} up type ifb" for arc in arcs])
-    run(["tc", "-batch", "-"], pid, (line for n, arc in enumerate(arcs) for line in _commands(layout, n, arc, netem)))
+    commands: list[str] = []
+    for queue, arc in enumerate(arcs):
+        commands += _qdisc_commands(layout, arc, netem)
+        commands += _filter_commands(layout, queue, arc)
+    run(["tc", "-batch", "-"], pid, commands)
+    _check_rates(layout, arcs, pid)
+
+
+def _qdisc_commands(layout: Layout, arc: int, netem: bool) -> Iterator[str]:
+    network = layout.network
+    rate = network.capacity[arc]
+    bits = max(MIN_BITS_PER_SECOND, 8 * rate)
+    least = MIN_FRAMES * FRAME_BYTES
+    burst = min(max(rate * BURST_SECONDS, least), MAX_BURST_BYTES)
+    limit = min(max(network.buffer[arc], least), MAX_QUEUE_BYTES)
+    yield f"qdisc add dev {queue_device(arc)} root tbf rate {bits:.0f}bit burst {burst:.0f} limit {limit:.0f}"
+    if netem and network.delay[arc]:
+        yield f"qdisc add dev {interface(arc)} root netem delay {network.delay[arc] * 1e6:.0f}us limit 1000000"
+    yield f"qdisc add dev {interface(arc)} clsact"
+
+
+def _filter_commands(layout: Layout, queue: int, arc: int) -> Iterator[str]:
+    """All lead to the same queue. There is one for each target, so that the NCS can read a counter for each."""
+    prefixes = layout.prefixes
+    for target, prefix in enumerate(prefixes.names):
+        priority = 2 if target < prefixes.systems else 1  # A sub-prefix is tried before its AS's block.
+        index = action_index(queue, target, len(prefixes))
+        yield (
+            f"filter add dev {interface(arc)} egress protocol ip prio {priority} u32 match ip dst {prefix}"
+            f" action mirred egress redirect index {index} dev {queue_device(arc)}"
+        )
+
+
+def _check_rates(layout: Layout, arcs: list[int], pid: int) -> None:
     applied = {qdisc["dev"]: qdisc["options"]["rate"] for qdisc in _qdiscs(pid) if qdisc["kind"] == "tbf"}
     for arc in arcs:
-        if (
-            abs(applied.get(queue_device(arc), 0) - layout.network.capacity[arc])
-            > 1 + layout.network.capacity[arc] / 1000
-        ):
+        wanted = layout.network.capacity[arc]
+        rounding = 1 + wanted / 1000
+        if abs(applied.get(queue_device(arc), 0) - wanted) > rounding:
             raise LabError(f"the kernel did not apply the capacity of {layout.network.arc_names[arc]}. Try --scale.")
-
-
-def _commands(layout: Layout, queue: int, arc: int, netem: bool) -> Iterator[str]:
-    network, prefixes, port, device = layout.network, layout.prefixes, interface(arc), queue_device(arc)
-    rate, least = network.capacity[arc], MIN_FRAMES * FRAME_BYTES
-    burst, limit = min(max(rate * BURST_SECONDS, least), 2**30), min(max(network.buffer[arc], least), 2**31)
-    yield f"qdisc add dev {device} root tbf rate {max(8, 8 * rate):.0f}bit burst {burst:.0f} limit {limit:.0f}"
-    if netem and network.delay[arc]:
-        yield f"qdisc add dev {port} root netem delay {network.delay[arc] * 1e6:.0f}us limit 1000000"
-    yield f"qdisc add dev {port} clsact"
-    for target, prefix in enumerate(prefixes.names):
-        yield (
-            f"filter add dev {port} egress protocol ip prio {2 if target < prefixes.systems else 1} u32 match ip dst"
-            f" {prefix} action mirred egress redirect index {action_index(queue, target, len(prefixes))} dev {device}"
-        )
 
 
 def _qdiscs(pid: int) -> list[dict]:

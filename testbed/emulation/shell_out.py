@@ -73,5 +73,6 @@ def tune(pid: int, settings: dict[str, object]) -> None:
     """Set those of the given net.* sysctls that this kernel has. They belong to the namespace alone."""
     with network_of(pid):
         for name, value in settings.items():
-            if (path := Path("/proc/sys/net", name)).exists():
+            path = Path("/proc/sys/net", name)
+            if path.exists():
                 path.write_text(str(value))

@@ -4,9 +4,11 @@ The lab installs them, as BGP would, so they owe nothing to the NCS or the contr
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from bpr.arrays import Floats
 from bpr.interior import interior
 from bpr.prefixes import block
 from ryu_apps.ncs.openflow.tables import (
@@ -32,67 +34,114 @@ Routes = dict[str, str]
 """Each flow's actions, by its table, priority and match."""
 
 
+class _WayOut(NamedTuple):
+    """A port at which packets leave an AS's routers: an exit, or a cable to one of its hosts."""
+
+    tag: int
+    router: int
+    port: int
+
+
+def _match(table: Table, priority: int, *fields: str) -> str:
+    return ",".join([f"table={table:d}", f"priority={priority}", *fields])
+
+
 def _leave_by(tag: int) -> str:
     return f"set_field:{exit_tag(tag)}->eth_dst,goto_table:{Table.EXIT:d}"
 
 
 def _leave_by_lane(lane: int) -> str:
+    """Copies the lane's byte of the registers, which holds its exit, into the last byte of the tag."""
     register, byte = divmod(lane, LANES_PER_REGISTER)
     move = f"move:xxreg{register}[{8 * byte}..{8 * byte + 7}]->eth_dst[0..7]"
     return f"set_field:{exit_tag(0)}->eth_dst,{move},goto_table:{Table.EXIT:d}"
 
 
+def _split_by(weights: Floats, goal: int) -> str:
+    registers = lane_registers(weights, goal)
+    loads = [f"set_field:{value:#x}->xxreg{register}" for register, value in enumerate(registers)]
+    return f"{','.join(loads)},goto_table:{Table.LANE:d}"
+
+
 def _host_tag(layout: Layout, router: int, port: int) -> int:
-    return MAX_EXITS + 2 * layout.position(router) + (port == RECEIVER_PORT)
+    """After the exits' tags, each router has two: for the sending host, then for the receiving host."""
+    sender_tag = MAX_EXITS + 2 * layout.position(router)
+    return sender_tag + 1 if port == RECEIVER_PORT else sender_tag
+
+
+def _ways_out(layout: Layout, system: int) -> Iterator[_WayOut]:
+    network = layout.network
+    for position, arc in enumerate(network.exits_of[system].tolist()):
+        yield _WayOut(position, int(network.tail_router[arc]), layout.port(arc))
+    for router in network.routers_of[system].tolist():
+        yield _WayOut(_host_tag(layout, router, SENDER_PORT), router, SENDER_PORT)
+    for router in layout.receiving_routers(system):
+        yield _WayOut(_host_tag(layout, router, RECEIVER_PORT), router, RECEIVER_PORT)
 
 
 def fixed_flows(layout: Layout, system: int) -> dict[int, list[str]]:
     """By router: everything that stays the same when routes change."""
-    network, inside = layout.network, interior(layout.network, system)
-    routers, receivers = inside.routers.tolist(), layout.receiving_routers(system)
-    exits = enumerate(network.exits_of[system].tolist())
-    ways_out = [(position, int(network.tail_router[arc]), layout.port(arc)) for position, arc in exits]
-    hosts = [(router, SENDER_PORT) for router in routers] + [(router, RECEIVER_PORT) for router in receivers]
-    ways_out += [(_host_tag(layout, router, port), router, port) for router, port in hosts]
+    inside = interior(layout.network, system)
+    ways_out = list(_ways_out(layout, system))
     shared = list(_shared_flows(layout, system))
     flows = {}
-    for router in routers:
-        receiver = _host_tag(layout, router if router in receivers else receivers[0], RECEIVER_PORT)
-        own = [f"table={Table.ROUTE:d},priority={DVR_PRIORITY},ip,nw_dst={block(system)},actions={_leave_by(receiver)}"]
-        for tag, border, port in ways_out:
-            # OpenFlow would silently drop a packet sent back where it came from, and so hide a loop.
-            output = f"set_field:{UNTAGGED}->eth_dst,load:0->NXM_OF_IN_PORT[],output:{port}"
-            if border != router:
-                output = f"output:{layout.port_toward(router, inside.next_router(router, border))}"
-            own.append(
-                f"table={Table.EXIT:d},priority={DVR_PRIORITY},ip,dl_dst={exit_tag(tag)},actions=dec_ttl,{output}"
-            )
+    for router in inside.routers.tolist():
+        own = [_delivery_flow(layout, system, router)]
+        for way in ways_out:
+            if way.router == router:
+                # OpenFlow would silently drop a packet sent back where it came from, and so hide a loop.
+                output = f"set_field:{UNTAGGED}->eth_dst,load:0->NXM_OF_IN_PORT[],output:{way.port}"
+            else:
+                next_router = inside.next_router(router, way.router)
+                output = f"output:{layout.port_toward(router, next_router)}"
+            match = _match(Table.EXIT, DVR_PRIORITY, "ip", f"dl_dst={exit_tag(way.tag)}")
+            own.append(f"{match},actions=dec_ttl,{output}")
         flows[router] = shared + own
     return flows
 
 
+def _delivery_flow(layout: Layout, system: int, router: int) -> str:
+    """The AS's own block goes to its receiving host, by this router's cable if it has one."""
+    cabled = layout.receiving_routers(system)
+    tag = _host_tag(layout, router if router in cabled else cabled[0], RECEIVER_PORT)
+    match = _match(Table.ROUTE, DVR_PRIORITY, "ip", f"nw_dst={block(system)}")
+    return f"{match},actions={_leave_by(tag)}"
+
+
 def _shared_flows(layout: Layout, system: int) -> Iterator[str]:
-    yield f"table={Table.ENTRY:d},priority=1000,dl_dst={TAG_PATTERN},actions=goto_table:{Table.EXIT:d}"
-    yield f"table={Table.ENTRY:d},priority=0,ip,actions=goto_table:{Table.ROUTE:d}"
+    """Those that are the same on all the routers of an AS."""
+    tagged = _match(Table.ENTRY, 1000, f"dl_dst={TAG_PATTERN}")
+    yield f"{tagged},actions=goto_table:{Table.EXIT:d}"
+    untagged = _match(Table.ENTRY, 0, "ip")
+    yield f"{untagged},actions=goto_table:{Table.ROUTE:d}"
+
+    # Replies to the sending host, whose addresses lie within the block that goes to the receiving host.
     for router in layout.network.routers_of[system].tolist():
-        match = f"table={Table.ROUTE:d},priority={DVR_PRIORITY + 1},ip,nw_dst={layout.sender_address(router)}"
+        match = _match(Table.ROUTE, DVR_PRIORITY + 1, "ip", f"nw_dst={layout.sender_address(router)}")
         yield f"{match},actions={_leave_by(_host_tag(layout, router, SENDER_PORT))}"
-    yield f"table={Table.LANE:d},priority=0,actions={_leave_by_lane(0)}"
-    for bits, lane in enumerate(lane_order(system)):
+
+    without_ports = _match(Table.LANE, 0)
+    yield f"{without_ports},actions={_leave_by_lane(0)}"
+    for low_bits, lane in enumerate(lane_order(system)):
         for protocol in ("udp", "tcp"):
-            yield f"table={Table.LANE:d},priority=1,{protocol},tp_src={bits}/{LANES - 1},actions={_leave_by_lane(lane)}"
+            match = _match(Table.LANE, 1, protocol, f"tp_src={low_bits}/{LANES - 1}")
+            yield f"{match},actions={_leave_by_lane(lane)}"
 
 
 def route_flows(routing: Routing, router: int) -> Routes:
     """DVR's or ECMP's way to every other AS."""
     system = routing.network.routers[router].system
-    arcs, flows = routing.network.exits_of[system], {}
-    for goal in np.flatnonzero(routing.routes.exit[router] >= 0).tolist():
-        actions = _leave_by(int(np.searchsorted(arcs, routing.routes.exit[router, goal])))
-        if routing.shares is not None and np.count_nonzero(weights := routing.shares[arcs, goal]) > 1:
-            loads = (f"set_field:{value:#x}->xxreg{n}" for n, value in enumerate(lane_registers(weights, goal)))
-            actions = f"{','.join(loads)},goto_table:{Table.LANE:d}"
-        flows[f"table={Table.ROUTE:d},priority={DVR_PRIORITY},ip,nw_dst={block(goal)}"] = actions
+    exits = routing.network.exits_of[system]
+    exit_toward = routing.routes.exit[router]
+    flows = {}
+    for goal in np.flatnonzero(exit_toward >= 0).tolist():
+        match = _match(Table.ROUTE, DVR_PRIORITY, "ip", f"nw_dst={block(goal)}")
+        ecmp_weights = None if routing.shares is None else routing.shares[exits, goal]
+        if ecmp_weights is not None and np.count_nonzero(ecmp_weights) > 1:
+            flows[match] = _split_by(ecmp_weights, goal)
+        else:
+            position = int(np.searchsorted(exits, exit_toward[goal]))
+            flows[match] = _leave_by(position)
     return flows
 
 

@@ -16,8 +16,11 @@ from testbed.emulation.layout import IPERF_PORT, PROBE_PORT, Layout
 from topologies.scenario import Demand
 
 MAX_STREAMS = 4096
+GOLDEN_FRACTION = 0.618
 
-PROBE_PORTS = ", ".join(f"{lane}: {32000 + lane}" for lane in range(LANES))  # Newer nftables sets no port to a number.
+FIRST_PROBE_PORT = 32000
+# A probe's source port picks its lane. Newer nftables sets no port to a computed number, so a map gives it.
+PROBE_PORTS = ", ".join(f"{lane}: {FIRST_PROBE_PORT + lane}" for lane in range(LANES))
 
 SENDER_RULES = f"""
 table ip streams {{
@@ -31,12 +34,15 @@ table ip streams {{
 
 
 def receiver_rules(address: str) -> str:
-    undo = f"udp sport set udp sport & {-LANES & 0xFFFF} ip saddr set ip saddr & 255.255.128.0 | 0.0.0.1"
+    """Makes all of a sender's streams one again: from its first port and its AS's first router, to `address`."""
+    without_lane_bits = 0xFFFF & ~(LANES - 1)
+    first_port = f"udp sport set udp sport & {without_lane_bits}"
+    first_router = "ip saddr set ip saddr & 255.255.128.0 | 0.0.0.1"
     return f"""
 table ip streams {{
   chain input {{
     type filter hook prerouting priority raw;
-    udp dport {IPERF_PORT} {undo} ip daddr set {address}
+    udp dport {IPERF_PORT} {first_port} {first_router} ip daddr set {address}
   }}
 }}"""
 
@@ -50,6 +56,14 @@ class Path(NamedTuple):
     streams: int
 
 
+class Packet(NamedTuple):
+    """What one packet of a sender's cycle is rewritten to."""
+
+    source: str
+    destination: str
+    source_port: int
+
+
 def paths(layout: Layout, demand: Demand) -> list[Path]:
     leaves = range(len(layout.prefixes))[layout.prefixes.leaves[demand.to]]
     rate = demand.rate / len(demand.routers) / len(leaves)
@@ -60,31 +74,48 @@ def paths(layout: Layout, demand: Demand) -> list[Path]:
     ]
 
 
-def rotation(wanted: Sequence[Path], first_port: int) -> list[tuple[str, str, int]]:
-    """The source, destination and source port of each packet in a cycle, in proportion to the paths' rates."""
+def rotation(wanted: Sequence[Path], first_port: int) -> list[Packet]:
+    """A cycle of packets, shared among the paths in proportion to their rates."""
     count = min(MAX_STREAMS, LANES * len(wanted))
-    shares = np.cumsum([path.rate for path in wanted])
-    owner = np.searchsorted(shares / shares[-1], (np.arange(count) + 0.5) / count)
-    # A stride near the golden ratio interleaves the paths evenly.
-    stride = next(s for s in range(int(0.618 * count), 2 * count) if math.gcd(s, count) == 1)
-    turns = (np.arange(count) * stride % count).tolist()
-    return [
-        (path.source, path.destination, first_port + turn % path.streams)
-        for turn in turns
-        for path in [wanted[owner[turn]]]
+
+    # Lay the paths end to end over [0, 1], and give each of `count` evenly spaced points to the path under it.
+    running_total = np.cumsum([path.rate for path in wanted])
+    points = (np.arange(count) + 0.5) / count
+    path_at = np.searchsorted(running_total / running_total[-1], points)
+
+    stride = _interleaving_stride(count)
+    cycle = []
+    for turn in range(count):
+        point = turn * stride % count
+        path = wanted[path_at[point]]
+        cycle.append(Packet(path.source, path.destination, first_port + point % path.streams))
+    return cycle
+
+
+def _interleaving_stride(count: int) -> int:
+    """Near the golden ratio, it interleaves the paths evenly. With no common factor, it visits every point."""
+    stride = int(GOLDEN_FRACTION * count)
+    while math.gcd(stride, count) != 1:
+        stride += 1
+    return stride
+
+
+def rotation_rules(cycle: list[Packet], first_port: int) -> list[str]:
+    """A counter marks each packet with its turn in the cycle, and maps give that turn's addresses and port."""
+    rewrites = [
+        _set_by_turn("ip saddr", [packet.source for packet in cycle]),
+        _set_by_turn("ip daddr", [packet.destination for packet in cycle]),
+        _set_by_turn("udp sport", [packet.source_port for packet in cycle]),
     ]
-
-
-def rotation_rules(cycle: list[tuple[str, str, int]], first_port: int) -> list[str]:
     chain = f"ip streams from{first_port}"
-    maps = [", ".join(f"{turn}: {packet[field]}" for turn, packet in enumerate(cycle)) for field in range(3)]
-    rewrites = (
-        f"{name} set meta mark map {{ {values} }}"
-        for name, values in zip(("ip saddr", "ip daddr", "udp sport"), maps, strict=True)
-    )
     return [
         f"add chain {chain}",
         f"flush chain {chain}",
         f"add rule {chain} meta mark set numgen inc mod {len(cycle)} {' '.join(rewrites)}",
         f"add element ip streams senders {{ {first_port}: goto from{first_port} }}",
     ]
+
+
+def _set_by_turn(field: str, values: Sequence[object]) -> str:
+    entries = ", ".join(f"{turn}: {value}" for turn, value in enumerate(values))
+    return f"{field} set meta mark map {{ {entries} }}"

@@ -9,6 +9,9 @@ from typing import IO
 from testbed.emulation.ovs import RUN
 from testbed.emulation.shell_out import run
 
+TAIL_BYTES = 2000
+TAIL_LINES = 6
+
 
 class Logs:
     """Log files belong to the folder's owner, even though the lab runs as root."""
@@ -25,8 +28,10 @@ class Logs:
 
     def last_lines(self, name: str) -> str:
         with self.open(name) as file:
-            file.seek(max(0, file.seek(0, os.SEEK_END) - 2000))
-            return "\n".join(file.read().decode(errors="replace").splitlines()[-6:])
+            size = file.seek(0, os.SEEK_END)
+            file.seek(max(0, size - TAIL_BYTES))
+            lines = file.read().decode(errors="replace").splitlines()
+        return "\n".join(lines[-TAIL_LINES:])
 
 
 def make_private() -> None:
