@@ -11,11 +11,25 @@ import typer
 from bpr.defaults import DEFAULT_ALGORITHM
 from testbed.cli.options import Algorithms, Out, Period, Scale, ScenarioName, Simulate, prepared
 
+Faults = Annotated[str, typer.Option(metavar="A,B", help="Default: all. docs/safety.md lists them.")]
+Studies = Annotated[str, typer.Option(metavar="A,B")]
+Draws = Annotated[int | None, typer.Option(min=1, max=1000, help="Of the capacities. Default: 3, or 100 with --full.")]
+Full = Annotated[bool, typer.Option("--full", help="As in the paper: an hour a run, and every skewed case.")]
+StudyFolder = Annotated[Path, typer.Option(metavar="DIR", help="An interrupted study resumes from here.")]
+Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler. Default: all local cores.")]
+
+QUICK_DRAWS = 3
+FULL_DRAWS = 100
+
+
+def _names(listed: str) -> list[str]:
+    return listed.lower().replace(",", " ").split()
+
 
 def drill(
     scenario: ScenarioName = "demo",
     algorithms: Algorithms = DEFAULT_ALGORITHM,
-    faults: Annotated[str, typer.Option(metavar="A,B", help="Default: all. docs/safety.md lists them.")] = "",
+    faults: Faults = "",
     period: Period = None,
     simulate: Simulate = False,
     out: Out = None,
@@ -29,9 +43,10 @@ def drill(
     from testbed.running.algorithms import checked_algorithms
     from testbed.studies.drill import assess, drill_scenario
 
-    chosen = ["dvr", *checked_algorithms(name for name in algorithms.split(",") if name.strip().lower() != "dvr")]
+    others = [name for name in algorithms.split(",") if name.strip().lower() != "dvr"]
+    chosen = ["dvr", *checked_algorithms(others)]
     loaded = prepared(scenario, None, period, scale, emulated=not simulate)
-    loaded, planned = drill_scenario(loaded, faults.lower().replace(",", " ").split())
+    loaded, planned = drill_scenario(loaded, _names(faults))
     series: dict[str, list[Any]] = defaultdict(list)
 
     def follow(kind: str, content: Any) -> None:
@@ -39,57 +54,53 @@ def drill(
             console.print(f"{content}: {len(planned)} faults in {loaded.duration:.0f} s", style="bold")
         elif kind == "frame":
             series[content["algorithm"]].append({key: value for key, value in content.items() if key != "detail"})
-            for event in content["events"] if not simulate else ():
-                console.print(f"{content['time']:6.0f} s  {event}")
+            if not simulate:  # An emulated drill takes minutes, so it shows where it is.
+                for event in content["events"]:
+                    console.print(f"{content['time']:6.0f} s  {event}")
 
     with open_folder(out, f"{loaded.name}-drill") as folder:
         results = compare(loaded, chosen, "simulation" if simulate else "emulation", folder, follow)
-        findings, unit = assess(planned, series), summary.RateUnit.of(results)
+        findings = assess(planned, series)
         with whole_file(folder.path / "drill.json") as file:
             json.dump({"format": 1, "engine": results["engine"], "findings": findings}, file, indent=1)
-    rows = [
-        [
-            "Fault",
-            "Algorithm",
-            f"Delivered\n{unit.name}",
-            "dvr, same\nfault",
-            "Change",
-            "TTL\nexp.",
-            "Re-\ncovers",
-            "Check",
-        ]
-    ]
-    for found in findings:
-        own, under_dvr = found["delivered_mbps"], found["dvr_delivered_mbps"]
-        figures = [
-            unit.number(own),
-            unit.number(under_dvr),
-            summary.percent(own / under_dvr - 1 if under_dvr else None),
-        ]
-        checks = [str(found["ttl_expired"]), "yes" if found["recovered"] else "NO", "ok" if found["passed"] else "FAIL"]
-        rows.append([found["fault"], found["algorithm"], *figures, *checks])
-    print_table(
-        f"{loaded.name}, {summary.ENGINE_WORDS[results['engine']]}: one lifetime and one period into each fault", rows
-    )
+
+    how = summary.ENGINE_WORDS[results["engine"]]
+    title = f"{loaded.name}, {how}: one lifetime and one period into each fault"
+    print_table(title, _drill_table(findings, results))
     console.print(*summary.caveats(results), f"Saved in {folder.path}.", sep="\n")
-    if not all(found["passed"] for found in findings) or not all(run["valid"] for run in results["runs"]):
+    passed = all(finding["passed"] for finding in findings)
+    valid = all(run["valid"] for run in results["runs"])
+    if not (passed and valid):
         raise typer.Exit(1)
 
 
+def _drill_table(findings: list[dict[str, Any]], results: dict[str, Any]) -> list[list[str]]:
+    from testbed.results.summary import RateUnit, percent
+
+    unit = RateUnit.of(results)
+    figure_headings = [f"Delivered\n{unit.name}", "dvr, same\nfault", "Change"]
+    check_headings = ["TTL\nexp.", "Re-\ncovers", "Check"]
+    rows = [["Fault", "Algorithm", *figure_headings, *check_headings]]
+    for finding in findings:
+        delivered = finding["delivered_mbps"]
+        under_dvr = finding["dvr_delivered_mbps"]
+        change = delivered / under_dvr - 1 if under_dvr else None
+        figures = [unit.number(delivered), unit.number(under_dvr), percent(change)]
+        checks = [
+            str(finding["ttl_expired"]),
+            "yes" if finding["recovered"] else "NO",
+            "ok" if finding["passed"] else "FAIL",
+        ]
+        rows.append([finding["fault"], finding["algorithm"], *figures, *checks])
+    return rows
+
+
 def reproduce(
-    studies: Annotated[str, typer.Option(metavar="A,B")] = "load,period,fairness,prefixes,size",
-    draws: Annotated[
-        int | None, typer.Option(min=1, max=1000, help="Of the capacities. Default: 3, or 100 with --full.")
-    ] = None,
-    full: Annotated[
-        bool, typer.Option("--full", help="As in the paper: an hour a run, and every skewed case.")
-    ] = False,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="An interrupted study resumes from here.")] = Path(
-        "results/reproduce"
-    ),
-    dask: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler. Default: all local cores.")
-    ] = None,
+    studies: Studies = "load,period,fairness,prefixes,size",
+    draws: Draws = None,
+    full: Full = False,
+    out: StudyFolder = Path("results/reproduce"),
+    dask: Dask = None,
 ) -> None:
     """Redo the paper's five studies in the simulator, as plots and CSV."""
     from testbed.cli.terminal import console, print_table
@@ -98,14 +109,18 @@ def reproduce(
     from testbed.studies.paper_runs import STUDIES
     from topologies.errors import InputError, suggestion
 
-    chosen = list(dict.fromkeys(studies.lower().replace(",", " ").split())) or [""]
+    chosen = list(dict.fromkeys(_names(studies))) or [""]  # An empty list is refused as an unknown name.
     for name in chosen:
         if name not in STUDIES:
             raise InputError(f"--studies: unknown study {name!r}. {suggestion(name, STUDIES)}")
     out.mkdir(parents=True, exist_ok=True)
-    if moved := set_aside(out, ["claims.csv", *(f"{name}.{kind}" for name in chosen for kind in ("csv", "png"))]):
+    outputs = ["claims.csv"]
+    for name in chosen:
+        outputs += [f"{name}.csv", f"{name}.png"]
+    if moved := set_aside(out, outputs):
         console.print(f"Earlier plots and tables were moved to {moved}.")
-    table = study.reproduce(chosen, draws or (100 if full else 3), full, out, dask)
+    default_draws = FULL_DRAWS if full else QUICK_DRAWS
+    table = study.reproduce(chosen, draws or default_draws, full, out, dask)
     print_table("The paper's claims, and what the simulator gives on a synthetic backbone", table)
     console.print(f"Plots and CSV are in {out}.")
 

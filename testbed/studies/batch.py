@@ -28,15 +28,21 @@ def _on_dask(function: Callable[[Job], Any], jobs: Sequence[Job], address: str) 
     except (OSError, ValueError) as error:
         raise LabError(f"no Dask scheduler answers at {address}: {error}. Check the address.") from None
     with client:
-        for _, result in as_completed(
-            [client.submit(_keyed, function, job, pure=False) for job in jobs], with_results=True
-        ):
+        futures = [client.submit(_keyed, function, job, pure=False) for job in jobs]
+        for _, result in as_completed(futures, with_results=True):
             yield result
 
 
+def _on_local_cores(function: Callable[[Job], Any], jobs: Sequence[Job]) -> Iterator[tuple[str, Any]]:
+    parallel = Parallel(n_jobs=-1, return_as="generator_unordered")
+    return parallel(delayed(_keyed)(function, job) for job in jobs)
+
+
 def _read_journal(path: Path) -> dict[str, Any]:
+    if not path.exists():
+        return {}
     done = {}
-    for line in path.read_bytes().splitlines() if path.exists() else ():
+    for line in path.read_bytes().splitlines():
         try:
             key, result = json.loads(line)
         except (ValueError, TypeError):
@@ -54,17 +60,13 @@ def run_all(
 ) -> list[Any]:
     """The results, in order. A job's `repr` identifies it, so equal jobs run once, and not again after a restart."""
     done = _read_journal(journal) if journal else {}
-    pending = list({repr(job): job for job in jobs if repr(job) not in done}.values())
+    distinct = {repr(job): job for job in jobs}
+    pending = [job for key, job in distinct.items() if key not in done]
     console = Console(stderr=True, markup=False, highlight=False)
     if done:
         console.print(f"Resuming from {journal}: {len(pending)} runs to go.")
     if pending:
-        if dask:
-            results = _on_dask(function, pending, dask)
-        else:
-            results = Parallel(n_jobs=-1, return_as="generator_unordered")(
-                delayed(_keyed)(function, job) for job in pending
-            )
+        results = _on_dask(function, pending, dask) if dask else _on_local_cores(function, pending)
         for key, result in track(results, title, total=len(pending), console=console):
             done[key] = result
             if journal:

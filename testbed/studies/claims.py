@@ -1,82 +1,136 @@
 """Each claim of the paper, beside the simulated figure for both kinds of exit and both readings of its load."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import product
 from statistics import correlation, fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 from testbed.studies.paper_runs import BITS, BYTES, EXITS, Run
 
 Outcomes = dict[Run, list[dict[str, Any]]]
 """The results of every draw, by the run with draw 0."""
 
+Measure = Callable[[Outcomes, Run], str]
+"""Works out one cell of the table. The run is the column's: FBPR with NHOPS, at one kind of exit and one load."""
+
+
+class Claim(NamedTuple):
+    study: str
+    name: str
+    in_paper: str
+    """Empty for a figure that the paper does not give."""
+    measure: Measure
+
+
+def claims(studies: list[str], outcomes: Outcomes) -> list[list[str]]:
+    """The table, with its heading as the first row."""
+    columns = [Run("fbpr-nhops", exits, load, draw=0, full=False) for exits, load in product(EXITS, (BITS, BYTES))]
+    rows = [["Simulated", "Paper", *(f"{run.exits} exit, {run.load:g} Gbit/s" for run in columns)]]
+    for claim in _all_claims():
+        if claim.study in studies:
+            figures = [claim.measure(outcomes, run) for run in columns]
+            rows.append([claim.name, claim.in_paper, *figures])
+    return rows
+
+
+def _all_claims() -> Iterator[Claim]:
+    for algorithm in ("fbpr-nhops", "fbpr-stitch"):
+        yield Claim("load", f"{algorithm} on dvr, carried", "+100%", _gain("carried", algorithm=algorithm))
+        yield Claim("load", f"{algorithm} on dvr, delivered", "", _gain("delivered", algorithm=algorithm))
+    yield Claim("load", "fbpr-nhops on dvr, overflow", "lower", _gain("dropped"))
+    yield Claim("load", "fbpr-nhops on dvr, latency", "lower", _gain("latency"))
+    yield Claim("load", "ecmp on dvr, delivered", "", _gain("delivered", algorithm="ecmp"))
+    yield Claim("load", "split on dvr, delivered", "", _gain("delivered", algorithm="split"))
+
+    yield Claim("period", "Overflow, FBPR at 600 s / SBPR at 350 s", "1", _slow_fbpr_over("sbpr-nhops", 350.0))
+    yield Claim("period", "Overflow, FBPR at 600 s / SBPR at 600 s", "below 1", _slow_fbpr_over("sbpr-nhops", 600.0))
+    yield Claim("period", "Overflow, FBPR at 600 s / FBPR at 10 s", "above 1", _slow_fbpr_over("fbpr-nhops", 10.0))
+
+    yield Claim("fairness", "Correlation of AS shares, linear", "near 1", _share_correlation(skewed=False))
+    yield Claim("fairness", "Correlation of AS shares, skewed", "near 1", _share_correlation(skewed=True))
+
+    yield Claim("prefixes", "10 prefixes / 1, carried", "5", _ten_prefixes_over_one("carried"))
+    yield Claim("prefixes", "10 prefixes / 1, delivered", "", _ten_prefixes_over_one("delivered"))
+    yield Claim("prefixes", "Overhead, paper's count, %", "1e-08", _with_ten_prefixes("overhead"))
+    yield Claim("prefixes", "Overhead as sent, %", "", _with_ten_prefixes("overhead_sent"))
+
+    for metric, in_paper in (("carried", "grows"), ("delivered", "")):
+        for ases in (5, 15, 25):
+            yield Claim("size", f"Gain with {ases} ASes, {metric}", in_paper, _gain(metric, ases=ases))
+
+
+def _mean(outcomes: Outcomes, run: Run, metric: str) -> float:
+    return fmean(outcome[metric] for outcome in outcomes[run])
+
+
+def _gain(metric: str, **changes: Any) -> Measure:
+    """Of the column's run with these changes, on DVR in the same case."""
+
+    def measure(outcomes: Outcomes, column: Run) -> str:
+        run = replace(column, **changes)
+        own = _mean(outcomes, run, metric)
+        under_dvr = _mean(outcomes, replace(run, algorithm="dvr"), metric)
+        return f"{own / under_dvr - 1:+.0%}"
+
+    return measure
+
+
+def _slow_fbpr_over(algorithm: str, period: float) -> Measure:
+    def measure(outcomes: Outcomes, column: Run) -> str:
+        slow_fbpr = _mean(outcomes, replace(column, period=600.0), "dropped")
+        other = _mean(outcomes, replace(column, algorithm=algorithm, period=period), "dropped")
+        return f"{slow_fbpr / other:.2f}"
+
+    return measure
+
+
+def _ten_prefixes_over_one(metric: str) -> Measure:
+    def measure(outcomes: Outcomes, column: Run) -> str:
+        with_ten = _mean(outcomes, replace(column, prefixes=10), metric)
+        with_one = _mean(outcomes, column, metric)
+        return f"{with_ten / with_one:.2f}"
+
+    return measure
+
+
+def _with_ten_prefixes(metric: str) -> Measure:
+    def measure(outcomes: Outcomes, column: Run) -> str:
+        return f"{_mean(outcomes, replace(column, prefixes=10), metric):.0e}"
+
+    return measure
+
+
+def _share_correlation(skewed: bool) -> Measure:
+    """Between the ASes' shares of the traffic under DVR and under FBPR. Skewed cases are pooled."""
+
+    def measure(outcomes: Outcomes, column: Run) -> str:
+        cases = [case for case in outcomes if case.skewed == skewed and replace(case, hot=None) == column]
+        under_dvr, under_fbpr = [], []
+        for case in cases:
+            for dvr_draws, fbpr_draws in forwarding_shares(case, outcomes).values():
+                under_dvr.append(fmean(dvr_draws))
+                under_fbpr.append(fmean(fbpr_draws))
+        return f"{correlation(under_dvr, under_fbpr):.2f}"
+
+    return measure
+
 
 def forwarding_shares(case: Run, outcomes: Outcomes) -> dict[int, tuple[list[float], list[float]]]:
     """By AS, leaving out the hot one: its percentage of the traffic in each draw, under DVR and under FBPR."""
 
-    def shares(algorithm: str, system: int) -> list[float]:
-        draws = [outcome["forwarded"] for outcome in outcomes[replace(case, algorithm=algorithm)]]
-        return [100 * own[system] / (sum(own) - (0 if case.hot is None else own[case.hot])) for own in draws]
+    def percentages(algorithm: str, system: int) -> list[float]:
+        by_draw = []
+        for outcome in outcomes[replace(case, algorithm=algorithm)]:
+            forwarded = outcome["forwarded"]
+            total = sum(forwarded)
+            if case.hot is not None:
+                total -= forwarded[case.hot]
+            by_draw.append(100 * forwarded[system] / total)
+        return by_draw
 
-    return {s: (shares("dvr", s), shares("fbpr-nhops", s)) for s in range(case.ases) if s != case.hot}
-
-
-def claims(studies: list[str], outcomes: Outcomes) -> list[list[str]]:
-    def mean(run: Run, metric: str, **changes: Any) -> float:
-        return fmean(outcome[metric] for outcome in outcomes[replace(run, **changes)])
-
-    def gain(metric: str, **changes: Any) -> Callable[[Run], str]:
-        return lambda run: (
-            f"{mean(run, metric, **changes) / mean(run, metric, **changes | {'algorithm': 'dvr'}) - 1:+.0%}"
-        )
-
-    def multiple(metric: str, these: dict[str, Any], those: dict[str, Any]) -> Callable[[Run], str]:
-        return lambda run: f"{mean(run, metric, **these) / mean(run, metric, **those):.2f}"
-
-    def slow_fbpr_over(algorithm: str, period: float) -> Callable[[Run], str]:
-        return multiple("dropped", {"period": 600.0}, {"algorithm": algorithm, "period": period})
-
-    def proportional(skewed: bool) -> Callable[[Run], str]:
-        def figure(run: Run) -> str:
-            cases = [c for c in outcomes if replace(c, hot=None) == run and (c.hot is not None) == skewed]
-            pairs = [pair for case in cases for pair in forwarding_shares(case, outcomes).values()]
-            return f"{correlation([fmean(before) for before, _ in pairs], [fmean(after) for _, after in pairs]):.2f}"
-
-        return figure
-
-    rows: list[tuple[str, str, str, Callable[[Run], str]]] = []
-    for algorithm, metric in product(("fbpr-nhops", "fbpr-stitch"), ("carried", "delivered")):
-        rows.append(
-            (
-                "load",
-                f"{algorithm} on dvr, {metric}",
-                "+100%" * (metric == "carried"),
-                gain(metric, algorithm=algorithm),
-            )
-        )
-    rows += [
-        ("load", "fbpr-nhops on dvr, overflow", "lower", gain("dropped")),
-        ("load", "fbpr-nhops on dvr, latency", "lower", gain("latency")),
-        ("load", "ecmp on dvr, delivered", "", gain("delivered", algorithm="ecmp")),
-        ("load", "split on dvr, delivered", "", gain("delivered", algorithm="split")),
-    ]
-    rows += [
-        ("period", "Overflow, FBPR at 600 s / SBPR at 350 s", "1", slow_fbpr_over("sbpr-nhops", 350.0)),
-        ("period", "Overflow, FBPR at 600 s / SBPR at 600 s", "below 1", slow_fbpr_over("sbpr-nhops", 600.0)),
-        ("period", "Overflow, FBPR at 600 s / FBPR at 10 s", "above 1", slow_fbpr_over("fbpr-nhops", 10.0)),
-        ("fairness", "Correlation of AS shares, linear", "near 1", proportional(skewed=False)),
-        ("fairness", "Correlation of AS shares, skewed", "near 1", proportional(skewed=True)),
-        ("prefixes", "10 prefixes / 1, carried", "5", multiple("carried", {"prefixes": 10}, {})),
-        ("prefixes", "10 prefixes / 1, delivered", "", multiple("delivered", {"prefixes": 10}, {})),
-        ("prefixes", "Overhead, paper's count, %", "1e-08", lambda run: f"{mean(run, 'overhead', prefixes=10):.0e}"),
-        ("prefixes", "Overhead as sent, %", "", lambda run: f"{mean(run, 'overhead_sent', prefixes=10):.0e}"),
-    ]
-    for metric in ("carried", "delivered"):
-        rows += [
-            ("size", f"Gain with {n} ASes, {metric}", "grows" * (metric == "carried"), gain(metric, ases=n))
-            for n in (5, 15, 25)
-        ]
-    columns = [Run("fbpr-nhops", exits, load, 0, False) for exits, load in product(EXITS, (BITS, BYTES))]
-    heading = ["Simulated", "Paper", *(f"{run.exits} exit, {run.load:g} Gbit/s" for run in columns)]
-    return [heading, *([name, paper, *map(figure, columns)] for study, name, paper, figure in rows if study in studies)]
+    return {
+        system: (percentages("dvr", system), percentages("fbpr-nhops", system))
+        for system in range(case.ases)
+        if system != case.hot
+    }

@@ -6,19 +6,26 @@ from typing import Any
 
 import numpy as np
 
+from bpr.arrays import Floats
 from bpr.dvr import converge
+from bpr.network import Network
 from testbed.running.frames import Frame
 from topologies.errors import InputError, suggestion
 from topologies.events import parse_event
 from topologies.matrices import dvr_load, entering
 from topologies.scenario import Scenario
 
-MARGIN = 0.05
+MARGIN = 0.05  # How far below DVR's delivery still counts as no worse.
 MEASURED = 4.0  # Seconds.
 RESTART = 5.0  # Seconds for one killed process to start and connect again, before its first period...
 RESTART_EACH = 1.5  # ...and more for each NCS when they all start at once.
+WARM_UP_PERIODS = 3
+FLAPS = 4
+
+TOTAL_FAULTS = ("controller-killed", "controller-frozen", "controller-cut-off", "every-ncs-killed", "all-reject")
 
 Steps = list[tuple[float, dict[str, Any]]]
+"""Events as a scenario file gives them, each with its seconds from the start of the fault."""
 
 
 @dataclass(frozen=True)
@@ -33,60 +40,95 @@ class Fault:
     end: float
 
 
-def _faults(scenario: Scenario, length: float) -> dict[str, tuple[bool, Steps]]:
-    """Each fault's events. Those that need a victim hit the AS that sends most, or its busiest link."""
-    network, period = scenario.network, scenario.settings.period
-    rates = entering(scenario.demands, network)
-    by_traffic = [
-        network.systems[s].name for s in np.argsort(-np.bincount(network.system_of, rates.sum(axis=1)), stable=True)
-    ]
-    busiest, half = {"as": by_traffic[0]}, {"as": by_traffic[1::2]}
-    load = (dvr_load(rates, network, scenario.routes) / network.capacity)[: network.peering_arcs]
-    by_load = (np.argsort(-load, stable=True) // 2).tolist()
+def _busiest_senders(scenario: Scenario, rates: Floats) -> list[str]:
+    """The names of all the ASes, from the one that sends most."""
+    network = scenario.network
+    sent = np.bincount(network.system_of, weights=rates.sum(axis=1))
+    return [network.systems[system].name for system in np.argsort(-sent, stable=True)]
+
+
+def _link_to_cut(scenario: Scenario, rates: Floats) -> int:
+    """The busiest peering link that DVR can route around, or else the busiest of all."""
+    network = scenario.network
+    utilisation = dvr_load(rates, network, scenario.routes) / network.capacity
+    busiest_arcs = np.argsort(-utilisation[: network.peering_arcs], stable=True)
+    busiest_links: list[int] = (busiest_arcs // 2).tolist()
     reachable = scenario.routes.hops >= 0
-    index = next((i for i in by_load if (converge(network, frozenset([i])).hops[reachable] >= 0).all()), by_load[0])
+    for link in busiest_links:
+        hops_without = converge(network, frozenset([link])).hops
+        if (hops_without[reachable] >= 0).all():
+            return link
+    return busiest_links[0]
+
+
+def _link_keys(network: Network, index: int) -> dict[str, Any]:
+    """How an event names a link: by its routers, and its number among the links between them."""
     ends = {network.links[index].a, network.links[index].b}
     number = sum({link.a, link.b} == ends for link in network.links[: index + 1])
-    link = {"link": [network.routers[end].name for end in sorted(ends)], "number": number}
+    return {"link": [network.routers[end].name for end in sorted(ends)], "number": number}
+
+
+def _steps_by_fault(scenario: Scenario, length: float) -> dict[str, Steps]:
+    """Faults that need a victim hit the AS that sends most, or the busiest link."""
+    rates = entering(scenario.demands, scenario.network)
+    senders = _busiest_senders(scenario, rates)
+    busiest = {"as": senders[0]}
+    every_second = {"as": senders[1::2]}
+    link = _link_keys(scenario.network, _link_to_cut(scenario, rates))
 
     def lasting(fault: str, repair: str, **keys: Any) -> Steps:
         return [(0, {"do": fault, **keys}), (length, {"do": repair, **keys})]
 
-    flaps = [(length * step / 7, {"do": "restore" if step % 2 else "cut", **link}) for step in range(8)]
+    flaps = ["cut", "restore"] * FLAPS
+    last_flap = len(flaps) - 1
+    delay = f"{1.5 * scenario.settings.period}s"
     return {
-        "controller-killed": (True, lasting("stop-controller", "start-controller")),
-        "controller-frozen": (True, lasting("freeze-controller", "start-controller")),
-        "controller-cut-off": (True, lasting("isolate-controller", "start-controller")),
-        "every-ncs-killed": (True, lasting("stop-ncs", "start-ncs")),
-        "all-reject": (True, lasting("refuse", "accept")),
-        "one-ncs-killed": (False, lasting("stop-ncs", "start-ncs", **busiest)),
-        "ovs-restarted": (False, [(0, {"do": "restart-ovs", **busiest})]),
-        "half-reject": (False, lasting("refuse", "accept", **half)),
-        "proposals-delayed": (
-            False,
-            [(0, {"do": "delay", "for": f"{1.5 * period}s"}), (length, {"do": "delay", "for": 0})],
-        ),
-        "link-cut": (False, lasting("cut", "restore", **link)),
-        "link-flapping": (False, flaps),
+        "controller-killed": lasting("stop-controller", "start-controller"),
+        "controller-frozen": lasting("freeze-controller", "start-controller"),
+        "controller-cut-off": lasting("isolate-controller", "start-controller"),
+        "every-ncs-killed": lasting("stop-ncs", "start-ncs"),
+        "all-reject": lasting("refuse", "accept"),
+        "one-ncs-killed": lasting("stop-ncs", "start-ncs", **busiest),
+        "ovs-restarted": [(0, {"do": "restart-ovs", **busiest})],
+        "half-reject": lasting("refuse", "accept", **every_second),
+        "proposals-delayed": [(0, {"do": "delay", "for": delay}), (length, {"do": "delay", "for": 0})],
+        "link-cut": lasting("cut", "restore", **link),
+        "link-flapping": [(length * i / last_flap, {"do": action, **link}) for i, action in enumerate(flaps)],
     }
+
+
+def _recovery_seconds(scenario: Scenario, fault: str) -> float:
+    """From a repair until the rules should be back, and then long enough to measure them."""
+    period = scenario.settings.period
+    restart = RESTART
+    if fault == "every-ncs-killed":
+        restart += RESTART_EACH * len(scenario.network.systems)
+    after_restart = restart + 2 * period
+    after_rerouting = scenario.reconvergence + 3 * period
+    return max(after_restart, after_rerouting) + MEASURED / 2
 
 
 def drill_scenario(scenario: Scenario, names: list[str]) -> tuple[Scenario, list[Fault]]:
     """The scenario with its traffic held steady and the faults (default: all) as its events."""
     settings = scenario.settings
     settling = settings.lifetime + settings.period
-    known = _faults(scenario, settling + MEASURED)
+    steps = _steps_by_fault(scenario, length=settling + MEASURED)
     for name in names:
-        if name not in known:
-            raise InputError(f"--faults: unknown fault {name!r}. {suggestion(name, known)}")
-    time, events, faults = 3 * settings.period + MEASURED, [], []
-    for name in names or known:
-        total, steps = known[name]
-        events += [parse_event({"at": f"{time + offset}s", **keys}, scenario.network) for offset, keys in steps]
-        repaired = time + settling + MEASURED
-        restart = RESTART + RESTART_EACH * len(scenario.network.systems) * (name == "every-ncs-killed")
-        recovery = max(restart + 2 * settings.period, scenario.reconvergence + 3 * settings.period) + MEASURED / 2
-        faults.append(Fault(name, total, time, time + settling, repaired, time := repaired + recovery))
+        if name not in steps:
+            raise InputError(f"--faults: unknown fault {name!r}. {suggestion(name, steps)}")
+
+    events = []
+    faults = []
+    time = WARM_UP_PERIODS * settings.period + MEASURED
+    for name in names or steps:
+        for offset, keys in steps[name]:
+            events.append(parse_event({"at": f"{time + offset}s", **keys}, scenario.network))
+        settled = time + settling
+        repaired = settled + MEASURED
+        end = repaired + _recovery_seconds(scenario, name)
+        faults.append(Fault(name, name in TOTAL_FAULTS, time, settled, repaired, end))
+        time = end
+
     demands = tuple(replace(demand, start=0.0, stop=np.inf) for demand in scenario.demands)
     steady = replace(scenario, demands=demands, daily=None, fixed_warmup=None, live=True)
     return replace(steady, events=tuple(events), duration=time), faults
@@ -94,36 +136,62 @@ def drill_scenario(scenario: Scenario, names: list[str]) -> tuple[Scenario, list
 
 def assess(faults: list[Fault], series: dict[str, list[Frame]]) -> list[dict[str, Any]]:
     """One finding for each fault and algorithm. `series` has each run's frames, DVR's among them."""
-
-    def between(algorithm: str, start: float, end: float) -> list[Frame]:
-        frames = series[algorithm]
-        return [f for f in frames if start < f["time"] <= end] or [min(frames, key=lambda f: abs(f["time"] - end))]
-
-    def delivered(algorithm: str, start: float, end: float) -> float:
-        return fmean(frame["delivered_mbps"] for frame in between(algorithm, start, end))
-
     findings = []
     for fault in faults:
-        for algorithm in (name for name in series if name != "dvr"):
-            during, under_dvr = (delivered(name, fault.settled, fault.repaired) for name in (algorithm, "dvr"))
-            after, dvr_after = (delivered(name, fault.end - MEASURED / 2, fault.end) for name in (algorithm, "dvr"))
-            before, later = between(algorithm, 0, fault.start), between(algorithm, fault.repaired, fault.end)
-            expired = later[-1]["ttl_expired"] - before[-1]["ttl_expired"]
-            had_rules = any(frame["rule_count"] for frame in between(algorithm, 0, faults[0].start))
-            rules_back = any(frame["rule_count"] for frame in later) or not had_rules
-            # An algorithm that loses to DVR with no fault at all has recovered when it is back at its own level.
-            usual = min(dvr_after, delivered(algorithm, faults[0].start - MEASURED, faults[0].start))
-            recovered = rules_back and after >= (1 - MARGIN) * usual
-            harmless = during >= (1 - MARGIN) * under_dvr or not (fault.total or algorithm == "split")
+        for algorithm, frames in series.items():
+            if algorithm == "dvr":
+                continue
+            delivered = _delivered(frames, fault.settled, fault.repaired)
+            dvr_delivered = _delivered(series["dvr"], fault.settled, fault.repaired)
+            must_match_dvr = fault.total or algorithm == "split"
+            harmless = _no_worse(delivered, dvr_delivered) or not must_match_dvr
+            recovered = _recovered(fault, frames, series["dvr"], healthy_until=faults[0].start)
+            expired = _ttl_expired(fault, frames)
             findings.append(
                 {
                     "fault": fault.name,
                     "algorithm": algorithm,
-                    "delivered_mbps": during,
-                    "dvr_delivered_mbps": under_dvr,
+                    "delivered_mbps": delivered,
+                    "dvr_delivered_mbps": dvr_delivered,
                     "recovered": recovered,
                     "ttl_expired": expired,
                     "passed": harmless and recovered and not expired,
                 }
             )
     return findings
+
+
+def _recovered(fault: Fault, frames: list[Frame], dvr_frames: list[Frame], healthy_until: float) -> bool:
+    had_rules = _any_rules(frames, 0, healthy_until)
+    if had_rules and not _any_rules(frames, fault.repaired, fault.end):
+        return False
+    afterwards = _delivered(frames, fault.end - MEASURED / 2, fault.end)
+    dvr_afterwards = _delivered(dvr_frames, fault.end - MEASURED / 2, fault.end)
+    # An algorithm that loses to DVR with no fault at all has recovered when it is back at its own level.
+    when_healthy = _delivered(frames, healthy_until - MEASURED, healthy_until)
+    return _no_worse(afterwards, min(dvr_afterwards, when_healthy))
+
+
+def _ttl_expired(fault: Fault, frames: list[Frame]) -> int:
+    """A frame holds the total so far."""
+    at_start: int = _between(frames, 0, fault.start)[-1]["ttl_expired"]
+    at_end: int = _between(frames, fault.repaired, fault.end)[-1]["ttl_expired"]
+    return at_end - at_start
+
+
+def _no_worse(delivered: float, reference: float) -> bool:
+    return delivered >= (1 - MARGIN) * reference
+
+
+def _any_rules(frames: list[Frame], start: float, end: float) -> bool:
+    return any(frame["rule_count"] for frame in _between(frames, start, end))
+
+
+def _delivered(frames: list[Frame], start: float, end: float) -> float:
+    return fmean(frame["delivered_mbps"] for frame in _between(frames, start, end))
+
+
+def _between(frames: list[Frame], start: float, end: float) -> list[Frame]:
+    """If no frame falls in this time, the one nearest to its end stands in."""
+    within = [frame for frame in frames if start < frame["time"] <= end]
+    return within or [min(frames, key=lambda frame: abs(frame["time"] - end))]

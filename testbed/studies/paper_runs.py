@@ -1,6 +1,5 @@
 """The runs behind the paper's five studies, on the synthetic `paper` backbone."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
@@ -17,7 +16,9 @@ from topologies.synthetic import PAPER_ASES, paper_document
 EXITS = ("single", "nearest")
 BITS, BYTES = 4.0, 32.0
 """The paper's router load of "4 GBps", in Gbit/s, read as bits and as bytes."""
+FULL_SECONDS = 3600
 QUICK_PERIODS = 9
+QUICK_HOT_STRIDE = 6  # A quick study makes only every sixth AS the hot one.
 STUDIES = ("load", "period", "fairness", "prefixes", "size")
 
 
@@ -35,6 +36,10 @@ class Run:
     hot: int | None = None
     """The one AS at which all traffic enters, in the skewed case."""
 
+    @property
+    def skewed(self) -> bool:
+        return self.hot is not None
+
 
 def runs_of(study: str, draws: int, full: bool) -> Iterator[Run]:
     for draw, exits in product(range(draws), EXITS):
@@ -51,24 +56,32 @@ def runs_of(study: str, draws: int, full: bool) -> Iterator[Run]:
             elif study == "prefixes" and algorithm != "sbpr-nhops":
                 yield from (replace(base, prefixes=count) for count in (1, 2, 5, 10))
             elif study == "fairness" and algorithm != "sbpr-nhops":
-                yield from (replace(base, hot=hot) for hot in (None, *range(0, PAPER_ASES, 1 if full else 6)))
+                hot_ases = range(0, PAPER_ASES, 1 if full else QUICK_HOT_STRIDE)
+                yield from (replace(base, hot=hot) for hot in (None, *hot_ases))
 
 
 def _best_connected(document: dict[str, Any], count: int) -> dict[str, Any]:
     """A connected subset of the ASes, grown from the best connected one."""
-    owner = {router["name"]: name for name, system in document["ases"].items() for router in system["routers"]}
+    owner = {}
+    for name, system in document["ases"].items():
+        for router in system["routers"]:
+            owner[router["name"]] = name
     graph = nx.Graph()
-    graph.add_edges_from((owner[link["between"][0]], owner[link["between"][1]]) for link in document["links"])
-    degree, kept = Counter(dict(graph.degree)), set[str]()
+    for link in document["links"]:
+        a, b = link["between"]
+        graph.add_edge(owner[a], owner[b])
+
+    kept: set[str] = set()
     while len(kept) < count:
-        kept.add(max(sorted(nx.node_boundary(graph, kept) or graph), key=degree.__getitem__))
+        candidates = nx.node_boundary(graph, kept) or graph
+        kept.add(max(sorted(candidates), key=graph.degree))  # Sorted, so that ties always fall the same way.
+
     links = [link for link in document["links"] if all(owner[end] in kept for end in link["between"])]
-    border = {end for link in links for end in link["between"]}
-    ases = {
-        n: {"routers": [r for r in s["routers"] if r["name"] in border]}
-        for n, s in document["ases"].items()
-        if n in kept
-    }
+    linked = {end for link in links for end in link["between"]}
+    ases = {}
+    for name, system in document["ases"].items():
+        if name in kept:
+            ases[name] = {"routers": [router for router in system["routers"] if router["name"] in linked]}
     return document | {"ases": ases, "links": links}
 
 
@@ -77,21 +90,22 @@ def scenario_of(run: Run) -> Scenario:
     document = _best_connected(paper_document(draw=run.draw), run.ases)
     for system in document["ases"].values():
         system["prefixes"] = run.prefixes
-    model = {"model": "linear"} if run.hot is None else {"model": "skewed", "from": list(document["ases"])[run.hot]}
-    return scenario_from_dict(
-        document
-        | {
-            "exits": run.exits,
-            "queues": "router",
-            "period": f"{run.period}s",
-            "duration": f"{3600 if run.full else min(3600, QUICK_PERIODS * run.period)}s",
-            "traffic": [model | {"per_router": f"{run.load}Gbps"}],
-            "control": {"lifetime_periods": 1, "alarm": 0, "loop_check": "paper", "audit": False},
-        }
-    )
+    names = list(document["ases"])
+    model = {"model": "linear"} if run.hot is None else {"model": "skewed", "from": names[run.hot]}
+    duration = FULL_SECONDS if run.full else min(FULL_SECONDS, QUICK_PERIODS * run.period)
+    document |= {
+        "exits": run.exits,
+        "queues": "router",
+        "period": f"{run.period}s",
+        "duration": f"{duration}s",
+        "traffic": [model | {"per_router": f"{run.load}Gbps"}],
+        "control": {"lifetime_periods": 1, "alarm": 0, "loop_check": "paper", "audit": False},
+    }
+    return scenario_from_dict(document)
 
 
 def measure(run: Run) -> dict[str, Any]:
+    """Rates are in Gbit/s, but each AS's `forwarded` in Mbit/s. Overheads are percentages of what was carried."""
     scenario = scenario_of(run)
     runner = simulation(scenario, run.algorithm)
     for _ in runner.frames(detail_every=0):

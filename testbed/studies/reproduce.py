@@ -5,8 +5,9 @@ from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import NamedTuple
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from testbed.results.charts import line_style, tidy
@@ -21,6 +22,7 @@ AXES = {
     "prefixes": ("prefixes", "Prefixes per AS"),
     "size": ("ases", "ASes"),
 }
+"""By study: the field of `Run` that it sweeps, and the label of that axis."""
 METRICS = {
     "carried": "Carried (Gbit/s)",
     "delivered": "Delivered (Gbit/s)",
@@ -29,105 +31,144 @@ METRICS = {
     "overhead": "Overhead, paper's count (% of carried)",
     "overhead_sent": "Overhead as sent (% of carried)",
 }
+PLOTTED = ("carried", "delivered", "dropped", "latency")
+PLOTTED_FOR_PREFIXES = ("carried", "delivered", "overhead", "overhead_sent")
 SETTINGS = list(product(EXITS, (BITS, BYTES)))
+
+
+class Spread(NamedTuple):
+    """Of one figure, over the draws of the capacities."""
+
+    low: float
+    mean: float
+    high: float
+
+    @classmethod
+    def of(cls, values: list[float]) -> "Spread":
+        return cls(min(values), fmean(values), max(values))
 
 
 def reproduce(studies: list[str], draws: int, full: bool, folder: Path, dask: str | None) -> list[list[str]]:
     """Writes the files, and returns the table of claims."""
     planned = {study: list(runs_of(study, draws, full)) for study in studies}
-    runs = [run for own in planned.values() for run in own]
-    results = dict(zip(runs, run_all(measure, runs, "Simulating", folder / "runs.jsonl", dask), strict=True))
+    runs = [run for study_runs in planned.values() for run in study_runs]
+    results = run_all(measure, runs, "Simulating", folder / "runs.jsonl", dask)
+    result_of = dict(zip(runs, results, strict=True))  # A run that several studies share counts once.
     outcomes: Outcomes = defaultdict(list)
-    for run, result in results.items():
-        outcomes[replace(run, draw=0, full=False)].append(result)
-    for study, own in planned.items():
-        cases = list(dict.fromkeys(replace(run, draw=0, full=False) for run in own))
-        figure = _fairness(cases, outcomes, folder) if study == "fairness" else _sweep(study, cases, outcomes, folder)
+    for run, result in result_of.items():
+        outcomes[_case_of(run)].append(result)
+
+    for study, study_runs in planned.items():
+        cases = list(dict.fromkeys(map(_case_of, study_runs)))
+        if study == "fairness":
+            _write_fairness(folder / "fairness.csv", cases, outcomes)
+            figure = _plot_fairness(cases, outcomes)
+        else:
+            _write_sweep(folder / f"{study}.csv", cases, outcomes)
+            figure = _plot_sweep(study, cases, outcomes)
         figure.suptitle(
             f"{study.capitalize()}: simulated on a synthetic backbone. Mean and range of {draws} capacity draws."
         )
         figure.savefig(folder / f"{study}.png", dpi=100)
-    table = claims(studies, outcomes)
-    write_csv(folder / "claims.csv", table[0], table[1:])
-    return table
+
+    heading, *rows = claims(studies, outcomes)
+    write_csv(folder / "claims.csv", heading, rows)
+    return [heading, *rows]
 
 
-def _spread(values: list[float]) -> tuple[float, float, float]:
-    return min(values), fmean(values), max(values)
+def _case_of(run: Run) -> Run:
+    """What all the draws of a run have in common."""
+    return replace(run, draw=0, full=False)
 
 
-def _sweep(study: str, cases: list[Run], outcomes: Outcomes, folder: Path) -> Figure:
+def _spread(outcomes: Outcomes, case: Run, metric: str) -> Spread:
+    return Spread.of([outcome[metric] for outcome in outcomes[case]])
+
+
+def _write_sweep(path: Path, cases: list[Run], outcomes: Outcomes) -> None:
+    case_heading = ["algorithm", "exits", "gbps_per_router", "period_s", "prefixes", "ases"]
+    rows = []
+    for case in cases:
+        case_cells = [case.algorithm, case.exits, case.load, case.period, case.prefixes, case.ases]
+        for metric, label in METRICS.items():
+            rows.append(["simulation", *case_cells, label, *_spread(outcomes, case, metric)])
+    write_csv(path, ["engine", *case_heading, "metric", "min", "mean", "max"], rows)
+
+
+def _plot_sweep(study: str, cases: list[Run], outcomes: Outcomes) -> Figure:
+    """A row of panels for each setting, and a column for each metric."""
     field, x_label = AXES[study]
-    write_csv(
-        folder / f"{study}.csv",
-        [
-            "engine",
-            "algorithm",
-            "exits",
-            "gbps_per_router",
-            "period_s",
-            "prefixes",
-            "ases",
-            "metric",
-            "min",
-            "mean",
-            "max",
-        ],
-        (
-            [
-                "simulation",
-                c.algorithm,
-                c.exits,
-                c.load,
-                c.period,
-                c.prefixes,
-                c.ases,
-                name,
-                *_spread([o[key] for o in outcomes[c]]),
-            ]
-            for c in cases
-            for key, name in METRICS.items()
-        ),
-    )
-    metrics = list(METRICS)[:4] if study != "prefixes" else ["carried", "delivered", "overhead", "overhead_sent"]
-    rows: list[Any] = [(exits, None) for exits in EXITS] if study == "load" else SETTINGS
+    metrics = PLOTTED_FOR_PREFIXES if study == "prefixes" else PLOTTED
+    rows = _cases_by_row(study, cases)
     figure = Figure(figsize=(16, 3.3 * len(rows) + 1), layout="constrained")
-    for panels, (exits, load) in zip(figure.subplots(len(rows), 4), rows, strict=True):
-        lines = defaultdict(list)
-        for case in cases:
-            if case.exits == exits and load in (None, case.load):
-                lines[case.algorithm].append(case)
-        panels[0].set_ylabel(f"{exits} exit" + (f", {load:g} Gbit/s a router" if load else ""), weight="bold")
+    grid = figure.subplots(len(rows), len(metrics))
+    for panels, (row_label, row_cases) in zip(grid, rows.items(), strict=True):
+        panels[0].set_ylabel(row_label, weight="bold")
         for axes, metric in zip(panels, metrics, strict=True):
-            for algorithm, own in lines.items():
-                low, mean, high = zip(*(_spread([o[metric] for o in outcomes[case]]) for case in own), strict=True)
-                x = [getattr(case, field) for case in own]
-                (line,) = axes.plot(x, mean, marker="o", markersize=3, **line_style(algorithm))
-                axes.fill_between(x, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
+            for algorithm in dict.fromkeys(case.algorithm for case in row_cases):
+                points = [case for case in row_cases if case.algorithm == algorithm]
+                x = [getattr(case, field) for case in points]
+                _plot_band(axes, algorithm, x, [_spread(outcomes, case, metric) for case in points])
             tidy(axes, METRICS[metric], x_label)
-            axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=7, frameon=False)
+            _, top = axes.get_ylim()
+            axes.set_ylim(0, 1.05 * top)
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=7, frameon=False)
     return figure
 
 
-def _fairness(cases: list[Run], outcomes: Outcomes, folder: Path) -> Figure:
-    figure, rows = Figure(figsize=(16, 8), layout="constrained"), []
-    for panels, skewed in zip(figure.subplots(2, 4), (False, True), strict=True):
+def _cases_by_row(study: str, cases: list[Run]) -> dict[str, list[Run]]:
+    """By the row's label. Each load has a row of its own, unless the load is what the study sweeps."""
+    rows = {}
+    for exits in EXITS:
+        with_exits = [case for case in cases if case.exits == exits]
+        if study == "load":
+            rows[f"{exits} exit"] = with_exits
+            continue
+        for load in (BITS, BYTES):
+            rows[f"{exits} exit, {load:g} Gbit/s a router"] = [case for case in with_exits if case.load == load]
+    return rows
+
+
+def _plot_band(axes: Axes, algorithm: str, x: list[float], spreads: list[Spread]) -> None:
+    low, mean, high = zip(*spreads, strict=True)
+    (line,) = axes.plot(x, mean, marker="o", markersize=3, **line_style(algorithm))
+    axes.fill_between(x, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
+
+
+def _fairness_cases(cases: list[Run], skewed: bool, exits: str, load: float) -> list[Run]:
+    """DVR's only, as `forwarding_shares` finds FBPR's to go with each."""
+    wanted = ("dvr", skewed, exits, load)
+    return [case for case in cases if (case.algorithm, case.skewed, case.exits, case.load) == wanted]
+
+
+def _write_fairness(path: Path, cases: list[Run], outcomes: Outcomes) -> None:
+    """The file numbers ASes from 1."""
+    heading = ["engine", "exits", "gbps_per_router", "hot_as", "as"]
+    for algorithm in ("dvr", "fbpr"):
+        heading += [f"{algorithm}_percent_{name}" for name in ("min", "mean", "max")]
+    rows = []
+    for skewed, (exits, load) in product((False, True), SETTINGS):
+        for case in _fairness_cases(cases, skewed, exits, load):
+            hot = "" if case.hot is None else case.hot + 1
+            for system, (dvr, fbpr) in forwarding_shares(case, outcomes).items():
+                rows.append(["simulation", exits, load, hot, system + 1, *Spread.of(dvr), *Spread.of(fbpr)])
+    write_csv(path, heading, rows)
+
+
+def _plot_fairness(cases: list[Run], outcomes: Outcomes) -> Figure:
+    """A row of panels for linear traffic and one for skewed, and a column for each setting."""
+    figure = Figure(figsize=(16, 8), layout="constrained")
+    for panels, skewed in zip(figure.subplots(2, len(SETTINGS)), (False, True), strict=True):
+        traffic = "Skewed" if skewed else "Linear"
         for axes, (exits, load) in zip(panels, SETTINGS, strict=True):
-            for case in cases:
-                if (case.algorithm, case.exits, case.load, case.hot is not None) == ("dvr", exits, load, skewed):
-                    for system, (before, after) in forwarding_shares(case, outcomes).items():
-                        (_, x, _), (low, y, high) = _spread(before), _spread(after)
-                        axes.plot([x, x, x], [low, y, high], color="#0072B2", marker="o", markevery=[1], markersize=4)
-                        hot = "" if case.hot is None else case.hot + 1
-                        rows.append(["simulation", exits, load, hot, system + 1, *_spread(before), low, y, high])
-            axes.axline((0, 0), slope=1, color="#555555", linewidth=0.8)
-            tidy(
-                axes,
-                f"{'Skewed' if skewed else 'Linear'}, {exits} exit, {load:g} Gbit/s",
-                "An AS's share of carried traffic, dvr (%)",
-            )
+            for case in _fairness_cases(cases, skewed, exits, load):
+                for dvr, fbpr in forwarding_shares(case, outcomes).values():
+                    # An upright bar over FBPR's range, with a dot at its mean.
+                    x = [fmean(dvr)] * 3
+                    axes.plot(x, Spread.of(fbpr), color="#0072B2", marker="o", markevery=[1], markersize=4)
+            axes.axline((0, 0), slope=1, color="#555555", linewidth=0.8)  # Where a share is unchanged.
+            title = f"{traffic}, {exits} exit, {load:g} Gbit/s"
+            tidy(axes, title, "An AS's share of carried traffic, dvr (%)")
         panels[0].set_ylabel("Its share under fbpr-nhops (%)")
-    spreads = [f"{algorithm}_percent_{name}" for algorithm in ("dvr", "fbpr") for name in ("min", "mean", "max")]
-    write_csv(folder / "fairness.csv", ["engine", "exits", "gbps_per_router", "hot_as", "as", *spreads], rows)
     return figure
