@@ -24,12 +24,15 @@ def _descendants_megabytes(pid: int) -> float:
         with suppress(OSError, IndexError):
             for child in map(int, listing.read_text().split()):
                 total += _descendants_megabytes(child)
-                total += int(Path(f"/proc/{child}/smaps_rollup").read_text().split("Pss:")[1].split()[0]) / 1000
+                rollup = Path(f"/proc/{child}/smaps_rollup").read_text()
+                kilobytes = rollup.split("Pss:")[1].split()[0]  # The word after the label.
+                total += int(kilobytes) / 1000
     return total
 
 
 def _side_by_side(scenario: Scenario, algorithms: list[str]) -> list[list[str]]:
-    scenario, memory = fitted(scenario), list[float]()
+    scenario = fitted(scenario)
+    memory: list[float] = []
 
     def watch(kind: str, content: Any) -> None:
         if kind == "algorithm":
@@ -38,25 +41,24 @@ def _side_by_side(scenario: Scenario, algorithms: list[str]) -> list[list[str]]:
             memory[-1] = _descendants_megabytes(os.getpid())  # Midway, as the lab is gone by the time of its result.
 
     with tempfile.TemporaryDirectory() as scratch, closing(OutputFolder(Path(scratch))) as folder:
-        real = compare(scenario, algorithms, "emulation", folder, watch, report=False)["runs"]
-    rows = [
-        [
-            "Algorithm",
-            "Emulated\nMbit/s",
-            "Simulated\nMbit/s",
-            "Ratio",
-            "Valid",
-            "TTL\nexp.",
-            "Routed\nin s",
-            "MB",
-            "AS pairs\nreached",
+        emulated = compare(scenario, algorithms, "emulation", folder, watch, report=False)["runs"]
+    simulated = simulate(scenario, algorithms)["runs"]
+
+    rate_headings = ["Emulated\nMbit/s", "Simulated\nMbit/s", "Ratio"]
+    check_headings = ["Valid", "TTL\nexp.", "Routed\nin s", "MB", "AS pairs\nreached"]
+    rows = [["Algorithm", *rate_headings, *check_headings]]
+    for run, model, megabytes in zip(emulated, simulated, memory, strict=True):
+        measured = run["delivered_mbps"]
+        predicted = model["delivered_mbps"]
+        rates = [f"{measured:.2f}", f"{predicted:.2f}", f"{measured / predicted:.2f}"]
+        checks = [
+            json.dumps(run["valid"]),
+            str(run["ttl_expired"]),
+            f"{run['setup_s']:.0f}",
+            f"{megabytes:.0f}",
+            f"{run['as_pairs_reached']}/{run['as_pairs']}",
         ]
-    ]
-    for run, model, megabytes in zip(real, simulate(scenario, algorithms)["runs"], memory, strict=True):
-        rates = run["delivered_mbps"], model["delivered_mbps"]
-        checks = json.dumps(run["valid"]), str(run["ttl_expired"]), f"{run['setup_s']:.0f}", f"{megabytes:.0f}"
-        reached = f"{run['as_pairs_reached']}/{run['as_pairs']}"
-        rows.append([run["algorithm"], *(f"{rate:.2f}" for rate in (*rates, rates[0] / rates[1])), *checks, reached])
+        rows.append([run["algorithm"], *rates, *checks])
     return rows
 
 

@@ -7,28 +7,38 @@ from pathlib import Path
 
 from testbed.benchmarks.measuring import Table, whole_command
 
-RELATIONS, ITDK_LINES, HIGHEST_NODE = 240_000, 5_000_000, 64_000_000
+RELATIONS = 240_000
+ITDK_LINES = 5_000_000
+HIGHEST_NODE = 64_000_000
+HIGHEST_AS = 56_000
+
+
+def _write(path: Path, lines: Iterable[str]) -> str:
+    with path.open("w") as file:
+        file.writelines(f"{line}\n" for line in lines)
+    return str(path)
 
 
 def large_files() -> Table:
     chance = random.Random(0)
+    lines_per_file = ITDK_LINES // 3
+    nodes = range(0, HIGHEST_NODE, HIGHEST_NODE // lines_per_file)
 
     def some_as() -> int:
-        return int(56_000 ** chance.random())  # A few large ASes, and many small ones.
+        return int(HIGHEST_AS ** chance.random())  # A few large ASes, and many small ones.
 
-    nodes = range(0, HIGHEST_NODE, HIGHEST_NODE // (ITDK_LINES // 3))
+    # Generators, so that the lines are never all in memory.
+    relation_lines = (f"{some_as()}|{some_as()}|{chance.choice((0, -1))}" for _ in range(RELATIONS))
+    owner_lines = (f"node.AS N{n} {some_as()} election" for n in nodes)
+    place_lines = (f"node.geo N{n}:\tEU\tDE\t\t\t{40 + n % 15}.5\t{n % 23}.25" for n in nodes)
+    link_lines = (f"link L{n}:  N{chance.choice(nodes)}:192.0.2.1 N{chance.choice(nodes)}" for n in nodes)
+
     with tempfile.TemporaryDirectory() as scratch:
-
-        def write(name: str, lines: Iterable[str]) -> str:
-            with (path := Path(scratch, name)).open("w") as file:
-                file.writelines(f"{line}\n" for line in lines)
-            return str(path)
-
-        relations = write("as-rel.txt", (f"{some_as()}|{some_as()}|{chance.choice((0, -1))}" for _ in range(RELATIONS)))
+        relations = _write(Path(scratch, "as-rel.txt"), relation_lines)
         itdk = [
-            write("nodes.as", (f"node.AS N{node} {some_as()} election" for node in nodes)),
-            write("nodes.geo", (f"node.geo N{n}:\tEU\tDE\t\t\t{40 + n % 15}.5\t{n % 23}.25" for n in nodes)),
-            write("links", (f"link L{n}:  N{chance.choice(nodes)}:192.0.2.1 N{chance.choice(nodes)}" for n in nodes)),
+            _write(Path(scratch, "nodes.as"), owner_lines),
+            _write(Path(scratch, "nodes.geo"), place_lines),
+            _write(Path(scratch, "links"), link_lines),
         ]
         inputs = {
             f"Relationships, {RELATIONS:,} lines": [relations],

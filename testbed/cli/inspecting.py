@@ -13,13 +13,13 @@ def check(scenario: ScenarioName, as_json: Annotated[bool, typer.Option("--json"
     from topologies import load_scenario, units
 
     loaded = load_scenario(scenario)
-    counts, total = loaded.counts(), sum(demand.rate for demand in loaded.demands)
+    counts = loaded.counts()
+    total = sum(demand.rate for demand in loaded.demands)
     if as_json:
         print(json.dumps(counts | {"offered_mbps": round(units.mbps(total), 6)}))
     else:
-        listed = ", ".join(
-            f"{count:,} {key.replace('_', ' ').replace('ases', 'ASes')}" for key, count in counts.items()
-        )
+        nouns = {key: key.replace("_", " ").replace("ases", "ASes") for key in counts}
+        listed = ", ".join(f"{count:,} {nouns[key]}" for key, count in counts.items())
         print(f"{scenario} is valid: {listed}, {units.format_rate(total)} in all.")
 
 

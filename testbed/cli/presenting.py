@@ -34,9 +34,10 @@ def live(
     from testbed.dashboard.sources import Live
     from testbed.running.algorithms import checked_algorithms
 
-    first, engine = checked_algorithms([algorithm])[0], "simulation" if simulate else "emulation"
+    [algorithm] = checked_algorithms([algorithm])
+    engine = "simulation" if simulate else "emulation"
     loaded = prepared(scenario, duration, period, scale, emulated=not simulate)
-    run = LiveRun(loaded, first, loaded.duration if duration else math.inf)
+    run = LiveRun(loaded, algorithm, loaded.duration if duration else math.inf)
     source = Live(loaded, engine, run.inject)
     with serving(source, host, port) as url, open_folder(out, f"{loaded.name}-live") as folder:
         print(f"The dashboard is at {url} (Ctrl-C ends it)", flush=True)
@@ -79,8 +80,9 @@ def shell(
     from testbed.emulation.terminal import run_prompt
     from testbed.running.algorithms import checked_algorithms
 
-    first, loaded = checked_algorithms([algorithm])[0], prepared(scenario, None, period, scale, emulated=True)
+    [algorithm] = checked_algorithms([algorithm])
+    loaded = prepared(scenario, None, period, scale, emulated=True)
     endless = replace(loaded, duration=math.inf, live=True, demands=loaded.demands if traffic else ())
     with open_folder(out, f"{loaded.name}-shell") as folder:
         print(f"Building the network. The logs go to {folder.path}.", flush=True)
-        run_prompt(endless, first, folder.logs("shell"))
+        run_prompt(endless, algorithm, folder.logs("shell"))

@@ -15,7 +15,8 @@ from topologies.scenario import Event, Scenario
 
 class LiveRun:
     def __init__(self, scenario: Scenario, algorithm: str, duration: float = math.inf) -> None:
-        self.scenario, self.algorithm = replace(scenario, duration=duration, live=True), algorithm
+        self.scenario = replace(scenario, duration=duration, live=True)
+        self.algorithm = algorithm
         self._events: queue.Queue[Event] = queue.Queue()
 
     def inject(self, event: Event) -> None:

@@ -42,9 +42,8 @@ def create_app(source: Source) -> Flask:
     def refuse_other_sites() -> None:
         if not _is_direct(request.host):
             abort(403, "Open the dashboard as localhost, or by its IP address.")
-        if request.method == "POST" and not secrets.compare_digest(
-            request.headers.get("X-Token", "").encode(), token.encode()
-        ):
+        given = request.headers.get("X-Token", "")
+        if request.method == "POST" and not secrets.compare_digest(given.encode(), token.encode()):
             abort(403, "Only the dashboard's own page can send events. Reload it.")
 
     @app.after_request
@@ -67,16 +66,20 @@ def create_app(source: Source) -> Flask:
 
     @app.get("/api/state")
     def state() -> Response:
-        track, query = request.args.get("track", 0, int), request.args
+        query = request.args
+        track = query.get("track", 0, int)
         frame = source.frame(track, query.get("time", math.inf, float))
         if frame:
+            # The page shows the messages of one AS at a time, so the others' are left out.
             told = frame["detail"]["told"].get(query.get("as", ""), {})
             frame = frame | {"detail": frame["detail"] | {"told": told}}
-        return jsonify(token=token, frame=frame, series=source.series(track, query.get("after", -1.0, float)))
+        series = source.series(track, query.get("after", -1.0, float))
+        return jsonify(token=token, frame=frame, series=series)
 
     @app.post("/api/events")
     def events() -> tuple[Any, int]:
-        if not isinstance(data := request.get_json(), dict):
+        data = request.get_json()
+        if not isinstance(data, dict):
             return jsonify(error="send a JSON object."), 400
         try:
             source.command(data)
@@ -87,19 +90,26 @@ def create_app(source: Source) -> Flask:
     return app
 
 
+def _url_host(host: str) -> str:
+    if host == "0.0.0.0":
+        return "127.0.0.1"
+    return f"[{host}]" if ":" in host else host
+
+
 @contextmanager
 def serving(source: Source, host: str, port: int) -> Iterator[str]:
     """Serve in the background. Gives the address to open."""
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        listener = socket.create_server((host, port), family=family)
     except OSError as error:
         raise LabError(f"cannot serve on {host} port {port}: {error.strerror}. Choose another with --port.") from None
     with listener:
         server = make_server(host, port, create_app(source), threaded=True, fd=listener.fileno())
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        shown = "127.0.0.1" if host == "0.0.0.0" else f"[{host}]" if ":" in host else host
+        bound_port = listener.getsockname()[1]
         try:
-            yield f"http://{shown}:{listener.getsockname()[1]}/"
+            yield f"http://{_url_host(host)}:{bound_port}/"
         finally:
             server.shutdown()

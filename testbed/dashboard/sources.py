@@ -36,9 +36,20 @@ class Source(Protocol):
 
 
 def _baseline(frames: list[Frame]) -> Frame | None:
+    """Each AS's mean traffic over these frames."""
     if not frames:
         return None
-    return {"time": frames[-1]["time"]} | {key: np.mean([f[key] for f in frames], axis=0).tolist() for key in PER_AS}
+    baseline = {"time": frames[-1]["time"]}
+    for key in PER_AS:
+        baseline[key] = np.mean([frame[key] for frame in frames], axis=0).tolist()
+    return baseline
+
+
+def _track_order(path: Path) -> tuple[int, str]:
+    """The built-in algorithms in their usual order, then any others by name."""
+    known = [*STATIC, *CONTROLLED]
+    rank = known.index(path.stem) if path.stem in known else len(known)
+    return rank, path.stem
 
 
 class Live:
@@ -46,7 +57,8 @@ class Live:
 
     def __init__(self, scenario: Scenario, engine: str, inject: Callable[[Event], None]) -> None:
         self.outline = outline(scenario, engine) | {"live": True, "algorithms": [*STATIC, *CONTROLLED], "tracks": []}
-        self._network, self._inject = scenario.network, inject
+        self._network = scenario.network
+        self._inject = inject
         self._series: deque[Frame] = deque(maxlen=LIVE_FRAMES)
         self._under_dvr: deque[Frame] = deque(maxlen=BASELINE_FRAMES)
         self._latest: Frame | None = None
@@ -72,8 +84,7 @@ class Live:
 
 class Replay:
     def __init__(self, folder: Path) -> None:
-        known = [*STATIC, *CONTROLLED]
-        paths = sorted((folder / "timelines").glob("*.jsonl"), key=lambda p: ([*known, p.stem].index(p.stem), p.stem))
+        paths = sorted((folder / "timelines").glob("*.jsonl"), key=_track_order)
         if not paths:
             raise InputError(f"{folder}: no saved run is here. Give a folder written by `run`, `simulate` or `live`.")
         heads, self._tracks = zip(*map(self._read, paths), strict=True)
@@ -82,13 +93,15 @@ class Replay:
 
     @staticmethod
     def _read(path: Path) -> tuple[dict[str, Any], list[Frame]]:
+        """A timeline's first line is the outline, and each of the others a frame."""
         records = []
         with path.open("rb") as lines:
             for number, line in enumerate(lines, 1):
                 try:
-                    records.append(record := json.loads(line))
+                    record = json.loads(line)
+                    records.append(record)
                     if number > 1:
-                        brief(record)
+                        brief(record)  # Raises if it lacks what the charts need.
                     elif record["format"] != FORMAT:
                         raise InputError.at(path, 1, f"this version reads format {FORMAT} only. Upgrade.")
                 except (ValueError, KeyError, TypeError):
@@ -97,15 +110,21 @@ class Replay:
             raise InputError.at(path, None, "it holds nothing to play. Remove the file, or run for longer.")
         return records[0], records[1:]
 
+    def _frames(self, track: int) -> list[Frame]:
+        frames: list[Frame] = self._tracks[track % len(self._tracks)]
+        return frames
+
     def series(self, track: int, after: float) -> list[Frame]:
-        return [brief(frame) for frame in self._tracks[track % len(self._tracks)] if frame["time"] > after]
+        return [brief(frame) for frame in self._frames(track) if frame["time"] > after]
 
     def frame(self, track: int, time: float) -> Frame | None:
-        frames = self._tracks[track % len(self._tracks)]
+        frames = self._frames(track)
         current = next((frame for frame in reversed(frames) if frame["time"] <= time), frames[0])
         # A large run keeps its detail only now and then.
-        detailed = min((frame for frame in frames if "detail" in frame), key=lambda f: abs(f["time"] - current["time"]))
-        before = _baseline([frame for frame in self._under_dvr if frame["time"] <= current["time"]][-BASELINE_FRAMES:])
+        with_detail = [frame for frame in frames if "detail" in frame]
+        detailed = min(with_detail, key=lambda frame: abs(frame["time"] - current["time"]))
+        dvr_so_far = [frame for frame in self._under_dvr if frame["time"] <= current["time"]]
+        before = _baseline(dvr_so_far[-BASELINE_FRAMES:])
         return current | {"detail": detailed["detail"], "detail_time": detailed["time"], "before": before}
 
     def command(self, data: dict[str, Any]) -> None:

@@ -30,4 +30,5 @@ def as_svg(figure: Figure) -> str:
     text = io.StringIO()
     with rc_context({"svg.fonttype": "none"}):
         figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    return text.getvalue()[text.getvalue().index("<svg") :]
+    document = text.getvalue()
+    return document[document.index("<svg") :]  # The XML prologue has no place inside a web page.

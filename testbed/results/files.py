@@ -24,11 +24,14 @@ def whole_file(path: Path) -> Iterator[TextIO]:
 
 def write_csv(path: Path, heading: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     with whole_file(path) as file:
-        csv.writer(file).writerows(map(_cell, row) for row in (heading, *rows))
+        writer = csv.writer(file)
+        for row in (heading, *rows):
+            writer.writerow(map(_cell, row))
 
 
 def _cell(value: object) -> object:
     if isinstance(value, float):
         return f"{value:.6g}"
-    # A spreadsheet would run text that starts like a formula.
-    return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
+        return f"'{value}"  # A spreadsheet would run text that starts like a formula.
+    return value

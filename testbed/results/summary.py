@@ -18,7 +18,9 @@ class RateUnit:
     def suiting(cls, mbps: float) -> "RateUnit":
         if mbps >= 10_000:
             return cls("Gbit/s", 1000)
-        return cls("Mbit/s", 1) if mbps >= 1 or mbps == 0 else cls("kbit/s", 0.001)
+        if mbps >= 1 or mbps == 0:
+            return cls("Mbit/s", 1)
+        return cls("kbit/s", 0.001)
 
     @classmethod
     def of(cls, results: dict[str, Any]) -> "RateUnit":
@@ -64,17 +66,29 @@ def featured(results: dict[str, Any]) -> dict[str, Any] | None:
 
 
 def verdict(results: dict[str, Any]) -> str:
-    if (best := featured(results)) is None:
+    best = featured(results)
+    if best is None:
         return "No run was valid: the machine limited them, not the scenario."
-    unit, delivered, against = RateUnit.of(results), best["delivered_mbps"], []
+    unit = RateUnit.of(results)
+    delivered = best["delivered_mbps"]
+    comparisons = []
     for run in results["runs"]:
-        if run is not best and run["valid"] and run["algorithm"] in STATIC and run["delivered_mbps"]:
+        is_baseline = run is not best and run["algorithm"] in STATIC
+        if is_baseline and run["valid"] and run["delivered_mbps"]:
             change = delivered / run["delivered_mbps"] - 1
-            relation = f"{abs(change):.0%} {'more' if change > 0 else 'less'} than"
-            against.append(f"{'about the same as' if abs(change) < ABOUT_EQUAL else relation} {run['algorithm']}")
+            comparisons.append(f"{_in_words(change)} {run['algorithm']}")
     sentence = f"In {results['engine']}, {best['algorithm']} delivered {unit.text(delivered)}"
+    if comparisons:
+        sentence += ", " + " and ".join(comparisons)
     bound = "the optimum is" if results["optimum_exact"] else "the optimum is at most"
-    return f"{sentence}{', ' * bool(against)}{' and '.join(against)}; {bound} {unit.text(results['optimum_mbps'])}."
+    return f"{sentence}; {bound} {unit.text(results['optimum_mbps'])}."
+
+
+def _in_words(change: float) -> str:
+    if abs(change) < ABOUT_EQUAL:
+        return "about the same as"
+    direction = "more" if change > 0 else "less"
+    return f"{abs(change):.0%} {direction} than"
 
 
 def caveats(results: dict[str, Any]) -> list[str]:
