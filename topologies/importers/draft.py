@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 
 MAX_PAIRS = 2000
+NOTE_WIDTH = 116
 
 
 @dataclass
@@ -21,39 +22,62 @@ class Draft:
     def of(cls, name: str, backbone: dict[str, Any], notes: list[str], model: str = "gravity") -> "Draft":
         """Adds traffic that overloads DVR, so that there is something to see."""
         traffic: dict[str, Any] = {"model": model, "load": 1.5}
+        note = f"Assumed {model} traffic that loads DVR's busiest link to 150%"
         if len(backbone["ases"]) ** 2 > MAX_PAIRS:
             traffic["largest"] = MAX_PAIRS
-        data = {"format": 1, "name": name, "period": "2s", "duration": "30s", "buffer": "400ms", **backbone}
-        note = f"Assumed {model} traffic that loads DVR's busiest link to 150%"
-        return cls(
-            data | {"traffic": [traffic]},
-            [*notes, note + f", on the {MAX_PAIRS} largest pairs" * (len(traffic) > 2) + "."],
-        )
+            note += f", on the {MAX_PAIRS} largest pairs"
+        data = {
+            "format": 1,
+            "name": name,
+            "period": "2s",
+            "duration": "30s",
+            "buffer": "400ms",
+            **backbone,
+            "traffic": [traffic],
+        }
+        return cls(data, [*notes, f"{note}."])
 
     def text(self) -> str:
         """YAML with one line for each router, link and demand."""
-        lines = [f"# {line}" for note in self.notes for line in textwrap.wrap(re.sub(r"\s", " ", note), 116)]
+        lines = []
+        for note in self.notes:
+            one_line = re.sub(r"\s", " ", note)  # A line break of any kind would end the comment.
+            lines += [f"# {line}" for line in textwrap.wrap(one_line, NOTE_WIDTH)]
         for key, value in self.data.items():
             if key == "ases":
                 lines.append("ases:")
                 for name, system in value.items():
-                    routers = system.get("routers", ())
-                    if len(routers) > 1 and isinstance(routers[0], dict):
-                        lines += [f"  {_inline(name)}:", "    routers:", *(f"      - {_inline(r)}" for r in routers)]
-                    else:
-                        lines.append(f"  {_inline(name)}: {_inline(system)}")
+                    lines += _system_lines(name, system)
             elif isinstance(value, list):
-                lines += [f"{key}:", *(f"  - {_inline(entry)}" for entry in value)]
+                lines.append(f"{key}:")
+                lines += [f"  - {_inline(entry)}" for entry in value]
             else:
                 lines.append(f"{key}: {_inline(value)}")
         return "\n".join(lines) + "\n"
 
 
+def _system_lines(name: str, system: dict[str, Any]) -> list[str]:
+    routers = system.get("routers", ())
+    if len(routers) > 1 and isinstance(routers[0], dict):
+        heading = [f"  {_inline(name)}:", "    routers:"]
+        return heading + [f"      - {_inline(router)}" for router in routers]
+    return [f"  {_inline(name)}: {_inline(system)}"]
+
+
 def _inline(value: object) -> str:
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-    options: dict[str, Any] = {"default_flow_style": True, "allow_unicode": True, "sort_keys": False, "width": 10**6}
-    return str(yaml.dump([value], Dumper=dumper, **options)).strip()[1:-1]
+    # Dumped in a list, whose brackets are then cut off: a bare scalar can get an end-of-document mark.
+    in_brackets = yaml.dump(
+        [value],
+        Dumper=dumper,
+        default_flow_style=True,
+        allow_unicode=True,
+        sort_keys=False,
+        width=10**6,  # Never wrap.
+    )
+    return str(in_brackets).strip()[1:-1]
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun == 'AS' else 's'}"
+    plural = "ASes" if noun == "AS" else f"{noun}s"
+    return f"{count:,} {noun if count == 1 else plural}"

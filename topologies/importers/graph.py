@@ -4,18 +4,19 @@ import statistics
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
 
 from bpr.network import Place
 from topologies.errors import InputError
 from topologies.importers.draft import Draft, counted
-from topologies.schema import MAX_NAME, MAX_SYSTEMS
+from topologies.schema import MAX_NAME, MAX_SYSTEMS, is_unprintable
 from topologies.synthetic import delay_between
 from topologies.units import format_rate
 
 DEFAULT_CAPACITY = 10e9 / 8
+MAX_LABEL = MAX_NAME - 10  # Leaves room to number a repeated one, as in "London (2)".
 
 
 @dataclass(frozen=True)
@@ -26,68 +27,105 @@ class Node:
     network: str = ""
 
 
+class Edge(NamedTuple):
+    """Between the nodes whose ids are `a` and `b`."""
+
+    a: str
+    b: str
+    speed: float | None = None
+
+
 @dataclass
 class Graph:
     name: str
     nodes: dict[str, Node]
-    edges: list[tuple[str, str, float | None]]
-    """The two nodes' ids, and the speed if it is known."""
+    edges: list[Edge]
     notes: list[str] = field(default_factory=list)
     system_names: dict[str, str] = field(default_factory=dict)
     """By node id, for the nodes that were kept. `draft_from_graph` fills it in."""
 
 
+class _SystemKey(NamedTuple):
+    """What makes an AS: the number that its nodes share, or the id of one node that has none."""
+
+    asn: str = ""
+    node: str = ""
+
+
 def draft_from_graph(graph: Graph, source: str, capacity: float | None) -> Draft:
-    notes, nodes = list(graph.notes), graph.nodes
+    notes = list(graph.notes)
     # A fixed order, so that the result does not depend on how a format happened to list things.
-    rank = {node: index for index, node in enumerate(sorted(nodes, key=lambda node: (len(node), node)))}
-    edges = [(min(a, b, key=rank.__getitem__), max(a, b, key=rank.__getitem__), s) for a, b, s in graph.edges if a != b]
-    edges.sort(key=lambda edge: (rank[edge[0]], rank[edge[1]], -(edge[2] or 0)))
-    if loops := len(graph.edges) - len(edges):
-        notes.append(f"Left out {counted(loops, 'self-loop')}.")
-    group = {node: ("asn", nodes[node].asn) if nodes[node].asn else ("node", node) for node in rank}
-    between = nx.Graph((group[a], group[b]) for a, b, _ in edges if group[a] != group[b])
-    if not between:
-        raise InputError.at(source, None, "no edge joins two ASes. The graph needs edges, and more than one 'asn'.")
-    between.add_nodes_from(group.values())
-    largest, *smaller = sorted(nx.connected_components(between), key=len, reverse=True)
-    if len(largest) > MAX_SYSTEMS:
-        raise InputError.at(
-            source, None, f"it has {len(largest):,} ASes; the limit is {MAX_SYSTEMS:,}. Use a part of it."
-        )
-    if smaller:
-        notes.append(
-            f"Left out {counted(len(smaller), 'smaller component')}, with {counted(sum(map(len, smaller)), 'AS')}."
-        )
-    members: dict[tuple[str, str], list[str]] = {}
-    for node in rank:
-        if group[node] in largest:
-            members.setdefault(group[node], []).append(node)
-    grouped = any(kind == "asn" for kind, _ in members)
+    # Shorter ids come first, which puts 9 before 10.
+    nodes = sorted(graph.nodes, key=lambda node: (len(node), node))
+    edges = _ordered_edges(graph.edges, nodes, notes)
+
+    system_of = {}
+    for node in nodes:
+        asn = graph.nodes[node].asn
+        system_of[node] = _SystemKey(asn=asn) if asn else _SystemKey(node=node)
+    kept = _largest_component(system_of, edges, source, notes)
+    members: dict[_SystemKey, list[str]] = {}
+    for node in nodes:
+        if system_of[node] in kept:
+            members.setdefault(system_of[node], []).append(node)
+    grouped = any(system.asn for system in members)
     notes.append("Grouped the nodes into ASes by 'asn'." if grouped else "Made each node an AS.")
-    systems, routers = _name(graph, members, notes)
-    edges = [edge for edge in edges if edge[0] in routers]
-    links = _peering_links([edge for edge in edges if group[edge[0]] != group[edge[1]]], capacity, notes)
-    links += _inner_links([edge for edge in edges if group[edge[0]] == group[edge[1]]], list(members.values()), notes)
-    if unplaced := sum(nodes[node].place is None for node in routers):
+    systems, router_names = _name_systems_and_routers(graph, members, notes)
+
+    edges = [edge for edge in edges if system_of[edge.a] in kept]
+    peering = [edge for edge in edges if system_of[edge.a] != system_of[edge.b]]
+    inner = [edge for edge in edges if system_of[edge.a] == system_of[edge.b]]
+    links = _peering_links(peering, capacity, notes)
+    links += _inner_links(inner, list(members.values()), notes)
+    if unplaced := sum(graph.nodes[node].place is None for node in router_names):
         notes.append(f"Assumed no delay on the links of {counted(unplaced, 'node')} without coordinates.")
-    entries = [
-        {"between": [routers[a], routers[b]]}
-        | ({"capacity": format_rate(speed)} | delay_between(nodes[a].place, nodes[b].place) if speed else {})
-        for a, b, speed in links
-    ]
+    entries = [_link_entry(link, graph, router_names) for link in links]
     return Draft.of(_tidy(graph.name) or "imported", {"ases": systems, "links": entries}, notes)
 
 
+def _ordered_edges(edges: list[Edge], nodes: list[str], notes: list[str]) -> list[Edge]:
+    """Without self-loops, in the order of `nodes`, and the fastest of parallel edges first."""
+    rank = {node: index for index, node in enumerate(nodes)}
+    ordered = []
+    for a, b, speed in edges:
+        if a != b:
+            ordered.append(Edge(a, b, speed) if rank[a] < rank[b] else Edge(b, a, speed))
+    ordered.sort(key=lambda edge: (rank[edge.a], rank[edge.b], -(edge.speed or 0)))
+    if loops := len(edges) - len(ordered):
+        notes.append(f"Left out {counted(loops, 'self-loop')}.")
+    return ordered
+
+
+def _largest_component(
+    system_of: dict[str, _SystemKey], edges: list[Edge], source: str, notes: list[str]
+) -> set[_SystemKey]:
+    as_graph = nx.Graph()
+    for a, b, _ in edges:
+        if system_of[a] != system_of[b]:
+            as_graph.add_edge(system_of[a], system_of[b])
+    if not as_graph:
+        problem = "no edge joins two ASes. The graph needs edges, and more than one 'asn'."
+        raise InputError.at(source, None, problem)
+    as_graph.add_nodes_from(system_of.values())  # So that ASes without a link are counted too.
+    largest, *smaller = sorted(nx.connected_components(as_graph), key=len, reverse=True)
+    if len(largest) > MAX_SYSTEMS:
+        problem = f"it has {len(largest):,} ASes; the limit is {MAX_SYSTEMS:,}. Use a part of it."
+        raise InputError.at(source, None, problem)
+    if smaller:
+        components = counted(len(smaller), "smaller component")
+        systems = counted(sum(map(len, smaller)), "AS")
+        notes.append(f"Left out {components}, with {systems}.")
+    return largest
+
+
 def _tidy(label: str) -> str:
-    printable = "".join(
-        " " if unicodedata.category(c) in ("Cc", "Cs") else c for c in unicodedata.normalize("NFC", label)
-    )
-    return " ".join(printable.split())[: MAX_NAME - 10].strip()
+    composed = unicodedata.normalize("NFC", label)
+    printable = "".join(" " if is_unprintable(char) else char for char in composed)
+    return " ".join(printable.split())[:MAX_LABEL].strip()
 
 
-def _name(
-    graph: Graph, members: dict[tuple[str, str], list[str]], notes: list[str]
+def _name_systems_and_routers(
+    graph: Graph, members: dict[_SystemKey, list[str]], notes: list[str]
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """The `ases` entry, and each node's router name."""
     seen: Counter[str] = Counter()
@@ -100,50 +138,81 @@ def _name(
         seen[name.casefold()] += 1
         return name
 
-    def place(node: str) -> dict[str, Any]:
-        return {"at": list(at)} if (at := graph.nodes[node].place) else {}
+    def name_router(node: str) -> str:
+        return unique(_tidy(graph.nodes[node].label) or _tidy(f"node {node}"))
 
-    systems, routers = {}, dict[str, str]()
-    for (kind, key), own in members.items():
-        name = unique(_tidy(f"AS{key} {graph.nodes[own[0]].network}")) if kind == "asn" else ""
-        routers |= {node: unique(_tidy(graph.nodes[node].label) or _tidy(f"node {node}")) for node in own}
-        listed = {"routers": [{"name": routers[node]} | place(node) for node in own]}
-        systems[name or routers[key]] = listed if name else place(key)
-        graph.system_names |= dict.fromkeys(own, name or routers[key])
+    def place_entry(node: str) -> dict[str, Any]:
+        place = graph.nodes[node].place
+        return {"at": list(place)} if place else {}
+
+    systems: dict[str, Any] = {}
+    router_names: dict[str, str] = {}
+    for system, nodes in members.items():
+        if system.asn:
+            name = unique(_tidy(f"AS{system.asn} {graph.nodes[nodes[0]].network}"))
+            router_names |= {node: name_router(node) for node in nodes}
+            routers = [{"name": router_names[node]} | place_entry(node) for node in nodes]
+            systems[name] = {"routers": routers}
+        else:
+            # An AS that lists no routers has one, of its own name.
+            name = name_router(system.node)
+            router_names[system.node] = name
+            systems[name] = place_entry(system.node)
+        graph.system_names |= dict.fromkeys(nodes, name)
     if repeats := sum(count - 1 for count in seen.values()):
         notes.append(f"Numbered {counted(repeats, 'repeated label')}.")
-    return systems, routers
+    return systems, router_names
 
 
-Edges = list[tuple[str, str, float | None]]
-
-
-def _peering_links(edges: Edges, capacity: float | None, notes: list[str]) -> Edges:
-    known = [speed for _, _, speed in edges if speed]
-    default = capacity or (statistics.median_low(known) if known else DEFAULT_CAPACITY)
+def _peering_links(edges: list[Edge], capacity: float | None, notes: list[str]) -> list[Edge]:
+    known = [edge.speed for edge in edges if edge.speed]
+    default = capacity or DEFAULT_CAPACITY
+    why = ""
+    if known and not capacity:
+        default = statistics.median_low(known)
+        why = ", the median of the others"
     if missing := len(edges) - len(known):
-        why = ", the median of the others" if known and not capacity else ""
         notes.append(f"Assumed {format_rate(default)}{why} for {counted(missing, 'peering link')} without a speed.")
-    return [(a, b, speed or default) for a, b, speed in edges]
+    return [Edge(a, b, speed or default) for a, b, speed in edges]
 
 
-def _inner_links(edges: Edges, systems: list[list[str]], notes: list[str]) -> Edges:
-    speeds: dict[tuple[str, str], list[float | None]] = {}
+def _inner_links(edges: list[Edge], systems: list[list[str]], notes: list[str]) -> list[Edge]:
+    # Routing would use only the first of parallel inner links, so they become one.
+    known_speeds: dict[tuple[str, str], list[float]] = {}
     for a, b, speed in edges:
-        speeds.setdefault((a, b), []).append(speed)
-    links: Edges = [(a, b, sum(filter(None, known)) or None) for (a, b), known in speeds.items()]
+        speeds = known_speeds.setdefault((a, b), [])
+        if speed:
+            speeds.append(speed)
+    links = [Edge(a, b, sum(speeds) or None) for (a, b), speeds in known_speeds.items()]
     if merged := len(edges) - len(links):
         notes.append(f"Merged {counted(merged, 'parallel inner link')} into others, adding up their speeds.")
-    if uncapped := sum(speed is None for _, _, speed in links):
+    if uncapped := sum(link.speed is None for link in links):
         notes.append(f"Left {counted(uncapped, 'inner link')} without a speed uncapped.")
-    inside, added = nx.Graph(list(speeds)), 0
-    for own in (own for own in systems if any(node in inside for node in own)):
-        inside.add_nodes_from(own)
-        for node in own:
-            if not nx.has_path(inside, own[0], node):
-                inside.add_edge(own[0], node)
-                links.append((own[0], node, None))
-                added += 1
+    added = _joining_links(links, systems)
     if added:
-        notes.append(f"Added {counted(added, 'uncapped inner link')} to join the parts of an AS.")
-    return links
+        notes.append(f"Added {counted(len(added), 'uncapped inner link')} to join the parts of an AS.")
+    return links + added
+
+
+def _joining_links(inner_links: list[Edge], systems: list[list[str]]) -> list[Edge]:
+    """Links from each AS's first node to the parts that it cannot reach."""
+    inside = nx.Graph([(link.a, link.b) for link in inner_links])
+    added = []
+    for nodes in systems:
+        if not any(node in inside for node in nodes):
+            continue  # An AS with no inner links is a full mesh.
+        inside.add_nodes_from(nodes)
+        first = nodes[0]
+        for node in nodes:
+            if not nx.has_path(inside, first, node):
+                inside.add_edge(first, node)
+                added.append(Edge(first, node))
+    return added
+
+
+def _link_entry(link: Edge, graph: Graph, router_names: dict[str, str]) -> dict[str, Any]:
+    entry: dict[str, Any] = {"between": [router_names[link.a], router_names[link.b]]}
+    if link.speed:  # An uncapped link cannot have a delay.
+        entry["capacity"] = format_rate(link.speed)
+        entry |= delay_between(graph.nodes[link.a].place, graph.nodes[link.b].place)
+    return entry

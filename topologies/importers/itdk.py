@@ -12,6 +12,9 @@ from topologies.importers.lines import malformed, records
 
 MAX_NODE = 200_000_000
 MAX_LINKS_PER_PEERING = 16
+NO_OWNER = 0
+# The fields of a nodes.geo line, after the node.
+CONTINENT, COUNTRY, REGION, CITY, LATITUDE, LONGITUDE = range(6)
 
 Peerings = dict[tuple[int, int], list[tuple[int, int]]]
 """By pair of AS numbers: the pairs of routers that join them."""
@@ -26,7 +29,7 @@ def _node(word: str) -> int:
 
 
 def owners(path: Path, wanted: set[int]) -> np.ndarray:
-    """Each router's AS number, or 0. An array takes 4 bytes a router, and only for the pages that are touched."""
+    """Each router's AS number, or NO_OWNER. An array takes 4 bytes a router, and only for the pages touched."""
     owner = np.zeros(MAX_NODE, dtype=np.uint32)
     for number, line in records(path):
         try:
@@ -39,11 +42,12 @@ def owners(path: Path, wanted: set[int]) -> np.ndarray:
 
 
 def _geo(path: Path) -> Iterator[tuple[int, int, list[str]]]:
+    """The line number, the node and the fields of each record."""
     for number, line in records(path):
         head, _, rest = line.partition(":")
         try:
             fields = rest.lstrip(" ").removeprefix("\t").split("\t")
-            if len(fields) < 6:
+            if len(fields) <= LONGITUDE:
                 raise ValueError
             yield number, _node(head.split()[1]), fields
         except (ValueError, IndexError):
@@ -52,7 +56,7 @@ def _geo(path: Path) -> Iterator[tuple[int, int, list[str]]]:
 
 def in_region(path: Path, region: str) -> np.ndarray:
     """Flags the routers in a continent (EU), or in countries (country:DE,FR)."""
-    column = int(region.lower().startswith("country:"))
+    column = COUNTRY if region.lower().startswith("country:") else CONTINENT
     codes = {code.strip().upper() for code in region.rpartition(":")[2].split(",")}
     inside = np.zeros(MAX_NODE, dtype=bool)
     for _, node, fields in _geo(path):
@@ -64,16 +68,21 @@ def in_region(path: Path, region: str) -> np.ndarray:
 def places(path: Path, routers: set[int]) -> dict[int, Place]:
     found = {}
     for number, node, fields in _geo(path):
-        if node in routers and fields[4].strip() and fields[5].strip():
+        if node in routers and fields[LATITUDE].strip() and fields[LONGITUDE].strip():
             try:
-                found[node] = north, east = float(fields[4].replace(",", ".")), float(fields[5].replace(",", "."))
-                if not (abs(north) <= 90 and abs(east) <= 180):
-                    raise ValueError
+                found[node] = _place(fields)
             except ValueError:
-                raise InputError.at(
-                    path, number, "these are not a latitude and a longitude. Correct the line."
-                ) from None
+                problem = "these are not a latitude and a longitude. Correct the line."
+                raise InputError.at(path, number, problem) from None
     return found
+
+
+def _place(fields: list[str]) -> Place:
+    latitude = float(fields[LATITUDE].replace(",", "."))
+    longitude = float(fields[LONGITUDE].replace(",", "."))
+    if not (abs(latitude) <= 90 and abs(longitude) <= 180):
+        raise ValueError
+    return latitude, longitude
 
 
 def peer_links(
@@ -84,18 +93,24 @@ def peer_links(
     surplus = 0
     for number, line in records(path):
         try:
-            nodes = [_node(word) for word in line.split()[2:]]
+            nodes = [_node(word) for word in line.split()[2:]]  # After "link L7:".
             if not nodes:
                 raise ValueError
         except ValueError:
             raise malformed(path, number, line, "'link L7: N1:192.0.2.1 N2'") from None
-        # On a shared medium, one router stands for each AS.
-        present = {owner.item(node): node for node in reversed(nodes) if inside is None or inside.item(node)}
-        present.pop(0, None)
-        for pair in combinations(sorted(present), 2):
-            if pair in peers:
-                if len(links := found.setdefault(pair, [])) < MAX_LINKS_PER_PEERING:
-                    links.append((present[pair[0]], present[pair[1]]))
-                else:
-                    surplus += 1
+        # On a shared medium, one router stands for each AS: the first, which is written last.
+        router_of = {}
+        for node in reversed(nodes):
+            if inside is None or inside.item(node):
+                router_of[owner.item(node)] = node
+        router_of.pop(NO_OWNER, None)
+        for pair in combinations(sorted(router_of), 2):
+            if pair not in peers:
+                continue
+            links = found.setdefault(pair, [])
+            if len(links) < MAX_LINKS_PER_PEERING:
+                a, b = pair
+                links.append((router_of[a], router_of[b]))
+            else:
+                surplus += 1
     return found, surplus

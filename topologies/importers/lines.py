@@ -7,14 +7,15 @@ import re
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from topologies.errors import InputError
-from topologies.text import detect_encoding, unreadable
+from topologies.text import SNIFFED_BYTES, detect_encoding, unreadable
 
 MAX_LINE = 10_000_000
+GZIP_MAGIC = b"\x1f\x8b"
+BZIP2_MAGIC = b"BZh"
 KINDS = {
     "relationships": re.compile(r"\d+\s*\|\s*\d+\s*\|\s*-?\d+"),
     "classes": re.compile(r"\d+\s*\|[^|]*\|\s*[a-z]", re.IGNORECASE),
@@ -29,35 +30,43 @@ def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
     number = 0
     try:
         with ExitStack() as stack:
-            data: Any = stack.enter_context(path.open("rb"))
-            for magic, unpack in ((b"\x1f\x8b", gzip.GzipFile), (b"BZh", bz2.BZ2File)):
-                if data.peek(3).startswith(magic):
-                    data = stack.enter_context(unpack(fileobj=data) if unpack is gzip.GzipFile else unpack(data))
-            # Only city names are not ASCII, and they are not used.
-            text = io.TextIOWrapper(data, detect_encoding(data.peek(200)), errors="replace")
+            text = _open_text(path, stack)
             while line := text.readline(MAX_LINE):
                 number += 1
                 if len(line) == MAX_LINE:
-                    raise InputError.at(
-                        path, number, f"this line passes {MAX_LINE:,} characters. Is it the right file?"
-                    )
+                    problem = f"this line passes {MAX_LINE:,} characters. Is it the right file?"
+                    raise InputError.at(path, number, problem)
                 if line := line.strip(" \r\n\x1a"):
                     yield number, line
     except (EOFError, zlib.error, LookupError) as error:
-        raise InputError.at(
-            path, number + 1, f"the file is cut short or damaged: {error}. Download it again."
-        ) from None
+        problem = f"the file is cut short or damaged: {error}. Download it again."
+        raise InputError.at(path, number + 1, problem) from None
     except OSError as error:
         raise unreadable(path, error) from None
 
 
+def _open_text(path: Path, stack: ExitStack) -> io.TextIOWrapper:
+    data: Any = stack.enter_context(path.open("rb"))
+    if data.peek(len(GZIP_MAGIC)).startswith(GZIP_MAGIC):
+        data = stack.enter_context(gzip.GzipFile(fileobj=data))
+    if data.peek(len(BZIP2_MAGIC)).startswith(BZIP2_MAGIC):
+        data = stack.enter_context(bz2.BZ2File(data))
+    # Only city names are not ASCII, and they are not used.
+    return io.TextIOWrapper(data, detect_encoding(data.peek(SNIFFED_BYTES)), errors="replace")
+
+
 def records(path: Path) -> Iterator[tuple[int, str]]:
-    return ((number, line) for number, line in numbered_lines(path) if line.strip() and not line.startswith("#"))
+    for number, line in numbered_lines(path):
+        if line.strip() and not line.startswith("#"):
+            yield number, line
 
 
 def caida_kind(path: Path) -> str | None:
-    for _, line in islice(records(path), 1):
-        return next((kind for kind, pattern in KINDS.items() if pattern.match(line.strip())), None)
+    """Which of CAIDA's files this is, going by its first record."""
+    _, first_record = next(records(path), (0, ""))
+    for kind, pattern in KINDS.items():
+        if pattern.match(first_record.strip()):
+            return kind
     return None
 
 

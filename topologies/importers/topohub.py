@@ -3,16 +3,18 @@
 import json
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 from topologies.errors import InputError, suggestion
 from topologies.importers.draft import Draft
-from topologies.importers.graph import Graph, Node, draft_from_graph
+from topologies.importers.graph import Edge, Graph, Node, draft_from_graph
 from topologies.load import scenario_from_dict
 from topologies.matrices import dvr_load, entering
 from topologies.units import format_rate
 
 PREFIX = "topohub:"
 MBPS = 1e6 / 8
+BUSIEST_LINK_LOAD = 1.5
 
 
 def catalogue() -> dict[str, Path]:
@@ -21,32 +23,64 @@ def catalogue() -> dict[str, Path]:
 
 
 def import_topohub(source: str, capacity: float | None) -> Draft:
-    known, key = catalogue(), source[len(PREFIX) :].strip()
-    path = next((path for name, path in known.items() if name.casefold() == key.casefold()), None)
-    if path is None:
-        raise InputError(f"{source}: TopoHub has no such network. {suggestion(key, known)}")
+    path = _find(source)
     data = json.loads(path.read_bytes())
-    places = {str(node["id"]): node["pos"][::-1] for node in data["nodes"] if node.get("pos")}
-    graph = Graph(path.stem, {}, [(str(edge["source"]), str(edge["target"]), None) for edge in data["edges"]])
-    if any(abs(north) > 90 or abs(east) > 180 for north, east in places.values()):
-        places = {}
-        graph.notes.append("Left out the positions, which are not geographic.")
-    for node in data["nodes"]:
-        place = places.get(str(node["id"]))
-        graph.nodes[str(node["id"])] = Node(str(node.get("name") or ""), (place[0], place[1]) if place else None)
+    graph = _graph(path.stem, data)
     draft = draft_from_graph(graph, source, capacity)
-    names = graph.system_names
-    traffic = [
-        {"from": names[a], "to": names[b], "rate": format_rate(rate * MBPS)}
-        for a, row in data["graph"].get("demands", {}).items()
-        for b, rate in row.items()
-        if rate > 0 and a != b and a in names and b in names
-    ]
+    traffic = _traffic(data, graph.system_names)
     if not traffic:
         return draft
     if capacity is None:
-        scenario = scenario_from_dict(draft.data | {"traffic": traffic})
-        busiest = dvr_load(entering(scenario.demands, scenario.network), scenario.network, scenario.routes).max()
-        draft = draft_from_graph(graph, source, float(f"{8 * busiest / 1.5:.2g}") / 8)
-    sized = "" if capacity else " The links are sized so that they load DVR's busiest one to about 150%."
-    return Draft(draft.data | {"traffic": traffic}, [*draft.notes[:-1], f"Took TopoHub's demands as Mbit/s.{sized}"])
+        # TopoHub gives no speeds, so a first draft serves to find one that suits the demands.
+        fitted = _overloaded_capacity(draft.data | {"traffic": traffic})
+        draft = draft_from_graph(graph, source, fitted)
+    note = "Took TopoHub's demands as Mbit/s."
+    if not capacity:
+        note += " The links are sized so that they load DVR's busiest one to about 150%."
+    # A draft's last note is about its assumed traffic, which these demands replace.
+    return Draft(draft.data | {"traffic": traffic}, [*draft.notes[:-1], note])
+
+
+def _find(source: str) -> Path:
+    known = catalogue()
+    wanted = source[len(PREFIX) :].strip()
+    for name, path in known.items():
+        if name.casefold() == wanted.casefold():
+            return path
+    raise InputError(f"{source}: TopoHub has no such network. {suggestion(wanted, known)}")
+
+
+def _graph(name: str, data: dict[str, Any]) -> Graph:
+    edges = [Edge(str(edge["source"]), str(edge["target"])) for edge in data["edges"]]
+    graph = Graph(name, {}, edges)
+    places = {}
+    for node in data["nodes"]:
+        if node.get("pos"):
+            longitude, latitude = node["pos"]
+            places[str(node["id"])] = (latitude, longitude)
+    if any(abs(latitude) > 90 or abs(longitude) > 180 for latitude, longitude in places.values()):
+        places = {}
+        graph.notes.append("Left out the positions, which are not geographic.")
+    for node in data["nodes"]:
+        node_id = str(node["id"])
+        graph.nodes[node_id] = Node(str(node.get("name") or ""), places.get(node_id))
+    return graph
+
+
+def _traffic(data: dict[str, Any], names: dict[str, str]) -> list[dict[str, str]]:
+    """The demands between the nodes that were kept, which are those in `names`."""
+    traffic = []
+    for a, row in data["graph"].get("demands", {}).items():
+        for b, rate in row.items():
+            if rate > 0 and a != b and a in names and b in names:
+                traffic.append({"from": names[a], "to": names[b], "rate": format_rate(rate * MBPS)})
+    return traffic
+
+
+def _overloaded_capacity(scenario_data: dict[str, Any]) -> float:
+    """A round link speed at which DVR's busiest link has about BUSIEST_LINK_LOAD."""
+    scenario = scenario_from_dict(scenario_data)
+    rates = entering(scenario.demands, scenario.network)
+    busiest = dvr_load(rates, scenario.network, scenario.routes).max()
+    bits_per_second = 8 * busiest / BUSIEST_LINK_LOAD
+    return float(f"{bits_per_second:.2g}") / 8

@@ -11,7 +11,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from topologies.errors import InputError
-from topologies.importers.graph import Graph, Node
+from topologies.importers.graph import Edge, Graph, Node
 from topologies.text import MEGABYTE, read_text
 from topologies.units import PREFIXES
 
@@ -21,6 +21,8 @@ GML_START = re.compile(r"^[ \t]*graph\s*\[", re.IGNORECASE | re.MULTILINE)
 GML_TOKEN = re.compile(r'("[^"]*")|((?<![\w.])[A-Za-z]\w*)|(?<=\d),(?=\d)')
 
 Attributes = dict[str, str]
+Parsed = tuple[Attributes, dict[str, Attributes], list[tuple[str, str, Attributes]]]
+"""The graph's own attributes, the nodes' by id, and each edge's after the ids of its ends."""
 
 
 def read_graph(path: Path) -> Graph:
@@ -28,7 +30,9 @@ def read_graph(path: Path) -> Graph:
     if text.startswith("<"):
         return _graph(path, *_graphml(path, text))
     if start := GML_START.search(text):
-        return _graph(path, *_gml(path, "\n" * text.count("\n", 0, start.start()) + text[start.start() :]))
+        # Blank lines stand in for what comes before, so that errors give the file's line numbers.
+        blank_lines = "\n" * text.count("\n", 0, start.start())
+        return _graph(path, *_gml(path, blank_lines + text[start.start() :]))
     raise InputError.at(path, 1, "this is not GraphML, GML or a CAIDA file. docs/importing.md lists the formats.")
 
 
@@ -36,22 +40,34 @@ def _folded(attributes: Iterable[tuple[str, Any]]) -> Attributes:
     return {key.strip().lower(): str(value).strip() for key, value in attributes if not isinstance(value, dict | list)}
 
 
-def _gml(path: Path, text: str) -> tuple[Attributes, dict[str, Attributes], list[tuple[str, str, Attributes]]]:
-    text = GML_TOKEN.sub(lambda m: m[1] or (m[2] if m[2] in ("INF", "NAN") else m[2].lower() if m[2] else "."), text)
+def _standard_token(token: re.Match[str]) -> str:
+    """A match of GML_TOKEN as NetworkX needs it: keys in lower case, and decimal points."""
+    string, key = token.groups()
+    if string:
+        return string
+    if key:
+        return key if key in ("INF", "NAN") else key.lower()
+    return "."
+
+
+def _gml(path: Path, text: str) -> Parsed:
+    text = GML_TOKEN.sub(_standard_token, text)
     # The Zoo's files have parallel edges that they do not declare, and labels that repeat.
     text = GML_START.sub("graph [ multigraph 1 ", re.sub(r"\bmultigraph\s+\d\b", "", text), count=1)
     try:
         graph = nx.parse_gml(text, label=None)
     except (nx.NetworkXError, RecursionError, TypeError, AttributeError, ValueError, IndexError) as error:
-        line = re.search(r"at \((\d+),", str(error))
+        position = re.search(r"at \((\d+),", str(error))
+        last_line = text.count("\n") + 1
+        line = min(int(position[1]), last_line) if position else None
         problem = f"this is not valid GML: {str(error)[:200]}. Check that the file is whole."
-        raise InputError.at(path, min(int(line[1]), text.count("\n") + 1) if line else None, problem) from None
+        raise InputError.at(path, line, problem) from None
     nodes = {str(node): _folded(data.items()) for node, data in graph.nodes(data=True)}
     edges = [(str(a), str(b), _folded(data.items())) for a, b, data in graph.edges(data=True)]
     return _folded(graph.graph.items()) | {"directed": str(graph.is_directed())}, nodes, edges
 
 
-def _graphml(path: Path, text: str) -> tuple[Attributes, dict[str, Attributes], list[tuple[str, str, Attributes]]]:
+def _graphml(path: Path, text: str) -> Parsed:
     try:
         root = fromstring(re.sub(r"^<\?xml[^>]*\?>", "", text))
     except DefusedXmlException:
@@ -68,16 +84,20 @@ def _graphml(path: Path, text: str) -> tuple[Attributes, dict[str, Attributes], 
 
     keys = {key.get("id"): key for key in children(root, "key")}
 
-    def attributes(element: Element, kind: str) -> Attributes:
-        values = {
-            i: d.text for i, key in keys.items() if key.get("for") in (kind, "all") for d in children(key, "default")
-        }
-        values |= {data.get("key"): data.text for data in children(element, "data")}
-        return _folded(
-            (keys[i].get("attr.name", "") if i in keys else str(i), text or "") for i, text in values.items()
-        )
+    def key_name(key_id: str | None) -> str:
+        return keys[key_id].get("attr.name", "") if key_id in keys else str(key_id)
 
-    if len(graphs := children(root, "graph")) != 1:
+    def attributes(element: Element, kind: str) -> Attributes:
+        values = {}
+        for key_id, key in keys.items():
+            if key.get("for") in (kind, "all"):
+                for default in children(key, "default"):
+                    values[key_id] = default.text
+        values |= {data.get("key"): data.text for data in children(element, "data")}
+        return _folded((key_name(key_id), text or "") for key_id, text in values.items())
+
+    graphs = children(root, "graph")
+    if len(graphs) != 1:
         raise InputError.at(path, None, f"it has {len(graphs)} <graph> elements. Give a GraphML file with one.")
     listed = children(graphs[0], "node")
     nodes = {node.get("id", "").strip(): attributes(node, "node") for node in listed}
@@ -87,7 +107,8 @@ def _graphml(path: Path, text: str) -> tuple[Attributes, dict[str, Attributes], 
         (edge.get("source", "").strip(), edge.get("target", "").strip(), attributes(edge, "edge"))
         for edge in children(graphs[0], "edge")
     ]
-    return attributes(graphs[0], "graph") | {"directed": str(graphs[0].get("edgedefault") == "directed")}, nodes, edges
+    directed = graphs[0].get("edgedefault") == "directed"
+    return attributes(graphs[0], "graph") | {"directed": str(directed)}, nodes, edges
 
 
 def _graph(
@@ -97,7 +118,8 @@ def _graph(
         if not (text := attributes.get(key)):
             return None
         try:
-            if low <= (value := float(text.replace(",", "."))) <= high:
+            value = float(text.replace(",", "."))
+            if low <= value <= high:
                 return value
         except ValueError:
             pass
@@ -105,24 +127,22 @@ def _graph(
 
     graph = Graph(about.get("network") or about.get("label") or path.stem, {}, [])
     for node, data in nodes.items():
-        north, east = (
-            number(data, "latitude", f"node {node}", -90, 90),
-            number(data, "longitude", f"node {node}", -180, 180),
-        )
+        latitude = number(data, "latitude", f"node {node}", -90, 90)
+        longitude = number(data, "longitude", f"node {node}", -180, 180)
+        place = None if latitude is None or longitude is None else (latitude, longitude)
         label = "junction" if data.get("hyperedge") == "1" else data.get("label", "")
         asn = re.sub(r"^as\s*|\.0$", "", data.get("asn", ""), flags=re.IGNORECASE)
-        graph.nodes[node] = Node(
-            label, None if north is None or east is None else (north, east), asn, data.get("network", "")
-        )
+        graph.nodes[node] = Node(label, place, asn, data.get("network", ""))
     for a, b, data in edges:
         if unknown := {a, b} - nodes.keys():
             raise InputError.at(
                 path, None, f"an edge ends at node {unknown.pop()!r}, which is not listed. Add the node."
             )
-        bits, unit = number(data, "linkspeedraw", f"edge {a}-{b}", 0, 1e18), data.get("linkspeedunits", "?").lower()
+        bits = number(data, "linkspeedraw", f"edge {a}-{b}", 0, 1e18)
+        unit = data.get("linkspeedunits", "?").lower()
         if bits is None and unit in PREFIXES and re.fullmatch(r"\d+([.,]\d+)?", data.get("linkspeed", "")):
             bits = float(data["linkspeed"].replace(",", ".")) * PREFIXES[unit]
-        graph.edges.append((a, b, bits / 8 if bits else None))
+        graph.edges.append(Edge(a, b, bits / 8 if bits else None))
     if about["directed"] == "True":
         graph.notes.append("The graph is directed. Took each edge as a link that runs both ways.")
     return graph
