@@ -7,8 +7,10 @@ from pydantic import BaseModel, ConfigDict, Field
 from bpr.packing import MAX_AMOUNT
 from bpr.prefixes import MAX_PREFIXES_PER_AS
 
+MAX_INDEX = 2**40
+
 Amount = Annotated[float, Field(ge=0, le=MAX_AMOUNT)]
-Index = Annotated[int, Field(ge=0, le=2**40)]
+Index = Annotated[int, Field(ge=0, le=MAX_INDEX)]
 PerPrefix = dict[str, Amount]
 Packed = Annotated[str, Field(json_schema_extra={"contentEncoding": "base64"})]
 

@@ -105,7 +105,9 @@ class Agent:
     def reconfigure(self, profile: Profile, policy: LocalPolicy) -> None:
         """Follow a change of routes, capacities or policy. The links and prefixes stay the same."""
         if profile.epoch != self.profile.epoch:
-            self.start_over("DVR changed")
+            self.rules.clear("DVR changed")
+            self._last_report = None  # Nor may an answer to it be installed.
+            self._disturbed = True
         self.profile = profile
         self.policy = policy
         self._reviewer = Reviewer(profile, policy, self.prefixes)
@@ -113,12 +115,6 @@ class Agent:
         if policy.shadow or not policy.accepting:
             self.rules.clear(TAKES_NO_RULES)
         self.rules.remove_if(self._reviewer.forbids, "policy changed")
-
-    def start_over(self, reason: str) -> None:
-        """Drop all rules, and take none that answer an earlier report."""
-        self.rules.clear(reason)
-        self._last_report = None
-        self._disturbed = True
 
     def _takes_rules(self, now: float) -> bool:
         return self.policy.accepting and now >= self._held_down_until

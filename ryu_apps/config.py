@@ -5,10 +5,15 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Generic, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from bpr.settings import Settings
+from bpr.packing import MAX_AMOUNT
+from bpr.settings import MAX_LIFETIME, Settings
 from ryu_apps.process import emit, log
+
+# Within these, round numbers fit the messages.
+LATEST_TIME = 1e10
+SHORTEST_PERIOD = 0.02
 
 
 class ConfigError(Exception):
@@ -27,10 +32,18 @@ class Address(Section):
 class Config(Section):
     format: int = Field(default=1, ge=1, le=1)
     settings: Settings
-    origin: float | None = 0.0
+    origin: float | None = Field(default=0.0, ge=-LATEST_TIME, le=LATEST_TIME)
     """The Unix time at which round 0 closes. While it is null, nothing is reported or decided."""
     serial: int = 0
     """Echoed in the `configured` event, so that a supervisor can tell when a change has been taken up."""
+
+    @model_validator(mode="after")
+    def _workable_settings(self) -> Self:
+        require_within("settings.period", self.settings.period, SHORTEST_PERIOD, MAX_LIFETIME)
+        for key, level in (("alarm", self.settings.alarm), ("safety", self.settings.safety)):
+            require_within(f"settings.{key}.bytes", level.bytes, 0, MAX_AMOUNT)
+            require_within(f"settings.{key}.seconds", level.seconds, 0, MAX_AMOUNT)
+        return self
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -59,6 +72,11 @@ def write_private(path: Path, text: str) -> None:
     with os.fdopen(descriptor, "w", encoding="utf-8") as file:
         file.write(text)
     draft.replace(path)
+
+
+def require_within(key: str, value: float, lowest: float, highest: float) -> None:
+    if not lowest <= value <= highest:
+        raise ConfigError(f"{key}: {value} is out of range. Give a number from {lowest:g} to {highest:g}.")
 
 
 def require_known(key: str, systems: Iterable[int], count: int) -> None:

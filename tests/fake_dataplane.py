@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bpr.prefixes import Prefixes
 from ncs_agents.backlog import Reading
 
 
@@ -27,7 +28,7 @@ class FakeDataplane:
 
     def read_counters(self):
         profile, seconds = self.config.profile, self.config.settings.period
-        offered = np.zeros((len(profile.exits), len(profile.prefix_counts)))
+        offered = np.zeros((len(profile.exits), len(Prefixes(profile.prefix_counts))))
         for target, rate in self.demand.items():
             rule = self.rules.get(target)
             for arc, weight in zip(rule.arcs, rule.weights, strict=True) if rule else [(profile.arcs[0], 1)]:

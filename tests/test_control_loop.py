@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -128,3 +129,17 @@ def test_a_new_capacity_reaches_the_controller_and_a_refused_reload_changes_noth
     installs = a.routers.installs
     wait_for(lambda: a.routers.installs > installs + 1)
     assert a.loop.config is before
+
+
+def test_when_the_clock_is_moved_no_old_hold_down_lasts_and_a_dead_link_stays_dead(cluster):
+    _, a = cluster
+    for up in (False, True, False, True):
+        a.routers.notify(LinkChanged(VIA_SIDE, up))
+    a.routers.notify(LinkChanged(DIRECT, up=False))
+    wait_for(lambda: a.loop.agent.links.down == {DIRECT})
+    origin = time.time()
+    with a.reloading() as config:
+        config["origin"] = origin
+    wait_for(lambda: a.loop.config.origin == origin)
+    a.periods(2)
+    assert [link.usable for link in a.loop.agent.membership(time.time() - origin).links] == [False, True]

@@ -11,25 +11,25 @@ from bpr.messages import Rules
 
 def rules_by_arrays(state: NetworkState, n: int, neighbours: Bools) -> Rules:
     U, G = state.backlog, state.forecast
-    multi_links: dict[int, list[Ints]] = defaultdict(list)
+    assigned: dict[int, list[Ints]] = defaultdict(list)
 
     unvisited = np.zeros(U.shape[1], dtype=bool)  # Line 3
     unvisited[state.congested[n]] = True
-    for link in state.links_from(n):  # Line 4
+    for link in state.links_from[n]:  # Line 4
         d = link.neighbour
-        candidates = np.flatnonzero(unvisited & state.open_on(link, neighbours)[state.atlas.prefixes.origin])
+        candidates = np.flatnonzero(unvisited & neighbours[link.edge][state.origin])
         pressure = U[n][candidates] - U[d][candidates] - G[d][candidates]
         chosen = candidates[_largest(pressure, link.quota)]  # Line 5
         unvisited[chosen] = False  # Line 6
-        multi_links[d].append(chosen)
+        assigned[d].append(chosen)
 
     rules = []
-    for d, choices in multi_links.items():
+    for d, choices in assigned.items():
         targets = np.concatenate(choices)
         delta_q = U[n][targets] - U[d][targets]  # Line 7
         order = np.argsort(-delta_q, kind="stable")  # Line 10
         targets = targets[order[delta_q[order] > 0]]  # Line 11
-        links = state.multi_link(n, d)
+        links = state.multi_links[n, d]
         arcs = np.repeat([link.arc for link in links], [link.quota for link in links])
         rules.append(Rules.single_links(arcs[: len(targets)], targets))  # Line 12
     return Rules.joined(rules)

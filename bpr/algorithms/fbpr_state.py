@@ -1,15 +1,14 @@
 """The paper's `network_state`: a snapshot, in the terms that Algorithm 2 reads."""
 
-from typing import NamedTuple, TypeAlias
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from bpr.algorithms.base import Snapshot
-from bpr.arrays import Bools, Floats, Ints
+from bpr.arrays import Bools, Floats
 from bpr.settings import above_alarm
-
-Table: TypeAlias = dict[int, dict[int, float]]
-"""By AS and target."""
 
 
 class Link(NamedTuple):
@@ -22,58 +21,39 @@ class Link(NamedTuple):
 
 class NetworkState:
     def __init__(self, snapshot: Snapshot, foresight: bool) -> None:
-        self.atlas = atlas = snapshot.atlas
+        atlas = snapshot.atlas
         self.backlog = _comparable(snapshot, snapshot.backlog)
-        """U, by AS and target."""
         self.forecast = _comparable(snapshot, snapshot.forecast) if foresight else np.zeros_like(self.backlog)
-        """G, by AS and target."""
+        self.origin = atlas.prefixes.origin
+        # The same, for code that reads one number at a time.
+        self.U = [_plain(row) for row in self.backlog]
+        self.G = [_plain(row) for row in self.forecast]
 
         asking = above_alarm(self.backlog, snapshot.alarm[:, None]) & snapshot.accepting[:, None]
-        self.congested: list[Ints] = [np.flatnonzero(flags) for flags in asking & _routed_targets(snapshot)]
+        self.congested = [np.flatnonzero(flags) for flags in asking & _routed_targets(snapshot)]
         """By AS: the targets to which line 5 is restricted."""
 
-        # A silent neighbour's backlog is unknown, not zero, unless it is the destination itself.
-        self.known = snapshot.heard[atlas.edge_head, None] | atlas.last_hop
-        """By edge and destination AS."""
-
-        self._links: list[list[Link]] = [[] for _ in atlas.systems]
+        self.links_from: list[list[Link]] = [[] for _ in atlas.systems]
+        """By AS: those that rules may use, in the order listed."""
+        self.multi_links: dict[tuple[int, int], list[Link]] = defaultdict(list)
+        """By AS and neighbour: the same links, the largest first."""
         arcs = np.flatnonzero(snapshot.usable)
         columns = arcs, atlas.edge_of[arcs], atlas.head[arcs], snapshot.capacity[arcs], snapshot.quota[arcs]
-        for link in map(Link, *(column.tolist() for column in columns)):
-            self._links[atlas.arcs[link.arc].tail].append(link)
+        links = list(map(Link, *(column.tolist() for column in columns)))
+        for link in links:
+            self.links_from[atlas.arcs[link.arc].tail].append(link)
+        for link in sorted(links, key=lambda link: link.capacity, reverse=True):
+            self.multi_links[atlas.arcs[link.arc].tail, link.neighbour].append(link)
 
-    def links_from(self, n: int) -> list[Link]:
-        """Those that rules may use, in the order listed."""
-        return self._links[n]
+    def destinations_over(self, link: Link, n: int, neighbours: Bools) -> list[int]:
+        """The targets that are congested at n, and may use the link."""
+        congested = self.congested[n]
+        return congested[neighbours[link.edge][self.origin[congested]]].tolist()
 
-    def multi_link(self, n: int, d: int) -> list[Link]:
-        """The links from n to d, by falling capacity."""
-        parallel = [link for link in self._links[n] if link.neighbour == d]
-        return sorted(parallel, key=lambda link: link.capacity, reverse=True)
 
-    def largest_links_first(self, n: int, d: int) -> list[int]:
-        """The arcs of a multi-link, each as often as it has room for a rule."""
-        return [link.arc for link in self.multi_link(n, d) for _ in range(link.quota)]
-
-    def open_on(self, link: Link, neighbours: Bools) -> Bools:
-        """By destination AS: whether a rule may use the link."""
-        return neighbours[link.edge] & self.known[link.edge]
-
-    def destinations_over(self, link: Link, neighbours: Bools) -> list[int]:
-        """The congested targets that may use the link."""
-        congested = self.congested[self.atlas.arcs[link.arc].tail]
-        return congested[self.open_on(link, neighbours)[self.atlas.prefixes.origin[congested]]].tolist()
-
-    def tables_around(self, n: int) -> tuple[Table, Table]:
-        """U and G at n and its neighbours, for the targets that are congested at n."""
-        systems = [n, *{link.neighbour for link in self._links[n]}]
-        targets = self.congested[n].tolist()
-
-        def table(amounts: Floats) -> Table:
-            rows = amounts[np.ix_(systems, targets)].tolist()
-            return {system: dict(zip(targets, row, strict=True)) for system, row in zip(systems, rows, strict=True)}
-
-        return table(self.backlog), table(self.forecast)
+def _plain(row: Floats) -> Sequence[float]:
+    """A view that gives Python's own numbers, which are several times quicker to work with than NumPy's."""
+    return cast(Sequence[float], row.data)
 
 
 def _routed_targets(snapshot: Snapshot) -> Bools:

@@ -9,9 +9,11 @@ from pydantic import model_validator
 
 from bpr.atlas import Atlas
 from bpr.defaults import DEFAULT_ALGORITHM
+from bpr.dvr import NO_ROUTE
 from bpr.loops import on_cycle
 from bpr.prefixes import MAX_PREFIXES_PER_AS
-from ryu_apps.config import Address, Config, ConfigError, Section, require_known
+from bpr.wire import MAX_INDEX
+from ryu_apps.config import Address, Config, ConfigError, Section, require_known, require_within
 
 
 class Tls(Section):
@@ -41,6 +43,7 @@ class ControllerConfig(Config):
         _check_systems(self.atlas)
         _check_arcs(self.atlas)
         _check_dvr(self.atlas)
+        require_within("atlas.epoch", self.atlas.epoch, 0, MAX_INDEX)
         require_known("credentials", self.credentials.values(), len(self.atlas))
         return self
 
@@ -53,8 +56,7 @@ def _check_systems(atlas: Atlas) -> None:
         raise ConfigError(f"atlas.systems: {count} ASes are named {name!r}. Give each a name of its own.")
     for index, system in enumerate(atlas.systems):
         require_known(f"atlas.systems.{index}.deny", system.deny, len(atlas))
-        if not 1 <= system.prefixes <= MAX_PREFIXES_PER_AS:
-            raise ConfigError(f"atlas.systems.{index}.prefixes: give a number from 1 to {MAX_PREFIXES_PER_AS}.")
+        require_within(f"atlas.systems.{index}.prefixes", system.prefixes, 1, MAX_PREFIXES_PER_AS)
 
 
 def _check_arcs(atlas: Atlas) -> None:
@@ -70,16 +72,16 @@ def _check_dvr(atlas: Atlas) -> None:
     count = len(atlas)
     if [len(row) for row in atlas.dvr_hops] != [count] * count:
         raise ConfigError(f"atlas.dvr_hops: give {count} rows of {count} numbers, one for each pair of ASes.")
-    if any(abs(hops) >= 2**31 for row in atlas.dvr_hops for hops in row):
-        raise ConfigError("atlas.dvr_hops: give the number of AS hops, or -1 where there is no route.")
+    for hops in set().union(*atlas.dvr_hops):
+        require_within("atlas.dvr_hops", hops, NO_ROUTE, MAX_INDEX)
     # Every loop check starts from DVR, and takes it to be free of cycles.
     cyclic = on_cycle(atlas, atlas.dvr_edges)[atlas.edge_of] & atlas.dvr_arcs
     if cyclic.any():
         destination = int(np.flatnonzero(cyclic.any(axis=0))[0])
         arcs = np.flatnonzero(cyclic[:, destination]).tolist()
         names = [system.name for system in atlas.systems]
-        hops = ", ".join(f"{arc} ({names[atlas.tail[arc]]} to {names[atlas.head[arc]]})" for arc in arcs[:10])
+        listed = ", ".join(f"{arc} ({names[atlas.tail[arc]]} to {names[atlas.head[arc]]})" for arc in arcs[:10])
         raise ConfigError(
-            f"atlas.arcs: DVR toward {names[destination]!r} has a cycle, on arcs {hops}."
+            f"atlas.arcs: DVR toward {names[destination]!r} has a cycle, on arcs {listed}."
             f" Take {destination} out of the dvr_for of one of them."
         )

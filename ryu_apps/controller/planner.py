@@ -12,7 +12,7 @@ from ryu_apps.controller.workers import ForkServer, WorkerError
 from ryu_apps.process import in_background, log
 
 LOAD_SECONDS = 60.0
-PATIENCE = 0.5  # Of what is left of the period. The rest is for fetching and installing the proposals.
+PATIENCE = 0.25  # Of what is left of the period. The rest is for fetching and installing the proposals.
 
 
 class Plan(NamedTuple):

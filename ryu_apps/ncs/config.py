@@ -6,9 +6,10 @@ from pydantic import Field, SecretStr, field_serializer, model_validator
 
 from bpr.packing import MAX_AMOUNT
 from bpr.prefixes import MAX_PREFIXES_PER_AS
+from bpr.wire import MAX_INDEX
 from ncs_agents.inside import InnerPaths
 from ncs_agents.profile import LocalPolicy, Profile
-from ryu_apps.config import Address, Config, ConfigError, Section, require_known
+from ryu_apps.config import Address, Config, ConfigError, Section, require_known, require_within
 
 MAX_MISSTATEMENT = 1000
 
@@ -77,23 +78,24 @@ class NcsConfig(Config):
         if self.profile.inner_paths:
             _check_inner_paths(self.profile.inner_paths, self.profile, routers=len(self.switches))
         require_known("conduct.deny", self.conduct.deny, len(self.profile.prefix_counts))
-        _require_within("conduct.misstate", self.conduct.misstate, 0, MAX_MISSTATEMENT)
+        require_within("conduct.misstate", self.conduct.misstate, 0, MAX_MISSTATEMENT)
+        require_within("settings.alarm", self.settings.levels(self.profile.capacities).alarm, 0, MAX_AMOUNT)
         return self
 
 
 def _check_profile(profile: Profile) -> None:
     systems = len(profile.prefix_counts)
     for count in profile.prefix_counts:
-        _require_within("profile.prefix_counts", count, 1, MAX_PREFIXES_PER_AS)
-    _require_within("profile.epoch", profile.epoch, 0, 2**40)
+        require_within("profile.prefix_counts", count, 1, MAX_PREFIXES_PER_AS)
+    require_within("profile.epoch", profile.epoch, 0, MAX_INDEX)
     require_known("profile.system", [profile.system], systems)
     require_known("profile.deny", profile.deny, systems)
     for index, exit_ in enumerate(profile.exits):
         key = f"profile.exits.{index}"
         require_known(key, (exit_.neighbour, *exit_.barred), systems)
-        _require_within(f"{key}.arc", exit_.arc, 0, 2**40)
-        _require_within(f"{key}.capacity", exit_.capacity, 0, MAX_AMOUNT / 8)
-        _require_within(f"{key}.quota", exit_.quota, 1, MAX_PREFIXES_PER_AS)
+        require_within(f"{key}.arc", exit_.arc, 0, MAX_INDEX)
+        require_within(f"{key}.capacity", exit_.capacity, 0, MAX_AMOUNT / 8)
+        require_within(f"{key}.quota", exit_.quota, 1, MAX_PREFIXES_PER_AS)
 
 
 def _check_inner_paths(inner: InnerPaths, profile: Profile, routers: int) -> None:
@@ -106,11 +108,6 @@ def _check_inner_paths(inner: InnerPaths, profile: Profile, routers: int) -> Non
         raise ConfigError(f"{key}.capacity: list the capped inner links, or set inner_paths to null.")
     for row in inner.paths:
         for link in set().union(*row):
-            _require_within(f"{key}.paths", link, 0, len(inner.capacity) - 1)
+            require_within(f"{key}.paths", link, 0, len(inner.capacity) - 1)
     for exit_ in set().union(*inner.dvr_exit):
-        _require_within(f"{key}.dvr_exit", exit_, -1, exits - 1)
-
-
-def _require_within(key: str, value: float, lowest: float, highest: float) -> None:
-    if not lowest <= value <= highest:
-        raise ConfigError(f"{key}: {value} is out of range. Give a number from {lowest:g} to {highest:g}.")
+        require_within(f"{key}.dvr_exit", exit_, -1, exits - 1)

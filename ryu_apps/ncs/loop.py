@@ -108,8 +108,7 @@ class ControlLoop:
 
     def _attend(self, seconds: float) -> None:
         """Whenever the loop waits, it deals with what cannot: expiries, the routers' news and reloads."""
-        self.agent.rules.expire(self._now())
-        self._program_routers()
+        self._program_routers()  # `measure` may have withdrawn rules.
         try:
             event = self._inbox.get(timeout=max(0.0, min(seconds, POLL)))
         except queue.Empty:
@@ -121,6 +120,8 @@ class ControlLoop:
                 self.agent.rules.remove(target, reason)
             case AllRulesLost(reason):
                 self.agent.rules.clear(reason)
+        self.agent.rules.expire(self._now())
+        self._program_routers()
         self.file.reload_if_asked(self._reconfigure)
 
     def _program_routers(self) -> None:
@@ -137,14 +138,24 @@ class ControlLoop:
         require_same(self.config.needing_restart(), config.needing_restart())
         if config.controller != self.config.controller or (config.controller and config.controller.ca_file):
             self.client = self._client_for(config)  # A file of certificates may have changed under the same name.
-        if config.origin != self.config.origin:
-            self.agent.start_over("the clock was reset")
-            self._next_round = None
-            self.dataplane.read_counters()
+        origin_moved = config.origin != self.config.origin
         self.config = config
-        self.agent.reconfigure(config.profile, config.conduct)
         self.dataplane.reconfigure(config)
+        if origin_moved:
+            self._restart_clock()
+        self.agent.reconfigure(config.profile, config.conduct)
         self._program_routers()
+
+    def _restart_clock(self) -> None:
+        """Every time that the agent remembers counts from the old origin, so it makes way for a new one."""
+        self.agent.rules.clear("the clock was reset")
+        self._program_routers()
+        links_down = self.agent.links.down
+        self.agent = Agent(self.config.profile, self.config.settings, self.config.conduct)
+        for arc in links_down:
+            self.agent.link_changed(arc, False, self._now())
+        self._next_round = None
+        self.dataplane.read_counters()
 
     def _client_for(self, config: NcsConfig) -> ControllerClient | None:
         if config.controller is None:

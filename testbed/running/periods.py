@@ -50,7 +50,8 @@ class PeriodHistory:
         self._periods: deque[Period] = deque(maxlen=MAX_PERIODS_KEPT)
         self._last_shares: Floats | None = None
 
-        network, peering = scenario.network, slice(scenario.network.peering_arcs)
+        network = scenario.network
+        peering = slice(network.peering_arcs)
         systems = len(network.systems)
         self._nodes = Nodes(network.tail[peering], network.head[peering], systems, systems)
         self._capacity_out = add_up(network.tail[peering], network.capacity[peering], systems)
@@ -58,7 +59,8 @@ class PeriodHistory:
 
     def add(self, time: float, offered: Floats, backlog: Floats, entered: Floats, forecast: Floats) -> None:
         """In bytes. `offered` is by arc and destination AS, and the others by AS and target."""
-        period, max_drift = self.scenario.settings.period, self.scenario.max_drift
+        period = self.scenario.settings.period
+        max_drift = self.scenario.max_drift
         by_destination = self.prefixes.per_system(backlog)
         arrival_rate = self.prefixes.per_system(forecast) / period
         bound = DriftBound.of(by_destination, arrival_rate, self._capacity_out, self._capacity_in)

@@ -116,12 +116,12 @@ class Forwarding:
         self._fed[self._dvr_slot] = True
         self._fed[self.onward[self.arcs :]] = True
 
-    def set_rules(self, weights: Floats, ruled: Bools, dark: Bools, looping: Bools | None) -> None:
-        """`weights` and `looping` are by arc and target, `ruled` by AS and target, and `dark` flags dead ASes."""
+    def set_rules(self, weights: Floats, ruled: Bools, switches_down: Bools, looping: Bools | None) -> None:
+        """`weights` and `looping` are by arc and target, `ruled` by AS and target, and `switches_down` by AS."""
         self._set_shares(weights)
         system_of = self.network.system_of
         self.entry = np.where(ruled.take(system_of, axis=0), self._hub_slot, self._dvr_slot)
-        self.entry[dark[system_of]] = self.lost
+        self.entry[switches_down[system_of]] = self.lost
         # What leaves a peering arc enters the next AS.
         far_router = self.network.head_router[: self.arcs]
         self.onward[: self.arcs] = self.entry.take(far_router, axis=0)
