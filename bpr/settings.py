@@ -56,7 +56,7 @@ class Settings:
     def __post_init__(self) -> None:
         if not (math.isfinite(self.period) and self.period > 0 and self.lifetime_periods >= 1):
             raise ValueError("the period and the lifetime must be positive")
-        if self.lifetime > MAX_LIFETIME:
+        if self.lifetime_periods > MAX_LIFETIME / self.period:
             raise ValueError(f"a rule's lifetime cannot exceed {MAX_LIFETIME} s")
         if not 0 < self.gather <= 0.75:
             raise ValueError("gather must be above 0 and at most 0.75")

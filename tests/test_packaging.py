@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -57,3 +58,10 @@ def test_a_second_set_up_does_nothing():
     subprocess.run([ROOT / "lab", "setup"], check=True, capture_output=True)
     again = subprocess.run([ROOT / "lab", "setup"], check=True, capture_output=True)
     assert again.stdout + again.stderr == b""
+
+
+def test_the_files_that_the_architecture_names_exist():
+    text = (ROOT / "docs" / "architecture.md").read_text()
+    named = re.findall(r"`((?:bpr|ncs_agents|ryu_apps|testbed|tests)/[\w/.]+)`", text)
+    assert len(named) > 15
+    assert [name for name in named if not (ROOT / name).exists()] == []
