@@ -4,54 +4,117 @@ import { children } from "./format.js";
 const LOAD_STEP = 0.25;
 const CROWD_SECONDS = 20;
 
+// Link n is arcs 2n and 2n + 1, one in each direction.
+const firstArcOf = (link) => 2 * link;
+
+function peeringLinks({ arcs, routers }) {
+  return d3.range(arcs.length / 2).filter((link) => {
+    const { from, to } = arcs[firstArcOf(link)];
+    return routers[from].as !== routers[to].as;
+  });
+}
+
+function fillMenu(id, items, value, text) {
+  children(d3.select(id), "option", items).attr("value", value).text(text);
+}
+
 export class Controls {
   constructor(outline, send) {
     this.outline = outline;
-    const links = d3.range(0, outline.arcs.length, 2).filter((index) => {
-      const { from, to } = outline.arcs[index];
-      return outline.routers[from].as !== outline.routers[to].as;
-    });
-    const options = (id, data, value, text) => children(d3.select(id), "option", data).attr("value", value).text(text);
-    options("#pick-algorithm", outline.algorithms, (name) => name, (name) => name);
-    options("#pick-as", outline.ases, (_, index) => index, (system) => system.name);
-    options("#pick-link", links, (index) => index / 2, (index) => outline.arcs[index].name.replace(" → ", " – "));
+    this.fillMenus();
+    this.listen(send);
     d3.select("#live-controls").attr("hidden", null);
-    d3.selectAll("#pick-as, #pick-link").on("change", () => this.show(this.frame));
-
-    const click = (id, event) => d3.select(id).on("click", () => this.frame && send(event(this.frame)));
-    const system = () => outline.ases[this.picked("#pick-as")].name;
-    const load = (step) => ({ do: "load", factor: (this.load = Math.max(0, this.load + step)) });
-    d3.select("#pick-algorithm").on("change", function () { send({ do: "algorithm", name: this.value }); });
-    click("#less", () => load(-LOAD_STEP));
-    click("#more", () => load(LOAD_STEP));
-    click("#crowd", () => ({ do: "flash-crowd", as: system(), rate: `${outline.crowd_mbps}Mbps`, for: `${CROWD_SECONDS}s` }));
-    click("#refuse", () => ({ do: this.refusing() ? "accept" : "refuse", as: system() }));
-    click("#cut", () => ({ do: this.isCut() ? "restore" : "cut", ...this.link() }));
-    click("#toggle-controller", (frame) => ({ do: frame.controller === "running" ? "stop-controller" : "start-controller" }));
   }
 
-  picked(id) { return Number(d3.select(id).property("value")); }
-  refusing() { return this.frame.refusing.includes(this.picked("#pick-as")); }
-  isCut() { return this.frame.down.includes(this.picked("#pick-link")); }
+  fillMenus() {
+    const { algorithms, ases, arcs } = this.outline;
+    const linkName = (link) => arcs[firstArcOf(link)].name.replace(" → ", " – ");
+    fillMenu("#pick-algorithm", algorithms, (name) => name, (name) => name);
+    fillMenu("#pick-as", ases, (_, index) => index, (system) => system.name);
+    fillMenu("#pick-link", peeringLinks(this.outline), (link) => link, linkName);
+  }
 
-  link() {
+  listen(send) {
+    d3.selectAll("#pick-as, #pick-link").on("change", () => this.show(this.frame));
+    d3.select("#pick-algorithm").on("change", function () {
+      send({ do: "algorithm", name: this.value });
+    });
+
+    // What a button sends depends on the network's state, so it waits for the first frame.
+    const onClick = (id, makeEvent) => {
+      d3.select(id).on("click", () => {
+        if (this.frame) send(makeEvent());
+      });
+    };
+    onClick("#less", () => this.stepLoad(-LOAD_STEP));
+    onClick("#more", () => this.stepLoad(LOAD_STEP));
+    onClick("#crowd", () => ({
+      do: "flash-crowd",
+      as: this.pickedAsName(),
+      rate: `${this.outline.crowd_mbps}Mbps`,
+      for: `${CROWD_SECONDS}s`,
+    }));
+    onClick("#refuse", () => ({
+      do: this.isRefusing() ? "accept" : "refuse",
+      as: this.pickedAsName(),
+    }));
+    onClick("#cut", () => ({
+      do: this.isCut() ? "restore" : "cut",
+      ...this.pickedLinkKeys(),
+    }));
+    onClick("#toggle-controller", () => ({
+      do: this.frame.controller === "running" ? "stop-controller" : "start-controller",
+    }));
+  }
+
+  // Counts from the load last asked for, so that quick clicks add up.
+  stepLoad(step) {
+    this.load = Math.max(0, this.load + step);
+    return { do: "load", factor: this.load };
+  }
+
+  picked(id) {
+    return Number(d3.select(id).property("value"));
+  }
+
+  pickedAsName() {
+    return this.outline.ases[this.picked("#pick-as")].name;
+  }
+
+  // An event names a link by its routers, and by its number among the links between them.
+  pickedLinkKeys() {
     const { arcs, routers } = this.outline;
-    const index = 2 * this.picked("#pick-link");
+    const index = firstArcOf(this.picked("#pick-link"));
     const { from, to } = arcs[index];
-    const number = arcs.slice(0, index + 1).filter((arc) => arc.from === from && arc.to === to).length;
+    const sameEnds = (arc) => arc.from === from && arc.to === to;
+    const number = arcs.slice(0, index + 1).filter(sameEnds).length;
     return { link: [routers[from].name, routers[to].name], number };
+  }
+
+  isRefusing() {
+    return this.frame.refusing.includes(this.picked("#pick-as"));
+  }
+
+  isCut() {
+    return this.frame.down.includes(this.picked("#pick-link"));
   }
 
   show(frame) {
     if (!frame) return;
-    // A control follows the network only when that changes, so it does not jump back while an event is on its way.
-    if (frame.algorithm !== this.frame?.algorithm) d3.select("#pick-algorithm").property("value", frame.algorithm);
+    // A control follows the network only when that changes,
+    // so it does not jump back while an event is on its way.
+    if (frame.algorithm !== this.frame?.algorithm) {
+      d3.select("#pick-algorithm").property("value", frame.algorithm);
+    }
     if (frame.load !== this.frame?.load) this.load = frame.load;
     this.frame = frame;
+
+    const controllerFailed = !["running", "none"].includes(frame.controller);
     d3.select("#load").text(`Load ×${frame.load}`);
-    d3.select("#refuse").text(this.refusing() ? "Accept proposals" : "Refuse proposals");
+    d3.select("#refuse").text(this.isRefusing() ? "Accept proposals" : "Refuse proposals");
     d3.select("#cut").text(this.isCut() ? "Restore link" : "Cut link");
-    d3.select("#toggle-controller").property("disabled", frame.controller === "none")
-      .text(["running", "none"].includes(frame.controller) ? "Stop controller" : "Start controller");
+    d3.select("#toggle-controller")
+      .property("disabled", frame.controller === "none")
+      .text(controllerFailed ? "Start controller" : "Stop controller");
   }
 }

@@ -1,170 +1,243 @@
-import { bytes, children, percent, rateUnit, rem, shorten } from "./format.js";
+// Draws the map. A closed AS is one circle. An open one shows its routers round its rim.
+import { arcPath, bundleArcs, IDLE_LOAD, rulePath, rulesByBundle, visibleBundles } from "./bundles.js";
+import { children, rateUnit, rem } from "./format.js";
+import { arcLabel, deservesLabel, routerLabel, ruleLabel, systemLabels } from "./labels.js";
 import { arrange, bearings, fit, placeLabels } from "./layout.js";
 
 const FEW_ASES = 10;
 const FEW_RULE_ARROWS = 14;
+const FEW_ROUTER_NAMES = 40;
+const MOST_ZOOM = 20;
+const ROUTER_CLEARANCE_REM = 0.25; // Lines stop this far from a router's centre.
 
-// The point `share` of the way from a to b, and `side` pixels to the right of it.
-function along(a, b, share, side) {
-  const [dx, dy] = [b.x - a.x, b.y - a.y];
-  const length = Math.hypot(dx, dy) || 1;
-  return { x: a.x + share * dx - (side * dy) / length, y: a.y + share * dy + (side * dx) / length };
+// The legend in index.html gives the same figures.
+const BUSY_LOAD = 0.75;
+const FULL_LOAD = 0.95;
+
+// Sizes in rem, for a map of few ASes and for one of many.
+const ROOMY = {
+  asRadius: 2.5,
+  layoutRadius: 2.9,
+  routerRadius: 0.25,
+  lane: 0.3,
+  arrowhead: 0.6,
+  ruleBow: 2.2,
+  font: 0.88,
+  rowHeight: 1.1,
+};
+const CROWDED = {
+  asRadius: 1.45,
+  layoutRadius: 1.45,
+  routerRadius: 0.13,
+  lane: 0.16,
+  arrowhead: 0.35,
+  ruleBow: 1,
+  font: 0.78,
+  rowHeight: 0.95,
+};
+
+function loadClass({ arcsUp, highestLoad }) {
+  if (!arcsUp) return "down";
+  if (highestLoad >= FULL_LOAD) return "full";
+  if (highestLoad >= BUSY_LOAD) return "busy";
+  if (highestLoad > IDLE_LOAD) return "light";
+  return "idle";
 }
-
-const point = ({ x, y }) => `${x.toFixed(1)},${y.toFixed(1)}`;
-const band = (load) => (load >= 0.95 ? "full" : load >= 0.75 ? "busy" : load > 0.01 ? "light" : "idle");
 
 export class NetworkMap {
   constructor(outline, onChoose) {
     this.outline = outline;
+    this.onChoose = onChoose;
     this.positions = arrange(outline);
     this.crowded = outline.ases.length > FEW_ASES;
-    this.onChoose = onChoose;
-    this.svg = d3.select("#map").classed("crowded", this.crowded);
-    this.svg.append("marker").attr("id", "arrow").attr("viewBox", "0 -5 10 10").attr("refX", 8).attr("orient", "auto")
-      .attr("markerWidth", 5).attr("markerHeight", 5).append("path").attr("d", "M0,-5L10,0L0,5");
-    this.layers = Object.fromEntries(["arcs", "rules", "systems", "routers", "labels"].map((name) => [name, this.svg.append("g")]));
-    this.zoom = d3.zoomIdentity;
-    this.svg.call(d3.zoom().scaleExtent([1, 20]).on("zoom", () => {
-      this.zoom = d3.event.transform;
-      if (this.last) this.draw(...this.last);
-    })).on("dblclick.zoom", null);
+    this.sizes = this.crowded ? CROWDED : ROOMY;
     this.unit = rateUnit(d3.median(outline.arcs, (arc) => arc.mbps) * 2);
+    this.svg = d3.select("#map").classed("crowded", this.crowded);
+    this.defineRuleArrowhead();
+    // Each layer covers those before it.
+    this.layers = {};
+    for (const name of ["arcs", "rules", "systems", "routers", "labels"]) {
+      this.layers[name] = this.svg.append("g");
+    }
+    this.enableZoom();
+  }
+
+  defineRuleArrowhead() {
+    const marker = this.svg.append("marker")
+      .attr("id", "arrow")
+      .attr("viewBox", "0 -5 10 10")
+      .attr("refX", 8)
+      .attr("orient", "auto")
+      .attr("markerWidth", 5)
+      .attr("markerHeight", 5);
+    marker.append("path").attr("d", "M0,-5L10,0L0,5");
+  }
+
+  // Zooming redraws the map, so that text keeps its size and more labels find room.
+  enableZoom() {
+    this.zoom = d3.zoomIdentity;
+    const zooming = d3.zoom().scaleExtent([1, MOST_ZOOM]).on("zoom", () => {
+      this.zoom = d3.event.transform;
+      this.redraw?.();
+    });
+    this.svg.call(zooming).on("dblclick.zoom", null);
   }
 
   draw(frame, chosen, allRouters) {
-    this.last = [frame, chosen, allRouters];
+    this.redraw = () => this.draw(frame, chosen, allRouters);
+    this.fitToWindow();
+    const systems = this.systemNodes(frame, chosen, allRouters);
+    const nodes = this.routerNodes(systems);
+    const routers = nodes.filter((node) => node.router);
+
+    const bundleBy = (ends) => bundleArcs(this.outline, frame, ends, chosen, this.sizes.lane);
+    const bundles = bundleBy(nodes);
+    // Where the map is crowded, one arrow and one label for each neighbour has to do,
+    // even if the AS is open.
+    const asIfClosed = this.outline.routers.map((router) => systems[router.as]);
+    const labelled = this.crowded ? bundleBy(asIfClosed) : bundles;
+    const arrows = this.ruleArrows(frame, labelled, chosen);
+
+    this.drawArcs(bundles);
+    this.drawRules(arrows);
+    this.drawSystems(systems, chosen);
+    this.drawRouters(routers);
+    this.drawLabels(frame, systems, [
+      ...this.routerLabels(routers),
+      ...this.ruleLabels(arrows),
+      ...this.arcLabels(labelled, chosen),
+    ]);
+  }
+
+  // The layout is slow, so it is worked out only when the size changes.
+  fitToWindow() {
     const { width, height } = this.svg.node().getBoundingClientRect();
-    const count = this.outline.ases.length;
-    const radius = Math.min(rem() * (this.crowded ? 1.45 : 2.5), 0.2 * Math.sqrt((width * height) / count) * this.zoom.k);
-    if (this.size !== `${width} ${height}`) {
-      this.size = `${width} ${height}`;
-      this.centres = fit(this.positions, width, height, rem() * (this.crowded ? 1.45 : 2.9));
-      this.angles = bearings(this.outline, this.centres);
-    }
-    const systems = this.centres.map((centre, index) => {
-      const open = allRouters || index === chosen;
+    if (width === this.width && height === this.height) return;
+    this.width = width;
+    this.height = height;
+    this.centres = fit(this.positions, width, height, rem() * this.sizes.layoutRadius);
+    this.angles = bearings(this.outline, this.centres);
+  }
+
+  systemNodes(frame, chosen, allRouters) {
+    const { ases } = this.outline;
+    const magnification = this.zoom.k;
+    const evenSpacing = Math.sqrt((this.width * this.height) / ases.length);
+    const closedRadius = Math.min(rem() * this.sizes.asRadius, 0.2 * evenSpacing * magnification);
+    // A single open AS can take more room than each of them can when all are open.
+    const growth = allRouters ? 1.15 * Math.sqrt(magnification) : 1.45;
+    return this.centres.map((centre, index) => {
+      const { name, member } = ases[index];
       const [x, y] = this.zoom.apply([centre.x, centre.y]);
-      return { x, y, index, open, r: open ? radius * (allRouters ? 1.15 * Math.sqrt(this.zoom.k) : 1.45) : radius, key: `as ${index}` };
+      const open = allRouters || index === chosen;
+      const radius = open ? closedRadius * growth : closedRadius;
+      const backlog = this.alarmingBacklog(frame, index);
+      return { key: `as ${index}`, x, y, radius, index, name, member, open, backlog };
     });
-    const routers = this.outline.routers.map((router, index) => {
-      const { x, y, r, open } = systems[router.as];
+  }
+
+  // Zero below the alarm level, and for an AS whose NCS is down and so reports nothing.
+  alarmingBacklog(frame, system) {
+    if (frame.stopped.includes(system)) return 0;
+    const backlog = frame.detail.backlog[system];
+    return backlog >= this.outline.ases[system].alarm ? backlog : 0;
+  }
+
+  // For each router, the circle at which its arcs end: its own, or its AS's if that is closed.
+  routerNodes(systems) {
+    return this.outline.routers.map((router, index) => {
+      const system = systems[router.as];
+      if (!system.open) return system;
       const angle = this.angles[index];
-      return open ? { x: x + r * Math.cos(angle), y: y + r * Math.sin(angle), r: 0.25 * rem(), key: index, router, angle } : systems[router.as];
-    });
-    const bundles = this.bundles(frame, routers, chosen);
-    // Where the map is crowded, one arrow and one label for each neighbour has to do, even if the AS is open.
-    const labelled = this.crowded ? this.bundles(frame, this.outline.routers.map((router) => systems[router.as]), chosen) : bundles;
-    this.drawArcs([...new Set(bundles)]);
-    const labels = [...this.drawRules(frame, labelled, chosen), ...this.arcLabels([...new Set(labelled)], chosen)];
-    const names = this.drawSystems(frame, systems, chosen);
-    const shown = routers.filter((spot) => spot.router);
-    children(this.layers.routers, "circle", shown).attr("class", "router").attr("cx", (d) => d.x).attr("cy", (d) => d.y)
-      .attr("r", this.crowded ? 0.13 * rem() : 0.25 * rem());
-    const routerNames = shown.length > 40 * this.zoom.k ** 2 ? [] : shown.map((spot) => ({
-      text: shorten(spot.router.name, 16),
-      spots: [1, 2, 3].map((far) => ({ x: spot.x + far * 1.4 * rem() * Math.cos(spot.angle), y: spot.y + far * 0.8 * rem() * Math.sin(spot.angle) })),
-    }));
-    const letter = rem() * (this.crowded ? 0.78 : 0.88);
-    const placedNames = placeLabels(names, [], letter * 0.95, width, height);
-    const taken = [...placedNames, ...systems.map(({ x, y, r }) => ({ x, y, w: 0.8 * r, h: 0.8 * r }))];
-    const placed = [...placedNames, ...placeLabels([...routerNames, ...labels], taken, letter, width, height)];
-    children(this.layers.labels, "text", placed).attr("class", (d) => d.kind).attr("x", (d) => d.x).attr("y", (d) => d.y).text((d) => d.text);
-  }
-
-  // For each arc, the line that shows it. Between closed ASes, one line stands for all the links in one direction.
-  bundles(frame, routers, chosen) {
-    const byEnds = new Map();
-    const parallel = new Map();
-    return this.outline.arcs.map((arc, index) => {
-      const [from, to] = [routers[arc.from], routers[arc.to]];
-      const ends = `${from.key}>${to.key}`;
-      const key = from.router || to.router ? index : ends;
-      if (!byEnds.has(key)) {
-        parallel.set(ends, (parallel.get(ends) ?? -1) + 1);
-        const systems = [arc.from, arc.to].map((router) => this.outline.routers[router].as);
-        const side = rem() * (this.crowded ? 0.16 : 0.3) * (1 + 2 * parallel.get(ends));
-        byEnds.set(key, { from, to, systems, side, mbps: 0, capacity: 0, busiest: 0, up: 0, dim: chosen !== null && !systems.includes(chosen) });
-      }
-      const bundle = byEnds.get(key);
-      if (!frame.down.includes(index >> 1)) {
-        bundle.up += 1;
-        bundle.mbps += frame.detail.arc_mbps[index];
-        bundle.capacity += arc.mbps ?? Infinity;
-        bundle.busiest = Math.max(bundle.busiest, frame.detail.arc_mbps[index] / (arc.mbps ?? Infinity));
-      }
-      return bundle;
+      const x = system.x + system.radius * Math.cos(angle);
+      const y = system.y + system.radius * Math.sin(angle);
+      return { key: index, x, y, radius: ROUTER_CLEARANCE_REM * rem(), router, angle };
     });
   }
 
-  // The shares of the way at which a line leaves one circle and reaches the other.
-  span({ from, to }) {
-    const length = Math.hypot(to.x - from.x, to.y - from.y) || 1;
-    return [Math.min(0.45, from.r / length), 1 - Math.min(0.45, to.r / length), length];
+  // The chosen AS's arrows. With none chosen, all of them, unless they would bury the map.
+  ruleArrows(frame, bundles, chosen) {
+    const byBundle = rulesByBundle(frame.detail.rules, bundles);
+    const arrows = [...byBundle].map(([bundle, weights]) => ({ bundle, weights }));
+    this.hiddenRules = chosen === null && arrows.length > FEW_RULE_ARROWS;
+    if (this.hiddenRules) return [];
+    return arrows.filter(({ bundle }) => chosen === null || bundle.fromAs === chosen);
   }
 
-  drawArcs(all) {
-    const bundles = all.filter((bundle) => bundle.from !== bundle.to).sort((a, b) => a.busiest - b.busiest);
-    children(this.layers.arcs, "path", bundles)
-      .attr("class", (d) => `arc ${d.up ? band(d.busiest) : "down"} ${d.dim ? "dim" : ""}`)
-      .attr("d", (d) => {
-        const [start, end, length] = this.span(d);
-        const [head, tip] = [rem() * (this.crowded ? 0.35 : 0.6), start + 0.8 * (end - start)];
-        const at = (share, side = 0) => point(along(d.from, d.to, share, d.side + side));
-        return `M${at(start)}L${at(end)}M${at(tip)}L${at(tip - head / length, 0.55 * head)}L${at(tip - head / length)}Z`;
+  drawArcs(bundles) {
+    const headLength = rem() * this.sizes.arrowhead;
+    children(this.layers.arcs, "path", visibleBundles(bundles))
+      .attr("class", (bundle) => `arc ${loadClass(bundle)} ${bundle.dim ? "dim" : ""}`)
+      .attr("d", (bundle) => arcPath(bundle, headLength));
+  }
+
+  drawRules(arrows) {
+    const bow = rem() * this.sizes.ruleBow;
+    children(this.layers.rules, "path", arrows)
+      .attr("class", "rule")
+      .attr("marker-end", "url(#arrow)")
+      .attr("d", ({ bundle }) => rulePath(bundle, bow));
+  }
+
+  drawSystems(systems, chosen) {
+    children(this.layers.systems, "circle", systems)
+      .attr("cx", (system) => system.x)
+      .attr("cy", (system) => system.y)
+      .attr("r", (system) => system.radius)
+      .attr("class", "system")
+      .classed("open", (system) => system.open)
+      .classed("congested", (system) => system.backlog > 0)
+      .classed("outside", (system) => !system.member)
+      .classed("chosen", (system) => system.index === chosen)
+      .on("click", (system) => this.onChoose(system.index === chosen ? null : system.index))
+      .each(function (system) {
+        // The tooltip gives the whole name, which the label may cut short.
+        children(d3.select(this), "title", [system.name]).text((name) => name);
       });
   }
 
-  arcLabels(all, chosen) {
-    const bundles = all.filter((bundle) => bundle.from !== bundle.to).sort((a, b) => a.busiest - b.busiest);
-    const worthALabel = (d) => (d.up ? d.busiest > 0.01 && !d.dim && (!this.crowded || d.systems[0] === chosen) : d.systems[0] < d.systems[1]);
-    return bundles.filter(worthALabel).reverse().map((d) => ({
-      kind: d.up ? "" : "state",
-      text: d.up ? `${this.unit.number(d.mbps)}/${this.unit.text(d.capacity).replace(".0 ", " ")}` : "✕ cut",
-      spots: [0, -0.9, 0.9].flatMap((side) => [0.5, 0.4, 0.6, 0.3, 0.7].map((share) => along(d.from, d.to, share, side * rem()))),
-    }));
+  drawRouters(routers) {
+    children(this.layers.routers, "circle", routers)
+      .attr("class", "router")
+      .attr("cx", (router) => router.x)
+      .attr("cy", (router) => router.y)
+      .attr("r", this.sizes.routerRadius * rem());
   }
 
-  drawRules(frame, bundles, chosen) {
-    const byBundle = new Map();
-    for (const rule of frame.detail.rules) {
-      for (const { arc, weight } of rule.via) {
-        const rules = byBundle.get(bundles[arc]) ?? byBundle.set(bundles[arc], new Map()).get(bundles[arc]);
-        rules.set(rule, (rules.get(rule) ?? 0) + weight);
-      }
-    }
-    const few = byBundle.size <= FEW_RULE_ARROWS;
-    const arrows = [...byBundle].filter(([bundle]) => (chosen === null ? few : bundle.systems[0] === chosen));
-    this.hiddenRules = !few && chosen === null;
-    const bow = rem() * (this.crowded ? 1 : 2.2);
-    children(this.layers.rules, "path", arrows).attr("class", "rule").attr("marker-end", "url(#arrow)").attr("d", ([d]) => {
-      const [start, end] = this.span(d);
-      const at = (share, side) => point(along(d.from, d.to, share, d.side + side));
-      return `M${at(start, 0.3 * bow)}Q${at(0.5, 1.5 * bow)} ${at(end, 0.3 * bow)}`;
-    });
-    return arrows.map(([d, rules]) => {
-      const [[rule, weight]] = rules;
-      const what = rules.size > 1 ? `${rules.size} rules` : `${weight < 0.995 ? `${percent(weight)} of ` : "to "}${shorten(rule.to, 14)}`;
-      const left = Math.ceil(d3.min([...rules.keys()], (each) => each.left));
-      const spots = [1.25, 0.8, 2].flatMap((side) => [0.5, 0.65, 0.35, 0.8].map((share) => along(d.from, d.to, share, d.side + side * bow)));
-      return { kind: "rule", text: `${what} · ${left} s`, spots };
-    });
+  routerLabels(routers) {
+    // The map's area, and so the room for names, grows with the square of the zoom.
+    const mostNames = FEW_ROUTER_NAMES * this.zoom.k ** 2;
+    return routers.length > mostNames ? [] : routers.map(routerLabel);
   }
 
-  drawSystems(frame, systems, chosen) {
-    const { ases } = this.outline;
-    const backlog = frame.detail.backlog.map((amount, index) => (amount >= ases[index].alarm && !frame.stopped.includes(index) ? amount : 0));
-    children(this.layers.systems, "circle", systems).attr("cx", (d) => d.x).attr("cy", (d) => d.y).attr("r", (d) => d.r)
-      .attr("class", "system").classed("open", (d) => d.open).classed("congested", (d) => backlog[d.index] > 0)
-      .classed("outside", (d) => !ases[d.index].member).classed("chosen", (d) => d.index === chosen)
-      .on("click", (d) => this.onChoose(d.index === chosen ? null : d.index))
-      .each(function (d) { children(d3.select(this), "title", [ases[d.index].name]).text((name) => name); });
-    const line = rem() * (this.crowded ? 0.95 : 1.1);
-    const labels = systems.flatMap(({ x, y, index }) => {
-      const state = index in frame.detail.flagged ? "⚑ evicted" : frame.stopped.includes(index) ? "NCS down" : frame.refusing.includes(index) ? "refusing" : "";
-      const texts = [shorten(ases[index].name, 18), backlog[index] && bytes(backlog[index]), state].filter(Boolean);
-      return texts.map((text, row) => ({ text, kind: row ? "state" : "name", spots: [{ x, y: y + (row - (texts.length - 1) / 2) * line }] }));
+  ruleLabels(arrows) {
+    const bow = rem() * this.sizes.ruleBow;
+    return arrows.map(({ bundle, weights }) => ruleLabel(bundle, weights, bow));
+  }
+
+  // The busiest first, since earlier labels get the room.
+  arcLabels(bundles, chosen) {
+    return visibleBundles(bundles)
+      .filter((bundle) => deservesLabel(bundle, chosen, this.crowded))
+      .reverse()
+      .map((bundle) => arcLabel(bundle, this.unit));
+  }
+
+  // The ASes' own labels go on their circles. The others keep clear of both.
+  drawLabels(frame, systems, others) {
+    const { width, height } = this;
+    const fontSize = rem() * this.sizes.font;
+    const own = systemLabels(systems, frame, rem() * this.sizes.rowHeight);
+    const placedOwn = placeLabels(own, [], fontSize * 0.95, width, height);
+    const circles = systems.map(({ x, y, radius }) => {
+      const halfSide = 0.8 * radius; // A square of about the circle's area.
+      return { x, y, halfWidth: halfSide, halfHeight: halfSide };
     });
-    return labels.sort((a, b) => (a.kind === "name" ? 0 : 1) - (b.kind === "name" ? 0 : 1));
+    const placedOthers = placeLabels(others, [...placedOwn, ...circles], fontSize, width, height);
+    children(this.layers.labels, "text", [...placedOwn, ...placedOthers])
+      .attr("class", (label) => label.kind)
+      .attr("x", (label) => label.x)
+      .attr("y", (label) => label.y)
+      .text((label) => label.text);
   }
 }
