@@ -12,7 +12,11 @@ from ryu_apps.controller.workers import ForkServer, WorkerError
 from ryu_apps.process import in_background, log
 
 LOAD_SECONDS = 60.0
-PATIENCE = 0.25  # Of what is left of the period. The rest is for fetching and installing the proposals.
+
+# Shares of the time from a round's close to the end of its period. The rest is for installing the proposals.
+QUICK = 0.5  # An algorithm whose last plan took no more than this...
+PATIENCE = 0.75  # ...is waited for this long, as the machine may be busy. A slower one is not waited for.
+FIRST_PATIENCE = 0.25  # Before any plan, its speed is unknown.
 
 
 class Plan(NamedTuple):
@@ -30,7 +34,7 @@ class Planner:
         """Raises AlgorithmError."""
         self._worker = workers.new_worker()
         self._under_way: Future[Plan] | None = None
-        self._last = Plan(Rules(), 0.0)
+        self._last: Plan | None = None
         self._offers_left = 0
         self._warned = False
         try:
@@ -42,17 +46,16 @@ class Planner:
     def rules_for(self, snapshot: Snapshot) -> Rules | None:
         """None if there is nothing to offer. Raises WorkerError if the algorithm has failed."""
         settings = snapshot.settings
-        patience = PATIENCE * (1 - settings.gather) * settings.period
         self._collect(settings.lifetime_periods)
         if self._under_way is None:
-            self._under_way = in_background(self._plan, snapshot)
-            if self._last.seconds <= patience:  # After a slow plan, waiting would only delay the ASes.
-                wait([self._under_way], patience)
+            fields = {name: value for name, value in vars(snapshot).items() if name != "atlas"}  # The worker has it.
+            self._under_way = in_background(self._worker.call, _decide_here, fields)
+            wait([self._under_way], self._patience(seconds_left=(1 - settings.gather) * settings.period))
             self._collect(settings.lifetime_periods)
         if self._under_way and not self._warned:
             self._warned = True
-            log.warning("the algorithm took over %.2g s. Whenever it does, its rules come in a later round", patience)
-        if not self._offers_left:
+            log.warning("the algorithm has missed its round. Whenever it does, its rules come in a later one")
+        if self._last is None or not self._offers_left:
             return None
         self._offers_left -= 1
         return self._last.rules
@@ -72,10 +75,10 @@ class Planner:
             raise outcome
         return outcome
 
-    def _plan(self, snapshot: Snapshot) -> Plan:
-        started = time.monotonic()
-        fields = {name: value for name, value in vars(snapshot).items() if name != "atlas"}  # The worker has that.
-        return Plan(self._worker.call(_decide_here, fields), time.monotonic() - started)
+    def _patience(self, seconds_left: float) -> float:
+        if self._last is None:
+            return FIRST_PATIENCE * seconds_left
+        return PATIENCE * seconds_left if self._last.seconds <= QUICK * seconds_left else 0.0
 
     def _collect(self, lifetime_periods: int) -> None:
         if self._under_way and self._under_way.done():
@@ -100,6 +103,8 @@ def _load_here(name: str, atlas: Atlas) -> tuple[bool, bool] | AlgorithmError:
     return bool(_algorithm.needs_loads), bool(_algorithm.complete)
 
 
-def _decide_here(fields: dict[str, Any]) -> Rules:
+def _decide_here(fields: dict[str, Any]) -> Plan:
+    started = time.monotonic()
     rules = _algorithm.decide(Snapshot(atlas=_atlas, **fields))
-    return Rules(rules.arcs, rules.targets, rules.weights)  # The controller could not unpickle a user's subclass.
+    plain = Rules(rules.arcs, rules.targets, rules.weights)  # The controller could not unpickle a user's subclass.
+    return Plan(plain, time.monotonic() - started)
