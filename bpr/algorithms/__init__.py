@@ -1,4 +1,4 @@
-"""The registry of routing schemes. A new algorithm is one new file and one line in `CONTROLLED`."""
+"""The registry of routing schemes. docs/algorithms.md says how to add one."""
 
 from collections.abc import Callable
 from functools import partial

@@ -107,7 +107,7 @@ class ControlLoop:
             self._attend(deadline - self._now())
 
     def _attend(self, seconds: float) -> None:
-        """Whenever the loop waits, it deals with what cannot: expiries, the routers' news and reloads."""
+        """Wait a moment, and deal with what is urgent: the routers' news, expiries and reloads."""
         self._program_routers()  # `measure` may have withdrawn rules.
         try:
             event = self._inbox.get(timeout=max(0.0, min(seconds, POLL)))
@@ -136,8 +136,7 @@ class ControlLoop:
     def _reconfigure(self, config: NcsConfig) -> None:
         """All that can fail is done before anything changes."""
         require_same(self.config.needing_restart(), config.needing_restart())
-        if config.controller != self.config.controller or (config.controller and config.controller.ca_file):
-            self.client = self._client_for(config)  # A file of certificates may have changed under the same name.
+        self.client = self._client_for(config)
         origin_moved = config.origin != self.config.origin
         self.config = config
         self.dataplane.reconfigure(config)
