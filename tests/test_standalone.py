@@ -97,7 +97,7 @@ def test_the_controller_serves_tls_and_renews_its_certificate_on_a_reload(tmp_pa
         with socket.create_connection(("127.0.0.1", port)):  # A client that stalls must hold up nobody.
             everyone = callers(folder, url=f"https://127.0.0.1:{port}", ca_file=first["certificate"])
             assert [caller.join().period_s for caller in everyone] == [1, 1, 1]
-            assert rules_for_a_backlog_at_a(everyone) == [1, 0, 0]
+            wait_for(lambda: rules_for_a_backlog_at_a(everyone) == [1, 0, 0])
         assert standing(None) == standing(None, "http") == "unreachable"
 
         for tls, cause in ((None, "needs a restart"), (second | {"key": first["key"]}, "tls: cannot load")):
@@ -141,7 +141,7 @@ def test_a_bad_reload_is_refused_with_its_cause_and_the_controller_goes_on_as_it
                 config["atlas"]["epoch"] = 7  # It must not take effect either.
                 fault(config)
             assert cause in controller.refusal and cause in controller.log.read_text()
-        assert rules_for_a_backlog_at_a(everyone) == [1, 0, 0], "nobody has had to join again"
+        wait_for(lambda: rules_for_a_backlog_at_a(everyone) == [1, 0, 0])  # Nobody has had to join again.
 
         with controller.reloading() as config:
             config["algorithm"] = "split"

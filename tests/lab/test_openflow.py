@@ -30,7 +30,7 @@ def watch_an_unused_rule(lab):
 
 def test_a_rule_that_is_renewed_does_not_go_idle_and_one_that_is_not_does(tmp_path):
     (tmp_path / "unused.py").write_text(UNUSED_RULE)
-    scenario = changed(TRIANGLE, duration="60s", period="1.5s", control={"lifetime_periods": 6, "calm_periods": 100})
+    scenario = changed(TRIANGLE, duration="60s", period="1.1s", control={"lifetime_periods": 6, "calm_periods": 100})
     while_renewed, afterwards, flows = observed(watch_an_unused_rule, scenario, f"{tmp_path}/unused.py:Unused")
     assert while_renewed == []
     assert afterwards[0].endswith("A removed its rule for Side: idle timeout") and flows == []
