@@ -112,6 +112,11 @@ class Atlas:
         return self.edge_of[self.first_arc ^ 1]
 
     @cached_property
+    def between_peers(self) -> Bools:
+        """By edge."""
+        return np.array([arc.climbs and arc.descends for arc in self.arcs], dtype=bool)[self.first_arc]
+
+    @cached_property
     def edges_of(self) -> tuple[slice, ...]:
         """Each AS's outgoing edges."""
         bounds = np.searchsorted(self.edge_tail, np.arange(len(self) + 1)).tolist()

@@ -1,6 +1,7 @@
 """Translates between the messages and their JSON form."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -45,12 +46,13 @@ class Codec:
             accepting=membership.accepting,
             aggregates=membership.aggregates,
             deny=[self.prefixes.names[system] for system in membership.deny],
+            detours=membership.detours,
         )
 
     def membership(self, body: MembershipBody) -> Membership:
         links = tuple(LinkOffer(link.link, link.capacity_bps / 8, link.usable, link.quota) for link in body.links)
         deny = tuple(self._targets(body.deny, self.prefixes.systems))
-        return Membership(links, body.alarm_bytes, body.accepting, body.aggregates, deny)
+        return Membership(links, body.alarm_bytes, body.accepting, body.aggregates, deny, body.detours)
 
     def report_body(self, report: Report, with_loads: bool = True) -> ReportBody:
         loads = report.loads if with_loads else None
@@ -65,6 +67,7 @@ class Codec:
             "epoch": report.epoch,
             "calm": report.calm,
             "links": links,
+            "detours": [self.prefixes.names[system] for system in report.detours],
             "with_loads": loads is not None,
         }
         if self.packs:
@@ -128,7 +131,8 @@ class Codec:
         loads = None
         if body.with_loads:
             loads = LinkLoads(offered=offered / 8, sent=np.maximum(offered - lost, 0) / 8)
-        return Report(body.round, body.epoch, backlog, forecast, held, body.calm, ledger, loads)
+        detours = tuple(self._targets(body.detours, systems))
+        return Report(body.round, body.epoch, backlog, forecast, held, body.calm, ledger, loads, detours)
 
     def proposals_body(self, proposals: Proposals, packed: bool = False) -> ProposalsBody:
         fields: dict[str, Any] = {
@@ -136,12 +140,18 @@ class Codec:
             "epoch": proposals.epoch,
             "lifetime_s": proposals.lifetime,
             "complete": proposals.complete,
+            "marks": self._list_marks(proposals.rules),
         }
         if packed:
             fields["packed"] = self._pack_rules(proposals.rules)
         else:
             fields["rules"] = self._list_rules(proposals.rules)
         return ProposalsBody.model_validate(fields)
+
+    def _list_marks(self, rules: Rules) -> dict[str, int]:
+        rows = np.flatnonzero(rules.marks)
+        marks = zip(rules.targets[rows].tolist(), rules.marks[rows].tolist(), strict=True)
+        return {self.prefixes.names[target]: mark for target, mark in marks}
 
     def _pack_rules(self, rules: Rules) -> PackedTableBody:
         weights = np.zeros((len(self.arcs), len(self.prefixes)))
@@ -159,6 +169,10 @@ class Codec:
 
     def proposals(self, body: ProposalsBody) -> Proposals:
         rules = self._unpack_rules(body.packed) if body.packed else self._read_rules(body.rules)
+        if body.marks:
+            by_target = np.zeros(len(self.prefixes), dtype=np.intp)
+            by_target[self._targets(list(body.marks), self.prefixes.systems)] = list(body.marks.values())
+            rules = replace(rules, marks=by_target[rules.targets])
         return Proposals(body.round, body.epoch, body.lifetime_s, rules, body.complete)
 
     def _unpack_rules(self, packed: PackedTableBody) -> Rules:

@@ -13,6 +13,7 @@ from bpr.live_rules import LiveRules
 from bpr.messages import LinkLoads, Membership, Proposals, Refusal, Report, Rules
 from bpr.policy import Policies
 from bpr.settings import Settings
+from bpr.uptake import Uptake
 from bpr.vetting import vetted
 
 
@@ -55,6 +56,7 @@ class Controller:
         self.last_closed = first_round - 1
         self._auditor = Auditor(atlas)
         self._live = LiveRules(atlas, settings, first_round)
+        self._uptake = Uptake(atlas)
         self._capacity = np.zeros(len(atlas.arcs))
         self._usable = np.zeros(len(atlas.arcs), dtype=bool)
         self._quota = np.ones(len(atlas.arcs), dtype=np.intp)
@@ -88,7 +90,8 @@ class Controller:
         if report.round <= self.last_closed:
             raise Refusal("stale", f"round {report.round} has already been decided")
         self.reports[system] = report
-        self._live.reported(system, report.held)
+        self._live.reported(system, report)
+        self._uptake.reported(system, report.held)
 
     def decide(self, number: int, algorithm: Algorithm) -> dict[int, Proposals]:
         """A whole round in one call, for a caller that has nothing else to do meanwhile."""
@@ -111,6 +114,7 @@ class Controller:
         """Vet the algorithm's rules, and give each AS that reported its own."""
         rules = vetted(round_.snapshot, rules)
         self._live.proposed(round_.number, rules)
+        self._uptake.proposed(rules)
         # The paper's loop check holds only if no earlier rule stays.
         return self._addressed(round_, rules, complete or self.settings.loop_check == "paper")
 
@@ -138,6 +142,7 @@ class Controller:
 
         heard = self._flags(list(reports))
         present = [system for system, report in reports.items() if report.round == number]
+        believed = self.members.keys() - self.evicted.keys()
         # Silence is not spare capacity: no rule leads into an AS that is not heard, unless DVR does too.
         vouched_for = heard[atlas.edge_head, None] | atlas.last_hop | atlas.dvr_edges
         return Snapshot(
@@ -153,9 +158,13 @@ class Controller:
             backlog=backlog,
             forecast=forecast,
             permitted=self.policies.permitted & vouched_for,
-            alive=self._live.by_edge(),
+            alive=self._live.base_edges(),
             loads=self._loads(reports) if with_loads else None,
             clock=self.clock,
+            detours_alive=self._live.detour_edges(),
+            keeps_marks=self._flags([system for system in believed if self.members[system].detours]),
+            ignored=self._uptake.ignored,
+            disputed=np.zeros(len(atlas.arcs), dtype=bool),
         )
 
     def _standing_reports(self, number: int, with_loads: bool) -> dict[int, Report]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from bpr.arrays import Bools
 from bpr.atlas import Atlas
-from bpr.messages import Rules
+from bpr.messages import Report, Rules
 from bpr.settings import Settings
 
 
@@ -21,7 +21,9 @@ class LiveRules:
         self.atlas = atlas
         # A second for the switch to notice the timeout, and a round for a late install.
         self._lifetime_rounds = math.ceil((settings.lifetime + 1) / settings.period) + 1
-        self._held = np.zeros((len(atlas.arcs), len(atlas)), dtype=bool)
+        self._base = np.zeros((len(atlas.arcs), len(atlas)), dtype=bool)
+        """By arc and destination AS, as is `_detours`."""
+        self._detours = np.zeros_like(self._base)
         # An earlier controller may have left rules at any member, until it says what it holds.
         self._unknown = np.array([system.member for system in atlas.systems])
         self.last_round = np.full(len(atlas), first_round - 1 + self._lifetime_rounds)
@@ -31,21 +33,31 @@ class LiveRules:
     def all_known(self) -> bool:
         return not self._unknown.any()
 
-    def by_edge(self) -> Bools:
-        """By edge and destination AS."""
-        return self.atlas.on_edges(self._held)
+    def base_edges(self) -> Bools:
+        """Those of the ordinary rules, by edge and destination AS."""
+        return self.atlas.on_edges(self._base)
 
-    def reported(self, system: int, held: Bools) -> None:
-        self._held[self.atlas.exits_of[system]] = held
+    def detour_edges(self) -> Bools:
+        return self.atlas.on_edges(self._detours)
+
+    def reported(self, system: int, report: Report) -> None:
+        exits = self.atlas.exits_of[system]
+        is_detour = np.zeros(len(self.atlas), dtype=bool)
+        is_detour[list(report.detours)] = True
+        self._base[exits] = report.held & ~is_detour
+        self._detours[exits] = report.held & is_detour
         self._unknown[system] = False
 
     def proposed(self, round_: int, rules: Rules) -> None:
-        self._held[rules.arcs, self.atlas.prefixes.origin[rules.targets]] = True
+        destinations = self.atlas.prefixes.origin[rules.targets]
+        for table, rows in ((self._base, rules.marks == 0), (self._detours, rules.marks != 0)):
+            table[rules.arcs[rows], destinations[rows]] = True
         self.last_round[self.atlas.tail[rules.arcs]] = round_ + self._lifetime_rounds
 
     def expire(self, round_: int, reporting: Container[int]) -> None:
         """Forget the rules of the silent ASes, once they must have timed out."""
         for system in np.flatnonzero(round_ > self.last_round).tolist():
             if system not in reporting:
-                self._held[self.atlas.exits_of[system]] = False
+                self._base[self.atlas.exits_of[system]] = False
+                self._detours[self.atlas.exits_of[system]] = False
                 self._unknown[system] = False

@@ -19,18 +19,23 @@ WORD = 64  # Bits.
 
 def on_cycle(atlas: Atlas, graph: Bools) -> Bools:
     """The edges of `graph` that lie on a cycle: both ends are in one strongly connected component. Linear time."""
-    nodes = len(atlas) * graph.shape[1]
     columns, edges = where_true(graph.T)
     tails = columns * len(atlas) + atlas.edge_tail[edges]
     heads = columns * len(atlas) + atlas.edge_head[edges]
+    component = components(tails, heads, len(atlas) * graph.shape[1])
     cyclic = np.zeros_like(graph)
-    suspects = _without_dead_ends(tails, heads, nodes)
-    if len(suspects):
-        tails, heads = tails[suspects], heads[suspects]
-        adjacency = csr_matrix((np.ones(len(suspects)), (tails, heads)), (nodes, nodes))
-        _, component = connected_components(adjacency, connection="strong")
-        cyclic[edges[suspects], columns[suspects]] = component[tails] == component[heads]
+    cyclic[edges, columns] = component[tails] == component[heads]
     return cyclic
+
+
+def components(tails: Ints, heads: Ints, nodes: int) -> Ints:
+    """By node: a number that it shares with the nodes that it both leads to and is led to from."""
+    suspects = _without_dead_ends(tails, heads, nodes)
+    if not len(suspects):
+        return np.arange(nodes)
+    adjacency = csr_matrix((np.ones(len(suspects)), (tails[suspects], heads[suspects])), (nodes, nodes))
+    component: Ints = connected_components(adjacency, connection="strong")[1]
+    return component
 
 
 def _without_dead_ends(tails: Ints, heads: Ints, nodes: int) -> Ints:
@@ -77,11 +82,11 @@ def _passed_upstream(bits: np.ndarray, tails: Ints, heads: Ints) -> np.ndarray:
 def culprits(atlas: Atlas, standing: Bools, added: Bools) -> Bools:
     """Added edges to take back because of the cycles that they form with the acyclic graph `standing`.
 
-    Detours go first; edges that lead nearer only where no detour is to blame. Call it until it finds none.
+    Edges that lead nearer go only where no other is to blame. Call it until it finds none.
     """
     cyclic = on_cycle(atlas, standing | added) & added & ~standing
-    detours = cyclic & ~atlas.nearer
-    blamed: Bools = np.where(detours.any(axis=0), detours, cyclic)
+    not_nearer = cyclic & ~atlas.nearer
+    blamed: Bools = np.where(not_nearer.any(axis=0), not_nearer, cyclic)
     return blamed
 
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from bpr.arrays import Bools, Floats, Ints
 
+MAX_MARK = 63  # A detour's mark travels in the six bits of the DSCP field.
+
 
 class Refusal(Exception):
     """A message that was turned down, and changed nothing."""
@@ -36,6 +38,8 @@ class Membership:
     accepting: bool = True
     aggregates: bool = False
     deny: tuple[int, ...] = ()
+    detours: bool = False
+    """Whether it takes detours, and otherwise leaves every packet's mark as it is, even with its NCS dead."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +81,8 @@ class Report:
     """With reports on congestion: this one stands until the next, for a lifetime at most."""
     ledger: Ledger | None = None
     loads: LinkLoads | None = None
+    detours: tuple[int, ...] = ()
+    """The destination ASes for which all that is `held` is a detour."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +92,12 @@ class Rules:
     arcs: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
     targets: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
     weights: Floats = field(default_factory=lambda: np.zeros(0))
+    marks: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    """Above 0 on the rows of a detour: see detours.py. Leave it out if there are none."""
+
+    def __post_init__(self) -> None:
+        if not len(self.marks):
+            object.__setattr__(self, "marks", np.zeros(len(self.arcs), dtype=np.intp))
 
     @classmethod
     def single_links(cls, arcs: Sequence[int] | Ints, targets: Sequence[int] | Ints) -> "Rules":
@@ -100,13 +112,14 @@ class Rules:
             np.concatenate([part.arcs for part in parts]),
             np.concatenate([part.targets for part in parts]),
             np.concatenate([part.weights for part in parts]),
+            np.concatenate([part.marks for part in parts]),
         )
 
     def __len__(self) -> int:
         return len(self.arcs)
 
     def __getitem__(self, rows: Ints | Bools | slice) -> "Rules":
-        return Rules(self.arcs[rows], self.targets[rows], self.weights[rows])
+        return Rules(self.arcs[rows], self.targets[rows], self.weights[rows], self.marks[rows])
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,13 @@ class AutonomousSystem:
     prefixes: int = 1
     aggregates: bool = False
     """Whether it treats each other AS's prefixes as one super-prefix."""
+    detours: bool = True
+    """Whether, as a member, it takes detours."""
+
+    @property
+    def keeps_marks(self) -> bool:
+        """Both engines assume the worst of any other AS: that it resets the mark of every packet."""
+        return self.member and self.detours
 
 
 @dataclass(frozen=True)

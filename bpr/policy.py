@@ -47,7 +47,8 @@ class Policies:
 def permitted_edges(atlas: Atlas) -> Bools:
     """By edge and destination: a set in which *every* path is valley-free and obeys every deny list.
 
-    So it does not matter which rules are in place at one time. Edges that lead nearer get first pick.
+    So it does not matter which rules are in place at one time, nor where a detour falls back to DVR: a path may
+    pass an AS twice. Edges that lead nearer get first pick.
     """
     reachable = (atlas.hops[atlas.edge_head] >= 0) & (atlas.hops[atlas.edge_tail] > 0)
     candidates = reachable & atlas.on_edges(atlas.up[:, None])
@@ -60,15 +61,15 @@ def narrow(atlas: Atlas, candidates: Bools, extra_deny: Mapping[int, Collection[
     """Keep the candidates that also respect `extra_deny`. Takes O(destinations x edges x denied ASes) time."""
     denied = [_through([*system.deny, *extra_deny.get(index, ())]) for index, system in enumerate(atlas.systems)]
     permitted = np.zeros_like(candidates)
-    detour = atlas.hops[atlas.edge_head] - atlas.hops[atlas.edge_tail]
-    # An edge against DVR's direction can never be safe, and would only use up the freedom of others.
-    worth_trying = candidates & ~atlas.dvr_edges[atlas.reverse_edge]
+    further = atlas.hops[atlas.edge_head] - atlas.hops[atlas.edge_tail]
+    # An edge against DVR's direction serves only detours, which not every AS takes, so those get last pick.
+    turn = further + 2 * len(atlas) * atlas.dvr_edges[atlas.reverse_edge]
     for destination in range(len(atlas)):
         paths = _Paths(atlas, denied)
         for edge in np.flatnonzero(atlas.dvr_edges[:, destination]).tolist():
             paths.add(edge)
-        edges = np.flatnonzero(worth_trying[:, destination])
-        for edge in edges[np.argsort(detour[edges, destination], kind="stable")].tolist():
+        edges = np.flatnonzero(candidates[:, destination])
+        for edge in edges[np.argsort(turn[edges, destination], kind="stable")].tolist():
             if paths.allows(edge):
                 paths.add(edge)
                 permitted[edge, destination] = True

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from bpr.messages import MAX_MARK
 from bpr.packing import MAX_AMOUNT
 from bpr.prefixes import MAX_PREFIXES_PER_AS
 
@@ -35,6 +36,7 @@ class MembershipBody(Body):
     accepting: bool = True
     aggregates: bool = Field(default=False, description="Whether the AS treats each other AS's prefixes as one.")
     deny: list[str] = Field(default=[], description="The blocks of the ASes that its traffic must not pass through.")
+    detours: bool = Field(default=False, description="Whether it takes detours, and else leaves DSCP as it is.")
 
 
 class TermsBody(Body):
@@ -88,6 +90,7 @@ class ReportBody(Body):
     backlog_bytes: PerPrefix = Field(default={}, description="U(n,c): queued now, plus dropped in the period.")
     forecast_bytes: PerPrefix = Field(default={}, description="G(n,c): expected from outside in the next period.")
     links: list[LinkReportBody] = []
+    detours: list[str] = Field(default=[], description="The AS blocks for which all that is `held` is a detour.")
     packed: PackedReportBody | None = Field(default=None, description="For large clusters.")
     ledger: LedgerBody | None = Field(default=None, description="Left out when the period's counts are incomplete.")
     with_loads: bool = False
@@ -111,6 +114,10 @@ class ProposalsBody(Body):
     rules: list[RuleBody] = []
     packed: PackedTableBody | None = Field(
         default=None, description="In place of `rules`, if the caller asked for it: the weights, by link and prefix."
+    )
+    marks: dict[str, Annotated[int, Field(ge=1, le=MAX_MARK)]] = Field(
+        default={},
+        description="By AS block, for the rules that are detours: match only a lower DSCP value, and set this one.",
     )
     complete: bool = Field(default=False, description="Whether these replace all of the AS's rules.")
 

@@ -45,7 +45,7 @@ class Agent:
         exact = not (self._disturbed or self.profile.partitioned)
         self._disturbed = bool(self.links.down)
         # Before any withdrawal: the routers may not have caught up when the controller reads this.
-        measurement = self._reporter.measure(self.profile, reading, self.rules.weights(), exact)
+        measurement = self._reporter.measure(self.profile, reading, self.rules, exact)
         self.rules.withdraw_calm(measurement.backlog <= self._levels.safety, self.settings.calm_periods)
         return measurement
 
@@ -73,6 +73,7 @@ class Agent:
             accepting=self._takes_rules(now),
             aggregates=self.profile.aggregates,
             deny=self.profile.deny + self.policy.deny,
+            detours=self.profile.detours,
         )
 
     def review(self, proposals: Proposals, now: float) -> Verdict:

@@ -55,6 +55,8 @@ class Profile:
     partitioned: bool = False
     """Whether a failure has left it without some route, so that bytes vanish without being queued."""
     inner_paths: InnerPaths | None = None
+    detours: bool = True
+    """Whether its routers can take detours, and otherwise leave the DSCP field as it is."""
 
     @cached_property
     def arcs(self) -> list[int]:
@@ -103,6 +105,7 @@ def profiles(network: Network, atlas: Atlas, dvr_exit: Ints) -> list[Profile]:
             deny=system.deny,
             partitioned=bool((atlas.hops[index] < 0).any() and not atlas.up.all()),
             inner_paths=inner_paths(network, index, dvr_exit),
+            detours=system.detours,
         )
 
     return [profile_of(index) for index in range(len(network.systems))]

@@ -12,6 +12,7 @@ from bpr.settings import Settings, above_alarm
 from ncs_agents.backlog import Reading
 from ncs_agents.forecast import PREDICTORS
 from ncs_agents.profile import LocalPolicy, Profile
+from ncs_agents.rules import RuleTable
 
 BUSY = 0.9  # With reports on congestion, a link this full counts as congestion in sight.
 ROUNDING = 0.8  # Of the audit's tolerance. The rest is for the rounding of figures on the wire.
@@ -28,6 +29,8 @@ class Measurement:
     """G(n,c), by target."""
     weights: Floats
     """The rules in place, by exit and target."""
+    detours: tuple[int, ...]
+    """The destination ASes for which no rule but a detour is in place."""
     queue_growth: float
     exact: bool
     """Whether every byte was counted, so that the books can be audited."""
@@ -40,14 +43,15 @@ class Reporter:
         self._predictor = PREDICTORS[settings.forecast]()
         self._queued = 0.0
 
-    def measure(self, profile: Profile, reading: Reading, weights: Floats, exact: bool) -> Measurement:
+    def measure(self, profile: Profile, reading: Reading, rules: RuleTable, exact: bool) -> Measurement:
         next_rate = self._predictor.update(reading.entered / reading.seconds)
         queued_before, self._queued = self._queued, float(reading.queued.sum())
         return Measurement(
             reading=reading,
             backlog=self._as_kept(profile, reading.backlog),
             forecast=next_rate * self.settings.period,
-            weights=weights,
+            weights=rules.weights(),
+            detours=self._only_detours(rules),
             queue_growth=self._queued - queued_before,
             exact=exact and reading.complete,
         )
@@ -67,7 +71,14 @@ class Reporter:
             calm=self._calm(profile, measurement.backlog, held, loads),
             ledger=self._ledger(profile, policy, measurement) if audited else None,
             loads=loads,
+            detours=measurement.detours,
         )
+
+    def _only_detours(self, rules: RuleTable) -> tuple[int, ...]:
+        with_detour = {rule.target for rule in rules if rule.mark}
+        if with_detour:
+            with_detour -= {self.prefixes.origin.item(rule.target) for rule in rules if not rule.mark}
+        return tuple(sorted(with_detour))
 
     def _as_kept(self, profile: Profile, by_target: Floats) -> Floats:
         """An AS that aggregates keeps its figures on the super-prefixes alone."""

@@ -15,6 +15,7 @@ class Reviewer:
 
     def __init__(self, profile: Profile, policy: LocalPolicy, prefixes: Prefixes) -> None:
         self._origin = prefixes.origin
+        self._takes_detours = profile.detours
         self._own_links = set(profile.arcs)
         to_denied = {exit_.arc for exit_ in profile.exits if exit_.neighbour in policy.deny}
         self._barred_for_all = to_denied | set(policy.unusable)
@@ -35,7 +36,9 @@ class Reviewer:
         return accepted, rejected
 
     def forbids(self, rule: Rule) -> bool:
-        """Whether the AS's policy keeps the rule's destination off one of its links."""
+        """Whether the AS's policy keeps the rule's destination off one of its links, or allows no such rule."""
+        if rule.mark and not self._takes_detours:
+            return True
         barred = self._barred_for.get(self._origin.item(rule.target), set())
         return not (barred.isdisjoint(rule.arcs) and self._barred_for_all.isdisjoint(rule.arcs))
 
@@ -48,7 +51,7 @@ class Reviewer:
         if links & flapping:
             return "the link is flapping"
         if self.forbids(rule):
-            return "policy forbids the link"
+            return "policy forbids the detour" if rule.mark else "policy forbids the link"
         # Where a rule names a link twice, only one of the two weights would be installed.
         distinct = len(links) == len(rule.arcs)
         adds_up = abs(sum(rule.weights) - 1) < WEIGHT_TOLERANCE

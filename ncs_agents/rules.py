@@ -21,6 +21,8 @@ class Rule(NamedTuple):
     arcs: tuple[int, ...]
     weights: tuple[float, ...]
     expires: float
+    mark: int = 0
+    """Above 0 for a detour, which takes only packets with a lower mark, and gives them this one."""
 
 
 class Change(NamedTuple):
@@ -37,11 +39,15 @@ def rules_in(proposals: Proposals, now: float) -> list[Rule]:
         return []
     rows = proposals.rules[np.lexsort((proposals.rules.arcs, proposals.rules.targets))]
     targets = rows.targets.tolist()
+    marks = rows.marks.tolist()
     arcs = tuple(rows.arcs.tolist())
     weights = tuple(rows.weights.tolist())
     starts = [0, *(np.flatnonzero(np.diff(rows.targets)) + 1).tolist(), len(rows)]
     expires = now + proposals.lifetime
-    return [Rule(targets[start], arcs[start:end], weights[start:end], expires) for start, end in pairwise(starts)]
+    return [
+        Rule(targets[start], arcs[start:end], weights[start:end], expires, marks[start])
+        for start, end in pairwise(starts)
+    ]
 
 
 class RuleTable:
@@ -63,7 +69,7 @@ class RuleTable:
 
     def install(self, rule: Rule) -> None:
         earlier = self._rules.get(rule.target)
-        if earlier and earlier.arcs == rule.arcs and earlier.weights == rule.weights:
+        if earlier and (earlier.arcs, earlier.weights, earlier.mark) == (rule.arcs, rule.weights, rule.mark):
             self._changes.append(Change("renewed", rule))
         else:
             self._changes.append(Change("changed" if earlier else "installed", rule))

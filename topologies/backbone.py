@@ -59,7 +59,7 @@ def _systems(file: ScenarioFile, document: Document) -> list[AutonomousSystem]:
             if name in systems:
                 raise ValueError(f"duplicate name {name!r}. Give each AS a name of its own")
             systems[name] = AutonomousSystem(
-                name, member=entry.member, prefixes=entry.prefixes, aggregates=entry.aggregate
+                name, member=entry.member, prefixes=entry.prefixes, aggregates=entry.aggregate, detours=entry.detours
             )
     return list(systems.values())
 

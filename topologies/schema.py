@@ -105,6 +105,7 @@ class SystemEntry(Section):
     deny: Names = []
     prefixes: int = Field(default=1, ge=1, le=MAX_PREFIXES_PER_AS)
     aggregate: bool = False
+    detours: bool = True
 
 
 class LinkEntry(Section):

@@ -1,13 +1,19 @@
 """What an algorithm is given, and what it has to provide."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
+
+import numpy as np
 
 from bpr.arrays import Bools, Floats, Ints
 from bpr.atlas import Atlas
 from bpr.messages import LinkLoads, Rules
 from bpr.settings import Settings
+
+
+def _no_flags() -> Bools:
+    return np.zeros((1, 1), dtype=bool)
 
 
 @dataclass(frozen=True)
@@ -33,15 +39,23 @@ class Snapshot:
     permitted: Bools
     """By edge and destination AS: policy allows a rule, and the neighbour is heard or is on the DVR path."""
     alive: Bools
-    """By edge and destination AS: a rule may still be in place."""
+    """By edge and destination AS: a rule other than a detour may still be in place."""
     loads: LinkLoads | None
     """By arc and destination AS, if the algorithm asks for them."""
     clock: Callable[[], float]
     """Seconds from any origin, for algorithms with a deadline."""
+    detours_alive: Bools = field(default_factory=_no_flags)
+    """Like `alive`, for detours."""
+    keeps_marks: Bools = field(default_factory=_no_flags)
+    """By AS: it has said that it takes detours, and resets no mark."""
+    ignored: Bools = field(default_factory=_no_flags)
+    """By AS and destination AS: the AS did not install the last rule for it, or none of the last rules at all."""
+    disputed: Bools = field(default_factory=_no_flags)
+    """By arc: its two ends disagree on what crossed it. It is not usable, and its loads are zero."""
 
     @property
     def standing(self) -> Bools:
-        """The next hops that packets may be taking now. New rules have to be loop-free together with these."""
+        """The next hops of DVR and `alive`. New rules, unless they are detours, must be loop-free with these."""
         return self.atlas.dvr_edges | self.alive
 
 

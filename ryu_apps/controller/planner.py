@@ -106,5 +106,6 @@ def _load_here(name: str, atlas: Atlas) -> tuple[bool, bool] | AlgorithmError:
 def _decide_here(fields: dict[str, Any]) -> Plan:
     started = time.monotonic()
     rules = _algorithm.decide(Snapshot(atlas=_atlas, **fields))
-    plain = Rules(rules.arcs, rules.targets, rules.weights)  # The controller could not unpickle a user's subclass.
+    # The controller could not unpickle a user's subclass.
+    plain = Rules(rules.arcs, rules.targets, rules.weights, rules.marks)
     return Plan(plain, time.monotonic() - started)

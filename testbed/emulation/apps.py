@@ -34,8 +34,8 @@ def _dense(sparse: list[list[float]], *shape: int) -> Floats:
 
 
 def _change(fields: list[Any]) -> Change:
-    kind, (target, arcs, weights, expires), reason = fields
-    return Change(kind, Rule(target, tuple(arcs), tuple(weights), expires), reason)
+    kind, (target, arcs, weights, expires, mark), reason = fields
+    return Change(kind, Rule(target, tuple(arcs), tuple(weights), expires, mark), reason)
 
 
 class Apps:

@@ -17,7 +17,7 @@ def prepare(pid: int, routers: int) -> None:
     settings: dict[str, object] = {
         "ipv4/conf/all/rp_filter": 0,  # A packet may arrive on any of the cables.
         "ipv4/conf/default/rp_filter": 0,
-        "ipv4/ip_default_ttl": 64 if routers < 64 else 255,
+        "ipv4/ip_default_ttl": 64 if routers < 32 else 255,  # A detour that falls back passes routers twice.
         "ipv4/icmp_ratelimit": 0,
     }
     tune(pid, {"ipv4/tcp_notsent_lowat": 4096})  # Or a stopped TCP sender's backlog would go on flowing.

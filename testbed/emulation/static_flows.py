@@ -84,6 +84,7 @@ def fixed_flows(layout: Layout, system: int) -> dict[int, list[str]]:
     inside = interior(layout.network, system)
     ways_out = list(_ways_out(layout, system))
     shared = list(_shared_flows(layout, system))
+    reset_mark = "" if layout.network.systems[system].keeps_marks else "set_field:0->ip_dscp,"
     flows = {}
     for router in inside.routers.tolist():
         own = [_delivery_flow(layout, system, router)]
@@ -95,7 +96,7 @@ def fixed_flows(layout: Layout, system: int) -> dict[int, list[str]]:
                 next_router = inside.next_router(router, way.router)
                 output = f"output:{layout.port_toward(router, next_router)}"
             match = _match(Table.EXIT, DVR_PRIORITY, "ip", f"dl_dst={exit_tag(way.tag)}")
-            own.append(f"{match},actions=dec_ttl,{output}")
+            own.append(f"{match},actions=dec_ttl,{reset_mark}{output}")
         flows[router] = shared + own
     return flows
 

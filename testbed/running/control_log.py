@@ -129,7 +129,8 @@ class ControlLog:
         shares = [f"{weight:.0%} via {names[arc]}" for arc, weight in zip(rule.arcs, rule.weights, strict=True)]
         via = ", ".join(shares) if len(shares) > 1 else f"via {names[rule.arcs[0]]}"
         article = "a" if change.kind == "installed" else "its"
-        return f"{change.kind} {article} rule for {target}: {via}"
+        detour = f", as a detour with mark {rule.mark}" if rule.mark else ""
+        return f"{change.kind} {article} rule for {target}: {via}{detour}"
 
     def _say(self, time: float, system: int, text: str) -> None:
         self._lines.append(f"{time:6.1f} s  {self.network.systems[system].name} {text}")

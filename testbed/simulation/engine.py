@@ -5,16 +5,17 @@ import math
 import numpy as np
 
 from bpr.algorithms import STATIC
-from bpr.arrays import Bools, Floats, add_up
-from bpr.loops import on_cycle
+from bpr.arrays import add_up
 from ncs_agents.profile import LocalPolicy
 from testbed.running.conditions import EPSILON
 from testbed.running.control_log import ControlLog
 from testbed.running.engine import FRAME_BYTES, ControllerState, Counters, Routing
 from testbed.running.runner import OVS_RECOVERY
+from testbed.simulation.columns import Columns
 from testbed.simulation.control_plane import ControlPlane
 from testbed.simulation.fluid import Fluid
 from testbed.simulation.forwarding import Forwarding
+from testbed.simulation.in_force import InForce, LoopFinder
 from testbed.simulation.meter import LatencyMeter, PeriodMeter
 from topologies.matrices import entering
 from topologies.scenario import Demand
@@ -29,7 +30,8 @@ class Simulation:
         self.network = network = log.network
         self.prefixes = log.prefixes
         self.control = ControlPlane(log, routing)
-        self.forwarding = Forwarding(network, self.prefixes)
+        self.columns = Columns(self.prefixes)
+        self.forwarding = Forwarding(network, self.columns)
         self.fluid = Fluid(network, self.forwarding, self.scenario.router_memory)
         self.time = 0.0
         self.offered = 0.0
@@ -87,8 +89,7 @@ class Simulation:
     def set_routing(self, routing: Routing) -> None:
         self.control.set_routing(routing, self.time)
         self.forwarding.set_dvr(routing.routes.exit)
-        self._acyclic = routing.atlas.nearer[:, self.prefixes.origin]
-        """A next-hop graph that holds DVR's and has no cycle, so that no rules within it can loop."""
+        self._loops = LoopFinder(routing.atlas, self.columns)
         self._stale = True
 
     def set_controller(self, state: ControllerState, algorithm: str) -> None:
@@ -140,36 +141,14 @@ class Simulation:
         if rules_changed or self._stale or (switches_down != self._switches_down).any():
             self._stale = False
             self._switches_down = switches_down
-            weights, ruled = self._in_force()
-            self.forwarding.set_rules(weights, ruled, switches_down, self._looping(weights, ruled))
-            self._entering = add_up(self.forwarding.entry.ravel(), self._rates.ravel(), self.forwarding.slots)
+            self._set_forwarding()
 
-    def _in_force(self) -> tuple[Floats, Bools]:
-        """The weights by arc and target, and by AS and target whether they replace DVR."""
-        origin, exits_of = self.prefixes.origin, self.network.exits_of
-        if self.control.routing.shares is not None:
-            weights = self.control.routing.shares[:, origin]
-            return weights, np.array([weights[exits].any(axis=0) for exits in exits_of])
-        weights = np.zeros((self.network.peering_arcs, len(origin)))
-        ruled = np.zeros((len(exits_of), len(origin)), dtype=bool)
-        for system, agent in enumerate(self.control.agents):
-            weights[exits_of[system]] = agent.rules.weights()
-            ruled[system, [rule.target for rule in agent.rules]] = True
-        if len(origin) > self.prefixes.systems:
-            # A sub-prefix without a rule of its own follows its super-prefix's.
-            weights = np.where(ruled[self.control.routing.atlas.tail], weights, weights[:, origin])
-            ruled |= ruled[:, origin]
-        return weights, ruled
-
-    def _looping(self, weights: Floats, ruled: Bools) -> Bools | None:
-        """The arcs on a forwarding loop, by target. What crosses one is counted as expired."""
-        atlas = self.control.routing.atlas
-        ruled_edges = atlas.on_edges(weights > 0)
-        if not (ruled_edges & ~self._acyclic).any():
-            return None
-        dvr_edges = atlas.dvr_edges[:, self.prefixes.origin]
-        if not on_cycle(atlas, ruled_edges | dvr_edges).any():
-            self._acyclic = ruled_edges | dvr_edges
-            return None
-        in_force = ruled_edges | (dvr_edges & ~ruled[atlas.edge_tail])
-        return on_cycle(atlas, in_force)[atlas.edge_of]
+    def _set_forwarding(self) -> None:
+        in_force = InForce.of(self.control.routing, self.control.agents, self.columns)
+        if len(self.columns) > self.forwarding.width:
+            self.forwarding = Forwarding(self.network, self.columns)
+            self.forwarding.set_dvr(self.control.routing.routes.exit)
+            self.fluid.widen(self.forwarding)
+        self.forwarding.set_rules(in_force, self._switches_down, self._loops.find(in_force))
+        unmarked_entry = self.forwarding.entry[:, : len(self.prefixes)]
+        self._entering = add_up(unmarked_entry.ravel(), self._rates.ravel(), self.forwarding.slots)

@@ -25,7 +25,7 @@ class Fluid:
         self._wait_per_byte = ratio(np.ones(arcs), self._capacity)
         self._down_rows = np.zeros(0, dtype=np.intp)
 
-        # By cell: a row for each queue, and a column for each target.
+        # By cell: a row for each queue, and a column for each target and mark.
         cells = forwarding.onward.shape
         self.queued = np.zeros(cells)
         self.in_flight = np.zeros(cells)
@@ -42,6 +42,14 @@ class Fluid:
         self.delivered = np.zeros(len(network.systems))
         self.lost = 0.0
         self.expired = 0.0
+
+    def widen(self, forwarding: Forwarding) -> None:
+        """Go on with a forwarding that has more columns."""
+        self.forwarding = forwarding
+        self.queued = forwarding.columns.padded(self.queued)
+        self.in_flight = forwarding.columns.padded(self.in_flight)
+        self.arrived = forwarding.columns.padded(self.arrived)
+        self.sent = forwarding.columns.padded(self.sent)
 
     def set_down(self, links: frozenset[int]) -> None:
         """What was queued for these peering links is lost."""

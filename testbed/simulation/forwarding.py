@@ -1,35 +1,39 @@
 """Where fluid goes next, at router level.
 
-Fluid sits in *cells*: a row for each queue, and a column for each target. A peering arc has one row. A capped
-inner arc has one for each exit that it leads to, as the exit is fixed where the traffic enters the AS. Fluid
-that leaves a cell moves to a *slot*: another cell, a *hub* that shares it out by a rule's weights, or an end.
+Fluid sits in *cells*: a row for each queue, and a column for each target and mark (columns.py). A peering arc has
+one row. A capped inner arc has one for each exit that it leads to, as the exit is fixed where the traffic enters
+the AS. Fluid that leaves a cell moves to a *slot*: another cell, a *hub* that shares it out by a rule's weights, or
+an end.
 
 Slots are numbered in one range, so that one `add_up` moves all the fluid:
 
     from 0              the cells, row by row: peering arcs first, then the rows of capped inner arcs
-    from `cells`        the hubs, each with a slot for each target
+    from `cells`        the hubs, each with a slot for each column
     from `delivered`    one slot for each destination AS
     `lost`, `expired`   what had no way on, and what crossed a forwarding loop
 """
 
 import numpy as np
 
-from bpr.arrays import Bools, Floats, Ints, add_up
+from bpr.arrays import Bools, Floats, Ints, add_up, where_true
 from bpr.interior import interior
 from bpr.network import Network
-from bpr.prefixes import Prefixes
 from ncs_agents.inside import capped_inner_arcs
+from testbed.simulation.columns import Columns
+from testbed.simulation.in_force import InForce
 
 SURVIVAL_TOLERANCE = 1e-4
 
 
 class Forwarding:
-    def __init__(self, network: Network, prefixes: Prefixes) -> None:
+    def __init__(self, network: Network, columns: Columns) -> None:
+        """Holds until a column is added."""
         self.network = network
-        self.origin = prefixes.origin
-        self.width = len(prefixes)
+        self.columns = columns
+        self.origin = columns.destination
+        self.width = len(columns)
         self.arcs = network.peering_arcs
-        self._targets = np.arange(self.width)
+        self._columns = np.arange(self.width)
 
         self._inner_rows: dict[tuple[int, int], int] = {}
         """The row of each capped inner arc and exit that it leads to."""
@@ -45,25 +49,25 @@ class Forwarding:
         self.expired = self.lost + 1
         self.slots = self.expired + 1
 
-        self._hub_slot = self._hub(hub_of_router[:, None], self._targets)
+        self._hub_slot = self._hub(hub_of_router[:, None], self._columns)
         self._dvr_slot = self._hub_slot  # Until `set_dvr`.
         self.entry = self._hub_slot
-        """By router and target: the slot for fluid that enters the AS there."""
+        """By router and column: the slot for fluid that enters the AS there."""
         self.onward = np.zeros((len(self.row_arc), self.width), dtype=np.intp)
-        """By row and target: the slot for fluid that leaves the cell."""
+        """By row and column: the slot for fluid that leaves the cell."""
         row_after = np.array(self._row_after, dtype=np.intp)
-        self.onward[self.arcs :] = self._cell(row_after[:, None], self._targets)
+        self.onward[self.arcs :] = self._cell(row_after[:, None], self._columns)
 
         # The rules' weights, each from the slot of a hub to a cell.
         self._share_hub = np.zeros(0, dtype=np.intp)
         self._share_cell = np.zeros(0, dtype=np.intp)
         self._share = np.zeros(0)
 
-    def _cell(self, row: Ints, target: Ints) -> Ints:
-        return row * self.width + target
+    def _cell(self, row: Ints, column: Ints) -> Ints:
+        return row * self.width + column
 
-    def _hub(self, hub: Ints, target: Ints) -> Ints:
-        return self.cells + hub * self.width + target
+    def _hub(self, hub: Ints, column: Ints) -> Ints:
+        return self.cells + hub * self.width + column
 
     def _lay_out_interiors(self) -> tuple[int, Ints]:
         """Returns the number of hubs, and each router's hub.
@@ -106,7 +110,7 @@ class Forwarding:
         for router, arc, row in zip(self._spoke_router, self._spoke_exit, self._spoke_row, strict=True):
             first_row[router, exit_[router] == arc] = row
         first_row = first_row[:, self.origin]  # A sub-prefix takes the route to its AS.
-        routed = np.where(first_row >= 0, self._cell(first_row, self._targets), self.lost)
+        routed = np.where(first_row >= 0, self._cell(first_row, self._columns), self.lost)
         at_destination = self.network.system_of[:, None] == self.origin
         self._dvr_slot = np.where(at_destination, self.delivered + self.origin, routed)
 
@@ -116,11 +120,13 @@ class Forwarding:
         self._fed[self._dvr_slot] = True
         self._fed[self.onward[self.arcs :]] = True
 
-    def set_rules(self, weights: Floats, ruled: Bools, switches_down: Bools, looping: Bools | None) -> None:
-        """`weights` and `looping` are by arc and target, `ruled` by AS and target, and `switches_down` by AS."""
-        self._set_shares(weights)
+    def set_rules(self, in_force: InForce, switches_down: Bools, looping: Bools | None) -> None:
+        """`looping` is by arc and column, and `switches_down` by AS."""
+        self._set_shares(in_force)
         system_of = self.network.system_of
-        self.entry = np.where(ruled.take(system_of, axis=0), self._hub_slot, self._dvr_slot)
+        self.entry = np.where(in_force.ruled.take(system_of, axis=0), self._hub_slot, self._dvr_slot)
+        resetting = np.flatnonzero(~in_force.keeps_marks[system_of])
+        self.entry[resetting] = self.entry[resetting][:, self.columns.target]
         self.entry[switches_down[system_of]] = self.lost
         # What leaves a peering arc enters the next AS.
         far_router = self.network.head_router[: self.arcs]
@@ -128,19 +134,23 @@ class Forwarding:
         if looping is not None:
             self.onward[: self.arcs][looping] = self.expired
 
-    def _set_shares(self, weights: Floats) -> None:
-        # An AS's hub feeds its exits directly. `weights` is laid out as their cells are.
-        cells = np.flatnonzero(weights > 0)
-        arcs, targets = np.divmod(cells, self.width)
-        hubs = self._hub(self.network.tail[arcs], targets)
-        shares = weights.take(cells)
+    def _set_shares(self, in_force: InForce) -> None:
+        # An AS's hub feeds its exits directly.
+        weights = in_force.weights
+        arcs, columns = where_true(weights > 0)
+        systems = self.network.tail[arcs]
+        hubs = self._hub(systems, columns)
+        cells = self._cell(arcs, in_force.leaves_in[systems, columns])
+        shares = weights[arcs, columns]
 
         # A router's hub feeds its spokes, with the same weights.
         if len(self._spoke_row):
-            spokes, targets = np.nonzero(weights[self._spoke_exit])
-            hubs = np.concatenate([hubs, self._hub_slot[self._spoke_router[spokes], targets]])
-            cells = np.concatenate([cells, self._cell(self._spoke_row[spokes], targets)])
-            shares = np.concatenate([shares, weights[self._spoke_exit[spokes], targets]])
+            spokes, columns = np.nonzero(weights[self._spoke_exit])
+            routers = self._spoke_router[spokes]
+            leaves_in = in_force.leaves_in[self.network.system_of[routers], columns]
+            hubs = np.concatenate([hubs, self._hub_slot[routers, columns]])
+            cells = np.concatenate([cells, self._cell(self._spoke_row[spokes], leaves_in)])
+            shares = np.concatenate([shares, weights[self._spoke_exit[spokes], columns]])
 
         self._share_hub = hubs
         self._share_cell = cells
@@ -166,7 +176,7 @@ class Forwarding:
         by_slot = np.zeros(self.slots)
         by_slot[self.delivered : self.lost] = 1
         by_cell = np.zeros(len(cells))
-        for _ in range(len(self.network.routers)):
+        for _ in range(2 * len(self.network.routers)):  # A detour that falls back passes routers twice.
             previous = by_cell
             by_cell = by_slot[onward] * cell_passing
             if (by_cell - previous).max(initial=0) < SURVIVAL_TOLERANCE:

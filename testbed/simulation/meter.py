@@ -22,7 +22,9 @@ class PeriodMeter:
     def read(self, seconds: float, miscounting: Bools) -> list[Reading]:
         """One for each AS."""
         fluid, network = self.fluid, self.network
-        totals = np.array([fluid.arrived, fluid.sent, fluid.queued, fluid.in_flight])
+        by_target = fluid.forwarding.columns.by_target
+        totals = np.array([by_target(table) for table in (fluid.arrived, fluid.sent, fluid.queued, fluid.in_flight)])
+        ever_arrived, _, now_queued, _ = totals
         arrived, sent, queue_growth, more_in_flight = totals - self._totals
         self._totals = totals
         delivered = fluid.delivered - self._delivered
@@ -31,9 +33,9 @@ class PeriodMeter:
         # Fluid spends a step on the wire. Counting it as sent once it lands makes it match what the next AS offers.
         landed = np.maximum(sent - more_in_flight, 0)
         lost = arrived - sent - queue_growth
-        lost[lost < 1e-9 * fluid.arrived] = 0  # Rounding, in the difference of two large totals.
+        lost[lost < 1e-9 * ever_arrived] = 0  # Rounding, in the difference of two large totals.
 
-        queued = self._per_system(self._system_of_row, fluid.queued)
+        queued = self._per_system(self._system_of_row, now_queued)
         dropped = self._per_system(self._system_of_row, lost)
         entered = self._per_system(network.system_of, self.entered)
         offered = np.maximum(arrived, 0)
@@ -71,7 +73,7 @@ class PeriodMeter:
         by_target = self.entered.copy()
         np.add.at(by_target, network.head_router[:arcs], landed[:arcs])
         by_destination = np.zeros((len(network.systems), len(network.routers)))
-        np.add.at(by_destination, self.fluid.forwarding.origin, by_target.T)
+        np.add.at(by_destination, self.fluid.forwarding.columns.prefixes.origin, by_target.T)
         return {system: by_destination.T[network.routers_of[system]] for system in self._capped_inside}
 
 
@@ -92,7 +94,7 @@ class LatencyMeter:
         totals = np.array([fluid.arc_arrived, fluid.arc_dropped, fluid.arc_waiting])
         arrived, dropped, waiting = totals - self._arcs
         self._arcs = totals
-        sent = fluid.sent - self._sent
+        sent = fluid.sent - forwarding.columns.padded(self._sent)
         self._sent = fluid.sent.copy()
 
         passing = up * (1 - ratio(dropped, arrived))

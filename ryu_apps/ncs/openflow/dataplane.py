@@ -78,6 +78,9 @@ class OpenFlowDataplane:
             for rule in rules:
                 hard_timeout = max(1, math.ceil(rule.expires - now))  # 0 would mean for ever.
                 idle_timeout = min(hard_timeout, self._config.settings.idle_timeout)
+                earlier = self._installed.get(rule.target)
+                if earlier and earlier.rule.mark != rule.mark:  # The new flows would not replace all the old.
+                    flow_mods.append(self._flows.remove(rule.target))
                 flow_mods.append(self._flows.install(rule, hard_timeout, idle_timeout))
                 self._installed[rule.target] = InstalledRule(
                     rule, clock + rule.expires - now, clock + idle_timeout, set(self._routers)
@@ -145,7 +148,7 @@ class OpenFlowDataplane:
 
     def _flow_went_idle(self, router: Any, target: int) -> None:
         installed = self._installed.get(target)
-        if installed is None:
+        if installed is None or installed.rule.mark:  # A detour cannot go idle: that was the rule before it.
             return
         # OVS carries a flow's idle timer over to the flow that replaces it, so a renewal does not restart it.
         # Deleting before each renewal would, but would also open a gap under busy flows. So put this one back.

@@ -103,14 +103,18 @@ class Flows:
 
     def install(self, rule: Rule, hard_timeout: int, idle_timeout: int) -> bytes:
         """Always an ADD, as MODIFY does nothing once the flow has expired."""
-        return _flow_mod(
-            cookie=RULE_COOKIE + rule.target,
-            hard_timeout=hard_timeout,
-            idle_timeout=idle_timeout,
-            flags=ofproto.OFPFF_SEND_FLOW_REM,
-            instructions=self._leave_by(rule),
-            **self._place(Table.ROUTE, rule.target),
-        )
+        fields = {
+            "cookie": RULE_COOKIE + rule.target,
+            "hard_timeout": hard_timeout,
+            "flags": ofproto.OFPFF_SEND_FLOW_REM,
+            "instructions": self._leave_by(rule),
+        }
+        if not rule.mark:
+            return _flow_mod(idle_timeout=idle_timeout, **fields, **self._place(Table.ROUTE, rule.target))
+        # OpenFlow cannot match "less than", so a detour is a flow for each lower mark. Most of them see no
+        # packet, so they have no idle timeout.
+        places = (self._place(Table.ROUTE, rule.target, ip_dscp=lower) for lower in range(rule.mark))
+        return b"".join(_flow_mod(**fields, **place) for place in places)
 
     def remove(self, target: int) -> bytes:
         return _delete(RULE_COOKIE + target, 2**64 - 1)
@@ -126,6 +130,8 @@ class Flows:
             registers = tables.lane_registers(weights, rule.target)
             actions = [parser.OFPActionSetField(**{f"xxreg{n}": value}) for n, value in enumerate(registers)]
             next_table = Table.LANE
+        if rule.mark:
+            actions.append(parser.OFPActionSetField(ip_dscp=rule.mark))
         apply = parser.OFPInstructionActions(ofproto.OFPIT_APPLY_ACTIONS, actions)
         return [apply, parser.OFPInstructionGotoTable(next_table)]
 
