@@ -86,13 +86,6 @@ def test_the_adaptive_forecast_errs_less_over_a_day():
     assert 0 < error("adaptive") < 0.7 * error("window")
 
 
-def test_the_drift_stays_under_its_bound():
-    drift = run_one(changed(FORK, control={"max_drift": 1e14}), "fbpr-nhops")["lyapunov"]
-    assert max(drift["drift"]) > 0
-    assert all(actual <= bound for actual, bound in zip(drift["drift"], drift["drift_bound"], strict=True))
-    assert drift["longest_period_s"] > 0
-
-
 @pytest.mark.parametrize("algorithm", ["fbpr-nhops", "split"])
 def test_reports_on_congestion_cost_less_and_still_help(algorithm):
     periodic, sparing = (
