@@ -13,6 +13,8 @@ from testbed.running.frames import Frame
 
 PANELS = {"delivered_mbps": "Delivered", "offered_mbps": "Offered", "dropped_mbps": "Dropped", "latency_ms": "Latency"}
 MAX_EVENTS_MARKED = 20
+DRAIN_WORTH_A_NOTE = 0.005  # Of what was delivered.
+SMALLEST_SHOWN = 0.05  # Less would be rounded to 0.0.
 NEGLIGIBLE = 0.002  # Of the optimum. A change from so little traffic means nothing as a percentage.
 
 
@@ -33,13 +35,27 @@ def render_report(results: dict[str, Any], series: dict[str, list[Frame]]) -> st
         unit=summary.RateUnit.of(results),
         verdict=summary.verdict(results),
         table=summary.comparison(results),
-        caveats=summary.caveats(results),
+        caveats=summary.caveats(results) + _drain_notes(results),
         chart=_chart(results, series, [time for time, _ in events]),
         events=events,
         best=best,
         baseline=baseline if baseline is not best else None,
         change=change,
     )
+
+
+def _drain_notes(results: dict[str, Any]) -> list[str]:
+    """Why a run's line in the chart can lie above its figure in the table."""
+    unit = summary.RateUnit.of(results)
+    notes = []
+    for run in results["runs"]:
+        drained = run.get("drained_mbps", 0)  # Not in every format-1 file.
+        if drained > DRAIN_WORTH_A_NOTE * run["delivered_mbps"] and drained >= SMALLEST_SHOWN * unit.mbps:
+            notes.append(
+                f"Under {run['algorithm']}, a further {unit.text(drained)} arrived from queues that had filled"
+                " during the warm-up. The chart shows that, and the tables leave it out."
+            )
+    return notes
 
 
 def _chart(results: dict[str, Any], series: dict[str, list[Frame]], events: list[float]) -> str:

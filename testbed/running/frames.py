@@ -6,8 +6,11 @@ from typing import Any, TypeAlias
 
 from bpr.arrays import Floats, add_up
 from ncs_agents.rules import Rule
+from testbed.running.conditions import Timetable
 from testbed.running.control_log import ControlLog
+from testbed.running.drain import Drain
 from testbed.running.engine import Counters
+from testbed.running.optimum import Optimum
 from topologies.scenario import Scenario
 from topologies.units import mbps
 
@@ -36,6 +39,26 @@ def figures(before: Counters, after: Counters, scenario: Scenario) -> dict[str, 
         "latency_ms": 1000 * (after.latency_sum - before.latency_sum) / weight if weight > 0 else None,
         "as_received_mbps": _rates(received / seconds),
         "as_forwarded_mbps": _rates(add_up(network.tail[:arcs], carried, len(network.systems)) / seconds),
+    }
+
+
+def run_figures(
+    before: Counters, after: Counters, log: ControlLog, timetable: Timetable, optimum: Optimum | None
+) -> dict[str, Any]:
+    """The means after the warm-up. Unlike a frame, a run gets no credit for emptying the queues that it began with."""
+    scenario, seconds = log.scenario, after.time - before.time
+    stretches = timetable.stretches(before.time, after.time)
+    cut = frozenset(link for _, conditions in stretches for link in conditions.down)
+    most = after.offered - before.offered
+    if optimum:
+        most = min(most, sum(length * optimum.under(conditions) for length, conditions in stretches))
+
+    drained = Drain(before, after, log.history).delivered(cut, most)
+    credited = after.delivered - before.delivered - drained
+    return figures(before, after, scenario) | {
+        "delivered_mbps": mbps(float(credited.sum()) / seconds),
+        "drained_mbps": mbps(float(drained.sum()) / seconds),
+        "as_received_mbps": _rates(credited / seconds),
     }
 
 

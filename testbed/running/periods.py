@@ -41,6 +41,30 @@ class Period:
     rule_changes: int = 0
 
 
+class Traffic:
+    """The traffic that the ASes measured in one part of a run."""
+
+    def __init__(self, arcs: int, systems: int) -> None:
+        self._offered = np.zeros((arcs, systems))
+        self._entered = np.zeros(systems)
+        self._seconds = 0.0
+
+    def add(self, offered: Floats, entered: Floats, period: float, seconds: float) -> None:
+        """One period's bytes. `seconds` of that period lie in this part."""
+        if seconds > 0:
+            self._offered += offered * (seconds / period)
+            self._entered += row_totals(entered) * (seconds / period)
+            self._seconds += seconds
+
+    def offered(self, seconds: float) -> Floats:
+        """By peering arc and destination AS: the bytes in so many seconds, at the mean rate."""
+        return ratio(self._offered * seconds, self._seconds)
+
+    def entered(self, seconds: float) -> Floats:
+        """Likewise by AS, from outside."""
+        return ratio(self._entered * seconds, self._seconds)
+
+
 class PeriodHistory:
     def __init__(self, scenario: Scenario, prefixes: Prefixes) -> None:
         self.scenario = scenario
@@ -56,6 +80,9 @@ class PeriodHistory:
         self._nodes = Nodes(network.tail[peering], network.head[peering], systems, systems)
         self._capacity_out = add_up(network.tail[peering], network.capacity[peering], systems)
         self._capacity_in = add_up(network.head[peering], network.capacity[peering], systems)
+        self.warmup = Traffic(network.peering_arcs, systems)
+        self.measured = Traffic(network.peering_arcs, systems)
+        """After the warm-up."""
 
     def add(self, time: float, offered: Floats, backlog: Floats, entered: Floats, forecast: Floats) -> None:
         """In bytes. `offered` is by arc and destination AS, and the others by AS and target."""
@@ -76,6 +103,9 @@ class PeriodHistory:
             )
         )
         self.evidence.append(Evidence(time, backlog.copy(), forecast.copy(), row_totals(offered) / period))
+        after_warmup = min(max(time - self.scenario.warmup, 0), period)
+        self.warmup.add(offered, entered, period, seconds=period - after_warmup)
+        self.measured.add(offered, entered, period, seconds=after_warmup)
 
     def count_rule_change(self) -> None:
         if self._periods:
