@@ -8,7 +8,7 @@ from contextlib import closing
 
 import pytest
 
-from bpr.algorithms import CONTROLLED, STATIC
+from bpr.algorithms import BUILT_IN
 from testbed import simulate
 from testbed.dashboard.sources import Replay
 from testbed.emulation import fitting
@@ -150,7 +150,7 @@ def test_streams_come_in_order_from_separate_processes_and_a_failure_shows_its_c
 
 def test_the_help_names_every_algorithm():
     words = re.findall(r"[\w-]+", bpr("simulate", "--help").stdout)
-    assert {*STATIC, *CONTROLLED} <= set(words)
+    assert set(BUILT_IN) <= set(words)
 
 
 def test_a_full_disk_keeps_them_too(tmp_path, monkeypatch):

@@ -2,7 +2,7 @@
 
 import math
 
-from bpr.algorithms import CONTROLLED, STATIC
+from bpr.algorithms import BUILT_IN
 from bpr.network import Network
 from topologies.document import Document
 from topologies.errors import InputError, suggestion
@@ -37,9 +37,8 @@ def build_event(entry: EventEntry, network: Network, names: Names) -> Event:
     required, optional, summary = FORMS[entry.do]
     _check_keys(entry, required, optional)
     algorithm = (entry.name or "").lower()
-    known = (*STATIC, *CONTROLLED)
-    if algorithm and algorithm not in known:
-        raise ValueError(f"unknown algorithm {entry.name!r}. {suggestion(algorithm, known)}")
+    if algorithm and algorithm not in BUILT_IN:
+        raise ValueError(f"unknown algorithm {entry.name!r}. {suggestion(algorithm, BUILT_IN)}")
     systems = tuple(map(names.system, entry.systems))
     link = " – ".join(entry.link or ())
     if entry.number:

@@ -9,10 +9,13 @@ from bpr.algorithms.split import Split
 from bpr.algorithms.stitch import Stitch
 from bpr.algorithms.textbook import textbook_backpressure
 
-__all__ = ["CONTROLLED", "STATIC", "Algorithm", "Snapshot", "textbook_backpressure"]
+__all__ = ["BASELINES", "BUILT_IN", "CONTROLLED", "STATIC", "Algorithm", "Snapshot", "textbook_backpressure"]
 
-STATIC = ("dvr", "ecmp")
-"""Baselines: routes that never change with the load, and need no controller."""
+STATIC = ("dvr", "ecmp", "ucmp")
+"""Routes that never change with the load."""
+
+BASELINES = (*STATIC, "local")
+"""All that need no controller. Under `local`, each AS makes its own rules: see ncs_agents/local.py."""
 
 CONTROLLED: dict[str, Callable[[], Algorithm]] = {
     "sbpr-nhops": partial(Nhops, foresight=False),
@@ -21,3 +24,5 @@ CONTROLLED: dict[str, Callable[[], Algorithm]] = {
     "fbpr-stitch": partial(Stitch, foresight=True),
     "split": Split,
 }
+
+BUILT_IN = (*BASELINES, *CONTROLLED)

@@ -1,14 +1,22 @@
 """An NCS's configuration file."""
 
-from typing import Self
+from typing import Any, Self
 
-from pydantic import Field, SecretStr, field_serializer, model_validator
+from pydantic import (
+    Field,
+    SecretStr,
+    SerializerFunctionWrapHandler,
+    field_serializer,
+    model_serializer,
+    model_validator,
+)
 
 from bpr.packing import MAX_AMOUNT
 from bpr.prefixes import MAX_PREFIXES_PER_AS
 from bpr.wire import MAX_INDEX
 from ncs_agents.inside import InnerPaths
 from ncs_agents.profile import LocalPolicy, Profile
+from ncs_agents.shortest_paths import ShortestPaths
 from ryu_apps.config import Address, Config, ConfigError, Section, require_known, require_within
 
 MAX_MISSTATEMENT = 1000
@@ -48,6 +56,8 @@ class NcsConfig(Config):
     name: str
     listen: Address = Address(port=6653)
     controller: Upstream | None
+    local: ShortestPaths | None = None
+    """In place of a controller: the links among which the NCS moves a full link's overflow by itself."""
     conduct: LocalPolicy = LocalPolicy()
     expect_traceroute: bool = False
     """Load Scapy ahead of the first expired TTL. Otherwise traceroute gives up before the answer comes."""
@@ -69,6 +79,14 @@ class NcsConfig(Config):
             "profile.inner_paths (on or off)": self.profile.inner_paths is None,
         }
 
+    @model_serializer(mode="wrap")
+    def _without_unused_keys(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Earlier releases refuse a file with a key that they do not know."""
+        keys: dict[str, Any] = serialize(self)
+        if self.local is None:
+            keys.pop("local", None)
+        return keys
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         arcs = self.profile.arcs
@@ -77,6 +95,10 @@ class NcsConfig(Config):
         _check_profile(self.profile)
         if self.profile.inner_paths:
             _check_inner_paths(self.profile.inner_paths, self.profile, routers=len(self.switches))
+        if self.local and self.controller:
+            raise ConfigError("local: the AS's own rules could loop with a controller's. Set one of the two to null.")
+        if self.local:
+            _check_shortest_paths(self.local, self.profile)
         require_known("conduct.deny", self.conduct.deny, len(self.profile.prefix_counts))
         require_within("conduct.misstate", self.conduct.misstate, 0, MAX_MISSTATEMENT)
         require_within("settings.alarm", self.settings.levels(self.profile.capacities).alarm, 0, MAX_AMOUNT)
@@ -96,6 +118,14 @@ def _check_profile(profile: Profile) -> None:
         require_within(f"{key}.arc", exit_.arc, 0, MAX_INDEX)
         require_within(f"{key}.capacity", exit_.capacity, 0, MAX_AMOUNT / 8)
         require_within(f"{key}.quota", exit_.quota, 1, MAX_PREFIXES_PER_AS)
+
+
+def _check_shortest_paths(paths: ShortestPaths, profile: Profile) -> None:
+    for key, rows in (("local.dvr", paths.dvr), ("local.others", paths.others)):
+        if len(rows) != len(profile.exits):
+            raise ConfigError(f"{key}: give a row for each of the profile's exits.")
+        for destinations in rows:
+            require_known(key, destinations, len(profile.prefix_counts))
 
 
 def _check_inner_paths(inner: InnerPaths, profile: Profile, routers: int) -> None:

@@ -7,15 +7,20 @@ import math
 import queue
 import time
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from bpr.messages import Proposals, Report
 from ncs_agents.agent import Agent
+from ncs_agents.backlog import Reading
 from ryu_apps.config import ConfigFile, require_same
 from ryu_apps.ncs import journal
 from ryu_apps.ncs.client import ControllerClient
 from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.dataplane import AllRulesLost, Dataplane, Event, LinkChanged, RuleLost
 from ryu_apps.process import POLL, emit, exit_on_error, in_background, log
+
+if TYPE_CHECKING:
+    from ncs_agents.local import LocalSteering
 
 
 class ControlLoop:
@@ -25,6 +30,7 @@ class ControlLoop:
         self.dataplane = dataplane
         self.agent = Agent(config.profile, config.settings, config.conduct)
         self.client = self._client_for(config)
+        self.steering = self._new_steering()
         self._next_round: int | None = None
         self._inbox: queue.Queue[Event | None] = queue.Queue()
         """None only wakes the loop."""
@@ -43,6 +49,11 @@ class ControlLoop:
         # 1. Measure.
         measurement = self.agent.measure(self.dataplane.read_counters())
         journal.measured(round_, measurement, self.agent.prefixes)
+
+        # Under `local`, the AS decides alone, and nothing leaves it.
+        if self.steering:
+            self._steer(self.steering, round_, measurement.reading)
+            return
 
         # 2. Report. A router that is out of reach may hold rules that a report would deny, so then keep silent.
         client = self.client
@@ -65,6 +76,13 @@ class ControlLoop:
         # 5. Install.
         self._program_routers()
         journal.reviewed(proposals, verdict, self.agent.prefixes)
+
+    def _steer(self, steering: "LocalSteering", round_: int, reading: Reading) -> None:
+        if not self.dataplane.in_control():  # A rule holds on all of an AS's routers or on none.
+            return
+        wanted, verdict = steering.steer(round_, reading, self._now())
+        self._program_routers()
+        journal.reviewed(wanted, verdict, self.agent.prefixes)
 
     def _wait_for_end_of_period(self) -> int:
         """Returns the round that has just closed."""
@@ -138,11 +156,16 @@ class ControlLoop:
         require_same(self.config.needing_restart(), config.needing_restart())
         self.client = self._client_for(config)
         origin_moved = config.origin != self.config.origin
+        paths_changed = config.local != self.config.local
         self.config = config
         self.dataplane.reconfigure(config)
         if origin_moved:
             self._restart_clock()
         self.agent.reconfigure(config.profile, config.conduct)
+        if paths_changed:
+            self.agent.rules.clear("the AS's own choice of links changed")
+        if paths_changed or origin_moved:
+            self.steering = self._new_steering()
         self._program_routers()
 
     def _restart_clock(self) -> None:
@@ -160,6 +183,13 @@ class ControlLoop:
         if config.controller is None:
             return None
         return ControllerClient(config.controller, self.agent.prefixes, config.profile.arcs, config.settings.period)
+
+    def _new_steering(self) -> "LocalSteering | None":
+        if self.config.local is None:
+            return None
+        from ncs_agents.local import LocalSteering  # Brings in SciPy, which other NCSes do without.
+
+        return LocalSteering(self.agent, self.config.local)
 
     def _now(self) -> float:
         return time.time() - (self.config.origin or 0.0)

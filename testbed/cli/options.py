@@ -18,7 +18,8 @@ Algorithms = Annotated[
     str,
     typer.Option(
         metavar="A,B",
-        help="From dvr, ecmp, sbpr-nhops, fbpr-nhops, sbpr-stitch, fbpr-stitch, split, and FILE.py:CLASS for your own.",
+        help="From dvr, ecmp, ucmp, local, sbpr-nhops, fbpr-nhops, sbpr-stitch, fbpr-stitch, split,"
+        " and FILE.py:CLASS for your own.",
     ),
 ]
 Duration = Annotated[str | None, typer.Option(metavar="TIME", help="Of each run, like 30s. Default: the scenario's.")]

@@ -21,7 +21,7 @@ def configure(
     shadow: Annotated[bool, typer.Option("--shadow", help="Have each NCS log proposals and install nothing.")] = False,
 ) -> None:
     """Write configuration files, with new credentials, for a scenario's controller and each NCS."""
-    from bpr.algorithms import STATIC
+    from bpr.algorithms import BASELINES
     from ncs_agents.profile import LocalPolicy
     from ryu_apps.config import Address
     from testbed.emulation.configs import Configs
@@ -32,7 +32,7 @@ def configure(
 
     loaded = load_scenario(scenario)
     chosen = checked_algorithms([algorithm])[0]
-    if chosen in STATIC:
+    if chosen in BASELINES:
         raise InputError(f"--algorithm: {chosen} has no controller. Choose another, like split.")
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"{out}: it is not empty, and may hold credentials in use. Choose a new folder.")

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bpr.algorithms import CONTROLLED, STATIC
+from bpr.algorithms import BUILT_IN
 from testbed.results.folder import FORMAT
 from testbed.results.outline import outline
 from testbed.running.frames import Frame, brief
@@ -47,8 +47,7 @@ def _baseline(frames: list[Frame]) -> Frame | None:
 
 def _track_order(path: Path) -> tuple[int, str]:
     """The built-in algorithms in their usual order, then any others by name."""
-    known = [*STATIC, *CONTROLLED]
-    rank = known.index(path.stem) if path.stem in known else len(known)
+    rank = BUILT_IN.index(path.stem) if path.stem in BUILT_IN else len(BUILT_IN)
     return rank, path.stem
 
 
@@ -56,7 +55,7 @@ class Live:
     """Keeps only the last few minutes, so that memory stays flat."""
 
     def __init__(self, scenario: Scenario, engine: str, inject: Callable[[Event], None]) -> None:
-        self.outline = outline(scenario, engine) | {"live": True, "algorithms": [*STATIC, *CONTROLLED], "tracks": []}
+        self.outline = outline(scenario, engine) | {"live": True, "algorithms": list(BUILT_IN), "tracks": []}
         self._network = scenario.network
         self._inject = inject
         self._series: deque[Frame] = deque(maxlen=LIVE_FRAMES)

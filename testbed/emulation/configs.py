@@ -24,6 +24,8 @@ class Configs:
         self.address = address
         self.algorithm = algorithm
         self.has_controller = True
+        self.rerouting = False
+        """While the static routes change, no AS may make rules of its own."""
         self.expect_traceroute = False
         self.origin: float | None = 0.0
         self.policies = [LocalPolicy() for _ in layout.network.systems]
@@ -54,6 +56,7 @@ class Configs:
             serial=serial,
             name=network.systems[system].name,
             controller=upstream if self.has_controller else None,
+            local=None if self.rerouting else self.routing.local_paths.get(system),
             conduct=self.policies[system],
             expect_traceroute=self.expect_traceroute,
             profile=self.routing.profiles[system],

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from bpr.algorithms import STATIC
+from bpr.algorithms import BASELINES
 from bpr.arrays import Floats
 from ncs_agents.profile import LocalPolicy
 from ryu_apps.config import Address
@@ -50,7 +50,7 @@ class Emulation:
         address = Address(host=CONTROLLER_ADDRESS, port=CONTROLLER_PORT)
         self.configs = configs = Configs(layout, log.scenario.settings, routing, address, algorithm)
         configs.origin = None  # The clock starts once the network is up.
-        configs.has_controller = algorithm not in STATIC
+        configs.has_controller = algorithm not in BASELINES
         self.apps = Apps(configs, [space.pid for space in fabric.spaces], logs, log)
         for system in fabric.systems:
             self.apps.start(system)
@@ -132,11 +132,13 @@ class Emulation:
         self.fabric.set_links(down)
 
     def set_routing(self, routing: Routing) -> None:
-        """The NCSes stop taking old proposals first, and the controller makes new ones last."""
+        """The NCSes drop their old rules first. New ones come last: with the old routes, they could loop."""
         self.configs.routing = routing
+        self.configs.rerouting = True
         self.apps.reconfigure(self.fabric.systems)
         self.fabric.reroute(routing)
-        self.apps.reconfigure([CONTROLLER], wait=False)
+        self.configs.rerouting = False
+        self.apps.reconfigure([CONTROLLER, *routing.local_paths], wait=False)
 
     def set_controller(self, state: ControllerState, algorithm: str) -> None:
         self.configs.algorithm = algorithm

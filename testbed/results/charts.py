@@ -7,16 +7,25 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 # The Okabe-Ito palette, which colour-blind readers can tell apart. The dashes repeat the distinction.
-COLOURS = ("#555555", "#E69F00", "#56B4E9", "#CC79A7", "#009E73", "#D55E00", "#0072B2")
-DASHES = ("-", "--", ":", "-.", ":", "-.", "-")
-ORDER = ("dvr", "ecmp", "sbpr-nhops", "fbpr-nhops", "sbpr-stitch", "fbpr-stitch", "split")
+# It has too few colours for all, so `ucmp` shares that of `ecmp`, whose links it uses.
+STYLES = {
+    "dvr": ("#555555", "-"),
+    "ecmp": ("#E69F00", "--"),
+    "ucmp": ("#E69F00", ":"),
+    "local": ("#000000", "--"),
+    "sbpr-nhops": ("#56B4E9", ":"),
+    "fbpr-nhops": ("#CC79A7", "-."),
+    "sbpr-stitch": ("#009E73", ":"),
+    "fbpr-stitch": ("#D55E00", "-."),
+    "split": ("#0072B2", "-"),
+}
 
 
 def line_style(algorithm: str) -> dict:
-    if algorithm not in ORDER:
+    if algorithm not in STYLES:
         return {"label": algorithm, "linewidth": 2}
-    index = ORDER.index(algorithm)
-    return {"label": algorithm, "linewidth": 2, "color": COLOURS[index], "linestyle": DASHES[index]}
+    colour, dashes = STYLES[algorithm]
+    return {"label": algorithm, "linewidth": 2, "color": colour, "linestyle": dashes}
 
 
 def tidy(axes: Axes, title: str, x_label: str) -> None:

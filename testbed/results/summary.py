@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from bpr.algorithms import STATIC
+from bpr.algorithms import BASELINES
 
 ENGINE_WORDS = {"emulation": "emulated", "simulation": "simulated"}
 ABOUT_EQUAL = 0.02
@@ -61,7 +61,7 @@ def comparison(results: dict[str, Any]) -> list[list[str]]:
 def featured(results: dict[str, Any]) -> dict[str, Any] | None:
     """The valid run that the verdict is about: the best under backpressure, or else the best of all."""
     valid = [run for run in results["runs"] if run["valid"]]
-    controlled = [run for run in valid if run["algorithm"] not in STATIC]
+    controlled = [run for run in valid if run["algorithm"] not in BASELINES]
     return max(controlled or valid, key=lambda run: run["delivered_mbps"], default=None)
 
 
@@ -73,15 +73,20 @@ def verdict(results: dict[str, Any]) -> str:
     delivered = best["delivered_mbps"]
     comparisons = []
     for run in results["runs"]:
-        is_baseline = run is not best and run["algorithm"] in STATIC
+        is_baseline = run is not best and run["algorithm"] in BASELINES
         if is_baseline and run["valid"] and run["delivered_mbps"]:
             change = delivered / run["delivered_mbps"] - 1
             comparisons.append(f"{_in_words(change)} {run['algorithm']}")
     sentence = f"In {results['engine']}, {best['algorithm']} delivered {unit.text(delivered)}"
     if comparisons:
-        sentence += ", " + " and ".join(comparisons)
+        sentence += ", " + _listed(comparisons)
     bound = "the optimum is" if results["optimum_exact"] else "the optimum is at most"
     return f"{sentence}; {bound} {unit.text(results['optimum_mbps'])}."
+
+
+def _listed(phrases: list[str]) -> str:
+    *others, last = phrases
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _in_words(change: float) -> str:

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable
 
-from bpr.algorithms import CONTROLLED, STATIC
+from bpr.algorithms import BUILT_IN
 from ryu_apps.controller import plugins
 from topologies.errors import InputError, suggestion
 
 
 def checked_algorithms(names: Iterable[str]) -> list[str]:
     """Built-in names, or FILE.py:CLASS for an algorithm of the user's own. Raises InputError."""
-    known = (*STATIC, *CONTROLLED)
     checked = []
     for name in filter(None, map(str.strip, names)):
         if plugins.is_plugin(name):
@@ -18,11 +17,11 @@ def checked_algorithms(names: Iterable[str]) -> list[str]:
             except plugins.AlgorithmError as error:
                 raise InputError(str(error)) from None
             checked.append(plugins.absolute(name))
-        elif name.lower() in known:
+        elif name.lower() in BUILT_IN:
             checked.append(name.lower())
         else:
-            raise InputError(f"unknown algorithm {name!r}. {suggestion(name, known)}")
+            raise InputError(f"unknown algorithm {name!r}. {suggestion(name, BUILT_IN)}")
     labels = [plugins.label(name) for name in checked]
     if not checked or len(set(labels)) < len(labels):
-        raise InputError(f"name each algorithm once, and at least one: {', '.join(known)}.")
+        raise InputError(f"name each algorithm once, and at least one: {', '.join(BUILT_IN)}.")
     return checked

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, Protocol
 
-from bpr.algorithms.ecmp import ecmp_shares
+from bpr.algorithms.ecmp import ecmp_links, ecmp_shares, ucmp_shares
 from bpr.arrays import Floats
 from bpr.atlas import Atlas
 from bpr.dvr import Routes
 from bpr.network import Network
 from ncs_agents.profile import LocalPolicy, Profile, profiles
+from ncs_agents.shortest_paths import ShortestPaths
 from topologies.scenario import Demand
 
 FRAME_BYTES = 1514
@@ -25,7 +26,8 @@ class Routing:
     network: Network
     routes: Routes
     epoch: int = 0
-    ecmp: bool = False
+    algorithm: str = "dvr"
+    """Only a baseline's name makes a difference here. The others all start from DVR."""
 
     @cached_property
     def atlas(self) -> Atlas:
@@ -37,8 +39,24 @@ class Routing:
 
     @cached_property
     def shares(self) -> Floats | None:
-        """ECMP's shares by arc and destination AS, if it is in use."""
-        return ecmp_shares(self.atlas) if self.ecmp else None
+        """The shares of `ecmp` or `ucmp` by arc and destination AS, if one of them is in use."""
+        if self.algorithm == "ecmp":
+            return ecmp_shares(self.atlas)
+        if self.algorithm == "ucmp":
+            return ucmp_shares(self.atlas, self.network.capacity[: self.network.peering_arcs])
+        return None
+
+    @cached_property
+    def local_paths(self) -> dict[int, ShortestPaths]:
+        """By AS, for those that steer their own traffic: under `local` the members, and otherwise none."""
+        if self.algorithm != "local":
+            return {}
+        shortest = ecmp_links(self.atlas)
+        return {
+            system: ShortestPaths.of(self.atlas.dvr_arcs, shortest, exits)
+            for system, exits in enumerate(self.network.exits_of)
+            if self.network.systems[system].member
+        }
 
 
 @dataclass(frozen=True)

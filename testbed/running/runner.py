@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from bpr.algorithms import STATIC
+from bpr.algorithms import BASELINES
 from bpr.dvr import converge
 from ncs_agents.profile import LocalPolicy
 from ryu_apps.controller.plugins import label
@@ -32,7 +32,7 @@ CONTROLLER_AFTER: dict[str, ControllerState] = {
 
 
 def first_routing(scenario: Scenario, algorithm: str) -> Routing:
-    return Routing(scenario.network, scenario.routes, ecmp=algorithm == "ecmp")
+    return Routing(scenario.network, scenario.routes, algorithm=algorithm)
 
 
 def frame_interval(scenario: Scenario) -> float:
@@ -175,7 +175,7 @@ class ScenarioRunner:
         self.engine.set_routing(self.routing)
 
     def _controller_state(self) -> ControllerState:
-        return "none" if self.algorithm in STATIC else self._controller
+        return "none" if self.algorithm in BASELINES else self._controller
 
     def _play(self, event: Event) -> None:
         """Changes of traffic and of links are the timetable's affair, and take effect in `_follow`."""
@@ -196,7 +196,7 @@ class ScenarioRunner:
         if name != self.algorithm:
             self.algorithm = name
             self.engine.set_controller("none", name)
-            self._reroute(replace(self.routing, ecmp=name == "ecmp"))
+            self._reroute(replace(self.routing, algorithm=name))
             self._faulty_until = max(self._faulty_until, self.time + 1)
         self.engine.set_controller(self._controller_state(), name)
 

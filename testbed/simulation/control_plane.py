@@ -6,11 +6,12 @@ import time
 from collections.abc import Sequence
 from itertools import count
 
-from bpr.algorithms import Algorithm
+from bpr.algorithms import BASELINES, Algorithm
 from bpr.controller import Controller, Eviction
 from bpr.messages import Proposals, Refusal, Report
 from ncs_agents.agent import Agent
 from ncs_agents.backlog import Reading
+from ncs_agents.local import LocalSteering
 from ncs_agents.profile import LocalPolicy
 from ncs_agents.reporter import Measurement
 from ryu_apps.controller.plugins import make_algorithm
@@ -28,6 +29,8 @@ class ControlPlane:
         self.routing = routing
         self.settings = log.scenario.settings
         self.agents = [Agent(profile, self.settings, LocalPolicy()) for profile in routing.profiles]
+        self._steering = self._new_steering()
+        """By AS, for those that make their own rules."""
         self.killed: set[int] = set()
         self.controller: Controller | None = None
         self.algorithm = Algorithm()
@@ -47,6 +50,10 @@ class ControlPlane:
         now = round_ * self.settings.period
         measurements = self._measure(readings)
         self.log.close_period(now)
+        for system, steering in self._steering.items():
+            if system not in self.killed:
+                _, verdict = steering.steer(round_, readings[system], now)
+                self.log.answered(now, system, verdict.rejected)
         if self._state == "none":
             return
 
@@ -76,9 +83,9 @@ class ControlPlane:
         return changed
 
     def set_controller(self, state: ControllerState, algorithm: str, now: float) -> None:
-        self._state = state
+        self._state = "none" if algorithm in BASELINES else state
         self._algorithm_name = algorithm
-        if state in ("none", "killed"):
+        if self._state in ("none", "killed"):
             self.controller = None
         elif self.controller is None:
             self._start_controller(now)
@@ -87,6 +94,7 @@ class ControlPlane:
         self.routing = routing
         for agent, profile in zip(self.agents, routing.profiles, strict=True):
             agent.reconfigure(profile, agent.policy)
+        self._steering = self._new_steering()
         if self.controller:
             self._start_controller(now)
 
@@ -99,7 +107,12 @@ class ControlPlane:
         self.agents[system].rules.clear("the NCS started afresh")
         self._note_rule_changes(system, now)
         self.agents[system] = Agent(self.routing.profiles[system], self.settings, self._policies[system])
+        if paths := self.routing.local_paths.get(system):
+            self._steering[system] = LocalSteering(self.agents[system], paths)
         self.killed.discard(system)
+
+    def _new_steering(self) -> dict[int, LocalSteering]:
+        return {system: LocalSteering(self.agents[system], paths) for system, paths in self.routing.local_paths.items()}
 
     def _start_controller(self, now: float) -> None:
         first_round = math.floor(now / self.settings.period + EPSILON) + 1

@@ -27,7 +27,7 @@ function flowText(rule, outline) {
   return rule.flows.join("\n") || "Not read from OVS yet.";
 }
 
-function explainRule(rule, { outline, choose }) {
+function explainRule(rule, { outline, frame, choose }) {
   const owner = outline.ases[rule.as].name;
   const backToList = {
     cells: [`‹ ${owner}'s rule for ${rule.to} (${rule.prefix})`, `${Math.ceil(rule.left)} s left`],
@@ -38,10 +38,13 @@ function explainRule(rule, { outline, choose }) {
   const cause = measured
     ? `At ${rule.measured_at} s its backlog for ${rule.to} was ${bytes(rule.backlog)}. `
     : "";
+  const decision = frame.algorithm === "local"
+    ? "Its NCS made the rule by itself, from its own links' loads."
+    : "Its NCS accepted the proposal.";
   const shares = rule.via.map((share) => shareRow(share, outline, measured));
   return [
     { rows: [backToList] },
-    { p: `${cause}Its NCS accepted the proposal.` },
+    { p: cause + decision },
     table(["Link (neighbour)", "Share", "Load", "Backlog", "Forecast"], shares, "numbers"),
     { p: "Load is what the link was offered. Backlog and forecast are the neighbour's." },
     { p: "The flow on the border router, as OVS holds it:" },

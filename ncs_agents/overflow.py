@@ -1,0 +1,72 @@
+"""Where one AS should put the traffic that its DVR links cannot hold: a small linear program, solved by HiGHS."""
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.sparse import coo_matrix
+
+from bpr.arrays import Bools, Floats, ratio
+
+TARGET = 0.9
+"""A link is relieved down to this utilisation, if the others have room."""
+
+# A link's capacity is cut into bands, and a byte costs more in each than in the one below. A move costs 1.
+# Below the target, the differences are too small to pay for a move: they only send it to the emptiest link.
+# Above it, they pay for a chain of moves, and the links fill evenly. The last band is what the link loses.
+BAND_TOPS = np.array([*np.linspace(0, TARGET, 7)[1:], *np.linspace(TARGET, 1, 6)[1:]])
+BAND_COSTS = np.array([*np.linspace(0, 0.25, 6), 10, 20, 30, 40, 50, 1000])
+
+SMALLEST_SHARE = 1e-6  # Anything less is the solver's rounding.
+CHEAPEST_MOVE = 1e-6  # The solver would take a smaller cost for none, and move tiny destinations at random.
+
+
+def relieved(dvr: Floats, demand: Floats, allowed: Bools, capacity: Floats, other_load: Floats) -> Floats:
+    """Shares that lose the least, then keep the links nearest to the target, then move the least from DVR.
+
+    `dvr`, `allowed` and the result are by link and destination. Each destination needs a positive `demand`, and
+    a link that it is allowed. `capacity` and `other_load`, which cannot be moved, are by link.
+
+    A link that holds 10 is offered 12, and the other link is free:
+
+    >>> both = np.array([[True], [True]])
+    >>> relieved(np.array([[1.0], [0.0]]), np.array([12.0]), both, np.array([10.0, 10.0]), np.zeros(2)).round(2)
+    array([[0.75],
+           [0.25]])
+    """
+    links, destinations = allowed.shape
+    unit = capacity.max()  # The solver's tolerances suit numbers near 1.
+
+    # The first variables are shares, two for each allowed link and destination: what stays there, and what moves in.
+    link, destination = np.tile(np.nonzero(allowed), 2)
+    moves_in = np.arange(len(link)) >= len(link) // 2
+    rate = demand[destination] / unit
+    share_cost = np.where(moves_in, np.maximum(rate, CHEAPEST_MOVE), 0)
+    share_limit = np.where(moves_in, 1, dvr[link, destination])
+
+    # The others are the load in each band of each link.
+    band_link = np.repeat(np.arange(links), len(BAND_COSTS))
+    band_cost = np.tile(BAND_COSTS, links)
+    widths = np.outer(capacity / unit, np.diff(BAND_TOPS, prepend=0))
+    band_limit = np.column_stack([widths, np.full(links, np.inf)]).ravel()
+
+    # A link's bands hold all of its load, and a destination's shares add up to 1.
+    variables = np.arange(len(link) + len(band_link))
+    load_terms = np.concatenate([rate, -np.ones(len(band_link))])
+    loads = coo_matrix((load_terms, (np.concatenate([link, band_link]), variables)), (links, len(variables)))
+    totals = coo_matrix((np.ones(len(link)), (destination, variables[: len(link)])), (destinations, len(variables)))
+
+    limits = np.concatenate([share_limit, band_limit])
+    solution = linprog(
+        c=np.concatenate([share_cost, band_cost]),
+        A_ub=loads,
+        b_ub=-other_load / unit,
+        A_eq=totals,
+        b_eq=np.ones(destinations),
+        bounds=np.column_stack([np.zeros_like(limits), limits]),
+    )
+    if not solution.success:  # There is always a solution, so only the solver's arithmetic can fail.
+        return dvr
+
+    shares = np.zeros(allowed.shape)
+    np.add.at(shares, (link, destination), solution.x[: len(link)])
+    shares[shares < SMALLEST_SHARE] = 0
+    return ratio(shares, shares.sum(axis=0))
