@@ -1,8 +1,8 @@
 """The `local` baseline: an AS alone moves the overflow of a full link to its other shortest-path links.
 
-It is modelled on Edge Fabric (Schlinker et al., SIGCOMM 2017). Each period the AS projects what DVR would put on
-each link, and plans from that, so a rule that works does not remove its own reason. Every link that it may use
-leads one AS hop nearer, so no mixture of the ASes' rules can loop.
+As in Edge Fabric, each period the AS projects what DVR would put on each link, and plans from that. So a rule that
+works does not remove its own reason. Every link that it may use leads one AS hop nearer, so no mixture of the
+ASes' rules can loop.
 
 Tables are by exit and destination AS. A table of rules holds shares, and zeros for a destination left to DVR.
 """
@@ -21,6 +21,7 @@ FULL = 0.95
 """Rules start when a link would be fuller than this, and end when none would be over the target."""
 OVERLOAD_SLACK = 0.02  # Of a link's capacity. Where loss cannot be avoided, a smaller gain is only noise.
 MOVED_SLACK = 0.05  # Of the AS's traffic. Rules may move this much more than they need to.
+ERROR_GAIN = 0.5  # Routers split in lumps, so a full correction would overshoot, and be undone a period later.
 TRICKLE = 1.0  # Bytes a second. Less than this is not worth a rule.
 
 
@@ -36,6 +37,8 @@ class LocalSteering:
         """How DVR shares each destination among the exits. That depends on the routers at which it enters."""
         self._demand = np.zeros(self._systems)
         """Bytes a second, by destination AS."""
+        self._split_error = np.zeros(len(paths.dvr))
+        """By exit: how much more the rules put on it than their shares say, as routers split by connection."""
         self._installed = self._rules_in_force()
         """The rules with which this period began."""
 
@@ -43,7 +46,7 @@ class LocalSteering:
         """Bring the agent's rules up to date. Returns the rules that the AS wanted, and which it held back."""
         offered = self.agent.prefixes.per_system(reading.offered) / reading.seconds
         self._observe(offered)
-        wanted = self._plan(offered, now)
+        wanted = self._plan(now)
         proposals = self._as_proposals(round_, wanted)
         rules = rules_in(proposals, now)
 
@@ -66,27 +69,26 @@ class LocalSteering:
         at_least = np.where(self._stranded(), np.maximum(self._demand, TRICKLE), 0)
         self._demand = np.maximum(offered.sum(axis=0), at_least)
 
-    def _plan(self, offered: Floats, now: float) -> Floats:
+        current = self._rules_in_force()
+        held_all_period = current.any(axis=0) & (current == self._installed).all(axis=0)
+        error = (offered - current * offered.sum(axis=0))[:, held_all_period].sum(axis=1)
+        self._split_error += ERROR_GAIN * (error - self._split_error)
+        self._split_error[~current.any(axis=1)] = 0  # No rule uses the link.
+
+    def _plan(self, now: float) -> Floats:
         """The rules for the next period."""
         current = self._rules_in_force()
         threshold = TARGET if current.any() else FULL
         if (self._dvr @ self._demand <= threshold * self._capacity()).all():
             return np.zeros_like(current)
 
-        error = self._split_error(offered, current)
-        best = self._best_rules(error, now)
+        best = self._best_rules(now)
         flapping = self._exits_among(self.agent.links.flapping(now))
-        if not current[flapping].any() and self._good_enough(current, best, error):
+        if not current[flapping].any() and self._good_enough(current, best):
             return current
         return best
 
-    def _split_error(self, offered: Floats, current: Floats) -> Floats:
-        """By exit: how much more the rules put on it than their shares say. Routers split by connection."""
-        held_all_period = current.any(axis=0) & (current == self._installed).all(axis=0)
-        error = offered - current * offered.sum(axis=0)
-        return error[:, held_all_period].sum(axis=1)
-
-    def _best_rules(self, error: Floats, now: float) -> Floats:
+    def _best_rules(self, now: float) -> Floats:
         allowed = self._allowed(now)
         # A rule covers all of a destination's traffic, so it cannot leave a part on a link that rules must not use.
         pinned = (self._on_dvr & ~allowed)[~self._down()].any(axis=0)
@@ -96,18 +98,18 @@ class LocalSteering:
         if not movable.any():
             return rules
 
-        other_load = self._dvr[:, ~movable] @ self._demand[~movable] + error
+        other_load = self._dvr[:, ~movable] @ self._demand[~movable] + self._split_error
         dvr = self._dvr[:, movable]
         shares = relieved(dvr, self._demand[movable], allowed[:, movable], self._capacity(), other_load)
         differs = (abs(shares - dvr) > SMALLEST_SHARE).any(axis=0)
         rules[:, movable] = shares * differs
         return rules
 
-    def _good_enough(self, current: Floats, best: Floats, error: Floats) -> bool:
+    def _good_enough(self, current: Floats, best: Floats) -> bool:
         """Whether the rules in place are so near the best that a change would only disturb the traffic."""
         capacity = self._capacity()
-        load = self._with_dvr(current) @ self._demand + error
-        best_load = self._with_dvr(best) @ self._demand + error
+        load = self._with_dvr(current) @ self._demand + self._split_error
+        best_load = self._with_dvr(best) @ self._demand + self._split_error
 
         # A link that need lose nothing has to keep half of the room that it could have.
         lossless = best_load < capacity * (1 - SMALLEST_SHARE)

@@ -33,7 +33,7 @@ def relieved(dvr: Floats, demand: Floats, allowed: Bools, capacity: Floats, othe
            [0.25]])
     """
     links, destinations = allowed.shape
-    unit = capacity.max()  # The solver's tolerances suit numbers near 1.
+    unit = max(capacity.max(), demand.max())  # The solver's tolerances suit numbers near 1.
 
     # The first variables are shares, two for each allowed link and destination: what stays there, and what moves in.
     link, destination = np.tile(np.nonzero(allowed), 2)

@@ -127,8 +127,9 @@ def test_a_link_that_cannot_be_helped_hides_no_other():
 def test_local_corrects_for_routers_that_split_unevenly():
     s = Sender(DIAMOND)
     assert s.period(A_Z=20) == {"Z": {"A": 0.45, "B": 0.55}}
-    assert s.period(A_Z=11, B_Z=9) == {"Z": {"A": 0.35, "B": 0.65}}  # A got 2 more than its share.
-    assert s.period(A_Z=9, B_Z=11) == {"Z": {"A": 0.35, "B": 0.65}}
+    # A always gets 2 more than its share. Each correction goes half of the way, until it is under 95% full.
+    shares = [s.period(A_Z=to_a, B_Z=20 - to_a)["Z"]["A"] for to_a in (11, 10, 10, 9.25, 9.25)]
+    assert shares == pytest.approx([0.4, 0.4, 0.3625, 0.3625, 0.3625], abs=1e-3)
 
 
 def two_routers(traffic, inner_links=()):
