@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from bpr.algorithms import CONTROLLED, STATIC
 from ncs_agents.rules import Rule
 from testbed.api import simulation
-from testbed.benchmarks.safety import faulty_run, honest_run
+from testbed.benchmarks.faults import faulty_run
+from testbed.benchmarks.liars import honest_run
 from testbed.running.optimum import FlowProblem, Optimum
 from testbed.studies.invariants import awkward_document, run_checked, violations
 from tests.support import small

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from testbed.benchmarks import controller, decisions, emulation, importing, quality, safety, simulator
+from testbed.benchmarks import controller, decisions, emulation, faults, importing, liars, quality, simulator
 from testbed.benchmarks.measuring import Table
 
 BENCHMARKS: dict[str, Callable[[], Table]] = {
@@ -11,8 +11,8 @@ BENCHMARKS: dict[str, Callable[[], Table]] = {
     "simulator": simulator.speed,
     "quality": quality.against_the_optimum,
     "settling": quality.after_a_step,
-    "faults": safety.fault_schedules,
-    "liars": safety.liars,
+    "faults": faults.fault_schedules,
+    "liars": liars.liars,
     "controller": controller.under_load,
     "import": importing.large_files,
     "agreement": emulation.agreement,

@@ -16,6 +16,10 @@ ONE_OF_EACH_KIND = ("fbpr-nhops", "fbpr-stitch", "split")
 """The algorithms under a controller. SBPR is FBPR without one term, so it adds nothing to a benchmark."""
 
 
+def algorithm_for(seed: int) -> str:
+    return ONE_OF_EACH_KIND[seed % len(ONE_OF_EACH_KIND)]
+
+
 def simulated(scenario: Scenario, algorithm: str) -> tuple[dict[str, Any], list[Frame]]:
     runner = simulation(scenario, algorithm)
     frames = list(runner.frames(detail_every=0))

@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -32,9 +33,11 @@ def _core(name: str) -> nx.Graph:
 
 
 def networks() -> list[str]:
-    """Every network of SNDlib and the Topology Zoo whose core has a workable size."""
+    """Those of SNDlib and the Topology Zoo whose core has a workable size. Of a dated series, only the last."""
     names = [name for name in catalogue() if name.startswith(("sndlib/", "topozoo/"))]
-    return [name for name in names if FEWEST_ASES <= len(_core(name)) <= MOST_ASES]
+    workable = [name for name in names if FEWEST_ASES <= len(_core(name)) <= MOST_ASES]
+    by_series = {re.sub(r"\d{4,}$", "", name): name for name in workable}
+    return list(by_series.values())
 
 
 def held_out() -> list[str]:
@@ -70,7 +73,9 @@ def _gravity_traffic(graph: nx.Graph, chance: random.Random) -> list[dict[str, A
 def _demands(rates: dict[tuple[str, str], float]) -> list[dict[str, Any]]:
     """Only the proportions count."""
     total = sum(rates.values())
-    return [{"from": f"AS{a}", "to": f"AS{b}", "rate": f"{1e6 * rate / total:.9f}Mbps"} for (a, b), rate in rates.items()]
+    return [
+        {"from": f"AS{a}", "to": f"AS{b}", "rate": f"{1e6 * rate / total:.9f}Mbps"} for (a, b), rate in rates.items()
+    ]
 
 
 def optimum_load(scenario: Scenario) -> float:

@@ -13,7 +13,7 @@ from ryu_apps.controller.plugins import label
 from testbed.running.conditions import EPSILON, Conditions, Timetable
 from testbed.running.control_log import ControlLog
 from testbed.running.engine import ControllerState, Counters, Engine, Routing
-from testbed.running.frames import Frame, detail, figures
+from testbed.running.frames import Frame, detail, figures, run_figures
 from testbed.running.optimum import Optimum
 from testbed.running.validity import Validity
 from topologies.scenario import Event, Scenario
@@ -102,7 +102,7 @@ class ScenarioRunner:
         if problems:
             advice = self._validity.advice(self.scenario.scale, self.scenario.settings.period)
             run["invalid_because"] = f"{', and '.join(problems)}. {advice}"
-        run |= figures(self._at_end_of_warmup, self._last, self.scenario)
+        run |= run_figures(self._at_end_of_warmup, self._last, self.log, self.timetable, self.optimum)
         run["ttl_expired"] = self._last.ttl_expired
         run["tcp_retransmissions"] = self._last.retransmissions - self._at_end_of_warmup.retransmissions
         run["late_reports"] = self._last.late_reports

@@ -1,4 +1,4 @@
-"""Random faults and random liars, in the simulator."""
+"""Random liars, in the simulator."""
 
 import random
 from dataclasses import replace
@@ -9,43 +9,24 @@ import numpy as np
 
 from bpr.settings import above_alarm
 from testbed.api import simulation
-from testbed.benchmarks.measuring import ONE_OF_EACH_KIND, Table, simulated
+from testbed.benchmarks.measuring import Table, algorithm_for, simulated
 from testbed.benchmarks.quality import KINDS, loaded_backbone
 from testbed.studies.batch import run_all
-from testbed.studies.invariants import awkward_document, run_checked, with_faults
+from testbed.studies.invariants import awkward_document, with_faults
 from topologies.events import parse_event
 from topologies.load import scenario_from_dict
 
-SCHEDULES = 1000
 LIAR_SEEDS = range(1000, 1100)
 """Kept apart from seeds 0 to 99, on which the audit was designed."""
 FACTORS = (3, 10, 1 / 3, 0)
 LIE_AT_PERIOD, PERIODS_TO_CATCH = 8, 10
 
 
-def _algorithm(seed: int) -> str:
-    return ONE_OF_EACH_KIND[seed % len(ONE_OF_EACH_KIND)]
-
-
-def faulty_run(seed: int) -> tuple[int, list[str]]:
-    scenario = scenario_from_dict(with_faults(awkward_document(seed), seed))
-    result, found = run_checked(scenario, _algorithm(seed))
-    return result["rules_installed"], [f"seed {seed}, {violation}" for violation in found]
-
-
-def fault_schedules() -> Table:
-    installed, found = zip(*run_all(faulty_run, range(SCHEDULES), "Simulating"), strict=True)
-    broken = [violations[0] for violations in found if violations]
-    heading = ["Schedules", "Rules installed", "With a loop or a broken policy", "First"]
-    row = [f"{SCHEDULES:,}", f"{sum(installed):,}", str(len(broken)), broken[0] if broken else ""]
-    return "Simulated fault schedules", [heading, row]
-
-
 def honest_run(seed: int) -> int:
     """How many ASes are flagged under faults and surges, when none lies."""
     document = with_faults(awkward_document(seed), seed)
     document["events"] = [event for event in document["events"] if event["do"] != "lie"]
-    return len(simulated(scenario_from_dict(document), _algorithm(seed))[0]["flagged"])
+    return len(simulated(scenario_from_dict(document), algorithm_for(seed))[0]["flagged"])
 
 
 def lying_run(case: tuple[float, int]) -> dict[str, Any] | None:
@@ -53,7 +34,7 @@ def lying_run(case: tuple[float, int]) -> dict[str, Any] | None:
     factor, seed = case
     scenario = loaded_backbone(seed, KINDS[seed % len(KINDS)], most_ases=25)
     period, network = scenario.settings.period, scenario.network
-    runner = simulation(replace(scenario, duration=(LIE_AT_PERIOD + PERIODS_TO_CATCH) * period), _algorithm(seed))
+    runner = simulation(replace(scenario, duration=(LIE_AT_PERIOD + PERIODS_TO_CATCH) * period), algorithm_for(seed))
     frames = runner.frames(detail_every=0)
     log = runner.log
     while runner.time < LIE_AT_PERIOD * period:
