@@ -1,33 +1,18 @@
-"""When `split` plans, and which of its changes are worth sending. Tables are by arc and destination AS."""
+"""One decision of `split`."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from bpr.algorithms.base import Algorithm, Snapshot
-from bpr.algorithms.split.plan import SMALLEST_CHANGE, open_arcs, plan
+from bpr.algorithms.split.plan import Plan
 from bpr.algorithms.split.traffic import Traffic, TrafficEstimator
-from bpr.arrays import Bools, Floats
+from bpr.arrays import Bools
+from bpr.atlas import Atlas
+from bpr.detours import endangered, fragile_edges
 from bpr.messages import Rules
 
 ENGAGE, RELEASE = 0.95, 0.85  # Utilisations, under plain DVR, at which rules start and stop.
-STEADY = 0.02  # Loads that move by less than this share of a link call for no new search.
-
-
-@dataclass(frozen=True)
-class Situation:
-    """What a plan was made for."""
-
-    constraints: tuple[np.ndarray, ...]
-    entering: Floats
-    link_loads: Floats
-
-    def resembles(self, earlier: "Situation", capacity: Floats) -> bool:
-        if not all(map(np.array_equal, self.constraints, earlier.constraints)):
-            return False
-        same_loads = (abs(self.link_loads - earlier.link_loads) <= STEADY * capacity).all()
-        same_entries = abs(self.entering - earlier.entering).sum() <= STEADY * earlier.entering.sum()
-        return bool(same_loads and same_entries)
 
 
 class Split(Algorithm):
@@ -46,51 +31,56 @@ class Split(Algorithm):
 
     def __init__(self) -> None:
         self._estimator: TrafficEstimator | None = None
-        self._rules = Rules()
-        self._engaged: Bools = np.zeros(0, dtype=bool)
-        """By destination AS: whether it gets rules."""
-        self._settled_in: Situation | None = None
-        """The situation in which a search last changed nothing."""
+        self._plan: Plan | None = None
+        self._hopeful_plan: Plan | None = None
+        """What would be best if every AS installed what it was offered. Only while some AS does not."""
 
     def decide(self, snapshot: Snapshot) -> Rules:
-        assert snapshot.loads
-        if self._estimator is None:
-            self._estimator = TrafficEstimator(snapshot.atlas)
-            self._engaged = np.zeros(len(snapshot.atlas), dtype=bool)
+        self._estimator = self._estimator or TrafficEstimator(snapshot.atlas)
+        traffic = self._estimator.estimate(snapshot)
 
-        situation = Situation(
-            constraints=(snapshot.heard, snapshot.accepting, snapshot.usable, snapshot.capacity, snapshot.permitted),
-            entering=self._estimator.entering(snapshot.loads),
-            link_loads=snapshot.loads.offered.sum(axis=1),
-        )
-        if self._settled_in and situation.resembles(self._settled_in, snapshot.capacity):
-            return self._rules
-
-        traffic = self._estimator.estimate(snapshot, situation.entering)
-        current = np.zeros_like(traffic.dvr_shares)
-        current[self._rules.arcs, self._rules.targets] = self._rules.weights
-        wanted = self._wanted_shares(snapshot, traffic, current)
-
-        changing = _worth_sending(snapshot, traffic, current, wanted)
-        self._settled_in = None if changing.any() else situation
-        shares = np.where(changing, wanted, current)
-        arcs, targets = np.nonzero(shares)
-        self._rules = Rules(arcs, targets, shares[arcs, targets])
-        return self._rules
-
-    def _wanted_shares(self, snapshot: Snapshot, traffic: Traffic, current: Floats) -> Floats:
-        threshold = RELEASE if self._engaged.any() else ENGAGE
+        threshold = RELEASE if self._plan else ENGAGE
         hot_arcs = traffic.under_dvr.sum(axis=1) > threshold * snapshot.capacity
         if not hot_arcs.any():
-            self._engaged[:] = False
-            return np.zeros_like(current)
-        on_hot_arcs = traffic.under_dvr[hot_arcs].any(axis=0)
-        shares, self._engaged = plan(snapshot, traffic, current, self._engaged | on_hot_arcs)
-        return shares
+            self._plan = self._hopeful_plan = None
+            return Rules()
+
+        congested = traffic.under_dvr[hot_arcs].any(axis=0)
+        self._plan = self._plan or Plan(snapshot.atlas)
+        rules = self._plan.update(snapshot, traffic, congested)
+        if not (snapshot.ignored & snapshot.accepting[:, None]).any():
+            self._hopeful_plan = None
+            return rules
+        return Rules.joined([rules, self._offers(_with_alive(snapshot, rules), traffic, congested)])
+
+    def _offers(self, snapshot: Snapshot, traffic: Traffic, congested: Bools) -> Rules:
+        """Rules for the ASes that ignore theirs. No other rule counts on these.
+
+        They show an AS in shadow mode what it would get, and show the controller when an AS installs again.
+        """
+        atlas = snapshot.atlas
+        self._hopeful_plan = self._hopeful_plan or Plan(atlas)
+        hopeful = replace(snapshot, ignored=np.zeros_like(snapshot.ignored))
+        rules = self._hopeful_plan.update(hopeful, traffic, congested)
+        offers = rules[snapshot.ignored[atlas.tail[rules.arcs], rules.targets]]
+
+        # The controller would drop all the detours on an unsafe cycle, and not only the offer that closed it.
+        everything = snapshot.standing | snapshot.detours_alive | _edges(atlas, offers)
+        unsafe = endangered(atlas, everything, fragile_edges(atlas, snapshot.keeps_marks))
+        return offers[~np.isin(offers.targets, np.flatnonzero(unsafe.any(axis=0)))]
 
 
-def _worth_sending(snapshot: Snapshot, traffic: Traffic, current: Floats, wanted: Floats) -> Bools:
-    """Flags the rules that have to change. Changes too small for the switches to show are not sent."""
-    noticeable = traffic.nodes.totals(abs(wanted - current)) >= SMALLEST_CHANGE
-    on_closed_link = traffic.nodes.totals((current > 0) & ~open_arcs(snapshot)) > 0
-    return noticeable | on_closed_link
+def _with_alive(snapshot: Snapshot, rules: Rules) -> Snapshot:
+    """As it will be once `rules` have been proposed."""
+    return replace(
+        snapshot,
+        alive=snapshot.alive | _edges(snapshot.atlas, rules[rules.marks == 0]),
+        detours_alive=snapshot.detours_alive | _edges(snapshot.atlas, rules[rules.marks != 0]),
+    )
+
+
+def _edges(atlas: Atlas, rules: Rules) -> Bools:
+    """By edge and destination AS."""
+    used = np.zeros_like(atlas.dvr_edges)
+    used[atlas.edge_of[rules.arcs], rules.targets] = True
+    return used

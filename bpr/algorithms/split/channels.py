@@ -6,76 +6,77 @@ from bpr.algorithms.base import Snapshot
 from bpr.arrays import Bools, Floats, Ints, add_up, ratio, where_true
 from bpr.nodes import Nodes
 
-DETOUR_COST = 0.02
-"""What each extra AS hop takes off a byte's worth, so that a detour has to pay for itself."""
+HOP_COST = 0.02
+"""What each extra AS hop takes off a byte's worth, so that a longer path has to pay for itself."""
+
+
+def unseen_arcs(snapshot: Snapshot) -> Bools:
+    """The arcs whose load is not known: a silent AS's, and those in dispute."""
+    return ~snapshot.heard[snapshot.atlas.tail] | snapshot.disputed
 
 
 class Channels:
     """Where an AS takes rules on all its links, those to one neighbour are one channel: weights can fill them evenly.
 
-    Elsewhere each link is a channel. After these real ones, each silent AS gets one channel to an extra AS, which
-    stands for everything beyond it.
+    Elsewhere each link is a channel. What an unseen channel brings to an AS that reports is counted there as
+    entering. So that it does not count twice, such a channel leads to an extra AS, in which all traffic ends.
     """
 
-    def __init__(self, snapshot: Snapshot, silent_capacity: Floats) -> None:
-        """`silent_capacity` is by AS: what it is taken to carry if it is silent."""
+    def __init__(self, snapshot: Snapshot, taking_rules: Bools) -> None:
+        """`taking_rules` is by AS."""
         atlas = snapshot.atlas
         self.systems = len(atlas)
-        known_capacity = snapshot.capacity * snapshot.heard[atlas.tail]
-        first_arc, self.of_arc = _grouped(snapshot, known_capacity)
-        self.real = len(first_arc)
-        self.silent = np.flatnonzero(~snapshot.heard)
-        self.edge = atlas.edge_of[first_arc]
-        """Of each real channel."""
+        unseen = unseen_arcs(snapshot)
+        self.first_arc, self.of_arc = _grouped(snapshot, taking_rules)
+        self.edge = atlas.edge_of[self.first_arc]
+        self.unseen = unseen[self.first_arc]
 
-        tail, head = atlas.tail[first_arc], atlas.head[first_arc]
-        beyond = np.full(len(self.silent), self.systems)
-        self.nodes = Nodes(np.append(tail, self.silent), np.append(head, beyond), self.systems + 1, self.systems)
+        tail, head = atlas.tail[self.first_arc], atlas.head[self.first_arc]
+        ends_in = np.where(self.unseen, self.systems, head)
+        self.nodes = Nodes(tail, ends_in, self.systems + 1, self.systems)
         self.is_destination = np.append(np.eye(self.systems).ravel(), np.ones(self.systems))
         """By node: 1 where traffic has arrived."""
 
-        self.capacity = np.append(add_up(self.of_arc, known_capacity, self.real), silent_capacity[self.silent])
-        self.detour_cost = DETOUR_COST * self.padded(1 + atlas.hops[head] - atlas.hops[tail])
-        self.usable = self.padded(snapshot.usable[first_arc] & snapshot.accepting[tail])
+        self.known_capacity = add_up(self.of_arc, snapshot.capacity * ~unseen, len(self))
+        self.capacity = np.where(self.unseen, np.inf, self.known_capacity)
+        """Losses on an unseen channel cannot be modelled. Instead, fairness.py limits what it is offered."""
+        self.hop_cost = HOP_COST * (1 + atlas.hops[head] - atlas.hops[tail])
 
-    def padded(self, table: np.ndarray) -> np.ndarray:
-        """Add rows of zeros for the silent ASes' channels."""
-        padding = np.zeros((len(self.silent), *table.shape[1:]), dtype=table.dtype)
-        return np.concatenate([table, padding])
+    def __len__(self) -> int:
+        return len(self.first_arc)
 
     def at_tail(self, by_node: np.ndarray) -> np.ndarray:
         """For each entry: the figure of the node that it leaves."""
         return by_node[self.nodes.tail]
 
-    def with_beyond(self, by_node: np.ndarray) -> np.ndarray:
+    def with_extra(self, by_node: np.ndarray) -> np.ndarray:
         """Add zeros for the nodes of the extra AS."""
         return np.append(by_node, np.zeros(self.systems, dtype=by_node.dtype))
 
     def from_arcs(self, shares: Floats) -> Floats:
-        """Weights by channel, from shares by arc. A silent AS passes on all that is not its own."""
+        """Weights by channel, from shares by arc."""
         cells = self.of_arc[:, None] * self.systems + np.arange(self.systems)
-        weights = add_up(cells.ravel(), shares.ravel(), self.nodes.tail.size).reshape(self.nodes.tail.shape)
-        weights[self.real :] = self.silent[:, None] != np.arange(self.systems)
-        return weights
+        return add_up(cells.ravel(), shares.ravel(), self.nodes.tail.size).reshape(self.nodes.tail.shape)
 
     def to_arcs(self, weights: Floats, room: Floats) -> Floats:
         """Shares by arc. Each link of a channel gets a part in proportion to its `room`."""
-        room_in_channel = add_up(self.of_arc, room, self.real)
+        room_in_channel = add_up(self.of_arc, room, len(self))
         return weights[self.of_arc] * ratio(room, room_in_channel[self.of_arc])[:, None]
 
-    def on_edges(self, flags: Bools, edges: int) -> Bools:
-        by_edge = np.zeros((edges, self.systems), dtype=bool)
-        channels, destinations = where_true(flags[: self.real])
+    def on_edges(self, flags: Bools) -> Bools:
+        """Flags by edge, from flags by channel."""
+        by_edge = np.zeros((self.edge.max() + 1, self.systems), dtype=bool)
+        channels, destinations = where_true(flags)
         by_edge[self.edge[channels], destinations] = True
         return by_edge
 
 
-def _grouped(snapshot: Snapshot, known_capacity: Floats) -> tuple[Ints, Ints]:
-    """The first arc of each real channel, and each arc's channel."""
-    atlas, arcs = snapshot.atlas, len(known_capacity)
-    restricted = ~snapshot.accepting
-    restricted[atlas.tail[(known_capacity > 0) & ~snapshot.usable]] = True
-    alone = restricted[atlas.tail] | (known_capacity == 0)
+def _grouped(snapshot: Snapshot, taking_rules: Bools) -> tuple[Ints, Ints]:
+    """The first arc of each channel, and each arc's channel."""
+    atlas, arcs = snapshot.atlas, len(snapshot.capacity)
+    restricted = ~taking_rules
+    restricted[atlas.tail[(snapshot.capacity > 0) & ~snapshot.usable]] = True
+    alone = restricted[atlas.tail] | (snapshot.capacity == 0) | unseen_arcs(snapshot)
     # Arcs with the same key are one channel: an edge's arcs share a key, apart from those that stand alone.
     keys = atlas.edge_of * (arcs + 1) + np.where(alone, np.arange(arcs) + 1, 0)
     _, first_arc, channel_of_arc = np.unique(keys, return_index=True, return_inverse=True)

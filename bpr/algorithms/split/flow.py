@@ -1,17 +1,32 @@
 """The controller's model of the cluster: how much given weights deliver, and what one more byte is worth where."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from bpr.algorithms.split.channels import Channels
-from bpr.arrays import Floats, add_up, ratio
+from bpr.arrays import Floats, Ints, add_up, ratio
 
 SHARPNESS = 24.0
 SWAMPED = 10.0  # Beyond this utilisation the power would overflow, and makes no difference.
 MAX_SWEEPS = 100
 TRAFFIC_PRECISION = 2e-4  # Of all that enters.
 WORTH_PRECISION = 5e-3
+
+Queue: TypeAlias = Callable[[Floats], Floats]
+"""From a channel's utilisation to the share of its load that gets through."""
+
+
+def real_queue(utilisation: Floats) -> Floats:
+    return 1 / np.maximum(utilisation, 1)
+
+
+def soft_queue(utilisation: Floats) -> Floats:
+    """(1 + u^k)^(-1/k): a real queue with the corner rounded, so that pressure builds up before anything is lost."""
+    softness = 1 + np.minimum(utilisation, SWAMPED) ** SHARPNESS
+    passing: Floats = softness ** (-1 / SHARPNESS) * (SWAMPED / np.maximum(utilisation, SWAMPED))
+    return passing
 
 
 class Worth(NamedTuple):
@@ -22,21 +37,10 @@ class Worth(NamedTuple):
     """By channel and destination AS."""
 
 
-def throughput(utilisation: Floats) -> tuple[Floats, Floats]:
-    """The share of its load that a channel lets through, and how many bytes one more byte displaces there.
-
-    The share is (1 + u^k)^(-1/k). For a large k (SHARPNESS) that is a full queue's min(1, 1/u), with the corner
-    rounded, so that pressure builds up before anything is lost.
-    """
-    softness = 1 + np.minimum(utilisation, SWAMPED) ** SHARPNESS
-    passing = softness ** (-1 / SHARPNESS) * (SWAMPED / np.maximum(utilisation, SWAMPED))
-    return passing, passing * (1 - 1 / softness)
-
-
 class Flow:
     """The steady flow under one set of weights, which are by channel and destination AS."""
 
-    def __init__(self, channels: Channels, weights: Floats, entering: Floats, guess: Floats) -> None:
+    def __init__(self, channels: Channels, weights: Floats, entering: Floats, guess: Floats, queue: Queue) -> None:
         """`entering` and `guess` are by node. The nearer `guess` is to the traffic, the fewer sweeps it takes."""
         self.channels = channels
         self.weights = weights
@@ -44,26 +48,37 @@ class Flow:
 
         # Most weights are zero. These arrays have an entry for each of the others.
         used = np.flatnonzero(weights)
+        self._used = used
         self._channel = used // channels.systems
         self._weight = weights.take(used)
         self._tail = channels.nodes.tail.take(used)
         self._head = channels.nodes.head.take(used)
-        self._detour_cost = channels.detour_cost.take(used)
+        self._hop_cost = channels.hop_cost.take(used)
 
-        self.traffic = self._settle(guess)
+        self.traffic = self._settle(guess, queue)
         """By node: the rate that passes through it."""
-        self.score = float(self.traffic @ channels.is_destination - self._offered @ self._detour_cost)
-        """What is delivered, less the cost of the detours."""
+        self.delivered = (self.traffic * channels.is_destination).reshape(-1, channels.systems).sum(axis=0)
+        """By destination AS."""
+        self.cost = float(self._offered @ self._hop_cost)
+        """Of the extra hops."""
 
-    def _settle(self, traffic: Floats) -> Floats:
+    def offered(self, rows: Ints) -> Floats:
+        """The rate offered to each of the channels `rows`, by destination AS."""
+        return self.weights[rows] * self.traffic[self.channels.nodes.tail[rows]]
+
+    def under(self, weights: Floats, queue: Queue) -> "Flow":
+        """The same traffic, with other weights or another kind of queue."""
+        return Flow(self.channels, weights, self.entering, self.traffic, queue)
+
+    def _settle(self, traffic: Floats, queue: Queue) -> Floats:
         """Losses depend on loads, and loads on the losses upstream. So sweep until the two agree."""
         capacity = self.channels.capacity
-        per_capacity = 1 / np.maximum(capacity, 1e-9 * capacity.max())
+        self._per_capacity = 1 / np.maximum(capacity, 1e-9 * self.entering.sum())
         precision = TRAFFIC_PRECISION * self.entering.sum()
         for _ in range(MAX_SWEEPS):
             self._offered = traffic[self._tail] * self._weight
             self._load = add_up(self._channel, self._offered, len(capacity))
-            self._passing, self._displacing = throughput(self._load * per_capacity)
+            self._passing = queue(self._load * self._per_capacity)
             sent = self._offered * self._passing[self._channel]
             before = traffic
             traffic = self.entering + add_up(self._head, sent, len(traffic))
@@ -71,26 +86,32 @@ class Flow:
                 break
         return traffic
 
-    def worth(self, guess: Floats) -> Worth:
-        """A byte is worth what it is worth beyond a channel, less what it displaces there.
+    def worth(self, values: Floats, tolls: Floats, guess: Floats) -> Worth:
+        """A byte is worth what it is worth beyond a channel, less what it displaces there. For the soft queue.
 
-        This is the marginal cost that Gallager's method passes upstream. `guess` is by node.
+        This is the marginal cost that Gallager's method passes upstream. `values` is what a byte is worth at each
+        destination AS, `tolls` is what it pays on each channel, and `guess` is by node.
         """
         channels, nodes = self.channels, self.channels.nodes
-        displaced_part = ratio(self._offered, self._load[self._channel]) * self._displacing[self._channel]
-        displaced_if_idle = self._displacing * (self._load == 0)
+        utilisation = np.minimum(self._load * self._per_capacity, SWAMPED)
+        displacing = self._passing * (1 - 1 / (1 + utilisation**SHARPNESS))  # Bytes, by one more byte.
+        displaced_part = ratio(self._offered, self._load[self._channel]) * displacing[self._channel]
         onward = self._weight * self._passing[self._channel]
-        own_worth = channels.is_destination - add_up(self._tail, self._weight * self._detour_cost, nodes.count)
+        fares = self._weight * (self._hop_cost + tolls.take(self._used))
+        value_by_node = np.tile(values, channels.systems + 1)
+        own_worth = channels.is_destination * value_by_node - add_up(self._tail, fares, nodes.count)
 
         by_node = guess
+        precision = WORTH_PRECISION * value_by_node
         for _ in range(MAX_SWEEPS):
             beyond = by_node[self._head]
-            displaced = add_up(self._channel, displaced_part * beyond, len(self._load)) + displaced_if_idle
+            displaced = add_up(self._channel, displaced_part * beyond, len(self._load))
             gained = onward * beyond - self._weight * displaced[self._channel]
             before = by_node
             by_node = own_worth + add_up(self._tail, gained, nodes.count)
-            if abs(by_node - before).max() < WORTH_PRECISION:
+            if (abs(by_node - before) < precision).all():
                 break
 
         passing = self._passing * (channels.capacity > 0)
-        return Worth(by_node, passing[:, None] * by_node[nodes.head] - displaced[:, None] - channels.detour_cost)
+        by_channel = passing[:, None] * by_node[nodes.head] - displaced[:, None] - tolls - channels.hop_cost
+        return Worth(by_node, by_channel)

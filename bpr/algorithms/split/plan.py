@@ -1,76 +1,83 @@
-"""One plan: from the rules in place to better ones. *Shares* are by arc, and *weights* by channel."""
+"""When to search, and which changes are worth sending. Tables are by arc and destination AS."""
 
 import numpy as np
 
 from bpr.algorithms.base import Snapshot
-from bpr.algorithms.split.channels import Channels
-from bpr.algorithms.split.flow import Flow
-from bpr.algorithms.split.search import improve
+from bpr.algorithms.split.freedom import open_arcs
+from bpr.algorithms.split.marking import marks_for
+from bpr.algorithms.split.model import SMALLEST_CHANGE, Model, Outcome
+from bpr.algorithms.split.search import Search
 from bpr.algorithms.split.traffic import Traffic
-from bpr.arrays import Bools, Floats, add_up
+from bpr.arrays import Bools, Floats, where_true
+from bpr.atlas import Atlas
+from bpr.messages import Rules
 
 WORTH_MOVING = 0.02  # What a change has to gain for each byte that it moves...
 WORTH_TROUBLE = 0.002  # ...and in all, as a share of the smallest link.
-MIN_WEIGHT = 0.01
-SMALLEST_CHANGE = 2 * MIN_WEIGHT
-MIN_ROOM = 0.05  # The share of a link that counts as free, however full other traffic makes it.
-SILENT_UTILISATION = 0.85  # How full a silent AS is taken to be, with the transit that DVR gives it.
+NOTICEABLE_LOSS = 3e-4  # Of the smallest link. A change that halves a greater loss is always worth it.
+INTOLERABLE_BREACH = 0.005  # Beyond this, DVR is better than any gain.
+PATIENCE = 8  # Periods. After so many searches in vain, the next waits for the traffic to change.
 
 
-def open_arcs(snapshot: Snapshot) -> Bools:
-    """By arc and destination AS: where a rule may lead."""
-    return snapshot.permitted[snapshot.atlas.edge_of] & snapshot.usable[:, None]
+class Plan:
+    """The rules that have been decided on, and the search for better ones."""
+
+    def __init__(self, atlas: Atlas) -> None:
+        self._shares = np.zeros((len(atlas.arcs), len(atlas)))
+        self._marks = np.zeros((len(atlas), len(atlas)), dtype=np.intp)
+        """By AS and destination AS."""
+        self._engaged = np.zeros(len(atlas), dtype=bool)
+        """By destination AS: whether it gets rules."""
+        self._model: Model | None = None
+        self._search: Search | None = None
+        self._steady_since: Traffic | None = None
+        self._searches_in_vain = 0
+
+    def update(self, snapshot: Snapshot, traffic: Traffic, congested: Bools) -> Rules:
+        """`congested` is by destination AS: whether DVR would take it over a full link."""
+        self._engaged |= congested
+        if self._model and not self._model.holds_for(snapshot):
+            self._model = self._search = self._steady_since = None
+        if not (self._steady_since and traffic.resembles(self._steady_since, snapshot.capacity)):
+            self._steady_since = traffic
+            self._searches_in_vain = 0
+        if self._searches_in_vain < PATIENCE:
+            self._adopt(snapshot, traffic, self._wanted_shares(snapshot, traffic))
+
+        self._marks = marks_for(snapshot, self._shares, self._marks)
+        arcs, targets = where_true(self._shares > 0)
+        marks = self._marks[snapshot.atlas.tail[arcs], targets]
+        return Rules(arcs, targets, self._shares[arcs, targets], marks)
+
+    def _wanted_shares(self, snapshot: Snapshot, traffic: Traffic) -> Floats:
+        model = self._model = Model(snapshot, traffic, self._model)
+        present = model.under(self._shares)
+        self._search = self._search or Search(present.soft.weights)
+        best = self._search.resume(model, present)
+        if not _worth_changing(present, best, model.smallest_link):
+            best = present
+        if best.breach > INTOLERABLE_BREACH:
+            return np.zeros_like(self._shares)
+        self._engaged |= model.rerouted(best)
+        return model.shares_of(best, self._engaged)
+
+    def _adopt(self, snapshot: Snapshot, traffic: Traffic, wanted: Floats) -> None:
+        """Changes too small for the switches to show are not sent."""
+        nodes = traffic.nodes
+        noticeable = nodes.leaving(abs(wanted - self._shares)) >= SMALLEST_CHANGE
+        on_closed_link = nodes.leaving((self._shares > 0) & ~open_arcs(snapshot)) > 0
+        changing = noticeable | on_closed_link
+        self._shares = np.where(changing[nodes.tail], wanted, self._shares)
+        # A rule that changes anyway may as well get a lower mark, or none.
+        self._marks[changing.reshape(self._marks.shape)] = 0
+        self._searches_in_vain = 0 if changing.any() else self._searches_in_vain + 1
 
 
-def plan(snapshot: Snapshot, traffic: Traffic, current: Floats, engaged: Bools) -> tuple[Floats, Bools]:
-    """The new rules' shares, and the destinations that they cover: those `engaged`, and any that make way."""
-    channels = Channels(snapshot, _transit(snapshot, traffic) / SILENT_UTILISATION)
-    nodes = channels.nodes
-    adjustable = channels.at_tail(channels.with_beyond(_free_to_reroute(snapshot, traffic)))
-    choices = adjustable & channels.usable[:, None] & channels.padded(snapshot.permitted[channels.edge])
-
-    # Start from what is left of the current rules, and from DVR elsewhere.
-    dvr_weights = channels.from_arcs(traffic.dvr_shares)
-    rule_weights = nodes.normalised(channels.from_arcs(current) * choices)
-    entering = channels.with_beyond(traffic.entering)
-    flow = Flow(channels, np.where(nodes.totals(rule_weights) > 0, rule_weights, dvr_weights), entering, entering)
-
-    better = improve(snapshot, flow, choices, adjustable)
-    if _worth_changing(snapshot, flow, better):
-        flow = better
-
-    needed = choices & (channels.at_tail(flow.traffic) > 0) & (flow.weights >= MIN_WEIGHT)
-    weights = nodes.normalised(flow.weights * needed)
-    engaged = engaged | (weights - dvr_weights > SMALLEST_CHANGE).any(axis=0)
-
-    bystanders = traffic.under_dvr @ ~engaged
-    room = np.maximum(snapshot.capacity - bystanders, MIN_ROOM * snapshot.capacity)
-    shares = channels.to_arcs(weights, room) * engaged
-    return shares * _unlike_dvr(snapshot, traffic, shares), engaged
-
-
-def _transit(snapshot: Snapshot, traffic: Traffic) -> Floats:
-    """By AS: the rate that DVR sends into it for others."""
-    atlas = snapshot.atlas
-    for_the_neighbour = traffic.under_dvr[np.arange(len(atlas.arcs)), atlas.head]
-    return add_up(atlas.head, traffic.under_dvr.sum(axis=1) - for_the_neighbour, len(atlas))
-
-
-def _free_to_reroute(snapshot: Snapshot, traffic: Traffic) -> Bools:
-    """By node. Where DVR uses a working link that rules may not, a rule would give that capacity up."""
-    for_dvr_only = ~open_arcs(snapshot) & (snapshot.capacity > 0)[:, None]
-    bound_to_dvr = traffic.nodes.leaving(traffic.dvr_shares * for_dvr_only) > 0
-    return np.repeat(snapshot.accepting, len(snapshot.atlas)) & ~bound_to_dvr
-
-
-def _worth_changing(snapshot: Snapshot, before: Flow, after: Flow) -> bool:
-    weight_moved = np.maximum(after.weights - before.weights, 0)
-    rate_moved = float((weight_moved * after.channels.at_tail(after.traffic)).sum())
-    smallest_link = snapshot.capacity[snapshot.capacity > 0].min(initial=np.inf)
-    return after.score - before.score > max(WORTH_MOVING * rate_moved, WORTH_TROUBLE * smallest_link)
-
-
-def _unlike_dvr(snapshot: Snapshot, traffic: Traffic, shares: Floats) -> Bools:
-    """A rule is needed unless it sends everything down the one link that DVR uses anyway."""
-    same_as_dvr = snapshot.atlas.dvr_arcs & (shares >= 1) & (traffic.dvr_shares >= 1)
-    return traffic.nodes.totals((shares > 0) & ~same_as_dvr) > 0
+def _worth_changing(before: Outcome, after: Outcome, smallest_link: float) -> bool:
+    gain = after.merit - before.merit
+    halves_a_loss = before.lost > NOTICEABLE_LOSS * smallest_link and after.lost < before.lost / 2
+    if halves_a_loss:
+        return gain > 0
+    weight_moved = np.maximum(after.soft.weights - before.soft.weights, 0)
+    rate_moved = float((weight_moved * after.soft.channels.at_tail(after.soft.traffic)).sum())
+    return gain > max(WORTH_MOVING * rate_moved, WORTH_TROUBLE * smallest_link)

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpr.algorithms.base import Snapshot
+from bpr.algorithms.split.channels import unseen_arcs
+from bpr.algorithms.split.smoothing import Smoother
 from bpr.arrays import Floats, add_up
 from bpr.atlas import Atlas
-from bpr.messages import LinkLoads
 from bpr.nodes import Nodes
+
+STEADY = 0.01  # Loads that move by less than this share of a link call for no new search.
 
 
 @dataclass(frozen=True)
@@ -17,31 +20,41 @@ class Traffic:
     entering: Floats
     """By node: the rate from outside the ASes that report."""
     dvr_shares: Floats
-    """By arc and destination AS. Zero at a silent AS."""
+    """By arc and destination AS."""
     under_dvr: Floats
     """By arc and destination AS: the rate if there were no rules, and nothing were lost."""
+
+    def resembles(self, earlier: "Traffic", capacity: Floats) -> bool:
+        """`capacity` is by arc."""
+        load_change = abs(self.under_dvr.sum(axis=1) - earlier.under_dvr.sum(axis=1))
+        same_loads = (load_change <= STEADY * capacity) | (capacity == 0)
+        same_entries = abs(self.entering - earlier.entering).sum() <= STEADY * earlier.entering.sum()
+        return bool(same_loads.all() and same_entries)
 
 
 class TrafficEstimator:
     def __init__(self, atlas: Atlas) -> None:
         self.atlas = atlas
         self.nodes = Nodes(atlas.tail, atlas.head, len(atlas), len(atlas))
+        self._smoother = Smoother(self.nodes.count)
         self._dvr_shares = self.nodes.normalised(atlas.dvr_arcs.astype(float))
         """How each AS's routers spread a destination over their exits, as last seen without a rule."""
 
-    def entering(self, loads: LinkLoads) -> Floats:
-        """By node: what an AS offered to its links, less what its reporting neighbours sent it."""
-        return np.maximum(self.nodes.leaving(loads.offered) - self.nodes.arriving(loads.sent), 0)
-
-    def estimate(self, snapshot: Snapshot, entering: Floats) -> Traffic:
+    def estimate(self, snapshot: Snapshot) -> Traffic:
+        assert snapshot.loads
         self._learn_dvr_shares(snapshot)
-        shares = self._dvr_shares * snapshot.heard[self.atlas.tail, None]
-        return Traffic(self.nodes, entering, shares, self._routed(entering, shares))
+        # What an AS offered to its links, less what its reporting neighbours sent it.
+        measured = self.nodes.leaving(snapshot.loads.offered) - self.nodes.arriving(snapshot.loads.sent)
+        entering = self._smoother.level(np.maximum(measured, 0))
+        seen_shares = self._dvr_shares * ~unseen_arcs(snapshot)[:, None]
+        return Traffic(self.nodes, entering, self._dvr_shares.copy(), self._routed(entering, seen_shares))
 
     def _learn_dvr_shares(self, snapshot: Snapshot) -> None:
         assert snapshot.loads
-        has_rule = self.nodes.totals(snapshot.alive[self.atlas.edge_of]) > 0
-        seen = snapshot.loads.offered * (self.atlas.dvr_arcs & ~has_rule)
+        ruled = (snapshot.alive | snapshot.detours_alive)[self.atlas.edge_of]
+        # With one exit's load unknown, the others' would seem to be all that there is.
+        obscured = self.nodes.totals(ruled | (self.atlas.dvr_arcs & snapshot.disputed[:, None])) > 0
+        seen = snapshot.loads.offered * (self.atlas.dvr_arcs & ~obscured)
         total = self.nodes.totals(seen)
         np.divide(seen, total, out=self._dvr_shares, where=total > 0)
 

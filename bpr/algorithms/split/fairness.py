@@ -1,0 +1,75 @@
+"""No AS may pay for the others' gain: the limits that DVR sets on a plan, and the prices that keep a search to them.
+
+There are two limits. Each destination AS receives what DVR would deliver to it. And an unseen channel, which may be
+full of traffic that nobody reports, is offered hardly more for any destination than DVR would offer it.
+
+The prices are Lagrange multipliers: they rise for as long as their limit is missed. A search nears its aim from
+the wrong side, so each aim is stricter than the limit that is enforced.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bpr.algorithms.split.channels import Channels
+from bpr.algorithms.split.flow import Flow
+from bpr.arrays import Floats, ratio
+
+# What a destination AS receives, as a share of what DVR would deliver.
+AIM, FLOOR = 0.995, 0.98
+VALUE_GAIN = 10.0  # A shortfall of 1% raises an AS's value by this many percent, within the bounds below.
+MAX_FALL, MAX_RISE = 0.2, 0.7  # Of the value's logarithm, at a time.
+MAX_VALUE = 1000.0
+
+# What an unseen channel is offered: a multiple of DVR's offer, plus a share of the smallest link.
+UNSEEN_AIM, UNSEEN_CEILING = 1.02, 1.03
+EXTRA_AIM, EXTRA_CEILING = 0.02, 0.03
+TOLL_GAIN = 10.0  # An excess of 1% raises the toll by this many percent of a byte's worth...
+LEAST_OFFER = 0.5  # ...where the 1% is of DVR's offer, or of this share of the smallest link if that is more.
+
+
+class Prices(NamedTuple):
+    values: Floats
+    """By destination AS: what a byte is worth on arrival."""
+    tolls: Floats
+    """By channel and destination AS: what a byte pays there, when the offer equals the aim."""
+
+
+class Limits:
+    def __init__(self, channels: Channels, dvr_delivered: Floats, dvr_offered: Floats, smallest_link: float) -> None:
+        """`dvr_delivered` is by destination AS, and `dvr_offered` by channel and destination AS."""
+        self._dvr_delivered = dvr_delivered
+        self._smallest_link = smallest_link
+        self._unseen = np.flatnonzero(channels.unseen)
+        offered = dvr_offered[self._unseen]
+        self._aim = UNSEEN_AIM * offered + EXTRA_AIM * smallest_link / channels.systems
+        self._ceiling = UNSEEN_CEILING * offered
+        self._toll_per_byte = TOLL_GAIN / np.maximum(offered, LEAST_OFFER * smallest_link)
+
+    def tolls(self, flow: Flow, prices: Prices) -> Floats:
+        """By channel and destination AS. They grow with the offer, so that the search does not overshoot."""
+        tolls = np.zeros_like(prices.tolls)
+        tolls[self._unseen] = self._unseen_tolls(flow, prices)
+        return tolls
+
+    def score(self, flow: Flow, prices: Prices) -> float:
+        """The value of what is delivered, less the hops' cost and the tolls paid: the augmented Lagrangian."""
+        paid = (self._unseen_tolls(flow, prices) ** 2 / self._toll_per_byte).sum() / 2
+        return float(flow.delivered @ prices.values - flow.cost - paid)
+
+    def repriced(self, flow: Flow, prices: Prices) -> Prices:
+        received = np.where(self._dvr_delivered > 0, ratio(flow.delivered, self._dvr_delivered), np.inf)
+        change = np.clip(VALUE_GAIN * (AIM - received), -MAX_FALL, MAX_RISE)
+        values = np.clip(prices.values * np.exp(change), 1, MAX_VALUE)
+        return Prices(values, self.tolls(flow, prices))
+
+    def breach(self, flow: Flow) -> float:
+        """By how much the worst limit is missed, as a share of an AS's traffic or of the smallest link."""
+        shortfall = ratio(FLOOR * self._dvr_delivered - flow.delivered, self._dvr_delivered)
+        extra = np.maximum(flow.offered(self._unseen) - self._ceiling, 0).sum(axis=1)
+        excess = extra / self._smallest_link - EXTRA_CEILING
+        return float(max(shortfall.max(), excess.max(initial=0)))
+
+    def _unseen_tolls(self, flow: Flow, prices: Prices) -> Floats:
+        excess = flow.offered(self._unseen) - self._aim
+        return np.maximum(prices.tolls[self._unseen] + self._toll_per_byte * excess, 0)

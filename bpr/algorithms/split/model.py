@@ -1,0 +1,98 @@
+"""One period's problem, and the way from rules to its terms and back. *Shares* are by arc, *weights* by channel."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bpr.algorithms.base import Snapshot
+from bpr.algorithms.split.channels import Channels
+from bpr.algorithms.split.fairness import Limits
+from bpr.algorithms.split.flow import Flow, real_queue, soft_queue
+from bpr.algorithms.split.freedom import Freedom
+from bpr.algorithms.split.traffic import Traffic
+from bpr.arrays import Bools, Floats
+
+MIN_WEIGHT = 0.01
+SMALLEST_CHANGE = 2 * MIN_WEIGHT
+MIN_ROOM = 0.05  # The share of a link that counts as free, however full other traffic makes it.
+BREACH_PENALTY = 20  # To breach a limit by 1% is as bad as to lose this many percent of all traffic.
+
+
+class Outcome(NamedTuple):
+    """What one set of weights would do."""
+
+    soft: Flow
+    real: Flow
+    breach: float
+    """Of the limits that fairness sets."""
+    merit: float
+
+    @property
+    def lost(self) -> float:
+        return float(self.real.entering.sum() - self.real.delivered.sum())
+
+
+class Model:
+    def __init__(self, snapshot: Snapshot, traffic: Traffic, earlier: "Model | None") -> None:
+        """An `earlier` model that `holds_for` the snapshot saves working out the channels again."""
+        self._snapshot = snapshot
+        self._traffic = traffic
+        taking_rules = snapshot.accepting & ~snapshot.ignored.all(axis=1)
+        self.channels: Channels = earlier.channels if earlier else Channels(snapshot, taking_rules)
+        self.freedom = Freedom(snapshot, traffic, self.channels)
+        self.dvr_weights = self.channels.from_arcs(traffic.dvr_shares)
+        self.smallest_link = float(snapshot.capacity[snapshot.capacity > 0].min(initial=np.inf))
+
+        # DVR does not fill parallel links evenly, so it is modelled link by link.
+        self._links: Channels = earlier._links if earlier else Channels(snapshot, np.zeros_like(taking_rules))
+        entering = self.channels.with_extra(traffic.entering)
+        self._dvr = Flow(self._links, self._links.from_arcs(traffic.dvr_shares), entering, entering, real_queue)
+        dvr_offered = self.channels.from_arcs(self._dvr.offered(self._links.of_arc))
+        self.limits = Limits(self.channels, self._dvr.delivered, dvr_offered, self.smallest_link)
+
+    def holds_for(self, snapshot: Snapshot) -> bool:
+        """Whether nothing but the traffic has changed."""
+        return all(map(np.array_equal, _constraints(snapshot), _constraints(self._snapshot)))
+
+    def under(self, shares: Floats) -> Outcome:
+        """With what can be kept of some rules, and DVR elsewhere."""
+        nodes = self.channels.nodes
+        rule_weights = nodes.normalised(self.channels.from_arcs(shares) * self.freedom.choices)
+        weights = np.where(nodes.totals(rule_weights) > 0, rule_weights, self.dvr_weights)
+        # A detour that has lost a rule further on leads back to where it began.
+        weights = np.where(self.freedom.unsafe_destinations(weights > 0), self.dvr_weights, weights)
+        return self.outcome(Flow(self.channels, weights, self._dvr.entering, self._dvr.traffic, soft_queue))
+
+    def outcome(self, soft: Flow) -> Outcome:
+        real = soft.under(soft.weights, real_queue)
+        breach = self.limits.breach(real)
+        penalty = BREACH_PENALTY * breach * self._dvr.delivered.sum()
+        return Outcome(soft, real, breach, float(soft.delivered.sum() - soft.cost - penalty))
+
+    def rerouted(self, outcome: Outcome) -> Bools:
+        """By destination AS: whether its weights differ from DVR's, if only to make way for others."""
+        gaining = self._rule_weights(outcome) - self.dvr_weights > SMALLEST_CHANGE
+        return np.asarray(gaining.any(axis=0))
+
+    def shares_of(self, outcome: Outcome, engaged: Bools) -> Floats:
+        """The rules that bring about an outcome, for the destination ASes that are `engaged`."""
+        capacity = self._snapshot.capacity
+        bystanders = self._traffic.under_dvr @ ~engaged
+        room = np.maximum(capacity - bystanders, MIN_ROOM * capacity)
+        shares = self.channels.to_arcs(self._rule_weights(outcome), room) * engaged
+
+        # A rule is needed unless it sends everything down the one link that DVR uses anyway.
+        same_as_dvr = self._snapshot.atlas.dvr_arcs & (shares >= 1) & (self._traffic.dvr_shares >= 1)
+        needed = self._traffic.nodes.totals((shares > 0) & ~same_as_dvr) > 0
+        return shares * needed
+
+    def _rule_weights(self, outcome: Outcome) -> Floats:
+        flow = outcome.soft
+        needed = self.freedom.choices & (self.channels.at_tail(flow.traffic) > 0) & (flow.weights >= MIN_WEIGHT)
+        return self.channels.nodes.normalised(flow.weights * needed)
+
+
+def _constraints(snapshot: Snapshot) -> tuple[np.ndarray, ...]:
+    of_ases = snapshot.heard, snapshot.accepting, snapshot.ignored, snapshot.keeps_marks
+    of_links = snapshot.usable, snapshot.capacity, snapshot.permitted, snapshot.disputed
+    return of_ases + of_links
