@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 from statistics import median
 
-from bpr.algorithms import CONTROLLED, STATIC
+from bpr.algorithms import BUILT_IN
 from bpr.defaults import DEFAULT_COMPARISON
 from testbed.benchmarks.measuring import ONE_OF_EACH_KIND, Table, whole_command
 from topologies.synthetic import paper_document
@@ -22,7 +22,7 @@ def _measured(source: str, duration: str, algorithms: str, repeats: int) -> list
 
 def speed() -> Table:
     rows = [["Scenario", "Simulated", "Algorithms", "Seconds", "Slowest", "Peak MB of\none process"]]
-    for algorithms in (",".join(DEFAULT_COMPARISON), *STATIC, *CONTROLLED):
+    for algorithms in (",".join(DEFAULT_COMPARISON), *BUILT_IN):
         rows.append(["paper", *_measured("paper", "1h", algorithms, REPEATS)])
     with tempfile.TemporaryDirectory() as scratch:
         large = Path(scratch, "large.yaml")

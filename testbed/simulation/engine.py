@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bpr.algorithms import STATIC
+from bpr.algorithms import BASELINES
 from bpr.arrays import add_up
 from ncs_agents.profile import LocalPolicy
 from testbed.running.conditions import EPSILON
@@ -47,7 +47,7 @@ class Simulation:
         self._miscounting = np.zeros(len(network.systems), dtype=bool)
         """The ASes whose counters have missed part of this period."""
         self.set_routing(routing)
-        self.set_controller("none" if algorithm in STATIC else "running", algorithm)
+        self.set_controller("none" if algorithm in BASELINES else "running", algorithm)
 
     def advance(self, until: float) -> None:
         while self.time < until - EPSILON:

@@ -22,8 +22,8 @@ MAX_FALL, MAX_RISE = 0.2, 0.7  # Of the value's logarithm, at a time.
 MAX_VALUE = 1000.0
 
 # What an unseen channel is offered: a multiple of DVR's offer, plus a share of the smallest link.
-UNSEEN_AIM, UNSEEN_CEILING = 1.02, 1.03
-EXTRA_AIM, EXTRA_CEILING = 0.02, 0.03
+UNSEEN_AIM, UNSEEN_CEILING = 1.012, 1.02
+EXTRA_AIM, EXTRA_CEILING = 0.012, 0.02
 TOLL_GAIN = 10.0  # An excess of 1% raises the toll by this many percent of a byte's worth...
 LEAST_OFFER = 0.5  # ...where the 1% is of DVR's offer, or of this share of the smallest link if that is more.
 
@@ -32,7 +32,7 @@ class Prices(NamedTuple):
     values: Floats
     """By destination AS: what a byte is worth on arrival."""
     tolls: Floats
-    """By channel and destination AS: what a byte pays there, when the offer equals the aim."""
+    """By channel and destination AS: the share of its value that a byte pays there, when the offer equals the aim."""
 
 
 class Limits:
@@ -41,10 +41,12 @@ class Limits:
         self._dvr_delivered = dvr_delivered
         self._smallest_link = smallest_link
         self._unseen = np.flatnonzero(channels.unseen)
-        offered = dvr_offered[self._unseen]
-        self._aim = UNSEEN_AIM * offered + EXTRA_AIM * smallest_link / channels.systems
-        self._ceiling = UNSEEN_CEILING * offered
-        self._toll_per_byte = TOLL_GAIN / np.maximum(offered, LEAST_OFFER * smallest_link)
+        self._dvr_offered = offered = dvr_offered[self._unseen]
+        # What is a trickle for a link can be all the traffic of a small AS.
+        part_of_link = np.minimum(smallest_link / channels.systems, dvr_delivered)
+        self._aim = UNSEEN_AIM * offered + EXTRA_AIM * part_of_link
+        least_offer = np.clip(dvr_delivered, 1e-6 * smallest_link, LEAST_OFFER * smallest_link)
+        self._toll_per_byte = TOLL_GAIN / np.maximum(offered, least_offer)
 
     def tolls(self, flow: Flow, prices: Prices) -> Floats:
         """By channel and destination AS. They grow with the offer, so that the search does not overshoot."""
@@ -54,21 +56,29 @@ class Limits:
 
     def score(self, flow: Flow, prices: Prices) -> float:
         """The value of what is delivered, less the hops' cost and the tolls paid: the augmented Lagrangian."""
-        paid = (self._unseen_tolls(flow, prices) ** 2 / self._toll_per_byte).sum() / 2
-        return float(flow.delivered @ prices.values - flow.cost - paid)
+        paid = (self._unseen_tolls(flow, prices) ** 2 / self._toll_per_byte).sum(axis=0) / 2
+        return float((flow.delivered - paid) @ prices.values - flow.cost)
 
     def repriced(self, flow: Flow, prices: Prices) -> Prices:
-        received = np.where(self._dvr_delivered > 0, ratio(flow.delivered, self._dvr_delivered), np.inf)
-        change = np.clip(VALUE_GAIN * (AIM - received), -MAX_FALL, MAX_RISE)
+        change = np.clip(VALUE_GAIN * (AIM - self._received(flow)), -MAX_FALL, MAX_RISE)
         values = np.clip(prices.values * np.exp(change), 1, MAX_VALUE)
         return Prices(values, self.tolls(flow, prices))
 
     def breach(self, flow: Flow) -> float:
         """By how much the worst limit is missed, as a share of an AS's traffic or of the smallest link."""
-        shortfall = ratio(FLOOR * self._dvr_delivered - flow.delivered, self._dvr_delivered)
-        extra = np.maximum(flow.offered(self._unseen) - self._ceiling, 0).sum(axis=1)
+        shortfall = FLOOR - self._received(flow)
+        extra = self._extra(flow).sum(axis=1)
         excess = extra / self._smallest_link - EXTRA_CEILING
         return float(max(shortfall.max(), excess.max(initial=0)))
+
+    def _received(self, flow: Flow) -> Floats:
+        """By destination AS, as a share of what DVR would deliver. More traffic on unseen channels counts as lost."""
+        at_risk = self._extra(flow).sum(axis=0)
+        return 1 + ratio(flow.delivered - at_risk - self._dvr_delivered, self._dvr_delivered)
+
+    def _extra(self, flow: Flow) -> Floats:
+        """By unseen channel and destination AS: what is offered beyond the ceiling's multiple of DVR's offer."""
+        return np.maximum(flow.offered(self._unseen) - UNSEEN_CEILING * self._dvr_offered, 0)
 
     def _unseen_tolls(self, flow: Flow, prices: Prices) -> Floats:
         excess = flow.offered(self._unseen) - self._aim
