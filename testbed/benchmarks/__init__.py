@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from testbed.benchmarks import controller, decisions, emulation, faults, importing, liars, quality, simulator
+from testbed.benchmarks import controller, decisions, emulation, faults, headroom, importing, liars, quality, simulator
 from testbed.benchmarks.measuring import Table
 
 BENCHMARKS: dict[str, Callable[[], Table]] = {
@@ -10,6 +10,7 @@ BENCHMARKS: dict[str, Callable[[], Table]] = {
     "prefixes": decisions.with_many_prefixes,
     "simulator": simulator.speed,
     "quality": quality.against_the_optimum,
+    "headroom": headroom.on_real_backbones,
     "settling": quality.after_a_step,
     "faults": faults.fault_schedules,
     "liars": liars.liars,

@@ -130,6 +130,7 @@ class Benchmark(StrEnum):
     PREFIXES = "prefixes"
     SIMULATOR = "simulator"
     QUALITY = "quality"
+    HEADROOM = "headroom"
     SETTLING = "settling"
     FAULTS = "faults"
     LIARS = "liars"
