@@ -82,14 +82,14 @@ class LocalSteering:
         if (self._dvr @ self._demand <= threshold * self._capacity()).all():
             return np.zeros_like(current)
 
-        best = self._best_rules(now)
-        flapping = self._exits_among(self.agent.links.flapping(now))
-        if not current[flapping].any() and self._good_enough(current, best):
+        allowed = self._allowed(now)
+        best = self._best_rules(allowed)
+        still_allowed = not current[~allowed].any()
+        if still_allowed and self._good_enough(current, best):
             return current
         return best
 
-    def _best_rules(self, now: float) -> Floats:
-        allowed = self._allowed(now)
+    def _best_rules(self, allowed: Bools) -> Floats:
         # A rule covers all of a destination's traffic, so it cannot leave a part on a link that rules must not use.
         pinned = (self._on_dvr & ~allowed)[~self._down()].any(axis=0)
         has_choice = allowed.sum(axis=0) > np.where(self._stranded(), 0, 1)
@@ -130,11 +130,22 @@ class LocalSteering:
 
     def _allowed(self, now: float) -> Bools:
         """The links that a rule may use now."""
-        profile, policy, links = self.agent.profile, self.agent.policy, self.agent.links
-        to_denied = {exit_.arc for exit_ in profile.exits if exit_.neighbour in policy.deny}
-        closed = self._exits_among(links.down | links.flapping(now) | set(policy.unusable) | to_denied)
+        links = self.agent.links
+        closed = self._exits_among(links.down | links.flapping(now) | set(self.agent.policy.unusable))
+        return self._shortest & ~self._against_policy() & ~closed[:, None]
+
+    def _against_policy(self) -> Bools:
+        profile = self.agent.profile
         barred = flagged(tuple(exit_.barred for exit_ in profile.exits), self._systems)
-        return self._shortest & ~barred & ~closed[:, None]
+        newly_denied = list(set(self.agent.policy.deny) - set(profile.deny))
+        if not newly_denied:
+            return barred
+
+        # `barred` knows nothing of these ASes, and with no controller nobody looks beyond the neighbour.
+        # So only a path that ends at the neighbour is sure to avoid them.
+        sure = profile.neighbours[:, None] == np.arange(self._systems)
+        sure[:, newly_denied] = False
+        return barred | ~sure
 
     def _as_proposals(self, round_: int, rules: Floats) -> Proposals:
         profile = self.agent.profile

@@ -15,10 +15,12 @@ from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.loop import ControlLoop
 from testbed import simulate
 from testbed.api import simulation
+from testbed.benchmarks.measuring import simulated
 from testbed.emulation.configs import Configs
 from testbed.emulation.layout import Layout
 from testbed.results.summary import verdict
 from testbed.running.runner import first_routing
+from testbed.studies.drill import assess, drill_scenario
 from testbed.studies.invariants import awkward_document, run_checked, with_faults
 from tests.fake_dataplane import FakeDataplane
 from tests.support import by_algorithm, document, run_one, small
@@ -178,6 +180,28 @@ def test_local_obeys_the_conduct_of_its_as(conduct, reasons):
     assert list(s.verdict.rejected.values()) == reasons
 
 
+def test_local_keeps_its_rules_from_a_newly_denied_as_that_lies_beyond_the_neighbour():
+    """Z is behind A and X, or B and Y."""
+    s = Sender(["S-A 10", "S-B 30", "A-X", "B-Y", "X-Z", "Y-Z"])
+    assert s.period(A_Z=12) == {"Z": {"A": 0.75, "B": 0.25}}
+    s.agent.reconfigure(s.agent.profile, LocalPolicy(deny=(s.names.index("Y"),)))
+    assert s.period(A_Z=9, B_Z=3) == {}
+
+
+def test_the_drill_does_not_blame_a_baseline_for_the_loss_of_a_part_that_it_does_not_use():
+    """Both lose to DVR here with no fault at all, as neither knows of the slow link behind B."""
+    trap = small(["S-A 10", "S-B 30", "A-Z 100", "B-Z 0.1"], ["S>Z 10"])
+    scenario, faults = drill_scenario(trap, ["controller-killed", "every-ncs-killed"])
+    series = {algorithm: simulated(scenario, algorithm)[1] for algorithm in ("dvr", "ucmp", "local")}
+    findings = assess(faults, series)
+    assert [finding["delivered_mbps"] for finding in findings] == pytest.approx([2.6, 9.1, 2.6, 10], rel=0.01)
+    assert all(finding["passed"] for finding in findings)
+
+    # Without its NCSes, `local` does have to be back at DVR's level.
+    series["local"] = [frame | {"delivered_mbps": 9.1} for frame in series["local"]]
+    assert [finding["passed"] for finding in assess(faults, series)] == [True, True, True, False]
+
+
 def test_events_switch_local_on_and_off_and_its_rules_lapse_without_the_ncs():
     events = [
         {"at": "5s", "do": "algorithm", "name": "local"},
@@ -196,6 +220,16 @@ def test_events_switch_local_on_and_off_and_its_rules_lapse_without_the_ncs():
 @pytest.mark.parametrize("seed", range(12))
 def test_under_random_faults_local_causes_no_loop_and_breaks_no_policy(seed):
     assert run_checked(scenario_from_dict(with_faults(awkward_document(seed), seed)), "local")[1] == []
+
+
+@pytest.mark.parametrize("other", ["dvr", "ucmp", "fbpr-stitch", "split"])
+def test_switching_to_and_from_local_causes_no_loop_and_breaks_no_policy(other):
+    switches = [{"at": f"{at}s", "do": "algorithm", "name": name} for at, name in ((3.5, other), (7.1, "local"))]
+    result, found = run_checked(
+        scenario_from_dict(awkward_document(1) | {"events": switches, "duration": "10s"}), "local"
+    )
+    assert result["rules_removed"] > 0
+    assert found == []
 
 
 def configs_for(algorithm):

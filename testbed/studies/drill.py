@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bpr.algorithms import STATIC
 from bpr.arrays import Floats
 from bpr.dvr import converge
 from bpr.network import Network
@@ -22,7 +23,8 @@ RESTART_EACH = 1.5  # ...and more for each NCS when they all start at once.
 WARM_UP_PERIODS = 3
 FLAPS = 4
 
-TOTAL_FAULTS = ("controller-killed", "controller-frozen", "controller-cut-off", "every-ncs-killed", "all-reject")
+CONTROLLER_FAULTS = ("controller-killed", "controller-frozen", "controller-cut-off")
+TOTAL_FAULTS = (*CONTROLLER_FAULTS, "every-ncs-killed", "all-reject")
 
 Steps = list[tuple[float, dict[str, Any]]]
 """Events as a scenario file gives them, each with its seconds from the start of the fault."""
@@ -32,7 +34,7 @@ Steps = list[tuple[float, dict[str, Any]]]
 class Fault:
     name: str
     total: bool
-    """Whether it stops all rules. Then no algorithm may end up worse than DVR; otherwise only `split` promises it."""
+    """Whether it stops all of a controller's rules."""
     start: float
     settled: float
     """One rule lifetime and one period after the start."""
@@ -143,8 +145,8 @@ def assess(faults: list[Fault], series: dict[str, list[Frame]]) -> list[dict[str
                 continue
             delivered = _delivered(frames, fault.settled, fault.repaired)
             dvr_delivered = _delivered(series["dvr"], fault.settled, fault.repaired)
-            must_match_dvr = fault.total or algorithm == "split"
-            harmless = _no_worse(delivered, dvr_delivered) or not must_match_dvr
+            when_healthy = _delivered(frames, faults[0].start - MEASURED, faults[0].start)
+            harmless = _no_worse(delivered, _promised(fault, algorithm, dvr_delivered, when_healthy))
             recovered = _recovered(fault, frames, series["dvr"], healthy_until=faults[0].start)
             expired = _ttl_expired(fault, frames)
             findings.append(
@@ -159,6 +161,15 @@ def assess(faults: list[Fault], series: dict[str, list[Frame]]) -> list[dict[str
                 }
             )
     return findings
+
+
+def _promised(fault: Fault, algorithm: str, under_dvr: float, when_healthy: float) -> float:
+    """The delivery that an algorithm has to keep up during a fault."""
+    if not fault.total:
+        return under_dvr if algorithm == "split" else 0.0
+    # A baseline may lose to DVR by itself. The loss of a part that it does not use is not to blame for that.
+    unaffected = algorithm in STATIC or (algorithm == "local" and fault.name in CONTROLLER_FAULTS)
+    return min(under_dvr, when_healthy) if unaffected else under_dvr
 
 
 def _recovered(fault: Fault, frames: list[Frame], dvr_frames: list[Frame], healthy_until: float) -> bool:
