@@ -9,6 +9,7 @@ from contextlib import closing
 import pytest
 
 from bpr.algorithms import BUILT_IN
+from ryu_apps.ncs.config import NcsConfig
 from testbed import simulate
 from testbed.dashboard.sources import Replay
 from testbed.emulation import fitting
@@ -60,6 +61,7 @@ def test_check_counts_what_a_scenario_holds():
         (["drill", "--simulate", "--period", "20h"], "--period: a rule's lifetime"),
         (["simulate", "demo", "--out", FORK], "cannot write here"),
         (["drill", "--simulate", "--faults", "fire"], "unknown fault"),
+        (["configure", "demo", "--algorithm", "ucmp", "--out", "new"], "ucmp is static"),
         (["replay", "."], "no saved run"),
     ],
 )
@@ -83,6 +85,12 @@ def test_simulate_prints_a_labelled_table_and_saves_everything(tmp_path):
     assert summary.verdict(results) in report and "<svg" in report and "src=" not in report
     with (folder / "series.csv").open() as file:
         assert len(list(csv.DictReader(file))) == 4 * 12
+
+
+def test_configure_writes_no_controller_for_local(tmp_path):
+    assert "Wrote 3 NCS files" in bpr("configure", TRIANGLE, "--algorithm", "local", "--out", tmp_path).stdout
+    configs = [NcsConfig.read(path) for path in tmp_path.iterdir()]
+    assert [(config.controller, bool(config.local)) for config in configs] == [(None, True)] * 3
 
 
 def test_the_verdict_says_so_when_backpressure_loses():

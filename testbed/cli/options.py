@@ -14,14 +14,10 @@ if TYPE_CHECKING:
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a built-in name: demo, paper.")
 ]
-Algorithms = Annotated[
-    str,
-    typer.Option(
-        metavar="A,B",
-        help="From dvr, ecmp, ucmp, local, sbpr-nhops, fbpr-nhops, sbpr-stitch, fbpr-stitch, split,"
-        " and FILE.py:CLASS for your own.",
-    ),
-]
+# Spelled out, as the registry takes too long to load for `--help`.
+CONTROLLED_NAMES = "sbpr-nhops, fbpr-nhops, sbpr-stitch, fbpr-stitch, split, or FILE.py:CLASS for your own"
+ALGORITHM_NAMES = f"With no controller: dvr, ecmp, ucmp, local. With one: {CONTROLLED_NAMES}."
+Algorithms = Annotated[str, typer.Option(metavar="A,B", help=ALGORITHM_NAMES)]
 Duration = Annotated[str | None, typer.Option(metavar="TIME", help="Of each run, like 30s. Default: the scenario's.")]
 Period = Annotated[str | None, typer.Option(metavar="TIME", help="Between reports, like 4s. Default: the scenario's.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder. Default: a new one in results/.")]

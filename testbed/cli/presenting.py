@@ -9,11 +9,11 @@ from typing import Annotated
 import typer
 
 from bpr.defaults import DEFAULT_ALGORITHM
-from testbed.cli.options import Out, Period, Scale, ScenarioName, Simulate, prepared
+from testbed.cli.options import ALGORITHM_NAMES, Out, Period, Scale, ScenarioName, Simulate, prepared
 
 Host = Annotated[str, typer.Option(envvar="BPR_DASHBOARD_HOST", help="Anyone who can reach it can work the controls.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")]
-Algorithm = Annotated[str, typer.Option(help="The algorithm to start with.")]
+Algorithm = Annotated[str, typer.Option(metavar="NAME", help=f"The one to start with. {ALGORITHM_NAMES}")]
 
 
 def live(

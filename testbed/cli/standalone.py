@@ -8,20 +8,23 @@ from typing import Annotated
 import typer
 
 from bpr.defaults import DEFAULT_ALGORITHM
-from testbed.cli.options import ScenarioName
+from testbed.cli.options import CONTROLLED_NAMES, ScenarioName
 
 ConfigFile = Annotated[Path, typer.Argument(metavar="FILE", help="A file like those that `configure` writes.")]
+Algorithm = Annotated[
+    str, typer.Option(metavar="NAME", help=f"For the controller: {CONTROLLED_NAMES}. With local, there is none.")
+]
 
 
 def configure(
     scenario: ScenarioName,
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
-    algorithm: str = DEFAULT_ALGORITHM,
+    algorithm: Algorithm = DEFAULT_ALGORITHM,
     port: Annotated[int, typer.Option(min=1, max=65535, help="The controller's port.")] = 8080,
     shadow: Annotated[bool, typer.Option("--shadow", help="Have each NCS log proposals and install nothing.")] = False,
 ) -> None:
     """Write configuration files, with new credentials, for a scenario's controller and each NCS."""
-    from bpr.algorithms import BASELINES
+    from bpr.algorithms import STATIC
     from ncs_agents.profile import LocalPolicy
     from ryu_apps.config import Address
     from testbed.emulation.configs import Configs
@@ -32,18 +35,22 @@ def configure(
 
     loaded = load_scenario(scenario)
     chosen = checked_algorithms([algorithm])[0]
-    if chosen in BASELINES:
-        raise InputError(f"--algorithm: {chosen} has no controller. Choose another, like split.")
+    if chosen in STATIC:
+        raise InputError(f"--algorithm: {chosen} is static, and has no controller or NCS. Choose another, like split.")
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"{out}: it is not empty, and may hold credentials in use. Choose a new folder.")
     layout = Layout(loaded.network)
     configs = Configs(layout, loaded.settings, first_routing(loaded, chosen), Address(port=port), chosen)
     configs.policies = [LocalPolicy(shadow=shadow)] * len(configs.policies)
+    configs.has_controller = chosen != "local"
     out.mkdir(mode=0o700, parents=True, exist_ok=True)
-    configs.controller().write(out / "controller.json", indent=1)
     for system, name in enumerate(layout.system_names):
         configs.ncs(system).write(out / f"ncs-{name}.json", indent=1)
-    print(f"Wrote controller.json and {len(layout.system_names)} NCS files in {out}. Give each AS only its own.")
+    written = f"{len(layout.system_names)} NCS files"
+    if configs.has_controller:
+        configs.controller().write(out / "controller.json", indent=1)
+        written = f"controller.json and {written}"
+    print(f"Wrote {written} in {out}. Give each AS only its own.")
 
 
 def controller(file: ConfigFile) -> None:
