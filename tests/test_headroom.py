@@ -5,7 +5,7 @@ from joblib import parallel_config
 
 from testbed.benchmarks import BENCHMARKS, headroom
 from testbed.cli.studies import Benchmark
-from testbed.studies.headroom import PRECISION, carries, max_load
+from testbed.studies.headroom import PRECISION, carries, max_load, settled_run
 from tests.support import document, small
 from topologies import scenario_from_dict
 
@@ -43,6 +43,14 @@ def test_a_queue_that_is_still_draining_hides_no_loss():
     scenario = with_deep_queues(["S-A 10", "S-B 100", "A-Z 100", "B-Z 100", "T-Z 10"], ["S>Z 60", "T>Z 10.5"])
     assert not carries(scenario, "local", 1)
     assert carries(scenario, "local", 0.95)
+
+
+def test_a_queue_that_swings_but_never_overflows_is_no_loss():
+    """The rule for Z lapses whenever it has worked, and the run ends just as the queue is at its longest."""
+    scenario = small(DIAMOND, ["S>A 6", "S>Z 4.5"], control={"calm_periods": 1})
+    results = settled_run(scenario, "fbpr-nhops", 1).results
+    assert results["delivered_mbps"] < 0.999 * results["offered_mbps"]
+    assert carries(scenario, "fbpr-nhops", 1)
 
 
 def test_the_traffic_is_held_steady_whatever_the_scenario_schedules():

@@ -31,7 +31,7 @@ def _outcomes(case: tuple[str, Sequence[str]]) -> dict[str, Outcome]:
     outcomes = {}
     for algorithm in algorithms:
         headroom = max_load(scenario, algorithm, optimum_load=1.0)
-        delivered = settled_run(scenario, algorithm, OVERLOAD)["delivered_mbps"]
+        delivered = settled_run(scenario, algorithm, OVERLOAD).results["delivered_mbps"]
         outcomes[algorithm] = Outcome(name, headroom, delivered / optimum_in_overload)
     return outcomes
 

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from bpr.arrays import Floats
 from testbed.api import simulation
 from topologies.matrices import entering
 from topologies.scenario import Scenario
@@ -15,6 +16,14 @@ SETTLING_PERIODS = 25
 MEASURED_PERIODS = 10
 TOLERATED_LOSS = 0.001  # Of what is sent to any one AS. A limit on the total would let a small AS starve.
 PRECISION = 0.005  # Of the optimum's load.
+QUEUE_ROUNDING = 1e-3  # Bytes.
+
+
+class SettledRun(NamedTuple):
+    results: dict[str, Any]
+    """As in `runs[]` of results.json."""
+    queued: Floats
+    """Bytes, by frame and arc."""
 
 
 def max_load(scenario: Scenario, algorithm: str, optimum_load: float) -> float:
@@ -41,22 +50,39 @@ def max_load(scenario: Scenario, algorithm: str, optimum_load: float) -> float:
 def carries(scenario: Scenario, algorithm: str, load: float) -> bool:
     """Whether every AS receives what is sent to it.
 
-    Drops would not tell: a deep queue can fill for minutes before its first. And a run's figures, unlike its
+    Drops alone would not tell: a deep queue can fill for minutes before its first. And a run's figures, unlike its
     frames, give no credit for a queue that drains, which could hide a loss elsewhere.
     """
+    results, queued = settled_run(scenario, algorithm, load)
     rates = entering(scenario.demands, scenario.network)
     sent = np.array([mbps(load * rate) for rate in rates.sum(axis=0)])
+    tolerated = TOLERATED_LOSS * sent
     # These have six significant digits, so even the smallest AS's is far finer than the tolerance.
-    received = np.array(settled_run(scenario, algorithm, load)["as_received_mbps"])
-    return bool((received >= (1 - TOLERATED_LOSS) * sent).all())
+    received = np.array(results["as_received_mbps"])
+    if (sent - received <= tolerated)[sent > 0].all():
+        return True
+
+    # Rules that come and go make queues swing. What the end of the run finds in those is late, but not lost.
+    hardly_drops = results["dropped_mbps"] <= tolerated[sent > 0].min()
+    return bool(hardly_drops) and not _still_filling(queued)
 
 
-def settled_run(scenario: Scenario, algorithm: str, load: float) -> dict[str, Any]:
-    """A run's results, measured once the algorithm has had its time to settle from a cold start."""
-    runner = simulation(steady(scenario, load), algorithm)
+def _still_filling(queued: Floats) -> bool:
+    """Whether some queue never gets back, in the second half of the time, to its lowest level in the first."""
+    first_half, second_half = np.array_split(queued, 2)
+    rise = second_half.min(axis=0) - first_half.min(axis=0)
+    return bool((rise > QUEUE_ROUNDING).any())
+
+
+def settled_run(scenario: Scenario, algorithm: str, load: float) -> SettledRun:
+    """Simulate from a cold start, and measure once the algorithm has had its time to settle."""
+    scenario = steady(scenario, load)
+    runner = simulation(scenario, algorithm)
+    queued = []
     for _ in runner.frames(detail_every=0):
-        pass
-    return runner.result()
+        if runner.time >= scenario.warmup:
+            queued.append(runner.engine.counters().queued)
+    return SettledRun(runner.result(), np.array(queued))
 
 
 def steady(scenario: Scenario, load: float) -> Scenario:
