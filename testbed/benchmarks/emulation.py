@@ -8,13 +8,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bpr.algorithms import CONTROLLED, STATIC
+from bpr.algorithms import BUILT_IN
 from testbed.api import compare, simulate
 from testbed.benchmarks.measuring import Table
+from testbed.benchmarks.real_networks import at_load, real_backbone
 from testbed.emulation.fitting import fitted, fitting_scale
 from testbed.results.folder import OutputFolder
 from topologies.load import load_scenario
 from topologies.scenario import Scenario
+
+SMALL_BACKBONES = ("sndlib/abilene", "topozoo/Marnet", "topozoo/Goodnet")
+"""On these, `ucmp` and `local` gain about a tenth or more on `dvr`, so an engine that ignored them would show."""
+OVERLOAD = 2.0  # Times the most that any routing carries. With no loss, the engines could hardly differ.
+
+RATE_HEADINGS = ["Emulated\nMbit/s", "Simulated\nMbit/s", "Ratio"]
+CHECK_HEADINGS = ["Valid", "TTL\nexp.", "Routed\nin s", "MB", "AS pairs\nreached"]
+HEADINGS = ["Algorithm", *RATE_HEADINGS, *CHECK_HEADINGS]
 
 
 def _descendants_megabytes(pid: int) -> float:
@@ -44,9 +53,7 @@ def _side_by_side(scenario: Scenario, algorithms: list[str]) -> list[list[str]]:
         emulated = compare(scenario, algorithms, "emulation", folder, watch, report=False)["runs"]
     simulated = simulate(scenario, algorithms)["runs"]
 
-    rate_headings = ["Emulated\nMbit/s", "Simulated\nMbit/s", "Ratio"]
-    check_headings = ["Valid", "TTL\nexp.", "Routed\nin s", "MB", "AS pairs\nreached"]
-    rows = [["Algorithm", *rate_headings, *check_headings]]
+    rows = []
     for run, model, megabytes in zip(emulated, simulated, memory, strict=True):
         measured = run["delivered_mbps"]
         predicted = model["delivered_mbps"]
@@ -62,11 +69,23 @@ def _side_by_side(scenario: Scenario, algorithms: list[str]) -> list[list[str]]:
     return rows
 
 
+def _section(scenario: Scenario, algorithms: list[str]) -> list[list[str]]:
+    """The rows of one scenario, under its name and the factor that fits it to this machine."""
+    short_name = scenario.name.split("/")[-1]  # The table has to fit 80 columns.
+    caption = f"{short_name}\nscale {fitting_scale(scenario):g}"
+    blanks = [""] * (len(HEADINGS) - 1)
+    return [[caption, *blanks], *_side_by_side(scenario, algorithms)]
+
+
 def agreement() -> Table:
-    return "Delivered on `demo`", _side_by_side(load_scenario("demo"), [*STATIC, *CONTROLLED])
+    rows = [HEADINGS, *_section(load_scenario("demo"), list(BUILT_IN))]
+    for name in SMALL_BACKBONES:
+        overloaded = at_load(real_backbone(name), OVERLOAD)
+        rows += _section(overloaded, ["dvr", "ucmp", "local"])
+    return f"Delivered on `demo`, and on real backbones at {OVERLOAD:g} times the load that they can carry", rows
 
 
 def paper_sized() -> Table:
     scenario = replace(load_scenario("paper"), duration=60)
     title = f"Delivered on `paper`, scaled by {fitting_scale(scenario):g}"
-    return title, _side_by_side(scenario, ["dvr", "fbpr-nhops", "split"])
+    return title, [HEADINGS, *_side_by_side(scenario, ["dvr", "fbpr-nhops", "split"])]
