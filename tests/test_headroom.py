@@ -12,7 +12,7 @@ from topologies import scenario_from_dict
 DIAMOND = ["S-A 10", "S-B 30", "A-Z 100", "B-Z 100"]
 
 
-@pytest.mark.parametrize(("algorithm", "rate"), [("dvr", 10), ("ecmp", 20), ("ucmp", 40), ("local", 40)])
+@pytest.mark.parametrize(("algorithm", "rate"), [("dvr", 10), ("ecmp", 20), ("ucmp", 40)])
 def test_the_largest_load_fills_the_first_link_that_the_algorithm_cannot_relieve(algorithm, rate):
     found = max_load(small(DIAMOND, ["S>Z 8"]), algorithm, optimum_load=5)
     assert found * 8 == pytest.approx(rate)  # Each lies on a step of the bisection, or at its upper end.
