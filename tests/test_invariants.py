@@ -7,11 +7,13 @@ from hypothesis import strategies as st
 
 from bpr.algorithms import CONTROLLED, STATIC
 from ncs_agents.rules import Rule
+from ryu_apps.controller.plugins import label
 from testbed.api import simulation
-from testbed.benchmarks.faults import faulty_run
+from testbed.benchmarks.faults import ALGORITHMS, faulty_run
 from testbed.benchmarks.liars import honest_run
 from testbed.running.optimum import FlowProblem, Optimum
-from testbed.studies.invariants import awkward_document, run_checked, violations
+from testbed.studies.invariants import awkward_document, run_checked
+from testbed.studies.walks import violations
 from tests.support import small
 from topologies import scenario_from_dict
 from topologies.matrices import entering
@@ -44,9 +46,11 @@ def test_bytes_are_conserved_and_nothing_beats_the_optimum(algorithm, seed, queu
     assert (np.bincount(pools, counters.queued) <= room + 1e-3).all()
 
 
-@pytest.mark.parametrize("seed", range(45))
-def test_random_faults_cause_no_loop_and_break_no_policy(seed):
-    assert faulty_run(seed)[1] == []
+@pytest.mark.parametrize("position", range(len(ALGORITHMS)), ids=map(label, ALGORITHMS))
+def test_random_faults_cause_no_loop_and_break_no_policy(position):
+    outcomes = [faulty_run(seed) for seed in range(position, 48, len(ALGORITHMS))]
+    assert [violation for outcome in outcomes for violation in outcome.violations] == []
+    assert any(outcome.detours for outcome in outcomes) or ALGORITHMS[position].startswith("fbpr")
 
 
 def test_random_faults_get_no_honest_as_flagged():
@@ -79,3 +83,32 @@ def test_the_checker_notices_a_planted_rule(planted, more, expected):
     assert expected in next(violations(runner.engine))
     list(runner.frames())
     assert (runner.result()["ttl_expired"] > 0) == ("loop" in expected)
+
+
+D_SERVES_E = {"provider": "D", "customer": "E"}  # Or E's DVR would prefer D to a provider or a peer.
+
+
+@pytest.mark.parametrize(
+    ("marks", "more", "expected"),
+    [
+        ({"A → E": 1}, {}, None),
+        ({"A → E": 1, "E → D": 2, "D → E": 3}, {}, None),
+        ({"A → E": 1}, {"ases": {"D": {"detours": False}}}, None),
+        ({"A → E": 0}, {}, "a loop toward B"),
+        ({"A → E": 1, "E → D": 2}, {"ases": {"E": {"member": False}}}, "a loop toward B"),
+        ({"A → E": 1, "E → D": 0}, {"ases": {"E": {"detours": False}}}, "a loop toward B"),  # Once E's rule goes.
+        ({"E → D": 1}, {"ases": {"E": {"detours": False}}}, "a detour at E"),
+        ({"A → E": 1}, {"relations": [{"provider": "A", "customer": "E"}, D_SERVES_E]}, "a valley after A"),
+        ({"A → E": 1}, {"relations": [{"peers": ["A", "E"]}, D_SERVES_E]}, "a valley after A"),
+        ({"A → E": 1, "E → D": 2}, {"ases": {"A": {"deny": ["D"]}}}, "a path from A"),
+        ({"A → E": 2, "E → D": 2}, {"ases": {"A": {"deny": ["D"]}}}, None),  # E's detour leaves A's packets alone.
+    ],
+)
+def test_the_checker_follows_the_marks_of_planted_detours(marks, more, expected):
+    scenario = small(["A-B", "B-C", "C-D", "D-E", "E-A"], ["A>B 1"], **more)
+    network, engine = scenario.network, simulation(scenario, "dvr").engine
+    for name, mark in marks.items():
+        arc = network.arc_names.index(name)
+        engine.control.agents[network.tail[arc]].rules.install(Rule(1, (arc,), (1.0,), expires=100, mark=mark))
+    found = next(violations(engine), None)
+    assert found.startswith(expected) if expected else found is None

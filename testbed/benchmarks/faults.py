@@ -1,22 +1,43 @@
 """Random faults, in the simulator."""
 
-from testbed.benchmarks.measuring import Table, algorithm_for
+from typing import NamedTuple
+
+from ryu_apps.controller.plugins import label
+from testbed.benchmarks.measuring import ONE_OF_EACH_KIND, Table
 from testbed.studies.batch import run_all
-from testbed.studies.invariants import awkward_document, run_checked, with_faults
+from testbed.studies.invariants import awkward_document, awkward_ring, run_checked, with_faults
+from testbed.studies.reckless import RECKLESS
 from topologies.load import scenario_from_dict
 
 SCHEDULES = 1000
+ALGORITHMS = (*ONE_OF_EACH_KIND, RECKLESS)
 
 
-def faulty_run(seed: int) -> tuple[int, list[str]]:
-    scenario = scenario_from_dict(with_faults(awkward_document(seed), seed))
-    result, found = run_checked(scenario, algorithm_for(seed))
-    return result["rules_installed"], [f"seed {seed}, {violation}" for violation in found]
+class Outcome(NamedTuple):
+    rules: int
+    violations: list[str]
+    detours: int
+
+
+def faulty_run(seed: int) -> Outcome:
+    """The algorithms take turns. Every other turn of each is on a ring."""
+    turn, position = divmod(seed, len(ALGORITHMS))
+    document = awkward_ring(seed) if turn % 2 else awkward_document(seed)
+    result, found = run_checked(scenario_from_dict(with_faults(document, seed)), ALGORITHMS[position])
+    violations = [f"seed {seed}, {violation}" for violation in found]
+    return Outcome(result["rules_installed"], violations, result["detours_installed"])
 
 
 def fault_schedules() -> Table:
-    installed, found = zip(*run_all(faulty_run, range(SCHEDULES), "Simulating"), strict=True)
-    broken = [violations[0] for violations in found if violations]
-    heading = ["Schedules", "Rules installed", "With a loop or a broken policy", "First"]
-    row = [f"{SCHEDULES:,}", f"{sum(installed):,}", str(len(broken)), broken[0] if broken else ""]
-    return "Simulated fault schedules", [heading, row]
+    outcomes = run_all(faulty_run, range(SCHEDULES), "Simulating")
+    heading = ["Starting with", "Schedules", "Rules installed", "Detours installed"]
+    heading += ["With a loop or a broken policy", "First"]
+    rows = [_row(label(name), outcomes[position :: len(ALGORITHMS)]) for position, name in enumerate(ALGORITHMS)]
+    return "Simulated fault schedules", [heading, *rows, _row("any", outcomes)]
+
+
+def _row(name: str, outcomes: list[Outcome]) -> list[str]:
+    rules = sum(outcome.rules for outcome in outcomes)
+    detours = sum(outcome.detours for outcome in outcomes)
+    broken = [outcome.violations[0] for outcome in outcomes if outcome.violations]
+    return [name, f"{len(outcomes):,}", f"{rules:,}", f"{detours:,}", str(len(broken)), broken[0] if broken else ""]

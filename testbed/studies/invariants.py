@@ -1,91 +1,79 @@
-"""Checks a simulated network's forwarding for loops and broken policies, without the controller's own checks."""
+"""Awkward networks and random faults, and a simulation that checks every second for loops and broken policies."""
 
 import random
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
-import networkx as nx
-
-from bpr.network import Network
 from testbed.api import simulation
 from testbed.simulation.engine import Simulation
+from testbed.studies.walks import violations
 from topologies.errors import InputError
 from topologies.load import scenario_from_dict
 from topologies.scenario import Scenario
 from topologies.shapes import SHAPES, random_backbone
 
 
-def violations(engine: Simulation) -> Iterator[str]:
-    """Every path counts that any subset of the installed rules could give, on any subset of the routers."""
-    for goal, system in enumerate(engine.network.systems):
-        graph = _next_routers(engine, goal)
-        if nx.is_directed_acyclic_graph(graph):
-            yield from _broken_policies(engine.network, graph, system.name)
-        else:
-            yield f"a loop toward {system.name}"
-
-
-def _next_routers(engine: Simulation, goal: int) -> nx.DiGraph:
-    """From each router to every router of another AS that it may send the goal's traffic to."""
-    network, routing = engine.network, engine.control.routing
-    graph = nx.DiGraph()
-    for system, agent in enumerate(engine.control.agents):
-        arcs = [arc for rule in agent.rules if engine.prefixes.origin[rule.target] == goal for arc in rule.arcs]
-        if routing.shares is not None:
-            arcs += [arc for arc in network.exits_of[system] if routing.shares[arc, goal] > 0]
-        for router in network.routers_of[system].tolist():
-            dvr_arc = routing.routes.exit[router, goal]
-            ways_out = [*arcs, dvr_arc] if dvr_arc >= 0 else arcs
-            graph.add_edges_from((router, network.head_router.item(arc)) for arc in ways_out)
-    return graph
-
-
-def _broken_policies(network: Network, graph: nx.DiGraph, goal: str) -> Iterator[str]:
-    """Works back from the destination, so that what lies ahead of each next router is known."""
-    system_of = network.system_of.tolist()
-    ases_ahead: dict[int, set[int]] = {}
-    climbs_ahead: dict[int, bool] = {}
-    for router in reversed(list(nx.topological_sort(graph))):
-        here = system_of[router]
-        name = network.systems[here].name
-        ases_ahead[router] = {here}
-        climbs_ahead[router] = False
-        for other in graph[router]:
-            ases_ahead[router] |= ases_ahead[other]
-            climbs_ahead[router] |= climbs_ahead[other] or network.climbs(here, system_of[other])
-            if climbs_ahead[other] and network.descends(here, system_of[other]):
-                yield f"a valley after {name} toward {goal}"
-        if ases_ahead[router] & set(network.systems[here].deny):
-            yield f"a path from {name} toward {goal} through an AS that it denies"
-
-
 def run_checked(scenario: Scenario, algorithm: str) -> tuple[dict[str, Any], list[str]]:
-    """Simulate, checking every second. Returns the result and the violations."""
+    """Simulate, checking every second. Returns the result, with `detours_installed` added, and the violations."""
     runner = simulation(scenario, algorithm)
-    found = []
     assert isinstance(runner.engine, Simulation)
+    found = []
+    detours: set[tuple[int, int]] = set()
+    detours_installed = 0
     for frame in runner.frames(detail_every=0):
         found += [f"{frame['time']} s: {violation}" for violation in violations(runner.engine)]
+        before, detours = detours, _detours(runner.engine)
+        detours_installed += len(detours - before)
     result = runner.result()
     if result["ttl_expired"]:
         found.append(f"{result['ttl_expired']} TTL expiries")
-    return result, found
+    return result | {"detours_installed": detours_installed}, found
+
+
+def _detours(engine: Simulation) -> set[tuple[int, int]]:
+    """The AS and the target of each."""
+    agents = engine.control.agents
+    return {(system, rule.target) for system, agent in enumerate(agents) for rule in agent.rules if rule.mark}
 
 
 def awkward_document(seed: int) -> dict[str, Any]:
-    """A small overloaded backbone, perhaps with relations, deny lists, outsiders, prefixes and capped inner links."""
-    chance = random.Random(seed)
+    """A small overloaded backbone.
+
+    It may have relations, deny lists, outsiders, ASes that take no detours, prefixes and capped inner links.
+    """
+    return _first_valid(_draw_overloaded, random.Random(seed))
+
+
+def awkward_ring(seed: int) -> dict[str, Any]:
+    """As awkward, but with spare capacity that lies the long way round, where only detours lead."""
+    return _first_valid(_draw_ring, random.Random(seed))
+
+
+def _first_valid(draw: Callable[[random.Random], dict[str, Any]], chance: random.Random) -> dict[str, Any]:
     while True:
-        document = _draw_document(chance)
+        document = draw(chance)
         try:
             scenario_from_dict(document)
         except InputError:
-            continue  # Its policies left the hot AS with no route.
+            continue  # Its policies left some traffic with no route.
+        for system in document["ases"].values():
+            system["detours"] = chance.random() > 0.1
         return document
 
 
-def _draw_document(chance: random.Random) -> dict[str, Any]:
-    shape = chance.choice(list(SHAPES))
+def _draw_overloaded(chance: random.Random) -> dict[str, Any]:
+    return _draw_document(chance, chance.choice(list(SHAPES)))
+
+
+def _draw_ring(chance: random.Random) -> dict[str, Any]:
+    """Little traffic, but for more than fits between one pair of neighbours."""
+    document = _draw_document(chance, "ring")
+    source, destination = chance.sample(_ends(document, chance.choice(_peering_links(document))), 2)
+    hot = {"from": source, "to": destination, "rate": "40Mbps"}
+    return document | {"traffic": [{"model": "even", "load": chance.uniform(0.05, 0.2)}, hot]}
+
+
+def _draw_document(chance: random.Random, shape: str) -> dict[str, Any]:
     document = random_backbone(shape, chance.randint(4, 9), chance.randrange(10**6), 10e6 / 8)
     ases = document["ases"]
     with_policies = chance.random() < 0.6
@@ -118,11 +106,14 @@ def _ends(document: dict[str, Any], link: dict[str, Any]) -> tuple[str, ...]:
     return tuple(sorted(name for name in ases if set(link["between"]) & set(ases[name]["routers"])))
 
 
+def _peering_links(document: dict[str, Any]) -> list[dict[str, Any]]:
+    return [link for link in document["links"] if len(_ends(document, link)) == 2]
+
+
 def with_faults(document: dict[str, Any], seed: int) -> dict[str, Any]:
     """Add a dozen random faults, repairs and changes, which may overlap."""
     chance = random.Random(f"faults {seed}")
-    peering = [link["between"] for link in document["links"] if len(_ends(document, link)) == 2]
-    links = chance.sample(peering, 2)
+    links = [link["between"] for link in chance.sample(_peering_links(document), 2)]
     events = []
     for _ in range(12):
         some = {"as": chance.sample(list(document["ases"]), chance.randint(1, 2))}
