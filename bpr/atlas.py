@@ -112,6 +112,16 @@ class Atlas:
         return self.edge_of[self.first_arc ^ 1]
 
     @cached_property
+    def has_policies(self) -> bool:
+        """Whether any AS has published a deny list or a relation."""
+        return any(system.deny for system in self.systems) or any(arc.climbs for arc in self.arcs)
+
+    @cached_property
+    def against_dvr(self) -> Bools:
+        """By edge and destination AS: whether the neighbour's DVR leads straight back."""
+        return self.dvr_edges[self.reverse_edge]
+
+    @cached_property
     def between_peers(self) -> Bools:
         """By edge."""
         return np.array([arc.climbs and arc.descends for arc in self.arcs], dtype=bool)[self.first_arc]

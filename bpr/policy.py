@@ -52,7 +52,7 @@ def permitted_edges(atlas: Atlas) -> Bools:
     """
     reachable = (atlas.hops[atlas.edge_head] >= 0) & (atlas.hops[atlas.edge_tail] > 0)
     candidates = reachable & atlas.on_edges(atlas.up[:, None])
-    if not any(system.deny for system in atlas.systems) and not any(arc.climbs for arc in atlas.arcs):
+    if not atlas.has_policies:
         return candidates
     return narrow(atlas, candidates, {})
 
@@ -63,7 +63,7 @@ def narrow(atlas: Atlas, candidates: Bools, extra_deny: Mapping[int, Collection[
     permitted = np.zeros_like(candidates)
     further = atlas.hops[atlas.edge_head] - atlas.hops[atlas.edge_tail]
     # An edge against DVR's direction serves only detours, which not every AS takes, so those get last pick.
-    turn = further + 2 * len(atlas) * atlas.dvr_edges[atlas.reverse_edge]
+    turn = further + 2 * len(atlas) * atlas.against_dvr
     for destination in range(len(atlas)):
         paths = _Paths(atlas, denied)
         for edge in np.flatnonzero(atlas.dvr_edges[:, destination]).tolist():

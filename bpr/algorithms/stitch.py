@@ -47,6 +47,8 @@ def _all_neighbours(snapshot: Snapshot) -> Bools:
     """By edge and destination AS. Those that would loop whatever else is chosen are left out at once."""
     if snapshot.settings.loop_check == "safe":
         return snapshot.permitted & ~would_loop(snapshot.atlas, snapshot.standing)
+    if snapshot.atlas.has_policies:  # They then permit an edge against DVR's direction only for the sake of detours.
+        return snapshot.permitted & ~snapshot.atlas.against_dvr
     return snapshot.permitted.copy()
 
 
