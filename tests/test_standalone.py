@@ -228,12 +228,21 @@ def test_a_damaged_eviction_stops_the_start_rather_than_readmit_a_liar(tmp_path)
     assert "A.json is damaged" in bpr("controller", file, status=2).stderr
 
 
+def as_far_as(released, value):
+    """The value without the keys that later releases have added, at any depth."""
+    if isinstance(released, dict):
+        return {key: as_far_as(entry, value[key]) for key, entry in released.items()}
+    if isinstance(released, list):
+        return [as_far_as(*pair) for pair in zip(released, value, strict=True)]
+    return value
+
+
 def test_the_configuration_files_of_format_1_open_whole(tmp_path):
     shutil.copytree(ROOT / "tests" / "saved" / "format-1" / "cluster", tmp_path, dirs_exist_ok=True)
     for name, kind in (("controller", ControllerConfig), ("ncs-a", NcsConfig)):
         released = json.loads((tmp_path / f"{name}.json").read_text())
         reread = json.loads(kind.read(tmp_path / f"{name}.json").model_dump_json())
-        assert {key: reread[key] for key in released} == released
+        assert as_far_as(released, reread) == released
     with editing(tmp_path / "controller.json") as config:
         config["listen"]["port"] = port = free_port()
     with Program("controller", tmp_path / "controller.json"):

@@ -85,6 +85,8 @@ class NcsConfig(Config):
         keys: dict[str, Any] = serialize(self)
         if self.local is None:
             keys.pop("local", None)
+        if self.profile.detours:
+            keys.get("profile", {}).pop("detours", None)
         return keys
 
     @model_validator(mode="after")
