@@ -11,6 +11,7 @@ from bpr.algorithms import Algorithm
 from bpr.codec import Codec
 from bpr.controller import Eviction
 from bpr.messages import MAX_MARK, Proposals, Rules
+from bpr.vetting import vetted
 from bpr.wire import MembershipBody, ProposalsBody, ReportBody
 from ncs_agents.backlog import Reading
 from ncs_agents.rules import Rule
@@ -141,12 +142,13 @@ def test_a_detour_obeys_deny_lists_and_makes_no_valley_when_it_falls_back(policy
     assert Ring(**policy).offer(DETOUR) == set()
 
 
-def test_no_detour_leads_round_to_the_same_peers():
-    """Each hop is valley-free with those after it, until the first comes round again."""
-    triangle, peers = ["A-B", "A-X", "X-E", "E-A"], [{"peers": ["A", "X"]}]
-    rows = {("A → X", "B", 1), ("X → E", "B", 0)}
-    assert Ring(triangle).offer(*rows) == rows
-    assert ("A → X", "B", 1) not in Ring(triangle, relations=peers).offer(*rows)
+@pytest.mark.parametrize(("relations", "passing"), [([], 1), ([{"peers": ["A", "X"]}], 0)])
+def test_no_detour_leads_round_to_the_same_peers_even_if_each_edge_is_permitted(relations, passing):
+    ring = Ring(["A-B", "A-X", "X-E", "E-A"], relations=relations)
+    ring.offer(("A → B", "B", 0))
+    snapshot = ring.controller.snapshot(1, with_loads=False)
+    all_permitted = replace(snapshot, permitted=np.ones_like(snapshot.permitted))
+    assert len(vetted(all_permitted, ring.rules(("A → X", "B", 1)))) == passing
 
 
 @pytest.mark.parametrize("loop_check", ["safe", "paper"])
