@@ -91,7 +91,7 @@ class Controller:
             raise Refusal("stale", f"round {report.round} has already been decided")
         self.reports[system] = report
         self._live.reported(system, report)
-        self._uptake.reported(system, report.held)
+        self._uptake.reported(system, report.round, report.held)
 
     def decide(self, number: int, algorithm: Algorithm) -> dict[int, Proposals]:
         """A whole round in one call, for a caller that has nothing else to do meanwhile."""
@@ -114,7 +114,7 @@ class Controller:
         """Vet the algorithm's rules, and give each AS that reported its own."""
         rules = vetted(round_.snapshot, rules)
         self._live.proposed(round_.number, rules)
-        self._uptake.proposed(rules)
+        self._uptake.proposed(round_.number, rules)
         # The paper's loop check holds only if no earlier rule stays.
         return self._addressed(round_, rules, complete or self.settings.loop_check == "paper")
 

@@ -14,6 +14,7 @@ class Uptake:
         self.atlas = atlas
         self._offered = np.zeros((len(atlas), len(atlas)), dtype=bool)
         """By AS and destination AS, as is `_ignored`."""
+        self._offered_in = 0
         self._ignored = np.zeros_like(self._offered)
         self._installs_nothing = np.zeros(len(atlas), dtype=bool)
 
@@ -22,17 +23,18 @@ class Uptake:
         """By AS and destination AS: where a rule is not to be counted on, until one has been seen in place."""
         return self._ignored | self._installs_nothing[:, None]
 
-    def proposed(self, rules: Rules) -> None:
+    def proposed(self, round_: int, rules: Rules) -> None:
+        self._offered_in = round_
         self._offered[:] = False
         self._offered[self.atlas.tail[rules.arcs], self.atlas.prefixes.origin[rules.targets]] = True
 
-    def reported(self, system: int, held: Bools) -> None:
+    def reported(self, system: int, round_: int, held: Bools) -> None:
         """`held` is by link and destination AS."""
         offered = self._offered[system]
-        if not offered.any():
+        # Any later, as after the controller has stalled, the rules may have come and gone.
+        if round_ != self._offered_in + 1 or not offered.any():
             return
         installed = offered & held.any(axis=0)
         self._installs_nothing[system] = not installed.any()
         if installed.any():
             self._ignored[system, offered] = ~installed[offered]
-        offered[:] = False

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from bpr.algorithms import CONTROLLED, STATIC
+from bpr.algorithms import BUILT_IN
 from testbed import simulate
 from testbed.benchmarks.measuring import simulated
 from testbed.results.report import render_report
@@ -113,7 +113,7 @@ def test_a_burst_that_is_queued_and_delivered_after_the_warmup_counts():
 
 
 @pytest.mark.parametrize("seed", range(12))
-@pytest.mark.parametrize("algorithm", [*STATIC, *CONTROLLED])
+@pytest.mark.parametrize("algorithm", BUILT_IN)
 def test_no_run_beats_the_optimum_or_what_was_offered(algorithm, seed):
     chance = random.Random(f"{algorithm} {seed}")
     warmup = f"{chance.choice([0.5, 3, 4.5])}s"

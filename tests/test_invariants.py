@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bpr.algorithms import CONTROLLED, STATIC
+from bpr.algorithms import BUILT_IN
 from ncs_agents.rules import Rule
 from ryu_apps.controller.plugins import label
 from testbed.api import simulation
@@ -18,7 +18,7 @@ from tests.support import small
 from topologies import scenario_from_dict
 from topologies.matrices import entering
 
-every_algorithm = pytest.mark.parametrize("algorithm", [*STATIC, *CONTROLLED])
+every_algorithm = pytest.mark.parametrize("algorithm", BUILT_IN)
 seeds = st.integers(0, 10**6)
 
 

@@ -2,7 +2,18 @@
 
 from collections.abc import Callable
 
-from testbed.benchmarks import controller, decisions, emulation, faults, headroom, importing, liars, quality, simulator
+from testbed.benchmarks import (
+    controller,
+    decisions,
+    emulation,
+    faults,
+    harm,
+    headroom,
+    importing,
+    liars,
+    quality,
+    simulator,
+)
 from testbed.benchmarks.measuring import Table
 
 BENCHMARKS: dict[str, Callable[[], Table]] = {
@@ -12,6 +23,9 @@ BENCHMARKS: dict[str, Callable[[], Table]] = {
     "quality": quality.against_the_optimum,
     "headroom": headroom.on_real_backbones,
     "settling": quality.after_a_step,
+    "fairness": harm.fairness,
+    "noise": harm.noise,
+    "idle": harm.idle_ases,
     "faults": faults.fault_schedules,
     "liars": liars.liars,
     "controller": controller.under_load,

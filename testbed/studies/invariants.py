@@ -125,7 +125,7 @@ def with_faults(document: dict[str, Any], seed: int) -> dict[str, Any]:
             {"do": "lie", "factor": chance.choice([0, 0.3, 5])} | some,
             {"do": "flash-crowd", "rate": "30Mbps", "for": "4s"} | some,
             {"do": "load", "factor": chance.uniform(0.2, 2)},
-            {"do": "algorithm", "name": chance.choice(["ecmp", "fbpr-nhops", "fbpr-stitch", "split"])},
+            {"do": "algorithm", "name": chance.choice(["ecmp", "ucmp", "local", "fbpr-nhops", "fbpr-stitch", "split"])},
         ]
         events.append({"at": f"{chance.uniform(2, 18):.1f}s"} | chance.choice(choices))
     return document | {"events": events, "reconvergence": f"{chance.choice([0.5, 3])}s"}

@@ -7,7 +7,7 @@ from typing import Any
 
 import networkx as nx
 
-from bpr.algorithms import CONTROLLED, STATIC
+from bpr.algorithms import CONTROLLED
 from testbed.api import simulation
 from topologies.load import scenario_from_dict
 from topologies.scenario import Scenario
@@ -44,7 +44,7 @@ class Run:
 def runs_of(study: str, draws: int, full: bool) -> Iterator[Run]:
     for draw, exits in product(range(draws), EXITS):
         if study == "load":
-            for algorithm, load in product((*STATIC, *CONTROLLED), (1.0, 2.0, BITS, 8.0, 16.0, BYTES)):
+            for algorithm, load in product(("dvr", "ecmp", *CONTROLLED), (1.0, 2.0, BITS, 8.0, 16.0, BYTES)):
                 yield Run(algorithm, exits, load, draw, full)
             continue
         for algorithm, load in product(("dvr", "sbpr-nhops", "fbpr-nhops"), (BITS, BYTES)):
