@@ -163,6 +163,7 @@ class Controller:
             clock=self.clock,
             detours_alive=self._live.detour_edges(),
             keeps_marks=self._flags([system for system in believed if self.members[system].detours]),
+            received=self._received(reports),
             ignored=self._uptake.ignored,
             disputed=np.zeros(len(atlas.arcs), dtype=bool),
         )
@@ -185,6 +186,13 @@ class Controller:
             loads.offered[self.atlas.exits_of[system]] = report.loads.offered
             loads.sent[self.atlas.exits_of[system]] = report.loads.sent
         return loads
+
+    def _received(self, reports: dict[int, Report]) -> Floats:
+        received = np.full(len(self.atlas.arcs), np.nan)
+        for system, report in reports.items():
+            if report.ledger:
+                received[self.atlas.exits_of[system] ^ 1] = report.ledger.received / self.settings.period
+        return received
 
     def _addressed(self, round_: Round, rules: Rules, complete: bool) -> dict[int, Proposals]:
         owners = self.atlas.tail[rules.arcs]

@@ -2,6 +2,7 @@
 
 algorithm.py  one decision: the plan's rules, and offers to the ASes that install none
 traffic.py    where traffic enters the cluster, and what plain DVR would do with it
+sight.py      what can be seen of a silent AS's links
 smoothing.py  the traffic's level, without its noise
 plan.py       when to search, and which changes are worth sending
 model.py      one period's problem, and the way from rules to its weights and back

@@ -40,7 +40,7 @@ class Split(Algorithm):
         traffic = self._estimator.estimate(snapshot)
 
         threshold = RELEASE if self._plan else ENGAGE
-        hot_arcs = traffic.under_dvr.sum(axis=1) > threshold * snapshot.capacity
+        hot_arcs = (traffic.under_dvr.sum(axis=1) > threshold * snapshot.capacity) & ~traffic.sight.clear
         if not hot_arcs.any():
             self._plan = self._hopeful_plan = None
             return Rules()

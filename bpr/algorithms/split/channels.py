@@ -3,16 +3,12 @@
 import numpy as np
 
 from bpr.algorithms.base import Snapshot
+from bpr.algorithms.split.sight import Sight
 from bpr.arrays import Bools, Floats, Ints, add_up, ratio, where_true
 from bpr.nodes import Nodes
 
 HOP_COST = 0.02
 """What each extra AS hop takes off a byte's worth, so that a longer path has to pay for itself."""
-
-
-def unseen_arcs(snapshot: Snapshot) -> Bools:
-    """The arcs whose load is not known: a silent AS's, and those in dispute."""
-    return ~snapshot.heard[snapshot.atlas.tail] | snapshot.disputed
 
 
 class Channels:
@@ -22,24 +18,24 @@ class Channels:
     entering. So that it does not count twice, such a channel leads to an extra AS, in which all traffic ends.
     """
 
-    def __init__(self, snapshot: Snapshot, taking_rules: Bools) -> None:
+    def __init__(self, snapshot: Snapshot, sight: Sight, taking_rules: Bools) -> None:
         """`taking_rules` is by AS."""
         atlas = snapshot.atlas
         self.systems = len(atlas)
-        unseen = unseen_arcs(snapshot)
-        self.first_arc, self.of_arc = _grouped(snapshot, taking_rules)
+        unreported = sight.unseen | sight.clear
+        self.first_arc, self.of_arc = _grouped(snapshot, taking_rules, unreported)
         self.edge = atlas.edge_of[self.first_arc]
-        self.unseen = unseen[self.first_arc]
+        self.unreported = unreported[self.first_arc]
 
         tail, head = atlas.tail[self.first_arc], atlas.head[self.first_arc]
-        ends_in = np.where(self.unseen, self.systems, head)
+        ends_in = np.where(sight.unseen[self.first_arc], self.systems, head)
         self.nodes = Nodes(tail, ends_in, self.systems + 1, self.systems)
         self.is_destination = np.append(np.eye(self.systems).ravel(), np.ones(self.systems))
         """By node: 1 where traffic has arrived."""
 
-        self.known_capacity = add_up(self.of_arc, snapshot.capacity * ~unseen, len(self))
-        self.capacity = np.where(self.unseen, np.inf, self.known_capacity)
-        """Losses on an unseen channel cannot be modelled. Instead, fairness.py limits what it is offered."""
+        self.known_capacity = add_up(self.of_arc, snapshot.capacity * ~unreported, len(self))
+        self.capacity = np.where(self.unreported, np.inf, self.known_capacity)
+        """An unreported channel has no loss in the model. Instead, fairness.py limits what it is offered."""
         self.hop_cost = HOP_COST * (1 + atlas.hops[head] - atlas.hops[tail])
 
     def __len__(self) -> int:
@@ -71,12 +67,12 @@ class Channels:
         return by_edge
 
 
-def _grouped(snapshot: Snapshot, taking_rules: Bools) -> tuple[Ints, Ints]:
+def _grouped(snapshot: Snapshot, taking_rules: Bools, unreported: Bools) -> tuple[Ints, Ints]:
     """The first arc of each channel, and each arc's channel."""
     atlas, arcs = snapshot.atlas, len(snapshot.capacity)
     restricted = ~taking_rules
     restricted[atlas.tail[(snapshot.capacity > 0) & ~snapshot.usable]] = True
-    alone = restricted[atlas.tail] | (snapshot.capacity == 0) | unseen_arcs(snapshot)
+    alone = restricted[atlas.tail] | (snapshot.capacity == 0) | unreported
     # Arcs with the same key are one channel: an edge's arcs share a key, apart from those that stand alone.
     keys = atlas.edge_of * (arcs + 1) + np.where(alone, np.arange(arcs) + 1, 0)
     _, first_arc, channel_of_arc = np.unique(keys, return_index=True, return_inverse=True)

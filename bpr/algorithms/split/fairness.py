@@ -1,7 +1,8 @@
 """No AS may pay for the others' gain: the limits that DVR sets on a plan, and the prices that keep a search to them.
 
-There are two limits. Each destination AS receives what DVR would deliver to it. And an unseen channel, which may be
-full of traffic that nobody reports, is offered hardly more for any destination than DVR would offer it.
+There are two limits. Each destination AS receives what DVR would deliver to it. And an unreported channel, which may
+be full of others' traffic, is offered hardly more for any destination than its *allowance*: what DVR would offer it,
+plus any room that it is seen to have.
 
 The prices are Lagrange multipliers: they rise for as long as their limit is missed. A search nears its aim from
 the wrong side, so each aim is stricter than the limit that is enforced.
@@ -19,13 +20,13 @@ from bpr.arrays import Floats, ratio
 AIM, FLOOR = 0.995, 0.98
 VALUE_GAIN = 10.0  # A shortfall of 1% raises an AS's value by this many percent, within the bounds below.
 MAX_FALL, MAX_RISE = 0.2, 0.7  # Of the value's logarithm, at a time.
-MAX_VALUE = 1000.0
+MAX_VALUE = 100.0
 
-# What an unseen channel is offered: a multiple of DVR's offer, plus a share of the smallest link.
-UNSEEN_AIM, UNSEEN_CEILING = 1.012, 1.02
+# What an unreported channel is offered: a multiple of its allowance, plus a share of the smallest link.
+OFFER_AIM, OFFER_CEILING = 1.012, 1.02
 EXTRA_AIM, EXTRA_CEILING = 0.012, 0.02
 TOLL_GAIN = 10.0  # An excess of 1% raises the toll by this many percent of a byte's worth...
-LEAST_OFFER = 0.5  # ...where the 1% is of DVR's offer, or of this share of the smallest link if that is more.
+LEAST_OFFER = 0.5  # ...where the 1% is of the allowance, or of this share of the smallest link if that is more.
 
 
 class Prices(NamedTuple):
@@ -36,27 +37,27 @@ class Prices(NamedTuple):
 
 
 class Limits:
-    def __init__(self, channels: Channels, dvr_delivered: Floats, dvr_offered: Floats, smallest_link: float) -> None:
-        """`dvr_delivered` is by destination AS, and `dvr_offered` by channel and destination AS."""
+    def __init__(self, channels: Channels, dvr_delivered: Floats, allowance: Floats, smallest_link: float) -> None:
+        """`dvr_delivered` is by destination AS, and `allowance` by channel and destination AS."""
         self._dvr_delivered = dvr_delivered
         self._smallest_link = smallest_link
-        self._unseen = np.flatnonzero(channels.unseen)
-        self._dvr_offered = offered = dvr_offered[self._unseen]
+        self._unreported = np.flatnonzero(channels.unreported)
+        self._allowance = allowance[self._unreported]
         # What is a trickle for a link can be all the traffic of a small AS.
         part_of_link = np.minimum(smallest_link / channels.systems, dvr_delivered)
-        self._aim = UNSEEN_AIM * offered + EXTRA_AIM * part_of_link
+        self._aim = OFFER_AIM * self._allowance + EXTRA_AIM * part_of_link
         least_offer = np.clip(dvr_delivered, 1e-6 * smallest_link, LEAST_OFFER * smallest_link)
-        self._toll_per_byte = TOLL_GAIN / np.maximum(offered, least_offer)
+        self._toll_per_byte = TOLL_GAIN / np.maximum(self._allowance, least_offer)
 
     def tolls(self, flow: Flow, prices: Prices) -> Floats:
         """By channel and destination AS. They grow with the offer, so that the search does not overshoot."""
         tolls = np.zeros_like(prices.tolls)
-        tolls[self._unseen] = self._unseen_tolls(flow, prices)
+        tolls[self._unreported] = self._unreported_tolls(flow, prices)
         return tolls
 
     def score(self, flow: Flow, prices: Prices) -> float:
         """The value of what is delivered, less the hops' cost and the tolls paid: the augmented Lagrangian."""
-        paid = (self._unseen_tolls(flow, prices) ** 2 / self._toll_per_byte).sum(axis=0) / 2
+        paid = (self._unreported_tolls(flow, prices) ** 2 / self._toll_per_byte).sum(axis=0) / 2
         return float((flow.delivered - paid) @ prices.values - flow.cost)
 
     def repriced(self, flow: Flow, prices: Prices) -> Prices:
@@ -72,14 +73,14 @@ class Limits:
         return float(max(shortfall.max(), excess.max(initial=0)))
 
     def _received(self, flow: Flow) -> Floats:
-        """By destination AS, as a share of what DVR would deliver. More traffic on unseen channels counts as lost."""
+        """By destination AS, as a share of what DVR would deliver. What is beyond an allowance counts as lost."""
         at_risk = self._extra(flow).sum(axis=0)
         return 1 + ratio(flow.delivered - at_risk - self._dvr_delivered, self._dvr_delivered)
 
     def _extra(self, flow: Flow) -> Floats:
-        """By unseen channel and destination AS: what is offered beyond the ceiling's multiple of DVR's offer."""
-        return np.maximum(flow.offered(self._unseen) - UNSEEN_CEILING * self._dvr_offered, 0)
+        """By unreported channel and destination AS: what is offered beyond the ceiling's multiple of the allowance."""
+        return np.maximum(flow.offered(self._unreported) - OFFER_CEILING * self._allowance, 0)
 
-    def _unseen_tolls(self, flow: Flow, prices: Prices) -> Floats:
-        excess = flow.offered(self._unseen) - self._aim
-        return np.maximum(prices.tolls[self._unseen] + self._toll_per_byte * excess, 0)
+    def _unreported_tolls(self, flow: Flow, prices: Prices) -> Floats:
+        excess = flow.offered(self._unreported) - self._aim
+        return np.maximum(prices.tolls[self._unreported] + self._toll_per_byte * excess, 0)

@@ -10,12 +10,14 @@ from bpr.algorithms.split.fairness import Limits
 from bpr.algorithms.split.flow import Flow, real_queue, soft_queue
 from bpr.algorithms.split.freedom import Freedom
 from bpr.algorithms.split.traffic import Traffic
-from bpr.arrays import Bools, Floats
+from bpr.arrays import Bools, Floats, ratio
 
 MIN_WEIGHT = 0.01
 SMALLEST_CHANGE = 2 * MIN_WEIGHT
 MIN_ROOM = 0.05  # The share of a link that counts as free, however full other traffic makes it.
 BREACH_PENALTY = 20  # To breach a limit by 1% is as bad as to lose this many percent of all traffic.
+TOLERABLE_BREACH = 0.005  # Beyond this, DVR is better than any gain.
+BASIC_CLAIM = 0.05  # A destination that loses nothing claims room as if it lost this share, so that it can make way.
 
 
 class Outcome(NamedTuple):
@@ -28,6 +30,10 @@ class Outcome(NamedTuple):
     merit: float
 
     @property
+    def tolerable(self) -> bool:
+        return self.breach <= TOLERABLE_BREACH
+
+    @property
     def lost(self) -> float:
         return float(self.real.entering.sum() - self.real.delivered.sum())
 
@@ -38,21 +44,32 @@ class Model:
         self._snapshot = snapshot
         self._traffic = traffic
         taking_rules = snapshot.accepting & ~snapshot.ignored.all(axis=1)
-        self.channels: Channels = earlier.channels if earlier else Channels(snapshot, taking_rules)
+        self.channels: Channels = earlier.channels if earlier else Channels(snapshot, traffic.sight, taking_rules)
         self.freedom = Freedom(snapshot, traffic, self.channels)
         self.dvr_weights = self.channels.from_arcs(traffic.dvr_shares)
         self.smallest_link = float(snapshot.capacity[snapshot.capacity > 0].min(initial=np.inf))
 
         # DVR does not fill parallel links evenly, so it is modelled link by link.
-        self._links: Channels = earlier._links if earlier else Channels(snapshot, np.zeros_like(taking_rules))
+        self._links: Channels = (
+            earlier._links if earlier else Channels(snapshot, traffic.sight, np.zeros_like(taking_rules))
+        )
         entering = self.channels.with_extra(traffic.entering)
         self._dvr = Flow(self._links, self._links.from_arcs(traffic.dvr_shares), entering, entering, real_queue)
-        dvr_offered = self.channels.from_arcs(self._dvr.offered(self._links.of_arc))
-        self.limits = Limits(self.channels, self._dvr.delivered, dvr_offered, self.smallest_link)
+        self.limits = Limits(self.channels, self._dvr.delivered, self._allowance(), self.smallest_link)
 
-    def holds_for(self, snapshot: Snapshot) -> bool:
+    def _allowance(self) -> Floats:
+        """By channel and destination AS: DVR's offer, and on a clear link a part of the spare room as well."""
+        offered = self.channels.from_arcs(self._dvr.offered(self._links.of_arc))
+        room = self._traffic.sight.room[self.channels.first_arc]
+        spare = np.maximum(room - offered.sum(axis=1), 0)
+        sent = self._traffic.entering.reshape(-1, self.channels.systems).sum(axis=0)
+        lost = np.maximum(sent - self._dvr.delivered, 0)
+        claims = (offered > 0) * (lost + BASIC_CLAIM * sent)
+        return offered + spare[:, None] * ratio(claims, claims.sum(axis=1, keepdims=True))
+
+    def holds_for(self, snapshot: Snapshot, traffic: Traffic) -> bool:
         """Whether nothing but the traffic has changed."""
-        return all(map(np.array_equal, _constraints(snapshot), _constraints(self._snapshot)))
+        return all(map(np.array_equal, _constraints(snapshot, traffic), _constraints(self._snapshot, self._traffic)))
 
     def under(self, shares: Floats) -> Outcome:
         """With what can be kept of some rules, and DVR elsewhere."""
@@ -92,7 +109,7 @@ class Model:
         return self.channels.nodes.normalised(flow.weights * needed)
 
 
-def _constraints(snapshot: Snapshot) -> tuple[np.ndarray, ...]:
+def _constraints(snapshot: Snapshot, traffic: Traffic) -> tuple[np.ndarray, ...]:
     of_ases = snapshot.heard, snapshot.accepting, snapshot.ignored, snapshot.keeps_marks
-    of_links = snapshot.usable, snapshot.capacity, snapshot.permitted, snapshot.disputed
+    of_links = snapshot.usable, snapshot.capacity, snapshot.permitted, traffic.sight.unseen
     return of_ases + of_links

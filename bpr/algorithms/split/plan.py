@@ -15,8 +15,7 @@ from bpr.messages import Rules
 WORTH_MOVING = 0.02  # What a change has to gain for each byte that it moves...
 WORTH_TROUBLE = 0.002  # ...and in all, as a share of the smallest link.
 NOTICEABLE_LOSS = 3e-4  # Of the smallest link. A change that halves a greater loss is always worth it.
-INTOLERABLE_BREACH = 0.005  # Beyond this, DVR is better than any gain.
-PATIENCE = 8  # Periods. After so many searches in vain, the next waits for the traffic to change.
+PATIENCE = 12  # Periods. After so many searches in vain, the next waits for the traffic to change.
 
 
 class Plan:
@@ -36,7 +35,7 @@ class Plan:
     def update(self, snapshot: Snapshot, traffic: Traffic, congested: Bools) -> Rules:
         """`congested` is by destination AS: whether DVR would take it over a full link."""
         self._engaged |= congested
-        if self._model and not self._model.holds_for(snapshot):
+        if self._model and not self._model.holds_for(snapshot, traffic):
             self._model = self._search = self._steady_since = None
         if not (self._steady_since and traffic.resembles(self._steady_since, snapshot.capacity)):
             self._steady_since = traffic
@@ -56,7 +55,7 @@ class Plan:
         best = self._search.resume(model, present)
         if not _worth_changing(present, best, model.smallest_link):
             best = present
-        if best.breach > INTOLERABLE_BREACH:
+        if not best.tolerable:
             return np.zeros_like(self._shares)
         self._engaged |= model.rerouted(best)
         return model.shares_of(best, self._engaged)

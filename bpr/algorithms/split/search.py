@@ -7,8 +7,11 @@ from bpr.algorithms.split.flow import Flow, Worth, soft_queue
 from bpr.algorithms.split.model import Model, Outcome
 from bpr.arrays import Bools, Floats, ratio
 
-STAGES = 7  # In a period. Prices change, and channels open, once a stage.
+STAGES = 7  # In a period, at most. Prices change, and channels open, once a stage.
 STEPS = 4  # In a stage.
+STALLED = 1e-3  # A period's search ends when a stage has changed the merit by less than this share.
+ATTEMPTS = 3  # Periods. A search that meets the limits in none of them starts again.
+KEPT_TOLL = 2.0  # It then keeps what it has learnt of the tolls, up to this.
 FIRST_STEP = 0.2  # About the change in a channel's utilisation for a difference in worth of 1.
 RESUMED_STEP = 0.05, 1.0  # The least and the most with which a later period begins.
 GROWTH = 1.2  # Of the step, after one that helped. After one that did not, it is halved.
@@ -27,6 +30,7 @@ class Search:
         self._step = FIRST_STEP
         self._momentum = np.zeros_like(weights)
         self._worth: Worth | None = None
+        self._failed_attempts = 0
 
     def resume(self, model: Model, present: Outcome) -> Outcome:
         """The best that one period's stages come to."""
@@ -35,36 +39,50 @@ class Search:
         self._step = float(np.clip(self._step, *RESUMED_STEP))
         self._momentum = np.zeros_like(weights)
 
-        outcomes = []
-        for _ in range(STAGES):
+        outcomes: list[Outcome] = []
+        while len(outcomes) < STAGES and not _stalled(outcomes):
             flow = self._ascend(model, flow)
             outcomes.append(model.outcome(flow))
             self._prices = model.limits.repriced(outcomes[-1].real, self._prices)
         self._weights = flow.weights
-        return max(outcomes, key=lambda outcome: outcome.merit)
+
+        best = max(outcomes, key=lambda outcome: outcome.merit)
+        self._failed_attempts = 0 if best.tolerable else self._failed_attempts + 1
+        if self._failed_attempts == ATTEMPTS:
+            self._start_again(present)
+        return best
+
+    def _start_again(self, present: Outcome) -> None:
+        """Delivery is not concave in the weights, so a search can be trapped outside the limits."""
+        self._failed_attempts = 0
+        self._weights = present.soft.weights
+        self._prices = Prices(np.ones_like(self._prices.values), np.minimum(self._prices.tolls, KEPT_TOLL))
 
     def _ascend(self, model: Model, flow: Flow) -> Flow:
         """One stage. The loop check costs more than a step does, so its steps share one."""
         freedom = model.freedom
         score = model.limits.score(flow, self._prices)
         worth = self._worth_under(model, flow)
-        safe = freedom.safe_channels(flow.weights > 0, freedom.choices & _promising(flow, worth))
-        may_open = freedom.choices & safe
-        for steps_left in reversed(range(STEPS)):
+        may_open = freedom.choices & freedom.safe_channels(flow.weights > 0, freedom.choices & _promising(flow, worth))
+
+        def uphill(flow: Flow, worth: Worth) -> Floats:
             active = (may_open & _promising(flow, worth)) | (freedom.adjustable & (flow.weights > 0))
-            change = _toward_worth(flow, worth, active, self._step / self._prices.values) + self._momentum
-            weights = flow.channels.nodes.normalised(np.maximum(flow.weights + change, 0))
-            tried = flow.under(weights, soft_queue)
+            return _toward_worth(flow, worth, active) / self._prices.values
+
+        direction = uphill(flow, worth)
+        for steps_left in reversed(range(STEPS)):
+            moved = flow.weights + self._step * direction + self._momentum
+            tried = flow.under(flow.channels.nodes.normalised(np.maximum(moved, 0)), soft_queue)
             tried_score = model.limits.score(tried, self._prices)
             if tried_score < score:
-                self._momentum = np.zeros_like(weights)
+                self._momentum = np.zeros_like(moved)
                 self._step /= 2
                 continue
-            self._momentum = MOMENTUM * (weights - flow.weights) * (weights > 0)
+            self._momentum = MOMENTUM * (tried.weights - flow.weights) * (tried.weights > 0)
             self._step *= GROWTH
             flow, score = tried, tried_score
             if steps_left:
-                worth = self._worth_under(model, flow)
+                direction = uphill(flow, self._worth_under(model, flow))
         return flow
 
     def _worth_under(self, model: Model, flow: Flow) -> Worth:
@@ -73,19 +91,23 @@ class Search:
         return self._worth
 
 
+def _stalled(outcomes: list[Outcome]) -> bool:
+    if len(outcomes) < 2:
+        return False
+    before, after = outcomes[-2:]
+    return after.breach == 0 and abs(after.merit - before.merit) < STALLED * after.merit
+
+
 def _promising(flow: Flow, worth: Worth) -> Bools:
     promising: Bools = worth.by_channel - flow.channels.at_tail(worth.by_node) > WORTH_OPENING
     return promising
 
 
-def _toward_worth(flow: Flow, worth: Worth, active: Bools, step: Floats) -> Floats:
-    """A change of weights, from the channels that are worth less than their AS's mean to those worth more.
-
-    `step` is by destination AS.
-    """
+def _toward_worth(flow: Flow, worth: Worth, active: Bools) -> Floats:
+    """A change of weights, from the channels that are worth less than their AS's mean to those worth more."""
     channels = flow.channels
     capacity = channels.known_capacity
-    # Scaled so that all the destinations on a channel together move its utilisation by about `step`.
+    # Scaled so that all the destinations on a channel together move its utilisation by about the step.
     contending = (channels.at_tail(flow.traffic) * active).sum(axis=1)
     is_trickle = contending * MAX_LEVERAGE <= capacity
     leverage = np.where(is_trickle, MAX_LEVERAGE, ratio(capacity, contending))
@@ -93,4 +115,4 @@ def _toward_worth(flow: Flow, worth: Worth, active: Bools, step: Floats) -> Floa
     leverage = np.maximum(leverage, MIN_LEVERAGE + (capacity == 0))
     pull = leverage[:, None] * active
     mean_worth = ratio(channels.nodes.totals(pull * worth.by_channel), channels.nodes.totals(pull))
-    return step * pull * (worth.by_channel - mean_worth)
+    return pull * (worth.by_channel - mean_worth)

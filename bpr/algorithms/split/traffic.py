@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpr.algorithms.base import Snapshot
-from bpr.algorithms.split.channels import unseen_arcs
+from bpr.algorithms.split.sight import Lookout, Sight
 from bpr.algorithms.split.smoothing import Smoother
 from bpr.arrays import Floats, add_up
 from bpr.atlas import Atlas
@@ -17,6 +17,7 @@ STEADY = 0.01  # Loads that move by less than this share of a link call for no n
 @dataclass(frozen=True)
 class Traffic:
     nodes: Nodes
+    sight: Sight
     entering: Floats
     """By node: the rate from outside the ASes that report."""
     dvr_shares: Floats
@@ -36,6 +37,7 @@ class TrafficEstimator:
     def __init__(self, atlas: Atlas) -> None:
         self.atlas = atlas
         self.nodes = Nodes(atlas.tail, atlas.head, len(atlas), len(atlas))
+        self._lookout = Lookout(self.nodes)
         self._smoother = Smoother(self.nodes.count)
         self._dvr_shares = self.nodes.normalised(atlas.dvr_arcs.astype(float))
         """How each AS's routers spread a destination over their exits, as last seen without a rule."""
@@ -43,11 +45,14 @@ class TrafficEstimator:
     def estimate(self, snapshot: Snapshot) -> Traffic:
         assert snapshot.loads
         self._learn_dvr_shares(snapshot)
-        # What an AS offered to its links, less what its reporting neighbours sent it.
-        measured = self.nodes.leaving(snapshot.loads.offered) - self.nodes.arriving(snapshot.loads.sent)
+        sight = self._lookout.sight(snapshot, self._dvr_shares)
+        # What an AS offered to its links, less what its neighbours are known to have sent it.
+        measured = self.nodes.leaving(snapshot.loads.offered) - self.nodes.arriving(
+            snapshot.loads.sent + sight.passed_on
+        )
         entering = self._smoother.level(np.maximum(measured, 0))
-        seen_shares = self._dvr_shares * ~unseen_arcs(snapshot)[:, None]
-        return Traffic(self.nodes, entering, self._dvr_shares.copy(), self._routed(entering, seen_shares))
+        seen_shares = self._dvr_shares * ~sight.unseen[:, None]
+        return Traffic(self.nodes, sight, entering, self._dvr_shares.copy(), self._routed(entering, seen_shares))
 
     def _learn_dvr_shares(self, snapshot: Snapshot) -> None:
         assert snapshot.loads
