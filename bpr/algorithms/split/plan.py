@@ -13,7 +13,8 @@ from bpr.atlas import Atlas
 from bpr.messages import Rules
 
 WORTH_MOVING = 0.02  # What a change has to gain for each byte that it moves...
-WORTH_TROUBLE = 0.002  # ...and in all, as a share of the smallest link.
+WORTH_TROUBLE = 0.002  # ...and in all, as a share of the smallest link...
+WORTH_IN_OVERLOAD = 0.005  # ...and of what is being lost.
 NOTICEABLE_LOSS = 3e-4  # Of the smallest link. A change that halves a greater loss is always worth it.
 PATIENCE = 12  # Periods. After so many searches in vain, the next waits for the traffic to change.
 
@@ -79,4 +80,4 @@ def _worth_changing(before: Outcome, after: Outcome, smallest_link: float) -> bo
         return gain > 0
     weight_moved = np.maximum(after.soft.weights - before.soft.weights, 0)
     rate_moved = float((weight_moved * after.soft.channels.at_tail(after.soft.traffic)).sum())
-    return gain > max(WORTH_MOVING * rate_moved, WORTH_TROUBLE * smallest_link)
+    return gain > max(WORTH_MOVING * rate_moved, WORTH_TROUBLE * smallest_link, WORTH_IN_OVERLOAD * before.lost)

@@ -7,7 +7,7 @@ from bpr.algorithms.split.flow import Flow, Worth, soft_queue
 from bpr.algorithms.split.model import Model, Outcome
 from bpr.arrays import Bools, Floats, ratio
 
-STAGES = 7  # In a period, at most. Prices change, and channels open, once a stage.
+STAGES = 5  # In a period, at most. Prices change, and channels open, once a stage.
 STEPS = 4  # In a stage.
 STALLED = 1e-3  # A period's search ends when a stage has changed the merit by less than this share.
 ATTEMPTS = 3  # Periods. A search that meets the limits in none of them starts again.
