@@ -48,13 +48,18 @@ class Auditor:
         self._history = np.full((len(Evidence._fields), WINDOW, len(atlas)), np.nan)
         """Each field of the evidence, by period (newest first) and AS."""
 
-    def examine(self, round_: int, reports: Mapping[int, Report], alarm: Floats) -> dict[int, str]:
-        """Take in one round. Returns the ASes that it shows to be lying, each with the finding."""
+    def examine(
+        self, round_: int, reports: Mapping[int, Report], alarm: Floats, disputed: Bools | None = None
+    ) -> dict[int, str]:
+        """Take in one round. Returns the ASes that it shows to be lying, each with the finding.
+
+        `disputed` flags the arcs on which neither end's count can be relied on.
+        """
         if round_ != self._last_round + 1:
             self._queued[:] = np.nan
         self._last_round = round_
         self._history[:, 1:] = self._history[:, :-1]
-        self._history[:, 0] = self._evidence(reports)
+        self._history[:, 0] = self._evidence(reports, disputed)
 
         # Row i is the last i + 1 periods. Long runs show a small steady lie, short ones a queue that swings.
         runs = Evidence(*self._history.cumsum(axis=1))
@@ -85,7 +90,7 @@ class Auditor:
         largest[0] = 0
         return largest
 
-    def _evidence(self, reports: Mapping[int, Report]) -> Evidence:
+    def _evidence(self, reports: Mapping[int, Report], disputed: Bools | None) -> Evidence:
         atlas, systems = self.atlas, len(self.atlas)
         sent, in_transit, received = (np.full(len(atlas.arcs), np.nan) for _ in range(3))
         entered, delivered, backlog, queued, imbalance = np.full((5, systems), np.nan)
@@ -113,7 +118,18 @@ class Auditor:
         to_pass_on = np.where(np.isnan(to_pass_on), taken_in - delivered, to_pass_on)
         crossed = np.where(np.isnan(received), sent, received)
         passed_on = add_up(atlas.tail, crossed, systems)
-        return Evidence(claimed, to_pass_on - passed_on, counted, tolerance(taken_in) + imbalance)
+
+        margin = tolerance(taken_in) + imbalance + self._doubt(sent, received, disputed)
+        return Evidence(claimed, to_pass_on - passed_on, counted, margin)
+
+    def _doubt(self, sent: Floats, received: Floats, disputed: Bools | None) -> Floats:
+        """By AS. Where the ends of a link disagree, the truth may be either count, so both get the benefit."""
+        disagree = _misfit(sent, received, tolerance(sent))  # From the first period: a dispute takes some to open.
+        if disputed is not None:
+            disagree |= disputed
+        difference = np.nan_to_num(abs(sent - received)) * disagree
+        systems = len(self.atlas)
+        return add_up(self.atlas.tail, difference, systems) + add_up(self.atlas.head, difference, systems)
 
 
 def _misfit(claimed: Floats, counted: Floats, margin: Floats) -> Bools:

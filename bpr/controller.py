@@ -1,4 +1,4 @@
-"""The controller's state: who has joined, what they reported, and who is evicted."""
+"""The controller's state: who has joined, what they reported, and who is evicted and what is disputed."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from bpr.algorithms.base import Algorithm, Snapshot
 from bpr.arrays import Bools, Floats
 from bpr.atlas import Atlas
 from bpr.audit import Auditor
+from bpr.link_audit import LinkAuditor, LinkFinding
 from bpr.live_rules import LiveRules
 from bpr.messages import LinkLoads, Membership, Proposals, Refusal, Report, Rules
 from bpr.policy import Policies
@@ -22,6 +23,8 @@ class Eviction:
     finding: str
     rules_until: int
     """The last round in which a rule from before the eviction can be alive."""
+    link: LinkFinding | None = None
+    """If it lied about a link."""
 
 
 @dataclass(frozen=True)
@@ -55,11 +58,17 @@ class Controller:
         self.evicted: dict[int, Eviction] = {}
         self.last_closed = first_round - 1
         self._auditor = Auditor(atlas)
+        self._link_auditor = LinkAuditor(atlas, settings.period)
         self._live = LiveRules(atlas, settings, first_round)
         self._uptake = Uptake(atlas)
         self._capacity = np.zeros(len(atlas.arcs))
         self._usable = np.zeros(len(atlas.arcs), dtype=bool)
         self._quota = np.ones(len(atlas.arcs), dtype=np.intp)
+
+    @property
+    def disputes(self) -> dict[int, str]:
+        """The finding, by arc, wherever the two ends disagree now and neither can be blamed."""
+        return {arc: dispute.finding.text for arc, dispute in self._link_auditor.disputes.items()}
 
     def check_membership(self, system: int, membership: Membership) -> None:
         self._require_standing(system)
@@ -106,8 +115,7 @@ class Controller:
         fresh = {system: report for system, report in self.reports.items() if report.round == number}
         self._live.expire(number, fresh)
         if self.settings.audit:
-            for system, finding in self._auditor.examine(number, fresh, self._alarm_levels()).items():
-                self.evict(system, Eviction(finding, int(self._live.last_round[system])))
+            self._audit(number, fresh)
         return Round(number, tuple(fresh), self.snapshot(number, with_loads), self._live.all_known)
 
     def propose(self, round_: Round, rules: Rules, complete: bool) -> dict[int, Proposals]:
@@ -130,6 +138,7 @@ class Controller:
     def readmit(self, system: int) -> None:
         del self.evicted[system]
         self._auditor.forget(system)
+        self._link_auditor.forget(system)
 
     def snapshot(self, number: int, with_loads: bool) -> Snapshot:
         atlas = self.atlas
@@ -142,6 +151,7 @@ class Controller:
 
         heard = self._flags(list(reports))
         present = [system for system, report in reports.items() if report.round == number]
+        disputed = self._link_auditor.disputed
         believed = self.members.keys() - self.evicted.keys()
         # Silence is not spare capacity: no rule leads into an AS that is not heard, unless DVR does too.
         vouched_for = heard[atlas.edge_head, None] | atlas.last_hop | atlas.dvr_edges
@@ -153,20 +163,34 @@ class Controller:
             aggregates=self._flags([system for system, member in self.members.items() if member.aggregates]),
             alarm=self._alarm_levels(),
             capacity=self._capacity.copy(),
-            usable=self._usable.copy(),
+            usable=self._usable & ~disputed,
             quota=self._quota.copy(),
             backlog=backlog,
             forecast=forecast,
             permitted=self.policies.permitted & vouched_for,
             alive=self._live.base_edges(),
-            loads=self._loads(reports) if with_loads else None,
+            loads=self._loads(reports, disputed) if with_loads else None,
             clock=self.clock,
             detours_alive=self._live.detour_edges(),
             keeps_marks=self._flags([system for system in believed if self.members[system].detours]),
             received=self._received(reports),
             ignored=self._uptake.ignored,
-            disputed=np.zeros(len(atlas.arcs), dtype=bool),
+            disputed=disputed,
         )
+
+    def _audit(self, number: int, reports: dict[int, Report]) -> None:
+        """The links come first, so that the backlog audit knows which counts are in dispute."""
+        for link in self._link_auditor.examine(number, reports, self._capacity):
+            arc = self.atlas.arcs[link.arc]
+            finding = f"misstates link {link.arc}, to {self.atlas.systems[arc.head].name}: {link.text}"
+            self._evict_liar(arc.tail, finding, link)
+        findings = self._auditor.examine(number, reports, self._alarm_levels(), self._link_auditor.disputed)
+        for system, finding in findings.items():
+            self._evict_liar(system, finding)
+
+    def _evict_liar(self, system: int, finding: str, link: LinkFinding | None = None) -> None:
+        if system not in self.evicted:
+            self.evict(system, Eviction(finding, int(self._live.last_round[system]), link))
 
     def _standing_reports(self, number: int, with_loads: bool) -> dict[int, Report]:
         """The reports that count in a round: its own, and calm ones from up to a lifetime ago."""
@@ -178,13 +202,15 @@ class Controller:
                 standing[system] = report
         return standing
 
-    def _loads(self, reports: dict[int, Report]) -> LinkLoads:
+    def _loads(self, reports: dict[int, Report], disputed: Bools) -> LinkLoads:
         shape = len(self.atlas.arcs), len(self.atlas)
         loads = LinkLoads(np.zeros(shape), np.zeros(shape))
         for system, report in reports.items():
             assert report.loads
             loads.offered[self.atlas.exits_of[system]] = report.loads.offered
             loads.sent[self.atlas.exits_of[system]] = report.loads.sent
+        loads.offered[disputed] = 0
+        loads.sent[disputed] = 0
         return loads
 
     def _received(self, reports: dict[int, Report]) -> Floats:

@@ -2,12 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
 from bpr.arrays import Bools, Floats, Ints
 
 MAX_MARK = 63  # A detour's mark travels in the six bits of the DSCP field.
+
+LinkFigure = Literal["offered", "sent", "ledger-sent", "ledger-received"]
+"""What a report gives for each link: two figures in its loads, and two in its ledger."""
 
 
 class Refusal(Exception):

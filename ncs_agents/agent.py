@@ -55,7 +55,9 @@ class Agent:
             return None
         report = self._reporter.report(round_, self.profile, self.policy, measurement, with_loads)
         last = self._last_report
-        if report.calm and last and last.calm and round_ - last.round < self.settings.lifetime_periods:
+        # Calm ASes all report in the same rounds, so that the audit can compare the two ends of a link.
+        lifetime = self.settings.lifetime_periods
+        if report.calm and last and last.calm and round_ // lifetime == last.round // lifetime:
             return None  # The last one still stands.
         self._last_report = report
         return report
