@@ -62,7 +62,7 @@ class Reporter:
         held = self.prefixes.per_system(measurement.weights) > 0
         loads = self._loads(measurement.reading) if with_loads else None
         audited = self.settings.audit and measurement.exact
-        return Report(
+        report = Report(
             round=round_,
             epoch=profile.epoch,
             backlog=measurement.backlog * policy.misstate,
@@ -73,6 +73,7 @@ class Reporter:
             loads=loads,
             detours=measurement.detours,
         )
+        return policy.link_lie.told(report, profile.arcs) if policy.link_lie else report
 
     def _only_detours(self, rules: RuleTable) -> tuple[int, ...]:
         with_detour = {rule.target for rule in rules if rule.mark}

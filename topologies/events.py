@@ -3,6 +3,7 @@
 import math
 
 from bpr.algorithms import BUILT_IN
+from bpr.messages import LinkFigure
 from bpr.network import Network
 from topologies.document import Document
 from topologies.errors import InputError, suggestion
@@ -20,7 +21,7 @@ FORMS: dict[str, tuple[set[str], set[str], str]] = {
     "restore": ({"link"}, {"number"}, "restore {link}"),
     "refuse": (set(), {"as"}, "proposals refused by {who}"),
     "accept": (set(), {"as"}, "proposals accepted by {who}"),
-    "lie": ({"as", "factor"}, set(), "{who} reports backlog ×{factor:g}"),
+    "lie": ({"as", "factor"}, {"about", "link", "number", "withhold_ledger"}, "{who} reports {about} ×{factor:g}"),
     "delay": ({"for"}, {"as"}, "proposals to {who} delayed by {lasting:g} s"),
     "stop-controller": (set(), set(), "controller killed"),
     "freeze-controller": (set(), set(), "controller frozen"),
@@ -50,16 +51,25 @@ def build_event(entry: EventEntry, network: Network, names: Names) -> Event:
         who=", ".join(network.systems[system].name for system in systems) or "every AS",
         link=link,
         lasting=entry.lasting,
+        about=", ".join(entry.about) + (f" of {link}" if link else ""),
     )
+    if entry.withhold_ledger:
+        description += ", with no ledger"
+    links = _links(entry, network, names)
+    if entry.do == "lie":
+        _check_lie(entry, systems, links, network)
     return Event(
         at=entry.at,
         action=entry.do,
         description=description,
         systems=systems or tuple(range(len(network.systems))),
-        links=_links(entry, network, names),
+        links=links,
         name=algorithm,
         value=entry.rate or entry.factor or 0.0,
         lasting=math.inf if entry.lasting is None else entry.lasting,
+        about_backlog="backlog" in entry.about,
+        link_figures=_link_figures(entry),
+        withholds_ledger=entry.withhold_ledger,
     )
 
 
@@ -79,6 +89,27 @@ def _check_keys(entry: EventEntry, required: set[str], optional: set[str]) -> No
         raise ValueError(f"'{entry.do}' needs {_quoted(missing)}. Add it")
     if extra := given - required - optional - {"at", "do"}:
         raise ValueError(f"{_quoted(extra)} does not go with '{entry.do}'. Remove it")
+
+
+def _link_figures(entry: EventEntry) -> tuple[LinkFigure, ...]:
+    figures: list[LinkFigure] = []
+    for subject in entry.about:
+        if subject == "loads":
+            figures += ["offered", "sent"]
+        elif subject != "backlog":
+            figures.append(subject)
+    return tuple(figures)
+
+
+def _check_lie(entry: EventEntry, liars: tuple[int, ...], links: tuple[int, ...], network: Network) -> None:
+    if (entry.link or entry.withhold_ledger) and not _link_figures(entry):
+        raise ValueError("'link' and 'withhold_ledger' go with a lie about links. Add, say, 'about: loads'")
+    if entry.number and not entry.link:
+        raise ValueError("'number' picks one of the links that 'link' names. Add 'link'")
+    for liar in liars:
+        own_links = network.exits_of[liar] // 2
+        if links and set(links).isdisjoint(own_links.tolist()):
+            raise ValueError(f"{network.systems[liar].name!r} is at neither end of that link. Name one of its own")
 
 
 def _quoted(keys: set[str]) -> str:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 from bpr.dvr import Routes, converge
+from bpr.messages import LinkFigure
 from bpr.network import Network
 from bpr.settings import Settings
 from topologies.schema import Action
@@ -38,6 +39,10 @@ class Event:
     value: float = 0.0
     """A factor, a delay or a rate."""
     lasting: float = math.inf
+    about_backlog: bool = True
+    """For a lie, as are the next two."""
+    link_figures: tuple[LinkFigure, ...] = ()
+    withholds_ledger: bool = False
 
 
 @dataclass(frozen=True)

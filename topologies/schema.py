@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError, model_validator
 from pydantic_core import PydanticCustomError
 
+from bpr.messages import LinkFigure
 from bpr.prefixes import MAX_PREFIXES_PER_AS
 from bpr.settings import Settings, Size
 from topologies import units
@@ -163,6 +164,10 @@ Action = Literal[
 ]
 
 
+Subject = Literal["backlog", "loads", LinkFigure]
+"""What a lie is about. `loads` is short for `offered` and `sent`."""
+
+
 class EventEntry(Section):
     at: Seconds
     do: Choice[Action]
@@ -173,6 +178,8 @@ class EventEntry(Section):
     factor: Annotated[Number, Field(le=1000)] | None = None
     rate: Rate | None = None
     lasting: Seconds | None = Field(default=None, alias="for")
+    about: Annotated[list[Choice[Subject]], BeforeValidator(_listed), Field(min_length=1)] = ["backlog"]
+    withhold_ledger: bool = False
 
 
 class ControlEntry(Section):

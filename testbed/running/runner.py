@@ -8,6 +8,7 @@ from typing import Any
 
 from bpr.algorithms import BASELINES
 from bpr.dvr import converge
+from ncs_agents.link_lie import LinkLie
 from ncs_agents.profile import LocalPolicy
 from ryu_apps.controller.plugins import label
 from testbed.running.conditions import EPSILON, Conditions, Timetable
@@ -205,7 +206,7 @@ class ScenarioRunner:
             case "refuse" | "accept":
                 self._change_policy(system, accepting=event.action == "accept")
             case "lie":
-                self._change_policy(system, misstate=event.value)
+                self._start_lying(system, event)
             case "delay":
                 self._change_policy(system, delay=event.lasting)
             case "stop-ncs" if system not in self._stopped:
@@ -217,6 +218,17 @@ class ScenarioRunner:
             case "restart-ovs":
                 self.engine.restart_ovs(system)
                 self._faulty_until = max(self._faulty_until, self.time + OVS_RECOVERY + 1)
+
+    def _start_lying(self, system: int, event: Event) -> None:
+        """A lie about the backlog replaces the last one about the backlog, and one about links the last about links."""
+        changes: dict[str, Any] = {}
+        if event.about_backlog:
+            changes["misstate"] = event.value
+        if event.link_figures:
+            exits = self.scenario.network.exits_of[system].tolist()
+            arcs = tuple(arc for arc in exits if arc // 2 in event.links)
+            changes["link_lie"] = LinkLie(event.value, event.link_figures, arcs, event.withholds_ledger)
+        self._change_policy(system, **changes)
 
     def _change_policy(self, system: int, **changes: Any) -> None:
         self._policies[system] = replace(self._policies[system], **changes)
