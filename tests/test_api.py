@@ -99,6 +99,29 @@ def test_metrics_give_no_as_anothers_figures(served):
         assert "bpr_rounds_total" in text and "123456" not in text
 
 
+def test_a_dispute_is_announced_once_and_only_its_two_ends_see_which_link_it_is(served, capsys, caplog):
+    """S claims 10 MB sent to X, where 1 MB arrived."""
+    service = served.service
+    ledger = {"entered_bytes": 0, "delivered_bytes": 0, "queued_bytes": 0}
+    bodies = [
+        {"links": [{"link": 0, "sent_bytes": 1e7}], "ledger": ledger | {"entered_bytes": 1e7}},
+        {"links": [{"link": 1, "received_bytes": 1e6}], "ledger": ledger | {"delivered_bytes": 1e6}},
+    ]
+    for round_ in range(1, 7):
+        for system, body in enumerate(bodies):
+            report = service.codecs[system].report(ReportBody.model_validate(body | {"round": round_, "epoch": 0}))
+            service.controller.submit(system, report, round_)
+        service.decide(round_)
+
+    (event,) = map(json.loads, capsys.readouterr().out.splitlines())
+    assert [(link["link"], link["from"], link["to"]) for link in event["links"]] == [(0, "S", "X")]
+    assert caplog.text.count("link 0, from 'S' to 'X', is disputed") == 1
+    sender, receiver, other = (served.call("GET", "/metrics", system).text for system in range(3))
+    assert 'bpr_own_disputed_link{direction="out",link="0"} 1' in sender
+    assert 'bpr_own_disputed_link{direction="in",link="1"} 1' in receiver
+    assert "bpr_disputed_links 1" in other and "bpr_own_disputed_link{" not in other
+
+
 def test_packed_tables_are_as_the_docs_show(served):
     assert served.report(packed={"backlog_bytes": {"present": "EA==", "values": "ACR0SQ=="}}).status_code == 204
     assert served.service.controller.reports[0].backlog.tolist() == [0, 0, 0, 1e6]

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 from testbed.dashboard.server import create_app
 from testbed.dashboard.sources import Live
 from tests.browser import address_of, page_at
-from tests.support import FORK, bpr, saved, started
+from tests.support import FORK, bpr, document, saved, started
 from tests.test_cli import HOSTILE, hostile_document
 from topologies import load_scenario
 
@@ -85,4 +85,20 @@ def test_a_saved_run_replays_with_pause_and_seek_and_shows_a_liars_flag(tmp_path
         expect(page.locator("#clock")).to_have_text("18 s of 20 s")
         page.goto((tmp_path / "report.html").as_uri())
         expect(page.locator("h1")).to_contain_text(HOSTILE[0])
+        assert problems == []
+
+
+def test_a_detour_and_a_disputed_link_show(tmp_path):
+    """B's own route to Z is through A, so A's rule toward B has to be a detour."""
+    lie = {"at": "1s", "do": "lie", "as": "D", "factor": 3, "about": ["loads", "ledger-sent"]}
+    links = ["A-Z 4", "A-B", "B-C", "C-E", "E-Z", "D-Z"]
+    data = document(links, ["A>Z 8", "D>Z 2"], period="1s", duration="10s", events=[lie])
+    bpr("simulate", saved(tmp_path, data), "--algorithms", "split", "--out", tmp_path)
+    with started("replay", tmp_path, "--port", 0) as process, page_at(address_of(process)) as (page, problems):
+        expect(page.locator("#clock")).to_contain_text("of 10 s")
+        page.locator("#seek").fill("9")
+        expect(page.locator("#map")).to_contain_text("D → Z disputed")
+        expect(page.locator("#panel")).to_contain_text("D → Z is disputed")
+        page.locator("#panel tr.pickable", has_text="(detour, mark").first.click()
+        expect(page.locator("#panel")).to_contain_text("It is a detour")
         assert problems == []

@@ -25,6 +25,7 @@ class _Metrics(Collector):
         yield CounterMetricFamily("bpr_rounds", "Rounds decided.", totals.rounds)
         yield GaugeMetricFamily("bpr_decision_seconds", "How long the last decision took.", totals.decision_seconds)
         yield GaugeMetricFamily("bpr_reporting_ases", "ASes that reported in the last round.", reporting)
+        yield GaugeMetricFamily("bpr_disputed_links", "Directions of links in dispute.", len(totals.disputes))
         refusals = CounterMetricFamily("bpr_refusals", "Requests refused.", labels=["error"])
         for code, count in sorted(totals.refusals.items()):
             refusals.add_metric([code], count)
@@ -41,6 +42,18 @@ class _Metrics(Collector):
         yield GaugeMetricFamily("bpr_own_proposed_rules", "Rules last proposed to the caller.", proposed)
         yield CounterMetricFamily("bpr_own_rejected_rules", "Rules that the caller rejected.", rejected)
         yield GaugeMetricFamily("bpr_own_evicted", "1 if the caller is evicted.", system in service.controller.evicted)
+        yield self._own_disputes(system)
+
+    def _own_disputes(self, system: int) -> Metric:
+        meaning = "1 for each of the caller's links that is in dispute, in either direction."
+        disputed = GaugeMetricFamily("bpr_own_disputed_link", meaning, labels=["link", "direction"])
+        disputes = self.service.statistics.disputes
+        for arc in self.service.config.atlas.exits_of[system].tolist():
+            if arc in disputes:
+                disputed.add_metric([str(arc), "out"], 1)
+            if arc ^ 1 in disputes:  # The opposite direction.
+                disputed.add_metric([str(arc), "in"], 1)
+        return disputed
 
 
 def exposition(service: Service, system: int | None) -> bytes:

@@ -31,6 +31,8 @@ class Statistics:
     """By error code."""
     rejections: Counter[str] = field(default_factory=Counter)
     """By the name of the AS."""
+    disputes: dict[int, str] = field(default_factory=dict)
+    """The finding by arc, as last announced."""
 
 
 class Service:
@@ -130,6 +132,7 @@ class Service:
         with self._lock:
             round_ = self.controller.close_round(number, self.planner.needs_loads)
         self._save_evictions()
+        self._announce_disputes()
         rules = self.planner.rules_for(round_.snapshot) if round_.ready else None
         with self._lock:
             if rules is None:
@@ -164,7 +167,25 @@ class Service:
                 log.warning("evicted %r: it %s. `bpr readmit` lets it back in.", name, eviction.finding)
                 rules_until = (self.config.origin or 0.0) + eviction.rules_until * self.config.settings.period
                 self._evictions.add(Record(name=name, finding=eviction.finding, rules_until=rules_until))
-                emit("evicted", system=system, name=name, finding=eviction.finding)
+                link = eviction.link and self._link_fields(eviction.link.arc, eviction.link.text)
+                emit("evicted", system=system, name=name, finding=eviction.finding, link=link)
+
+    def _announce_disputes(self) -> None:
+        before, disputes = self.statistics.disputes, self.controller.disputes
+        if disputes == before:
+            return
+        self.statistics.disputes = disputes
+        links = [self._link_fields(arc, finding) for arc, finding in sorted(disputes.items())]
+        for arc in sorted(before.keys() - disputes.keys()):
+            log.info("link %d is no longer disputed", arc)
+        for link in links:
+            if link["link"] not in before:
+                log.warning("link %(link)d, from %(from)r to %(to)r, is disputed: %(finding)s", link)
+        emit("disputes", links=links)
+
+    def _link_fields(self, arc: int, finding: str) -> dict[str, int | str]:
+        ends = self.config.atlas.arcs[arc]
+        return {"link": arc, "from": self.names[ends.tail], "to": self.names[ends.head], "finding": finding}
 
     def _follow_readmissions(self) -> None:
         for name in self._evictions.take_readmitted():

@@ -167,7 +167,11 @@ class Apps:
             case "expired":
                 self.ttl_expired += 1
             case "evicted":
+                if link := event.get("link"):
+                    log.blame(now, link["link"], link["finding"])
                 log.flag(now, event["system"], event["finding"])
+            case "disputes" if CONTROLLER in self.processes:
+                log.disputed(now, {link["link"]: link["finding"] for link in event["links"]})
 
     def _measure(self, system: int, event: dict[str, Any]) -> None:
         log = self.log

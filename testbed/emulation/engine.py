@@ -150,6 +150,7 @@ class Emulation:
             self.fabric.set_management(up=not self._cut_off)
         if state in ("none", "killed"):
             self.apps.kill(CONTROLLER)
+            self.log.disputed(self.now(), {})  # Unlike evictions, disputes go with the controller.
             return
         if CONTROLLER not in self.apps.processes:
             self.apps.start(CONTROLLER)

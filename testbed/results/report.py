@@ -36,6 +36,7 @@ def render_report(results: dict[str, Any], series: dict[str, list[Frame]]) -> st
         verdict=summary.verdict(results),
         table=summary.comparison(results),
         caveats=summary.caveats(results) + _drain_notes(results),
+        flagged_links=summary.flagged_links(results),
         chart=_chart(results, series, [time for time, _ in events]),
         events=events,
         best=best,

@@ -7,6 +7,7 @@ from bpr.algorithms import BASELINES
 
 ENGINE_WORDS = {"emulation": "emulated", "simulation": "simulated"}
 ABOUT_EQUAL = 0.02
+MOST_DISPUTES_NOTED = 3
 
 
 @dataclass(frozen=True)
@@ -109,4 +110,31 @@ def caveats(results: dict[str, Any]) -> list[str]:
         if run["late_reports"]:
             notes.append(f"Under {name}, {run['late_reports']} reports reached the controller too late to count.")
         notes += [f"Under {name}, {flag['as']} was evicted: it {flag['finding']}." for flag in run["flagged"]]
+        notes += _dispute_notes(run)
     return notes
+
+
+def flagged_links(results: dict[str, Any]) -> list[list[str]]:
+    """A row for each time that a link was flagged: the algorithm, the link, the time, the outcome and the finding."""
+    rows = []
+    for run in results["runs"]:
+        for link in run.get("flagged_links", ()):  # Not in every format-1 file.
+            outcome = f"{link['blamed']} evicted" if link["blamed"] else f"disputed {_until(link)}"
+            rows.append([run["algorithm"], link["link"], f"{link['time_s']:.0f} s", outcome, link["finding"]])
+    return rows
+
+
+def _dispute_notes(run: dict[str, Any]) -> list[str]:
+    disputes = [link for link in run.get("flagged_links", ()) if not link["blamed"]]
+    notes = [
+        f"Under {run['algorithm']}, {link['link']} was disputed from {link['time_s']:.0f} s {_until(link)}:"
+        f" {link['finding']}."
+        for link in disputes[:MOST_DISPUTES_NOTED]
+    ]
+    if len(disputes) > MOST_DISPUTES_NOTED:
+        notes.append(f"Under {run['algorithm']}, there were {len(disputes)} disputes in all. The report lists them.")
+    return notes
+
+
+def _until(dispute: dict[str, Any]) -> str:
+    return "to the end" if dispute["ended_s"] is None else f"until {dispute['ended_s']:.0f} s"

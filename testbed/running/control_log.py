@@ -24,6 +24,16 @@ class Overhead:
     reports: int = 0
 
 
+@dataclass
+class FlaggedLink:
+    arc: int
+    time: float
+    finding: str
+    sender_to_blame: bool
+    ended: float | None = None
+    """When the dispute ended, if it was one."""
+
+
 class ControlLog:
     def __init__(self, scenario: Scenario, lines_left: float) -> None:
         """After `lines_left` lines about rules, their changes are only counted."""
@@ -43,6 +53,9 @@ class ControlLog:
         """By AS: the time of its last verdict, and the reasons by target."""
         self.flagged: dict[int, tuple[float, str]] = {}
         """By AS: when it was evicted, and why."""
+        self.flagged_links: list[FlaggedLink] = []
+        self.disputes: dict[int, FlaggedLink] = {}
+        """By arc: those that are open."""
         self.told: dict[int, dict[str, Callable[[], Any]]] = {}
         """By AS and kind: a function that gives the last message's JSON."""
         self.flows: dict[int, list[str]] = {}
@@ -87,6 +100,21 @@ class ControlLog:
             self.flagged[system] = time, finding
             self._say(time, system, f"is evicted: it {finding}")
 
+    def blame(self, time: float, arc: int, finding: str) -> None:
+        """Note the link for which its sender is evicted. Call it before `flag`."""
+        if self.network.tail.item(arc) not in self.flagged:
+            self.flagged_links.append(FlaggedLink(arc, time, finding, sender_to_blame=True))
+
+    def disputed(self, time: float, findings: dict[int, str]) -> None:
+        """All the disputes that the controller now has, by arc."""
+        for arc in sorted(self.disputes.keys() - findings.keys()):
+            self.disputes.pop(arc).ended = time
+            self._say_of(time, self.network.arc_names[arc], "is no longer disputed")
+        for arc in sorted(findings.keys() - self.disputes.keys()):
+            self.disputes[arc] = FlaggedLink(arc, time, findings[arc], sender_to_blame=False)
+            self.flagged_links.append(self.disputes[arc])
+            self._say_of(time, self.network.arc_names[arc], f"is disputed: {findings[arc]}")
+
     def live_rules(self, system: int, time: float) -> list[Rule]:
         return [rule for rule in self.rules[system].values() if time < rule.expires]
 
@@ -118,7 +146,20 @@ class ControlLog:
                 {"as": self.network.systems[system].name, "time_s": time, "finding": finding}
                 for system, (time, finding) in self.flagged.items()
             ],
+            "flagged_links": [self._as_result(link) for link in self.flagged_links],
             "lyapunov": self.history.lyapunov_series(),
+        }
+
+    def _as_result(self, link: FlaggedLink) -> dict[str, Any]:
+        sender = self.network.systems[self.network.tail[link.arc]].name
+        return {
+            "link": self.network.arc_names[link.arc],
+            "from": sender,
+            "to": self.network.systems[self.network.head[link.arc]].name,
+            "time_s": link.time,
+            "finding": link.finding,
+            "blamed": sender if link.sender_to_blame else None,
+            "ended_s": link.ended,
         }
 
     def _describe(self, change: Change) -> str:
@@ -133,7 +174,10 @@ class ControlLog:
         return f"{change.kind} {article} rule for {target}: {via}{detour}"
 
     def _say(self, time: float, system: int, text: str) -> None:
-        self._lines.append(f"{time:6.1f} s  {self.network.systems[system].name} {text}")
+        self._say_of(time, self.network.systems[system].name, text)
+
+    def _say_of(self, time: float, name: str, text: str) -> None:
+        self._lines.append(f"{time:6.1f} s  {name} {text}")
         self._lines_left -= 1
         if self._lines_left == 0:
             self._lines.append("          Further rule changes are counted, but not listed.")

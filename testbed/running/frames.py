@@ -77,6 +77,7 @@ def detail(before: Counters, after: Counters, log: ControlLog) -> dict[str, Any]
             if now - time <= period
         ][:MAX_RULES_SHOWN],
         "flagged": {str(system): finding for system, (_, finding) in log.flagged.items()},
+        "disputed": {str(arc): link.finding for arc, link in log.disputes.items()},
         "told": {
             str(system): {kind: as_json() for kind, as_json in messages.items()}
             for system, messages in log.told.items()
@@ -102,6 +103,8 @@ def _rules(log: ControlLog, now: float) -> Iterator[dict[str, Any]]:
                 "via": [{"arc": arc, "weight": round(weight, 3)} for arc, weight in shares],
                 "flows": [line for line in log.flows.get(border_router, ()) if f"nw_dst={prefix}" in line],
             }
+            if rule.mark:
+                shown["mark"] = rule.mark
             _add_evidence(shown, log, system, rule)
             yield shown
 

@@ -87,6 +87,7 @@ class ControlPlane:
         self._algorithm_name = algorithm
         if self._state in ("none", "killed"):
             self.controller = None
+            self.log.disputed(now, {})  # Unlike evictions, disputes go with the controller.
         elif self.controller is None:
             self._start_controller(now)
 
@@ -149,7 +150,10 @@ class ControlPlane:
             heapq.heappush(self._on_the_way, (arrival, next(self._sequence), system, proposals))
         self._evictions |= controller.evicted
         for system, eviction in controller.evicted.items():
+            if eviction.link:
+                self.log.blame(now, eviction.link.arc, eviction.link.text)
             self.log.flag(now, system, eviction.finding)
+        self.log.disputed(now, controller.disputes)
 
     def _note_rule_changes(self, system: int, now: float) -> None:
         if changes := self.agents[system].rules.take_changes():

@@ -8,6 +8,9 @@ const MOST_SHARE_COVERED = 0.45; // A little of a line is left even where its tw
 // Link n is arcs 2n and 2n + 1.
 const linkOf = (arcIndex) => Math.floor(arcIndex / 2);
 
+// The finding, by arc. Not every saved run has the key.
+export const disputesIn = (frame) => frame.detail.disputed ?? {};
+
 // For each arc, the bundle that shows it.
 // `nodes` has the circle at which each router's arcs end: its own, or its AS's if that is closed.
 // `lane` is how far, in rem, a line keeps to the right, clear of the one that comes back.
@@ -35,9 +38,11 @@ export function bundleArcs(outline, frame, nodes, chosen, lane) {
         mbps: 0,
         capacity: 0,
         highestLoad: 0,
+        disputed: "", // The name of an arc that is in dispute.
       });
     }
     const bundle = bundles.get(key);
+    if (index in disputesIn(frame)) bundle.disputed = arc.name;
     if (!frame.down.includes(linkOf(index))) {
       addTraffic(bundle, frame.detail.arc_mbps[index], arc.mbps ?? Infinity);
     }

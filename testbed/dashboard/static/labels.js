@@ -5,6 +5,7 @@ import { bytes, percent, rem, shorten } from "./format.js";
 
 const LONGEST_AS_NAME = 18;
 const LONGEST_ROUTER_NAME = 16;
+const LONGEST_ARC_NAME = 24;
 const LONGEST_RULE_TARGET = 14;
 const ALL_TRAFFIC = 0.995; // A share from here up rounds to 100%.
 
@@ -53,6 +54,7 @@ export function routerLabel({ x, y, angle, router }) {
 export function deservesLabel(bundle, chosen, crowded) {
   // A cut takes both directions down, and one label does for the two.
   if (!bundle.arcsUp) return bundle.fromAs < bundle.toAs;
+  if (bundle.disputed) return true;
   if (bundle.dim) return false;
   if (crowded && bundle.fromAs !== chosen) return false;
   return bundle.highestLoad > IDLE_LOAD;
@@ -62,6 +64,10 @@ export function arcLabel(bundle, unit) {
   const sides = [0, -0.9, 0.9].map((side) => side * rem());
   const spots = spotsBeside(bundle, sides, [0.5, 0.4, 0.6, 0.3, 0.7]);
   if (!bundle.arcsUp) return { kind: "state", text: "✕ cut", spots };
+  if (bundle.disputed) {
+    // By name, as lines may cross or lie on one another.
+    return { kind: "state", text: `⚑ ${shorten(bundle.disputed, LONGEST_ARC_NAME)} disputed`, spots };
+  }
   const capacity = unit.text(bundle.capacity).replace(".0 ", " ");
   return { kind: "", text: `${unit.number(bundle.mbps)}/${capacity}`, spots };
 }

@@ -103,9 +103,10 @@ export class NetworkMap {
     this.drawSystems(systems, chosen);
     this.drawRouters(routers);
     this.drawLabels(frame, systems, [
+      ...this.arcLabels(labelled.filter((bundle) => bundle.disputed), chosen),
       ...this.routerLabels(routers),
       ...this.ruleLabels(arrows),
-      ...this.arcLabels(labelled, chosen),
+      ...this.arcLabels(labelled.filter((bundle) => !bundle.disputed), chosen),
     ]);
   }
 

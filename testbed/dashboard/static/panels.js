@@ -1,5 +1,6 @@
 // The tabs below the charts. Each returns blocks: {p}, {pre}, or {rows} with a heading row first.
 // A row has its `cells`, and a `pick` function if it can be clicked.
+import { disputesIn } from "./bundles.js";
 import { bytes, children, percent, rateUnit } from "./format.js";
 
 const MOST_ROWS = 150;
@@ -27,6 +28,13 @@ function flowText(rule, outline) {
   return rule.flows.join("\n") || "Not read from OVS yet.";
 }
 
+function explainDetour(rule) {
+  if (!rule.mark) return [];
+  const text = `It is a detour: it takes only packets with a mark below ${rule.mark}, and gives them that mark. `
+    + "So no packet takes it twice.";
+  return [{ p: text }];
+}
+
 function explainRule(rule, { outline, frame, choose }) {
   const owner = outline.ases[rule.as].name;
   const backToList = {
@@ -45,6 +53,7 @@ function explainRule(rule, { outline, frame, choose }) {
   return [
     { rows: [backToList] },
     { p: cause + decision },
+    ...explainDetour(rule),
     table(["Link (neighbour)", "Share", "Load", "Backlog", "Forecast"], shares, "numbers"),
     { p: "Load is what the link was offered. Backlog and forecast are the neighbour's." },
     { p: "The flow on the border router, as OVS holds it:" },
@@ -56,8 +65,9 @@ function ruleRow(rule, { outline, choose }) {
   const leavesBy = rule.via.length > 1
     ? `${rule.via.length} links by weight`
     : outline.arcs[rule.via[0].arc].name;
+  const detour = rule.mark ? ` (detour, mark ${rule.mark})` : "";
   return {
-    cells: [outline.ases[rule.as].name, rule.to, leavesBy, `${Math.ceil(rule.left)} s`],
+    cells: [outline.ases[rule.as].name, rule.to, leavesBy + detour, `${Math.ceil(rule.left)} s`],
     pick: () => choose({ rule: ruleKey(rule) }),
   };
 }
@@ -67,7 +77,24 @@ function rejectionRow(rejection, { outline }) {
   return { cells: [name, rejection.to, `Rejected: ${rejection.reason}`, ""] };
 }
 
+// The disputes over the chosen AS's links, or over all links if none is chosen.
+function disputeNotes({ outline, frame, chosen }) {
+  const notes = [];
+  for (const [index, finding] of Object.entries(disputesIn(frame))) {
+    const arc = outline.arcs[index];
+    const ends = [outline.routers[arc.from].as, outline.routers[arc.to].as];
+    if (chosen === null || ends.includes(chosen)) {
+      notes.push({ p: `⚑ ${arc.name} is disputed, and takes no new rules: ${finding}.` });
+    }
+  }
+  return notes;
+}
+
 function rulesTab(view) {
+  return [...ruleBlocks(view), ...disputeNotes(view)];
+}
+
+function ruleBlocks(view) {
   const { frame, chosen } = view;
   const { rules, rejected } = frame.detail;
   const picked = rules.find((rule) => ruleKey(rule) === view.rule);
@@ -125,6 +152,7 @@ function toldTab({ outline, frame, chosen }) {
   const blocks = [];
   const finding = frame.detail.flagged[chosen];
   if (finding) blocks.push({ p: `⚑ ${name} was evicted: it ${finding}.` });
+  blocks.push(...disputeNotes({ outline, frame, chosen }));
 
   const messages = Object.entries(frame.detail.told).reverse();
   for (const [kind, body] of messages) {
