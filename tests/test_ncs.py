@@ -165,7 +165,7 @@ def test_a_flapping_link_is_held_down(agent):
 def test_on_congestion_a_calm_as_reports_once_a_lifetime():
     agent = new_agent(control={"reporting": "on-congestion"})
     sent = [round_ for round_ in range(1, 11) if close(agent, round_, 500 * (round_ == 7))]
-    assert sent == [1, 5, 7, 8]
+    assert sent == [1, 4, 7, 8]
 
 
 def test_an_as_outside_the_cluster_reports_nothing():
