@@ -10,8 +10,9 @@ from bpr.atlas import Atlas
 from bpr.audit import A_FEW_PACKETS, tolerance
 from bpr.messages import LinkLoads, Report
 
-BUSY = 0.5  # A link sends at full speed while it has a queue. Below this share, the queue must have run empty.
-SOME_LOSS = 1.0  # Bytes per second. Less is rounding.
+BUSY = 0.75  # A link sends at full speed while it has a queue. Below this share, the queue must have run empty.
+SOME_LOSS = 1.0  # Bytes. Less is rounding.
+SKEW = 0.1  # The share of a period by which the time between two readings may be off.
 
 
 @dataclass(frozen=True)
@@ -68,10 +69,11 @@ class Queues:
     """What an AS's report tells of its queues at the end of the period."""
 
     report: Report
+    in_all: float
     at_most: Floats
-    """By link."""
+    """By link and destination AS, as is `growing`."""
     growing: Bools
-    """By link and destination AS: more was offered than sent."""
+    """More was offered than sent, or it may have been."""
 
 
 class Bookkeeper:
@@ -102,32 +104,44 @@ class Bookkeeper:
 
     def _enter_loads(self, accounts: Accounts, system: int, report: Report, loads: LinkLoads, busy: Bools) -> None:
         exits = self.atlas.exits_of[system]
-        lost = np.maximum(loads.offered - loads.sent, 0)
+        lost = np.maximum(loads.offered - loads.sent, 0) * self.period
         offered = loads.offered.sum(axis=1) * self.period
-        unsent = lost.sum(axis=1) * self.period
         accounts.offered[exits] = offered
         accounts.offered_in_all[exits] = offered.sum()
         accounts.sent[exits] = loads.sent.sum(axis=1) * self.period
+        accounts.sent_at_least[exits] = offered - lost.sum(axis=1)
 
-        backlog = float(report.backlog.sum())
-        queued = report.ledger.queued if report.ledger else backlog
-        at_most = np.where(busy[exits], queued, np.minimum(unsent, queued))
         before = self._queues_before(system, report.round)
-        growing = lost > SOME_LOSS
-        accounts.sent_at_least[exits] = offered - unsent
+        queues = self._queues[system] = self._queues_after(report, lost, busy[exits], before)
         if before:
-            self._enter_drain(accounts, system, before, growing)
-        else:
-            # For all that is known, any destination has a queue, and a link that is still behind sends only that.
-            growing[:] = True
-            accounts.sent_at_least[exits[busy[exits] & (at_most > 0)]] = np.nan
-        self._queues[system] = Queues(report, at_most, growing)
+            # Where the loads show a loss they are exact, so only the other destinations' queues can leave unseen.
+            unseen = before.at_most * ~queues.growing
+            accounts.draining[exits] = np.minimum(unseen.sum(axis=1), before.in_all)
+            accounts.began_draining[exits] = np.minimum((unseen * before.growing).sum(axis=1), before.in_all)
+        elif queues.in_all:
+            # For all that is known, a busy link sent nothing but an old queue.
+            accounts.sent_at_least[exits[busy[exits]]] = np.nan
+        self._enter_losses(accounts, exits, report, lost, before)
 
+    def _queues_after(self, report: Report, lost: Floats, busy: Bools, before: Queues | None) -> Queues:
+        """A queue holds only what the loads have shown as not sent since it last ran empty, and what the AS admits."""
+        backlog = self.atlas.prefixes.per_system(report.backlog)
+        left_over = np.where(busy[:, None], before.at_most if before else np.inf, 0)
+        return Queues(
+            report=report,
+            in_all=report.ledger.queued if report.ledger else float(backlog.sum()),
+            at_most=np.minimum(left_over + (1 + SKEW) * lost, backlog),
+            growing=lost > SOME_LOSS if before else np.ones(lost.shape, dtype=bool),
+        )
+
+    def _enter_losses(
+        self, accounts: Accounts, exits: Ints, report: Report, lost: Floats, before: Queues | None
+    ) -> None:
+        offered = accounts.offered[exits]
+        unsent = offered - report.ledger.sent if report.ledger else lost.sum(axis=1)
         # A backlog is the queue plus the period's drops. Less the queue before, it is what was offered and not sent.
         queued_before = before.report.ledger.queued if before and before.report.ledger else 0.0
-        if report.ledger:
-            unsent = offered - report.ledger.sent
-        excess = float(unsent.sum()) - (backlog - queued_before)
+        excess = float(unsent.sum() - (report.backlog.sum() - queued_before))
         accounts.queued_before[exits] = queued_before
         accounts.excess_loss[exits] = excess
         if excess > A_FEW_PACKETS:
@@ -137,7 +151,6 @@ class Bookkeeper:
 
     def _suspects(self, report: Report, offered: Floats, lost: Floats) -> Ints:
         """The AS's links, the likeliest to have invented a loss first. `lost` is by link and destination AS."""
-        lost = lost * self.period
         backlog = self.atlas.prefixes.per_system(report.backlog)
         # No link can lose more for a destination than the whole AS did. Failing that proof, go by the loss rate.
         impossible = np.maximum(lost - backlog, 0).sum(axis=1) > tolerance(offered)
@@ -150,15 +163,6 @@ class Bookkeeper:
         if last and (last.report.round == round_ - 1 or last.report.calm):
             return last
         return None
-
-    def _enter_drain(self, accounts: Accounts, system: int, before: Queues, growing: Bools) -> None:
-        """Where the loads show a loss they are exact, so only the other destinations' queues can leave unseen."""
-        if not before.at_most.any():
-            return
-        exits = self.atlas.exits_of[system]
-        backlog = self.atlas.prefixes.per_system(before.report.backlog)
-        accounts.draining[exits] = np.minimum(~growing @ backlog, before.at_most)
-        accounts.began_draining[exits] = np.minimum((before.growing & ~growing) @ backlog, before.at_most)
 
 
 def _shared_out(excess: float, unsent: Floats, order: Ints) -> Floats:

@@ -6,9 +6,7 @@ import numpy as np
 
 from bpr.arrays import Bools, Floats
 from bpr.audit import FACTOR, Bytes, tolerance
-from bpr.link_accounts import Accounts
-
-SKEW = 0.1  # The share of a period by which the time between two readings may be off.
+from bpr.link_accounts import SKEW, Accounts
 
 
 @dataclass(frozen=True)
@@ -54,8 +52,13 @@ def _loads_against(accounts: Accounts, count: Floats, source: str, own_books: bo
     understated = "the sender's loads give {low} bytes sent, and " + source + " {high}"
     return [
         Check(overstated, accounts.sent, count, own, nothing, nothing),
-        Check(understated, count, accounts.sent_at_least, own, accounts.draining, accounts.began_draining),
+        Check(understated, count, accounts.sent_at_least, own, _unseen(accounts, count), accounts.began_draining),
     ]
+
+
+def _unseen(accounts: Accounts, crossed: Floats) -> Floats:
+    """What can cross from now on without showing in the loads: the queue, and what is already on the wire."""
+    return accounts.draining + SKEW * np.nan_to_num(crossed)
 
 
 def _ledger_against_ledger(accounts: Accounts) -> list[Check]:
@@ -96,7 +99,7 @@ def _hidden_loss(accounts: Accounts) -> Check:
         high=np.where(much_is_hidden, crossed, np.minimum(crossed, offered)),
         low=offered,
         own_books=has_ledger,
-        once=accounts.draining,
+        once=_unseen(accounts, crossed),
         each_time=accounts.began_draining,
         factor=1 + SKEW,
     )
