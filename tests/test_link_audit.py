@@ -227,6 +227,13 @@ def test_an_invented_loss_is_not_put_down_to_a_link_that_really_loses_more():
     assert flagged_in(run_one(scenario, "split")) == {"A → C": "A"}
 
 
+def test_a_long_queue_on_one_link_is_no_cover_for_understating_another():
+    lie = FORGERY | {"about": "loads", "factor": 1 / 3, "link": ["A", "C"], "withhold_ledger": True}
+    events = [{"at": "0s", "do": "load", "factor": 0.5}, {"at": "2s", "do": "load", "factor": 1}, lie]
+    scenario = small(["A-B", "A-C 1"], ["A>B 30", "A>C 0.9"], period="1s", duration="9s", buffer="5s", events=events)
+    assert flagged_in(run_one(scenario, "split")) == {"A → C": None}
+
+
 def test_a_backlog_liar_is_still_evicted_while_its_link_is_in_dispute():
     events = [FORGERY | {"link": ["A", "C"], "at": "1s"}, {"at": "7s", "do": "lie", "as": "A", "factor": 3}]
     scenario = small(["A-B 2", "A-C"], ["A>B 12", "A>C 1"], period="1s", duration="12s", events=events)

@@ -26,6 +26,8 @@ from topologies.load import scenario_from_dict
 
 LIAR_SEEDS = range(1000, 1100)
 """Kept apart from seeds 0 to 99, on which the audit was designed."""
+LINK_SEEDS = range(2000, 2100)
+"""Kept apart from all of those, on which the audit of links was designed."""
 FACTORS = (3, 10, 1 / 3, 0)
 
 
@@ -92,7 +94,7 @@ def _backlog_rows() -> list[list[str]]:
 
 
 def _link_rows() -> list[list[str]]:
-    by_seed = run_all(link_lying_runs, LIAR_SEEDS, "Simulating lies about links")
+    by_seed = run_all(link_lying_runs, LINK_SEEDS, "Simulating lies about links")
     rows = []
     for lie, factor in product(LIES, LINK_FACTORS):
         outcomes = [outcomes[lie, factor] for outcomes in by_seed]
@@ -101,7 +103,7 @@ def _link_rows() -> list[list[str]]:
         honest_flagged = sum(outcome.honest_flagged for outcome in outcomes)
         counts = (len(outcomes), len(periods), max(periods, default=0), evicted, honest_flagged)
         rows.append([f"{lie} ×{factor:.2g}", *map(str, counts), ""])
-    honest = run_all(honest_link_run, LIAR_SEEDS, "Simulating honest runs with long queues")
+    honest = run_all(honest_link_run, LINK_SEEDS, "Simulating honest runs with long queues")
     return [*rows, _honest_row("nothing, with faults and long queues", honest)]
 
 
