@@ -152,7 +152,7 @@ class Controller:
         heard = self._flags(list(reports))
         present = [system for system, report in reports.items() if report.round == number]
         disputed = self._link_auditor.disputed
-        believed = self.members.keys() - self.evicted.keys()
+        believed = [system for system in self.members.keys() - self.evicted.keys() if atlas.systems[system].detours]
         # Silence is not spare capacity: no rule leads into an AS that is not heard, unless DVR does too.
         vouched_for = heard[atlas.edge_head, None] | atlas.last_hop | atlas.dvr_edges
         return Snapshot(

@@ -4,10 +4,8 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from pydantic import SerializerFunctionWrapHandler, model_serializer
 
 from bpr.arrays import Floats, Ints
 from bpr.atlas import Atlas
@@ -47,14 +45,6 @@ class LocalPolicy:
     link_lie: LinkLie | None = None
     """For drills: how it misreports its links."""
 
-    @model_serializer(mode="wrap")
-    def _without_unused_keys(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """Earlier releases refuse a configuration file with a key that they do not know."""
-        keys: dict[str, Any] = serialize(self)
-        if self.link_lie is None:
-            keys.pop("link_lie", None)
-        return keys
-
 
 @dataclass(frozen=True)
 class Profile:
@@ -70,14 +60,6 @@ class Profile:
     inner_paths: InnerPaths | None = None
     detours: bool = True
     """Whether its routers can take detours, and otherwise leave the DSCP field as it is."""
-
-    @model_serializer(mode="wrap")
-    def _without_unused_keys(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """Earlier releases refuse a configuration file with a key that they do not know."""
-        keys: dict[str, Any] = serialize(self)
-        if self.detours:
-            keys.pop("detours", None)
-        return keys
 
     @cached_property
     def arcs(self) -> list[int]:

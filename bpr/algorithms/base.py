@@ -50,7 +50,7 @@ class Snapshot:
     """By AS: it has said that it takes detours, and resets no mark."""
     ignored: Bools = field(default_factory=_no_flags)
     """By AS and destination AS: the AS did not install the last rule for it, or none of the last rules at all."""
-    disputed: Bools = field(default_factory=_no_flags)
+    disputed: Bools = field(default_factory=lambda: np.zeros(1, dtype=bool))
     """By arc: its two ends disagree on what crossed it. It is not usable, and its loads are zero."""
     received: Floats = field(default_factory=lambda: np.full(1, np.nan))
     """By arc: the rate that the AS at its far end counted. NaN where it gave no count."""

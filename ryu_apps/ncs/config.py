@@ -87,6 +87,8 @@ class NcsConfig(Config):
             keys.pop("local", None)
         if self.profile.detours:
             keys.get("profile", {}).pop("detours", None)
+        if self.conduct.link_lie is None:
+            keys.get("conduct", {}).pop("link_lie", None)
         return keys
 
     @model_validator(mode="after")
