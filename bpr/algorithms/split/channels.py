@@ -26,6 +26,7 @@ class Channels:
         self.first_arc, self.of_arc = _grouped(snapshot, taking_rules, unreported)
         self.edge = atlas.edge_of[self.first_arc]
         self.unreported = unreported[self.first_arc]
+        """Its own AS gives no loads that can be used. See sight.py."""
 
         tail, head = atlas.tail[self.first_arc], atlas.head[self.first_arc]
         ends_in = np.where(sight.unseen[self.first_arc], self.systems, head)

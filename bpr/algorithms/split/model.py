@@ -43,16 +43,21 @@ class Model:
         """An `earlier` model that `holds_for` the snapshot saves working out the channels again."""
         self._snapshot = snapshot
         self._traffic = traffic
-        taking_rules = snapshot.accepting & ~snapshot.ignored.all(axis=1)
-        self.channels: Channels = earlier.channels if earlier else Channels(snapshot, traffic.sight, taking_rules)
+        self.channels: Channels
+        self._links: Channels
+        """DVR does not fill parallel links evenly, so for it each link is a channel."""
+        if earlier:
+            self.channels, self._links = earlier.channels, earlier._links
+        else:
+            taking_rules = snapshot.accepting & ~snapshot.ignored.all(axis=1)
+            self.channels = Channels(snapshot, traffic.sight, taking_rules)
+            self._links = Channels(snapshot, traffic.sight, np.zeros_like(taking_rules))
+
         self.freedom = Freedom(snapshot, traffic, self.channels)
         self.dvr_weights = self.channels.from_arcs(traffic.dvr_shares)
-        self.smallest_link = float(snapshot.capacity[snapshot.capacity > 0].min(initial=np.inf))
+        working = snapshot.capacity[snapshot.capacity > 0]
+        self.smallest_link = float(working.min()) if len(working) else 1.0
 
-        # DVR does not fill parallel links evenly, so it is modelled link by link.
-        self._links: Channels = (
-            earlier._links if earlier else Channels(snapshot, traffic.sight, np.zeros_like(taking_rules))
-        )
         entering = self.channels.with_extra(traffic.entering)
         self._dvr = Flow(self._links, self._links.from_arcs(traffic.dvr_shares), entering, entering, real_queue)
         self.limits = Limits(self.channels, self._dvr.delivered, self._allowance(), self.smallest_link)

@@ -47,9 +47,8 @@ class TrafficEstimator:
         self._learn_dvr_shares(snapshot)
         sight = self._lookout.sight(snapshot, self._dvr_shares)
         # What an AS offered to its links, less what its neighbours are known to have sent it.
-        measured = self.nodes.leaving(snapshot.loads.offered) - self.nodes.arriving(
-            snapshot.loads.sent + sight.passed_on
-        )
+        from_neighbours = self.nodes.arriving(snapshot.loads.sent + sight.passed_on)
+        measured = self.nodes.leaving(snapshot.loads.offered) - from_neighbours
         entering = self._smoother.level(np.maximum(measured, 0))
         seen_shares = self._dvr_shares * ~sight.unseen[:, None]
         return Traffic(self.nodes, sight, entering, self._dvr_shares.copy(), self._routed(entering, seen_shares))
