@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from bpr.algorithms.split import algorithm
+from bpr.algorithms.split.plan import Plan
 from bpr.algorithms.split.smoothing import Smoother
 from bpr.messages import Rules
 from bpr.uptake import Uptake
@@ -17,6 +19,7 @@ from testbed.studies.headroom import carries, steady
 from tests.cluster import Cluster
 from tests.support import document, run_one, small
 from topologies import scenario_from_dict
+from topologies.events import parse_event
 
 RING = ["A-B", "B-C", "C-D", "D-E", "E-A"]
 THIN_LINK_BEHIND_X = ["S-Z", "S-X 30", "X-Y 5", "X-W 30", "Y-D 30", "W-D 30", "Z-V 30", "V-D 30"]
@@ -78,6 +81,28 @@ def test_an_as_that_installs_nothing_is_planned_around_until_it_does():
 def test_installing_nothing_costs_no_more_than_refusing():
     scenario = steady(small(THIN_LINK_BEHIND_X, ["S>D 16", "X>D 4"]), 1)
     assert idle_over_refusing(scenario, "X") == pytest.approx(1, abs=0.005)
+
+
+@pytest.mark.parametrize(("name", "idle", "load"), [("topozoo/Bbnplanet", "AS15", 2), ("topozoo/Aarnet", "AS17", 3)])
+def test_nor_does_it_in_overload_where_a_search_can_end_in_many_places(name, idle, load):
+    assert idle_over_refusing(steady(real_backbone(name, seed=1), load), idle) == pytest.approx(1, abs=0.005)
+
+
+def test_a_settled_plan_is_kept_when_an_as_stops_installing(monkeypatch):
+    plans = []
+    monkeypatch.setattr(algorithm, "Plan", lambda atlas: plans.append(Plan(atlas)) or plans[-1])
+    events = [{"at": "15s", "do": "delay", "as": "X", "for": "3s"}]
+    delivered = delivery_by_second(small(THIN_LINK_BEHIND_X, ["S>D 16", "X>D 4"], events=events, period="1s"))
+    assert delivered[-1] == pytest.approx(15, rel=0.01)
+    assert len(plans) == 2  # The first, and the hopeful one.
+
+
+def test_the_search_comes_to_rest_within_the_limits_in_deep_overload():
+    """Prices that change only between stages swing about here, and leave the plan at 1.06 or at DVR."""
+    scenario = steady(real_backbone("topozoo/Bbnplanet", seed=1), 2)
+    refusal = parse_event({"at": 0, "do": "refuse", "as": "AS15"}, scenario.network)
+    worst_as, total = against_dvr(replace(scenario, events=(refusal,)))
+    assert worst_as > 0.97 and total > 1.07
 
 
 def test_an_as_in_shadow_mode_goes_on_seeing_what_it_would_get():

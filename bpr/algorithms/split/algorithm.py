@@ -13,6 +13,7 @@ from bpr.detours import endangered, fragile_edges
 from bpr.messages import Rules
 
 ENGAGE, RELEASE = 0.95, 0.85  # Utilisations, under plain DVR, at which rules start and stop.
+SETTLING = 10  # Periods. For so long after rules start, the plan is still taking shape.
 
 
 class Split(Algorithm):
@@ -34,6 +35,9 @@ class Split(Algorithm):
         self._plan: Plan | None = None
         self._hopeful_plan: Plan | None = None
         """What would be best if every AS installed what it was offered. Only while some AS does not."""
+        self._periods_engaged = 0
+        self._idle: set[int] = set()
+        """The ASes that install nothing."""
 
     def decide(self, snapshot: Snapshot) -> Rules:
         self._estimator = self._estimator or TrafficEstimator(snapshot.atlas)
@@ -43,15 +47,27 @@ class Split(Algorithm):
         hot_arcs = (traffic.under_dvr.sum(axis=1) > threshold * snapshot.capacity) & ~traffic.sight.clear
         if not hot_arcs.any():
             self._plan = self._hopeful_plan = None
+            self._periods_engaged = 0
             return Rules()
 
         congested = traffic.under_dvr[hot_arcs].any(axis=0)
+        self._periods_engaged += 1
+        self._drop_false_start(snapshot)
         self._plan = self._plan or Plan(snapshot.atlas)
         rules = self._plan.update(snapshot, traffic, congested)
         if not (snapshot.ignored & snapshot.accepting[:, None]).any():
             self._hopeful_plan = None
             return rules
         return Rules.joined([rules, self._offers(_with_alive(snapshot, rules), traffic, congested)])
+
+    def _drop_false_start(self, snapshot: Snapshot) -> None:
+        """Where a search ends depends on where it began. A new plan that counted on an idle AS is a bad beginning.
+
+        So it starts again from DVR, as if that AS had refused. A settled plan is carrying traffic, and is adapted.
+        """
+        before, self._idle = self._idle, set(np.flatnonzero(snapshot.ignored.all(axis=1)).tolist())
+        if self._idle - before and self._periods_engaged <= SETTLING:
+            self._plan = None
 
     def _offers(self, snapshot: Snapshot, traffic: Traffic, congested: Bools) -> Rules:
         """Rules for the ASes that ignore theirs. No other rule counts on these.

@@ -4,8 +4,9 @@ There are two limits. Each destination AS receives what DVR would deliver to it.
 be full of others' traffic, is offered hardly more for any destination than its *allowance*: what DVR would offer it,
 plus any room that it is seen to have.
 
-The prices are Lagrange multipliers: they rise for as long as their limit is missed. A search nears its aim from
-the wrong side, so each aim is stricter than the limit that is enforced.
+The prices are Lagrange multipliers: they rise for as long as their limit is missed. They also answer each step of
+the search at once, or the weights and the prices would chase each other for ever. A search nears its aim from the
+wrong side, so each aim is stricter than the limit that is enforced.
 """
 
 from typing import NamedTuple
@@ -21,6 +22,7 @@ AIM, FLOOR = 0.995, 0.98
 VALUE_GAIN = 10.0  # A shortfall of 1% raises an AS's value by this many percent, within the bounds below.
 MAX_FALL, MAX_RISE = 0.2, 0.7  # Of the value's logarithm, at a time.
 MAX_VALUE = 100.0
+STIFFNESS = 40.0  # Until the next repricing, a shortfall of 1% raises the value by this many percent.
 
 # What an unreported channel is offered: a multiple of its allowance, plus a share of the smallest link.
 OFFER_AIM, OFFER_CEILING = 1.012, 1.02
@@ -31,7 +33,9 @@ LEAST_OFFER = 0.5  # ...where the 1% is of the allowance, or of this share of th
 
 class Prices(NamedTuple):
     values: Floats
-    """By destination AS: what a byte is worth on arrival."""
+    """By destination AS: what a byte is worth on arrival, when the AS receives its aim."""
+    aims: Floats
+    """By destination AS: `AIM`, less what the search's soft queues lose and real ones would not."""
     tolls: Floats
     """By channel and destination AS: the share of its value that a byte pays there, when the offer equals the aim."""
 
@@ -49,21 +53,35 @@ class Limits:
         least_offer = np.clip(dvr_delivered, 1e-6 * smallest_link, LEAST_OFFER * smallest_link)
         self._toll_per_byte = TOLL_GAIN / np.maximum(self._allowance, least_offer)
 
+    def first_prices(self, soft: Flow, real: Flow) -> Prices:
+        """The two flows have the same weights, here and in `repriced`."""
+        return Prices(np.ones_like(soft.delivered), self._soft_aims(soft, real), np.zeros_like(soft.weights))
+
+    def values(self, flow: Flow, prices: Prices) -> Floats:
+        """By destination AS. They grow with the shortfall, so that the search does not overshoot."""
+        shortfall = prices.aims - ratio(flow.delivered, self._dvr_delivered)
+        return np.maximum(prices.values * (1 + STIFFNESS * shortfall), 1)
+
     def tolls(self, flow: Flow, prices: Prices) -> Floats:
-        """By channel and destination AS. They grow with the offer, so that the search does not overshoot."""
+        """By channel and destination AS. Likewise, they grow with the offer."""
         tolls = np.zeros_like(prices.tolls)
         tolls[self._unreported] = self._unreported_tolls(flow, prices)
         return tolls
 
     def score(self, flow: Flow, prices: Prices) -> float:
-        """The value of what is delivered, less the hops' cost and the tolls paid: the augmented Lagrangian."""
-        paid = (self._unreported_tolls(flow, prices) ** 2 / self._toll_per_byte).sum(axis=0) / 2
-        return float((flow.delivered - paid) @ prices.values - flow.cost)
+        """The augmented Lagrangian: what is delivered, less the hops' cost and the price of pressing on the limits.
 
-    def repriced(self, flow: Flow, prices: Prices) -> Prices:
-        change = np.clip(VALUE_GAIN * (AIM - self._received(flow)), -MAX_FALL, MAX_RISE)
+        Its slopes are `values` and `tolls`.
+        """
+        premiums = self.values(flow, prices) - 1
+        for_shortfalls = self._dvr_delivered * premiums**2 / (2 * STIFFNESS * prices.values)
+        for_offers = prices.values * (self._unreported_tolls(flow, prices) ** 2 / (2 * self._toll_per_byte)).sum(axis=0)
+        return float((flow.delivered - for_shortfalls - for_offers).sum() - flow.cost)
+
+    def repriced(self, soft: Flow, real: Flow, prices: Prices) -> Prices:
+        change = np.clip(VALUE_GAIN * (AIM - self._received(real)), -MAX_FALL, MAX_RISE)
         values = np.clip(prices.values * np.exp(change), 1, MAX_VALUE)
-        return Prices(values, self.tolls(flow, prices))
+        return Prices(values, self._soft_aims(soft, real), self.tolls(real, prices))
 
     def breach(self, flow: Flow) -> float:
         """By how much the worst limit is missed, as a share of an AS's traffic or of the smallest link."""
@@ -71,6 +89,10 @@ class Limits:
         extra = self._extra(flow).sum(axis=1)
         excess = extra / self._smallest_link - EXTRA_CEILING
         return float(max(shortfall.max(), excess.max(initial=0)))
+
+    def _soft_aims(self, soft: Flow, real: Flow) -> Floats:
+        shortfall = AIM - self._received(real)
+        return ratio(soft.delivered, self._dvr_delivered) + shortfall
 
     def _received(self, flow: Flow) -> Floats:
         """By destination AS, as a share of what DVR would deliver. What is beyond an allowance counts as lost."""

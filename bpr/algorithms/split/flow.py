@@ -90,14 +90,14 @@ class Flow:
         """A byte is worth what it is worth beyond a channel, less what it displaces there. For the soft queue.
 
         This is the marginal cost that Gallager's method passes upstream. `values` is what a byte is worth at each
-        destination AS, `tolls` is the share of that which it pays on each channel, and `guess` is by node.
+        destination AS, `tolls` is what it pays on each channel, and `guess` is by node.
         """
         channels, nodes = self.channels, self.channels.nodes
         utilisation = np.minimum(self._load * self._per_capacity, SWAMPED)
         displacing = self._passing * (1 - 1 / (1 + utilisation**SHARPNESS))  # Bytes, by one more byte.
         displaced_part = ratio(self._offered, self._load[self._channel]) * displacing[self._channel]
         onward = self._weight * self._passing[self._channel]
-        charges = tolls * values + channels.hop_cost
+        charges = tolls + channels.hop_cost
         fares = self._weight * charges.take(self._used)
         value_by_node = np.tile(values, channels.systems + 1)
         own_worth = channels.is_destination * value_by_node - add_up(self._tail, fares, nodes.count)

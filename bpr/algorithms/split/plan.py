@@ -52,7 +52,7 @@ class Plan:
     def _wanted_shares(self, snapshot: Snapshot, traffic: Traffic) -> Floats:
         model = self._model = Model(snapshot, traffic, self._model)
         present = model.under(self._shares)
-        self._search = self._search or Search(present.soft.weights)
+        self._search = self._search or Search(model, present)
         best = self._search.resume(model, present)
         if not _worth_changing(present, best, model.smallest_link):
             best = present

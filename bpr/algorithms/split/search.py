@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bpr.algorithms.split.fairness import Prices
 from bpr.algorithms.split.flow import Flow, Worth, soft_queue
 from bpr.algorithms.split.model import Model, Outcome
 from bpr.arrays import Bools, Floats, ratio
@@ -24,11 +23,11 @@ WORTH_OPENING = 0.02  # An unused channel has to be this much better than the pr
 class Search:
     """Goes on each period from where it stopped, whether or not its weights were worth sending by then."""
 
-    def __init__(self, weights: Floats) -> None:
-        self._weights = weights
-        self._prices = Prices(values=np.ones(weights.shape[1]), tolls=np.zeros_like(weights))
+    def __init__(self, model: Model, present: Outcome) -> None:
+        self._weights = present.soft.weights
+        self._prices = model.limits.first_prices(present.soft, present.real)
         self._step = FIRST_STEP
-        self._momentum = np.zeros_like(weights)
+        self._momentum = np.zeros_like(self._weights)
         self._worth: Worth | None = None
         self._failed_attempts = 0
 
@@ -43,20 +42,21 @@ class Search:
         while len(outcomes) < STAGES and not _stalled(outcomes):
             flow = self._ascend(model, flow)
             outcomes.append(model.outcome(flow))
-            self._prices = model.limits.repriced(outcomes[-1].real, self._prices)
+            self._prices = model.limits.repriced(flow, outcomes[-1].real, self._prices)
         self._weights = flow.weights
 
         best = max(outcomes, key=lambda outcome: outcome.merit)
         self._failed_attempts = 0 if best.tolerable else self._failed_attempts + 1
         if self._failed_attempts == ATTEMPTS:
-            self._start_again(present)
+            self._start_again(model, present)
         return best
 
-    def _start_again(self, present: Outcome) -> None:
+    def _start_again(self, model: Model, present: Outcome) -> None:
         """Delivery is not concave in the weights, so a search can be trapped outside the limits."""
         self._failed_attempts = 0
         self._weights = present.soft.weights
-        self._prices = Prices(np.ones_like(self._prices.values), np.minimum(self._prices.tolls, KEPT_TOLL))
+        kept_tolls = np.minimum(self._prices.tolls, KEPT_TOLL)
+        self._prices = model.limits.first_prices(present.soft, present.real)._replace(tolls=kept_tolls)
 
     def _ascend(self, model: Model, flow: Flow) -> Flow:
         """One stage. The loop check costs more than a step does, so its steps share one."""
@@ -87,7 +87,8 @@ class Search:
 
     def _worth_under(self, model: Model, flow: Flow) -> Worth:
         guess = self._worth.by_node if self._worth else flow.channels.is_destination
-        self._worth = flow.worth(self._prices.values, model.limits.tolls(flow, self._prices), guess)
+        tolls = model.limits.tolls(flow, self._prices) * self._prices.values
+        self._worth = flow.worth(model.limits.values(flow, self._prices), tolls, guess)
         return self._worth
 
 
