@@ -47,7 +47,7 @@ class Flow:
         self.entering = entering
 
         # Most weights are zero. These arrays have an entry for each of the others.
-        used = np.flatnonzero(weights)
+        used = np.flatnonzero(weights > 0)  # Several times faster on flags than on numbers.
         self._used = used
         self._channel = used // channels.systems
         self._weight = weights.take(used)

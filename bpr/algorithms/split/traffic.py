@@ -64,7 +64,7 @@ class TrafficEstimator:
 
     def _routed(self, entering: Floats, shares: Floats) -> Floats:
         """Move the traffic on, a hop at a time, until it has all arrived. That ends because DVR has no cycle."""
-        used = np.flatnonzero(shares)
+        used = np.flatnonzero(shares > 0)
         tails, heads = self.nodes.tail.take(used), self.nodes.head.take(used)
         passing_through = entering
         on_this_hop = entering[tails] * shares.take(used)
