@@ -2,6 +2,7 @@
 
 import time
 import tracemalloc
+from collections import defaultdict
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import replace
@@ -25,7 +26,7 @@ from topologies.matrices import entering
 from topologies.scenario import Daily, Scenario
 from topologies.synthetic import paper_document
 
-REPEATS = 5
+REPEATS = 9
 
 
 def _seconds(work: Callable[[], object]) -> float:
@@ -67,20 +68,26 @@ def _each_decision(algorithm: Algorithm, snapshots: list[Snapshot]) -> list[floa
 def on_paper() -> Table:
     steady = replace(load_scenario("paper"), duration=600)
     rates = entering(steady.demands, steady.network)
+    merging = {"HiGHS, by link": False, "HiGHS, parallel links merged": True}
+    cases = {name: (name, _snapshots(steady, name)) for name in CONTROLLED}
+    changing = replace(steady, daily=Daily(200, 0.6))
+    cases["split, load changing every period"] = "split", _snapshots(changing, "split")
+
+    # They take turns, so that a slow spell of the machine falls on all alike.
+    solves: dict[str, list[float]] = defaultdict(list)
+    decisions: dict[str, list[list[float]]] = defaultdict(list)
+    for _ in range(REPEATS):
+        for title, merge in merging.items():
+            solves[title].append(_seconds(FlowProblem.of(steady.network, rates, merge=merge).solve))
+        for title, (name, snapshots) in cases.items():
+            decisions[title].append(_each_decision(CONTROLLED[name](), snapshots))
+
     rows = [["", "Mean\nms", "Median\nms", "Worst\nms", "Peak\nMB", "LP by link\n/ mean", "LP merged\n/ mean"]]
-    lp_seconds = []
-    for merge, title in ((False, "HiGHS, by link"), (True, "HiGHS, parallel links merged")):
-        times = [_seconds(FlowProblem.of(steady.network, rates, merge=merge).solve) for _ in range(REPEATS)]
-        lp_seconds.append(median(times))
-        rows.append([title, *_milliseconds(times), "", "", ""])
-    cases = [(name, name, steady) for name in CONTROLLED]
-    cases.append(("split, load changing every period", "split", replace(steady, daily=Daily(200, 0.6))))
-    for title, name, scenario in cases:
-        snapshots = _snapshots(scenario, name)
-        repeats = [_each_decision(CONTROLLED[name](), snapshots) for _ in range(REPEATS)]
-        times = np.median(repeats, axis=0).tolist()
+    rows += [[title, *_milliseconds(times), "", "", ""] for title, times in solves.items()]
+    for title, (name, snapshots) in cases.items():
+        times = np.median(decisions[title], axis=0).tolist()
         memory = _peak_megabytes(partial(_each_decision, CONTROLLED[name](), snapshots))
-        speed_ups = [f"{seconds / fmean(times):.0f}" for seconds in lp_seconds]
+        speed_ups = [f"{median(lp_times) / fmean(times):.1f}" for lp_times in solves.values()]
         rows.append([title, *_milliseconds(times), f"{memory:.1f}", *speed_ups])
     return "Decisions over ten simulated minutes of `paper`", rows
 

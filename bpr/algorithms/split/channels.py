@@ -24,6 +24,7 @@ class Channels:
         self.systems = len(atlas)
         unreported = sight.unseen | sight.clear
         self.first_arc, self.of_arc = _grouped(snapshot, taking_rules, unreported)
+        self._entry_of_share = (self.of_arc[:, None] * self.systems + np.arange(self.systems)).ravel()
         self.edge = atlas.edge_of[self.first_arc]
         self.unreported = unreported[self.first_arc]
         """Its own AS gives no loads that can be used. See sight.py."""
@@ -33,6 +34,8 @@ class Channels:
         self.nodes = Nodes(tail, ends_in, self.systems + 1, self.systems)
         self.is_destination = np.append(np.eye(self.systems).ravel(), np.ones(self.systems))
         """By node: 1 where traffic has arrived."""
+        self.destination = np.arange(self.nodes.count) % self.systems
+        """By node: the AS that its traffic is for."""
 
         self.known_capacity = add_up(self.of_arc, snapshot.capacity * ~unreported, len(self))
         self.capacity = np.where(self.unreported, np.inf, self.known_capacity)
@@ -52,8 +55,7 @@ class Channels:
 
     def from_arcs(self, shares: Floats) -> Floats:
         """Weights by channel, from shares by arc."""
-        cells = self.of_arc[:, None] * self.systems + np.arange(self.systems)
-        return add_up(cells.ravel(), shares.ravel(), self.nodes.tail.size).reshape(self.nodes.tail.shape)
+        return add_up(self._entry_of_share, shares.ravel(), self.nodes.tail.size).reshape(self.nodes.tail.shape)
 
     def to_arcs(self, weights: Floats, room: Floats) -> Floats:
         """Shares by arc. Each link of a channel gets a part in proportion to its `room`."""

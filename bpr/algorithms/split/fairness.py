@@ -46,6 +46,8 @@ class Limits:
         self._dvr_delivered = dvr_delivered
         self._smallest_link = smallest_link
         self._unreported = np.flatnonzero(channels.unreported)
+        self._all_reported = not len(self._unreported)
+        """The usual case, in which there are no tolls to work out."""
         self._allowance = allowance[self._unreported]
         # What is a trickle for a link can be all the traffic of a small AS.
         part_of_link = np.minimum(smallest_link / channels.systems, dvr_delivered)
@@ -64,6 +66,8 @@ class Limits:
 
     def tolls(self, flow: Flow, prices: Prices) -> Floats:
         """By channel and destination AS. Likewise, they grow with the offer."""
+        if self._all_reported:
+            return prices.tolls
         tolls = np.zeros_like(prices.tolls)
         tolls[self._unreported] = self._unreported_tolls(flow, prices)
         return tolls
@@ -75,8 +79,7 @@ class Limits:
         """
         premiums = self.values(flow, prices) - 1
         for_shortfalls = self._dvr_delivered * premiums**2 / (2 * STIFFNESS * prices.values)
-        for_offers = prices.values * (self._unreported_tolls(flow, prices) ** 2 / (2 * self._toll_per_byte)).sum(axis=0)
-        return float((flow.delivered - for_shortfalls - for_offers).sum() - flow.cost)
+        return float((flow.delivered - for_shortfalls - self._for_offers(flow, prices)).sum() - flow.cost)
 
     def repriced(self, soft: Flow, real: Flow, prices: Prices) -> Prices:
         change = np.clip(VALUE_GAIN * (AIM - self._received(real)), -MAX_FALL, MAX_RISE)
@@ -102,6 +105,14 @@ class Limits:
     def _extra(self, flow: Flow) -> Floats:
         """By unreported channel and destination AS: what is offered beyond the ceiling's multiple of the allowance."""
         return np.maximum(flow.offered(self._unreported) - OFFER_CEILING * self._allowance, 0)
+
+    def _for_offers(self, flow: Flow, prices: Prices) -> Floats | float:
+        """By destination AS: the price of pressing on the allowances."""
+        if self._all_reported:
+            return 0.0
+        by_channel = self._unreported_tolls(flow, prices) ** 2 / (2 * self._toll_per_byte)
+        price: Floats = prices.values * by_channel.sum(axis=0)
+        return price
 
     def _unreported_tolls(self, flow: Flow, prices: Prices) -> Floats:
         excess = flow.offered(self._unreported) - self._aim

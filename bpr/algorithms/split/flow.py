@@ -73,8 +73,9 @@ class Flow:
     def _settle(self, traffic: Floats, queue: Queue) -> Floats:
         """Losses depend on loads, and loads on the losses upstream. So sweep until the two agree."""
         capacity = self.channels.capacity
-        self._per_capacity = 1 / np.maximum(capacity, 1e-9 * self.entering.sum())
-        precision = TRAFFIC_PRECISION * self.entering.sum()
+        total = self.entering.sum()
+        self._per_capacity = 1 / np.maximum(capacity, 1e-9 * total)
+        precision = TRAFFIC_PRECISION * total
         for _ in range(MAX_SWEEPS):
             self._offered = traffic[self._tail] * self._weight
             self._load = add_up(self._channel, self._offered, len(capacity))
@@ -99,7 +100,7 @@ class Flow:
         onward = self._weight * self._passing[self._channel]
         charges = tolls + channels.hop_cost
         fares = self._weight * charges.take(self._used)
-        value_by_node = np.tile(values, channels.systems + 1)
+        value_by_node = values[channels.destination]
         own_worth = channels.is_destination * value_by_node - add_up(self._tail, fares, nodes.count)
 
         by_node = guess

@@ -64,6 +64,8 @@ class Model:
 
     def _allowance(self) -> Floats:
         """By channel and destination AS: DVR's offer, and on a clear link a part of the spare room as well."""
+        if not self.channels.unreported.any():  # Only those are held to it.
+            return np.zeros_like(self.dvr_weights)
         offered = self.channels.from_arcs(self._dvr.offered(self._links.of_arc))
         room = self._traffic.sight.room[self.channels.first_arc]
         spare = np.maximum(room - offered.sum(axis=1), 0)

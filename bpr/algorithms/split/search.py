@@ -115,5 +115,5 @@ def _toward_worth(flow: Flow, worth: Worth, active: Bools) -> Floats:
     # A channel that is down has no capacity to give it leverage, yet has to be left quickly.
     leverage = np.maximum(leverage, MIN_LEVERAGE + (capacity == 0))
     pull = leverage[:, None] * active
-    mean_worth = ratio(channels.nodes.totals(pull * worth.by_channel), channels.nodes.totals(pull))
-    return pull * (worth.by_channel - mean_worth)
+    mean_worth = ratio(channels.nodes.leaving(pull * worth.by_channel), channels.nodes.leaving(pull))
+    return pull * (worth.by_channel - channels.at_tail(mean_worth))
