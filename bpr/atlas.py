@@ -38,7 +38,9 @@ class Atlas:
     @classmethod
     def of(cls, network: Network, routes: "Routes", epoch: int = 0) -> "Atlas":
         used = np.zeros((network.peering_arcs, len(network.systems)), dtype=bool)
-        routers, destinations = np.nonzero(routes.exit >= 0)
+        has_route = routes.exit >= 0
+        has_route[list(routes.stale)] = False
+        routers, destinations = np.nonzero(has_route)
         used[routes.exit[routers, destinations], destinations] = True
         arcs = []
         for arc in range(network.peering_arcs):
@@ -60,7 +62,7 @@ class Atlas:
 
     @cached_property
     def prefixes(self) -> Prefixes:
-        return Prefixes(tuple(system.prefixes for system in self.systems))
+        return Prefixes.of(self.systems)
 
     @cached_property
     def hops(self) -> Ints:

@@ -19,6 +19,8 @@ class Routes:
     """The peering arc, by router and destination AS; NO_ROUTE also in the destination itself."""
     down: frozenset[int]
     """The peering links that these routes avoid."""
+    stale: frozenset[int] = frozenset()
+    """The routers whose BGP daemon is dead. They keep their last exits, but only their own hosts still use them."""
 
 
 def converge(network: Network, down: frozenset[int] = frozenset()) -> Routes:

@@ -2,8 +2,10 @@
 
 import math
 from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -14,6 +16,7 @@ Place: TypeAlias = tuple[float, float]
 """Latitude and longitude, in degrees."""
 
 EARTH_RADIUS_KM = 6371.0
+FIRST_PRIVATE_ASN = 4_200_000_001  # In RFC 6996's range of 4-byte numbers.
 
 
 def distance_km(a: Place | None, b: Place | None) -> float:
@@ -37,11 +40,22 @@ class AutonomousSystem:
     """Whether it treats each other AS's prefixes as one super-prefix."""
     detours: bool = True
     """Whether, as a member, it takes detours."""
+    dataplane: Literal["openflow", "linux"] = "openflow"
+    asn: int | None = None
+    announces: tuple[str, ...] = ()
+    """Its real IPv4 and IPv6 prefixes, if they are known. There are `prefixes` of them."""
 
     @property
     def keeps_marks(self) -> bool:
         """Both engines assume the worst of any other AS: that it resets the mark of every packet."""
         return self.member and self.detours
+
+
+def as_numbers(systems: Sequence[AutonomousSystem]) -> list[int]:
+    """Each AS's own number. Those that have none take the free private ones, in order."""
+    taken = {system.asn for system in systems}
+    free = (number for number in count(FIRST_PRIVATE_ASN) if number not in taken)
+    return [system.asn or next(free) for system in systems]
 
 
 @dataclass(frozen=True)
@@ -78,6 +92,7 @@ class Network:
     """(provider, customer) pairs. Neighbours in neither this nor `peers` carry each other's transit freely."""
     peers: frozenset[tuple[int, int]] = frozenset()
     exits: Literal["nearest", "single"] = "nearest"
+    routing: Literal["static", "bgp"] = "static"
 
     @cached_property
     def links(self) -> tuple[Link, ...]:
@@ -86,6 +101,16 @@ class Network:
     @property
     def peering_arcs(self) -> int:
         return 2 * len(self.peering_links)
+
+    @cached_property
+    def linux_systems(self) -> list[int]:
+        return [index for index, system in enumerate(self.systems) if system.dataplane == "linux"]
+
+    def links_at(self, routers: Collection[int]) -> frozenset[int]:
+        """The peering links that end at any of these routers."""
+        return frozenset(
+            index for index, link in enumerate(self.peering_links) if link.a in routers or link.b in routers
+        )
 
     @cached_property
     def system_of(self) -> Ints:

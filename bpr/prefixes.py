@@ -4,6 +4,7 @@ Such a *target* is a whole AS's block (a super-prefix) or one of its sub-prefixe
 the sub-prefixes follow. AS i owns 10.(i+1).0.0/16: receivers live in the lower half, senders in the upper.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from ipaddress import IPv4Address, IPv4Network
@@ -11,6 +12,7 @@ from ipaddress import IPv4Address, IPv4Network
 import numpy as np
 
 from bpr.arrays import Floats, Ints
+from bpr.network import AutonomousSystem
 
 MAX_PREFIXES_PER_AS = 4096
 FIRST_BLOCK = int(IPv4Address("10.1.0.0"))
@@ -28,6 +30,10 @@ def block(system: int) -> IPv4Network:
 class Prefixes:
     counts: tuple[int, ...]
     """How many prefixes each AS hosts."""
+
+    @classmethod
+    def of(cls, systems: Sequence[AutonomousSystem]) -> "Prefixes":
+        return cls(tuple(system.prefixes for system in systems))
 
     @property
     def systems(self) -> int:

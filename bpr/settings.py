@@ -9,6 +9,9 @@ from bpr.arrays import Bools, Floats
 from bpr.network import Network
 
 MAX_LIFETIME = 65535  # OpenFlow's timeouts are 16-bit counts of seconds.
+SHORTEST_HOLD_TIME = 3  # The least that BGP allows.
+LONGEST_HOLD_TIME = 30
+HOLD_TIME_SLACK = 3  # For the router to notice, and to tell its kernel.
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,16 @@ class Settings:
     @property
     def idle_timeout(self) -> int:
         return min(self.lifetime, math.ceil(2 * self.period))
+
+    @property
+    def hold_time(self) -> int:
+        """Seconds that a kernel router waits for a silent injector. A slow machine has a long period, and needs more."""
+        return min(max(SHORTEST_HOLD_TIME, math.ceil(1.5 * self.period)), LONGEST_HOLD_TIME)
+
+    @property
+    def overdue(self) -> int:
+        """The most seconds by which a kernel router's rule outlives its lifetime, if the injector freezes."""
+        return self.hold_time + HOLD_TIME_SLACK
 
     def levels(self, exit_capacities: Iterable[float]) -> Levels:
         """A level that is given as a time holds at the rate of the AS's slowest link."""

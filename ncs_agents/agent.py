@@ -3,13 +3,12 @@
 import math
 
 from bpr.messages import LinkOffer, Membership, Proposals, Report, Verdict
-from bpr.prefixes import Prefixes
 from bpr.settings import Settings
 from ncs_agents.backlog import Reading
 from ncs_agents.links import LinkHealth
 from ncs_agents.profile import LocalPolicy, Profile
 from ncs_agents.reporter import Measurement, Reporter
-from ncs_agents.reviewer import Reviewer
+from ncs_agents.reviewer import Objection, Reviewer
 from ncs_agents.rules import Rule, RuleTable, rules_in
 
 INSIDE_HOLD_DOWN = 10  # Periods without rules, after one that would have overloaded an inner link.
@@ -27,7 +26,7 @@ class Agent:
         self.profile = profile
         self.settings = settings
         self.policy = policy
-        self.prefixes = Prefixes(profile.prefix_counts)
+        self.prefixes = profile.prefixes
         self.links = LinkHealth(settings.period)
         self.rules = RuleTable(profile.arcs, len(self.prefixes))
         self._reporter = Reporter(settings, self.prefixes)
@@ -78,13 +77,13 @@ class Agent:
             detours=self.profile.detours,
         )
 
-    def review(self, proposals: Proposals, now: float) -> Verdict:
+    def review(self, proposals: Proposals, now: float, routers_object: Objection | None = None) -> Verdict:
         """Install what is acceptable, and give a reason for the rest."""
         proposed = rules_in(proposals, now)
         if reason := self._objection_to_all(proposals, now):
             return Verdict(proposals.round, {rule.target: reason for rule in proposed})
 
-        accepted, rejected = self._reviewer.sift(proposed, self.links, now)
+        accepted, rejected = self._reviewer.sift(proposed, self.links, now, routers_object)
         if self._harms_inside(accepted, proposals.complete):
             self._held_down_until = now + INSIDE_HOLD_DOWN * self.settings.period
             self.rules.clear(HARMS_INSIDE)

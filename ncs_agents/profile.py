@@ -11,6 +11,7 @@ from bpr.arrays import Floats, Ints
 from bpr.atlas import Atlas
 from bpr.network import Network
 from bpr.policy import permitted_edges
+from bpr.prefixes import Prefixes
 from ncs_agents.inside import InnerPaths, inner_paths
 from ncs_agents.link_lie import LinkLie
 
@@ -60,6 +61,10 @@ class Profile:
     inner_paths: InnerPaths | None = None
     detours: bool = True
     """Whether its routers can take detours, and otherwise leave the DSCP field as it is."""
+
+    @cached_property
+    def prefixes(self) -> Prefixes:
+        return Prefixes(self.prefix_counts)
 
     @cached_property
     def arcs(self) -> list[int]:

@@ -1,6 +1,7 @@
 """The checks that an AS makes on each rule that it is offered."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 from bpr.prefixes import Prefixes
 from ncs_agents.links import LinkHealth
@@ -8,6 +9,9 @@ from ncs_agents.profile import LocalPolicy, Profile
 from ncs_agents.rules import Rule
 
 WEIGHT_TOLERANCE = 1e-6
+
+Objection = Callable[[Rule], str | None]
+"""Gives the reason why a rule cannot be taken, if there is one."""
 
 
 class Reviewer:
@@ -24,12 +28,17 @@ class Reviewer:
             for destination in exit_.barred:
                 self._barred_for[destination].add(exit_.arc)
 
-    def sift(self, rules: list[Rule], health: LinkHealth, now: float) -> tuple[list[Rule], dict[int, str]]:
+    def sift(
+        self, rules: list[Rule], health: LinkHealth, now: float, routers_object: Objection | None = None
+    ) -> tuple[list[Rule], dict[int, str]]:
         """The rules that pass, and by target the reason why each of the others does not."""
         accepted, rejected = [], {}
         flapping = health.flapping(now)
         for rule in rules:
-            if reason := self._objection(rule, health.down, flapping):
+            reason = self._objection(rule, health.down, flapping)
+            if routers_object and not reason:
+                reason = routers_object(rule)
+            if reason:
                 rejected[rule.target] = reason
             else:
                 accepted.append(rule)

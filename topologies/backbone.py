@@ -45,6 +45,7 @@ def build_network(file: ScenarioFile, document: Document) -> tuple[Network, Name
         providers=frozenset(providers),
         peers=frozenset(peers),
         exits=file.exits,
+        routing=file.routing,
     )
     _check_interiors(file, document, network)
     return network, names
@@ -58,9 +59,18 @@ def _systems(file: ScenarioFile, document: Document) -> list[AutonomousSystem]:
             name = clean_name(key)
             if name in systems:
                 raise ValueError(f"duplicate name {name!r}. Give each AS a name of its own")
-            systems[name] = AutonomousSystem(
-                name, member=entry.member, prefixes=entry.prefixes, aggregates=entry.aggregate, detours=entry.detours
-            )
+        is_linux = entry.dataplane == "linux"
+        if is_linux and entry.detours and "detours" in entry.model_fields_set:
+            problem = "kernel routers take no detours, as a BGP route cannot match DSCP. Remove 'detours'."
+            raise document.error(("ases", str(key), "detours"), problem)
+        systems[name] = AutonomousSystem(
+            name,
+            member=entry.member,
+            prefixes=entry.prefixes,
+            aggregates=entry.aggregate,
+            detours=entry.detours and not is_linux,
+            dataplane=entry.dataplane,
+        )
     return list(systems.values())
 
 

@@ -30,7 +30,15 @@ FORMS: dict[str, tuple[set[str], set[str], str]] = {
     "stop-ncs": (set(), {"as"}, "NCS of {who} killed"),
     "start-ncs": (set(), {"as"}, "NCS of {who} back"),
     "restart-ovs": ({"as"}, set(), "OVS of {who} restarted"),
+    "freeze-ncs": (set(), {"as"}, "NCS of {who} frozen"),
+    "freeze-injector": ({"as"}, set(), "injector of {who} frozen"),
+    "stop-bgp": ({"router"}, set(), "BGP daemon of {router} killed"),
+    "start-bgp": ({"router"}, set(), "BGP daemon of {router} back"),
+    "withdraw": ({"link"}, {"number"}, "routes over {link} withdrawn"),
+    "announce": ({"link"}, {"number"}, "routes over {link} announced"),
 }
+NEED_BGP = ("stop-bgp", "start-bgp", "withdraw", "announce")
+NEED_DATAPLANE = {"restart-ovs": "openflow", "freeze-injector": "linux"}
 
 
 def build_event(entry: EventEntry, network: Network, names: Names) -> Event:
@@ -41,6 +49,7 @@ def build_event(entry: EventEntry, network: Network, names: Names) -> Event:
     if algorithm and algorithm not in BUILT_IN:
         raise ValueError(f"unknown algorithm {entry.name!r}. {suggestion(algorithm, BUILT_IN)}")
     systems = tuple(map(names.system, entry.systems))
+    _check_equipment(entry.do, systems, network)
     link = " – ".join(entry.link or ())
     if entry.number:
         link += f" #{entry.number}"
@@ -50,6 +59,7 @@ def build_event(entry: EventEntry, network: Network, names: Names) -> Event:
         mbps=mbps(entry.rate or 0),
         who=", ".join(network.systems[system].name for system in systems) or "every AS",
         link=link,
+        router=entry.router,
         lasting=entry.lasting,
         about=", ".join(entry.about) + (f" of {link}" if link else ""),
     )
@@ -64,6 +74,7 @@ def build_event(entry: EventEntry, network: Network, names: Names) -> Event:
         description=description,
         systems=systems or tuple(range(len(network.systems))),
         links=links,
+        routers=names.entry(entry.router)[1] if entry.router else (),
         name=algorithm,
         value=entry.rate or entry.factor or 0.0,
         lasting=math.inf if entry.lasting is None else entry.lasting,
@@ -89,6 +100,15 @@ def _check_keys(entry: EventEntry, required: set[str], optional: set[str]) -> No
         raise ValueError(f"'{entry.do}' needs {_quoted(missing)}. Add it")
     if extra := given - required - optional - {"at", "do"}:
         raise ValueError(f"{_quoted(extra)} does not go with '{entry.do}'. Remove it")
+
+
+def _check_equipment(action: str, systems: tuple[int, ...], network: Network) -> None:
+    if action in NEED_BGP and network.routing != "bgp":
+        raise ValueError(f"'{action}' needs BGP daemons. Add 'routing: bgp' to the scenario")
+    needed = NEED_DATAPLANE.get(action)
+    for system in (network.systems[index] for index in systems):
+        if needed and system.dataplane != needed:
+            raise ValueError(f"'{action}' needs an AS with 'dataplane: {needed}'. Name another than {system.name!r}")
 
 
 def _link_figures(entry: EventEntry) -> tuple[LinkFigure, ...]:

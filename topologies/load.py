@@ -18,7 +18,7 @@ from topologies.synthetic import paper_document
 from topologies.traffic import TrafficBuilder
 
 SHIPPED = Path(__file__).parent / "scenarios"
-BUILT_IN = ("demo", "paper")
+BUILT_IN = ("demo", "legacy", "paper")
 MIN_PERIOD = 0.5
 MAX_DURATION = 7 * 24 * 3600
 
@@ -29,7 +29,7 @@ def load_scenario(source: str | Path) -> Scenario:
     if str(source) in BUILT_IN and not path.is_file():
         if str(source) == "paper":
             return scenario_from_dict(paper_document())
-        return load_scenario(SHIPPED / "demo.yaml")
+        return load_scenario(SHIPPED / f"{source}.yaml")
     if not path.exists():
         remedy = f"Give a scenario file, or a built-in name: {', '.join(BUILT_IN)}."
         raise InputError.at(source, None, f"no such file. {remedy}")

@@ -43,6 +43,7 @@ class Event:
     """For a lie, as are the next two."""
     link_figures: tuple[LinkFigure, ...] = ()
     withholds_ledger: bool = False
+    routers: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -107,6 +107,7 @@ class SystemEntry(Section):
     prefixes: int = Field(default=1, ge=1, le=MAX_PREFIXES_PER_AS)
     aggregate: bool = False
     detours: bool = True
+    dataplane: Choice[Literal["openflow", "linux"]] = "openflow"
 
 
 class LinkEntry(Section):
@@ -161,6 +162,12 @@ Action = Literal[
     "stop-ncs",
     "start-ncs",
     "restart-ovs",
+    "freeze-ncs",
+    "freeze-injector",
+    "stop-bgp",
+    "start-bgp",
+    "withdraw",
+    "announce",
 ]
 
 
@@ -172,6 +179,7 @@ class EventEntry(Section):
     at: Seconds
     do: Choice[Action]
     systems: Names = Field(default=[], alias="as")
+    router: Name | None = None
     link: Pair | None = None
     number: int | None = Field(default=None, ge=1)
     name: Name | None = None
@@ -207,6 +215,7 @@ class ScenarioFile(Section):
     queues: Choice[Literal["link", "router"]] = "link"
     memory: Amount = Size(bytes=4e9)
     exits: Choice[Literal["nearest", "single"]] = "nearest"
+    routing: Choice[Literal["static", "bgp"]] = "static"
     reconvergence: Seconds = 3.0
     control: ControlEntry = ControlEntry()
     ases: dict[str | int, SystemEntry] = Field(min_length=2, max_length=MAX_SYSTEMS)

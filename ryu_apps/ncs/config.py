@@ -1,5 +1,6 @@
 """An NCS's configuration file."""
 
+from dataclasses import fields
 from typing import Any, Self
 
 from pydantic import (
@@ -20,6 +21,7 @@ from ncs_agents.shortest_paths import ShortestPaths
 from ryu_apps.config import Address, Config, ConfigError, Section, require_known, require_within
 
 MAX_MISSTATEMENT = 1000
+FIRST_PROFILE_KEYS = "system exits prefix_counts epoch member aggregates deny partitioned inner_paths".split()
 
 
 class Upstream(Section):
@@ -74,7 +76,7 @@ class NcsConfig(Config):
             "switches": self.switches,
             "queues": self.queues,
             "profile.system": self.profile.system,
-            "profile.prefix_counts": self.profile.prefix_counts,
+            "profile.prefix_counts": self.profile.prefixes,
             "profile.exits (their arcs)": self.profile.arcs,
             "profile.inner_paths (on or off)": self.profile.inner_paths is None,
         }
@@ -85,8 +87,9 @@ class NcsConfig(Config):
         keys: dict[str, Any] = serialize(self)
         if self.local is None:
             keys.pop("local", None)
-        if self.profile.detours:
-            keys.get("profile", {}).pop("detours", None)
+        for field in fields(Profile):
+            if field.name not in FIRST_PROFILE_KEYS and getattr(self.profile, field.name) == field.default:
+                keys.get("profile", {}).pop(field.name, None)
         if self.conduct.link_lie is None:
             keys.get("conduct", {}).pop("link_lie", None)
         return keys

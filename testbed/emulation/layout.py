@@ -36,7 +36,7 @@ class Layout:
 
     @cached_property
     def prefixes(self) -> Prefixes:
-        return Prefixes(tuple(system.prefixes for system in self.network.systems))
+        return Prefixes.of(self.network.systems)
 
     @cached_property
     def system_names(self) -> list[str]:

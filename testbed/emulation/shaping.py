@@ -57,7 +57,8 @@ def _qdisc_commands(layout: Layout, arc: int, netem: bool) -> Iterator[str]:
 def _filter_commands(layout: Layout, queue: int, arc: int) -> Iterator[str]:
     """All lead to the same queue. There is one for each target, so that the NCS can read a counter for each."""
     prefixes = layout.prefixes
-    for target, prefix in enumerate(prefixes.names):
+    for target in range(len(prefixes)):
+        prefix = prefixes.network(target)
         priority = 2 if target < prefixes.systems else 1  # A sub-prefix is tried before its AS's block.
         index = action_index(queue, target, len(prefixes))
         yield (

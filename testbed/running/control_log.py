@@ -39,7 +39,7 @@ class ControlLog:
         """After `lines_left` lines about rules, their changes are only counted."""
         self.scenario = scenario
         self.network = network = scenario.network
-        self.prefixes = Prefixes(tuple(system.prefixes for system in network.systems))
+        self.prefixes = Prefixes.of(network.systems)
         self.history = PeriodHistory(scenario, self.prefixes)
         self.overhead = Overhead()
 
@@ -127,7 +127,7 @@ class ControlLog:
 
     def target_name(self, target: int) -> str:
         name = self.network.systems[self.prefixes.origin[target]].name
-        return name if target < self.prefixes.systems else f"{name} {self.prefixes.network(target)}"
+        return name if target < self.prefixes.systems else f"{name} {self.prefixes.names[target]}"
 
     def summary(self) -> dict[str, Any]:
         """Counts cover the whole run; means leave out the warm-up."""

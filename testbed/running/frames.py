@@ -93,6 +93,7 @@ def _rules(log: ControlLog, now: float) -> Iterator[dict[str, Any]]:
     for system in range(len(log.rules)):
         for rule in sorted(log.live_rules(system, now)):
             prefix = log.prefixes.names[rule.target]
+            in_the_lab = str(log.prefixes.network(rule.target))
             border_router = log.network.tail_router.item(rule.arcs[0])
             shares = zip(rule.arcs, rule.weights, strict=True)
             shown = {
@@ -101,7 +102,7 @@ def _rules(log: ControlLog, now: float) -> Iterator[dict[str, Any]]:
                 "prefix": prefix,
                 "left": round(rule.expires - now, 1),
                 "via": [{"arc": arc, "weight": round(weight, 3)} for arc, weight in shares],
-                "flows": [line for line in log.flows.get(border_router, ()) if f"nw_dst={prefix}" in line],
+                "flows": [line for line in log.flows.get(border_router, ()) if in_the_lab in line],
             }
             if rule.mark:
                 shown["mark"] = rule.mark

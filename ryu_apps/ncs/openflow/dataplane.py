@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
-from bpr.prefixes import Prefixes
 from ncs_agents.backlog import Reading
 from ncs_agents.rules import Rule
 from ryu_apps.framework import ofproto
@@ -39,7 +38,7 @@ class InstalledRule:
 class OpenFlowDataplane:
     def __init__(self, config: NcsConfig) -> None:
         self._config = config
-        prefixes = Prefixes(config.profile.prefix_counts)
+        prefixes = config.profile.prefixes
         self._counters = Counters(config, prefixes)
         self._flows = messages.Flows(prefixes, config.profile.system, config.profile.arcs)
         self._switches = {switch.dpid: switch for switch in config.switches}
