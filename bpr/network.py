@@ -11,6 +11,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from bpr.arrays import Floats, Ints
+from bpr.asn import asn_in
 
 Place: TypeAlias = tuple[float, float]
 """Latitude and longitude, in degrees."""
@@ -42,6 +43,7 @@ class AutonomousSystem:
     """Whether, as a member, it takes detours."""
     dataplane: Literal["openflow", "linux"] = "openflow"
     asn: int | None = None
+    """Only if it was given. `as_numbers` has a number for every AS."""
     announces: tuple[str, ...] = ()
     """Its real IPv4 and IPv6 prefixes, if they are known. There are `prefixes` of them."""
 
@@ -52,10 +54,15 @@ class AutonomousSystem:
 
 
 def as_numbers(systems: Sequence[AutonomousSystem]) -> list[int]:
-    """Each AS's own number. Those that have none take the free private ones, in order."""
-    taken = {system.asn for system in systems}
+    """Each AS's own number, or else the one that its name spells, or else the next free private one."""
+    numbers = [system.asn for system in systems]
+    taken = set(numbers)
+    for index, system in enumerate(systems):
+        if system.asn is None and (spelt := asn_in(system.name)) not in taken:
+            numbers[index] = spelt
+            taken.add(spelt)
     free = (number for number in count(FIRST_PRIVATE_ASN) if number not in taken)
-    return [system.asn or next(free) for system in systems]
+    return [number or next(free) for number in numbers]
 
 
 @dataclass(frozen=True)

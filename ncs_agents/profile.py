@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from bpr.arrays import Floats, Ints
 from bpr.atlas import Atlas
 from bpr.network import Network
 from bpr.policy import permitted_edges
-from bpr.prefixes import Prefixes
+from bpr.prefixes import Announced, Prefixes
 from ncs_agents.inside import InnerPaths, inner_paths
 from ncs_agents.link_lie import LinkLie
 
@@ -61,10 +62,15 @@ class Profile:
     inner_paths: InnerPaths | None = None
     detours: bool = True
     """Whether its routers can take detours, and otherwise leave the DSCP field as it is."""
+    dataplane: Literal["openflow", "linux"] = "openflow"
+    max_links: int | None = None
+    """The most links that its routers can share one rule's traffic among, if there is a limit."""
+    announced: tuple[Announced, ...] = ()
+    """The real prefixes of each AS in the cluster that lists any."""
 
     @cached_property
     def prefixes(self) -> Prefixes:
-        return Prefixes(self.prefix_counts)
+        return Prefixes(self.prefix_counts, self.announced)
 
     @cached_property
     def arcs(self) -> list[int]:
@@ -114,6 +120,8 @@ def profiles(network: Network, atlas: Atlas, dvr_exit: Ints) -> list[Profile]:
             partitioned=bool((atlas.hops[index] < 0).any() and not atlas.up.all()),
             inner_paths=inner_paths(network, index, dvr_exit),
             detours=system.detours,
+            dataplane=system.dataplane,
+            announced=atlas.prefixes.announced,
         )
 
     return [profile_of(index) for index in range(len(network.systems))]
