@@ -1,5 +1,6 @@
 """IPv4 and IPv6 prefixes, in the forms that operators write."""
 
+from functools import lru_cache
 from ipaddress import IPv4Network, IPv6Network, ip_address
 from typing import TypeAlias
 
@@ -8,6 +9,7 @@ Cidr: TypeAlias = IPv4Network | IPv6Network
 EXAMPLES = "Write it like 192.0.2.0/24 or 2001:db8::/32"
 
 
+@lru_cache(maxsize=65_536)  # Every AS's profile lists the same ones.
 def parse_prefix(text: str) -> Cidr:
     """Raises ValueError with a remedy. `str` of the result is the one spelling that we write."""
     written = text.strip()

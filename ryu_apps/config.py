@@ -1,23 +1,40 @@
 """What the two programs' configuration files share. They are JSON, and are read again on SIGHUP."""
 
+import json
 import os
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Generic, Self, TypeVar
+from typing import Generic, Self, TypeAlias, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from bpr.asn import parse_asn
+from bpr.claims import ClaimError, checked_claims
 from bpr.packing import MAX_AMOUNT
+from bpr.prefixes import Prefixes
 from bpr.settings import MAX_LIFETIME, Settings
 from ryu_apps.process import emit, log
 
 # Within these, round numbers fit the messages.
 LATEST_TIME = 1e10
 SHORTEST_PERIOD = 0.02
+BETWEEN_VALUES = re.compile(r"[\s,:]*")
+
+Location: TypeAlias = tuple[str | int, ...]
+"""The keys and positions that lead to a value."""
 
 
 class ConfigError(Exception):
     """Names the key and the remedy. Whoever shows it puts the file's name in front."""
+
+
+class LocatedError(ConfigError):
+    """For a value in a long list, which is hard to find by its position. `Config.read` adds its line."""
+
+    def __init__(self, location: Location, problem: str) -> None:
+        super().__init__(f"{_dotted(location)}: {problem}")
+        self.location = location
 
 
 class Section(BaseModel):
@@ -49,7 +66,10 @@ class Config(Section):
     def read(cls, path: Path) -> Self:
         try:
             data = path.read_bytes()
-            return cls.model_validate_json(data.decode("utf-16" if b"\0" in data[:4] else "utf-8-sig"))
+            text = data.decode("utf-16" if b"\0" in data[:4] else "utf-8-sig")
+            return cls.model_validate_json(text)
+        except LocatedError as error:
+            raise ConfigError(f"line {_line_of(text, error.location)}: {error}") from None
         except OSError as error:
             raise ConfigError(f"cannot read it: {error.strerror}. Check the path.") from None
         except UnicodeDecodeError:
@@ -63,6 +83,39 @@ class Config(Section):
 
     def write(self, path: Path, indent: int | None = None) -> None:
         write_private(path, self.model_dump_json(indent=indent))
+
+
+def _dotted(location: Location) -> str:
+    return ".".join(map(str, location))
+
+
+def _line_of(text: str, location: Location) -> int:
+    """Where a value begins in valid JSON. For one that is left out, where the value around it does."""
+    start = len(text) - len(text.lstrip())
+    for part in location:
+        start = _starts_within(text, start).get(part, start)
+    return text.count("\n", 0, start) + 1
+
+
+def _starts_within(text: str, start: int) -> dict[str | int, int]:
+    """By key or position: where each value begins, in the object or list that begins at `start`."""
+    decode = json.JSONDecoder().raw_decode
+
+    def next_value(offset: int) -> int:
+        gap = BETWEEN_VALUES.match(text, offset)
+        return gap.end() if gap else offset
+
+    starts: dict[str | int, int] = {}
+    offset = next_value(start + 1)
+    while text[offset] not in "]}":
+        key = len(starts)
+        if text[start] == "{":
+            key, end = decode(text, offset)
+            offset = next_value(end)
+        starts[key] = offset
+        _, end = decode(text, offset)
+        offset = next_value(end)
+    return starts
 
 
 def write_private(path: Path, text: str) -> None:
@@ -84,6 +137,52 @@ def require_known(key: str, systems: Iterable[int], count: int) -> None:
     for system in systems:
         if not 0 <= system < count:
             raise ConfigError(f"{key}: there is no AS number {system}. Use 0 to {count - 1}.")
+
+
+def require_distinct_numbers(numbers: dict[Location, int]) -> None:
+    """AS numbers, by where each is given."""
+    first_at: dict[int, Location] = {}
+    for location, number in numbers.items():
+        try:
+            parse_asn(str(number))
+        except ValueError as error:
+            raise LocatedError(location, f"{error}.") from None
+        if number in first_at:
+            problem = f"AS number {number} is also at {_dotted(first_at[number])}. Give each AS a number of its own."
+            raise LocatedError(location, problem)
+        first_at[number] = location
+
+
+def require_sound_claims(prefixes: Prefixes, names: Sequence[str], lists: dict[int, Location]) -> None:
+    """The real prefixes get the same checks as in a scenario. `lists` says, by AS, where its prefixes are."""
+    listed: list[Sequence[str]] = [()] * prefixes.systems
+    for entry in prefixes.announced:
+        listed[entry.system] = entry.prefixes
+    try:
+        checked_claims(listed, names, lambda system, position: _dotted((*lists[system], position)))
+    except ClaimError as error:
+        raise LocatedError((*lists[error.system], error.position), str(error)) from None
+
+
+def require_sound_announced(prefixes: Prefixes) -> None:
+    """Checks an NCS file's `profile.announced`, given the profile's `prefixes`."""
+    names = [f"the AS at position {system}" for system in range(prefixes.systems)]
+    lists: dict[int, Location] = {}
+    numbers: dict[Location, int] = {}
+    for index, entry in enumerate(prefixes.announced):
+        location = "profile", "announced", index
+        require_known(_dotted((*location, "system")), [entry.system], prefixes.systems)
+        if entry.system in lists:
+            raise LocatedError(location, f"{names[entry.system]} has an entry already. Merge the two.")
+        count = prefixes.counts[entry.system]
+        if len(entry.prefixes) != count:
+            problem = f"it lists {len(entry.prefixes)}, but profile.prefix_counts has {count}. Make them agree."
+            raise LocatedError((*location, "prefixes"), problem)
+        names[entry.system] = f"AS{entry.asn}"
+        lists[entry.system] = (*location, "prefixes")
+        numbers[*location, "asn"] = entry.asn
+    require_distinct_numbers(numbers)
+    require_sound_claims(prefixes, names, lists)
 
 
 def require_same(old: dict[str, object], new: dict[str, object]) -> None:

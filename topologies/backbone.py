@@ -10,6 +10,7 @@ import numpy as np
 from bpr.interior import interior
 from bpr.network import AutonomousSystem, Link, Network, Router
 from bpr.settings import Size
+from topologies.addressing import with_addressing
 from topologies.document import Document
 from topologies.names import Names
 from topologies.schema import LinkEntry, RelationEntry, RouterEntry, ScenarioFile, clean_name
@@ -34,6 +35,7 @@ def build_network(file: ScenarioFile, document: Document) -> tuple[Network, Name
     routers = _routers(file, document, systems)
     names = Names(systems, routers)
     systems = _with_deny_lists(file, document, names, systems)
+    systems = with_addressing(file, document, systems)
     peering, inner = _links(file, document, names, routers)
     neighbours = {frozenset((routers[link.a].system, routers[link.b].system)) for link in peering}
     providers, peers = _relations(file, document, names, neighbours)
@@ -52,7 +54,7 @@ def build_network(file: ScenarioFile, document: Document) -> tuple[Network, Name
 
 
 def _systems(file: ScenarioFile, document: Document) -> list[AutonomousSystem]:
-    """The ASes without their deny lists, which can name ASes further down the file."""
+    """The ASes without their deny lists, prefixes and numbers, which depend on ASes further down the file."""
     systems: dict[str, AutonomousSystem] = {}
     for key, entry in file.ases.items():
         with located(document, "ases", str(key)):
@@ -66,7 +68,6 @@ def _systems(file: ScenarioFile, document: Document) -> list[AutonomousSystem]:
         systems[name] = AutonomousSystem(
             name,
             member=entry.member,
-            prefixes=entry.prefixes,
             aggregates=entry.aggregate,
             detours=entry.detours and not is_linux,
             dataplane=entry.dataplane,

@@ -1,11 +1,22 @@
 """The keys of a scenario file and the type of each. docs/scenarios.md describes them."""
 
+import re
 import unicodedata
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
 from pydantic_core import PydanticCustomError
 
+from bpr.asn import parse_asn
 from bpr.messages import LinkFigure
 from bpr.prefixes import MAX_PREFIXES_PER_AS
 from bpr.settings import Settings, Size
@@ -20,6 +31,9 @@ MAX_ROUTERS_PER_AS = 1000
 MAX_LINKS = 20_000
 MAX_ERRORS_SHOWN = 5
 UNPRINTABLE = ("Cc", "Cs")  # Unicode's categories of control characters and surrogates.
+LIKE_A_PREFIX = re.compile(r"[/:]|\..*\.")
+ENDS_IN_A_LENGTH = re.compile(r"/\d+$")
+PREFIX_COUNT: TypeAdapter[int] = TypeAdapter(Annotated[int, Field(ge=1, le=MAX_PREFIXES_PER_AS)])
 
 
 def is_unprintable(char: str) -> bool:
@@ -46,6 +60,34 @@ def _lower_case(value: object) -> object:
 def _named(value: object) -> object:
     """A bare name is short for {name: ...}."""
     return value if isinstance(value, dict) else {"name": value}
+
+
+def _as_number(value: object) -> int:
+    if isinstance(value, float):
+        raise ValueError(f"{value} is unclear, since 1.1 and 1.10 are different ASes. Write it as text")
+    return parse_asn(str(value))
+
+
+def _count_or_prefixes(value: object) -> int | list[str]:
+    """The prefixes stay as written. addressing.py reads them, and can blame each on its own line."""
+    if isinstance(value, list | tuple):
+        if not 1 <= len(value) <= MAX_PREFIXES_PER_AS:
+            raise ValueError(f"there are {len(value):,}. List 1 to {MAX_PREFIXES_PER_AS:,}, or leave the key out")
+        return [_prefix_text(entry) for entry in value]
+    if not isinstance(value, dict) and LIKE_A_PREFIX.search(str(value)):
+        return [str(value)]
+    try:
+        return PREFIX_COUNT.validate_python(value)
+    except ValidationError:
+        remedy = f"Give a count from 1 to {MAX_PREFIXES_PER_AS}, or a list like [192.0.2.0/24, 2001:db8::/32]"
+        raise ValueError(f"{str(value)[:40]!r} will not do. {remedy}") from None
+
+
+def _prefix_text(entry: object) -> str:
+    # YAML reads 2001:db8:: as a key with no value.
+    if isinstance(entry, dict) and list(entry.values()) == [None]:
+        return f"{next(iter(entry))}:"
+    return "" if entry is None else str(entry)
 
 
 T = TypeVar("T")
@@ -80,6 +122,8 @@ class Section(BaseModel):
             if folded not in known or folded in found:
                 if folded in found:
                     problem = f"duplicate key {key!r}. Remove one."
+                elif ENDS_IN_A_LENGTH.search(folded) and value is None:
+                    problem = f"stray {key!r}: inside braces a comma ends a value. Put the prefixes in [brackets]."
                 elif folded[:1].isdigit() and value is None:
                     # YAML reads {rate: 1,5Mbps} as a rate of 1 and a key "5Mbps".
                     problem = f"stray {key!r}: inside braces a comma ends a value. Write decimals with a point."
@@ -104,7 +148,8 @@ class SystemEntry(Section):
     at: Place | None = None
     member: bool = True
     deny: Names = []
-    prefixes: int = Field(default=1, ge=1, le=MAX_PREFIXES_PER_AS)
+    asn: Annotated[int, PlainValidator(_as_number)] | None = None
+    prefixes: Annotated[int | list[str], PlainValidator(_count_or_prefixes)] = 1
     aggregate: bool = False
     detours: bool = True
     dataplane: Choice[Literal["openflow", "linux"]] = "openflow"

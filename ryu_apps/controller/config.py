@@ -2,18 +2,32 @@
 
 from collections import Counter
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from bpr.atlas import Atlas
 from bpr.defaults import DEFAULT_ALGORITHM
 from bpr.dvr import NO_ROUTE
 from bpr.loops import on_cycle
+from bpr.network import AutonomousSystem
 from bpr.prefixes import MAX_PREFIXES_PER_AS
 from bpr.wire import MAX_INDEX
-from ryu_apps.config import Address, Config, ConfigError, Section, require_known, require_within
+from ryu_apps.config import (
+    Address,
+    Config,
+    ConfigError,
+    LocatedError,
+    Location,
+    Section,
+    require_distinct_numbers,
+    require_known,
+    require_sound_claims,
+    require_within,
+)
+
+LATER_SYSTEM_KEYS = ("dataplane", "asn", "announces")
 
 
 class Tls(Section):
@@ -38,9 +52,21 @@ class ControllerConfig(Config):
         """What a running controller cannot change. A new certificate is no such change."""
         return {"listen": self.listen, "tls (on or off)": self.tls is None, "evictions": self.evictions}
 
+    @model_serializer(mode="wrap")
+    def _without_unused_keys(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Earlier releases refuse a file with a key that they do not know."""
+        keys: dict[str, Any] = serialize(self)
+        written = keys.get("atlas", {}).get("systems", ())
+        for system, entry in zip(self.atlas.systems, written, strict=False):
+            for key in LATER_SYSTEM_KEYS:
+                if getattr(system, key) == getattr(AutonomousSystem, key):
+                    entry.pop(key, None)
+        return keys
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         _check_systems(self.atlas)
+        _check_addressing(self.atlas)
         _check_arcs(self.atlas)
         _check_dvr(self.atlas)
         require_within("atlas.epoch", self.atlas.epoch, 0, MAX_INDEX)
@@ -57,6 +83,23 @@ def _check_systems(atlas: Atlas) -> None:
     for index, system in enumerate(atlas.systems):
         require_known(f"atlas.systems.{index}.deny", system.deny, len(atlas))
         require_within(f"atlas.systems.{index}.prefixes", system.prefixes, 1, MAX_PREFIXES_PER_AS)
+
+
+def _check_addressing(atlas: Atlas) -> None:
+    numbers: dict[Location, int] = {}
+    lists: dict[int, Location] = {}
+    for index, system in enumerate(atlas.systems):
+        location = "atlas", "systems", index
+        lists[index] = (*location, "announces")
+        if system.asn is not None:
+            numbers[*location, "asn"] = system.asn
+    require_distinct_numbers(numbers)
+    require_sound_claims(atlas.prefixes, [repr(system.name) for system in atlas.systems], lists)
+    for index, system in enumerate(atlas.systems):
+        count = len(system.announces)
+        if count and count != system.prefixes:
+            problem = f"it lists {count}, but the AS's 'prefixes' is {system.prefixes}. Set that to {count}."
+            raise LocatedError(lists[index], problem)
 
 
 def _check_arcs(atlas: Atlas) -> None:
