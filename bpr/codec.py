@@ -1,6 +1,6 @@
 """Translates between the messages and their JSON form."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -47,12 +47,22 @@ class Codec:
             aggregates=membership.aggregates,
             deny=[self.prefixes.names[system] for system in membership.deny],
             detours=membership.detours,
+            overdue_s=membership.overdue,
+            max_links=membership.max_links,
         )
 
     def membership(self, body: MembershipBody) -> Membership:
         links = tuple(LinkOffer(link.link, link.capacity_bps / 8, link.usable, link.quota) for link in body.links)
-        deny = tuple(self._targets(body.deny, self.prefixes.systems))
-        return Membership(links, body.alarm_bytes, body.accepting, body.aggregates, deny, body.detours)
+        return Membership(
+            links=links,
+            alarm=body.alarm_bytes,
+            accepting=body.accepting,
+            aggregates=body.aggregates,
+            deny=tuple(dict.fromkeys(self._blocks(body.deny))),
+            detours=body.detours,
+            overdue=body.overdue_s,
+            max_links=body.max_links,
+        )
 
     def report_body(self, report: Report, with_loads: bool = True) -> ReportBody:
         loads = report.loads if with_loads else None
@@ -99,8 +109,8 @@ class Codec:
         systems = self.prefixes.systems
         backlog = np.zeros(len(self.prefixes))
         forecast = np.zeros(len(self.prefixes))
-        self._fill(backlog, body.backlog_bytes)
-        self._fill(forecast, body.forecast_bytes)
+        _add(backlog, body.backlog_bytes, self._targets)
+        _add(forecast, body.forecast_bytes, self._targets)
 
         held = np.zeros((rows, systems), dtype=bool)
         load_shape = (rows, systems if body.with_loads else 0)
@@ -113,10 +123,10 @@ class Codec:
                 raise Refusal("malformed", f"link {link.link} is not one of this AS's links")
             counters[:, row] = link.sent_bytes, link.sent_in_transit_bytes, link.received_bytes
             if link.held:
-                held[row, self._targets(link.held, systems)] = True
+                held[row, self._blocks(link.held)] = True
             if body.with_loads and (link.offered_bps or link.lost_bps):
-                self._fill(offered[row], link.offered_bps)
-                self._fill(lost[row], link.lost_bps)
+                _add(offered[row], link.offered_bps, self._blocks)
+                _add(lost[row], link.lost_bps, self._blocks)
 
         if body.packed:
             tables = {
@@ -131,8 +141,25 @@ class Codec:
         loads = None
         if body.with_loads:
             loads = LinkLoads(offered=offered / 8, sent=np.maximum(offered - lost, 0) / 8)
-        detours = tuple(self._targets(body.detours, systems))
+        detours = self._only_detours(body)
         return Report(body.round, body.epoch, backlog, forecast, held, body.calm, ledger, loads, detours)
+
+    def _only_detours(self, body: ReportBody) -> tuple[int, ...]:
+        """The ASes for which nothing but a detour is held. A word on one prefix says nothing of the AS's others."""
+        if not body.detours:
+            return ()
+        systems = dict.fromkeys(self._blocks(body.detours))
+        named = set(self._targets(body.detours))
+        held = {target for link in body.links for target in self._targets(link.held)}
+        packed_held = body.packed is not None and body.packed.held is not None
+
+        def covered(system: int) -> bool:
+            leaves = self.prefixes.leaves[system]
+            parts = set(range(leaves.start, leaves.stop))
+            may_be_held = parts if packed_held or system in held else parts & held
+            return may_be_held <= named
+
+        return tuple(system for system in systems if system in named or covered(system))
 
     def proposals_body(self, proposals: Proposals, packed: bool = False) -> ProposalsBody:
         fields: dict[str, Any] = {
@@ -165,13 +192,22 @@ class Codec:
         for arc, target, weight in shares:
             by_target.setdefault(target, []).append({"link": arc, "weight": weight})
         names = self.prefixes.names
-        return [{"prefix": names[target], "via": via} for target, via in by_target.items()]
+        return [
+            {"prefix": names[target], "covers": self._covered_by(target), "via": via}
+            for target, via in by_target.items()
+        ]
+
+    def _covered_by(self, target: int) -> list[str]:
+        """Empty where the target's name is a prefix, and so says it all."""
+        if len(self.prefixes.real(target)) < 2:
+            return []
+        return list(self.prefixes.names[self.prefixes.leaves[target]])
 
     def proposals(self, body: ProposalsBody) -> Proposals:
         rules = self._unpack_rules(body.packed) if body.packed else self._read_rules(body.rules)
         if body.marks:
             by_target = np.zeros(len(self.prefixes), dtype=np.intp)
-            by_target[self._targets(list(body.marks), self.prefixes.systems)] = list(body.marks.values())
+            by_target[self._blocks(body.marks)] = list(body.marks.values())
             rules = replace(rules, marks=by_target[rules.targets])
         return Proposals(body.round, body.epoch, body.lifetime_s, rules, body.complete)
 
@@ -187,7 +223,7 @@ class Codec:
         names = [rule.prefix for rule in listed for _ in rule.via]
         return Rules(
             arcs=np.array([share.link for share in shares], dtype=np.intp),
-            targets=np.array(self._targets(names, len(self.prefixes)), dtype=np.intp),
+            targets=np.array(self._targets(names), dtype=np.intp),
             weights=np.array([share.weight for share in shares], dtype=float),
         )
 
@@ -196,22 +232,39 @@ class Codec:
         return VerdictBody(round=verdict.round, rejected=rejected)
 
     def verdict(self, body: VerdictBody) -> Verdict:
-        targets = self._targets(list(body.rejected), len(self.prefixes))
+        targets = self._targets(body.rejected)
         return Verdict(body.round, dict(zip(targets, body.rejected.values(), strict=True)))
 
-    def _fill(self, table: Floats, amounts: PerPrefix) -> None:
-        if amounts:
-            table[self._targets(list(amounts), len(table))] = list(amounts.values())
+    def _targets(self, names: Iterable[str]) -> list[int]:
+        return [self._target(name) for name in names]
 
-    def _targets(self, names: list[str], limit: int) -> list[int]:
-        """The targets of these prefixes. A `limit` of the number of ASes admits only whole blocks."""
-        by_name = self.prefixes.by_name
-        # An unknown name counts as out of range, so that one comparison checks them all.
-        targets = [by_name.get(name, limit) for name in names]
-        if targets and max(targets) >= limit:
-            unknown = names[targets.index(max(targets))]
-            raise Refusal("malformed", f"{unknown[:40]!r} is not a prefix known here")
-        return targets
+    def _target(self, name: str) -> int:
+        target = self.prefixes.find(name)
+        if target is None:
+            raise _unknown(name)
+        return target
+
+    def _blocks(self, names: Iterable[str]) -> list[int]:
+        return [self._block(name) for name in names]
+
+    def _block(self, name: str) -> int:
+        """Each of an AS's real prefixes stands for its block. A part of a block in the lab does not."""
+        target = self._target(name)
+        if target < self.prefixes.systems:
+            return target
+        if not self.prefixes.real(target):
+            raise _unknown(name)
+        return int(self.prefixes.origin[target])
+
+
+def _unknown(name: str) -> Refusal:
+    return Refusal("malformed", f"{name[:60]!r} is not a prefix known here")
+
+
+def _add(table: Floats, amounts: PerPrefix, columns_of: Callable[[Iterable[str]], list[int]]) -> None:
+    """Several names can mean one column, and their amounts add up."""
+    if amounts:
+        np.add.at(table, columns_of(amounts), list(amounts.values()))
 
 
 def _ledger_totals(ledger: Ledger) -> dict[str, int]:

@@ -64,6 +64,7 @@ class Controller:
         self._capacity = np.zeros(len(atlas.arcs))
         self._usable = np.zeros(len(atlas.arcs), dtype=bool)
         self._quota = np.ones(len(atlas.arcs), dtype=np.intp)
+        self._max_links = np.full(len(atlas), np.inf)
 
     @property
     def disputes(self) -> dict[int, str]:
@@ -79,6 +80,8 @@ class Controller:
     def join(self, system: int, membership: Membership) -> None:
         self.check_membership(system, membership)
         self.members[system] = membership
+        self._live.joined(system, membership.overdue)
+        self._max_links[system] = membership.max_links or np.inf
         if self.policies.differ_from(system, membership.deny):
             self.policies = self.policies.with_deny(system, membership.deny)
         for link in membership.links:
@@ -133,7 +136,7 @@ class Controller:
     def evict(self, system: int, eviction: Eviction) -> None:
         """Also for an earlier controller's evictions. Such an AS cannot report, so nobody should wait for it to."""
         self.evicted[system] = eviction
-        self._live.last_round[system] = min(self._live.last_round[system], eviction.rules_until)
+        self._live.evicted(system, eviction.rules_until)
 
     def readmit(self, system: int) -> None:
         del self.evicted[system]
@@ -176,6 +179,7 @@ class Controller:
             received=self._received(reports),
             ignored=self._uptake.ignored,
             disputed=disputed,
+            max_links=self._max_links.copy(),
         )
 
     def _audit(self, number: int, reports: dict[int, Report]) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from bpr.arrays import Bools
 from bpr.atlas import Atlas
-from bpr.messages import Report, Rules
+from bpr.messages import MAX_OVERDUE, Report, Rules
 from bpr.settings import Settings
 
 
@@ -19,14 +19,19 @@ class LiveRules:
 
     def __init__(self, atlas: Atlas, settings: Settings, first_round: int) -> None:
         self.atlas = atlas
-        # A second for the switch to notice the timeout, and a round for a late install.
-        self._lifetime_rounds = math.ceil((settings.lifetime + 1) / settings.period) + 1
+        self._settings = settings
+        overdue = [settings.overdue if system.dataplane == "linux" else 0 for system in atlas.systems]
+        self._lifetime_rounds = np.array([self._rounds_alive(seconds) for seconds in overdue])
+        """By AS: for how many rounds after it was proposed a rule can be alive."""
+        self._inherited_until = first_round - 1 + self._rounds_alive(MAX_OVERDUE)
+        """No rule of an earlier controller's is alive after this round, whatever its AS told that one."""
         self._base = np.zeros((len(atlas.arcs), len(atlas)), dtype=bool)
         """By arc and destination AS, as is `_detours`."""
         self._detours = np.zeros_like(self._base)
         # An earlier controller may have left rules at any member, until it says what it holds.
         self._unknown = np.array([system.member for system in atlas.systems])
-        self.last_round = np.full(len(atlas), first_round - 1 + self._lifetime_rounds)
+        self._has_reported = np.zeros(len(atlas), dtype=bool)
+        self.last_round = first_round - 1 + self._lifetime_rounds
         """By AS: the last round in which a rule that was proposed to it can be alive."""
 
     @property
@@ -40,19 +45,36 @@ class LiveRules:
     def detour_edges(self) -> Bools:
         return self.atlas.on_edges(self._detours)
 
+    def joined(self, system: int, overdue: float) -> None:
+        """The longest time that an AS has owned up to counts, also for the rules that it already has."""
+        longer_by = self._rounds_alive(overdue) - self._lifetime_rounds[system]
+        if longer_by > 0:
+            self._lifetime_rounds[system] += longer_by
+            self.last_round[system] += longer_by
+            self._unknown[system] = not self._has_reported[system]
+
+    def evicted(self, system: int, rules_until: int) -> None:
+        """The controller that evicted an AS knew best how long its rules last, unless the clock has been set since."""
+        latest = max(self.last_round[system], self._inherited_until)
+        self.last_round[system] = min(rules_until, latest)
+
     def reported(self, system: int, report: Report) -> None:
         exits = self.atlas.exits_of[system]
         is_detour = np.zeros(len(self.atlas), dtype=bool)
         is_detour[list(report.detours)] = True
         self._base[exits] = report.held & ~is_detour
         self._detours[exits] = report.held & is_detour
+        self._has_reported[system] = True
         self._unknown[system] = False
 
     def proposed(self, round_: int, rules: Rules) -> None:
         destinations = self.atlas.prefixes.origin[rules.targets]
         for table, rows in ((self._base, rules.marks == 0), (self._detours, rules.marks != 0)):
             table[rules.arcs[rows], destinations[rows]] = True
-        self.last_round[self.atlas.tail[rules.arcs]] = round_ + self._lifetime_rounds
+        offered = np.zeros(len(self.atlas), dtype=bool)
+        offered[self.atlas.tail[rules.arcs]] = True
+        # Never earlier than it was: an AS that has been readmitted may still have rules that last longer.
+        self.last_round[offered] = np.maximum(self.last_round, round_ + self._lifetime_rounds)[offered]
 
     def expire(self, round_: int, reporting: Container[int]) -> None:
         """Forget the rules of the silent ASes, once they must have timed out."""
@@ -61,3 +83,7 @@ class LiveRules:
                 self._base[self.atlas.exits_of[system]] = False
                 self._detours[self.atlas.exits_of[system]] = False
                 self._unknown[system] = False
+
+    def _rounds_alive(self, overdue: float) -> int:
+        # A second for the switch to notice the timeout, and a round for a late install.
+        return math.ceil((self._settings.lifetime + overdue + 1) / self._settings.period) + 1

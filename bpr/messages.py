@@ -9,6 +9,7 @@ import numpy as np
 from bpr.arrays import Bools, Floats, Ints
 
 MAX_MARK = 63  # A detour's mark travels in the six bits of the DSCP field.
+MAX_OVERDUE = 300  # Seconds. Room for the usual BGP hold times of 90, 180 and 240.
 
 LinkFigure = Literal["offered", "sent", "ledger-sent", "ledger-received"]
 """What a report gives for each link: two figures in its loads, and two in its ledger."""
@@ -44,6 +45,10 @@ class Membership:
     deny: tuple[int, ...] = ()
     detours: bool = False
     """Whether it takes detours, and otherwise leaves every packet's mark as it is, even with its NCS dead."""
+    overdue: float = 0.0
+    """The most seconds by which one of its rules can outlive its lifetime."""
+    max_links: int | None = None
+    """The most links that one rule may share traffic among, if there is a limit."""
 
 
 @dataclass(frozen=True)

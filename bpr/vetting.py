@@ -10,11 +10,11 @@ from bpr.messages import MAX_MARK, Rules
 
 
 def vetted(snapshot: Snapshot, rules: Rules) -> Rules:
-    """Drop each rule that has a link which it may not use."""
+    """Drop each rule that has a link which it may not use, or more links than its AS can take."""
     atlas = snapshot.atlas
     on_offer = snapshot.usable & snapshot.accepting[atlas.tail]
     cells = atlas.edge_of[rules.arcs], atlas.prefixes.origin[rules.targets]
-    sound = on_offer[rules.arcs] & snapshot.permitted[cells]
+    sound = on_offer[rules.arcs] & snapshot.permitted[cells] & ~snapshot.too_wide(rules)
     is_detour = rules.marks != 0
     if is_detour.any():
         sound &= _properly_marked(snapshot, rules)

@@ -1,10 +1,13 @@
-"""The JSON form of the messages. It is sparse, names destinations by prefix, and gives rates in bit/s."""
+"""The JSON form of the messages. It is sparse, names destinations by prefix, and gives rates in bit/s.
+
+Where a table is by AS block, a request may also name an AS by its number, or by any of its real prefixes.
+"""
 
 from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from bpr.messages import MAX_MARK
+from bpr.messages import MAX_MARK, MAX_OVERDUE
 from bpr.packing import MAX_AMOUNT
 from bpr.prefixes import MAX_PREFIXES_PER_AS
 
@@ -35,8 +38,16 @@ class MembershipBody(Body):
     alarm_bytes: Amount = Field(description="A smaller backlog asks for no rule.")
     accepting: bool = True
     aggregates: bool = Field(default=False, description="Whether the AS treats each other AS's prefixes as one.")
-    deny: list[str] = Field(default=[], description="The blocks of the ASes that its traffic must not pass through.")
+    deny: list[str] = Field(
+        default=[], description="The ASes that its traffic must not pass through, by block, real prefix or number."
+    )
     detours: bool = Field(default=False, description="Whether it takes detours, and else leaves DSCP as it is.")
+    overdue_s: float = Field(
+        default=0, ge=0, le=MAX_OVERDUE, description="The most by which one of its rules can outlive `lifetime_s`."
+    )
+    max_links: int | None = Field(
+        default=None, ge=1, le=MAX_INDEX, description="The most links that one rule may have. 1 if it cannot split."
+    )
 
 
 class TermsBody(Body):
@@ -49,9 +60,12 @@ class TermsBody(Body):
 class LinkReportBody(Body):
     link: Index
     held: list[str] = Field(
-        default_factory=list, description="The AS blocks for which a priority rule on this link may be in place."
+        default_factory=list,
+        description="The AS blocks or real prefixes for which a rule on this link may be in place.",
     )
-    offered_bps: PerPrefix = Field(default_factory=dict, description="By AS block. Only with `with_loads`.")
+    offered_bps: PerPrefix = Field(
+        default_factory=dict, description="By AS block or real prefix. Only with `with_loads`."
+    )
     lost_bps: PerPrefix = Field(default_factory=dict, description="The part of `offered_bps` that was not sent.")
     sent_bytes: Amount = 0
     sent_in_transit_bytes: Amount = Field(
@@ -90,7 +104,9 @@ class ReportBody(Body):
     backlog_bytes: PerPrefix = Field(default={}, description="U(n,c): queued now, plus dropped in the period.")
     forecast_bytes: PerPrefix = Field(default={}, description="G(n,c): expected from outside in the next period.")
     links: list[LinkReportBody] = []
-    detours: list[str] = Field(default=[], description="The AS blocks for which all that is `held` is a detour.")
+    detours: list[str] = Field(
+        default=[], description="The AS blocks or real prefixes for which all that is `held` is a detour."
+    )
     packed: PackedReportBody | None = Field(default=None, description="For large clusters.")
     ledger: LedgerBody | None = Field(default=None, description="Left out when the period's counts are incomplete.")
     with_loads: bool = False
@@ -103,7 +119,8 @@ class ShareBody(Body):
 
 
 class RuleBody(Body):
-    prefix: str
+    prefix: str = Field(description="A prefix, or a name like AS64500 for the block of an AS with several real ones.")
+    covers: list[str] = Field(default=[], description="Only with such a name: the prefixes that the rule is for.")
     via: list[ShareBody]
 
 

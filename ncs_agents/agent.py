@@ -75,6 +75,8 @@ class Agent:
             aggregates=self.profile.aggregates,
             deny=self.profile.deny + self.policy.deny,
             detours=self.profile.detours,
+            overdue=self.settings.overdue if self.profile.dataplane == "linux" else 0,
+            max_links=self.profile.max_links,
         )
 
     def review(self, proposals: Proposals, now: float, routers_object: Objection | None = None) -> Verdict:

@@ -13,6 +13,7 @@ from bpr.atlas import Atlas
 from bpr.network import Network
 from bpr.policy import permitted_edges
 from bpr.prefixes import Announced, Prefixes
+from bpr.wire import MAX_INDEX
 from ncs_agents.inside import InnerPaths, inner_paths
 from ncs_agents.link_lie import LinkLie
 
@@ -67,6 +68,10 @@ class Profile:
     """The most links that its routers can share one rule's traffic among, if there is a limit."""
     announced: tuple[Announced, ...] = ()
     """The real prefixes of each AS in the cluster that lists any."""
+
+    def __post_init__(self) -> None:
+        if self.max_links is not None and not 1 <= self.max_links <= MAX_INDEX:
+            raise ValueError("max_links is out of range. Give 1 or more, or leave it out for no limit")
 
     @cached_property
     def prefixes(self) -> Prefixes:

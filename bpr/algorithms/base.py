@@ -54,11 +54,22 @@ class Snapshot:
     """By arc: its two ends disagree on what crossed it. It is not usable, and its loads are zero."""
     received: Floats = field(default_factory=lambda: np.full(1, np.nan))
     """By arc: the rate that the AS at its far end counted. NaN where it gave no count."""
+    max_links: Floats = field(default_factory=lambda: np.full(1, np.inf))
+    """By AS: the most links that one of its rules may have. Infinite where there is no limit."""
 
     @property
     def standing(self) -> Bools:
         """The next hops of DVR and `alive`. New rules, unless they are detours, must be loop-free with these."""
         return self.atlas.dvr_edges | self.alive
+
+    def too_wide(self, rules: Rules) -> Bools:
+        """By row: whether its rule has more links than the AS's routers can share traffic among."""
+        if np.isinf(self.max_links).all():
+            return np.zeros(len(rules), dtype=bool)
+        owners = self.atlas.tail[rules.arcs]
+        keys = owners * len(self.atlas.prefixes) + rules.targets
+        _, rule_of_row, widths = np.unique(keys, return_inverse=True, return_counts=True)
+        return widths[rule_of_row] > self.max_links[owners]
 
 
 class Algorithm:

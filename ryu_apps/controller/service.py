@@ -78,7 +78,10 @@ class Service:
     def size_limit(self, system: int) -> int:
         """Ample for the fullest report that this AS could have to send."""
         atlas = self.config.atlas
-        return 65_536 + 300 * len(atlas.prefixes) + 150 * len(atlas.exits_of[system]) * len(atlas)
+        # A link's three tables may name each real prefix, and an IPv6 one can take 49 characters.
+        real_prefixes = sum(len(entry.prefixes) for entry in atlas.prefixes.announced)
+        for_each_link = 150 * len(atlas) + 250 * real_prefixes
+        return 65_536 + 300 * len(atlas.prefixes) + for_each_link * len(atlas.exits_of[system])
 
     def join(self, system: int, body: MembershipBody) -> TermsBody:
         membership = self.codecs[system].membership(body)

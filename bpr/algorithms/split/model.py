@@ -50,7 +50,8 @@ class Model:
             self.channels, self._links = earlier.channels, earlier._links
         else:
             taking_rules = snapshot.accepting & ~snapshot.ignored.all(axis=1)
-            self.channels = Channels(snapshot, traffic.sight, taking_rules)
+            # An AS with a limit on a rule's links cannot be relied on to fill parallel ones evenly.
+            self.channels = Channels(snapshot, traffic.sight, taking_rules & np.isinf(snapshot.max_links))
             self._links = Channels(snapshot, traffic.sight, np.zeros_like(taking_rules))
 
         self.freedom = Freedom(snapshot, traffic, self.channels)
@@ -117,6 +118,6 @@ class Model:
 
 
 def _constraints(snapshot: Snapshot, traffic: Traffic) -> tuple[np.ndarray, ...]:
-    of_ases = snapshot.heard, snapshot.accepting, snapshot.ignored, snapshot.keeps_marks
+    of_ases = snapshot.heard, snapshot.accepting, snapshot.ignored, snapshot.keeps_marks, snapshot.max_links
     of_links = snapshot.usable, snapshot.capacity, snapshot.permitted, traffic.sight.unseen
     return of_ases + of_links

@@ -1,5 +1,7 @@
 """When to search, and which changes are worth sending. Tables are by arc and destination AS."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bpr.algorithms.base import Snapshot
@@ -28,14 +30,39 @@ class Plan:
         """By AS and destination AS."""
         self._engaged = np.zeros(len(atlas), dtype=bool)
         """By destination AS: whether it gets rules."""
+        self._left_to_dvr = np.zeros((len(atlas), len(atlas)), dtype=bool)
+        """By AS and destination AS: where the best rule had more links than the AS can take."""
+        self._max_links: Floats = np.full(len(atlas), np.inf)
         self._model: Model | None = None
         self._search: Search | None = None
         self._steady_since: Traffic | None = None
         self._searches_in_vain = 0
 
     def update(self, snapshot: Snapshot, traffic: Traffic, congested: Bools) -> Rules:
-        """`congested` is by destination AS: whether DVR would take it over a full link."""
+        """`congested` is by destination AS: whether DVR would take it over a full link.
+
+        The controller would drop a rule that is too wide for its AS, and the others must not count on it. So the
+        plan is made again, as if the AS had refused that rule, until all fit.
+        """
         self._engaged |= congested
+        self._left_to_dvr[snapshot.max_links != self._max_links] = False
+        self._max_links = snapshot.max_links
+        shares, marks, engaged = self._shares, self._marks, self._engaged
+        first_attempt = True
+        while True:
+            self._shares, self._marks, self._engaged = shares, marks.copy(), engaged.copy()
+            rules = self._attempt(replace(snapshot, ignored=snapshot.ignored | self._left_to_dvr), traffic)
+            too_wide = rules[snapshot.too_wide(rules)]
+            if not len(too_wide):
+                return rules
+            owners = snapshot.atlas.tail[too_wide.arcs]
+            if first_attempt:
+                self._left_to_dvr[owners, too_wide.targets] = True
+            else:
+                self._left_to_dvr[owners] = True  # One destination at a time could take a search for each.
+            first_attempt = False
+
+    def _attempt(self, snapshot: Snapshot, traffic: Traffic) -> Rules:
         if self._model and not self._model.holds_for(snapshot, traffic):
             self._model = self._search = self._steady_since = None
         if not (self._steady_since and traffic.resembles(self._steady_since, snapshot.capacity)):
