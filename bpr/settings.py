@@ -75,7 +75,7 @@ class Settings:
 
     @property
     def hold_time(self) -> int:
-        """Seconds that a kernel router waits for a silent injector. A slow machine has a long period, and needs more."""
+        """Seconds that a kernel router waits for a silent injector. A slow machine has a long period."""
         return min(max(SHORTEST_HOLD_TIME, math.ceil(1.5 * self.period)), LONGEST_HOLD_TIME)
 
     @property

@@ -20,6 +20,7 @@ class Reviewer:
     def __init__(self, profile: Profile, policy: LocalPolicy, prefixes: Prefixes) -> None:
         self._origin = prefixes.origin
         self._takes_detours = profile.detours
+        self._max_links = profile.max_links or len(profile.exits)
         self._own_links = set(profile.arcs)
         to_denied = {exit_.arc for exit_ in profile.exits if exit_.neighbour in policy.deny}
         self._barred_for_all = to_denied | set(policy.unusable)
@@ -55,6 +56,8 @@ class Reviewer:
         links = set(rule.arcs)
         if not links <= self._own_links:
             return "the link is not this AS's"
+        if len(links) > self._max_links:
+            return "the routers cannot share it among so many links"
         if links & down:
             return "the link is down"
         if links & flapping:

@@ -1,5 +1,6 @@
 """Starts one program: python -m ryu_apps.launch {controller|ncs} CONFIG."""
 
+import json
 import logging
 import os
 import signal
@@ -8,20 +9,32 @@ from importlib import import_module
 from pathlib import Path
 
 
+def _has_kernel_routers(path: Path) -> bool:
+    """Only a glance. Any fault in the file is named when it is read properly."""
+    try:
+        return json.loads(path.read_bytes())["linux"] is not None
+    except (OSError, ValueError, LookupError, TypeError, RecursionError):
+        return False
+
+
 def main(role: str, path: Path) -> int:
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # There is nothing to tidy up: the rules expire by themselves.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # Until the file is read, there is nothing to reload.
-    try:
-        from ryu_apps import framework  # First, because eventlet has to patch the modules that the others import.
-    except LookupError as error:
-        print(f"error: {error}.", file=sys.stderr)
-        return 1
+    if role == "ncs" and _has_kernel_routers(path):
+        package, platform = "ncs.linux", "ExaBGP"  # It speaks no OpenFlow, so it is spared the time that Ryu takes.
+    else:
+        try:
+            from ryu_apps import framework  # First, because eventlet has to patch the modules that the others import.
+        except LookupError as error:
+            print(f"error: {error}.", file=sys.stderr)
+            return 1
+        package, platform = role, framework.NAME
     from ryu_apps.config import ConfigError, ConfigFile
     from ryu_apps.process import exit_on_error, log
 
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
     log.setLevel(logging.INFO)
-    program = import_module(f"ryu_apps.{role}.app")
+    program = import_module(f"ryu_apps.{package}.app")
     file = ConfigFile(path, program.CONFIG)
     signal.signal(signal.SIGHUP, lambda *_: file.ask_for_reload())
     try:
@@ -32,7 +45,7 @@ def main(role: str, path: Path) -> int:
     except OSError as error:
         print(f"error: {path}: cannot start: {error}. Check 'listen'.", file=sys.stderr)
         return 1
-    log.info("%s started on %s", role, framework.NAME)
+    log.info("%s started on %s", role, platform)
     exit_on_error(app.run)()
     return 0
 

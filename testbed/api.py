@@ -61,11 +61,11 @@ def _quietly(scenario: Scenario, algorithms: Iterable[str], engine: EngineName, 
 def require_runnable(scenario: Scenario, engine: EngineName) -> None:
     """Raises InputError if the scenario is beyond the engine, and LabError if the machine lacks something."""
     if engine == "emulation":
-        from testbed.emulation.fitting import require_emulable
+        from testbed.emulation.fitting import needs_bird, require_emulable
         from testbed.emulation.isolation import require_lab
 
         require_emulable(scenario)
-        require_lab()
+        require_lab(with_bird=needs_bird(scenario.network))
     elif (cells := _cells(scenario)) > MAX_SIMULATED_CELLS:
         raise InputError(
             f"{scenario.name}: links or routers times prefixes come to {cells:,}, and the simulator takes at most"
@@ -201,6 +201,8 @@ def _notes(scenario: Scenario, engine: EngineName) -> list[str]:
         notes.append(f"All capacities, buffers and rates are scaled by {scenario.scale:g}, and so are the figures.")
     if engine == "simulation" and any(demand.protocol == "tcp" for demand in scenario.demands):
         notes.append("The simulator has no TCP: it sends TCP demands at a constant rate.")
+    if engine == "simulation" and scenario.network.routing == "bgp":
+        notes.append("The simulator runs no BGP: it computes the routes that BGP would choose.")
     if scenario.settings.loop_check == "paper":
         notes.append("STITCH uses the paper's loop check, which is not safe under partial deployment.")
     return notes

@@ -49,6 +49,9 @@ class FakeDataplane:
             complete=False,  # The neighbours' fakes do not count what this one sends, so there are no books to audit.
         )
 
+    def objection(self, rule):
+        return None
+
     def install(self, rules, now):
         self.rules = self.rules | {rule.target: rule for rule in rules}
         self.installs += len(rules)

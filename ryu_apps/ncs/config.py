@@ -18,7 +18,16 @@ from bpr.wire import MAX_INDEX
 from ncs_agents.inside import InnerPaths
 from ncs_agents.profile import LocalPolicy, Profile
 from ncs_agents.shortest_paths import ShortestPaths
-from ryu_apps.config import Address, Config, ConfigError, Section, require_known, require_within
+from ryu_apps.config import (
+    Address,
+    Config,
+    ConfigError,
+    Section,
+    require_known,
+    require_sound_announced,
+    require_within,
+)
+from ryu_apps.ncs.linux.config import Linux
 
 MAX_MISSTATEMENT = 1000
 FIRST_PROFILE_KEYS = "system exits prefix_counts epoch member aggregates deny partitioned inner_paths".split()
@@ -64,9 +73,16 @@ class NcsConfig(Config):
     expect_traceroute: bool = False
     """Load Scapy ahead of the first expired TTL. Otherwise traceroute gives up before the answer comes."""
     profile: Profile
-    switches: list[Switch] = Field(min_length=1)
-    queues: list[Queue]
+    switches: list[Switch] = Field(default_factory=list)
+    queues: list[Queue] = Field(default_factory=list)
     """Those of the profile's exits, in order, then those of any capped inner links."""
+    linux: Linux | None = None
+    """For an AS of kernel routers."""
+
+    @property
+    def in_lab(self) -> bool:
+        """Whether the AS has the lab's queues and addresses. Only a Linux AS can do without them."""
+        return self.linux is None or bool(self.queues)
 
     def needing_restart(self) -> dict[str, object]:
         """What a running NCS cannot change: its clock, its sockets and its counters are laid out by these."""
@@ -76,9 +92,11 @@ class NcsConfig(Config):
             "switches": self.switches,
             "queues": self.queues,
             "profile.system": self.profile.system,
-            "profile.prefix_counts": self.profile.prefixes,
+            "profile.prefix_counts": self.profile.prefix_counts,
+            "profile.announced": self.profile.announced,
             "profile.exits (their arcs)": self.profile.arcs,
             "profile.inner_paths (on or off)": self.profile.inner_paths is None,
+            "linux (apart from dvr)": self.linux and self.linux.model_copy(update={"dvr": None}),
         }
 
     @model_serializer(mode="wrap")
@@ -87,6 +105,8 @@ class NcsConfig(Config):
         keys: dict[str, Any] = serialize(self)
         if self.local is None:
             keys.pop("local", None)
+        if self.linux is None:
+            keys.pop("linux", None)
         for field in fields(Profile):
             if field.name not in FIRST_PROFILE_KEYS and getattr(self.profile, field.name) == field.default:
                 keys.get("profile", {}).pop(field.name, None)
@@ -97,9 +117,19 @@ class NcsConfig(Config):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         arcs = self.profile.arcs
-        if not arcs or arcs != sorted(set(arcs)) or [queue.arc for queue in self.queues[: len(arcs)]] != arcs:
+        queued_arcs = [queue.arc for queue in self.queues[: len(arcs)]] if self.in_lab else arcs
+        if not arcs or arcs != sorted(set(arcs)) or queued_arcs != arcs:
             raise ConfigError("queues: the first must be those of the profile's exits, by rising arc number.")
+        if self.in_lab and not self.switches:
+            raise ConfigError("switches: list at least one.")
         _check_profile(self.profile)
+        require_sound_announced(self.profile.prefixes)
+        if (self.linux is not None) != (self.profile.dataplane == "linux"):
+            raise ConfigError("linux: this section goes with a profile.dataplane of 'linux'. Give both, or neither.")
+        if self.linux:
+            self.linux.check(self.profile)
+            if self.profile.detours:
+                raise ConfigError("profile.detours: kernel routers take no detours. Set it to false.")
         if self.profile.inner_paths:
             _check_inner_paths(self.profile.inner_paths, self.profile, routers=len(self.switches))
         if self.local and self.controller:

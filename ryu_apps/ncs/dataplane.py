@@ -50,6 +50,9 @@ class Dataplane(Protocol):
     def read_counters(self) -> Reading:
         """What has happened since the last call."""
 
+    def objection(self, rule: Rule) -> str | None:
+        """Why the routers could not take this rule now, if that is known beforehand."""
+
     def install(self, rules: Sequence[Rule], now: float) -> None:
         """Add, replace or renew rules on every router. Each has to end on time even if the NCS dies."""
 

@@ -69,7 +69,7 @@ class ControlLoop:
             return
 
         # 4. Review.
-        verdict = self.agent.review(proposals, self._now())
+        verdict = self.agent.review(proposals, self._now(), self.dataplane.objection)
         if verdict.rejected:
             in_background(exit_on_error(client.send_verdict), verdict)
 

@@ -14,6 +14,12 @@ ConfigFile = Annotated[Path, typer.Argument(metavar="FILE", help="A file like th
 Algorithm = Annotated[
     str, typer.Option(metavar="NAME", help=f"For the controller: {CONTROLLED_NAMES}. With local, there is none.")
 ]
+Shadow = Annotated[
+    bool | None,
+    typer.Option(
+        "--shadow/--no-shadow", help="Have each NCS log proposals and install nothing. Default: Linux ASes do."
+    ),
+]
 
 
 def configure(
@@ -21,12 +27,13 @@ def configure(
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
     algorithm: Algorithm = DEFAULT_ALGORITHM,
     port: Annotated[int, typer.Option(min=1, max=65535, help="The controller's port.")] = 8080,
-    shadow: Annotated[bool, typer.Option("--shadow", help="Have each NCS log proposals and install nothing.")] = False,
+    shadow: Shadow = None,
 ) -> None:
     """Write configuration files, with new credentials, for a scenario's controller and each NCS."""
     from bpr.algorithms import STATIC
     from ncs_agents.profile import LocalPolicy
     from ryu_apps.config import Address
+    from ryu_apps.ncs.linux.snippet import bird_snippet
     from testbed.emulation.configs import Configs
     from testbed.emulation.layout import Layout
     from testbed.running.algorithms import checked_algorithms
@@ -41,16 +48,29 @@ def configure(
         raise InputError(f"{out}: it is not empty, and may hold credentials in use. Choose a new folder.")
     layout = Layout(loaded.network)
     configs = Configs(layout, loaded.settings, first_routing(loaded, chosen), Address(port=port), chosen)
-    configs.policies = [LocalPolicy(shadow=shadow)] * len(configs.policies)
+    configs.in_lab = False
+    linux = loaded.network.linux_systems
+    shadows = [system in linux if shadow is None else shadow for system in range(len(configs.policies))]
+    configs.policies = [LocalPolicy(shadow=is_shadow) for is_shadow in shadows]
     configs.has_controller = chosen != "local"
     out.mkdir(mode=0o700, parents=True, exist_ok=True)
     for system, name in enumerate(layout.system_names):
-        configs.ncs(system).write(out / f"ncs-{name}.json", indent=1)
+        config = configs.ncs(system)
+        config.write(out / f"ncs-{name}.json", indent=1)
+        for position, router in enumerate(loaded.network.routers_of[system] if config.linux else ()):
+            (out / f"bird-{layout.bridges[router]}.conf").write_text(bird_snippet(config, position))
     written = f"{len(layout.system_names)} NCS files"
     if configs.has_controller:
         configs.controller().write(out / "controller.json", indent=1)
         written = f"controller.json and {written}"
     print(f"Wrote {written} in {out}. Give each AS only its own.")
+    if linux:
+        print(
+            "Each kernel router has a bird-ROUTER.conf to include. In its NCS's file, put the real interfaces and next"
+            " hops under linux.peerings: see docs/bgp.md."
+        )
+    if any(shadows):
+        print("An NCS in shadow mode installs nothing, until conduct.shadow in its file is set to false.")
 
 
 def controller(file: ConfigFile) -> None:
@@ -59,7 +79,7 @@ def controller(file: ConfigFile) -> None:
 
 
 def ncs(file: ConfigFile) -> None:
-    """Run one AS's NCS on its own, beside its switches."""
+    """Run one AS's NCS on its own, beside its routers."""
     _launch("ncs", file)
 
 

@@ -67,7 +67,10 @@ def drill(
     how = summary.ENGINE_WORDS[results["engine"]]
     title = f"{loaded.name}, {how}: one lifetime and one period into each fault"
     print_table(title, _drill_table(findings, results))
-    console.print(*summary.caveats(results), f"Saved in {folder.path}.", sep="\n")
+    notes = summary.caveats(results)
+    if any(finding["ttl_expired_converging"] for finding in findings):
+        notes.append("TTLs that expire while BGP converges, or within a second of that, fail no check.")
+    console.print(*notes, f"Saved in {folder.path}.", sep="\n")
     passed = all(finding["passed"] for finding in findings)
     valid = all(run["valid"] for run in results["runs"])
     if not (passed and valid):

@@ -1,6 +1,7 @@
 """Supervises the Ryu processes, and passes their events to the control log."""
 
 import json
+import os
 import queue
 import signal
 import subprocess
@@ -8,6 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -45,7 +47,9 @@ class Apps:
         self.log = log
         self._namespaces = namespaces
         self.processes: dict[int, subprocess.Popen[bytes]] = {}
-        self.frozen = False
+        self.frozen: set[int] = set()
+        self.injectors: dict[int, list[int]] = {}
+        """By AS: the process ids of its ExaBGP and its keeper."""
         self.ttl_expired = self.late_reports = 0
         self._events: queue.Queue[tuple[int, subprocess.Popen[bytes], dict[str, Any] | None]] = queue.Queue()
         self._ready: set[int] = set()
@@ -73,19 +77,25 @@ class Apps:
         if process := self.processes.pop(app, None):
             process.kill()
             process.wait()
-        if app == CONTROLLER:
-            self.frozen = False
+        self.frozen.discard(app)
+        self.injectors.pop(app, None)
 
-    def freeze_controller(self, frozen: bool) -> None:
+    def freeze(self, app: int, frozen: bool) -> None:
         if frozen:
-            self._wait_until(lambda: CONTROLLER in self._applied)
-        self.processes[CONTROLLER].send_signal(signal.SIGSTOP if frozen else signal.SIGCONT)
-        self.frozen = frozen
+            self._wait_until(lambda: app in self._applied)
+        self.processes[app].send_signal(signal.SIGSTOP if frozen else signal.SIGCONT)
+        self.frozen = self.frozen | {app} if frozen else self.frozen - {app}
+
+    def freeze_injector(self, system: int) -> None:
+        """Nothing thaws it: its NCS replaces it."""
+        for pid in self.injectors.pop(system, ()):
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGSTOP)
 
     def reconfigure(self, apps: Iterable[int], wait: bool = True) -> None:
         """Give running apps the current configuration, and wait until they have taken it up."""
         running = [app for app in apps if app in self.processes]
-        awake = [app for app in running if not (app == CONTROLLER and self.frozen)]
+        awake = [app for app in running if app not in self.frozen]
         self._wait_until(lambda: all(app in self._applied for app in awake))  # Earlier, it could miss the SIGHUP.
         for app in running:
             self._write_config(app)
@@ -146,6 +156,8 @@ class Apps:
         match event["event"]:
             case "ready":
                 self._ready.add(app)
+            case "injector":
+                self.injectors[app] = event["pids"]
             case "configured":
                 self._applied[app] = event["serial"]
             case "reload-refused":
@@ -184,7 +196,7 @@ class Apps:
         log.measured(system, offered, *(_dense(table, len(log.prefixes)) for table in by_target))
         if self._measured is not None:
             self._measured.add(system)
-            if self._measured >= self.processes.keys() - {CONTROLLER}:
+            if self._measured >= self.processes.keys() - self.frozen - {CONTROLLER}:
                 self._close_period()
 
     def _close_period(self) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from ryu_apps.framework_choice import openflow_framework
 from testbed.emulation.isolation import Lab, can_be_root
 from testbed.emulation.jobs import probe_kernel
-from testbed.emulation.machine import PACKAGES, install_command, missing_programs
+from testbed.emulation.machine import BGP_PACKAGES, PACKAGES, install_command, missing_programs
 from testbed.errors import LabError
 
 USE_THE_VM = "Use the Vagrant VM, whose kernel has it."
@@ -28,6 +28,10 @@ def findings() -> Iterator[tuple[str, str]]:
         yield "MISSING", f"{', '.join(missing)}. Run `./lab setup`, or: {install_command(missing)}"
     else:
         yield "ok", f"programs: {', '.join(PACKAGES)}"
+    if missing := missing_programs(BGP_PACKAGES):
+        yield "note", f"no {', '.join(missing)}, so no BGP and no kernel routers. Run `./lab setup`."
+    else:
+        yield "ok", "BIRD, for BGP and kernel routers"
     if can_be_root():
         yield "ok", "root, directly or through sudo"
     else:

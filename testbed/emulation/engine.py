@@ -3,15 +3,17 @@
 import threading
 import time
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from bpr.algorithms import BASELINES
-from bpr.arrays import Floats
+from bpr.arrays import Floats, Ints
 from ncs_agents.profile import LocalPolicy
 from ryu_apps.config import Address
-from ryu_apps.ncs.openflow.queues import InterfaceCounts, interface_counts
+from ryu_apps.ncs.queues import InterfaceCounts, interface_counts
 from testbed.emulation.apps import CONTROLLER, Apps
+from testbed.emulation.bgp.convergence import BgpConvergence
 from testbed.emulation.configs import Configs
 from testbed.emulation.fabric import Fabric
 from testbed.emulation.hosts import protocol_counts
@@ -44,13 +46,11 @@ class Emulation:
         self.log = log
         self.network = log.network
         self.kernel = Kernel.detect()
-        layout = Layout(self.network)
-        self.fabric = fabric = Fabric(layout, self.kernel, logs)
-
         address = Address(host=CONTROLLER_ADDRESS, port=CONTROLLER_PORT)
-        self.configs = configs = Configs(layout, log.scenario.settings, routing, address, algorithm)
+        self.configs = configs = Configs(Layout(self.network), log.scenario.settings, routing, address, algorithm)
         configs.origin = None  # The clock starts once the network is up.
         configs.has_controller = algorithm not in BASELINES
+        self.fabric = fabric = Fabric(configs, self.kernel, logs)
         self.apps = Apps(configs, [space.pid for space in fabric.spaces], logs, log)
         for system in fabric.systems:
             self.apps.start(system)
@@ -58,6 +58,12 @@ class Emulation:
             self.apps.start(CONTROLLER)
         # Until a bridge has connected once, OVS waits up to 8 s between attempts.
         self.apps.wait_until_listening()
+
+        self.bgp: BgpConvergence | None = None
+        if self.network.routing == "bgp":
+            self.bgp = BgpConvergence(fabric.daemons, self._follow_bgp, self._ttl_expired)
+            configs.routing = routing = replace(routing, routes=self.bgp.first_routes())
+        fabric.daemons.require_running()
         fabric.start(routing)
 
         self.traffic = Traffic(fabric, logs)
@@ -81,8 +87,10 @@ class Emulation:
             self.apps.attend(left)
         self.apps.catch_up()
         self.traffic.check()
+        self.fabric.daemons.bury()
 
     def counters(self) -> Counters:
+        bgp = self.bgp.counts() if self.bgp else None
         now = self.now()
         probes_sent = self.probes.sent
         probes_received = np.array(self.probes.received)
@@ -111,7 +119,7 @@ class Emulation:
             dropped=float(missing_bytes + FRAME_BYTES * unread.sum()),
             latency_sum=probes_delay,
             latency_weight=float(probes_received.sum()),
-            ttl_expired=self.apps.ttl_expired,
+            ttl_expired=self._ttl_expired(),
             packets=hosts.sent_packets,
             stray_packets=hosts.sent_packets - accounted_for + int(unread.sum()),
             udp_wanted=self._udp_wanted_by(now),
@@ -119,6 +127,7 @@ class Emulation:
             retransmissions=sum(counts["TcpRetransSegs"] for counts in sending),
             reports=self.log.overhead.reports,
             late_reports=self.apps.late_reports,
+            bgp=bgp,
         )
 
     def offer(self, demands: list[Demand]) -> None:
@@ -133,10 +142,16 @@ class Emulation:
 
     def set_routing(self, routing: Routing) -> None:
         """The NCSes drop their old rules first. New ones come last: with the old routes, they could loop."""
+        # When BGP converges, a Linux AS has already dropped by itself the rules that the change made unsafe.
+        by_bgp = self.bgp and routing.algorithm == self.configs.routing.algorithm
         self.configs.routing = routing
         self.configs.rerouting = True
         self.apps.reconfigure(self.fabric.systems)
-        self.fabric.reroute(routing)
+        if not by_bgp:
+            for router in self.fabric.kernel_routers:
+                if self.network.routers[router].system in self.apps.frozen:
+                    self.fabric.daemons.reset_injector(router)
+        self.fabric.reroute(routing, clearing=self.fabric.ovs if by_bgp else self.fabric.systems)
         self.configs.rerouting = False
         self.apps.reconfigure([CONTROLLER, *routing.local_paths], wait=False)
 
@@ -154,7 +169,7 @@ class Emulation:
             return
         if CONTROLLER not in self.apps.processes:
             self.apps.start(CONTROLLER)
-        self.apps.freeze_controller(state == "frozen")
+        self.apps.freeze(CONTROLLER, state == "frozen")
 
     def set_policy(self, system: int, policy: LocalPolicy) -> None:
         self.configs.policies[system] = policy
@@ -166,8 +181,22 @@ class Emulation:
         else:
             self.apps.kill(system)
 
+    def freeze_ncs(self, system: int, frozen: bool) -> None:
+        self.apps.freeze(system, frozen)
+
+    def freeze_injector(self, system: int) -> None:
+        self.apps.freeze_injector(system)
+
     def restart_ovs(self, system: int) -> None:
         self.fabric.restart_ovs(system)
+
+    def _follow_bgp(self, exits: Ints) -> None:
+        """Copy BGP's choices into the OpenFlow routers. Their rules, and any ECMP, go until it has converged."""
+        plain = Routing(self.network, replace(self.configs.routing.routes, exit=exits))
+        self.fabric.reroute(plain, clearing=[system for system in self.fabric.ovs if self.log.rules[system]])
+
+    def _ttl_expired(self) -> int:
+        return self.apps.ttl_expired + self.fabric.kernel_ttl_expired()
 
     def _udp_wanted_by(self, now: float) -> float:
         return self._udp_wanted + self.traffic.udp_rate * (now - self._udp_since)
@@ -179,7 +208,7 @@ class Emulation:
         return queues, np.array([read_at for _, read_at in readings])
 
     def _list_flows(self) -> None:
-        """Ask OVS for each border router's priority flows in turn, for the dashboard. A busy OVS answers slowly."""
+        """Ask each border router in turn for its rules, for the dashboard. A busy OVS answers slowly."""
         while True:
             # Copied, as the main thread changes them meanwhile.
             arcs = [arc for rules in self.log.rules for rule in list(rules.values()) for arc in rule.arcs]

@@ -1,68 +1,99 @@
-"""The data plane: Mininet's routers, links and hosts, with their static routes."""
+"""The data plane: Mininet's routers, links and hosts, with the routes that the lab itself installs."""
 
+from collections.abc import Collection
+
+from ryu_apps.ncs.linux.config import RULE_TABLE
+from ryu_apps.ncs.linux.snippet import bird_snippet
 from ryu_apps.ncs.openflow.tables import COOKIE_KIND_MASK, RULE_COOKIE, UNTAGGED
-from testbed.emulation import hosts, static_flows
+from testbed.emulation import hosts, kernel_routes, static_flows
+from testbed.emulation.bgp.daemons import Daemons
+from testbed.emulation.configs import Configs
 from testbed.emulation.fitting import FEW_ROUTERS
+from testbed.emulation.kernel_routes import Inside
+from testbed.emulation.kernel_wiring import Wiring
 from testbed.emulation.layout import (
     CONTROLLER_ADDRESS,
     RECEIVER_PORT,
     SENDER_PORT,
-    Layout,
     host_interface,
     interface,
     management_address,
+    router_port,
 )
 from testbed.emulation.machine import Kernel
-from testbed.emulation.nodes import Backbone, Cable, Patch, PlainHost
+from testbed.emulation.nodes import Backbone, Cable, KernelRouter, Patch, PlainHost, Router
 from testbed.emulation.ovs import PrivateOvs
 from testbed.emulation.shaping import shape
 from testbed.emulation.shell_out import each, run, tune
 from testbed.emulation.workspace import Logs
+from testbed.errors import LabError
 from testbed.running.engine import Routing
 
 
 class Fabric:
-    def __init__(self, layout: Layout, kernel: Kernel, logs: Logs) -> None:
-        """Makes the namespaces and cables, so that the apps can start while `start` does the rest."""
-        self.layout = layout
+    def __init__(self, configs: Configs, kernel: Kernel, logs: Logs) -> None:
+        """Makes the namespaces and cables, and starts any BIRDs. The apps can start while `start` does the rest."""
+        self.layout = layout = configs.layout
         self.kernel = kernel
-        self.network = layout.network
+        self.network = network = layout.network
         self.net = net = Backbone()
-        self.systems = range(len(self.network.systems))
+        self.systems = range(len(network.systems))
         self.spaces = [PlainHost(f"{name}_ovs") for name in layout.system_names]
-        """Each holds the namespace of one AS's routers."""
+        """Each holds the namespace of one AS's NCS, ports and queues, and of its OVS if it has one."""
         self.senders = [net.addHost(f"{name}_tx") for name in layout.system_names]
         self.receivers = [net.addHost(f"{name}_rx") for name in layout.system_names]
-        crowded = kernel.datapath == "userspace" and len(self.network.routers) > FEW_ROUTERS
-        self.ovs = [
-            PrivateOvs(name, space.pid, logs.open(f"ovs-{name}.log"), crowded)
-            for name, space in zip(layout.system_names, self.spaces, strict=True)
-        ]
+        crowded = kernel.datapath == "userspace" and len(network.routers) > FEW_ROUTERS
+        self.ovs = {
+            system: PrivateOvs(name, self.spaces[system].pid, logs.open(f"ovs-{name}.log"), crowded)
+            for system, name in enumerate(layout.system_names)
+            if system not in network.linux_systems
+        }
         for system in self.systems:
             tune(self.spaces[system].pid, hosts.NO_IPV6)
-            hosts.prepare(self.senders[system].pid, len(self.network.routers))
-            hosts.prepare(self.receivers[system].pid, len(self.network.routers))
-        self.routers = [
-            net.addSwitch(name, ovs=self.ovs[router.system], datapath=kernel.datapath, dpid=f"{index + 1:x}")
-            for index, (name, router) in enumerate(zip(layout.bridges, self.network.routers, strict=True))
-        ]
+            hosts.prepare(self.senders[system].pid, len(network.routers))
+            hosts.prepare(self.receivers[system].pid, len(network.routers))
+        self.routers = [self._add_router(index) for index in range(len(network.routers))]
+        self.kernel_routers = {index: node for index, node in enumerate(self.routers) if isinstance(node, KernelRouter)}
+        self._bgp_hosts = {
+            index: PlainHost(f"{node.name}_bgp")
+            for index, node in enumerate(self.routers)
+            if network.routing == "bgp" and index not in self.kernel_routers
+        }
+        self.namespaces = {index: node.pid for index, node in (self.kernel_routers | self._bgp_hosts).items()}
+        """By router: the namespace of its BIRD, if it has one."""
+        self._insides = {system: Inside(layout, system) for system in {self._system(r) for r in self.namespaces}}
         self._add_links()
         self._cable_hosts()
         net.build()
         self._add_management_network()
-        self._routes: dict[int, static_flows.Routes] = {}
+        self.daemons = Daemons(layout, self.namespaces, self._wire_namespaces(configs), logs)
+        self._routes: dict[int, dict[str, str]] = {router: {} for router in range(len(self.routers))}
         self._down: frozenset[int] = frozenset()
+
+    def _system(self, router: int) -> int:
+        return self.network.routers[router].system
+
+    def _add_router(self, index: int) -> Router | KernelRouter:
+        name, system = self.layout.bridges[index], self._system(index)
+        node: Router | KernelRouter
+        if system in self.ovs:
+            node = self.net.addSwitch(name, ovs=self.ovs[system], datapath=self.kernel.datapath, dpid=f"{index + 1:x}")
+        else:
+            address = self.layout.router_address(index)
+            node = self.net.addHost(name, KernelRouter, address=address, ports_pid=self.spaces[system].pid)
+        return node
 
     def _add_links(self) -> None:
         layout, routers = self.layout, self.routers
         for index, link in enumerate(self.network.links):
             forward, back = 2 * index, 2 * index + 1
             ends = routers[link.a], routers[link.b], layout.port(forward), layout.port(back)
-            kind = Cable if link.capped else Patch
+            kind = Cable if link.capped or link.a in self.kernel_routers else Patch
             self.net.addLink(*ends, kind, intfName1=interface(forward), intfName2=interface(back))
         for a, b in layout.mesh:
-            ends = routers[a], routers[b], layout.port_toward(a, b), layout.port_toward(b, a)
-            self.net.addLink(*ends, Patch, intfName1=f"in-{a}-{b}", intfName2=f"in-{b}-{a}")
+            if a not in self.kernel_routers:  # Those share a LAN instead.
+                ends = routers[a], routers[b], layout.port_toward(a, b), layout.port_toward(b, a)
+                self.net.addLink(*ends, Patch, intfName1=f"in-{a}-{b}", intfName2=f"in-{b}-{a}")
 
     def _cable_hosts(self) -> None:
         layout = self.layout
@@ -87,7 +118,7 @@ class Fabric:
         self.set_management(up=True)
 
         def inside_as(system: int) -> None:
-            own = [router for router in self.routers if router.ovs is self.ovs[system]]
+            own = [self.routers[router] for router in self.network.routers_of[system]]
             ports = [port.name for router in own for port in router.ports if not isinstance(port.link, Patch)]
             commands = [f"link set dev {name} up" for name in ("lo", "mgmt", *ports)]
             commands.append(f"address add {management_address(system)} peer {CONTROLLER_ADDRESS} dev mgmt")
@@ -96,6 +127,19 @@ class Fabric:
 
         each(inside_as, self.systems)
 
+    def _wire_namespaces(self, configs: Configs) -> dict[int, str]:
+        """Returns each kernel router's snippet for BIRD."""
+        ncs = {system: configs.ncs(system) for system in self._insides}
+
+        def wire(system: int) -> None:
+            Wiring(self.layout, self._insides[system], self.spaces[system].pid, self.namespaces).connect(ncs[system])
+
+        each(wire, self._insides)
+        return {
+            router: bird_snippet(ncs[self._system(router)], self.layout.position(router))
+            for router in self.kernel_routers
+        }
+
     def start(self, routing: Routing) -> None:
         def configure_hosts(system: int) -> None:
             hosts.configure_sender(self.layout, system, self.senders[system].pid)
@@ -103,31 +147,46 @@ class Fabric:
 
         each(configure_hosts, self.systems)
         self.net.start()
-        self._routes = {router: static_flows.route_flows(routing, router) for router in range(len(self.routers))}
-        each(self._install, self.systems)
+        each(self._install_fixed_flows, self.ovs)
+        self.reroute(routing, clearing=())
 
-    def reroute(self, routing: Routing) -> None:
-        """Withdraw everywhere before adding anywhere: a mixture of old and new routes could loop."""
+    def reroute(self, routing: Routing, clearing: Collection[int]) -> None:
+        """Withdraw everywhere before adding anywhere: a mixture of old and new routes could loop.
+
+        The ASes in `clearing` lose their rules in the first step, whatever state their NCS is in.
+        """
         old = self._routes
-        new = {router: static_flows.route_flows(routing, router) for router in old}
+        new = {router: self._routes_of(routing, router) for router in old}
 
         def withdraw(router: int) -> None:
-            stale = static_flows.withdrawals(old[router], new[router])
-            self._send(router, [static_flows.DELETE_RULES, *stale])
+            clear = self._system(router) in clearing
+            if router in self.kernel_routers:
+                if clear:
+                    self.daemons.flush_rules(router)
+                self._send(router, kernel_routes.withdrawals(old[router], new[router]))
+            else:
+                rules = [static_flows.DELETE_RULES] if clear else []
+                self._send(router, rules + static_flows.withdrawals(old[router], new[router]))
 
         def add(router: int) -> None:
-            self._send(router, static_flows.additions(old[router], new[router]))
+            syntax = kernel_routes if router in self.kernel_routers else static_flows
+            self._send(router, syntax.additions(old[router], new[router]))
 
         each(withdraw, old)
         each(add, old)
         self._routes = new
 
     def set_links(self, down: frozenset[int]) -> None:
+        """One end is enough: the other end of a veth pair loses its carrier. So do the routers behind both ends."""
         for link in down ^ self._down:
             state = "down" if link in down else "up"
-            arc = 2 * link  # One end is enough: the other end of a veth pair loses its carrier.
-            space = self.spaces[self.network.tail[arc]]
-            run(["ip", "link", "set", "dev", interface(arc), state], space.pid)
+            forward, back = 2 * link, 2 * link + 1
+            devices = [(forward, interface(forward))]
+            for arc in (forward, back):
+                if self.network.tail_router[arc] in self.namespaces:
+                    devices.append((arc, router_port(interface(arc))))
+            for arc, device in devices:
+                run(["ip", "link", "set", "dev", device, state], self.spaces[self.network.tail[arc]].pid)
         self._down = down
 
     def set_management(self, up: bool) -> None:
@@ -141,18 +200,40 @@ class Fabric:
 
     def restart_ovs(self, system: int) -> None:
         self.ovs[system].restart()
-        self._install(system)
+        self._install_fixed_flows(system)
+        for router in self.network.routers_of[system].tolist():
+            self._send(router, static_flows.additions({}, self._routes[router]))
 
     def priority_flows(self, router: int) -> list[str]:
-        """The NCS's flows on a router, as OVS lists them."""
+        """The NCS's rules on a router, one to an entry, as OVS or `ip route` lists them."""
+        if router in self.kernel_routers:
+            return self._kernel_rules(router)
         wanted = f"cookie={RULE_COOKIE:#x}/{COOKIE_KIND_MASK:#x}"
-        listing = self.routers[router].ovs.ofctl("dump-flows", self.layout.bridges[router], wanted)
+        listing = self.ovs[self._system(router)].ofctl("dump-flows", self.layout.bridges[router], wanted)
         return [line.strip() for line in listing.splitlines() if "cookie=" in line]
 
-    def _install(self, system: int) -> None:
+    def kernel_ttl_expired(self) -> int:
+        """The kernel counts an expired TTL as a header error, and the lab's packets have no other."""
+        return sum(hosts.protocol_counts(node.pid)["IpInHdrErrors"] for node in self.kernel_routers.values())
+
+    def _kernel_rules(self, router: int) -> list[str]:
+        try:
+            listing = run(["ip", "-oneline", "route", "show", "table", str(RULE_TABLE)], self.namespaces[router])
+        except LabError:  # The table exists only from its first route on.
+            return []
+        return [route.replace(" \\\t", "\n  ").strip() for route in listing.splitlines()]
+
+    def _routes_of(self, routing: Routing, router: int) -> dict[str, str]:
+        if router in self.kernel_routers:
+            return self._insides[self._system(router)].static_routes(routing, router)
+        return static_flows.route_flows(routing, router)
+
+    def _install_fixed_flows(self, system: int) -> None:
         for router, flows in static_flows.fixed_flows(self.layout, system).items():
-            self._send(router, flows + static_flows.additions({}, self._routes[router]))
+            self._send(router, flows)
 
     def _send(self, router: int, lines: list[str]) -> None:
-        if lines:
-            self.routers[router].ovs.ofctl("add-flows", self.layout.bridges[router], "-", lines=lines)
+        if lines and router in self.kernel_routers:
+            run(["ip", "-batch", "-"], self.namespaces[router], lines)
+        elif lines:
+            self.ovs[self._system(router)].ofctl("add-flows", self.layout.bridges[router], "-", lines=lines)

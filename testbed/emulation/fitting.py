@@ -6,6 +6,7 @@ import socket
 import time
 from dataclasses import replace
 
+from bpr.network import Network
 from ryu_apps.ncs.openflow.tables import MAX_EXITS
 from testbed.running.conditions import Timetable
 from topologies.errors import InputError
@@ -27,6 +28,7 @@ MAX_ROUTERS = 1000
 MAX_ROUTERS_PER_AS = 100
 MAX_TARGETS = 1000
 MAX_TCP_SENDERS = 100
+MAX_INNER_SESSIONS = 10_000
 
 
 def _slowness() -> float:
@@ -85,10 +87,15 @@ def _round_down_to_one_digit(value: float) -> float:
     return float(f"{digit}e{exponent}")  # By way of text, as 3 * 0.1 is not 0.3.
 
 
+def needs_bird(network: Network) -> bool:
+    return network.routing == "bgp" or bool(network.linux_systems)
+
+
 def require_emulable(scenario: Scenario) -> None:
     network = scenario.network
     prefixes = [system.prefixes for system in network.systems]
     tcp = sum(len(demand.routers) * prefixes[demand.to] for demand in scenario.demands if demand.protocol == "tcp")
+    meshes = sum(math.comb(len(routers), 2) for routers in network.routers_of) if network.routing == "bgp" else 0
     for count, limit, what in (
         (len(network.systems), MAX_SYSTEMS, "ASes"),
         (len(network.routers), MAX_ROUTERS, "routers"),
@@ -96,6 +103,7 @@ def require_emulable(scenario: Scenario) -> None:
         (max(map(len, network.exits_of)), MAX_EXITS, "peering links at one AS"),
         (sum(prefixes), MAX_TARGETS, "prefixes"),
         (tcp, MAX_TCP_SENDERS, "TCP senders (one per router and prefix of each demand)"),
+        (meshes, MAX_INNER_SESSIONS, "iBGP sessions (one per pair of routers in an AS)"),
     ):
         if count > limit:
             raise InputError(

@@ -35,8 +35,8 @@ def can_be_root() -> bool:
     return subprocess.run(["sudo", "-p", prompt, "true"], check=False).returncode == 0
 
 
-def require_lab() -> None:
-    require_programs()
+def require_lab(with_bird: bool = False) -> None:
+    require_programs(with_bird)
     if not can_be_root():
         raise LabError("emulation needs root. Run it as root or with sudo, or use `bpr simulate`.")
 

@@ -32,7 +32,7 @@ def build(
     log = ControlLog(scenario, lines_left=float("inf"))
     routing = first_routing(scenario, algorithm)
     engine = Emulation(log, routing, algorithm, Logs(folder))
-    return engine, ScenarioRunner(engine, log, routing, algorithm, optimum)
+    return engine, ScenarioRunner(engine, log, engine.configs.routing, algorithm, optimum, engine.bgp)
 
 
 def play(channel: Channel, scenario: Scenario, algorithm: str, folder: Path, optimum: Optimum | None) -> None:
@@ -57,10 +57,11 @@ def prompt(
     channel: Channel, scenario: Scenario, algorithm: str, folder: Path, terminal: str, script: str | None
 ) -> None:
     """Run a scenario in the background, with Mininet's prompt on `terminal`."""
-    from testbed.emulation.prompt import interact, name_addresses
+    from testbed.emulation.prompt import interact, name_addresses, offer_routing_commands
 
     engine, runner = build(scenario, algorithm, folder, None)
     name_addresses(engine.fabric)
+    offer_routing_commands(engine.fabric)
     engine.configs.expect_traceroute = True
     engine.apps.reconfigure(engine.fabric.systems)
 

@@ -16,11 +16,13 @@ IPERF_PORT, PROBE_PORT = 6001, 6002
 CONTROLLER_ADDRESS, CONTROLLER_PORT = "192.0.2.1", 8080
 SENDER_PORT, RECEIVER_PORT, FIRST_LINK_PORT = 1, 2, 3
 SENDER_SUBNET, ROUTER_SUBNET = 128, 255  # The third byte of an address in an AS's block.
+FIRST_LINK_ADDRESS = IPv4Address("100.64.0.0")  # Each link has a /31, for BGP.
+LAN, LAN_ADDRESS, INJECTOR_ADDRESS = "lan", IPv4Address("172.16.0.0"), "172.16.0.254"  # The same in each AS.
 LONGEST_NAME = 15  # The kernel's limit for an interface.
 # Interfaces that exist anyway, and the commands of Mininet's prompt.
 RESERVED = frozenset(
-    "lo mgmt all default sit0 tunl0 gre0 dpctl dump exit gterm help intfs iperf iperfudp link links net nodes noecho"
-    " pingall pingpair ports px py quit sh source switch time wait x xterm".split()
+    "lo lan mgmt all default sit0 tunl0 gre0 dpctl dump exit gterm help intfs iperf iperfudp link links net nodes"
+    " noecho pingall pingpair ports px py quit sh source switch time wait x xterm".split()
 )
 
 
@@ -105,6 +107,9 @@ class Layout:
     def router_address(self, router: int) -> str:
         return self._address(router, ROUTER_SUBNET)
 
+    def lan_address(self, router: int) -> str:
+        return str(LAN_ADDRESS + 1 + self.position(router))
+
     def receiver_address(self, target: int) -> str:
         return str(self.prefixes.network(target).network_address + 1)
 
@@ -124,6 +129,20 @@ def queue_device(arc: int) -> str:
 def host_interface(router: int, port: int) -> str:
     """The router's end of the cable to its AS's sending or receiving host."""
     return f"{'tx' if port == SENDER_PORT else 'rx'}-{router}"
+
+
+def router_port(outer: str) -> str:
+    """The cable from an interface in an AS's namespace to the router that has a namespace of its own behind it."""
+    return f"to-{outer}"
+
+
+def link_address(arc: int) -> str:
+    """That of the router which the arc leaves."""
+    return str(FIRST_LINK_ADDRESS + arc)
+
+
+def lan_mac(address: str) -> str:
+    return "02:01:" + IPv4Address(address).packed.hex(":")
 
 
 def management_address(system: int) -> str:

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ryu_apps.framework_choice import openflow_framework
@@ -24,6 +25,8 @@ PACKAGES = {
     "unshare": "util-linux",
     "mount": "mount",
 }
+BGP_PACKAGES = {"bird": "bird2", "birdc": "bird2", "bridge": "iproute2", "setpriv": "util-linux"}
+"""Only for BGP and for kernel routers."""
 NEEDED = {
     "virtual cables (veth)": ["ip link add name try-a type veth peer name try-b"],
     "link queues (ifb, tbf)": [
@@ -47,16 +50,17 @@ def search_path() -> str:
     return os.environ.get("PATH", os.defpath) + ":/usr/local/sbin:/usr/sbin:/sbin"
 
 
-def missing_programs() -> list[str]:
-    return [program for program in PACKAGES if not shutil.which(program, path=search_path())]
+def missing_programs(programs: Iterable[str] = PACKAGES) -> list[str]:
+    return [program for program in programs if not shutil.which(program, path=search_path())]
 
 
 def install_command(programs: list[str]) -> str:
-    return f"sudo apt-get install {' '.join(dict.fromkeys(PACKAGES[program] for program in programs))}"
+    packages = dict.fromkeys((PACKAGES | BGP_PACKAGES)[program] for program in programs)
+    return f"sudo apt-get install {' '.join(packages)}"
 
 
-def require_programs() -> None:
-    if missing := missing_programs():
+def require_programs(with_bird: bool) -> None:
+    if missing := missing_programs(PACKAGES | BGP_PACKAGES if with_bird else PACKAGES):
         raise LabError(
             f"emulation needs {', '.join(missing)}. Install with:\n  {install_command(missing)}\n"
             "`bpr simulate` works without them."

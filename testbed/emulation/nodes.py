@@ -30,7 +30,8 @@ class Cable(Link):
         pass
 
     def ip_command(self) -> str:
-        one, other = (f"name {end.name} netns {end.node.pid} address {end.mac}" for end in (self.intf1, self.intf2))
+        ends = self.intf1, self.intf2
+        one, other = (f"name {end.name} netns {end.node.ports_pid} address {end.mac}" for end in ends)
         return f"link add {one} type veth peer {other}"
 
 
@@ -39,8 +40,24 @@ class Patch(Cable):
 
 
 class PlainHost(Host):
+    @property
+    def ports_pid(self) -> int:
+        """The namespace in which its cables end."""
+        pid: int = self.params.get("ports_pid", self.pid)
+        return pid
+
     def configDefault(self, **_: Any) -> None:
         pass
+
+
+class KernelRouter(PlainHost):
+    """A namespace that forwards. Its cables end in its AS's namespace, and kernel_wiring.py leads them on."""
+
+    def defaultIntf(self) -> Port:
+        """Mininet's prompt replaces the router's name by this interface's address."""
+        port: Port = super().defaultIntf()
+        port.ip = self.params["address"]
+        return port
 
 
 class Router(Switch):
@@ -48,6 +65,7 @@ class Router(Switch):
 
     def __init__(self, name: str, ovs: PrivateOvs, datapath: str, **options: Any) -> None:
         self.ovs = ovs
+        self.ports_pid = ovs.pid
         self.datapath = datapath
         super().__init__(name, **options | {"inNamespace": True})
         self.controlIntf = Port("lo")

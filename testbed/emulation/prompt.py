@@ -8,9 +8,11 @@ from collections.abc import Callable
 from mininet.cli import CLI
 from mininet.log import setLogLevel
 
+from ryu_apps.ncs.linux.config import RULE_TABLE
+from testbed.emulation.bgp.daemons import control_socket
 from testbed.emulation.fabric import Fabric
 from testbed.emulation.ovs import RUN
-from testbed.emulation.shell_out import run
+from testbed.emulation.shell_out import run, tune
 from topologies.scenario import Demand
 
 
@@ -28,11 +30,34 @@ def name_addresses(fabric: Fabric) -> None:
     (RUN / "openvswitch").mkdir()
     for index, router in enumerate(fabric.routers):
         lines.append(f"{fabric.layout.router_address(index)} {router.name}")
-        (RUN / "openvswitch" / f"{router.name}.mgmt").symlink_to(router.ovs.folder / f"{router.name}.mgmt")
+        if index not in fabric.kernel_routers:
+            (RUN / "openvswitch" / f"{router.name}.mgmt").symlink_to(router.ovs.folder / f"{router.name}.mgmt")
     lines += [f"{host.IP()} {host.name}" for host in fabric.net.hosts]
     (RUN / "hosts").write_text("\n".join(lines) + "\n")
     for host in fabric.net.hosts:
         run(["mount", "-n", "--bind", str(RUN / "hosts"), "/etc/hosts"], host.pid)
+
+
+def offer_routing_commands(fabric: Fabric) -> None:
+    """Let `ROUTER birdc` and `ROUTER ip route` reach that router's own daemon and table."""
+    for index, pid in fabric.namespaces.items():
+        router = fabric.routers[index]
+        router.cmd(f'birdc() {{ command birdc -s {control_socket(fabric.layout, index)} "$@"; }}')
+        if index in fabric.kernel_routers:
+            tune(pid, {"ipv4/icmp_ratemask": 0})  # Or traceroute's probes would go unanswered.
+        else:  # An OpenFlow router's shell is in its AS's namespace, and BIRD's routes are not.
+            in_birds = f'mnexec -a {pid} ip "$@"'
+            router.cmd(f'ip() {{ case " $* " in *" r "* | *" ro"*) {in_birds} ;; *) command ip "$@" ;; esac; }}')
+
+
+def _ways_to_look(fabric: Fabric, index: int) -> str:
+    router = fabric.layout.bridges[index]
+    commands = [f"ovs-ofctl -O OpenFlow13 dump-flows {router} table=1"]
+    if index in fabric.kernel_routers:
+        commands = ["ip route", f"ip route show table {RULE_TABLE}"]
+    if index in fabric.namespaces:
+        commands += ["birdc show protocols", "birdc show route all"]
+    return "".join(f"  {router} {command}\n" for command in commands)
 
 
 def interact(
@@ -54,12 +79,12 @@ def interact(
         return
     source, goal = (example.source, example.to) if example else (0, 1)
     sender, receiver = fabric.senders[source].name, fabric.receivers[goal].name
-    router = fabric.layout.bridges[fabric.network.routers_of[source][0]]
+    router = fabric.network.routers_of[source].item(0)
     print(
         "Each AS has a sending host, NAME_tx, and a receiving host, NAME_rx. `nodes` lists them; `exit` ends. Try:\n"
         f"  {sender} traceroute {receiver}\n"
         f"  {sender} ping -c 3 {receiver}\n"
-        f"  {router} ovs-ofctl -O OpenFlow13 dump-flows {router} table=1\n"
+        f"{_ways_to_look(fabric, router)}"
         f"  {receiver} tcpdump -c 5 -n -i eth0\n"
         f"  {receiver} iperf -s &\n"
         f"  {sender} iperf -c {receiver} -P 8 -t 5"

@@ -9,7 +9,7 @@ import json
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ryu_apps.ncs.openflow.queues import action_index
+from ryu_apps.ncs.queues import action_index
 from testbed.emulation.layout import Layout, interface, queue_device
 from testbed.emulation.shell_out import run
 from testbed.errors import LabError

@@ -7,6 +7,7 @@ addresses and source port. The receiving host undoes that, so iperf's server see
 
 import math
 from collections.abc import Sequence
+from ipaddress import IPv4Address
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from testbed.emulation.layout import IPERF_PORT, PROBE_PORT, Layout
 from topologies.scenario import Demand
 
 MAX_STREAMS = 4096
+HASHED_ADDRESSES = 16  # The kernel splits by a hash, which needs about a thousand streams to come near the weights.
 GOLDEN_FRACTION = 0.618
 
 FIRST_PROBE_PORT = 32000
@@ -54,6 +56,8 @@ class Path(NamedTuple):
     destination: str
     rate: float
     streams: int
+    addresses: int = 1
+    """How many in a row, from `destination` on, its streams go to."""
 
 
 class Packet(NamedTuple):
@@ -67,8 +71,9 @@ class Packet(NamedTuple):
 def paths(layout: Layout, demand: Demand) -> list[Path]:
     leaves = range(len(layout.prefixes))[layout.prefixes.leaves[demand.to]]
     rate = demand.rate / len(demand.routers) / len(leaves)
+    addresses = HASHED_ADDRESSES if layout.network.linux_systems and not demand.streams else 1
     return [
-        Path(layout.sender_address(router), layout.receiver_address(leaf), rate, demand.streams or LANES)
+        Path(layout.sender_address(router), layout.receiver_address(leaf), rate, demand.streams or LANES, addresses)
         for router in demand.routers
         for leaf in leaves
     ]
@@ -76,7 +81,7 @@ def paths(layout: Layout, demand: Demand) -> list[Path]:
 
 def rotation(wanted: Sequence[Path], first_port: int) -> list[Packet]:
     """A cycle of packets, shared among the paths in proportion to their rates."""
-    count = min(MAX_STREAMS, LANES * len(wanted))
+    count = min(MAX_STREAMS, LANES * sum(path.addresses for path in wanted))
 
     # Lay the paths end to end over [0, 1], and give each of `count` evenly spaced points to the path under it.
     running_total = np.cumsum([path.rate for path in wanted])
@@ -88,7 +93,8 @@ def rotation(wanted: Sequence[Path], first_port: int) -> list[Packet]:
     for turn in range(count):
         point = turn * stride % count
         path = wanted[path_at[point]]
-        cycle.append(Packet(path.source, path.destination, first_port + point % path.streams))
+        destination = IPv4Address(path.destination) + point // LANES % path.addresses
+        cycle.append(Packet(path.source, str(destination), first_port + point % path.streams))
     return cycle
 
 

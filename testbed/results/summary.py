@@ -107,11 +107,19 @@ def caveats(results: dict[str, Any]) -> list[str]:
             notes.append(f"{name} is INVALID: {run['invalid_because']}")
         if run["tcp_retransmissions"]:
             notes.append(f"Under {name}, TCP sent {run['tcp_retransmissions']:,} segments again.")
+        if run.get("bgp_updates") is not None:  # Not in every format-1 file.
+            notes.append(_bgp_note(run))
         if run["late_reports"]:
             notes.append(f"Under {name}, {run['late_reports']} reports reached the controller too late to count.")
         notes += [f"Under {name}, {flag['as']} was evicted: it {flag['finding']}." for flag in run["flagged"]]
         notes += _dispute_notes(run)
     return notes
+
+
+def _bgp_note(run: dict[str, Any]) -> str:
+    rule_changes = run["rules_installed"] + run["rules_changed"] + run["rules_removed"]
+    counts = f"rule changes {rule_changes:,}, BGP updates {run['bgp_updates']:,}, peerings lost {run['bgp_resets']:,}"
+    return f"Under {run['algorithm']}: {counts}."
 
 
 def flagged_links(results: dict[str, Any]) -> list[list[str]]:

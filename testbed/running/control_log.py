@@ -59,7 +59,7 @@ class ControlLog:
         self.told: dict[int, dict[str, Callable[[], Any]]] = {}
         """By AS and kind: a function that gives the last message's JSON."""
         self.flows: dict[int, list[str]] = {}
-        """By router: its priority flows, in OVS's own words."""
+        """By router: its rules, in the words of OVS or of `ip route`."""
 
         self._lines: list[str] = []
         self._lines_left = lines_left
@@ -120,6 +120,11 @@ class ControlLog:
 
     def rule_count(self, time: float) -> int:
         return sum(len(self.live_rules(system, time)) for system in range(len(self.rules)))
+
+    @property
+    def rule_changes(self) -> int:
+        """So far, without renewals."""
+        return self._changes.total()
 
     def take_lines(self) -> list[str]:
         lines, self._lines = self._lines, []

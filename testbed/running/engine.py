@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 from bpr.algorithms.ecmp import ecmp_links, ecmp_shares, ucmp_shares
 from bpr.arrays import Floats
@@ -21,7 +21,7 @@ ControllerState = Literal["none", "running", "killed", "frozen", "cut off"]
 
 @dataclass(frozen=True)
 class Routing:
-    """The static routes of one epoch."""
+    """The ordinary routes of one epoch."""
 
     network: Network
     routes: Routes
@@ -59,6 +59,17 @@ class Routing:
         }
 
 
+class BgpCounts(NamedTuple):
+    """Since BGP first converged."""
+
+    updates: int
+    """Routes announced or withdrawn between ASes."""
+    resets: int
+    """Peerings that went down."""
+    ttl_expired: int
+    """The packets that looped while BGP was converging, or just after."""
+
+
 @dataclass(frozen=True)
 class Counters:
     """Totals since the start of the run, in bytes unless named otherwise."""
@@ -86,6 +97,8 @@ class Counters:
     reports: int = 0
     """Those that the controller took."""
     late_reports: int = 0
+    bgp: BgpCounts | None = None
+    """Where real daemons choose the routes."""
 
 
 class Engine(Protocol):
@@ -106,5 +119,9 @@ class Engine(Protocol):
     def set_policy(self, system: int, policy: LocalPolicy) -> None: ...
 
     def set_ncs(self, system: int, running: bool) -> None: ...
+
+    def freeze_ncs(self, system: int, frozen: bool) -> None: ...
+
+    def freeze_injector(self, system: int) -> None: ...
 
     def restart_ovs(self, system: int) -> None: ...

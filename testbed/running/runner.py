@@ -7,12 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 from bpr.algorithms import BASELINES
-from bpr.dvr import converge
+from bpr.dvr import Routes
 from ncs_agents.link_lie import LinkLie
 from ncs_agents.profile import LocalPolicy
 from ryu_apps.controller.plugins import label
 from testbed.running.conditions import EPSILON, Conditions, Timetable
 from testbed.running.control_log import ControlLog
+from testbed.running.convergence import ComputedConvergence, Convergence, Outage
 from testbed.running.engine import ControllerState, Counters, Engine, Routing
 from testbed.running.frames import Frame, detail, figures, run_figures
 from testbed.running.optimum import Optimum
@@ -24,6 +25,7 @@ MAX_FRAMES = 360
 RECENT_FRAMES = 10
 EVERY_SECOND_UP_TO = 180.0
 OVS_RECOVERY = 1.5
+BGP_RECOVERY = 4.0  # For a daemon that starts again to have all its sessions back.
 CONTROLLER_AFTER: dict[str, ControllerState] = {
     "stop-controller": "killed",
     "freeze-controller": "frozen",
@@ -44,11 +46,23 @@ def frame_interval(scenario: Scenario) -> float:
     return period * math.ceil(duration / period / MAX_FRAMES)
 
 
+def _bgp_figures(counters: Counters) -> dict[str, int | None]:
+    """Null where no daemon ran, as 0 would claim a measurement."""
+    updates, resets, ttl_expired = counters.bgp or (None, None, None)
+    return {"bgp_updates": updates, "bgp_resets": resets, "ttl_expired_converging": ttl_expired}
+
+
 class ScenarioRunner:
-    """The engine starts with `routing`, and with a controller if the algorithm has one."""
+    """The engine starts with `routing`, and with a controller if the algorithm has one. `bgp` is for real daemons."""
 
     def __init__(
-        self, engine: Engine, log: ControlLog, routing: Routing, algorithm: str, optimum: Optimum | None
+        self,
+        engine: Engine,
+        log: ControlLog,
+        routing: Routing,
+        algorithm: str,
+        optimum: Optimum | None,
+        bgp: Convergence | None = None,
     ) -> None:
         self.engine = engine
         self.log = log
@@ -64,8 +78,11 @@ class ScenarioRunner:
         self._played = 0
         self._load = 1.0
         self._conditions: Conditions | None = None
-        self._reconverge_at = math.inf
-        self._faulty_until = -math.inf
+        self._frozen: set[int] = set()
+        self._dvr = bgp or ComputedConvergence(self.scenario, routing.routes)
+        self._outage = Outage()
+        self._unrouted_until = self._faulty_until = -math.inf
+        """Until when packets may be lost for want of a route, and to other faults."""
         self._happened: list[str] = []
         self._validity = Validity()
         self._recent: deque[tuple[Counters, Counters, bool]] = deque(maxlen=RECENT_FRAMES)
@@ -83,7 +100,7 @@ class ScenarioRunner:
             start, before = self.time, self._last
             self._run_until(self._end_of_frame())
             self._last = self.engine.counters()
-            faulty = start < self._faulty_until
+            faulty = start < max(self._unrouted_until, self._faulty_until)
             if self.time <= self.scenario.warmup + EPSILON:
                 self._at_end_of_warmup = self._last
             else:
@@ -107,7 +124,7 @@ class ScenarioRunner:
         run["ttl_expired"] = self._last.ttl_expired
         run["tcp_retransmissions"] = self._last.retransmissions - self._at_end_of_warmup.retransmissions
         run["late_reports"] = self._last.late_reports
-        return run | self.log.summary()
+        return run | _bgp_figures(self._last) | self.log.summary()
 
     def _end_of_frame(self) -> float:
         scenario, interval = self.scenario, frame_interval(self.scenario)
@@ -130,9 +147,11 @@ class ScenarioRunner:
             "load": self._load,
             "down": sorted(self._conditions.down),
             "refusing": [system for system, policy in enumerate(self._policies) if not policy.accepting],
-            "stopped": sorted(self._stopped),
+            "stopped": sorted(self._stopped | self._frozen),
             "rule_count": self.log.rule_count(self.time),
+            "rule_changes": self.log.rule_changes,
             "ttl_expired": self._last.ttl_expired,
+            **_bgp_figures(self._last),
             "machine_limited": self.time > RECENT_FRAMES + 2 and bool(lately.problems()),
             "events": happened,
             "log": self.log.take_lines(),
@@ -145,31 +164,34 @@ class ScenarioRunner:
                 self._play(events[self._played])
                 self._played += 1
             self._follow(self.timetable.conditions(self.time))
-            self.time = min(until, self.timetable.next_change(self.time), self._reconverge_at)
+            self.time = min(until, self.timetable.next_change(self.time), self._dvr.next_look)
             self.engine.advance(self.time)
 
     def _follow(self, conditions: Conditions) -> None:
         """Give the engine the links and the traffic that are now in force."""
         before, self._conditions = self._conditions, conditions
-        was_down = before.down if before else frozenset()
-        if conditions.down != was_down:
+        if conditions.down != self._outage.cut:
             self.engine.set_links(conditions.down)
-            self._reconverge_at = min(self._reconverge_at, self.time + self.scenario.reconvergence)
-            self._faulty_until = math.inf
+            self._disturb(cut=conditions.down)
         same_traffic = before is not None and replace(before, down=conditions.down) == conditions
         if not same_traffic:
             self.engine.offer(conditions.demands(self.scenario))
-        if self._reconverge_at <= self.time + EPSILON:
-            self._reconverge(conditions.down)
+        if routes := self._dvr.converged(self.time):
+            self._adopt(routes)
 
-    def _reconverge(self, down: frozenset[int]) -> None:
-        self._reconverge_at = math.inf
-        routes = converge(self.scenario.network, down)
-        if down != self.routing.routes.down:
+    def _disturb(self, **changes: frozenset[int]) -> None:
+        self._outage = replace(self._outage, **changes)
+        self._dvr.disturb(self._outage, self.time)
+        self._unrouted_until = math.inf
+
+    def _adopt(self, routes: Routes) -> None:
+        if routes is not self.routing.routes:
             self._reroute(replace(self.routing, routes=routes))
             self._happened.append("DVR converged")
         partitioned = ((routes.hops < 0) & (self.scenario.routes.hops >= 0)).any()
-        self._faulty_until = math.inf if partitioned else self.time + 1
+        # Otherwise a session has yet to come back, or one has failed that the scenario did not touch.
+        if routes.down == self._outage.without_routes(self.scenario.network):
+            self._unrouted_until = math.inf if partitioned else self.time + 1
 
     def _reroute(self, routing: Routing) -> None:
         self.routing = replace(routing, epoch=self.routing.epoch + 1)
@@ -189,6 +211,15 @@ class ScenarioRunner:
             case action if action in CONTROLLER_AFTER:
                 self._controller = CONTROLLER_AFTER[action]
                 self.engine.set_controller(self._controller_state(), self.algorithm)
+            case "withdraw":
+                self._disturb(withdrawn=self._outage.withdrawn.union(event.links))
+            case "announce":
+                self._disturb(withdrawn=self._outage.withdrawn.difference(event.links))
+            case "stop-bgp":
+                self._disturb(dead_routers=self._outage.dead_routers.union(event.routers))
+            case "start-bgp":
+                self._disturb(dead_routers=self._outage.dead_routers.difference(event.routers))
+                self._faulty_until = max(self._faulty_until, self.time + BGP_RECOVERY)
             case _:
                 for system in event.systems:
                     self._play_at(system, event)
@@ -211,10 +242,19 @@ class ScenarioRunner:
                 self._change_policy(system, delay=event.lasting)
             case "stop-ncs" if system not in self._stopped:
                 self._stopped.add(system)
+                self._frozen.discard(system)
                 self.engine.set_ncs(system, running=False)
             case "start-ncs" if system in self._stopped:
                 self._stopped.remove(system)
                 self.engine.set_ncs(system, running=True)
+            case "freeze-ncs" if system not in self._stopped:
+                self._frozen.add(system)
+                self.engine.freeze_ncs(system, frozen=True)
+            case "start-ncs" if system in self._frozen:
+                self._frozen.remove(system)
+                self.engine.freeze_ncs(system, frozen=False)
+            case "freeze-injector":
+                self.engine.freeze_injector(system)
             case "restart-ovs":
                 self.engine.restart_ovs(system)
                 self._faulty_until = max(self._faulty_until, self.time + OVS_RECOVERY + 1)

@@ -32,6 +32,7 @@ class ControlPlane:
         self._steering = self._new_steering()
         """By AS, for those that make their own rules."""
         self.killed: set[int] = set()
+        self._injector_back_at: dict[int, float] = {}
         self.controller: Controller | None = None
         self.algorithm = Algorithm()
         self._algorithm_name = ""
@@ -51,7 +52,7 @@ class ControlPlane:
         measurements = self._measure(readings)
         self.log.close_period(now)
         for system, steering in self._steering.items():
-            if system not in self.killed:
+            if system not in self.killed and self._in_control(system, now):
                 _, verdict = steering.steer(round_, readings[system], now)
                 self.log.answered(now, system, verdict.rejected)
         if self._state == "none":
@@ -61,6 +62,8 @@ class ControlPlane:
         controller = self.controller if self._state == "running" else None
         with_loads = controller is not None and self.algorithm.needs_loads
         for system, measurement in measurements.items():
+            if not self._in_control(system, now):
+                continue
             report = self.agents[system].report(round_, measurement, with_loads)
             if report and controller:
                 self._submit(controller, system, report, now)
@@ -72,7 +75,7 @@ class ControlPlane:
         """Deliver the proposals that are due, and let rules expire. Returns whether any forwarding has changed."""
         while self._on_the_way and self._on_the_way[0][0] <= now + EPSILON:
             _, _, system, proposals = heapq.heappop(self._on_the_way)
-            if system not in self.killed:
+            if system not in self.killed and self._in_control(system, now):
                 verdict = self.agents[system].review(proposals, now)
                 self.log.answered(now, system, verdict.rejected)
                 self._messages.verdict(system, verdict)
@@ -104,6 +107,16 @@ class ControlPlane:
         if system not in self.killed:
             self.agents[system].reconfigure(self.routing.profiles[system], policy)
 
+    def kill_ncs(self, system: int) -> None:
+        self.killed.add(system)
+        if self.agents[system].profile.dataplane == "linux":
+            self.agents[system].rules.clear("its injector ended with the NCS")
+
+    def freeze_injector(self, system: int, now: float) -> None:
+        """Its rules go at once here. Real routers keep them for up to their hold time."""
+        self.agents[system].rules.clear("the injector failed")
+        self._injector_back_at[system] = now + self.settings.overdue
+
     def restart_ncs(self, system: int, now: float) -> None:
         self.agents[system].rules.clear("the NCS started afresh")
         self._note_rule_changes(system, now)
@@ -111,6 +124,13 @@ class ControlPlane:
         if paths := self.routing.local_paths.get(system):
             self._steering[system] = LocalSteering(self.agents[system], paths)
         self.killed.discard(system)
+
+    def _in_control(self, system: int, now: float) -> bool:
+        """A Linux AS keeps silent unless its injector has a session with every router."""
+        if self.agents[system].profile.dataplane != "linux":
+            return True
+        with_dead_daemon = {self.routing.network.routers[router].system for router in self.routing.routes.stale}
+        return system not in with_dead_daemon and now >= self._injector_back_at.get(system, 0.0)
 
     def _new_steering(self) -> dict[int, LocalSteering]:
         return {system: LocalSteering(self.agents[system], paths) for system, paths in self.routing.local_paths.items()}

@@ -100,11 +100,20 @@ class Simulation:
 
     def set_ncs(self, system: int, running: bool) -> None:
         if not running:
-            self.control.killed.add(system)
+            self.control.kill_ncs(system)
             return
         self.control.restart_ncs(system, self.time)
         self._miscounting[system] = True
         self._show_links(system)
+
+    def freeze_ncs(self, system: int, frozen: bool) -> None:
+        if frozen:
+            self.control.killed.add(system)
+        else:
+            self.set_ncs(system, running=True)  # Here an NCS that thaws starts afresh.
+
+    def freeze_injector(self, system: int) -> None:
+        self.control.freeze_injector(system, self.time)
 
     def restart_ovs(self, system: int) -> None:
         self.control.agents[system].rules.clear("its switches restarted")

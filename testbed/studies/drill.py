@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 
 from bpr.algorithms import STATIC
-from bpr.arrays import Floats
-from bpr.dvr import converge
 from bpr.network import Network
 from testbed.running.frames import Frame
+from testbed.studies import victims
 from topologies.errors import InputError, suggestion
 from topologies.events import parse_event
-from topologies.matrices import dvr_load, entering
 from topologies.scenario import Scenario
 
 MARGIN = 0.05  # How far below DVR's delivery still counts as no worse.
@@ -25,6 +23,8 @@ FLAPS = 4
 
 CONTROLLER_FAULTS = ("controller-killed", "controller-frozen", "controller-cut-off")
 TOTAL_FAULTS = (*CONTROLLER_FAULTS, "every-ncs-killed", "all-reject")
+DATAPLANE_FAULTS = {"openflow": ("ovs-restarted", "restart-ovs"), "linux": ("injector-frozen", "freeze-injector")}
+BGP_FAULTS = ("bgp-killed", "route-withdrawn", "route-changed")
 
 Steps = list[tuple[float, dict[str, Any]]]
 """Events as a scenario file gives them, each with its seconds from the start of the fault."""
@@ -42,27 +42,6 @@ class Fault:
     end: float
 
 
-def _busiest_senders(scenario: Scenario, rates: Floats) -> list[str]:
-    """The names of all the ASes, from the one that sends most."""
-    network = scenario.network
-    sent = np.bincount(network.system_of, weights=rates.sum(axis=1))
-    return [network.systems[system].name for system in np.argsort(-sent, stable=True)]
-
-
-def _link_to_cut(scenario: Scenario, rates: Floats) -> int:
-    """The busiest peering link that DVR can route around, or else the busiest of all."""
-    network = scenario.network
-    utilisation = dvr_load(rates, network, scenario.routes) / network.capacity
-    busiest_arcs = np.argsort(-utilisation[: network.peering_arcs], stable=True)
-    busiest_links: list[int] = (busiest_arcs // 2).tolist()
-    reachable = scenario.routes.hops >= 0
-    for link in busiest_links:
-        hops_without = converge(network, frozenset([link])).hops
-        if (hops_without[reachable] >= 0).all():
-            return link
-    return busiest_links[0]
-
-
 def _link_keys(network: Network, index: int) -> dict[str, Any]:
     """How an event names a link: by its routers, and its number among the links between them."""
     ends = {network.links[index].a, network.links[index].b}
@@ -72,11 +51,11 @@ def _link_keys(network: Network, index: int) -> dict[str, Any]:
 
 def _steps_by_fault(scenario: Scenario, length: float) -> dict[str, Steps]:
     """Faults that need a victim hit the AS that sends most, or the busiest link."""
-    rates = entering(scenario.demands, scenario.network)
-    senders = _busiest_senders(scenario, rates)
-    busiest = {"as": senders[0]}
-    every_second = {"as": senders[1::2]}
-    link = _link_keys(scenario.network, _link_to_cut(scenario, rates))
+    network = scenario.network
+    senders = victims.busiest_senders(scenario)
+    busiest = {"as": senders[0].name}
+    every_second = {"as": [system.name for system in senders[1::2]]}
+    link = _link_keys(network, victims.link_to_cut(scenario))
 
     def lasting(fault: str, repair: str, **keys: Any) -> Steps:
         return [(0, {"do": fault, **keys}), (length, {"do": repair, **keys})]
@@ -84,19 +63,36 @@ def _steps_by_fault(scenario: Scenario, length: float) -> dict[str, Steps]:
     flaps = ["cut", "restore"] * FLAPS
     last_flap = len(flaps) - 1
     delay = f"{1.5 * scenario.settings.period}s"
-    return {
+    steps = {
         "controller-killed": lasting("stop-controller", "start-controller"),
         "controller-frozen": lasting("freeze-controller", "start-controller"),
         "controller-cut-off": lasting("isolate-controller", "start-controller"),
         "every-ncs-killed": lasting("stop-ncs", "start-ncs"),
         "all-reject": lasting("refuse", "accept"),
         "one-ncs-killed": lasting("stop-ncs", "start-ncs", **busiest),
-        "ovs-restarted": [(0, {"do": "restart-ovs", **busiest})],
+        "one-ncs-frozen": lasting("freeze-ncs", "start-ncs", **busiest),
         "half-reject": lasting("refuse", "accept", **every_second),
         "proposals-delayed": [(0, {"do": "delay", "for": delay}), (length, {"do": "delay", "for": 0})],
         "link-cut": lasting("cut", "restore", **link),
         "link-flapping": [(length * i / last_flap, {"do": action, **link}) for i, action in enumerate(flaps)],
     }
+    for dataplane, (fault, action) in DATAPLANE_FAULTS.items():
+        if names := [system.name for system in senders if system.dataplane == dataplane]:
+            steps[fault] = [(0, {"do": action, "as": names[0]})]
+    if network.routing == "bgp":
+        relied_on, beyond = victims.links_relied_on(scenario)
+        border_router = network.routers[network.head_router[relied_on]].name
+        steps["bgp-killed"] = lasting("stop-bgp", "start-bgp", router=border_router)
+        steps["route-withdrawn"] = lasting("withdraw", "announce", **_link_keys(network, relied_on // 2))
+        steps["route-changed"] = lasting("cut", "restore", **_link_keys(network, beyond // 2))
+    return steps
+
+
+def _needs(fault: str) -> str | None:
+    for dataplane, (name, _) in DATAPLANE_FAULTS.items():
+        if fault == name:
+            return f"an AS with 'dataplane: {dataplane}'"
+    return "'routing: bgp'" if fault in BGP_FAULTS else None
 
 
 def _recovery_seconds(scenario: Scenario, fault: str) -> float:
@@ -114,8 +110,14 @@ def drill_scenario(scenario: Scenario, names: list[str]) -> tuple[Scenario, list
     """The scenario with its traffic held steady and the faults (default: all) as its events."""
     settings = scenario.settings
     settling = settings.lifetime + settings.period
-    steps = _steps_by_fault(scenario, length=settling + MEASURED)
+    demands = tuple(replace(demand, start=0.0, stop=np.inf) for demand in scenario.demands)
+    steady = replace(scenario, demands=demands, daily=None, fixed_warmup=None, live=True, events=())
+    steps = _steps_by_fault(steady, length=settling + MEASURED)
     for name in names:
+        if name not in steps and (needed := _needs(name)):
+            raise InputError(
+                f"--faults: {name} needs {needed}, which {scenario.name} lacks. Try the scenario `legacy`."
+            )
         if name not in steps:
             raise InputError(f"--faults: unknown fault {name!r}. {suggestion(name, steps)}")
 
@@ -131,8 +133,6 @@ def drill_scenario(scenario: Scenario, names: list[str]) -> tuple[Scenario, list
         faults.append(Fault(name, name in TOTAL_FAULTS, time, settled, repaired, end))
         time = end
 
-    demands = tuple(replace(demand, start=0.0, stop=np.inf) for demand in scenario.demands)
-    steady = replace(scenario, demands=demands, daily=None, fixed_warmup=None, live=True)
     return replace(steady, events=tuple(events), duration=time), faults
 
 
@@ -148,7 +148,8 @@ def assess(faults: list[Fault], series: dict[str, list[Frame]]) -> list[dict[str
             when_healthy = _delivered(frames, faults[0].start - MEASURED, faults[0].start)
             harmless = _no_worse(delivered, _promised(fault, algorithm, dvr_delivered, when_healthy))
             recovered = _recovered(fault, frames, series["dvr"], healthy_until=faults[0].start)
-            expired = _ttl_expired(fault, frames)
+            expired = _growth(fault, frames, "ttl_expired")
+            while_converging = _growth(fault, frames, "ttl_expired_converging")
             findings.append(
                 {
                     "fault": fault.name,
@@ -157,7 +158,8 @@ def assess(faults: list[Fault], series: dict[str, list[Frame]]) -> list[dict[str
                     "dvr_delivered_mbps": dvr_delivered,
                     "recovered": recovered,
                     "ttl_expired": expired,
-                    "passed": harmless and recovered and not expired,
+                    "ttl_expired_converging": while_converging,
+                    "passed": harmless and recovered and expired == while_converging,
                 }
             )
     return findings
@@ -183,10 +185,10 @@ def _recovered(fault: Fault, frames: list[Frame], dvr_frames: list[Frame], healt
     return _no_worse(afterwards, min(dvr_afterwards, when_healthy))
 
 
-def _ttl_expired(fault: Fault, frames: list[Frame]) -> int:
-    """A frame holds the total so far."""
-    at_start: int = _between(frames, 0, fault.start)[-1]["ttl_expired"]
-    at_end: int = _between(frames, fault.repaired, fault.end)[-1]["ttl_expired"]
+def _growth(fault: Fault, frames: list[Frame], key: str) -> int:
+    """A frame holds the total so far, or nothing where it is not counted."""
+    at_start: int = _between(frames, 0, fault.start)[-1].get(key) or 0
+    at_end: int = _between(frames, fault.repaired, fault.end)[-1].get(key) or 0
     return at_end - at_start
 
 

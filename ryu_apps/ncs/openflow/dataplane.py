@@ -15,9 +15,9 @@ from ncs_agents.backlog import Reading
 from ncs_agents.rules import Rule
 from ryu_apps.framework import ofproto
 from ryu_apps.ncs.config import NcsConfig
+from ryu_apps.ncs.counters import Counters, inlets
 from ryu_apps.ncs.dataplane import AllRulesLost, Event, LinkChanged, RuleLost
 from ryu_apps.ncs.openflow import messages
-from ryu_apps.ncs.openflow.counters import Counters
 from ryu_apps.process import emit, exit_on_error, log
 
 COUNTERS_AHEAD = 0.25  # Seconds before a reading at which the routers are asked for their counters.
@@ -71,6 +71,9 @@ class OpenFlowDataplane:
             self._connected_all_period = self._all_connected()
             return reading
 
+    def objection(self, rule: Rule) -> str | None:
+        return None  # A router says so afterwards.
+
     def install(self, rules: Sequence[Rule], now: float) -> None:
         with self._lock:
             flow_mods, clock = [], time.monotonic()
@@ -103,9 +106,7 @@ class OpenFlowDataplane:
         if router.id not in self._switches:
             log.warning("ignoring switch %x, which is not in the configuration", router.id)
             return
-        counted_ports = list(self._switches[router.id].host_ports)
-        if self._config.profile.inner_paths:  # The check of the inside needs to know where transit enters, too.
-            counted_ports += [port for dpid, port in self._exit_at if dpid == router.id]
+        counted_ports = [inlet.port for inlet in inlets(self._config) if inlet.dpid == router.id]
         with self._lock:
             router.send(b"".join(self._flows.greeting(counted_ports)))
             self._routers[router.id] = router

@@ -10,8 +10,8 @@ import numpy as np
 from bpr.prefixes import Prefixes
 from ncs_agents.rules import Rule
 from ryu_apps.framework import ofproto, parser
+from ryu_apps.ncs.counters import EntryCount
 from ryu_apps.ncs.openflow import tables
-from ryu_apps.ncs.openflow.counters import EntryCount
 from ryu_apps.ncs.openflow.tables import COOKIE_KIND_MASK, COUNTER_COOKIE, RULE_COOKIE, RULE_PRIORITY, Table
 
 IPV4 = 0x0800

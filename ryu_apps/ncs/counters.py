@@ -9,7 +9,7 @@ from bpr.arrays import Floats, ratio
 from bpr.prefixes import Prefixes
 from ncs_agents.backlog import Reading
 from ryu_apps.ncs.config import NcsConfig
-from ryu_apps.ncs.openflow.queues import QueueReader, interface_counts
+from ryu_apps.ncs.queues import QueueReader, interface_counts
 
 MAX_SKEW = 0.05  # The share of a period by which a reading may be late, and still be compared with others.
 
@@ -29,12 +29,28 @@ class InterfaceTotals(NamedTuple):
     to_hosts: float
 
 
+class Inlet(NamedTuple):
+    dpid: int
+    port: int
+    interface: str
+
+
+def inlets(config: NcsConfig) -> list[Inlet]:
+    """The ports at which arrivals are counted by target."""
+    found = [Inlet(switch.dpid, *port) for switch in config.switches for port in switch.host_ports.items()]
+    if config.profile.inner_paths:  # The check of the inside needs to know where transit enters, too.
+        exits = config.queues[: len(config.profile.exits)]
+        found += [Inlet(queue.dpid, queue.port, queue.interface) for queue in exits]
+    return found
+
+
 class Counters:
     def __init__(self, config: NcsConfig, prefixes: Prefixes) -> None:
         self.config = config
         self.prefixes = prefixes
         self._exits = len(config.profile.exits)
-        self._queues = QueueReader([queue.device for queue in config.queues], len(prefixes))
+        self._inlets = inlets(config) if config.linux else []  # Kernel routers have no flows, so tc counts there too.
+        self._queues = QueueReader([queue.device for queue in config.queues], len(prefixes), len(self._inlets))
         self._row_of = {switch.dpid: row for row, switch in enumerate(config.switches)}
         self._flow_totals: dict[tuple[int, int, int], int] = {}
         self._from_hosts = np.zeros((len(config.switches), len(prefixes)))
@@ -59,6 +75,9 @@ class Counters:
         interfaces = self._interface_growth()
         seconds = now - self._last_read
         self._last_read = now
+        for inlet, totals in zip(self._inlets, queues.arrived.astype(int).tolist(), strict=True):
+            counts = [EntryCount(inlet.port, target, total) for target, total in enumerate(totals) if total]
+            self.count_flows(inlet.dpid, counts)
 
         # OpenFlow's counters lag, so they give only the shares of a total that the interfaces count exactly.
         shares = ratio(self._from_hosts.sum(axis=0), self._from_hosts.sum())

@@ -46,10 +46,14 @@ class QueueSample(NamedTuple):
     dropped: Floats
     sent: Floats
     queued: Floats
+    arrived: Floats
+    """Running totals by inlet and target."""
 
 
 class QueueReader:
-    def __init__(self, devices: Sequence[str], targets: int) -> None:
+    def __init__(self, devices: Sequence[str], targets: int, inlets: int = 0) -> None:
+        """An inlet is a port whose filters count what arrives. Their actions are numbered after the queues'."""
+        self._inlets = inlets
         self._devices = devices
         self._targets = targets
         self._tracker = QueueTracker(len(devices), targets)
@@ -58,7 +62,7 @@ class QueueReader:
 
     def sample(self) -> QueueSample:
         qdiscs, actions = _ask_tc()
-        totals = self._totals_of(actions)
+        totals, at_inlets = np.split(self._totals_of(actions), [len(self._devices)], axis=1)
         offered, packets, packets_dropped = totals - self._filter_totals
         self._filter_totals = totals
 
@@ -73,14 +77,15 @@ class QueueReader:
         estimate = offered * ratio(packets_dropped, packets)
         dropped = np.minimum(estimate * ratio(lost, estimate.sum(axis=1))[:, None], offered)
         sent = self._tracker.advance(offered - dropped, lengths)
-        return QueueSample(offered, dropped, sent, self._tracker.queued)
+        return QueueSample(offered, dropped, sent, self._tracker.queued, at_inlets[0])
 
     def _totals_of(self, actions: list[dict[str, Any]]) -> Floats:
-        """Bytes, packets and packets dropped, each by queue and target. This undoes `action_index`."""
-        totals = np.zeros_like(self._filter_totals)
+        """Bytes, packets and packets dropped, each by queue or inlet and by target. This undoes `action_index`."""
+        rows = len(self._devices) + self._inlets
+        totals = np.zeros((3, rows, self._targets))
         for action in actions:
             queue, target = divmod(action["index"] - 1, self._targets)
-            if queue < len(self._devices):
+            if queue < rows:
                 stats = action["stats"]
                 totals[:, queue, target] = stats["bytes"], stats["packets"], stats["overlimits"]
         return totals

@@ -1,0 +1,72 @@
+"""The `linux` section of an NCS's configuration file."""
+
+from ipaddress import IPv4Address, IPv6Address
+from typing import Annotated
+
+from pydantic import Field
+
+from ncs_agents.profile import Profile
+from ryu_apps.config import ConfigError, Section, require_known, require_within
+
+RULE_TABLE = 177
+"""The kernel's routing table for the rules."""
+INJECTOR_PORT = 1790  # Not BGP's own, so that the operator's sessions keep their listening socket to themselves.
+
+# These names go into scripts for nft and the shell.
+Interface = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.-]{0,14}$")]
+
+
+class KernelRouter(Section):
+    name: str
+    address: IPv4Address
+    """Where its BIRD listens for the injector."""
+    shell: list[str] = Field(default_factory=list)
+    """The command that runs another on this router, such as ["ssh", "r2"]. Empty if the NCS runs on it."""
+    inner_interfaces: list[Interface] = Field(default_factory=list)
+    """Those that lead to the AS's other routers."""
+
+
+class Peering(Section):
+    arc: int
+    name: str
+    """For people."""
+    router: int
+    interface: Interface
+    next_hop: IPv4Address | None
+    """The neighbour's address, as its routes give it."""
+    next_hop6: IPv6Address | None = None
+
+
+class Linux(Section):
+    injector: IPv4Address
+    """The address from which the NCS speaks BGP."""
+    routers: list[KernelRouter] = Field(min_length=1)
+    peerings: list[Peering]
+    """One for each of the profile's exits, in order."""
+    as_numbers: list[Annotated[int, Field(ge=1, lt=2**32)]]
+    """Of every AS in the atlas."""
+    dvr: list[list[tuple[int, int]]] | None
+    """By destination AS: the hops that the atlas expects a neighbour's route to take. Null if routes are static."""
+
+    def check(self, profile: Profile) -> None:
+        systems = len(profile.prefix_counts)
+        if [peering.arc for peering in self.peerings] != profile.arcs:
+            raise ConfigError("linux.peerings: give one for each of the profile's exits, by rising arc number.")
+        for index, peering in enumerate(self.peerings):
+            require_within(f"linux.peerings.{index}.router", peering.router, 0, len(self.routers) - 1)
+        next_hops = [hop for peering in self.peerings for hop in (peering.next_hop, peering.next_hop6) if hop]
+        _require_distinct("linux.peerings", "next hop", next_hops)
+        _require_distinct("linux.peerings", "interface", [(link.router, link.interface) for link in self.peerings])
+        _require_distinct("linux.routers", "address", [router.address for router in self.routers])
+        _require_distinct("linux.as_numbers", "number", self.as_numbers)
+        if len(self.as_numbers) != systems:
+            raise ConfigError(f"linux.as_numbers: give one for each of the {systems} ASes.")
+        if self.dvr is not None:
+            if len(self.dvr) != systems:
+                raise ConfigError(f"linux.dvr: give a row for each of the {systems} ASes.")
+            require_known("linux.dvr", {system for row in self.dvr for hop in row for system in hop}, systems)
+
+
+def _require_distinct(key: str, what: str, values: list) -> None:
+    if len(set(values)) < len(values):
+        raise ConfigError(f"{key}: two entries have the same {what}. Give each its own.")

@@ -1,0 +1,171 @@
+"""The NCS's end of the injector: ExaBGP with its keeper. One that dies or falls silent is replaced."""
+
+import getpass
+import json
+import os
+import signal
+import socket
+import struct
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from ryu_apps.ncs.dataplane import AllRulesLost, Event, RuleLost
+from ryu_apps.ncs.linux.config import INJECTOR_PORT, Linux
+from ryu_apps.ncs.linux.keeper import ROUTER_LOST, Message, Order
+from ryu_apps.process import emit, exit_on_error, in_background, log
+
+START_SECONDS = 300  # All of a large lab's injectors start at once.
+RESTART_PAUSE = 1.0
+CREDENTIALS = struct.Struct("3i")
+
+
+class Injector:
+    def __init__(self, linux: Linux, as_number: int, hold_time: int, notify: Callable[[Event], None]) -> None:
+        self.connected = False
+        """Whether it has a session with every router."""
+        self.paths: dict[str, dict[str, list[int]]] = {}
+        """The neighbours' AS paths, by next hop and prefix."""
+        self._linux = linux
+        self._as_number = as_number
+        self._hold_time = hold_time
+        self._notify = notify
+        self._lock = threading.Lock()
+        self._keeper: socket.socket | None = None
+        self._sent = self._confirmed = self._last_change = 0
+        """Serial numbers of the messages to the keeper."""
+        in_background(exit_on_error(self._supervise))
+
+    @property
+    def caught_up(self) -> bool:
+        """Whether every change has left for the routers."""
+        return self._confirmed >= self._last_change
+
+    def send(self, remove: Sequence[int], install: Sequence[Order], only_renews: bool) -> None:
+        with self._lock:
+            self._sent += 1
+            if self._keeper is None:
+                self._notify(AllRulesLost(ROUTER_LOST))
+                return
+            if not only_renews:
+                self._last_change = self._sent
+            message = {"serial": self._sent, "remove": list(remove), "install": list(install)}
+            with suppress(OSError):  # The supervising thread sees it too.
+                self._keeper.sendall(f"{json.dumps(message)}\n".encode())
+
+    def _supervise(self) -> None:
+        while True:
+            try:
+                with self._running() as messages:
+                    for message in messages:
+                        self._hear(message)
+                log.warning("the injector ended; starting another")
+            except OSError as error:
+                log.warning("the injector does not answer (%s); starting another", error)
+            with self._lock:
+                self._keeper = None
+                self.connected = False
+                self._last_change = 0  # Its sessions have closed, and all its rules have gone with them.
+            self._notify(AllRulesLost("the injector failed"))
+            time.sleep(RESTART_PAUSE)
+
+    def _hear(self, message: Message) -> None:
+        for target in message.get("dropped", ()):
+            self._notify(RuleLost(target, message["reason"]))
+        self.paths = message.get("paths", self.paths)
+        self._confirmed = message.get("confirmed", self._confirmed)
+        if message.get("connected", self.connected) != self.connected:
+            self.connected = message["connected"]
+            log.info("the injector has %s", "a session with every router" if self.connected else "lost a session")
+            if self.connected:
+                emit("ready")
+
+    @contextmanager
+    def _running(self) -> Iterator[Iterator[Message]]:
+        """Gives the keeper's messages. Afterwards both processes are killed, by their ids."""
+        with ExitStack() as stack:
+            # The folder is needed only until the keeper has connected, so a killed NCS leaves none behind.
+            with tempfile.TemporaryDirectory(prefix="bpr-") as name, socket.socket(socket.AF_UNIX) as listener:
+                listener.bind(f"{name}/keeper")
+                listener.listen()
+                exabgp = stack.enter_context(self._start_exabgp(Path(name)))
+                stack.callback(exabgp.kill)
+                keeper = stack.enter_context(_accept(listener, exabgp))
+            keeper.settimeout(self._hold_time + 1)  # By then the routers have given up on a frozen ExaBGP.
+            keeper_pid = _pid_behind(keeper)
+            stack.enter_context(_killed_afterwards(keeper_pid))
+            emit("injector", pids=[exabgp.pid, keeper_pid])
+            self._keeper = keeper
+            lines = stack.enter_context(keeper.makefile())
+            yield (json.loads(line) for line in lines if line.endswith("\n"))  # A kill can cut the last one short.
+
+    def _start_exabgp(self, folder: Path) -> subprocess.Popen[bytes]:
+        (folder / "exabgp.conf").write_text(self._exabgp_config(folder / "keeper"))
+        options = {
+            "exabgp_daemon_user": getpass.getuser(),  # A change of user would undo `--pdeathsig`.
+            "exabgp_api_cli": "false",
+            "exabgp_api_respawn": "false",
+            "exabgp_log_level": "CRITICAL",
+            "exabgp_log_destination": "stderr",
+            "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
+        }
+        dies_with_us = ["setpriv", "--pdeathsig", "KILL"]
+        command = [*dies_with_us, sys.executable, "-P", "-m", "exabgp", "server", str(folder / "exabgp.conf")]
+        return subprocess.Popen(command, env=os.environ | options, stdin=subprocess.DEVNULL, stdout=sys.stderr)
+
+    def _exabgp_config(self, socket_path: Path) -> str:
+        linux = self._linux
+        keeper = f"-P -m ryu_apps.ncs.linux.keeper_process {socket_path} {self._as_number} {len(linux.routers)}"
+        sections = [f'process keeper {{\n  run "{sys.executable}" {keeper};\n  encoder json;\n}}']
+        # Without an adj-rib-out, a session that comes back is sent none of the old rules.
+        sections += [
+            f"""neighbor {router.address} {{
+  router-id {linux.injector};
+  local-address {linux.injector};
+  local-as {self._as_number};
+  peer-as {self._as_number};
+  connect {INJECTOR_PORT};
+  hold-time {self._hold_time};
+  adj-rib-in false;
+  adj-rib-out false;
+  capability {{ add-path send/receive; graceful-restart disable; }}
+  family {{ ipv4 unicast; ipv6 unicast; }}
+  api {{ processes [ keeper ]; neighbor-changes; receive {{ parsed; update; }} }}
+}}"""
+            for router in linux.routers
+        ]
+        return "\n".join(sections) + "\n"
+
+
+def _accept(listener: socket.socket, exabgp: subprocess.Popen[bytes]) -> socket.socket:
+    listener.settimeout(0.2)
+    deadline = time.monotonic() + START_SECONDS
+    while exabgp.poll() is None and time.monotonic() < deadline:
+        with suppress(TimeoutError):
+            return listener.accept()[0]
+    raise OSError("ExaBGP did not start")
+
+
+def _pid_behind(connection: socket.socket) -> int:
+    pid: int
+    pid, _user, _group = CREDENTIALS.unpack(
+        connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, CREDENTIALS.size)
+    )
+    return pid
+
+
+@contextmanager
+def _killed_afterwards(pid: int) -> Iterator[None]:
+    """The keeper is not our child, so its id could be given to another process. A pidfd cannot."""
+    handle = os.pidfd_open(pid)
+    try:
+        yield
+    finally:
+        with suppress(ProcessLookupError):
+            signal.pidfd_send_signal(handle, signal.SIGKILL)
+        os.close(handle)

@@ -1,0 +1,181 @@
+"""Ends each rule on time, and when a route that it relies on changes, whatever has become of the NCS.
+
+It runs in a process of its own, keeper_process.py, between the NCS and ExaBGP.
+"""
+
+import json
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+HEARTBEAT = 0.5  # Seconds.
+QUICK_HEARTBEAT = 0.05  # While a change is on its way to the routers.
+ROUTE_CHANGED = "a neighbour's route changed"
+ROUTER_LOST = "a router's BGP session is down"
+
+Message = dict[str, Any]
+
+
+class Route(NamedTuple):
+    """One link of a rule, for one prefix. Add-path tells the links apart by `path_id`."""
+
+    prefix: str
+    path_id: int
+    next_hop: str
+    weight: int
+
+
+class Order(NamedTuple):
+    """A rule, as the NCS hands it over."""
+
+    target: int
+    until: float
+    """By the monotonic clock, so that an order that was held up lives no longer for that."""
+    routes: list[Route]
+    relies_on: list[tuple[str, str, list[int]]]
+    """The next hop, the prefix and the AS path of each neighbour's route that the NCS has checked."""
+
+
+class Feed:
+    """The routes that the neighbours announce, as the AS's routers pass them on."""
+
+    def __init__(self) -> None:
+        self.paths: dict[str, dict[str, list[int]]] = {}
+        """By next hop and prefix."""
+        self._next_hop_of: dict[tuple[str, str, str], str] = {}
+        """By router, prefix and path identifier. A withdrawal names no next hop."""
+
+    def update(self, router: str, update: Message) -> None:
+        for withdrawn in update.get("withdraw", {}).values():
+            for route in withdrawn:
+                self._forget(_key(router, route))
+        segments = update.get("attribute", {}).get("as-path", {}).values()
+        path = [number for segment in segments for number in segment["value"]]
+        for by_next_hop in update.get("announce", {}).values():
+            for next_hop, routes in by_next_hop.items():
+                for route in routes:
+                    self._forget(_key(router, route))
+                    self._next_hop_of[_key(router, route)] = next_hop
+                    self.paths.setdefault(next_hop, {})[route["nlri"]] = path
+
+    def forget_router(self, router: str) -> None:
+        for key in [key for key in self._next_hop_of if key[0] == router]:
+            self._forget(key)
+
+    def still_has(self, routes: Iterable[tuple[str, str, list[int]]]) -> bool:
+        return all(self.paths.get(next_hop, {}).get(prefix) == path for next_hop, prefix, path in routes)
+
+    def _forget(self, key: tuple[str, str, str]) -> None:
+        if next_hop := self._next_hop_of.pop(key, None):
+            self.paths[next_hop].pop(key[1], None)
+
+
+def _key(router: str, route: Message) -> tuple[str, str, str]:
+    return router, route["nlri"], route.get("path-information", "")
+
+
+class Keeper:
+    """Has no clock and does no I/O: `command` writes a line to ExaBGP, and `tell` a message to the NCS."""
+
+    def __init__(
+        self, as_number: int, routers: int, command: Callable[[str], None], tell: Callable[[Message], None]
+    ) -> None:
+        self._as_number = as_number
+        self._routers = routers
+        self._write = command
+        self._tell = tell
+        self._feed = Feed()
+        self._feed_changed = False
+        self._sessions: set[str] = set()
+        self._orders: dict[int, Order] = {}
+        self._announced: set[Route] = set()
+        self._unanswered = 0
+        self._next_heartbeat = 0.0
+        # The NCS numbers its messages. Each number passes through these three.
+        self._received = self._answered = self._confirmed = 0
+
+    def from_ncs(self, message: Message) -> None:
+        for target in message["remove"]:
+            self._orders.pop(target, None)
+        for target, until, routes, relies_on in message["install"]:
+            self._orders[target] = Order(target, until, [Route(*route) for route in routes], relies_on)
+        self._received = message["serial"]
+        self._next_heartbeat = 0.0
+
+    def from_exabgp(self, line: str) -> None:
+        if line in ("done", "error"):
+            self._unanswered -= 1
+            if line == "error":  # A rule holds on all of an AS's routers or on none.
+                self._drop(self._orders.values(), "the injector refused it")
+            return
+        neighbour = json.loads(line).get("neighbor")
+        if not neighbour:
+            return
+        router = neighbour["address"]["peer"]
+        if neighbour.get("state") == "up":
+            self._sessions.add(router)
+        elif neighbour.get("state") == "down":
+            self._sessions.discard(router)
+            self._feed.forget_router(router)
+            self._drop(self._orders.values(), ROUTER_LOST)
+        self._feed.update(router, neighbour.get("message", {}).get("update", {}))
+        self._feed_changed = True
+
+    def act(self, now: float) -> float:
+        """Bring the routers up to date. Returns when to call it again, at the latest."""
+        self._orders = {target: order for target, order in self._orders.items() if now < order.until}
+        if not self._connected():
+            self._drop(self._orders.values(), ROUTER_LOST)
+        self._drop(
+            [order for order in self._orders.values() if not self._feed.still_has(order.relies_on)], ROUTE_CHANGED
+        )
+        self._announce()
+        if now >= self._next_heartbeat:
+            self._heartbeat()
+            self._next_heartbeat = now + (HEARTBEAT if self._confirmed == self._received else QUICK_HEARTBEAT)
+        return min([self._next_heartbeat, *(order.until for order in self._orders.values())])
+
+    def _connected(self) -> bool:
+        return len(self._sessions) == self._routers
+
+    def _drop(self, orders: Iterable[Order], reason: str) -> None:
+        if targets := [order.target for order in orders]:
+            self._orders = {target: order for target, order in self._orders.items() if target not in targets}
+            self._tell({"dropped": targets, "reason": reason})
+
+    def _announce(self) -> None:
+        # A prefix's own rule wins over that of its AS's block, whose target is lower.
+        by_prefix: dict[str, list[Route]] = {}
+        for _, order in sorted(self._orders.items()):
+            own: dict[str, list[Route]] = {}
+            for route in order.routes:
+                own.setdefault(route.prefix, []).append(route)
+            by_prefix |= own
+        wanted = {route for routes in by_prefix.values() for route in routes}
+
+        # New links come first, so that the traffic does not fall back to DVR in between.
+        for route in sorted(wanted - self._announced):
+            self._command(f"announce {_text(route)} large-community {self._as_number}:1:{route.weight}")
+        staying = {(route.prefix, route.path_id) for route in wanted}
+        for route in sorted(self._announced - wanted):
+            if (route.prefix, route.path_id) not in staying:
+                self._command(f"withdraw {_text(route)}")
+        self._announced = wanted
+
+    def _heartbeat(self) -> None:
+        """Only while ExaBGP answers, so that the NCS hears silence if either of the two is frozen."""
+        if self._unanswered:
+            return
+        # ExaBGP answers a command before it sends the update. One heartbeat later, it has sent that too.
+        self._confirmed, self._answered = self._answered, self._received
+        state: Message = {"confirmed": self._confirmed, "connected": self._connected()}
+        self._tell(state | {"paths": self._feed.paths} if self._feed_changed else state)
+        self._feed_changed = False
+        self._command("# heartbeat")
+
+    def _command(self, line: str) -> None:
+        self._unanswered += 1
+        self._write(line)
+
+
+def _text(route: Route) -> str:
+    return f"route {route.prefix} next-hop {route.next_hop} path-information {route.path_id}"

@@ -1,0 +1,87 @@
+"""Turns a rule into BGP routes, and checks it against the routes that the neighbours really announce."""
+
+from collections.abc import Mapping
+from itertools import groupby, pairwise
+
+from bpr.cidr import Cidr
+from ncs_agents.rules import Rule
+from ryu_apps.ncs.config import NcsConfig
+from ryu_apps.ncs.linux.config import Linux
+from ryu_apps.ncs.linux.keeper import Order, Route
+
+MAX_WEIGHT = 256  # The kernel's.
+MAX_LINKS = 255  # BIRD's.
+
+
+Paths = Mapping[str, Mapping[str, list[int]]]
+"""The neighbours' AS paths, by next hop and prefix."""
+
+
+class Unfit(Exception):
+    """The reason why the routers cannot take a rule."""
+
+
+def kernel_weights(shares: tuple[float, ...]) -> list[int]:
+    """
+    >>> kernel_weights((0.75, 0.249, 0.001))
+    [256, 85, 1]
+    """
+    return [max(1, round(MAX_WEIGHT * share / max(shares))) for share in shares]
+
+
+def addresses(config: NcsConfig, target: int) -> tuple[Cidr, ...]:
+    """What a target's packets are addressed to. In the lab that is never a real prefix."""
+    prefixes = config.profile.prefixes
+    real = () if config.in_lab else prefixes.real(target)
+    return real or (prefixes.network(target),)
+
+
+class Orders:
+    def __init__(self, config: NcsConfig, linux: Linux) -> None:
+        self._config = config
+        self._linux = linux
+        self._exit_of = {peering.arc: position for position, peering in enumerate(linux.peerings)}
+        self._system_of = {number: system for system, number in enumerate(linux.as_numbers)}
+
+    def order(self, rule: Rule, until: float, paths: Paths) -> Order:
+        """Raises Unfit."""
+        if len(rule.arcs) > MAX_LINKS:
+            raise Unfit(f"BIRD shares a route among {MAX_LINKS} links at most")
+        routes, relies_on = [], []
+        for arc, weight in zip(rule.arcs, kernel_weights(rule.weights), strict=True):
+            position = self._exit_of[arc]
+            for prefix in addresses(self._config, rule.target):
+                next_hop = self._next_hop(position, prefix)
+                routes.append(Route(str(prefix), position + 1, next_hop, weight))
+                if self._linux.dvr is not None:
+                    announced, path = self._neighbours_route(rule.target, prefix, paths.get(next_hop, {}))
+                    self._require_known_path(rule.target, position, path)
+                    relies_on.append((next_hop, announced, path))
+        return Order(rule.target, until, routes, relies_on)
+
+    def _next_hop(self, position: int, prefix: Cidr) -> str:
+        peering = self._linux.peerings[position]
+        next_hop = peering.next_hop if prefix.version == 4 else peering.next_hop6
+        if next_hop is None:
+            raise Unfit(f"the link has no IPv{prefix.version} next hop")
+        return str(next_hop)
+
+    def _neighbours_route(self, target: int, prefix: Cidr, paths: Mapping[str, list[int]]) -> tuple[str, list[int]]:
+        """The route for the prefix itself, or else for the longest of its AS's prefixes that covers it."""
+        if str(prefix) in paths:
+            return str(prefix), paths[str(prefix)]
+        block = addresses(self._config, self._config.profile.prefixes.origin.item(target))
+        for wider in sorted(block, key=lambda other: -other.prefixlen):
+            if wider.prefixlen < prefix.prefixlen and prefix.network_address in wider and str(wider) in paths:
+                return str(wider), paths[str(wider)]
+        raise Unfit("the neighbour announces no route")
+
+    def _require_known_path(self, target: int, position: int, path: list[int]) -> None:
+        """The controller's loop check holds only while BGP keeps to the hops that are in the atlas."""
+        assert self._linux.dvr is not None
+        profile = self._config.profile
+        destination = profile.prefixes.origin.item(target)
+        systems = [self._system_of.get(number) for number, _ in groupby(path)]  # Without any prepending.
+        ends_agree = systems[:1] == [profile.exits[position].neighbour] and systems[-1:] == [destination]
+        if not (ends_agree and set(pairwise(systems)) <= set(self._linux.dvr[destination])):
+            raise Unfit("the neighbour's AS path is not the atlas's")

@@ -1,0 +1,1 @@
+"""The lab's BIRD daemons: their configuration, their processes, and the routes that they choose."""

@@ -1,0 +1,140 @@
+"""One router's bird.conf. Its filters make BGP choose as `bpr.dvr.converge` does."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from bpr.interior import interior
+from bpr.network import as_numbers
+from bpr.prefixes import block
+from ryu_apps.ncs.openflow.tables import MAX_EXITS
+from testbed.emulation.kernel_routes import Inside
+from testbed.emulation.layout import Layout, interface, link_address
+
+LINK_SESSION, INNER_SESSION = "link_", "inner_"
+BIRD_METRIC = 32  # Of its routes in the kernel.
+
+PREAMBLE = """\
+log stderr { info, remote, warning, error, fatal, bug };
+timeformat protocol "%s.%3f";
+define CLIMBS = (65000, 1);  # The route leads through a provider or a peer.
+protocol device { }
+"""
+
+TEMPLATE = """\
+template bgp any_peer {
+  med metric on;  # Here the MED ranks this router's exits, whichever AS they lead to.
+  hold time 30;
+  graceful restart off;
+  connect delay time 1;
+  connect retry time 1;
+  error wait time 1, 1;
+}
+"""
+
+
+class BirdConfigs:
+    """For the routers of one AS."""
+
+    def __init__(self, layout: Layout, system: int) -> None:
+        self.layout = layout
+        self.network = layout.network
+        self.system = system
+        self._numbers = as_numbers(self.network.systems)
+        self._inside = Inside(layout, system)
+        self._interior = interior(self.network, system)
+        self._exits: list[int] = self.network.exits_of[system].tolist()
+
+    def text(self, router: int, withdrawn: Collection[int], snippet: str) -> str:
+        """Nothing is announced over the `withdrawn` links. `snippet` lets a kernel router take rules."""
+        parts = [f"router id {self.layout.router_address(router)};\n", PREAMBLE, self._next_hops(router)]
+        if self.network.routing == "bgp":
+            parts += [self._own_routes(router), TEMPLATE, *self._links(router, withdrawn), *self._inner_peers(router)]
+        return "\n".join([*parts, snippet])
+
+    def _next_hops(self, router: int) -> str:
+        """In place of an IGP. Every exit keeps its own next hop, so a route says by which link it leaves the AS."""
+        routes = [
+            f'  route {link_address(arc ^ 1)}/32 via "{self._inside.to_exit(router, arc)}";' for arc in self._exits
+        ]
+        return "\n".join(["protocol static exits {", "  ipv4;", *routes, "}\n"])
+
+    def _own_routes(self, router: int) -> str:
+        return f"""\
+protocol static own {{
+  ipv4;
+  route {block(self.system)} blackhole;
+}}
+
+protocol kernel {{
+  metric {BIRD_METRIC};
+  ipv4 {{
+    import none;
+    export filter {{
+      if source != RTS_BGP then reject;
+      krt_prefsrc = {self.layout.router_address(router)};
+      accept;
+    }};
+  }};
+}}
+"""
+
+    def _links(self, router: int, withdrawn: Collection[int]) -> Iterator[str]:
+        for position, arc in enumerate(self._exits):
+            if self.network.tail_router[arc] != router:
+                continue
+            neighbour = self.network.head.item(arc)
+            imports = "\n      ".join(self._import_filter(neighbour, position))
+            exports = "none" if arc // 2 in withdrawn else self._export_filter(neighbour)
+            yield f"""\
+protocol bgp {LINK_SESSION}{arc // 2} from any_peer {{
+  description "to {self.layout.bridges[self.network.head_router[arc]]}, on {interface(arc)}";
+  local {link_address(arc)} as {self._numbers[self.system]};
+  neighbor {link_address(arc ^ 1)} as {self._numbers[neighbour]};
+  passive {"on" if arc % 2 else "off"};
+  check link on;
+  ipv4 {{
+    import filter {{
+      {imports}
+    }};
+    export {exports};
+  }};
+}}
+"""
+
+    def _import_filter(self, neighbour: int, position: int) -> Iterator[str]:
+        if denied := [str(self._numbers[system]) for system in self.network.systems[self.system].deny]:
+            yield f"if bgp_path ~ [{', '.join(denied)}] then reject;"
+        if self.network.climbs(self.system, neighbour):
+            yield "bgp_community.add(CLIMBS);"
+        yield "if CLIMBS ~ bgp_community then bgp_local_pref = 100; else bgp_local_pref = 200;"
+        yield f"bgp_med = {position};"
+        yield "accept;"
+
+    def _export_filter(self, neighbour: int) -> str:
+        learned = "source = RTS_BGP"
+        if self.network.climbs(self.system, neighbour):  # No valleys.
+            learned += " && CLIMBS !~ bgp_community"
+        return f'where proto = "own" || ({learned})'
+
+    def _inner_peers(self, router: int) -> Iterator[str]:
+        """A full iBGP mesh. A farther router's exits rank below all those of a nearer one: the hot potato."""
+        routers: list[int] = self._interior.routers.tolist()
+        distances = self._interior.distance[self._interior.position(router)]
+        _, ranks = np.unique(distances, return_inverse=True)
+        number = self._numbers[self.system]
+        for other, rank in zip(routers, ranks.tolist(), strict=True):
+            if other == router:
+                continue
+            penalty = MAX_EXITS * rank if self.network.exits == "nearest" else 0
+            yield f"""\
+protocol bgp {INNER_SESSION}{self.layout.bridges[other]} from any_peer {{
+  local {self.layout.lan_address(router)} as {number};
+  neighbor {self.layout.lan_address(other)} as {number};
+  passive {"on" if other < router else "off"};
+  ipv4 {{
+    import filter {{ bgp_med = bgp_med + {penalty}; accept; }};
+    export where source = RTS_BGP;
+  }};
+}}
+"""

@@ -1,0 +1,76 @@
+"""Reads the routes that BGP has chosen, from each router's kernel."""
+
+import selectors
+import socket
+import sys
+from contextlib import suppress
+from ipaddress import IPv4Address
+from pathlib import Path
+
+import numpy as np
+
+from bpr.arrays import Ints
+from bpr.dvr import NO_ROUTE
+from bpr.network import Network
+from bpr.prefixes import block
+from testbed.emulation.bgp.bird_config import BIRD_METRIC
+from testbed.emulation.layout import link_address
+from testbed.emulation.shell_out import network_of
+
+RTMGRP_IPV4_ROUTE = 0x40  # Linux's own, which the socket module lacks.
+
+
+def _as_in_proc(address: str | IPv4Address) -> str:
+    return f"{int.from_bytes(IPv4Address(address).packed, sys.byteorder):08X}"
+
+
+class ChosenRoutes:
+    def __init__(self, network: Network, namespaces: dict[int, int]) -> None:
+        self.exit: Ints = np.full((len(network.routers), len(network.systems)), NO_ROUTE, dtype=np.intp)
+        """The peering arc, by router and destination AS."""
+        self._namespaces = namespaces
+        self._system_at = {_as_in_proc(block(system).network_address): system for system in range(len(network.systems))}
+        self._arc_to = {_as_in_proc(link_address(arc ^ 1)): arc for arc in range(network.peering_arcs)}
+        self._selector = selectors.DefaultSelector()
+        for router, pid in namespaces.items():
+            with network_of(pid):
+                news = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW | socket.SOCK_NONBLOCK, socket.NETLINK_ROUTE)
+            news.bind((0, RTMGRP_IPV4_ROUTE))
+            self._selector.register(news, selectors.EVENT_READ, (router, news))
+            self.exit[router] = self._read(router)
+
+    def refresh(self) -> bool:
+        """Read again the routers whose kernels have announced a change. Returns whether any exit differs."""
+        changed = False
+        for key, _ in self._selector.select(0):
+            router, news = key.data
+            with suppress(OSError):  # There is nothing left, or there was too much to keep.
+                while news.recv(1):
+                    pass
+            exits = self._read(router)
+            changed |= bool((exits != self.exit[router]).any())
+            self.exit[router] = exits
+        return changed
+
+    def _read(self, router: int) -> Ints:
+        exits = np.full(self.exit.shape[1], NO_ROUTE, dtype=np.intp)
+        for line in Path(f"/proc/{self._namespaces[router]}/net/route").read_text().splitlines()[1:]:
+            _device, destination, gateway, _flags, _references, _uses, metric, *_ = line.split()
+            if int(metric) == BIRD_METRIC and destination in self._system_at:
+                exits[self._system_at[destination]] = self._arc_to.get(gateway, NO_ROUTE)
+        return exits
+
+
+def hops_along(network: Network, exits: Ints, stale: frozenset[int]) -> Ints | None:
+    """AS hops, by AS and destination AS. None unless every route leads one hop nearer, as it does once BGP is done."""
+    has_route = exits >= 0
+    has_route[list(stale)] = False
+    routers, destinations = np.nonzero(has_route)
+    tails = network.system_of[routers]
+    heads = network.head[exits[routers, destinations]]
+    hops: Ints = np.where(np.eye(len(network.systems), dtype=bool), 0, NO_ROUTE)
+    for distance in range(len(network.systems)):
+        reached = (hops[heads, destinations] == distance) & (hops[tails, destinations] == NO_ROUTE)
+        hops[tails[reached], destinations[reached]] = distance + 1
+    beyond = hops[heads, destinations]
+    return hops if ((beyond >= 0) & (hops[tails, destinations] == beyond + 1)).all() else None

@@ -1,0 +1,141 @@
+"""Follows real BGP: tells when it has converged and on which routes, and counts what it did on the way."""
+
+import math
+import time
+from collections.abc import Callable
+
+from bpr.arrays import Ints
+from bpr.dvr import Routes
+from testbed.emulation.bgp.chosen_routes import ChosenRoutes, hops_along
+from testbed.emulation.bgp.daemons import Daemons, Session
+from testbed.errors import LabError
+from testbed.running.convergence import LOOP_WINDOW, Outage
+from testbed.running.engine import BgpCounts
+
+LOOK_EVERY = 0.02  # Seconds.
+QUIET = 0.2  # With no change of route for this long, BGP has converged. BIRD holds no update back.
+START_SECONDS = 300
+SAME_SESSION = 0.5  # Seconds by which BIRD's start time for one session may wobble.
+
+
+class BgpConvergence:
+    def __init__(self, daemons: Daemons, on_change: Callable[[Ints], None], ttl_expired: Callable[[], int]) -> None:
+        """`on_change` gets each router's exits whenever one has changed, converged or not."""
+        self.next_look = 0.0
+        self._daemons = daemons
+        self._network = network = daemons.layout.network
+        self._on_change = on_change
+        self._ttl_expired = ttl_expired
+        self._chosen = ChosenRoutes(network, daemons.namespaces)
+        self._border_routers = sorted(set(network.tail_router[: network.peering_arcs].tolist()))
+        self._sessions: dict[tuple[int, int], Session] = {}
+        """By router and link."""
+        self._withdrawn: frozenset[int] = frozenset()
+        self._last_change = -math.inf
+        self._unsettled = False
+        self._window_open = False
+        self._routes: Routes | None = None
+        """Those on which BGP last converged, until one of them changes."""
+        self._updates = self._resets = self._expired = self._expired_converging = 0
+
+    def first_routes(self) -> Routes:
+        """Wait until every session is up and BGP has converged. What is counted starts then."""
+        deadline = time.monotonic() + START_SECONDS
+        while time.monotonic() < deadline:
+            self._daemons.require_running()
+            if self._all_sessions_up():
+                self._chosen.refresh()
+                time.sleep(2 * QUIET)
+                if not self._chosen.refresh() and (routes := self._as_routes()):
+                    self._read_sessions()
+                    self._updates = self._resets = 0
+                    self._unsettled = False
+                    self._routes = routes
+                    return routes
+            time.sleep(QUIET)
+        raise LabError("BGP did not converge in time. See the bird logs in the output folder.")
+
+    def disturb(self, outage: Outage, now: float) -> None:
+        """The links are already as `outage` says."""
+        for router in outage.dead_routers - self._daemons.dead:
+            self._daemons.kill(router)
+        for router in self._daemons.dead - outage.dead_routers:
+            self._daemons.start(router)
+        self._withdrawn = outage.withdrawn
+        self._daemons.withdraw(outage.withdrawn)
+        self._note_change()
+
+    def converged(self, now: float) -> Routes | None:
+        self.next_look = now + LOOK_EVERY
+        self._look()
+        if not self._unsettled or time.monotonic() < self._last_change + QUIET:
+            return None
+        self._read_sessions()
+        routes = self._as_routes()
+        if routes is None:
+            return None
+        self._unsettled = False
+        if not self._routes or (routes.down, routes.stale) != (self._routes.down, self._routes.stale):
+            self._routes = routes
+        return self._routes
+
+    def counts(self) -> BgpCounts:
+        self._look()
+        self._count_expiries()
+        sessions = set(self._sessions)
+        self._read_sessions()
+        self._unsettled |= sessions != set(self._sessions)  # A link that no route uses changes none.
+        return BgpCounts(self._updates, self._resets, self._expired_converging)
+
+    def _look(self) -> None:
+        if self._chosen.refresh():
+            self._note_change()
+            self._routes = None
+            self._on_change(self._chosen.exit.copy())
+        elif self._window_open and time.monotonic() >= self._last_change + LOOP_WINDOW:
+            self._count_expiries()
+            self._window_open = False
+
+    def _note_change(self) -> None:
+        self._last_change = time.monotonic()
+        self._unsettled = self._window_open = True
+
+    def _count_expiries(self) -> None:
+        before, self._expired = self._expired, self._ttl_expired()
+        if self._window_open:
+            self._expired_converging += self._expired - before
+
+    def _read_sessions(self) -> None:
+        """A daemon's counts start again with each session, so only their growth is added up."""
+        before, self._sessions = self._sessions, {}
+        lasted = set()
+        for router in self._border_routers:
+            for link, session in self._daemons.link_sessions(router).items():
+                self._sessions[router, link] = session
+                earlier = before.get((router, link))
+                if earlier and abs(session.since - earlier.since) < SAME_SESSION:
+                    self._updates += session.updates - earlier.updates
+                    lasted.add((router, link))
+                else:
+                    self._updates += session.updates
+        # Each peering is counted at one of its ends.
+        self._resets += sum(router == self._network.links[link].a for router, link in before.keys() - lasted)
+
+    def _all_sessions_up(self) -> bool:
+        self._read_sessions()
+        if len(self._sessions) < self._network.peering_arcs:
+            return False
+        meshes = (routers.tolist() for routers in self._network.routers_of if len(routers) > 1)
+        return all(self._daemons.inner_sessions(router) == len(mesh) - 1 for mesh in meshes for router in mesh)
+
+    def _as_routes(self) -> Routes | None:
+        exits, stale = self._chosen.exit.copy(), self._daemons.dead
+        hops = hops_along(self._network, exits, stale)
+        if hops is None:
+            return None
+        without_session = {
+            index
+            for index, link in enumerate(self._network.peering_links)
+            if (link.a, index) not in self._sessions or (link.b, index) not in self._sessions
+        }
+        return Routes(hops, exits, self._withdrawn | without_session, stale)

@@ -1,0 +1,140 @@
+"""Runs a BIRD in each router's namespace, and asks them about their sessions."""
+
+import re
+import socket
+import subprocess
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from ryu_apps.ncs.linux.config import RULE_TABLE
+from ryu_apps.ncs.linux.snippet import SESSION
+from testbed.emulation.bgp.bird_config import INNER_SESSION, LINK_SESSION, BirdConfigs
+from testbed.emulation.layout import Layout
+from testbed.emulation.ovs import RUN
+from testbed.emulation.shell_out import each, run, spawn, succeeds
+from testbed.emulation.workspace import Logs
+from testbed.errors import LabError
+
+FOLDER = RUN / "bird"
+ANSWER_SECONDS = 5
+LAST_LINE = re.compile(rb"^\d{4} .*\n\Z", re.MULTILINE)  # Earlier lines have a hyphen after their code, or no code.
+PROTOCOL = re.compile(r"^(?:1002-| )(\w+) +BGP +\S+ +\S+ +([\d.]+) +(\w*)", re.MULTILINE)
+EXPORTED = re.compile(r"Export (?:updates|withdraws):.* (\d+)$", re.MULTILINE)  # The last column: those accepted.
+
+
+class Session(NamedTuple):
+    """One that is established."""
+
+    since: float
+    updates: int
+    """Routes announced or withdrawn on it."""
+
+
+def control_socket(layout: Layout, router: int) -> Path:
+    return FOLDER / f"{layout.bridges[router]}.ctl"
+
+
+class Daemons:
+    def __init__(self, layout: Layout, namespaces: dict[int, int], snippets: dict[int, str], logs: Logs) -> None:
+        """Both dictionaries are by router. Only kernel routers have a snippet."""
+        self.layout = layout
+        self.namespaces = namespaces
+        self.processes: dict[int, subprocess.Popen[bytes]] = {}
+        self._snippets = snippets
+        self._logs = logs
+        self._withdrawn: frozenset[int] = frozenset()
+        systems = {layout.network.routers[router].system for router in namespaces}
+        self._configs = {system: BirdConfigs(layout, system) for system in systems}
+        FOLDER.mkdir()
+        each(self.start, namespaces)
+
+    @property
+    def dead(self) -> frozenset[int]:
+        return frozenset(self.namespaces.keys() - self.processes.keys())
+
+    def start(self, router: int) -> None:
+        command = ["bird", "-f", "-c", self._write_config(router), "-s", str(control_socket(self.layout, router))]
+        with self._logs.open(self.log_name(router)) as log:
+            self.processes[router] = spawn(command, self.namespaces[router], log, log)
+
+    def kill(self, router: int) -> None:
+        self.processes[router].kill()
+        self.processes[router].wait()
+        self.bury()
+
+    def bury(self) -> None:
+        """A killed BIRD leaves its routes in the kernel. Its rules have to go, as nothing else would end them."""
+        for router in [router for router, process in self.processes.items() if process.poll() is not None]:
+            del self.processes[router]
+            self.flush_rules(router)
+
+    def flush_rules(self, router: int) -> None:
+        # It fails if the table has never held a route.
+        succeeds("mnexec", "-a", str(self.namespaces[router]), "ip", "route", "flush", "table", str(RULE_TABLE))
+
+    def reset_injector(self, router: int) -> None:
+        """The injector then drops all its rules, even if its NCS is frozen."""
+        self.ask(router, f"restart {SESSION}")
+
+    def withdraw(self, links: frozenset[int]) -> None:
+        """Announce nothing over these links, and everything over the others. The sessions stay up."""
+        changed, self._withdrawn = links ^ self._withdrawn, links
+        peering_links = self.layout.network.peering_links
+        for router in {end for link in changed for end in (peering_links[link].a, peering_links[link].b)}:
+            self._write_config(router)
+            self.ask(router, "configure")
+
+    def link_sessions(self, router: int) -> dict[int, Session]:
+        """By link."""
+        listing = self.ask(router, f'show protocols all "{LINK_SESSION}*"')
+        found = list(PROTOCOL.finditer(listing))
+        ends = [match.start() for match in found[1:]] + [len(listing)] * bool(found)
+        sessions = {}
+        for match, end in zip(found, ends, strict=True):
+            name, since, state = match.groups()
+            if state == "Established":
+                updates = sum(map(int, EXPORTED.findall(listing, match.end(), end)))
+                sessions[int(name.removeprefix(LINK_SESSION))] = Session(float(since), updates)
+        return sessions
+
+    def inner_sessions(self, router: int) -> int:
+        """How many are established."""
+        return self.ask(router, f'show protocols "{INNER_SESSION}*"').count("Established")
+
+    def ask(self, router: int, command: str) -> str:
+        """What birdc would print, with its codes. Nothing if the daemon is dead, or not up yet."""
+        with suppress(OSError), socket.socket(socket.AF_UNIX) as daemon:
+            daemon.settimeout(ANSWER_SECONDS)
+            daemon.connect(str(control_socket(self.layout, router)))
+            _answer(daemon)  # Its greeting.
+            daemon.sendall(f"{command}\n".encode())
+            return _answer(daemon)
+        return ""
+
+    def require_running(self) -> None:
+        self.bury()
+        for router in self.dead:
+            name = self.log_name(router)
+            version = run(["sh", "-c", "bird --version 2>&1"]).strip()
+            raise LabError(
+                f"{version} ended, and the lab needs BIRD 2. The end of {name}:\n{self._logs.last_lines(name)}"
+            )
+
+    def log_name(self, router: int) -> str:
+        return f"bird-{self.layout.bridges[router]}.log"
+
+    def _write_config(self, router: int) -> str:
+        configs = self._configs[self.layout.network.routers[router].system]
+        path = FOLDER / f"{self.layout.bridges[router]}.conf"
+        path.write_text(configs.text(router, self._withdrawn, self._snippets.get(router, "")))
+        return str(path)
+
+
+def _answer(daemon: socket.socket) -> str:
+    text = b""
+    while not LAST_LINE.search(text):
+        if not (more := daemon.recv(65536)):
+            raise ConnectionResetError
+        text += more
+    return text.decode()
