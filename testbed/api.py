@@ -174,6 +174,8 @@ def _heading(scenario: Scenario, engine: EngineName, optimum: Optimum) -> Result
         "complete": False,
         "scenario": {"name": scenario.name, "description": scenario.description} | scenario.counts(),
         "as_names": [system.name for system in scenario.network.systems],
+        "routing": scenario.network.routing,
+        "linux_ases": len(scenario.network.linux_systems),
         "duration_s": scenario.duration,
         "warmup_s": scenario.warmup,
         "period_s": scenario.settings.period,

@@ -17,7 +17,7 @@ settings.load_profile("seeded")
 def pytest_runtest_setup(item):
     if item.get_closest_marker("lab"):
         try:
-            require_lab()
+            require_lab(with_bird=True)
         except LabError as error:
             (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))
 

@@ -19,7 +19,7 @@ def free_port():
 def configured(folder, *options, scenario=TRIANGLE, **settings):
     """The folder, with the files of `bpr configure` in it, and these settings in each."""
     bpr("configure", scenario, "--out", folder, "--port", free_port(), *options)
-    for file in folder.iterdir():
+    for file in folder.glob("*.json"):
         with editing(file) as config:
             config["settings"] |= settings
     return folder

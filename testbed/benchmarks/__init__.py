@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from testbed.benchmarks import (
+    bgp,
     controller,
     decisions,
     emulation,
@@ -32,4 +33,6 @@ BENCHMARKS: dict[str, Callable[[], Table]] = {
     "import": importing.large_files,
     "agreement": emulation.agreement,
     "emulation": emulation.paper_sized,
+    "bgp": bgp.on_geant,
+    "bgp-paper": bgp.on_paper,
 }

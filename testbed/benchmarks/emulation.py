@@ -26,13 +26,13 @@ CHECK_HEADINGS = ["Valid", "TTL\nexp.", "Routed\nin s", "MB", "AS pairs\nreached
 HEADINGS = ["Algorithm", *RATE_HEADINGS, *CHECK_HEADINGS]
 
 
-def _descendants_megabytes(pid: int) -> float:
+def descendants_megabytes(pid: int) -> float:
     """Proportional set sizes, so that pages that processes share count once. 0 without the right to read them."""
     total = 0.0
     for listing in Path(f"/proc/{pid}/task").glob("*/children"):
         with suppress(OSError, IndexError):
             for child in map(int, listing.read_text().split()):
-                total += _descendants_megabytes(child)
+                total += descendants_megabytes(child)
                 rollup = Path(f"/proc/{child}/smaps_rollup").read_text()
                 kilobytes = rollup.split("Pss:")[1].split()[0]  # The word after the label.
                 total += int(kilobytes) / 1000
@@ -47,7 +47,7 @@ def _side_by_side(scenario: Scenario, algorithms: list[str]) -> list[list[str]]:
         if kind == "algorithm":
             memory.append(0.0)
         elif kind == "frame" and content["time"] >= scenario.duration / 2 and not memory[-1]:
-            memory[-1] = _descendants_megabytes(os.getpid())  # Midway, as the lab is gone by the time of its result.
+            memory[-1] = descendants_megabytes(os.getpid())  # Midway, as the lab is gone by the time of its result.
 
     with tempfile.TemporaryDirectory() as scratch, closing(OutputFolder(Path(scratch))) as folder:
         emulated = compare(scenario, algorithms, "emulation", folder, watch, report=False)["runs"]

@@ -144,10 +144,12 @@ class Benchmark(StrEnum):
     IMPORT = "import"
     AGREEMENT = "agreement"
     EMULATION = "emulation"
+    BGP = "bgp"
+    BGP_PAPER = "bgp-paper"
 
 
 def bench(
-    which: Annotated[Benchmark, typer.Argument(help="`agreement` and `emulation` need root.")] = Benchmark.DECISIONS,
+    which: Annotated[Benchmark, typer.Argument(help="The last four need root.")] = Benchmark.DECISIONS,
 ) -> None:
     """Measure speed, memory or quality. docs/performance.md says what each benchmark does."""
     from testbed.benchmarks import BENCHMARKS

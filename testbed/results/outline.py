@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from bpr.prefixes import block
+from bpr.prefixes import Prefixes
 from topologies.scenario import Scenario
 from topologies.units import mbps
 
@@ -12,16 +12,24 @@ def outline(scenario: Scenario, engine: str) -> dict[str, Any]:
     network = scenario.network
     # The page compares whole bytes with these, and an empty queue is never congested.
     alarms = [max(1.0, level) for level in scenario.settings.alarm_levels(network)]
+    blocks = Prefixes.of(network.systems).names
     return {
         "name": scenario.name,
         "description": scenario.description,
         "engine": engine,
+        "routing": network.routing,
         "scale": scenario.scale,
         "period": scenario.settings.period,
         "lifetime": scenario.settings.lifetime,
         "crowd_mbps": float(f"{mbps(sum(demand.rate for demand in scenario.demands)) / 2:.2g}"),
         "ases": [
-            {"name": system.name, "member": system.member, "block": str(block(index)), "alarm": alarms[index]}
+            {
+                "name": system.name,
+                "member": system.member,
+                "dataplane": system.dataplane,
+                "block": blocks[index],
+                "alarm": alarms[index],
+            }
             for index, system in enumerate(network.systems)
         ],
         "routers": [{"name": router.name, "as": router.system, "at": router.place} for router in network.routers],

@@ -63,7 +63,7 @@ def _steps_by_fault(scenario: Scenario, length: float) -> dict[str, Steps]:
     flaps = ["cut", "restore"] * FLAPS
     last_flap = len(flaps) - 1
     delay = f"{1.5 * scenario.settings.period}s"
-    steps = {
+    steps: dict[str, Steps] = {
         "controller-killed": lasting("stop-controller", "start-controller"),
         "controller-frozen": lasting("freeze-controller", "start-controller"),
         "controller-cut-off": lasting("isolate-controller", "start-controller"),
@@ -81,7 +81,7 @@ def _steps_by_fault(scenario: Scenario, length: float) -> dict[str, Steps]:
             steps[fault] = [(0, {"do": action, "as": names[0]})]
     if network.routing == "bgp":
         relied_on, beyond = victims.links_relied_on(scenario)
-        border_router = network.routers[network.head_router[relied_on]].name
+        border_router = network.routers[network.tail_router[relied_on]].name
         steps["bgp-killed"] = lasting("stop-bgp", "start-bgp", router=border_router)
         steps["route-withdrawn"] = lasting("withdraw", "announce", **_link_keys(network, relied_on // 2))
         steps["route-changed"] = lasting("cut", "restore", **_link_keys(network, beyond // 2))

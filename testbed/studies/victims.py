@@ -41,7 +41,8 @@ def link_to_cut(scenario: Scenario) -> int:
 def links_relied_on(scenario: Scenario) -> tuple[int, int]:
     """An arc onto which a rule of `split`'s moves traffic, and the arc by which that neighbour's own route leaves.
 
-    The busiest such pair, or better one where BGP's way round the second would close a loop with the rules.
+    Best is a pair where BGP's way round the second arc would close a loop with the rules, and that by way of a third
+    AS: then the neighbour's route changes, and is never withdrawn. Failing that, it is the busiest pair.
     """
     network, routes = scenario.network, scenario.routes
     atlas = Atlas.of(network, routes)
@@ -49,12 +50,13 @@ def links_relied_on(scenario: Scenario) -> tuple[int, int]:
     arcs, destinations = np.nonzero(moved)
     pairs = []
     for index in np.argsort(-moved[arcs, destinations], stable=True)[:MOST_LINKS_TRIED]:
-        onward = routes.exit.item(network.head_router[arcs[index]], destinations[index])
-        pairs.append((arcs.item(index), onward if onward >= 0 else arcs.item(index)))
-    for relied_on, onward in pairs:
-        after = Atlas.of(network, converge(network, frozenset([onward // 2])))
-        if on_cycle(after, after.dvr_edges | after.on_edges((moved > 0) & after.up[:, None])).any():
-            return relied_on, onward
+        arc, destination = arcs.item(index), destinations.item(index)
+        onward = routes.exit.item(network.head_router[arc], destination)
+        pairs.append((arc, onward if onward >= 0 else arc))  # There is none in the destination itself.
+        after = Atlas.of(network, converge(network, frozenset([pairs[-1][1] // 2])))
+        looping = on_cycle(after, after.dvr_edges | after.on_edges((moved > 0) & after.up[:, None]))
+        if (looping & ~after.against_dvr)[after.edge_of[arc], destination]:
+            return pairs[-1]
     busiest = 2 * link_to_cut(scenario)
     return pairs[0] if pairs else (busiest, busiest)  # With no congestion there are no rules.
 

@@ -1,6 +1,7 @@
 """The lab leaves the machine as it found it."""
 
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -30,6 +31,14 @@ def running(processes):
             if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
                 alive.append(process)
     return alive
+
+
+def command_lines(processes):
+    words = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            words += process.cmdline()
+    return " ".join(words)
 
 
 @pytest.mark.parametrize("ending", ["normal", "Ctrl-C", "SIGKILL"])
@@ -84,6 +93,45 @@ def test_an_ovs_already_on_the_machine_is_untouched(tmp_path):
     with Lab(beside_another_ovs, tmp_path) as lab:
         before, after = dict(lab.messages())["seen"]
     assert "Bridge a1" in before[0][0] and before == after
+
+
+def beside_another_bird(channel, out):
+    """Plays the machine: a BIRD with its socket in the usual place, BGP's port, and a route in the rules' table."""
+    from testbed.emulation.shell_out import run
+
+    (out / "bird.conf").write_text(
+        "router id 192.0.2.9; protocol device { } protocol static { ipv4; route 10.3.0.0/16 blackhole; }"
+        " protocol kernel { kernel table 177; ipv4 { export all; }; }"
+        " protocol bgp { local as 64500; neighbor 127.0.0.9 as 64500; passive; ipv4; }"
+    )
+    Path("/run/bird").mkdir()
+    run("ip link set lo up".split())
+    bird = subprocess.Popen(["bird", "-f", "-c", out / "bird.conf"])
+
+    def state():
+        commands = ("birdc show route", "birdc show protocols", "ip route show table all", "ip rule", "ip -br link")
+        others = [process.name() for process in running(psutil.process_iter()) if process.pid not in (1, bird.pid)]
+        namespaces = {os.readlink(f"/proc/{process.pid}/ns/net") for process in running(psutil.process_iter())}
+        listed = re.sub(r"\d\d:\d\d:\d\d\.\d+", "", "".join(run(command.split()) for command in commands))
+        return listed, others, len(namespaces), bird.poll()
+
+    wait_for(lambda: "table 177" in run("ip route show table all".split()))
+    before = state()
+    variables = {"PATH": os.environ["PATH"]}
+    with started("run", "legacy", "--algorithms", "split", "--period", "1s", "--out", out, **variables) as process:
+        read_until(process, "Albion installed a rule")
+        family = running(psutil.Process(process.pid).children(recursive=True))
+        commands = command_lines(family)
+        process.kill()
+    wait_for(lambda: not running(family), 10)
+    channel.send("seen", [before, state(), [word in commands for word in ("london.conf", "exabgp", "keeper_process")]])
+
+
+def test_after_sigkill_nothing_of_a_bgp_lab_is_left_and_the_machines_own_bird_is_untouched(tmp_path):
+    with Lab(beside_another_bird, tmp_path) as lab:
+        before, after, were_running = dict(lab.messages())["seen"]
+    assert "blackhole 10.3.0.0/16 table 177" in before[0] and before[1:] == [[], 1, None]
+    assert after == before and all(were_running)
 
 
 def look_around(lab):

@@ -13,7 +13,7 @@ from ryu_apps.ncs.linux.keeper import ROUTER_LOST, Route
 from ryu_apps.ncs.linux.lab_meter import LabMeter
 from ryu_apps.ncs.linux.orders import Orders, Unfit
 from ryu_apps.ncs.linux.router_meter import RouterMeter
-from ryu_apps.process import emit
+from ryu_apps.process import emit, log
 
 
 class Meter(Protocol):
@@ -27,6 +27,7 @@ class LinuxDataplane:
         self._config = config
         self._injector: Injector | None = None
         self._installed: dict[int, list[Route]] = {}
+        self._explained: set[str] = set()
 
     def subscribe(self, notify: Callable[[Event], None]) -> None:
         self._notify = notify
@@ -50,6 +51,9 @@ class LinuxDataplane:
         try:
             self._orders.order(rule, 0.0, self._injector.paths)
         except Unfit as reason:
+            if reason.detail and reason.detail not in self._explained:
+                self._explained.add(reason.detail)
+                log.info("%s: %s", reason, reason.detail)
             return str(reason)
         return None
 

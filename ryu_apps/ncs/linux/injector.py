@@ -1,6 +1,5 @@
 """The NCS's end of the injector: ExaBGP with its keeper. One that dies or falls silent is replaced."""
 
-import getpass
 import json
 import os
 import signal
@@ -107,7 +106,7 @@ class Injector:
     def _start_exabgp(self, folder: Path) -> subprocess.Popen[bytes]:
         (folder / "exabgp.conf").write_text(self._exabgp_config(folder / "keeper"))
         options = {
-            "exabgp_daemon_user": getpass.getuser(),  # A change of user would undo `--pdeathsig`.
+            "exabgp_daemon_user": "root",  # Root stays root, as a change of user would undo `--pdeathsig`.
             "exabgp_api_cli": "false",
             "exabgp_api_respawn": "false",
             "exabgp_log_level": "CRITICAL",
@@ -120,7 +119,7 @@ class Injector:
 
     def _exabgp_config(self, socket_path: Path) -> str:
         linux = self._linux
-        keeper = f"-P -m ryu_apps.ncs.linux.keeper_process {socket_path} {self._as_number} {len(linux.routers)}"
+        keeper = f'-P -m ryu_apps.ncs.linux.keeper_process "{socket_path}" {self._as_number} {len(linux.routers)}'
         sections = [f'process keeper {{\n  run "{sys.executable}" {keeper};\n  encoder json;\n}}']
         # Without an adj-rib-out, a session that comes back is sent none of the old rules.
         sections += [

@@ -41,31 +41,34 @@ class Feed:
     def __init__(self) -> None:
         self.paths: dict[str, dict[str, list[int]]] = {}
         """By next hop and prefix."""
-        self._next_hop_of: dict[tuple[str, str, str], str] = {}
-        """By router, prefix and path identifier. A withdrawal names no next hop."""
+        self._next_hops_of: dict[tuple[str, str, str], list[str]] = {}
+        """By router, prefix and path identifier, as a withdrawal names none. IPv6 may add a link-local one."""
 
     def update(self, router: str, update: Message) -> None:
-        for withdrawn in update.get("withdraw", {}).values():
-            for route in withdrawn:
-                self._forget(_key(router, route))
+        withdrawn = [route for routes in update.get("withdraw", {}).values() for route in routes]
+        announced = [
+            (next_hop, route)
+            for by_next_hop in update.get("announce", {}).values()
+            for next_hop, routes in by_next_hop.items()
+            for route in routes
+        ]
+        for route in withdrawn + [route for _, route in announced]:
+            self._forget(_key(router, route))
         segments = update.get("attribute", {}).get("as-path", {}).values()
         path = [number for segment in segments for number in segment["value"]]
-        for by_next_hop in update.get("announce", {}).values():
-            for next_hop, routes in by_next_hop.items():
-                for route in routes:
-                    self._forget(_key(router, route))
-                    self._next_hop_of[_key(router, route)] = next_hop
-                    self.paths.setdefault(next_hop, {})[route["nlri"]] = path
+        for next_hop, route in announced:
+            self._next_hops_of.setdefault(_key(router, route), []).append(next_hop)
+            self.paths.setdefault(next_hop, {})[route["nlri"]] = path
 
     def forget_router(self, router: str) -> None:
-        for key in [key for key in self._next_hop_of if key[0] == router]:
+        for key in [key for key in self._next_hops_of if key[0] == router]:
             self._forget(key)
 
     def still_has(self, routes: Iterable[tuple[str, str, list[int]]]) -> bool:
         return all(self.paths.get(next_hop, {}).get(prefix) == path for next_hop, prefix, path in routes)
 
     def _forget(self, key: tuple[str, str, str]) -> None:
-        if next_hop := self._next_hop_of.pop(key, None):
+        for next_hop in self._next_hops_of.pop(key, ()):
             self.paths[next_hop].pop(key[1], None)
 
 

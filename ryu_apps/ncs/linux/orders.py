@@ -18,7 +18,11 @@ Paths = Mapping[str, Mapping[str, list[int]]]
 
 
 class Unfit(Exception):
-    """The reason why the routers cannot take a rule."""
+    """The reason why the routers cannot take a rule. The controller is told that, and only the log gets `detail`."""
+
+    def __init__(self, reason: str, detail: str = "") -> None:
+        super().__init__(reason)
+        self.detail = detail
 
 
 def kernel_weights(shares: tuple[float, ...]) -> list[int]:
@@ -54,7 +58,7 @@ class Orders:
                 next_hop = self._next_hop(position, prefix)
                 routes.append(Route(str(prefix), position + 1, next_hop, weight))
                 if self._linux.dvr is not None:
-                    announced, path = self._neighbours_route(rule.target, prefix, paths.get(next_hop, {}))
+                    announced, path = self._neighbours_route(rule.target, prefix, next_hop, paths)
                     self._require_known_path(rule.target, position, path)
                     relies_on.append((next_hop, announced, path))
         return Order(rule.target, until, routes, relies_on)
@@ -63,18 +67,20 @@ class Orders:
         peering = self._linux.peerings[position]
         next_hop = peering.next_hop if prefix.version == 4 else peering.next_hop6
         if next_hop is None:
-            raise Unfit(f"the link has no IPv{prefix.version} next hop")
+            raise Unfit(f"the link has no IPv{prefix.version} next hop", f"see linux.peerings.{position}")
         return str(next_hop)
 
-    def _neighbours_route(self, target: int, prefix: Cidr, paths: Mapping[str, list[int]]) -> tuple[str, list[int]]:
+    def _neighbours_route(self, target: int, prefix: Cidr, next_hop: str, paths: Paths) -> tuple[str, list[int]]:
         """The route for the prefix itself, or else for the longest of its AS's prefixes that covers it."""
-        if str(prefix) in paths:
-            return str(prefix), paths[str(prefix)]
+        announced = paths.get(next_hop, {})
+        if str(prefix) in announced:
+            return str(prefix), announced[str(prefix)]
         block = addresses(self._config, self._config.profile.prefixes.origin.item(target))
         for wider in sorted(block, key=lambda other: -other.prefixlen):
-            if wider.prefixlen < prefix.prefixlen and prefix.network_address in wider and str(wider) in paths:
-                return str(wider), paths[str(wider)]
-        raise Unfit("the neighbour announces no route")
+            covers = wider.prefixlen < prefix.prefixlen and prefix.network_address in wider
+            if covers and str(wider) in announced:
+                return str(wider), announced[str(wider)]
+        raise Unfit("the neighbour announces no route", f"none for {prefix} has the next hop {next_hop}")
 
     def _require_known_path(self, target: int, position: int, path: list[int]) -> None:
         """The controller's loop check holds only while BGP keeps to the hops that are in the atlas."""
@@ -84,4 +90,6 @@ class Orders:
         systems = [self._system_of.get(number) for number, _ in groupby(path)]  # Without any prepending.
         ends_agree = systems[:1] == [profile.exits[position].neighbour] and systems[-1:] == [destination]
         if not (ends_agree and set(pairwise(systems)) <= set(self._linux.dvr[destination])):
-            raise Unfit("the neighbour's AS path is not the atlas's")
+            raise Unfit(
+                "the neighbour's AS path is not the atlas's", f"it is {path}, for {profile.prefixes.names[target]}"
+            )

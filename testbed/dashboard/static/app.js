@@ -147,6 +147,11 @@ function drawTitle() {
   const facts = [emulated ? "EMULATED: real packets" : "SIMULATED: no real packets"];
   if (!outline.live) facts.push("replay");
   if (outline.scale !== 1) facts.push(`scale ×${outline.scale}`);
+  if (outline.routing === "bgp") {
+    facts.push(emulated ? "real BGP" : "no BGP");
+    d3.selectAll("header .bgp").attr("hidden", null);
+    d3.select("header").classed("full-up", true);
+  }
   document.title = `${outline.name}: BPR testbed`;
   d3.select("#name").text(outline.name);
   d3.select("#engine").text(facts.join(", "));
@@ -162,6 +167,8 @@ function drawFigures(frame) {
   d3.select("#algorithm").text(frame.algorithm);
   d3.select("#latency").text(latency);
   d3.select("#rule-count").text(frame.rule_count);
+  d3.select("#rule-changes").text(frame.rule_changes);
+  d3.select("#bgp-updates").text(frame.bgp_updates ?? "–"); // The simulator has none to count.
   d3.select("#expired").text(frame.ttl_expired).classed("bad", frame.ttl_expired > 0);
   d3.select("#controller").text(frame.controller).classed("bad", controllerFailed);
 }

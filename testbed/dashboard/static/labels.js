@@ -8,6 +8,7 @@ const LONGEST_ROUTER_NAME = 16;
 const LONGEST_ARC_NAME = 24;
 const LONGEST_RULE_TARGET = 14;
 const ALL_TRAFFIC = 0.995; // A share from here up rounds to 100%.
+const DATAPLANE_NAMES = { openflow: "OpenFlow", linux: "Linux" };
 
 // Every share of the way along the bundle, at each distance to its right in turn.
 function spotsBeside(bundle, sides, shares) {
@@ -21,25 +22,21 @@ function trouble(frame, system) {
   return "";
 }
 
-// Rows centred on each AS: its name, then any backlog and any trouble.
+// Rows centred on each AS: its name, its kind of router, then any backlog and any trouble.
 // All the names come first, so that one AS's state cannot crowd out another's name.
 export function systemLabels(systems, frame, rowHeight) {
-  const names = [];
-  const states = [];
-  for (const { x, y, index, name, backlog } of systems) {
+  const anyLinux = systems.some(({ dataplane }) => dataplane === "linux");
+  const labels = systems.flatMap(({ x, y, index, name, dataplane, backlog }) => {
     const rows = [
-      shorten(name, LONGEST_AS_NAME),
-      backlog ? bytes(backlog) : "",
-      trouble(frame, index),
-    ].filter(Boolean);
+      { kind: "name", text: shorten(name, LONGEST_AS_NAME) },
+      { kind: "kind", text: anyLinux ? DATAPLANE_NAMES[dataplane] : "" },
+      { kind: "state", text: backlog ? bytes(backlog) : "" },
+      { kind: "state", text: trouble(frame, index) },
+    ].filter(({ text }) => text);
     const middleRow = (rows.length - 1) / 2;
-    rows.forEach((text, row) => {
-      const spots = [{ x, y: y + (row - middleRow) * rowHeight }];
-      if (row === 0) names.push({ kind: "name", text, spots });
-      else states.push({ kind: "state", text, spots });
-    });
-  }
-  return [...names, ...states];
+    return rows.map((label, row) => ({ ...label, spots: [{ x, y: y + (row - middleRow) * rowHeight }] }));
+  });
+  return ["name", "state", "kind"].flatMap((kind) => labels.filter((label) => label.kind === kind));
 }
 
 // The name goes outside the AS's circle, further out if need be.

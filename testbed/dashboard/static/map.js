@@ -128,12 +128,12 @@ export class NetworkMap {
     // A single open AS can take more room than each of them can when all are open.
     const growth = allRouters ? 1.15 * Math.sqrt(magnification) : 1.45;
     return this.centres.map((centre, index) => {
-      const { name, member } = ases[index];
+      const { name, member, dataplane } = ases[index];
       const [x, y] = this.zoom.apply([centre.x, centre.y]);
       const open = allRouters || index === chosen;
       const radius = open ? closedRadius * growth : closedRadius;
       const backlog = this.alarmingBacklog(frame, index);
-      return { key: `as ${index}`, x, y, radius, index, name, member, open, backlog };
+      return { key: `as ${index}`, x, y, radius, index, name, member, dataplane, open, backlog };
     });
   }
 
@@ -186,6 +186,7 @@ export class NetworkMap {
       .attr("cy", (system) => system.y)
       .attr("r", (system) => system.radius)
       .attr("class", "system")
+      .classed("linux", (system) => system.dataplane === "linux")
       .classed("open", (system) => system.open)
       .classed("congested", (system) => system.backlog > 0)
       .classed("outside", (system) => !system.member)

@@ -23,9 +23,13 @@ function shareRow(share, outline, measured) {
   return { cells: [`${arc.name} (${neighbour.name})`, percent(share.weight), ...figures] };
 }
 
-function flowText(rule, outline) {
-  if (outline.engine !== "emulation") return "Simulated: there is no switch.";
-  return rule.flows.join("\n") || "Not read from OVS yet.";
+function asHeld(rule, outline) {
+  if (outline.engine !== "emulation") return [{ p: "Simulated: there is no router to show it on." }];
+  const router = outline.routers[outline.arcs[rule.via[0].arc].from].name;
+  const heading = outline.ases[rule.as].dataplane === "linux"
+    ? `The route that ${router} learned over iBGP, as its kernel holds it:`
+    : `The flow on ${router}, as OVS holds it:`;
+  return [{ p: heading }, { pre: rule.flows.join("\n") || "Not read from the router yet." }];
 }
 
 function explainDetour(rule) {
@@ -56,8 +60,7 @@ function explainRule(rule, { outline, frame, choose }) {
     ...explainDetour(rule),
     table(["Link (neighbour)", "Share", "Load", "Backlog", "Forecast"], shares, "numbers"),
     { p: "Load is what the link was offered. Backlog and forecast are the neighbour's." },
-    { p: "The flow on the border router, as OVS holds it:" },
-    { pre: flowText(rule, outline) },
+    ...asHeld(rule, outline),
   ];
 }
 
@@ -107,7 +110,7 @@ function ruleBlocks(view) {
   ];
   if (!rows.length) {
     if (chosen !== null) return [{ p: "This AS has no priority rules." }];
-    return [{ p: "No priority rules: every packet follows the static routes." }];
+    return [{ p: "No priority rules: every packet follows the ordinary routes." }];
   }
   const more = rows.length > MOST_ROWS ? " Choose an AS on the map for the rest." : "";
   return [

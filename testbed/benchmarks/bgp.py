@@ -1,0 +1,89 @@
+"""Kernel routers under BGP beside the Open vSwitch lab: how soon each is routed, and how much it can forward."""
+
+import math
+import os
+import tempfile
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from testbed.api import compare
+from testbed.benchmarks.emulation import descendants_megabytes
+from testbed.benchmarks.measuring import Table
+from testbed.emulation.fitting import fitted, fitting_scale
+from testbed.results.folder import OutputFolder
+from topologies.importers.topohub import import_topohub
+from topologies.load import scenario_from_dict
+from topologies.scenario import Scenario
+from topologies.synthetic import paper_document
+from topologies.units import mbps
+
+SECONDS = 20.0
+MOST_DOUBLINGS = 10
+HEADINGS = [
+    "Lab",
+    "Offered\nMbit/s",
+    "Delivered\nMbit/s",
+    "Valid",
+    "TTL\nexp.",
+    "Routed\nin s",
+    "MB",
+    "AS pairs\nreached",
+]
+
+
+def _all_linux(document: dict[str, Any]) -> dict[str, Any]:
+    ases = {name: (entry or {}) | {"dataplane": "linux"} for name, entry in document["ases"].items()}
+    return document | {"routing": "bgp", "ases": ases}
+
+
+def _trial(scenario: Scenario, scale: float) -> dict[str, Any]:
+    megabytes = []
+
+    def watch(kind: str, content: Any) -> None:
+        if kind == "frame" and not megabytes:  # In the warm-up, as it takes time from the lab.
+            megabytes.append(descendants_megabytes(os.getpid()))
+
+    with tempfile.TemporaryDirectory() as scratch, closing(OutputFolder(Path(scratch))) as folder:
+        [run] = compare(fitted(scenario, scale), ["split"], "emulation", folder, watch, report=False)["runs"]
+    return {**run, "megabytes": megabytes[0]}
+
+
+def _ladder(name: str, document: dict[str, Any]) -> list[list[str]]:
+    """From the automatic scale, the rate doubles until a run is invalid. One more run then halves the gap."""
+    scenario = replace(scenario_from_dict(document), duration=SECONDS)
+    scale = fitting_scale(scenario)
+    runs = {scale: _trial(scenario, scale)}
+    while runs[scale]["valid"] and len(runs) <= MOST_DOUBLINGS:
+        scale *= 2
+        runs[scale] = _trial(scenario, scale)
+    runs[scale / math.sqrt(2)] = _trial(scenario, scale / math.sqrt(2))
+
+    wanted = mbps(sum(demand.rate for demand in scenario.demands))
+    return [
+        [
+            name,
+            f"{wanted * scale:.0f}",
+            f"{run['delivered_mbps']:.0f}",
+            "yes" if run["valid"] else "no",
+            str(run["ttl_expired"]),
+            f"{run['setup_s']:.1f}",
+            f"{run['megabytes']:.0f}",
+            f"{run['as_pairs_reached']}/{run['as_pairs']}",
+        ]
+        for scale, run in sorted(runs.items())
+    ]
+
+
+def _both_labs(name: str, document: dict[str, Any]) -> Table:
+    rows = [HEADINGS, *_ladder("Linux, BGP", _all_linux(document)), *_ladder("OVS, static", document)]
+    return f"{name}, emulated under split for {SECONDS:.0f} s, from the automatic scale up", rows
+
+
+def on_geant() -> Table:
+    return _both_labs("sndlib/geant", import_topohub("topohub:sndlib/geant", None).data)
+
+
+def on_paper() -> Table:
+    return _both_labs("paper", paper_document())
