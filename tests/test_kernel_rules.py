@@ -24,7 +24,7 @@ class Rig:
 
     def __init__(self):
         self.commands, self.told, self.frozen, self.serial, self._answered = [], [], False, 0, 0
-        self.keeper = Keeper(64500, 1, self.commands.append, self.told.append)
+        self.keeper = Keeper(64500, self.commands.append, self.told.append)
         self.router_says(state="up")
         self.announces([64501, 64502])
 
@@ -62,7 +62,7 @@ class Rig:
 def test_a_rule_ends_on_time_with_no_word_from_the_ncs_and_a_renewal_sends_nothing():
     rig = Rig()
     rig.order(until=4)
-    assert rig.at(0) == [("announce", "1")] and rig.commands[0].endswith("large-community 64500:1:256")
+    assert rig.at(0) == [("announce", "1")] and rig.commands[0].endswith("large-community 64500:177:256")
     rig.order(until=6)
     assert rig.at(2) == rig.at(5.9) == [] and rig.wakes_at == 6
     assert rig.at(6) == [("withdraw", "1")]
@@ -116,11 +116,23 @@ def test_a_frozen_exabgp_confirms_nothing_and_the_ncs_hears_silence():
     for now in (0, 1, 2):
         rig.at(now)
     assert rig.told[-1]["confirmed"] == 1
-    rig.frozen, heard = True, len(rig.told)
+    rig.frozen = True
     rig.order(9, [(2, 256)])
-    for now in (3, 4, 5):
-        rig.at(now)
-    assert len(rig.told) == heard
+    rig.at(3)
+    heard = len(rig.told)
+    rig.at(4)
+    rig.at(5)
+    assert len(rig.told) == heard and rig.told[-1]["confirmed"] == 1
+
+
+def test_a_long_queue_of_updates_is_confirmed_only_at_its_end_but_is_no_silence():
+    rig = Rig()
+    rig.order(99, [(path_id, 1) for path_id in range(100)])
+    sent = [len(rig.at(now)) for now in range(7)]
+    assert sum(sent) == 100 and [message["confirmed"] for message in rig.told] == [0] * 7
+    rig.at(7)
+    rig.at(8)
+    assert rig.told[-1]["confirmed"] == 1
 
 
 @pytest.fixture(scope="module")

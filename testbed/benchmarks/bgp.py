@@ -39,7 +39,7 @@ def _all_linux(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _trial(scenario: Scenario, scale: float) -> dict[str, Any]:
-    megabytes = []
+    megabytes: list[float] = []
 
     def watch(kind: str, content: Any) -> None:
         if kind == "frame" and not megabytes:  # In the warm-up, as it takes time from the lab.

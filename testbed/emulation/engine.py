@@ -148,9 +148,8 @@ class Emulation:
         self.configs.rerouting = True
         self.apps.reconfigure(self.fabric.systems)
         if not by_bgp:
-            for router in self.fabric.kernel_routers:
-                if self.network.routers[router].system in self.apps.frozen:
-                    self.fabric.daemons.reset_injector(router)
+            for system in self.apps.frozen.intersection(self.network.linux_systems):
+                self.fabric.daemons.reset_injector(self.network.routers_of[system].item(0))
         self.fabric.reroute(routing, clearing=self.fabric.ovs if by_bgp else self.fabric.systems)
         self.configs.rerouting = False
         self.apps.reconfigure([CONTROLLER, *routing.local_paths], wait=False)

@@ -84,12 +84,11 @@ class Inside:
         for other in self._routers:
             yield _neighbour(layout.lan_address(other), lan_mac(layout.lan_address(other)), LAN)
         for arc in self.arcs_of(router):
-            yield f"address add {link_address(arc)}/31 dev {interface(arc)}"
+            yield f"address add {link_address(arc)} peer {link_address(arc ^ 1)} dev {interface(arc)}"
             yield f"link set dev {interface(arc)} up"
             yield _neighbour(link_address(arc ^ 1), UNTAGGED, interface(arc))
         for position, arc in enumerate(self._exits):
-            if self.network.tail_router[arc] != router:
-                yield f"route add {link_address(arc ^ 1)}/32 dev {self.to_exit(router, arc)}"
+            if self.forwards and self.network.tail_router[arc] != router:
                 yield _neighbour(link_address(arc ^ 1), exit_tag(position), self.to_exit(router, arc))
         if self.forwards:
             yield f"route add blackhole {LAB_RANGE}"  # With no route, a packet goes silently, as under OpenFlow.
@@ -120,11 +119,14 @@ class Inside:
                     continue
                 shares = {routing.routes.exit.item(router, goal): 1.0}
             next_hops = [
-                f"nexthop via {link_address(arc ^ 1)} dev {self.to_exit(router, arc)} weight {weight}"
+                f"nexthop {self._by_exit(router, arc)} weight {weight}"
                 for arc, weight in zip(shares, kernel_weights(tuple(shares.values())), strict=True)
             ]
             routes[str(block(goal))] = " ".join([f"src {self.layout.router_address(router)}", *next_hops])
         return routes
+
+    def _by_exit(self, router: int, arc: int) -> str:
+        return f"via {link_address(arc ^ 1)} dev {self.to_exit(router, arc)} onlink"
 
     def _toward(self, router: int, goal: int) -> tuple[str, str]:
         """The device and the address of the next router on the way."""
@@ -161,7 +163,7 @@ class Inside:
         for position in self._tags_seen_by(router):
             arc, table = self._exits[position], FIRST_EXIT_TABLE + position
             yield f"rule add priority {TAG_PRIORITY} fwmark {position + 1} table {table}"
-            yield f"route add {LAB_RANGE} via {link_address(arc ^ 1)} dev {self.to_exit(router, arc)} table {table}"
+            yield f"route add {LAB_RANGE} {self._by_exit(router, arc)} table {table}"
 
 
 def withdrawals(old: Routes, new: Routes) -> list[str]:

@@ -16,7 +16,7 @@ IPERF_PORT, PROBE_PORT = 6001, 6002
 CONTROLLER_ADDRESS, CONTROLLER_PORT = "192.0.2.1", 8080
 SENDER_PORT, RECEIVER_PORT, FIRST_LINK_PORT = 1, 2, 3
 SENDER_SUBNET, ROUTER_SUBNET = 128, 255  # The third byte of an address in an AS's block.
-FIRST_LINK_ADDRESS = IPv4Address("100.64.0.0")  # Each link has a /31, for BGP.
+FIRST_LINK_ADDRESS = IPv4Address("100.64.0.0")  # Each end of a link has one, for BGP.
 LAN, LAN_ADDRESS, INJECTOR_ADDRESS = "lan", IPv4Address("172.16.0.0"), "172.16.0.254"  # The same in each AS.
 LONGEST_NAME = 15  # The kernel's limit for an interface.
 # Interfaces that exist anyway, and the commands of Mininet's prompt.

@@ -126,11 +126,11 @@ class ControlPlane:
         self.killed.discard(system)
 
     def _in_control(self, system: int, now: float) -> bool:
-        """A Linux AS keeps silent unless its injector has a session with every router."""
+        """A Linux AS keeps silent unless its injector has a session with its first router."""
         if self.agents[system].profile.dataplane != "linux":
             return True
-        with_dead_daemon = {self.routing.network.routers[router].system for router in self.routing.routes.stale}
-        return system not in with_dead_daemon and now >= self._injector_back_at.get(system, 0.0)
+        reflector = self.routing.network.routers_of[system].item(0)
+        return reflector not in self.routing.routes.stale and now >= self._injector_back_at.get(system, 0.0)
 
     def _new_steering(self) -> dict[int, LocalSteering]:
         return {system: LocalSteering(self.agents[system], paths) for system, paths in self.routing.local_paths.items()}

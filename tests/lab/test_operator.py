@@ -38,9 +38,10 @@ protocol bgp six{link} from any_peer {{
   neighbor 2001:db8:f{link}::{far} as {other}; ipv6 {{ import all; export all; preference {preference}; }};
 }}
 """
+# The last is dressed up as a rule of Home's, and must not be taken for one.
 AWAYS_PREFIXES = f"""
 protocol static away4 {{ ipv4; route {V4} blackhole; route {MORE_SPECIFIC} blackhole; }}
-protocol static away6 {{ ipv6; route {V6} blackhole; }}
+protocol static away6 {{ ipv6; route {V6} blackhole {{ bgp_large_community.add((64500, 177, 9)); }}; }}
 """
 
 
@@ -124,7 +125,7 @@ def follow_the_guide(channel, folder):
     seen = {}
     with Program("controller", files / "controller.json"), Program("ncs", files / "ncs-home.json") as ncs:
         ncs.await_event("ready")
-        wait_for(lambda: "shadow mode" in "".join(ncs.log.read_text().partition("session with every router")[2]))
+        wait_for(lambda: "shadow mode" in "".join(ncs.log.read_text().partition("session is up")[2]))
         seen["shadow"] = sorted(rules())
         heard = routes_heard_by_away()
         with ncs.reloading() as config:

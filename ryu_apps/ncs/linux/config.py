@@ -19,7 +19,7 @@ Interface = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.-]{0,14}$")]
 class KernelRouter(Section):
     name: str
     address: IPv4Address
-    """Where its BIRD listens for the injector."""
+    """Where its BIRD takes the rules."""
     shell: list[str] = Field(default_factory=list)
     """The command that runs another on this router, such as ["ssh", "r2"]. Empty if the NCS runs on it."""
     inner_interfaces: list[Interface] = Field(default_factory=list)
@@ -41,6 +41,7 @@ class Linux(Section):
     injector: IPv4Address
     """The address from which the NCS speaks BGP."""
     routers: list[KernelRouter] = Field(min_length=1)
+    """The injector speaks to the first, which reflects the rules to the others."""
     peerings: list[Peering]
     """One for each of the profile's exits, in order."""
     as_numbers: list[Annotated[int, Field(ge=1, lt=2**32)]]

@@ -27,7 +27,7 @@ CREDENTIALS = struct.Struct("3i")
 class Injector:
     def __init__(self, linux: Linux, as_number: int, hold_time: int, notify: Callable[[Event], None]) -> None:
         self.connected = False
-        """Whether it has a session with every router."""
+        """Whether it has its session with the first router, which reflects the rules to the others."""
         self.paths: dict[str, dict[str, list[int]]] = {}
         """The neighbours' AS paths, by next hop and prefix."""
         self._linux = linux
@@ -69,7 +69,7 @@ class Injector:
             with self._lock:
                 self._keeper = None
                 self.connected = False
-                self._last_change = 0  # Its sessions have closed, and all its rules have gone with them.
+                self._last_change = 0  # Its session has closed, and all its rules have gone with it.
             self._notify(AllRulesLost("the injector failed"))
             time.sleep(RESTART_PAUSE)
 
@@ -80,7 +80,7 @@ class Injector:
         self._confirmed = message.get("confirmed", self._confirmed)
         if message.get("connected", self.connected) != self.connected:
             self.connected = message["connected"]
-            log.info("the injector has %s", "a session with every router" if self.connected else "lost a session")
+            log.info("the injector's BGP session is %s", "up" if self.connected else "down")
             if self.connected:
                 emit("ready")
 
@@ -109,6 +109,7 @@ class Injector:
             "exabgp_daemon_user": "root",  # Root stays root, as a change of user would undo `--pdeathsig`.
             "exabgp_api_cli": "false",
             "exabgp_api_respawn": "false",
+            "exabgp_reactor_speed": "10",  # With nothing to do, it wakes ten times a second, and not a hundred.
             "exabgp_log_level": "CRITICAL",
             "exabgp_log_destination": "stderr",
             "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
@@ -119,11 +120,13 @@ class Injector:
 
     def _exabgp_config(self, socket_path: Path) -> str:
         linux = self._linux
-        keeper = f'-P -m ryu_apps.ncs.linux.keeper_process "{socket_path}" {self._as_number} {len(linux.routers)}'
-        sections = [f'process keeper {{\n  run "{sys.executable}" {keeper};\n  encoder json;\n}}']
         # Without an adj-rib-out, a session that comes back is sent none of the old rules.
-        sections += [
-            f"""neighbor {router.address} {{
+        return f"""\
+process keeper {{
+  run "{sys.executable}" -P -m ryu_apps.ncs.linux.keeper_process "{socket_path}" {self._as_number};
+  encoder json;
+}}
+neighbor {linux.routers[0].address} {{
   router-id {linux.injector};
   local-address {linux.injector};
   local-as {self._as_number};
@@ -135,10 +138,8 @@ class Injector:
   capability {{ add-path send/receive; graceful-restart disable; }}
   family {{ ipv4 unicast; ipv6 unicast; }}
   api {{ processes [ keeper ]; neighbor-changes; receive {{ parsed; update; }} }}
-}}"""
-            for router in linux.routers
-        ]
-        return "\n".join(sections) + "\n"
+}}
+"""
 
 
 def _accept(listener: socket.socket, exabgp: subprocess.Popen[bytes]) -> socket.socket:

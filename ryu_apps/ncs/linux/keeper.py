@@ -4,13 +4,16 @@ It runs in a process of its own, keeper_process.py, between the NCS and ExaBGP.
 """
 
 import json
+from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 HEARTBEAT = 0.5  # Seconds.
 QUICK_HEARTBEAT = 0.05  # While a change is on its way to the routers.
+IN_FLIGHT = 16  # Commands. ExaBGP would nap between the batches of a longer queue.
+RULE_COMMUNITY = 177  # A rule's routes carry the large community AS:177:WEIGHT.
 ROUTE_CHANGED = "a neighbour's route changed"
-ROUTER_LOST = "a router's BGP session is down"
+ROUTER_LOST = "the injector's BGP session is down"
 
 Message = dict[str, Any]
 
@@ -41,10 +44,10 @@ class Feed:
     def __init__(self) -> None:
         self.paths: dict[str, dict[str, list[int]]] = {}
         """By next hop and prefix."""
-        self._next_hops_of: dict[tuple[str, str, str], list[str]] = {}
-        """By router, prefix and path identifier, as a withdrawal names none. IPv6 may add a link-local one."""
+        self._next_hops_of: dict[tuple[str, str], list[str]] = {}
+        """By prefix and path identifier, as a withdrawal names none. IPv6 may add a link-local one."""
 
-    def update(self, router: str, update: Message) -> None:
+    def update(self, update: Message) -> None:
         withdrawn = [route for routes in update.get("withdraw", {}).values() for route in routes]
         announced = [
             (next_hop, route)
@@ -53,45 +56,41 @@ class Feed:
             for route in routes
         ]
         for route in withdrawn + [route for _, route in announced]:
-            self._forget(_key(router, route))
+            self._forget(_key(route))
         segments = update.get("attribute", {}).get("as-path", {}).values()
         path = [number for segment in segments for number in segment["value"]]
         for next_hop, route in announced:
-            self._next_hops_of.setdefault(_key(router, route), []).append(next_hop)
+            self._next_hops_of.setdefault(_key(route), []).append(next_hop)
             self.paths.setdefault(next_hop, {})[route["nlri"]] = path
-
-    def forget_router(self, router: str) -> None:
-        for key in [key for key in self._next_hops_of if key[0] == router]:
-            self._forget(key)
 
     def still_has(self, routes: Iterable[tuple[str, str, list[int]]]) -> bool:
         return all(self.paths.get(next_hop, {}).get(prefix) == path for next_hop, prefix, path in routes)
 
-    def _forget(self, key: tuple[str, str, str]) -> None:
+    def _forget(self, key: tuple[str, str]) -> None:
         for next_hop in self._next_hops_of.pop(key, ()):
-            self.paths[next_hop].pop(key[1], None)
+            self.paths[next_hop].pop(key[0], None)
 
 
-def _key(router: str, route: Message) -> tuple[str, str, str]:
-    return router, route["nlri"], route.get("path-information", "")
+def _key(route: Message) -> tuple[str, str]:
+    return route["nlri"], route.get("path-information", "")
 
 
 class Keeper:
     """Has no clock and does no I/O: `command` writes a line to ExaBGP, and `tell` a message to the NCS."""
 
-    def __init__(
-        self, as_number: int, routers: int, command: Callable[[str], None], tell: Callable[[Message], None]
-    ) -> None:
+    def __init__(self, as_number: int, command: Callable[[str], None], tell: Callable[[Message], None]) -> None:
         self._as_number = as_number
-        self._routers = routers
         self._write = command
         self._tell = tell
         self._feed = Feed()
         self._feed_changed = False
-        self._sessions: set[str] = set()
+        self._connected = False
         self._orders: dict[int, Order] = {}
+        self._announced_orders: dict[int, Order] = {}
         self._announced: set[Route] = set()
+        self._commands: deque[str] = deque()
         self._unanswered = 0
+        self._heard_exabgp = True
         self._next_heartbeat = 0.0
         # The NCS numbers its messages. Each number passes through these three.
         self._received = self._answered = self._confirmed = 0
@@ -107,38 +106,39 @@ class Keeper:
     def from_exabgp(self, line: str) -> None:
         if line in ("done", "error"):
             self._unanswered -= 1
+            self._heard_exabgp = True
             if line == "error":  # A rule holds on all of an AS's routers or on none.
                 self._drop(self._orders.values(), "the injector refused it")
             return
         neighbour = json.loads(line).get("neighbor")
         if not neighbour:
             return
-        router = neighbour["address"]["peer"]
         if neighbour.get("state") == "up":
-            self._sessions.add(router)
+            self._connected = True
         elif neighbour.get("state") == "down":
-            self._sessions.discard(router)
-            self._feed.forget_router(router)
+            self._connected = False
+            self._feed = Feed()
             self._drop(self._orders.values(), ROUTER_LOST)
-        self._feed.update(router, neighbour.get("message", {}).get("update", {}))
+        self._feed.update(neighbour.get("message", {}).get("update", {}))
         self._feed_changed = True
 
     def act(self, now: float) -> float:
         """Bring the routers up to date. Returns when to call it again, at the latest."""
         self._orders = {target: order for target, order in self._orders.items() if now < order.until}
-        if not self._connected():
+        if not self._connected:
             self._drop(self._orders.values(), ROUTER_LOST)
         self._drop(
             [order for order in self._orders.values() if not self._feed.still_has(order.relies_on)], ROUTE_CHANGED
         )
-        self._announce()
+        if self._orders != self._announced_orders:
+            self._announce()
         if now >= self._next_heartbeat:
             self._heartbeat()
             self._next_heartbeat = now + (HEARTBEAT if self._confirmed == self._received else QUICK_HEARTBEAT)
+        while self._commands and self._unanswered < IN_FLIGHT:
+            self._unanswered += 1
+            self._write(self._commands.popleft())
         return min([self._next_heartbeat, *(order.until for order in self._orders.values())])
-
-    def _connected(self) -> bool:
-        return len(self._sessions) == self._routers
 
     def _drop(self, orders: Iterable[Order], reason: str) -> None:
         if targets := [order.target for order in orders]:
@@ -157,27 +157,28 @@ class Keeper:
 
         # New links come first, so that the traffic does not fall back to DVR in between.
         for route in sorted(wanted - self._announced):
-            self._command(f"announce {_text(route)} large-community {self._as_number}:1:{route.weight}")
+            self._commands.append(
+                f"announce {_text(route)} large-community {self._as_number}:{RULE_COMMUNITY}:{route.weight}"
+            )
         staying = {(route.prefix, route.path_id) for route in wanted}
         for route in sorted(self._announced - wanted):
             if (route.prefix, route.path_id) not in staying:
-                self._command(f"withdraw {_text(route)}")
+                self._commands.append(f"withdraw {_text(route)}")
         self._announced = wanted
+        self._announced_orders = dict(self._orders)
 
     def _heartbeat(self) -> None:
         """Only while ExaBGP answers, so that the NCS hears silence if either of the two is frozen."""
-        if self._unanswered:
+        if not self._heard_exabgp:
             return
-        # ExaBGP answers a command before it sends the update. One heartbeat later, it has sent that too.
-        self._confirmed, self._answered = self._answered, self._received
-        state: Message = {"confirmed": self._confirmed, "connected": self._connected()}
+        self._heard_exabgp = False
+        if not self._commands and not self._unanswered:
+            # ExaBGP answers a command before it sends the update. One heartbeat later, it has sent that too.
+            self._confirmed, self._answered = self._answered, self._received
+            self._commands.append("# heartbeat")
+        state: Message = {"confirmed": self._confirmed, "connected": self._connected}
         self._tell(state | {"paths": self._feed.paths} if self._feed_changed else state)
         self._feed_changed = False
-        self._command("# heartbeat")
-
-    def _command(self, line: str) -> None:
-        self._unanswered += 1
-        self._write(line)
 
 
 def _text(route: Route) -> str:

@@ -35,12 +35,12 @@ def _write(outbox: queue.SimpleQueue[str], ncs: socket.socket) -> None:
             ncs.sendall(f"{outbox.get()}\n".encode())
 
 
-def serve(socket_path: str, as_number: int, routers: int) -> None:
+def serve(socket_path: str, as_number: int) -> None:
     ncs = socket.socket(socket.AF_UNIX)
     ncs.connect(socket_path)
     inbox: Inbox = queue.SimpleQueue()
     outbox: queue.SimpleQueue[str] = queue.SimpleQueue()
-    keeper = Keeper(as_number, routers, lambda line: print(line, flush=True), lambda news: outbox.put(json.dumps(news)))
+    keeper = Keeper(as_number, lambda line: print(line, flush=True), lambda news: outbox.put(json.dumps(news)))
 
     def from_ncs(line: str) -> None:
         keeper.from_ncs(json.loads(line))
@@ -65,7 +65,7 @@ def serve(socket_path: str, as_number: int, routers: int) -> None:
 if __name__ == "__main__":
     exabgp = os.getppid()
     try:
-        serve(sys.argv[1], int(sys.argv[2]), int(sys.argv[3]))
+        serve(sys.argv[1], int(sys.argv[2]))
     except Exception:
         traceback.print_exc()
     # With no keeper, ExaBGP would go on announcing for ever. Its end closes the sessions, and the rules go with them.

@@ -26,11 +26,12 @@ class Unfit(Exception):
 
 
 def kernel_weights(shares: tuple[float, ...]) -> list[int]:
-    """
+    """In 256ths of the whole, so that a link whose share stays the same needs no update.
+
     >>> kernel_weights((0.75, 0.249, 0.001))
-    [256, 85, 1]
+    [192, 64, 1]
     """
-    return [max(1, round(MAX_WEIGHT * share / max(shares))) for share in shares]
+    return [max(1, round(MAX_WEIGHT * share / sum(shares))) for share in shares]
 
 
 def addresses(config: NcsConfig, target: int) -> tuple[Cidr, ...]:

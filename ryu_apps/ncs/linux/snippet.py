@@ -1,11 +1,16 @@
 """What a router's BIRD needs in order to take rules. The lab's routers include the same text as an operator's."""
 
+from ipaddress import IPv4Address
+from typing import Literal
+
 from bpr.cidr import Cidr
 from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.linux.config import INJECTOR_PORT, RULE_TABLE
+from ryu_apps.ncs.linux.keeper import RULE_COMMUNITY
 from ryu_apps.ncs.linux.orders import MAX_LINKS, addresses
 
 SESSION = "bpr_injector"
+RULE_PREFERENCE = 230  # Above BGP's and static routes'.
 
 HEADER = f"""\
 # Lets this router take backpressure rules from its NCS. Include it at the end of bird.conf (BIRD 2).
@@ -21,6 +26,10 @@ HEADER = f"""\
 #   ip -6 route flush table {RULE_TABLE}
 """
 
+IS_RULE = """
+define BPR_RULE = [({as_number}, {kind}, *)];  # The last number is the link's weight.
+"""
+
 
 def bird_snippet(config: NcsConfig, router: int) -> str:
     """`router` is a position in `linux.routers`."""
@@ -31,24 +40,24 @@ def bird_snippet(config: NcsConfig, router: int) -> str:
     steered = dict.fromkeys(prefix for target in targets for prefix in addresses(config, target))
     by_version = {version: [prefix for prefix in steered if prefix.version == version] for version in (4, 6)}
     versions = [version for version, listed in by_version.items() if listed]
-    tables = "".join(_tables(version, by_version[version], as_number) for version in versions)
-    return f"""{HEADER}{tables}
-protocol bgp {SESSION} {{
-  local {linux.routers[router].address} port {INJECTOR_PORT} as {as_number};
-  neighbor {linux.injector} as {as_number};
-  strict bind on;
-  passive on;
-  hold time {config.settings.hold_time};  # The rules of a frozen injector end with this timer.
-  graceful restart off;  # It would keep them.
-  long lived graceful restart off;
-  error wait time 1, 1;
-  path metric off;  # With these two off, all the links of a rule tie, and are merged.
-  igp metric off;
-{"".join(map(_channel, versions))}}}
-"""
+    parts = [HEADER, IS_RULE.format(as_number=as_number, kind=RULE_COMMUNITY)]
+    parts += [_tables(version, by_version[version]) for version in versions]
+    parts.append(_template(linux.routers[router].address, as_number, config.settings.hold_time))
+
+    reflector, *clients = linux.routers
+    if router > 0:
+        parts.append(_session("bpr_reflector", reflector.address, as_number, "", "rules", versions))
+        return "".join(parts)
+    # ExaBGP would take minutes to send a large AS's rules to each of its routers. BIRD takes a moment.
+    parts.append(_session(SESSION, linux.injector, as_number, "passive on;", "rules", versions))
+    for number, client in enumerate(clients, start=2):
+        parts.append(
+            _session(f"bpr_router{number}", client.address, as_number, "passive on; rr client;", "feed", versions)
+        )
+    return "".join(parts)
 
 
-def _tables(version: int, prefixes: list[Cidr], as_number: int) -> str:
+def _tables(version: int, prefixes: list[Cidr]) -> str:
     exactly = ",\n  ".join(map(str, prefixes))
     or_longer = ",\n  ".join(f"{prefix}+" for prefix in prefixes)
     return f"""
@@ -69,7 +78,13 @@ protocol pipe bpr_feed{version} {{
   table master{version};
   peer table bpr{version};
   import none;
-  export where net ~ BPR_WITHIN{version} || (source != RTS_BGP && net.len > 0);
+  export filter {{
+    if source = RTS_BGP then {{
+      bgp_large_community.delete(BPR_RULE);  # No neighbour may pass its route off as a rule.
+      if net ~ BPR_WITHIN{version} then accept;
+    }} else if net.len > 0 then accept;
+    reject;
+  }};
 }}
 
 protocol kernel bpr_kernel{version} {{
@@ -79,8 +94,8 @@ protocol kernel bpr_kernel{version} {{
     table bpr{version};
     import none;
     export filter {{
-      if proto = "{SESSION}" then {{
-        weight = filter(bgp_large_community, [({as_number}, 1, *)]).max.data2;
+      if bgp_large_community ~ BPR_RULE then {{
+        weight = filter(bgp_large_community, BPR_RULE).max.data2;
         accept;
       }}
       # A more specific route still wins over a rule.
@@ -92,14 +107,43 @@ protocol kernel bpr_kernel{version} {{
 """
 
 
-def _channel(version: int) -> str:
-    return f"""\
+def _template(address: IPv4Address, as_number: int, hold_time: int) -> str:
+    return f"""
+template bgp bpr_session {{
+  local {address} port {INJECTOR_PORT} as {as_number};
+  strict bind on;
+  hold time {hold_time};  # The rules of a frozen injector end with this timer.
+  graceful restart off;  # It would keep them.
+  long lived graceful restart off;
+  connect delay time 1;
+  connect retry time 1;
+  error wait time 1, 1;
+  path metric off;  # With these two off, all the links of a rule tie, and are merged.
+  igp metric off;
+}}
+"""
+
+
+def _session(
+    name: str, peer: IPv4Address, as_number: int, options: str, brings: Literal["rules", "feed"], versions: list[int]
+) -> str:
+    """Rules go one way, from the injector on. The feed of the neighbours' routes goes the other."""
+    lines = [
+        f"\nprotocol bgp {name} from bpr_session {{",
+        f"  neighbor {peer} port {INJECTOR_PORT} as {as_number}; {options}",
+    ]
+    for version in versions:
+        steered = f"source = RTS_BGP && net ~ BPR_STEERED{version}"
+        rules = f"where {steered} && bgp_large_community ~ BPR_RULE"
+        feed = f"where {steered} && bgp_large_community !~ BPR_RULE"
+        imports, exports, preference = (rules, feed, RULE_PREFERENCE) if brings == "rules" else (feed, rules, 1)
+        lines.append(f"""\
   ipv{version} {{
     table bpr{version};
     igp table bpr{version};
     add paths on;
-    preference 230;
-    import where net ~ BPR_STEERED{version};
-    export where source = RTS_BGP && net ~ BPR_STEERED{version};
-  }};
-"""
+    preference {preference};
+    import {imports};
+    export {exports};
+  }};""")
+    return "\n".join([*lines, "}\n"])

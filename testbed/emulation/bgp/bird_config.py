@@ -54,9 +54,10 @@ class BirdConfigs:
 
     def _next_hops(self, router: int) -> str:
         """In place of an IGP. Every exit keeps its own next hop, so a route says by which link it leaves the AS."""
-        routes = [
-            f'  route {link_address(arc ^ 1)}/32 via "{self._inside.to_exit(router, arc)}";' for arc in self._exits
-        ]
+        routes = []
+        for arc in self._exits:
+            next_hop = link_address(arc ^ 1)
+            routes.append(f"  route {next_hop}/32 via {next_hop} % '{self._inside.to_exit(router, arc)}' onlink;")
         return "\n".join(["protocol static exits {", "  ipv4;", *routes, "}\n"])
 
     def _own_routes(self, router: int) -> str:
@@ -68,6 +69,7 @@ protocol static own {{
 
 protocol kernel {{
   metric {BIRD_METRIC};
+  netlink rx buffer 4000000;  # It hears of every change of a rule, too.
   ipv4 {{
     import none;
     export filter {{

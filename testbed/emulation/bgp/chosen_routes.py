@@ -3,7 +3,6 @@
 import selectors
 import socket
 import sys
-from contextlib import suppress
 from ipaddress import IPv4Address
 from pathlib import Path
 
@@ -17,11 +16,25 @@ from testbed.emulation.bgp.bird_config import BIRD_METRIC
 from testbed.emulation.layout import link_address
 from testbed.emulation.shell_out import network_of
 
-RTMGRP_IPV4_ROUTE = 0x40  # Linux's own, which the socket module lacks.
+# Linux's own, which the socket module lacks.
+RTMGRP_IPV4_ROUTE = 0x40
+TABLE_OFFSET, MAIN_TABLE = 20, 254
 
 
 def _as_in_proc(address: str | IPv4Address) -> str:
     return f"{int.from_bytes(IPv4Address(address).packed, sys.byteorder):08X}"
+
+
+def _concerns_main_table(news: socket.socket) -> bool:
+    """Takes all the waiting messages. Most are about rules, which have a table of their own."""
+    found = False
+    while True:
+        try:
+            found |= news.recv(TABLE_OFFSET + 1)[TABLE_OFFSET] == MAIN_TABLE
+        except BlockingIOError:
+            return found
+        except OSError:  # Some were lost.
+            found = True
 
 
 class ChosenRoutes:
@@ -44,12 +57,10 @@ class ChosenRoutes:
         changed = False
         for key, _ in self._selector.select(0):
             router, news = key.data
-            with suppress(OSError):  # There is nothing left, or there was too much to keep.
-                while news.recv(1):
-                    pass
-            exits = self._read(router)
-            changed |= bool((exits != self.exit[router]).any())
-            self.exit[router] = exits
+            if _concerns_main_table(news):
+                exits = self._read(router)
+                changed |= bool((exits != self.exit[router]).any())
+                self.exit[router] = exits
         return changed
 
     def _read(self, router: int) -> Ints:

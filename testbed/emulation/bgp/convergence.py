@@ -7,7 +7,8 @@ from collections.abc import Callable
 from bpr.arrays import Ints
 from bpr.dvr import Routes
 from testbed.emulation.bgp.chosen_routes import ChosenRoutes, hops_along
-from testbed.emulation.bgp.daemons import Daemons, Session
+from testbed.emulation.bgp.daemons import Daemons
+from testbed.emulation.bgp.peerings import Peerings
 from testbed.errors import LabError
 from testbed.running.convergence import LOOP_WINDOW, Outage
 from testbed.running.engine import BgpCounts
@@ -15,7 +16,6 @@ from testbed.running.engine import BgpCounts
 LOOK_EVERY = 0.02  # Seconds.
 QUIET = 0.2  # With no change of route for this long, BGP has converged. BIRD holds no update back.
 START_SECONDS = 300
-SAME_SESSION = 0.5  # Seconds by which BIRD's start time for one session may wobble.
 
 
 class BgpConvergence:
@@ -27,16 +27,14 @@ class BgpConvergence:
         self._on_change = on_change
         self._ttl_expired = ttl_expired
         self._chosen = ChosenRoutes(network, daemons.namespaces)
-        self._border_routers = sorted(set(network.tail_router[: network.peering_arcs].tolist()))
-        self._sessions: dict[tuple[int, int], Session] = {}
-        """By router and link."""
+        self._peerings = Peerings(daemons)
         self._withdrawn: frozenset[int] = frozenset()
         self._last_change = -math.inf
         self._unsettled = False
         self._window_open = False
         self._routes: Routes | None = None
         """Those on which BGP last converged, until one of them changes."""
-        self._updates = self._resets = self._expired = self._expired_converging = 0
+        self._expired = self._expired_converging = 0
 
     def first_routes(self) -> Routes:
         """Wait until every session is up and BGP has converged. What is counted starts then."""
@@ -47,9 +45,8 @@ class BgpConvergence:
                 self._chosen.refresh()
                 time.sleep(2 * QUIET)
                 if not self._chosen.refresh() and (routes := self._as_routes()):
-                    self._read_sessions()
-                    self._updates = self._resets = 0
-                    self._unsettled = False
+                    self._peerings.read_now()
+                    self._peerings.updates = self._peerings.lost = 0
                     self._routes = routes
                     return routes
             time.sleep(QUIET)
@@ -70,7 +67,7 @@ class BgpConvergence:
         self._look()
         if not self._unsettled or time.monotonic() < self._last_change + QUIET:
             return None
-        self._read_sessions()
+        self._peerings.read_now()
         routes = self._as_routes()
         if routes is None:
             return None
@@ -82,10 +79,10 @@ class BgpConvergence:
     def counts(self) -> BgpCounts:
         self._look()
         self._count_expiries()
-        sessions = set(self._sessions)
-        self._read_sessions()
-        self._unsettled |= sessions != set(self._sessions)  # A link that no route uses changes none.
-        return BgpCounts(self._updates, self._resets, self._expired_converging)
+        down = self._peerings.down
+        self._peerings.read_if_due()
+        self._unsettled |= down != self._peerings.down  # A link that no route uses changes none.
+        return BgpCounts(self._peerings.updates, self._peerings.lost, self._expired_converging)
 
     def _look(self) -> None:
         if self._chosen.refresh():
@@ -105,25 +102,9 @@ class BgpConvergence:
         if self._window_open:
             self._expired_converging += self._expired - before
 
-    def _read_sessions(self) -> None:
-        """A daemon's counts start again with each session, so only their growth is added up."""
-        before, self._sessions = self._sessions, {}
-        lasted = set()
-        for router in self._border_routers:
-            for link, session in self._daemons.link_sessions(router).items():
-                self._sessions[router, link] = session
-                earlier = before.get((router, link))
-                if earlier and abs(session.since - earlier.since) < SAME_SESSION:
-                    self._updates += session.updates - earlier.updates
-                    lasted.add((router, link))
-                else:
-                    self._updates += session.updates
-        # Each peering is counted at one of its ends.
-        self._resets += sum(router == self._network.links[link].a for router, link in before.keys() - lasted)
-
     def _all_sessions_up(self) -> bool:
-        self._read_sessions()
-        if len(self._sessions) < self._network.peering_arcs:
+        self._peerings.read_now()
+        if self._peerings.down:
             return False
         meshes = (routers.tolist() for routers in self._network.routers_of if len(routers) > 1)
         return all(self._daemons.inner_sessions(router) == len(mesh) - 1 for mesh in meshes for router in mesh)
@@ -133,9 +114,4 @@ class BgpConvergence:
         hops = hops_along(self._network, exits, stale)
         if hops is None:
             return None
-        without_session = {
-            index
-            for index, link in enumerate(self._network.peering_links)
-            if (link.a, index) not in self._sessions or (link.b, index) not in self._sessions
-        }
-        return Routes(hops, exits, self._withdrawn | without_session, stale)
+        return Routes(hops, exits, self._withdrawn | self._peerings.down, stale)

@@ -17,7 +17,7 @@ from testbed.emulation.workspace import Logs
 from testbed.errors import LabError
 
 FOLDER = RUN / "bird"
-ANSWER_SECONDS = 5
+ANSWER_SECONDS = 30  # It shares the cores with hundreds of others.
 LAST_LINE = re.compile(rb"^\d{4} .*\n\Z", re.MULTILINE)  # Earlier lines have a hyphen after their code, or no code.
 PROTOCOL = re.compile(r"^(?:1002-| )(\w+) +BGP +\S+ +\S+ +([\d.]+) +(\w*)", re.MULTILINE)
 EXPORTED = re.compile(r"Export (?:updates|withdraws):.* (\d+)$", re.MULTILINE)  # The last column: those accepted.
