@@ -19,7 +19,7 @@ from topologies.scenario import Scenario
 from topologies.synthetic import paper_document
 from topologies.units import mbps
 
-SECONDS = 20.0
+LEAST_SECONDS, LEAST_PERIODS = 20.0, 4
 MOST_DOUBLINGS = 10
 HEADINGS = [
     "Lab",
@@ -52,7 +52,8 @@ def _trial(scenario: Scenario, scale: float) -> dict[str, Any]:
 
 def _ladder(name: str, document: dict[str, Any]) -> list[list[str]]:
     """From the automatic scale, the rate doubles until a run is invalid. One more run then halves the gap."""
-    scenario = replace(scenario_from_dict(document), duration=SECONDS)
+    scenario = scenario_from_dict(document)
+    scenario = replace(scenario, duration=max(LEAST_SECONDS, LEAST_PERIODS * scenario.settings.period))
     scale = fitting_scale(scenario)
     runs = {scale: _trial(scenario, scale)}
     while runs[scale]["valid"] and len(runs) <= MOST_DOUBLINGS:
@@ -78,7 +79,7 @@ def _ladder(name: str, document: dict[str, Any]) -> list[list[str]]:
 
 def _both_labs(name: str, document: dict[str, Any]) -> Table:
     rows = [HEADINGS, *_ladder("Linux, BGP", _all_linux(document)), *_ladder("OVS, static", document)]
-    return f"{name}, emulated under split for {SECONDS:.0f} s, from the automatic scale up", rows
+    return f"{name}, emulated under split, from the automatic scale up", rows
 
 
 def on_geant() -> Table:
