@@ -17,8 +17,9 @@ FEW_SYSTEMS = 10
 SMALL_RATE_PER_CORE = 50e6 / 8
 LARGE_RATE_PER_CORE = 15e6 / 8
 """What a userspace OVS forwards without loss, with room for the apps. Its cost grows with the number of ports."""
-KERNEL_RATE_PER_CORE = 60e6 / 8
-"""For up to FEW_ROUTERS kernel routers, and no OVS. Half of the most that `bench bgp` finds valid."""
+SMALL_KERNEL_RATE_PER_CORE = 60e6 / 8
+LARGE_KERNEL_RATE_PER_CORE = 20e6 / 8
+"""With no OVS at all: half of the most that `bench bgp` and `bench bgp-paper` find valid."""
 MAX_CORES = 4  # One AS's OVS uses one core, so more help little.
 REFERENCE_SECONDS = 0.03  # Three times what the loop in `_slowness` takes on an ordinary machine.
 REPORT_SECONDS = 0.06  # Of one core, for an NCS to read its queues and report, with room to spare.
@@ -69,11 +70,10 @@ def _scale_at(scenario: Scenario, slowness: float) -> float:
 
 
 def _rate_per_core(network: Network) -> float:
-    if len(network.routers) > FEW_ROUTERS:
-        return LARGE_RATE_PER_CORE
+    few_routers = len(network.routers) <= FEW_ROUTERS
     if len(network.linux_systems) == len(network.systems):
-        return KERNEL_RATE_PER_CORE
-    return SMALL_RATE_PER_CORE if len(network.systems) <= FEW_SYSTEMS else LARGE_RATE_PER_CORE
+        return SMALL_KERNEL_RATE_PER_CORE if few_routers else LARGE_KERNEL_RATE_PER_CORE
+    return SMALL_RATE_PER_CORE if few_routers and len(network.systems) <= FEW_SYSTEMS else LARGE_RATE_PER_CORE
 
 
 def _cores() -> int:
