@@ -4,6 +4,10 @@ import json
 from ipaddress import ip_address, ip_network
 
 import pytest
+from exabgp.bgp.message import Action
+from exabgp.configuration.configuration import Configuration
+from exabgp.protocol.family import AFI, SAFI
+from exabgp.rib.outgoing import OutgoingRIB
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -74,6 +78,27 @@ def test_new_links_are_announced_before_old_ones_go_and_a_new_weight_withdraws_n
     rig.at(0)
     rig.order(9, [(2, 50), (3, 256)])
     assert rig.at(1) == [("announce", "2"), ("announce", "3"), ("withdraw", "1")]
+
+
+def test_exabgp_cannot_send_an_announcement_after_its_own_withdrawal():
+    """ExaBGP's own queue is filled in one go, as when its session is slow, and then read out."""
+    rig = Rig()
+    for now, links in enumerate([[(1, 9)], [(2, 7)], [(2, 9)], [(3, 5)]]):
+        rig.order(4, links)
+        rig.at(now)
+    rig.at(4)
+    configuration, queue, held = Configuration([]), OutgoingRIB(False, {(AFI.ipv4, SAFI.unicast)}), set()
+    for verb, _, route in (line.partition(" ") for line in rig.commands if not line.startswith("#")):
+        configuration.static.clear()
+        assert configuration.partial("static", route, verb)
+        configuration.scope.to_context()
+        [change] = configuration.scope.pop_routes()
+        change.nlri.action = Action.ANNOUNCE if verb == "announce" else Action.WITHDRAW
+        queue.add_to_rib(change)
+    sent = [nlri for update in queue.updates(True) for nlri in update.nlris]
+    for nlri in sent:
+        (held.add if nlri.action == Action.ANNOUNCE else held.discard)(nlri.index())
+    assert sent and held == set()
 
 
 def test_a_prefixs_own_rule_stands_in_for_its_blocks_while_it_lasts():

@@ -1,7 +1,9 @@
 """Real BGP daemons, and the rules of kernel routers."""
 
+import os
 import random
 import re
+import signal
 import time
 from itertools import combinations
 
@@ -119,6 +121,11 @@ def watch_rules_end(lab):
     seen["BIRD killed"] = lab.fabric.priority_flows(0)
     happen(lab, "start-bgp", router="A")
 
+    for part, name in enumerate(["ExaBGP killed", "keeper killed"]):
+        rule_in_place()
+        os.kill(apps.injectors[0][part], signal.SIGKILL)
+        seen[name] = seconds_until_gone(lab, 0)
+
     rule_in_place()
     apps.kill(0)
     seen["NCS killed"] = seconds_until_gone(lab, 0)
@@ -134,14 +141,16 @@ def test_a_kernel_rule_ends_in_time_whatever_dies_or_freezes_and_comes_back():
     )
     assert abs(seen["NCS frozen"]) < 1  # The second that the controller allows any router.
     assert 1 < seen["both frozen"] < scenario.settings.overdue
-    assert seen["BIRD killed"] == [] and seen["NCS killed"] < 1
+    assert seen["BIRD killed"] == [] and all(seen[f"{part} killed"] < 1 for part in ("NCS", "ExaBGP", "keeper"))
 
 
 def watch_the_triangle(lab):
     """Rules lead from London to Amsterdam, and on to Paris. Toulouse loses its link, and Gallia turns to London."""
-    london, amsterdam = 0, 2
+    manchester, amsterdam = 1, 2  # Manchester has its rules by reflection.
     to_paris = f"dev link-{lab.arc('amsterdam → paris')} "
-    lab.until(lambda _: to_paris in "".join(lab.fabric.priority_flows(amsterdam)) and lab.fabric.priority_flows(london))
+    lab.until(
+        lambda _: to_paris in "".join(lab.fabric.priority_flows(amsterdam)) and lab.fabric.priority_flows(manchester)
+    )
     for app in (CONTROLLER, 0, 1):
         lab.engine.apps.freeze(app, True)
     happen(lab, "cut", link=["toulouse", "milan"])

@@ -152,11 +152,9 @@ def _accept(listener: socket.socket, exabgp: subprocess.Popen[bytes]) -> socket.
 
 
 def _pid_behind(connection: socket.socket) -> int:
-    pid: int
-    pid, _user, _group = CREDENTIALS.unpack(
-        connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, CREDENTIALS.size)
-    )
-    return pid
+    credentials = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, CREDENTIALS.size)
+    pid, _user, _group = CREDENTIALS.unpack(credentials)
+    return int(pid)
 
 
 @contextmanager

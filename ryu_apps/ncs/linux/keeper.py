@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 HEARTBEAT = 0.5  # Seconds.
 QUICK_HEARTBEAT = 0.05  # While a change is on its way to the routers.
 IN_FLIGHT = 16  # Commands. ExaBGP would nap between the batches of a longer queue.
+VERSIONS_KEPT = 3  # A weight changes once a period, and a session that is stuck for two of them is over.
 RULE_COMMUNITY = 177  # A rule's routes carry the large community AS:177:WEIGHT.
 ROUTE_CHANGED = "a neighbour's route changed"
 ROUTER_LOST = "the injector's BGP session is down"
@@ -25,6 +26,10 @@ class Route(NamedTuple):
     path_id: int
     next_hop: str
     weight: int
+
+    @property
+    def identity(self) -> tuple[str, int]:
+        return self.prefix, self.path_id
 
 
 class Order(NamedTuple):
@@ -88,6 +93,8 @@ class Keeper:
         self._orders: dict[int, Order] = {}
         self._announced_orders: dict[int, Order] = {}
         self._announced: set[Route] = set()
+        self._versions: dict[tuple[str, int], deque[Route]] = {}
+        """Each announced route, with its last few weights."""
         self._commands: deque[str] = deque()
         self._unanswered = 0
         self._heard_exabgp = True
@@ -107,7 +114,7 @@ class Keeper:
         if line in ("done", "error"):
             self._unanswered -= 1
             self._heard_exabgp = True
-            if line == "error":  # A rule holds on all of an AS's routers or on none.
+            if line == "error":  # It does not say which command failed.
                 self._drop(self._orders.values(), "the injector refused it")
             return
         neighbour = json.loads(line).get("neighbor")
@@ -127,9 +134,8 @@ class Keeper:
         self._orders = {target: order for target, order in self._orders.items() if now < order.until}
         if not self._connected:
             self._drop(self._orders.values(), ROUTER_LOST)
-        self._drop(
-            [order for order in self._orders.values() if not self._feed.still_has(order.relies_on)], ROUTE_CHANGED
-        )
+        unfounded = [order for order in self._orders.values() if not self._feed.still_has(order.relies_on)]
+        self._drop(unfounded, ROUTE_CHANGED)
         if self._orders != self._announced_orders:
             self._announce()
         if now >= self._next_heartbeat:
@@ -157,15 +163,19 @@ class Keeper:
 
         # New links come first, so that the traffic does not fall back to DVR in between.
         for route in sorted(wanted - self._announced):
-            self._commands.append(
-                f"announce {_text(route)} large-community {self._as_number}:{RULE_COMMUNITY}:{route.weight}"
-            )
-        staying = {(route.prefix, route.path_id) for route in wanted}
-        for route in sorted(self._announced - wanted):
-            if (route.prefix, route.path_id) not in staying:
-                self._commands.append(f"withdraw {_text(route)}")
+            self._queue("announce", route)
+            self._versions.setdefault(route.identity, deque(maxlen=VERSIONS_KEPT)).append(route)
+        # ExaBGP sorts what it has yet to send by attributes, so an announcement could overtake its own withdrawal,
+        # and stay for ever. A withdrawal with the same attributes replaces it instead.
+        for gone in sorted(self._versions.keys() - {route.identity for route in wanted}):
+            for version in dict.fromkeys(self._versions.pop(gone)):
+                self._queue("withdraw", version)
         self._announced = wanted
         self._announced_orders = dict(self._orders)
+
+    def _queue(self, verb: str, route: Route) -> None:
+        path = f"{route.prefix} next-hop {route.next_hop} path-information {route.path_id}"
+        self._commands.append(f"{verb} route {path} large-community {self._as_number}:{RULE_COMMUNITY}:{route.weight}")
 
     def _heartbeat(self) -> None:
         """Only while ExaBGP answers, so that the NCS hears silence if either of the two is frozen."""
@@ -179,7 +189,3 @@ class Keeper:
         state: Message = {"confirmed": self._confirmed, "connected": self._connected}
         self._tell(state | {"paths": self._feed.paths} if self._feed_changed else state)
         self._feed_changed = False
-
-
-def _text(route: Route) -> str:
-    return f"route {route.prefix} next-hop {route.next_hop} path-information {route.path_id}"

@@ -58,9 +58,9 @@ function explainRule(rule, { outline, frame, choose }) {
     { rows: [backToList] },
     { p: cause + decision },
     ...explainDetour(rule),
+    ...asHeld(rule, outline),
     table(["Link (neighbour)", "Share", "Load", "Backlog", "Forecast"], shares, "numbers"),
     { p: "Load is what the link was offered. Backlog and forecast are the neighbour's." },
-    ...asHeld(rule, outline),
   ];
 }
 
