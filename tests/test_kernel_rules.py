@@ -6,6 +6,7 @@ from ipaddress import ip_address, ip_network
 import pytest
 from exabgp.bgp.message import Action
 from exabgp.configuration.configuration import Configuration
+from exabgp.logger import log
 from exabgp.protocol.family import AFI, SAFI
 from exabgp.rib.outgoing import OutgoingRIB
 from hypothesis import given
@@ -87,6 +88,7 @@ def test_exabgp_cannot_send_an_announcement_after_its_own_withdrawal():
         rig.order(4, links)
         rig.at(now)
     rig.at(4)
+    log.silence()
     configuration, queue, held = Configuration([]), OutgoingRIB(False, {(AFI.ipv4, SAFI.unicast)}), set()
     for verb, _, route in (line.partition(" ") for line in rig.commands if not line.startswith("#")):
         configuration.static.clear()
