@@ -9,13 +9,15 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from playwright.sync_api import expect
 
 from bpr.dvr import converge
 from testbed.emulation.apps import CONTROLLER
 from testbed.emulation.shell_out import run
+from tests.browser import address_of, page_at
 from tests.lab.inside import observed
 from tests.lab.test_detours import happen
-from tests.support import ROOT, bpr, by_algorithm, data_of, results_in, saved, small, wait_for
+from tests.support import ROOT, bpr, by_algorithm, data_of, results_in, saved, small, started, wait_for
 from topologies import scenario_from_dict
 
 pytestmark = pytest.mark.lab
@@ -90,9 +92,9 @@ def test_rules_come_and_go_in_both_kinds_of_as_and_bgp_hears_nothing_of_them(tmp
 
 
 def seconds_until_gone(lab, router):
-    started = time.monotonic()
+    began = time.monotonic()
     wait_for(lambda: not lab.fabric.priority_flows(router), 15)
-    return time.monotonic() - started
+    return time.monotonic() - began
 
 
 def watch_rules_end(lab):
@@ -198,9 +200,26 @@ def test_a_loop_among_kernel_routers_would_be_counted_and_not_excused():
 def test_at_the_prompt_every_router_has_birdc_and_ip_route(tmp_path):
     looks = ["ip route", "birdc show protocols"]
     commands = [f"{router} {look}" for router in ("london", "madrid") for look in looks]
-    commands += ["sh sleep 3", "london ip route show table 177", "benelux_tx traceroute -n -q 1 -m 1 alpina_rx"]
+    commands.append("london for _ in $(seq 100); do ip route show table 177 | grep nexthop && break; sleep 0.3; done")
+    commands.append("benelux_tx traceroute -n -q 1 -m 1 alpina_rx")
     output = bpr("shell", "legacy", "--period", "1s", "--out", tmp_path, stdin="\n".join(commands)).stdout
+    output = re.sub(r"\x1b\[[\d;]*m", "", output)  # A newer `ip` colours what it prints on a terminal.
     assert re.search(r"10\.5\.0\.0/16 via 100\.64\.0\.1 dev link-0 proto bird", output)
     assert re.search(r"10\.5\.0\.0/16 via 100\.64\.0\.13 dev link-12 proto bird", output)
     assert re.search(r"bpr_injector .*Established", output) and re.search(r"link_7 .*Established", output)
     assert " weight " in output and re.search(r" 1  10\.2\.255\.1 ", output)
+
+
+def test_the_dashboard_marks_each_kind_of_as_shows_a_kernel_route_and_counts_bgp_updates(tmp_path):
+    with (
+        started("live", "legacy", "--algorithm", "split", "--period", "1s", "--port", 0, "--out", tmp_path) as process,
+        page_at(address_of(process)) as (page, problems),
+    ):
+        wait_for(lambda: page.inner_text("#rule-count") == "3", 90)
+        assert sorted(page.locator("#map text.kind").all_text_contents()) == ["Linux"] * 3 + ["OpenFlow"] * 2
+        page.locator("#panel tr.pickable").first.click()
+        expect(page.locator("#panel pre")).to_contain_text("nexthop via 100.64.0.1 dev link-0 weight")
+        assert int(page.inner_text("#rule-changes")) >= 3 and page.inner_text("#bgp-updates") == "0"
+        page.click("#cut")
+        expect(page.locator("#bgp-updates")).not_to_have_text("0")
+        assert problems == []
