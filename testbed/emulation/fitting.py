@@ -19,7 +19,7 @@ LARGE_RATE_PER_CORE = 15e6 / 8
 """What a userspace OVS forwards without loss, with room for the apps. Its cost grows with the number of ports."""
 SMALL_KERNEL_RATE_PER_CORE = 60e6 / 8
 LARGE_KERNEL_RATE_PER_CORE = 20e6 / 8
-"""With no OVS at all: half of the most that `bench bgp` and `bench bgp-paper` find valid."""
+"""With no OVS at all: half or less of the most that `bench bgp` and `bench bgp-paper` find valid."""
 MAX_CORES = 4  # One AS's OVS uses one core, so more help little.
 REFERENCE_SECONDS = 0.03  # Three times what the loop in `_slowness` takes on an ordinary machine.
 REPORT_SECONDS = 0.06  # Of one core, for an NCS to read its queues and report, with room to spare.
