@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from testbed.emulation.isolation import Lab
-from tests.support import TRIANGLE, bpr, read_until, results_in, started, wait_for
+from tests.support import ROOT, TRIANGLE, bpr, read_until, results_in, started, wait_for
 
 pytestmark = pytest.mark.lab
 
@@ -132,6 +132,34 @@ def test_after_sigkill_nothing_of_a_bgp_lab_is_left_and_the_machines_own_bird_is
         before, after, were_running = dict(lab.messages())["seen"]
     assert "blackhole 10.3.0.0/16 table 177" in before[0] and before[1:] == [[], 1, None]
     assert after == before and all(were_running)
+
+
+def provision_twice(channel):
+    """Plays a machine with systemd and no packages, on which apt and the service tools only note their calls."""
+    from testbed.emulation.shell_out import run
+
+    run("mount -t tmpfs machine /usr/sbin".split())  # Only in the lab's own mount namespace.
+    Path("/run/systemd/system").mkdir(parents=True)
+    installing = 'case "$*" in *bird2*) cp /bin/true /usr/sbin/bird ;; esac'
+    for name in ("dpkg-query", "apt-get", "systemctl", "update-rc.d"):
+        effect = installing if name == "apt-get" else ""
+        Path("/usr/sbin", name).write_text(f'#!/bin/sh\necho {name} "$@" >>/run/calls\n{effect}\n')
+        Path("/usr/sbin", name).chmod(0o755)
+    calls = []
+    for _ in range(2):
+        run(["env", "PATH=/usr/sbin:/usr/bin", "bash", str(ROOT / "vagrant" / "provision.sh"), "run"])
+        calls.append(Path("/run/calls").read_text())
+        Path("/run/calls").unlink()
+    channel.send("seen", calls)
+
+
+def test_set_up_retires_the_service_of_the_bird_that_it_installs_and_leaves_any_other_bird_alone():
+    with Lab(provision_twice) as lab:
+        without_bird, with_bird = dict(lab.messages())["seen"]
+    assert re.search(
+        r"apt-get .* install .* bird2\n(.*\n)*systemctl --quiet disable bird\nsystemctl stop bird", without_bird
+    )
+    assert "apt-get" in with_bird and "bird" not in with_bird
 
 
 def look_around(lab):
