@@ -1,6 +1,7 @@
 """Scenarios with BGP and kernel routers, without the lab."""
 
 import json
+from itertools import pairwise
 
 import pytest
 
@@ -67,10 +68,13 @@ def test_too_many_ibgp_sessions_are_refused_before_anything_is_built():
 
 
 def test_only_a_lab_with_no_ovs_at_all_is_scaled_for_kernel_routers():
-    def scale(linux):
-        return fitting_scale(small(["A-Z 1000000", "A-B"], ["A>Z 1000000"], ases=dict.fromkeys(linux, LINUX)))
+    names = "ABCDEFGHIJKL"
 
-    assert scale("") == scale("AB") < scale("ABZ")
+    def scale(linux):
+        chain = [f"{a}-{b}" for a, b in pairwise(names)]
+        return fitting_scale(small(chain, ["A>L 1000000"], ases=dict.fromkeys(linux, LINUX)))
+
+    assert scale(names) > 1.5 * max(scale(""), scale(names[1:]))
 
 
 def test_routes_that_loop_or_lead_nowhere_are_not_taken_for_converged():

@@ -59,7 +59,7 @@ def install_command(programs: list[str]) -> str:
     return f"sudo apt-get install {' '.join(packages)}"
 
 
-def require_programs(with_bird: bool) -> None:
+def require_programs(with_bird: bool = False) -> None:
     if missing := missing_programs(PACKAGES | BGP_PACKAGES if with_bird else PACKAGES):
         raise LabError(
             f"emulation needs {', '.join(missing)}. Install with:\n  {install_command(missing)}\n"
