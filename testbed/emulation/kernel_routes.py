@@ -61,9 +61,9 @@ class Inside:
         self.network = layout.network
         self.system = system
         self.forwards = self.network.systems[system].dataplane == "linux"
-        self._interior = interior(self.network, system)
-        self._exits: list[int] = self.network.exits_of[system].tolist()
-        self._routers: list[int] = self._interior.routers.tolist()
+        self.interior = interior(self.network, system)
+        self.exits: list[int] = self.network.exits_of[system].tolist()
+        self._routers: list[int] = self.interior.routers.tolist()
 
     def arcs_of(self, router: int) -> list[int]:
         """Those that end in the router's namespace."""
@@ -87,7 +87,7 @@ class Inside:
             yield f"address add {link_address(arc)} peer {link_address(arc ^ 1)} dev {interface(arc)}"
             yield f"link set dev {interface(arc)} up"
             yield _neighbour(link_address(arc ^ 1), UNTAGGED, interface(arc))
-        for position, arc in enumerate(self._exits):
+        for position, arc in enumerate(self.exits):
             if self.forwards and self.network.tail_router[arc] != router:
                 yield _neighbour(link_address(arc ^ 1), exit_tag(position), self.to_exit(router, arc))
         if self.forwards:
@@ -112,7 +112,7 @@ class Inside:
         """ECMP's routes, and DVR's too unless BGP provides those."""
         routes = {}
         for goal in np.flatnonzero(routing.routes.exit[router] >= 0).tolist():
-            shares = {} if routing.shares is None else {arc: routing.shares.item(arc, goal) for arc in self._exits}
+            shares = {} if routing.shares is None else {arc: routing.shares.item(arc, goal) for arc in self.exits}
             shares = {arc: share for arc, share in shares.items() if share}
             if len(shares) < 2:
                 if self.network.routing == "bgp":
@@ -130,9 +130,9 @@ class Inside:
 
     def _toward(self, router: int, goal: int) -> tuple[str, str]:
         """The device and the address of the next router on the way."""
-        if not (self.forwards and self._interior.arcs):
+        if not (self.forwards and self.interior.arcs):
             return LAN, self.layout.lan_address(goal)
-        arc = self._interior.arcs[router, self._interior.next_router(router, goal)]
+        arc = self.interior.arcs[router, self.interior.next_router(router, goal)]
         return interface(arc), link_address(arc ^ 1)
 
     def _to_hosts(self, router: int) -> Iterator[str]:
@@ -155,13 +155,13 @@ class Inside:
             return []
         return [
             position
-            for position, arc in enumerate(self._exits)
-            if self._interior.arcs or self.network.tail_router[arc] == router
+            for position, arc in enumerate(self.exits)
+            if self.interior.arcs or self.network.tail_router[arc] == router
         ]
 
     def _following_tags(self, router: int) -> Iterator[str]:
         for position in self._tags_seen_by(router):
-            arc, table = self._exits[position], FIRST_EXIT_TABLE + position
+            arc, table = self.exits[position], FIRST_EXIT_TABLE + position
             yield f"rule add priority {TAG_PRIORITY} fwmark {position + 1} table {table}"
             yield f"route add {LAB_RANGE} {self._by_exit(router, arc)} table {table}"
 

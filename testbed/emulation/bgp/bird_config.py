@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from bpr.interior import interior
 from bpr.network import as_numbers
 from bpr.prefixes import block
 from ryu_apps.ncs.openflow.tables import MAX_EXITS
@@ -42,8 +41,6 @@ class BirdConfigs:
         self.system = system
         self._numbers = as_numbers(self.network.systems)
         self._inside = Inside(layout, system)
-        self._interior = interior(self.network, system)
-        self._exits: list[int] = self.network.exits_of[system].tolist()
 
     def text(self, router: int, withdrawn: Collection[int], snippet: str) -> str:
         """Nothing is announced over the `withdrawn` links. `snippet` lets a kernel router take rules."""
@@ -55,7 +52,7 @@ class BirdConfigs:
     def _next_hops(self, router: int) -> str:
         """In place of an IGP. Every exit keeps its own next hop, so a route says by which link it leaves the AS."""
         routes = []
-        for arc in self._exits:
+        for arc in self._inside.exits:
             next_hop = link_address(arc ^ 1)
             routes.append(f"  route {next_hop}/32 via {next_hop} % '{self._inside.to_exit(router, arc)}' onlink;")
         return "\n".join(["protocol static exits {", "  ipv4;", *routes, "}\n"])
@@ -82,7 +79,7 @@ protocol kernel {{
 """
 
     def _links(self, router: int, withdrawn: Collection[int]) -> Iterator[str]:
-        for position, arc in enumerate(self._exits):
+        for position, arc in enumerate(self._inside.exits):
             if self.network.tail_router[arc] != router:
                 continue
             neighbour = self.network.head.item(arc)
@@ -121,8 +118,8 @@ protocol bgp {LINK_SESSION}{arc // 2} from any_peer {{
 
     def _inner_peers(self, router: int) -> Iterator[str]:
         """A full iBGP mesh. A farther router's exits rank below all those of a nearer one: the hot potato."""
-        routers: list[int] = self._interior.routers.tolist()
-        distances = self._interior.distance[self._interior.position(router)]
+        routers: list[int] = self._inside.interior.routers.tolist()
+        distances = self._inside.interior.distance[self._inside.interior.position(router)]
         _, ranks = np.unique(distances, return_inverse=True)
         number = self._numbers[self.system]
         for other, rank in zip(routers, ranks.tolist(), strict=True):

@@ -12,7 +12,7 @@ from ryu_apps.ncs.linux.snippet import SESSION
 from testbed.emulation.bgp.bird_config import INNER_SESSION, LINK_SESSION, BirdConfigs
 from testbed.emulation.layout import Layout
 from testbed.emulation.ovs import RUN
-from testbed.emulation.shell_out import each, run, spawn, succeeds
+from testbed.emulation.shell_out import each, inside, run, spawn, succeeds
 from testbed.emulation.workspace import Logs
 from testbed.errors import LabError
 
@@ -71,7 +71,7 @@ class Daemons:
 
     def flush_rules(self, router: int) -> None:
         # It fails if the table has never held a route.
-        succeeds("mnexec", "-a", str(self.namespaces[router]), "ip", "route", "flush", "table", str(RULE_TABLE))
+        succeeds(*inside(self.namespaces[router], ["ip", "route", "flush", "table", str(RULE_TABLE)]))
 
     def reset_injector(self, router: int) -> None:
         """The injector then drops all its rules, even if its NCS is frozen."""
