@@ -28,8 +28,6 @@ class Reading:
     """False if a router was out of reach for part of the period."""
     arrived: Floats | None = None
     """If the AS has capped inner links: all that came into it, by router and destination AS."""
-    departed: Floats | None = None
-    """By exit: what left the queue, where `sent` counts bytes only once they have crossed the wire."""
 
     @property
     def backlog(self) -> Floats:

@@ -108,18 +108,17 @@ class Reporter:
         sent = reading.sent.sum(axis=1)
         by_destination = self.prefixes.per_system(reading.sent)
         for_the_neighbour = by_destination[np.arange(len(sent)), profile.neighbours]
-        departed = sent if reading.departed is None else reading.departed
 
         # Lost packets or a late reading would make an honest AS look a liar, so it says how far it is off.
         entered = float(reading.entered.sum())
         taken_in = entered + reading.received.sum()
-        accounted_for = reading.delivered + departed.sum() + measurement.queue_growth + reading.dropped.sum()
+        accounted_for = reading.delivered + sent.sum() + measurement.queue_growth + reading.dropped.sum()
         imbalance = abs(taken_in - accounted_for) - ROUNDING * audit.tolerance(taken_in)
         return Ledger(
             entered=entered,
             delivered=reading.delivered,
             queued=float(reading.queued.sum()) * policy.misstate,
-            sent=departed,
+            sent=sent,
             sent_in_transit=sent - for_the_neighbour,
             received=reading.received,
             imbalance=max(float(imbalance), 0.0),

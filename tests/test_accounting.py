@@ -41,9 +41,9 @@ def test_frames_show_what_arrived_and_the_result_what_was_taken_out():
     result, frames = simulated(small(["A-B"], ["A>B 20"], buffer="3s", events=load(0.2), **TIMES), "dvr")
     arrived = [frame["delivered_mbps"] for frame in frames[6:]]
     assert arrived[:5] == pytest.approx([10] * 5)
-    # 30 Mbit were queued, and the wire held 0.6 Mbit more than it does at the end.
-    assert (result["delivered_mbps"], result["drained_mbps"]) == pytest.approx((4, 3.06))
-    assert sum(arrived) / 10 == pytest.approx(4 + 3.06)
+    # 30 Mbit were queued.
+    assert (result["delivered_mbps"], result["drained_mbps"]) == pytest.approx((4, 3))
+    assert sum(arrived) / 10 == pytest.approx(4 + 3)
 
 
 @pytest.mark.parametrize("events", [[], load(0.6), load(3)])
@@ -96,7 +96,7 @@ def test_a_run_far_below_the_optimum_gets_no_credit_either():
     received = dict(zip(results["as_names"], run["as_received_mbps"], strict=True))
     assert results["optimum_mbps"] == pytest.approx(23)
     assert (received["D"], received["B"]) == pytest.approx((10, 3), abs=0.01)
-    assert run["drained_mbps"] == pytest.approx(3.2, abs=0.01)
+    assert run["drained_mbps"] == pytest.approx(3, abs=0.01)
 
 
 def test_a_standing_queue_of_another_destinations_bytes_does_not_beat_the_optimum():

@@ -37,9 +37,9 @@ def test_bytes_are_conserved_and_nothing_beats_the_optimum(algorithm, seed, queu
     runner = simulation(scenario, algorithm)
     list(runner.frames(detail_every=0))
     counters, fluid = runner.engine.counters(), runner.engine.fluid
-    inside = fluid.queued.sum() + fluid.in_flight.sum()
+    inside = fluid.queued.sum()
     assert counters.delivered.sum() + counters.dropped + inside == pytest.approx(counters.offered, rel=1e-9)
-    assert 0 < counters.delivered.sum() <= Optimum(scenario).mean(0, 1) * scenario.duration
+    assert 0 < counters.delivered.sum() <= Optimum(scenario).mean(0, 1) * scenario.duration * (1 + 1e-9)
     assert (counters.carried <= scenario.network.capacity * scenario.duration * (1 + 1e-9)).all()
     pools = scenario.network.tail_router if queues == "router" else np.arange(len(counters.queued))
     room = 300e3 if queues == "router" else scenario.network.buffer

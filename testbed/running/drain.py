@@ -33,7 +33,6 @@ class Drain:
         self._shrinkage = np.maximum(before.queued - after.queued, 0)
         self._squeezed = (after.queued[self._peering] > 0) & bool(history.scenario.router_memory)
         """By peering arc: whether its queue, which still stands, may only have lost shared memory to another."""
-        self._off_the_wire = self._wire_shrinkage(before, after)
 
         # By arc and destination AS: each destination's share of the old queue, and its bytes then and now.
         self._old_mix = self._mix(history.warmup.offered(seconds))
@@ -47,7 +46,6 @@ class Drain:
         # Following errs in the run's favour: an overflow stops even the bytes that passed at another time.
         # Delivery above `most` shows that more of them arrived, but never more than the queues gave up.
         given_up = np.maximum(self._old_queues - self._new_queues, 0).sum(axis=0)
-        given_up += self._off_the_wire @ self._old_mix[self._peering]
         total = min(self._received.sum() - most, given_up.sum())
         drained = _topped_up(drained, total, limits=np.minimum(given_up, self._received))
         # The mixtures are estimates, so some may have been for other destinations.
@@ -83,8 +81,7 @@ class Drain:
         shrunk[np.isin(link_of_arc, list(cut))] = 0  # A cut throws the queue away.
 
         # A squeezed link drops new bytes while it sends old ones, and would have been as busy without them.
-        shrunk = _past_overflow(shrunk, self._link_overflow() * self._squeezed)
-        return shrunk + self._off_the_wire[:, None] * self._old_mix[self._peering]
+        return _past_overflow(shrunk, self._link_overflow() * self._squeezed)
 
     def _old_bytes(self, arcs: slice) -> Floats:
         """These arcs' shrinkage, by destination."""
@@ -97,18 +94,10 @@ class Drain:
 
     def _inner_overflow(self) -> Floats:
         """By AS: what came in, but was neither delivered nor offered to an exit."""
-        from_neighbours = add_up(self._head, self._carried + self._off_the_wire, self._systems)
+        from_neighbours = add_up(self._head, self._carried, self._systems)
         from_queues = add_up(self.network.tail[self._inner], self._shrinkage[self._inner], self._systems)
         to_exits = add_up(self._tail, row_totals(self._offered), self._systems)
         return np.maximum(self._entered + from_neighbours + from_queues - self._received - to_exits, 0)
-
-    def _wire_shrinkage(self, before: Counters, after: Counters) -> Floats:
-        """By peering arc. Simulated fluid spends a step on each wire, so a wire empties when its rate falls."""
-        shrinkage = max(0.0, _on_the_wires(before) - _on_the_wires(after))
-        old_rate = ratio(before.carried[self._peering], before.time)
-        new_rate = self._carried / (after.time - before.time)
-        fall = np.maximum(old_rate - new_rate, 0)
-        return shrinkage * ratio(fall, fall.sum())
 
     def _mix(self, offered: Floats) -> Floats:
         """Inner arcs are not measured by destination. They take the mixture of all that leaves their AS."""
@@ -135,8 +124,3 @@ def _past_overflow(amounts: Floats, overflow: Floats) -> Floats:
     stopped = np.minimum(totals, overflow)
     overflow -= stopped
     return amounts * ratio(totals - stopped, totals)[:, None]
-
-
-def _on_the_wires(counters: Counters) -> float:
-    inside = counters.offered - counters.delivered.sum() - counters.dropped
-    return max(0.0, inside - counters.queued.sum())

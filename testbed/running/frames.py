@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from bpr.arrays import Floats, add_up
 from ncs_agents.rules import Rule
 from testbed.running.conditions import Timetable
@@ -54,7 +56,7 @@ def run_figures(
         most = min(most, sum(length * optimum.under(conditions) for length, conditions in stretches))
 
     drained = Drain(before, after, log.history).delivered(cut, most)
-    credited = after.delivered - before.delivered - drained
+    credited = np.maximum(after.delivered - before.delivered - drained, 0)  # Rounding can take it below.
     return figures(before, after, scenario) | {
         "delivered_mbps": mbps(float(credited.sum()) / seconds),
         "drained_mbps": mbps(float(drained.sum()) / seconds),

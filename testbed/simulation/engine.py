@@ -40,7 +40,6 @@ class Simulation:
         self._latency = LatencyMeter(self.fluid)
         self._rates = np.zeros((len(network.routers), len(self.prefixes)))
         """What enters from outside, by router and target."""
-        self._entering = np.zeros(self.forwarding.slots)
         self._up = np.ones(len(network.capacity), dtype=bool)
         self._switches_back_at = np.full(len(network.systems), -np.inf)
         self._switches_down = np.zeros(len(network.systems), dtype=bool)
@@ -81,7 +80,8 @@ class Simulation:
 
     def set_links(self, down: frozenset[int]) -> None:
         self._up = ~np.isin(np.arange(len(self._up)) // 2, list(down))
-        self.fluid.set_down(down)
+        self.fluid.flush(down)
+        self._stale = True
         for system in range(len(self.network.systems)):
             if system not in self.control.killed:
                 self._show_links(system)
@@ -126,7 +126,7 @@ class Simulation:
         steps = max(1, math.ceil(seconds / longest_step - 1e-6))
         for step in range(steps):
             self._settle(self.time + seconds * step / steps)
-            self.fluid.step(seconds / steps, self._entering)
+            self.fluid.step(seconds / steps)
         self.time = end
         self.offered += float(self._rates.sum()) * seconds
         self._meter.entered += self._rates * seconds
@@ -160,4 +160,5 @@ class Simulation:
             self.fluid.widen(self.forwarding)
         self.forwarding.set_rules(in_force, self._switches_down, self._loops.find(in_force))
         unmarked_entry = self.forwarding.entry[:, : len(self.prefixes)]
-        self._entering = add_up(unmarked_entry.ravel(), self._rates.ravel(), self.forwarding.slots)
+        entering = add_up(unmarked_entry.ravel(), self._rates.ravel(), self.forwarding.slots)
+        self.fluid.connect(entering, self._up)

@@ -1,18 +1,35 @@
-"""The queues. Fluid moves one link per step, and every byte is accounted for."""
+"""The queues. In one step, fluid goes as far as the queues let it, and every byte is accounted for."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from bpr.arrays import Floats, add_up, ratio, row_totals
+from bpr.arrays import Bools, Floats, add_up, ratio
 from bpr.network import Network
 from testbed.simulation.forwarding import Forwarding
+from testbed.simulation.plumbing import Arrivals, Plumbing
 
 SHARE_TOLERANCE = 1e-9
+# A step has settled when one more sweep changes no cell's arrivals by more than this share, plus this many bytes.
+FLOW_TOLERANCE = 1e-9
+NEGLIGIBLE_BYTES = 1e-12
+SWEEPS_PER_ROUTER = 50  # A limit. The slowest case known, an overloaded ring, takes about 5.
+
+
+class Shares(NamedTuple):
+    """What each arc's queue does in one step. It is well mixed, so all its cells take the same shares."""
+
+    admitted: Floats
+    """Of what arrives."""
+    sent: Floats
+    """Of what was queued or is admitted."""
 
 
 class Fluid:
     """Each queue is well mixed, and drops arrivals in proportion when it is full, as a FIFO does on average.
 
-    All arrays count bytes. `queued` and `in_flight` are the state; the others are totals since the start.
+    All arrays count bytes. `queued` is the state; the others are totals since the start. A wire holds nothing:
+    a link's delay counts in the latency (meter.py), and does not put off any arrival.
     """
 
     def __init__(self, network: Network, forwarding: Forwarding, router_memory: float | None) -> None:
@@ -23,12 +40,10 @@ class Fluid:
         # An uncapped arc has no row, so nothing is offered to it. 0 keeps infinity out of the arithmetic.
         self._capacity = np.where(np.isfinite(network.capacity), network.capacity, 0)
         self._wait_per_byte = ratio(np.ones(arcs), self._capacity)
-        self._down_rows = np.zeros(0, dtype=np.intp)
 
         # By cell: a row for each queue, and a column for each target and mark.
         cells = forwarding.onward.shape
         self.queued = np.zeros(cells)
-        self.in_flight = np.zeros(cells)
         self.arrived = np.zeros(cells)
         self.sent = np.zeros(cells)
 
@@ -47,11 +62,10 @@ class Fluid:
         """Go on with a forwarding that has more columns."""
         self.forwarding = forwarding
         self.queued = forwarding.columns.padded(self.queued)
-        self.in_flight = forwarding.columns.padded(self.in_flight)
         self.arrived = forwarding.columns.padded(self.arrived)
         self.sent = forwarding.columns.padded(self.sent)
 
-    def set_down(self, links: frozenset[int]) -> None:
+    def flush(self, links: frozenset[int]) -> None:
         """What was queued for these peering links is lost."""
         # Link i has arcs 2i and 2i + 1, and a peering arc's row has the arc's number.
         rows = np.array([2 * link + side for link in links for side in (0, 1)], dtype=np.intp)
@@ -60,59 +74,75 @@ class Fluid:
         self.arrived[rows] -= flushed  # Or the meter would take it for overflow.
         self.queued[rows] = 0
         self.arc_queued[rows] = 0
-        self._down_rows = rows
 
-    def step(self, seconds: float, entering: Floats) -> None:
-        """`entering` is the rate into each slot from outside."""
-        arriving = self._forward(entering * seconds)
-        self._queue_and_send(arriving, seconds)
+    def connect(self, entering: Floats, up: Bools) -> None:
+        """Call after any change of forwarding, traffic or links. `entering` is the rate by slot, and `up` is by arc."""
+        self._plumbing = Plumbing(self.forwarding, entering, self.queued > 0, up)
+        self._arrival_rate = np.zeros(len(self._plumbing.cells))
+        """By cell in use, in the last step."""
 
-    def _forward(self, entered: Floats) -> Floats:
-        """Move what was in flight, and what has entered, to its next slot. Returns what reaches each cell."""
-        forwarding = self.forwarding
-        slots = add_up(forwarding.onward.ravel(), self.in_flight.ravel(), forwarding.slots)
-        slots += entered
-        self.delivered += slots[forwarding.delivered : forwarding.lost]
-        self.lost += slots[forwarding.lost]
-        self.expired += slots[forwarding.expired]
-        arriving = forwarding.into_cells(slots)
-        if len(self._down_rows):
-            self.lost += float(arriving[self._down_rows].sum())
-            arriving[self._down_rows] = 0
-        return arriving
+    def step(self, seconds: float) -> None:
+        cells, arc = self._plumbing.cells, self._plumbing.arc
+        queued = self.queued.take(cells)
+        arriving, shares, outcome = self._settle(queued, seconds)
+        self._arrival_rate = outcome.at_cells / seconds
 
-    def _queue_and_send(self, arriving: Floats, seconds: float) -> None:
-        row_arc = self.forwarding.row_arc
+        present = queued + arriving * shares.admitted[arc]
+        sent = present * shares.sent[arc]
+        self.queued.ravel()[cells] = present - sent
+        self.arrived.ravel()[cells] += arriving
+        self.sent.ravel()[cells] += sent
+        self._count_by_arc(self._by_arc(arriving), shares, seconds)
 
-        # By arc: how much fits in the queue, and how much the link sends.
-        offered = add_up(row_arc, row_totals(arriving), len(self._capacity))
+        self.delivered += outcome.delivered
+        self.lost += outcome.lost
+        self.expired += outcome.expired
+
+    def _settle(self, queued: Floats, seconds: float) -> tuple[Floats, Shares, Arrivals]:
+        """What arrives at each cell in this step, what the queues do with it, and where what they send ends up.
+
+        What a queue sends depends on what arrives, and that on what the queues before it send. So sweep until the
+        two agree. Each sweep carries a change one link further. From the last step's rates, steady traffic takes one.
+        """
+        arc = self._plumbing.arc
+        arriving = self._arrival_rate * seconds
+        patience = SWEEPS_PER_ROUTER * len(self.network.routers)
+        for sweep in range(2 * patience):
+            # Should queues keep swaying each other, their shares are held. No path loops, so the rest then settles.
+            if sweep < patience:
+                shares = self._shares(self._by_arc(arriving), seconds)
+            sent = (queued + arriving * shares.admitted[arc]) * shares.sent[arc]
+            outcome = self._plumbing.arrivals(sent, seconds)
+            if (abs(outcome.at_cells - arriving) <= FLOW_TOLERANCE * arriving + NEGLIGIBLE_BYTES).all():
+                return arriving, shares, outcome
+            arriving = outcome.at_cells
+        raise AssertionError("fluid is going round a loop that LoopFinder missed")
+
+    def _by_arc(self, by_cell: Floats) -> Floats:
+        return add_up(self._plumbing.arc, by_cell, len(self._capacity))
+
+    def _shares(self, offered: Floats, seconds: float) -> Shares:
         service = self._capacity * seconds
-        admitted_share = self._admitted_share(offered, service)
-        present = self.arc_queued + admitted_share * offered
-        leaving = np.minimum(present, service)
-        remaining = present - leaving
+        admitted = self._admitted_share(offered, service)
+        present = self.arc_queued + admitted * offered
+        return Shares(admitted, sent=ratio(np.minimum(present, service), present))
 
-        # A queue is well mixed, so all its cells take the same shares. These arrays are large: work in place.
-        self.arrived += arriving
-        arriving *= admitted_share[row_arc][:, None]
-        self.queued += arriving
-        leaving_share = ratio(leaving, present)
-        np.multiply(self.queued, leaving_share[row_arc][:, None], out=self.in_flight)
-        self.queued -= self.in_flight
-        self.sent += self.in_flight
-
+    def _count_by_arc(self, offered: Floats, shares: Shares, seconds: float) -> None:
+        present = self.arc_queued + shares.admitted * offered
+        sent = present * shares.sent
+        remaining = present - sent
         byte_seconds = seconds / 2 * (self.arc_queued + remaining)  # The trapezoid rule.
         self.arc_waiting += byte_seconds * self._wait_per_byte
         self.arc_queued = remaining
         self.arc_arrived += offered
-        self.arc_sent += leaving
-        self.arc_dropped += offered * (1 - admitted_share)
+        self.arc_sent += sent
+        self.arc_dropped += offered * (1 - shares.admitted)
 
     def _admitted_share(self, offered: Floats, service: Floats) -> Floats:
         """The share of arrivals that fits, by arc. Arcs that share a router's memory all lose the same share."""
         if not self._router_memory:
-            overflow = np.maximum(self.arc_queued + offered - service - self.network.buffer, 0)
-            return np.maximum(1 - ratio(overflow, offered), 0)
+            room = np.maximum(service + self.network.buffer - self.arc_queued, 0)
+            return ratio(np.minimum(offered, room), offered)
         router_of_arc = self.network.tail_router
         routers = len(self.network.routers)
         share = np.ones(routers)
@@ -123,5 +153,5 @@ class Fluid:
             slope = add_up(router_of_arc, offered * (left_over > 0), routers)
             cut = np.minimum(ratio(np.maximum(excess, 0), slope), share)
             share -= cut
-            if cut.max() < SHARE_TOLERANCE:
+            if (cut <= SHARE_TOLERANCE * share).all():
                 return share[router_of_arc]

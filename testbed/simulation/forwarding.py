@@ -22,7 +22,7 @@ from ncs_agents.inside import capped_inner_arcs
 from testbed.simulation.columns import Columns
 from testbed.simulation.in_force import InForce
 
-SURVIVAL_TOLERANCE = 1e-4
+SURVIVAL_TOLERANCE = 1e-4  # Relative: of a flood into a slow link, far less than this survives.
 
 
 class Forwarding:
@@ -59,9 +59,9 @@ class Forwarding:
         self.onward[self.arcs :] = self._cell(row_after[:, None], self._columns)
 
         # The rules' weights, each from the slot of a hub to a cell.
-        self._share_hub = np.zeros(0, dtype=np.intp)
-        self._share_cell = np.zeros(0, dtype=np.intp)
-        self._share = np.zeros(0)
+        self.share_hub = np.zeros(0, dtype=np.intp)
+        self.share_cell = np.zeros(0, dtype=np.intp)
+        self.share = np.zeros(0)
 
     def _cell(self, row: Ints, column: Ints) -> Ints:
         return row * self.width + column
@@ -116,7 +116,8 @@ class Forwarding:
 
         self._fed = np.zeros(self.slots, dtype=bool)
         """The slots that can be fed without a rule."""
-        self._fed[self.arcs * self.width :] = True  # All but the peering arcs' cells.
+        self._fed[self.arcs * self.width : self.cells] = True  # The inner arcs' cells.
+        self._fed[self.delivered :] = True
         self._fed[self._dvr_slot] = True
         self._fed[self.onward[self.arcs :]] = True
 
@@ -152,25 +153,25 @@ class Forwarding:
             cells = np.concatenate([cells, self._cell(self._spoke_row[spokes], leaves_in)])
             shares = np.concatenate([shares, weights[self._spoke_exit[spokes], columns]])
 
-        self._share_hub = hubs
-        self._share_cell = cells
-        self._share = shares
+        self.share_hub = hubs
+        self.share_cell = cells
+        self.share = shares
 
-    def into_cells(self, slots: Floats) -> Floats:
-        """What reaches each cell, given the amount in each slot. The result is a view of `slots`."""
-        np.add.at(slots, self._share_cell, self._share * slots[self._share_hub])
-        return slots[: self.cells].reshape(-1, self.width)
+    def fed_slots(self) -> Bools:
+        """The slots that fluid can move to, under DVR or the rules."""
+        fed = self._fed.copy()
+        fed[self.share_cell] = True
+        fed[self.share_hub] = True
+        return fed
 
     def survival(self, passing: Floats) -> Floats:
         """The share of what leaves each cell that is delivered, if each row lets through the share `passing`."""
         # Most cells never see any fluid, and are left out for speed.
-        fed = self._fed[: self.cells].copy()
-        fed[self._share_cell] = True
-        (cells,) = fed.nonzero()
+        cells = np.flatnonzero(self.fed_slots()[: self.cells])
         onward = self.onward.take(cells)
         cell_passing = passing[cells // self.width]
         hub_slots = self.delivered - self.cells
-        share_hub = self._share_hub - self.cells
+        share_hub = self.share_hub - self.cells
 
         # Work back from the destinations, one link further in each round.
         by_slot = np.zeros(self.slots)
@@ -179,9 +180,9 @@ class Forwarding:
         for _ in range(2 * len(self.network.routers)):  # A detour that falls back passes routers twice.
             previous = by_cell
             by_cell = by_slot[onward] * cell_passing
-            if (by_cell - previous).max(initial=0) < SURVIVAL_TOLERANCE:
+            if (by_cell - previous <= SURVIVAL_TOLERANCE * by_cell).all():
                 break
             by_slot[cells] = by_cell
-            weighted = self._share * by_slot[self._share_cell]
+            weighted = self.share * by_slot[self.share_cell]
             by_slot[self.cells : self.delivered] = add_up(share_hub, weighted, hub_slots)
         return by_slot[self.onward]

@@ -15,7 +15,7 @@ class PeriodMeter:
         width = fluid.forwarding.width
         self.entered = np.zeros((len(network.routers), width))
         """By router and target, in this period."""
-        self._totals = np.zeros((4, *fluid.queued.shape))
+        self._totals = np.zeros((3, *fluid.queued.shape))
         self._delivered = fluid.delivered.copy()
         self._system_of_row = network.tail[fluid.forwarding.row_arc]
 
@@ -23,15 +23,13 @@ class PeriodMeter:
         """One for each AS."""
         fluid, network = self.fluid, self.network
         by_target = fluid.forwarding.columns.by_target
-        totals = np.array([by_target(table) for table in (fluid.arrived, fluid.sent, fluid.queued, fluid.in_flight)])
-        ever_arrived, _, now_queued, _ = totals
-        arrived, sent, queue_growth, more_in_flight = totals - self._totals
+        totals = np.array([by_target(table) for table in (fluid.arrived, fluid.sent, fluid.queued)])
+        ever_arrived, _, now_queued = totals
+        arrived, sent, queue_growth = totals - self._totals
         self._totals = totals
         delivered = fluid.delivered - self._delivered
         self._delivered = fluid.delivered.copy()
 
-        # Fluid spends a step on the wire. Counting it as sent once it lands makes it match what the next AS offers.
-        landed = np.maximum(sent - more_in_flight, 0)
         lost = arrived - sent - queue_growth
         lost[lost < 1e-9 * ever_arrived] = 0  # Rounding, in the difference of two large totals.
 
@@ -39,8 +37,8 @@ class PeriodMeter:
         dropped = self._per_system(self._system_of_row, lost)
         entered = self._per_system(network.system_of, self.entered)
         offered = np.maximum(arrived, 0)
-        landed_in_all, departed = row_totals(landed), row_totals(sent)
-        at_routers = self._arrivals_by_system(landed)
+        sent_in_all = row_totals(sent)
+        at_routers = self._arrivals_by_system(sent)
         self.entered = np.zeros_like(self.entered)
         return [
             Reading(
@@ -49,12 +47,11 @@ class PeriodMeter:
                 dropped=dropped[system],
                 entered=entered[system],
                 offered=offered[exits],
-                sent=landed[exits],
-                received=landed_in_all[exits ^ 1],  # The opposite direction of each link.
+                sent=sent[exits],
+                received=sent_in_all[exits ^ 1],  # The opposite direction of each link.
                 delivered=delivered.item(system),
                 complete=not miscounting[system],
                 arrived=at_routers.get(system),
-                departed=departed[exits],
             )
             for system, exits in enumerate(network.exits_of)
         ]
@@ -65,13 +62,13 @@ class PeriodMeter:
         cells = system_of_row[:, None] * width + np.arange(width)
         return add_up(cells.ravel(), table.ravel(), len(self.network.systems) * width).reshape(-1, width)
 
-    def _arrivals_by_system(self, landed: Floats) -> dict[int, Floats]:
+    def _arrivals_by_system(self, sent: Floats) -> dict[int, Floats]:
         """For each AS with capped inner links: all that came into it, by router and destination AS."""
         if not self._capped_inside:
             return {}
         network, arcs = self.network, self.network.peering_arcs
         by_target = self.entered.copy()
-        np.add.at(by_target, network.head_router[:arcs], landed[:arcs])
+        np.add.at(by_target, network.head_router[:arcs], sent[:arcs])
         by_destination = np.zeros((len(network.systems), len(network.routers)))
         np.add.at(by_destination, self.fluid.forwarding.columns.prefixes.origin, by_target.T)
         return {system: by_destination.T[network.routers_of[system]] for system in self._capped_inside}

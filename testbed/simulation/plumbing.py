@@ -1,0 +1,57 @@
+"""The cells that can see any fluid, and how they feed each other. Most cells see none, and are left out for speed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bpr.arrays import Bools, Floats, add_up
+from testbed.simulation.forwarding import Forwarding
+
+
+class Arrivals(NamedTuple):
+    at_cells: Floats
+    delivered: Floats
+    """By destination AS."""
+    lost: float
+    expired: float
+
+
+class Plumbing:
+    """Holds until the forwarding, the traffic or a link changes.
+
+    The slots in use keep the order that forwarding.py gives them, and are numbered again without gaps. "By cell"
+    means by position in `cells`.
+    """
+
+    def __init__(self, forwarding: Forwarding, entering: Floats, holding: Bools, up: Bools) -> None:
+        """`entering` is the rate into each slot from outside, `holding` is by row and column, and `up` by arc."""
+        in_use = forwarding.fed_slots()
+        table = in_use[: forwarding.cells].reshape(holding.shape)
+        table |= holding  # A queue outlasts the rule that filled it.
+        table[~up[forwarding.row_arc]] = False
+        slots = np.flatnonzero(in_use)
+        self._size = len(slots)
+        self._first_end = int(np.searchsorted(slots, forwarding.delivered))
+
+        self.cells = slots[: np.searchsorted(slots, forwarding.cells)]
+        """Where each cell in use lies in a flattened table by row and column."""
+        self.arc = forwarding.row_arc[self.cells // forwarding.width]
+        """By cell."""
+
+        # What is sent to a link that is down finds no cell there, and is lost.
+        number = np.full(forwarding.slots, np.searchsorted(slots, forwarding.lost))
+        number[slots] = np.arange(self._size)
+        self._onward = number[forwarding.onward.take(self.cells)]
+        self._share_hub = number[forwarding.share_hub]
+        self._share_cell = number[forwarding.share_cell]
+        self._share = forwarding.share
+        entries = np.flatnonzero(entering > 0)
+        self._entering = add_up(number[entries], entering[entries], self._size)
+
+    def arrivals(self, sent: Floats, seconds: float) -> Arrivals:
+        """Where the bytes `sent` by each cell go next, with those that enter from outside in so many seconds."""
+        slots = add_up(self._onward, sent, self._size)
+        slots += self._entering * seconds
+        if len(self._share):
+            slots += add_up(self._share_cell, self._share * slots[self._share_hub], self._size)
+        return Arrivals(slots[: len(self.cells)], slots[self._first_end : -2], slots[-2], slots[-1])
