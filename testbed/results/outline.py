@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from bpr.prefixes import Prefixes
+from testbed.running.schedule import always_on
 from topologies.scenario import Scenario
 from topologies.units import mbps
 
@@ -13,6 +14,7 @@ def outline(scenario: Scenario, engine: str) -> dict[str, Any]:
     # The page compares whole bytes with these, and an empty queue is never congested.
     alarms = [max(1.0, level) for level in scenario.settings.alarm_levels(network)]
     blocks = Prefixes.of(network.systems).names
+    busiest_total = sum(demand.rate for demand in always_on(scenario.demands))
     return {
         "name": scenario.name,
         "description": scenario.description,
@@ -21,7 +23,7 @@ def outline(scenario: Scenario, engine: str) -> dict[str, Any]:
         "scale": scenario.scale,
         "period": scenario.settings.period,
         "lifetime": scenario.settings.lifetime,
-        "crowd_mbps": float(f"{mbps(sum(demand.rate for demand in scenario.demands)) / 2:.2g}"),
+        "crowd_mbps": float(f"{mbps(busiest_total) / 2:.2g}"),
         "ases": [
             {
                 "name": system.name,

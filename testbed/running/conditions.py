@@ -1,9 +1,9 @@
 """The traffic and the link failures in force at each moment, which are the same for every algorithm."""
 
-import math
 from bisect import bisect_right, insort
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
+from testbed.running.schedule import Schedule
 from topologies.matrices import demands_of, model_shares
 from topologies.scenario import Demand, Event, Scenario
 
@@ -19,9 +19,10 @@ class Conditions:
     crowds: tuple[tuple[int, float], ...]
     """Each flash crowd's goal and rate."""
     down: frozenset[int]
+    schedule: Schedule = field(compare=False, repr=False)
 
     def demands(self, scenario: Scenario) -> list[Demand]:
-        active = [demand for demand in scenario.demands if demand.start <= self.phase < demand.stop]
+        active = self.schedule.at(self.phase)
         if self.factor == 0:
             active = []
         elif self.factor != 1:
@@ -38,9 +39,8 @@ class Timetable:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.events = list(scenario.events)
-        starts = {demand.start for demand in scenario.demands}
-        stops = {demand.stop for demand in scenario.demands}
-        self._phases = sorted({0.0, math.inf} | starts | stops)
+        self._schedule = Schedule(scenario.demands)
+        self._phases = self._schedule.changes
 
     def add(self, event: Event) -> None:
         insort(self.events, event, key=lambda other: other.at)
@@ -67,7 +67,7 @@ class Timetable:
             mid_period = (time // period + 0.5) * period
             factor *= round(DAILY_LEVELS * daily.factor(mid_period)) / DAILY_LEVELS
         phase = self._phases[bisect_right(self._phases, time) - 1]
-        return Conditions(phase, factor, tuple(crowds), down)
+        return Conditions(phase, factor, tuple(crowds), down, self._schedule)
 
     def next_change(self, time: float) -> float:
         time += EPSILON

@@ -1,6 +1,6 @@
 """The most that any routing could deliver: a multi-commodity flow, solved by HiGHS."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import linprog
@@ -15,6 +15,10 @@ from topologies.scenario import Scenario
 
 MAX_LP_VARIABLES = 60_000
 LP_SECONDS = 20.0
+
+# The solver takes any amount under 1e-7 for nothing, so the units are chosen to keep what matters well above that.
+TOTAL_IN_UNITS = 1e6
+SIZE_CLASS = 1e3  # Demands that differ by less than this factor can share a unit.
 
 # The search for the arc prices that give the lowest bound.
 BOUND_STEPS = 150
@@ -74,15 +78,65 @@ class FlowProblem:
         """
         if not self.demand.any() or not len(self.capacity):
             return 0.0
-        unit = float(self.capacity.mean())  # The solver's tolerances suit numbers near 1.
+        return self._greatest_factor() if in_proportion else self._trimmed()._greatest_total()
 
+    def _greatest_total(self) -> float | None:
+        """What is tiny beside the total makes no difference to it, so one unit serves for everything."""
+        unit = float(self.demand.sum()) / TOTAL_IN_UNITS
+        if not unit:
+            return 0.0
+        total = self._maximise(np.full(self.commodities, unit), np.full(len(self.capacity), unit), in_proportion=False)
+        return total and total * unit
+
+    def _greatest_factor(self) -> float | None:
+        """The tiniest demand can set the factor. So each link, and each size of demand, has a unit of its own."""
+        wanted = self.demand > 0
+        rough_factor = float((self._widest_paths()[wanted] / self.demand[wanted]).min())
+        if not rough_factor:
+            return 0.0
+        problem, units = replace(self, demand=rough_factor * self.demand)._by_size()
+        correction = problem._maximise(units, self.capacity, in_proportion=True)
+        return correction and correction * rough_factor
+
+    def _widest_paths(self) -> Floats:
+        """By node and commodity: the most that any one path carries."""
+        width = np.where(self.sink, np.inf, 0.0)
+        while True:
+            before = width.copy()
+            np.maximum.at(width, self.tail, np.minimum(self.capacity[:, None], width[self.head]))
+            if (width == before).all():
+                return width
+
+    def _trimmed(self) -> "FlowProblem":
+        """With the same greatest total, but no demand or capacity so large that it would dwarf that total."""
+        # Every path has an arc that is no wider than the widest path. So all such arcs together are a cut.
+        ascending = np.sort(self.capacity)
+        narrow_arcs = np.searchsorted(ascending, self._widest_paths(), side="right")
+        cut = np.append(0, ascending.cumsum())[narrow_arcs]
+        demand = np.minimum(self.demand, cut)
+        return replace(self, demand=demand, capacity=np.minimum(self.capacity, demand.sum()))
+
+    def _by_size(self) -> tuple["FlowProblem", Floats]:
+        """The same problem with a commodity for each destination and size of demand, and a unit for each of them."""
+        nodes, destinations = np.nonzero(self.demand)
+        rates = self.demand[nodes, destinations]
+        sizes = (np.log(rates / rates.min()) // np.log(SIZE_CLASS)).astype(np.intp)
+        (destination_of, size_of), commodities = np.unique([destinations, sizes], axis=1, return_inverse=True)
+        demand = np.zeros((len(self.demand), len(size_of)))
+        demand[nodes, commodities.ravel()] = rates
+        units = rates.min() * SIZE_CLASS**size_of
+        return replace(self, demand=demand, sink=self.sink[:, destination_of]), units
+
+    def _maximise(self, commodity_unit: Floats, arc_unit: Floats, in_proportion: bool) -> float | None:
+        """The LP. Each commodity's rates, and each arc's load, are counted in the unit given."""
         # The first variables are the flows: one for each arc and each commodity that has yet to arrive.
         flow_arc, flow_commodity = np.nonzero(~self.sink[self.tail])
         flows = len(flow_arc)
+        flow_unit = np.minimum(commodity_unit[flow_commodity], arc_unit[flow_arc])
 
         # The others say how much traffic is admitted, and their sum is maximised.
         sources = np.flatnonzero(self.demand)
-        wanted = self.demand.ravel()[sources] / unit
+        wanted = (self.demand / commodity_unit).ravel()[sources]
         if in_proportion:  # One variable, the factor, multiplies every demand.
             admission = csr_matrix((wanted, (sources, np.zeros_like(sources))), (self.demand.size, 1))
             most_admitted = np.array([np.inf])
@@ -94,26 +148,25 @@ class FlowProblem:
         # Flow is conserved, with a row for each node and commodity, except at the commodity's sinks.
         leaving = _incidence(self.tail[flow_arc] * self.commodities + flow_commodity, self.demand.size)
         arriving = _incidence(self.head[flow_arc] * self.commodities + flow_commodity, self.demand.size)
-        conservation = hstack([leaving - arriving, -admission], format="csr")[~self.sink.ravel()]
+        net_outflow = (leaving - arriving).multiply(flow_unit / commodity_unit[flow_commodity])
+        conservation = hstack([net_outflow, -admission], format="csr")[~self.sink.ravel()]
 
         # The flows on an arc share its capacity.
         arcs = len(self.capacity)
-        arc_load = hstack([_incidence(flow_arc, arcs), csr_matrix((arcs, admissions))], format="csr")
+        on_arc = _incidence(flow_arc, arcs).multiply(flow_unit / arc_unit[flow_arc])
+        arc_load = hstack([on_arc, csr_matrix((arcs, admissions))], format="csr")
 
         highest = np.concatenate([np.full(flows, np.inf), most_admitted])
         solution = linprog(
             c=-np.concatenate([np.zeros(flows), np.ones(admissions)]),  # linprog minimises.
             A_ub=arc_load,
-            b_ub=self.capacity / unit,
+            b_ub=self.capacity / arc_unit,
             A_eq=conservation,
             b_eq=np.zeros(conservation.shape[0]),
             bounds=np.column_stack([np.zeros_like(highest), highest]),
             options={"time_limit": LP_SECONDS},
         )
-        if not solution.success:
-            return None
-        admitted = -float(solution.fun)
-        return admitted if in_proportion else admitted * unit
+        return max(0.0, -float(solution.fun)) if solution.success else None
 
     def upper_bound(self) -> float:
         """A bound from the LP's dual, for problems too large to solve.
@@ -121,6 +174,10 @@ class FlowProblem:
         For any link prices, no routing delivers more than the capacities' total price, plus each demand times
         what is left of 1 after paying for its cheapest path. The prices are improved by subgradient steps.
         """
+        trimmed = self._trimmed()
+        return trimmed._lowest_bound() if trimmed.demand.any() else 0.0
+
+    def _lowest_bound(self) -> float:
         paths = _CheapestPaths(self)
         best = float(self.demand.sum())
         price = np.zeros(len(self.capacity))
@@ -217,6 +274,7 @@ class Optimum:
         self.scenario = scenario
         self.exact = True
         """False once an upper bound has had to stand in for the LP."""
+        self._timetable = Timetable(scenario)
         self._known: dict[Conditions, float] = {}
 
     def under(self, conditions: Conditions) -> float:
@@ -224,8 +282,9 @@ class Optimum:
             self._known[conditions] = self._solve(conditions)
         return self._known[conditions]
 
-    def mean(self, start: float, end: float) -> float:
-        stretches = Timetable(self.scenario).stretches(start, end)
+    def mean(self, start: float, end: float, timetable: Timetable | None = None) -> float:
+        """Under the scenario's own timetable, unless one is given that has had events added."""
+        stretches = (timetable or self._timetable).stretches(start, end)
         return sum(length * self.under(conditions) for length, conditions in stretches) / (end - start)
 
     def _solve(self, conditions: Conditions) -> float:

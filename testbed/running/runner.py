@@ -109,7 +109,7 @@ class ScenarioRunner:
                 continue
             count += 1
             self._recent.append((before, self._last, faulty))
-            frame = self._state() | figures(before, self._last, self.scenario)
+            frame = self._state(start) | figures(before, self._last, self.scenario)
             if detail_every and count % detail_every == 0:
                 frame["detail"] = detail(before, self._last, self.log)
             yield frame
@@ -133,7 +133,8 @@ class ScenarioRunner:
         end = min((frames_past + 1) * interval, scenario.duration)
         return min(end, scenario.warmup) if self.time < scenario.warmup - EPSILON else end
 
-    def _state(self) -> Frame:
+    def _state(self, start: float) -> Frame:
+        """At the end of the frame that began at `start`. The optimum is the frame's mean, as its rates are."""
         assert self._conditions
         happened, self._happened = self._happened, []
         lately = Validity()
@@ -143,7 +144,7 @@ class ScenarioRunner:
             "time": round(self.time, 3),
             "algorithm": label(self.algorithm),
             "controller": self._controller_state(),
-            "optimum_mbps": self.optimum and mbps(self.optimum.under(self._conditions)),
+            "optimum_mbps": self.optimum and mbps(self.optimum.mean(start, self.time, self.timetable)),
             "load": self._load,
             "down": sorted(self._conditions.down),
             "refusing": [system for system, policy in enumerate(self._policies) if not policy.accepting],

@@ -4,11 +4,10 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
 
-import numpy as np
-
 from bpr.algorithms import STATIC
 from bpr.network import Network
 from testbed.running.frames import Frame
+from testbed.running.schedule import always_on
 from testbed.studies import victims
 from topologies.errors import InputError, suggestion
 from topologies.events import parse_event
@@ -110,7 +109,7 @@ def drill_scenario(scenario: Scenario, names: list[str]) -> tuple[Scenario, list
     """The scenario with its traffic held steady and the faults (default: all) as its events."""
     settings = scenario.settings
     settling = settings.lifetime + settings.period
-    demands = tuple(replace(demand, start=0.0, stop=np.inf) for demand in scenario.demands)
+    demands = always_on(scenario.demands)
     steady = replace(scenario, demands=demands, daily=None, fixed_warmup=None, live=True, events=())
     steps = _steps_by_fault(steady, length=settling + MEASURED)
     for name in names:

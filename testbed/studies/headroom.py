@@ -1,6 +1,5 @@
 """How much of a scenario's traffic an algorithm carries without loss, found in the simulator."""
 
-import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from bpr.arrays import Floats
 from testbed.api import simulation
+from testbed.running.schedule import always_on
 from topologies.matrices import entering
 from topologies.scenario import Scenario
 from topologies.units import mbps
@@ -54,7 +54,7 @@ def carries(scenario: Scenario, algorithm: str, load: float) -> bool:
     frames, give no credit for a queue that drains, which could hide a loss elsewhere.
     """
     results, queued = settled_run(scenario, algorithm, load)
-    rates = entering(scenario.demands, scenario.network)
+    rates = entering(always_on(scenario.demands), scenario.network)
     sent = np.array([mbps(load * rate) for rate in rates.sum(axis=0)])
     tolerated = TOLERATED_LOSS * sent
     # These have six significant digits, so even the smallest AS's is far finer than the tolerance.
@@ -86,9 +86,9 @@ def settled_run(scenario: Scenario, algorithm: str, load: float) -> SettledRun:
 
 
 def steady(scenario: Scenario, load: float) -> Scenario:
-    """The scenario with all its demands on throughout, times `load`, and with no events or daily cycle."""
+    """The scenario with each pair at its busiest throughout, times `load`, and with no events or daily cycle."""
     period = scenario.settings.period
-    demands = [replace(demand, rate=demand.rate * load, start=0.0, stop=math.inf) for demand in scenario.demands]
+    demands = [replace(demand, rate=demand.rate * load) for demand in always_on(scenario.demands)]
     return replace(
         scenario,
         demands=tuple(demands),
