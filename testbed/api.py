@@ -12,6 +12,7 @@ from bpr.defaults import DEFAULT_COMPARISON
 from ryu_apps.controller.plugins import label
 from testbed.results.folder import FORMAT, OutputFolder
 from testbed.running.algorithms import checked_algorithms
+from testbed.running.conditions import EPSILON
 from testbed.running.control_log import ControlLog
 from testbed.running.frames import Frame, brief
 from testbed.running.optimum import Optimum
@@ -198,7 +199,9 @@ def _add_run(results: Results, run: dict[str, Any], complete: bool) -> None:
 
 
 def _notes(scenario: Scenario, engine: EngineName) -> list[str]:
-    notes = []
+    notes = list(scenario.notes)
+    if scenario.series_end and scenario.duration < scenario.series_end - EPSILON:
+        notes.append(f"The run plays {scenario.duration / scenario.series_end:.1%} of the series of matrices.")
     if scenario.scale != 1:
         notes.append(f"All capacities, buffers and rates are scaled by {scenario.scale:g}, and so are the figures.")
     if engine == "simulation" and any(demand.protocol == "tcp" for demand in scenario.demands):

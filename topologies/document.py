@@ -147,8 +147,10 @@ class _Builder:
                 raise self.error(key, problem)
             self.lines[_folded(place)] = _line(key)
             found = self.value(next(self.events), place)
-            if key.value == MERGE_KEY and isinstance(found, dict):
-                merged |= found
+            parts = found if isinstance(found, list) else [found]
+            if key.value == MERGE_KEY and all(isinstance(part, dict) for part in parts):
+                for part in reversed(parts):  # Of a list of mappings, the first wins.
+                    merged |= part
             else:
                 own[key.value] = found
         return merged | own

@@ -17,7 +17,7 @@ class InputError(Exception):
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A remedy for a misspelt word: the closest known one, or else a few of them."""
-    choices = list(known)
+    choices = list(dict.fromkeys(known))
     folded = {choice.casefold(): choice for choice in choices}
     if close := get_close_matches(word[:100].casefold(), folded, n=1):
         return f"Did you mean {folded[close[0]]!r}?"

@@ -59,7 +59,10 @@ def _build(document: Document, default_name: str) -> Scenario:
     _check_format(document)
     file = validate(ScenarioFile, document)
     network, names = build_network(file, document)
-    demands = TrafficBuilder(network, converge(network), names, document).build(file.traffic)
+    traffic = TrafficBuilder(network, converge(network), names, document)
+    demands = traffic.build(file.traffic)
+    if traffic.series_end and "duration" not in file.model_fields_set:
+        file.duration = _whole_series(traffic.series_end, document)
     _check_every_as_is_linked(file, document, network)
     events = []
     for index, entry in enumerate(file.events):
@@ -79,11 +82,20 @@ def _build(document: Document, default_name: str) -> Scenario:
         max_drift=file.control.max_drift,
         daily=Daily(file.daily.length, file.daily.low) if file.daily else None,
         events=tuple(sorted(events, key=lambda event: event.at)),
+        series_end=traffic.series_end,
+        notes=tuple(traffic.notes),
     )
     with located(document, "period"):
         scenario = with_period(scenario, file.period)
     with located(document, "duration"):
         return with_duration(scenario, file.duration)
+
+
+def _whole_series(end: float, document: Document) -> float:
+    if end > MAX_DURATION:
+        problem = f"the series lasts longer than a run can, {MAX_DURATION // 3600}h. Add 'speedup', or a 'duration'."
+        raise document.error(("traffic",), problem)
+    return max(end, 1.0)
 
 
 def _check_format(document: Document) -> None:

@@ -1,6 +1,6 @@
 """Traffic models, as shares by source AS and destination AS, and the load that traffic puts on DVR."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -64,6 +64,19 @@ def entering(demands: Iterable[Demand], network: Network) -> Floats:
     return rates
 
 
+def offered_over_time(demands: Sequence[Demand], duration: float) -> tuple[float, float, float]:
+    """The least, the mean and the most of all the traffic at one time."""
+    rates = np.array([demand.rate for demand in demands])
+    starts = np.minimum([demand.start for demand in demands], duration)
+    stops = np.minimum([demand.stop for demand in demands], duration)
+    moments = np.unique([0, duration, *starts, *stops])
+    started = add_up(np.searchsorted(moments, starts), rates, len(moments))
+    stopped = add_up(np.searchsorted(moments, stops), rates, len(moments))
+    totals = np.cumsum(started - stopped)[:-1]
+    totals[totals < 1e-9 * totals.max()] = 0  # Rounding, in the difference of two large sums.
+    return float(totals.min()), float(np.average(totals, weights=np.diff(moments))), float(totals.max())
+
+
 def dvr_load(rates: Floats, network: Network, routes: Routes) -> Floats:
     """The rate on each arc under DVR if nothing were lost. `rates` is by router and destination AS."""
     # An entry for each route: its router, its destination, its exit and all that it carries.
@@ -88,3 +101,8 @@ def dvr_load(rates: Floats, network: Network, routes: Routes) -> Floats:
         for router, arc, rate in zip(routers[own], exits[own], carried[own], strict=True):
             load[inside.path(router, network.tail_router[arc])] += rate
     return load
+
+
+def utilisation(demands: Iterable[Demand], network: Network, routes: Routes) -> Floats:
+    """By arc: the share of its capacity that DVR would offer it."""
+    return dvr_load(entering(demands, network), network, routes) / network.capacity

@@ -45,10 +45,15 @@ class Names:
             raise ValueError(f"{name!r} is an AS, not a router. Use one of its routers: {', '.join(own[:10])}.")
         raise ValueError(f"unknown router {name!r}. {suggestion(name, self._routers)}")
 
-    def entry(self, name: str) -> tuple[int, tuple[int, ...]]:
+    def find_entry(self, name: str) -> tuple[int, tuple[int, ...]] | None:
         """The AS and the routers that a name stands for: one router, or all of an AS's."""
         if (router := self._find(name, self._routers)) is not None:
             return self._system_of[router], (router,)
         if (system := self._find(name, self._systems)) is not None:
             return system, tuple(self._routers_of[system])
+        return None
+
+    def entry(self, name: str) -> tuple[int, tuple[int, ...]]:
+        if found := self.find_entry(name):
+            return found
         raise ValueError(f"unknown router or AS {name!r}. {suggestion(name, [*self._routers, *self._systems])}")

@@ -12,6 +12,7 @@ from bpr.settings import Settings
 from topologies.schema import Action
 
 WARMUP_PERIODS = 3
+MAX_DEMANDS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,10 @@ class Scenario:
     """Whether someone is watching, and needs a reading every second."""
     scale: float = 1.0
     """The factor that has been applied to the file's capacities, buffers and rates."""
+    series_end: float | None = None
+    """When the last series of matrices ends, if the traffic has one."""
+    notes: tuple[str, ...] = ()
+    """How its traffic files were read."""
 
     @property
     def warmup(self) -> float:

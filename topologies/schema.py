@@ -5,6 +5,7 @@ import unicodedata
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -62,6 +63,12 @@ def _named(value: object) -> object:
     return value if isinstance(value, dict) else {"name": value}
 
 
+def _above_zero(value: float) -> float:
+    if not value:
+        raise ValueError("it must be above 0")
+    return value
+
+
 def _as_number(value: object) -> int:
     if isinstance(value, float):
         raise ValueError(f"{value} is unclear, since 1.1 and 1.10 are different ASes. Write it as text")
@@ -102,6 +109,7 @@ Number = Annotated[float, BeforeValidator(lambda value: units.number(str(value).
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 Place = tuple[Latitude, Longitude]
+ColumnRole = Literal["from", "to", "rate", "unit", "time", "date", "end", "duration", "sampling"]
 
 
 class Section(BaseModel):
@@ -175,6 +183,13 @@ class TrafficEntry(Section):
     model: Choice[Literal["linear", "skewed", "gravity", "even", "flash-crowd"]] | None = None
     matrix: str | None = None
     unit: str | None = None
+    columns: dict[Choice[ColumnRole], str] = {}
+    interval: Annotated[Seconds, AfterValidator(_above_zero)] | None = None
+    sampling: Annotated[Number, Field(ge=1)] | None = None
+    dates: Choice[Literal["day-first", "month-first"]] | None = None
+    rows: Choice[Literal["from", "to"]] | None = None
+    add_repeats: bool = False
+    speedup: Annotated[Number, AfterValidator(_above_zero)] = 1.0
     total: Rate | None = None
     per_router: Rate | None = None
     load: Number | None = None

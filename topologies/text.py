@@ -1,8 +1,14 @@
 """Reads a text file however it was saved."""
 
+import bz2
 import codecs
+import gzip
+import io
 import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 from topologies.errors import InputError
 
@@ -14,10 +20,13 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+ZIP_MAGIC = b"PK\x03\x04"
+GZIP_MAGIC = b"\x1f\x8b"
+BZIP2_MAGIC = b"BZh"
 ARCHIVES = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet",
+    ZIP_MAGIC: "a zip archive or a spreadsheet",
     b"\xd0\xcf\x11\xe0": "an Office file",
-    b"\x1f\x8b": "gzipped",
+    GZIP_MAGIC: "gzipped",
 }
 XML_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["']((?:iso-8859|windows|latin|cp)[\w-]*)""", re.IGNORECASE)
 SNIFFED_BYTES = 200
@@ -43,13 +52,29 @@ def detect_encoding(start: bytes) -> str:
     return "utf-8-sig"
 
 
-def read_text(path: Path, limit: int) -> str:
-    """The file's text, with every line end as a newline. Refuses more than `limit` bytes."""
+def first_bytes(path: Path, count: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            return file.read(count)
     except OSError as error:
         raise unreadable(path, error) from None
+
+
+@contextmanager
+def streamed(path: Path, errors: str = "strict") -> Iterator[io.TextIOWrapper]:
+    """The text of a plain, gzip or bzip2 file that may not fit in memory."""
+    with ExitStack() as stack:
+        data: Any = stack.enter_context(path.open("rb"))
+        if data.peek(len(GZIP_MAGIC)).startswith(GZIP_MAGIC):
+            data = stack.enter_context(gzip.GzipFile(fileobj=data))
+        if data.peek(len(BZIP2_MAGIC)).startswith(BZIP2_MAGIC):
+            data = stack.enter_context(bz2.BZ2File(data))
+        yield io.TextIOWrapper(data, detect_encoding(data.peek(SNIFFED_BYTES)), errors=errors)
+
+
+def read_text(path: Path, limit: int) -> str:
+    """The file's text, with every line end as a newline. Refuses more than `limit` bytes."""
+    data = first_bytes(path, limit + 1)
     if len(data) > limit:
         raise InputError.at(path, None, f"it is larger than the limit of {limit // MEGABYTE} MB. Use a smaller file.")
     for magic, kind in ARCHIVES.items():

@@ -1,21 +1,22 @@
 """Turns a scenario file's `traffic` entries into demands."""
 
 import math
-from dataclasses import replace
+from itertools import pairwise
 
 from bpr.dvr import Routes
 from bpr.network import Network
 from topologies.backbone import located
 from topologies.document import Document
-from topologies.matrices import demands_of, dvr_load, entering, model_shares
-from topologies.matrix_csv import read_matrix
+from topologies.matrices import demands_of, model_shares, utilisation
+from topologies.measured import Matcher, Series, TrafficOptions, read_records, series_of
 from topologies.names import Names
-from topologies.scenario import Demand
+from topologies.scenario import MAX_DEMANDS, Demand
 from topologies.schema import TrafficEntry
+from topologies.tables.data_units import data_unit
 
-MAX_DEMANDS = 1_000_000
 SCALES = ("total", "per_router", "load")
 COMMON = {"protocol", "start", "stop", "streams"}
+FILE_KEYS = {"unit", "columns", "interval", "sampling", "dates", "rows", "add_repeats"}
 # The models that centre on one AS, and the field that names it.
 FOCUS_FIELDS = {"skewed": "source", "flash-crowd": "to"}
 
@@ -26,6 +27,9 @@ class TrafficBuilder:
         self.routes = routes
         self.names = names
         self.document = document
+        self.notes: list[str] = []
+        """How the traffic files were read."""
+        self.series_end: float | None = None
 
     def build(self, entries: list[TrafficEntry]) -> tuple[Demand, ...]:
         demands: list[Demand] = []
@@ -56,26 +60,29 @@ class TrafficBuilder:
         if entry.model:
             demands = self._from_model(entry, entry.model)
         elif entry.matrix:
-            demands = self._from_matrix(entry, entry.matrix)
+            series = self._from_matrix(entry, entry.matrix)
+            if len(series) > 1:
+                return self._played(entry, series, stop)
+            demands = list(series.demands(0))
         else:
             demands = [self._single_demand(entry, index)]
         demands = [demand for demand in demands if demand.rate > 0]
         if entry.largest:
             demands = sorted(demands, key=lambda demand: -demand.rate)[: entry.largest]
-        factor = self._scale_factor(entry, demands)
-        if not factor:
-            return []
-        return [
-            replace(
-                demand,
-                rate=demand.rate * factor,
-                protocol=entry.protocol,
-                start=entry.start,
-                stop=stop,
-                streams=entry.streams,
-            )
-            for demand in demands
-        ]
+        return _timed(demands, entry, self._scale_factor(entry, [demands]), entry.start, stop)
+
+    def _played(self, entry: TrafficEntry, series: Series, stop: float) -> list[Demand]:
+        if entry.largest:
+            series = series.largest(entry.largest)
+        matrices = [list(series.demands(matrix)) for matrix in range(len(series))]
+        factor = self._scale_factor(entry, matrices)
+        edges = [min(round(entry.start + edge / entry.speedup, 6), stop) for edge in series.edges.tolist()]
+        self.series_end = max(self.series_end or 0, edges[-1])
+        demands = []
+        for matrix, (start, end) in zip(matrices, pairwise(edges), strict=True):
+            if start < end:
+                demands += _timed(matrix, entry, factor, start, end)
+        return demands
 
     def _from_model(self, entry: TrafficEntry, model: str) -> list[Demand]:
         focus_field = FOCUS_FIELDS.get(model)
@@ -84,12 +91,20 @@ class TrafficBuilder:
         focus = self.names.system(getattr(entry, focus_field)) if focus_field else None
         return demands_of(model_shares(model, self.network, self.routes, focus), self.network)
 
-    def _from_matrix(self, entry: TrafficEntry, file_name: str) -> list[Demand]:
-        _check_keys(entry, "a matrix", required={"matrix"}, optional={*SCALES, "largest", "unit"})
-        # In a matrix that is scaled afterwards only the proportions count, so any unit will do.
-        default_unit = "bps" if _scales_given(entry) else None
+    def _from_matrix(self, entry: TrafficEntry, file_name: str) -> Series:
+        _check_keys(entry, "a matrix", required={"matrix"}, optional={*SCALES, *FILE_KEYS, "largest", "speedup"})
+        if entry.unit:
+            data_unit(entry.unit)  # So that a wrong one is blamed on the scenario.
+        given = {key: getattr(entry, key) for key in FILE_KEYS}
+        options = TrafficOptions(**given, proportions_only=bool(_scales_given(entry)), in_scenario=True)
+        matcher = Matcher(self.network, self.routes)
         path = self.document.folder / file_name.strip()
-        return read_matrix(path, entry.unit or default_unit, self.demand)
+        notes: list[str] = []
+        series = series_of([read_records(path, options, matcher.is_name)], matcher, options, notes)
+        if options.proportions_only:
+            notes.pop()  # It gives the totals before they are scaled.
+        self.notes += [f"{path.name}: {note}" for note in notes]
+        return series
 
     def _single_demand(self, entry: TrafficEntry, index: int) -> Demand:
         _check_keys(entry, "a demand", required={"source", "to", "rate"}, optional=set())
@@ -99,22 +114,33 @@ class TrafficBuilder:
         with located(self.document, "traffic", index, "to"):
             return self.demand(str(entry.source), str(entry.to), entry.rate or 0.0)
 
-    def _scale_factor(self, entry: TrafficEntry, demands: list[Demand]) -> float:
+    def _scale_factor(self, entry: TrafficEntry, matrices: list[list[Demand]]) -> float:
+        """One factor serves a whole series, and gives its peak the size that is asked for."""
         given = _scales_given(entry)
         if len(given) > 1 or (entry.model and not given):
             raise ValueError("say how much traffic with exactly one of 'total', 'per_router' and 'load'")
         if not given:
             return 1.0
-        if not demands:
+        if not any(matrices):
             raise ValueError("this gives no traffic that has a route. Check the links and the rates")
         if entry.load is not None:
-            load = dvr_load(entering(demands, self.network), self.network, self.routes)
-            peak_utilisation = float((load / self.network.capacity).max())
-            return entry.load / peak_utilisation
+            loads = (utilisation(demands, self.network, self.routes) for demands in matrices)
+            return entry.load / max(float(load.max()) for load in loads)
         total = entry.total
         if total is None:
             total = (entry.per_router or 0.0) * len(self.network.routers)
-        return total / sum(demand.rate for demand in demands)
+        return total / max(sum(demand.rate for demand in demands) for demands in matrices)
+
+
+def _timed(demands: list[Demand], entry: TrafficEntry, factor: float, start: float, stop: float) -> list[Demand]:
+    if not factor:
+        return []
+    return [
+        Demand(
+            demand.source, demand.routers, demand.to, demand.rate * factor, entry.protocol, start, stop, entry.streams
+        )
+        for demand in demands
+    ]
 
 
 def _scales_given(entry: TrafficEntry) -> list[str]:

@@ -13,7 +13,7 @@ from testbed.benchmarks.emulation import descendants_megabytes
 from testbed.benchmarks.measuring import Table
 from testbed.emulation.fitting import fitted, fitting_scale
 from testbed.results.folder import OutputFolder
-from topologies.importers.topohub import import_topohub
+from topologies.importers import Recipe, import_sources
 from topologies.load import scenario_from_dict
 from topologies.scenario import Scenario
 from topologies.synthetic import paper_document
@@ -83,7 +83,7 @@ def _both_labs(name: str, document: dict[str, Any]) -> Table:
 
 
 def on_geant() -> Table:
-    return _both_labs("sndlib/geant", import_topohub("topohub:sndlib/geant", None).data)
+    return _both_labs("sndlib/geant", import_sources(["topohub:sndlib/geant"], Recipe()).data)
 
 
 def on_paper() -> Table:

@@ -1,6 +1,7 @@
 """The commands that look, and change nothing."""
 
 import json
+import sys
 from typing import Annotated
 
 import typer
@@ -11,16 +12,25 @@ from testbed.cli.options import ScenarioName
 def check(scenario: ScenarioName, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
     """Validate a scenario, and count what it holds."""
     from topologies import load_scenario, units
+    from topologies.matrices import offered_over_time
 
     loaded = load_scenario(scenario)
     counts = loaded.counts()
-    total = sum(demand.rate for demand in loaded.demands)
+    if loaded.series_end:
+        least, mean, most = offered_over_time(loaded.demands, loaded.duration)
+        rates = {"offered_mbps": mean, "least_offered_mbps": least, "most_offered_mbps": most}
+        traffic = "least {}, mean {}, most {}".format(*map(units.format_rate, (least, mean, most)))
+    else:
+        rates = {"offered_mbps": sum(demand.rate for demand in loaded.demands)}
+        traffic = units.format_rate(rates["offered_mbps"])
+    for note in loaded.notes:
+        print(note, file=sys.stderr if as_json else sys.stdout)
     if as_json:
-        print(json.dumps(counts | {"offered_mbps": round(units.mbps(total), 6)}))
+        print(json.dumps(counts | {key: round(units.mbps(rate), 6) for key, rate in rates.items()}))
     else:
         nouns = {key: key.replace("_", " ").replace("ases", "ASes") for key in counts}
         listed = ", ".join(f"{count:,} {nouns[key]}" for key, count in counts.items())
-        print(f"{scenario} is valid: {listed}, {units.format_rate(total)} in all.")
+        print(f"{scenario} is valid: {listed}, {traffic} in all.")
 
 
 def doctor() -> None:

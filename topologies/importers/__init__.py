@@ -1,33 +1,87 @@
-"""Makes scenarios from public topology files. docs/importing.md describes the formats and the assumptions."""
+"""Makes scenarios from files of networks and of traffic. docs/importing.md has the formats and the assumptions."""
 
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from topologies.errors import InputError
 from topologies.importers.caida import Recipe, import_caida
 from topologies.importers.draft import Draft
-from topologies.importers.graph import draft_from_graph
+from topologies.importers.drawing import GraphOptions
+from topologies.importers.formats import read_network, read_traffic
+from topologies.importers.graph import Graph, draft_from_graph
 from topologies.importers.lines import caida_kind
-from topologies.importers.topohub import PREFIX, import_topohub
-from topologies.importers.zoo import read_graph
+from topologies.importers.loading import checked, overloaded_capacity, with_model_traffic, with_own_traffic
+from topologies.importers.topohub import PREFIX, read_topohub
+from topologies.measured import Matcher, TrafficOptions, series_of
+from topologies.tables import is_workbook
 
-__all__ = ["Draft", "Recipe", "import_sources"]
+__all__ = ["Choices", "Draft", "GraphOptions", "Recipe", "import_sources"]
 
 
-def import_sources(sources: list[str], recipe: Recipe, capacity: float | None = None) -> Draft:
-    """Tells each format by its content. `capacity` is for links that have no speed. Raises InputError."""
-    kinds = [None if _is_topohub(source) else caida_kind(Path(source)) for source in sources]
-    if all(kinds):
-        files = [(str(kind), Path(source)) for kind, source in zip(kinds, sources, strict=True)]
-        return import_caida(files, recipe)
-    other = sources[kinds.index(None)]
-    if len(sources) > 1:
-        raise InputError(f"{other}: this is not a CAIDA file, and only those go together. Import it on its own.")
-    if recipe != Recipe():
-        raise InputError(f"{other}: --ases and --region are for CAIDA files. Leave them out.")
-    if _is_topohub(other):
-        return import_topohub(other, capacity)
-    return draft_from_graph(read_graph(Path(other)), other, capacity)
+@dataclass(frozen=True)
+class Choices:
+    graph: GraphOptions = field(default_factory=GraphOptions)
+    traffic: TrafficOptions = field(default_factory=TrafficOptions)
+    speedup: float | None = None
+    series_file: str = "traffic.csv"
+    """The name of the file beside the scenario that a series goes in."""
+
+
+def import_sources(
+    sources: list[str], recipe: Recipe, capacity: float | None = None, choices: Choices | None = None
+) -> Draft:
+    """The network's files, then any of traffic. `capacity` is for links that have no speed. Raises InputError."""
+    choices = choices or Choices()
+    kinds = {source: _caida_kind(source) for source in sources}
+    caida_files = [(kind, Path(source)) for source in sources if (kind := kinds[source])]
+    graph: Graph | None = None
+    if kinds[sources[0]]:
+        draft = import_caida(caida_files, recipe)
+        traffic_files = [source for source in sources if not kinds[source]]
+    else:
+        if caida_files:
+            raise InputError(
+                f"{sources[0]}: this is not a CAIDA file, and only those go together. Import it on its own."
+            )
+        if recipe != Recipe():
+            raise InputError(f"{sources[0]}: --ases and --region are for CAIDA files. Leave them out.")
+        graph = _graph(sources[0], choices)
+        draft = draft_from_graph(graph, sources[0], capacity)
+        traffic_files = sources[1:]
+
+    scenario = checked(draft, sources[0])
+    matcher = Matcher(scenario.network, scenario.routes, draft.aliases)
+    notes = []
+    records = [read_traffic(Path(source), choices.traffic, matcher.is_name) for source in traffic_files]
+    if graph and graph.demands and records:
+        notes.append(f"Left out the demands that {Path(sources[0]).name} has of its own.")
+    elif graph and graph.demands:
+        records = [graph.demands]
+    if not records:
+        if choices.traffic != TrafficOptions() or choices.speedup:
+            raise InputError(f"{sources[0]}: some options are for traffic, and there is none. Add its file.")
+        return with_model_traffic(draft, scenario)
+
+    series = series_of(records, matcher, choices.traffic, notes)
+    if not len(series.rates):
+        raise InputError(f"{sources[-1]}: every rate is zero. Give a file with some traffic.")
+    if graph and graph.is_sized_to_traffic and not capacity:
+        draft = draft_from_graph(graph, sources[0], overloaded_capacity(series, scenario))
+        scenario = checked(draft, sources[0])
+        notes.append("The links have no speeds, so they were sized to be overloaded. --capacity sets another speed.")
+    draft = replace(draft, notes=draft.notes + notes)
+    return with_own_traffic(draft, scenario, series, choices.speedup, choices.series_file)
 
 
 def _is_topohub(source: str) -> bool:
     return source.lower().startswith(PREFIX)
+
+
+def _caida_kind(source: str) -> str | None:
+    return None if _is_topohub(source) or is_workbook(Path(source)) else caida_kind(Path(source))
+
+
+def _graph(source: str, choices: Choices) -> Graph:
+    if _is_topohub(source):
+        return read_topohub(source, choices.traffic)
+    return read_network(Path(source), choices.graph, choices.traffic)

@@ -11,14 +11,16 @@ import networkx as nx
 
 from topologies.errors import InputError
 from topologies.importers import itdk
-from topologies.importers.draft import Draft, counted
+from topologies.importers.draft import Draft
 from topologies.importers.lines import malformed, numbered_lines, records
 from topologies.synthetic import PAPER_ASES, PAPER_LINKS, delay_between, generated_routers, paper_capacity
+from topologies.wording import counted
 
 MAX_ASN = 2**32 - 1
 # The third field of a relationships file.
 PEER_TO_PEER = 0
 PROVIDER_TO_CUSTOMER = -1
+SIBLINGS = 2
 TIER1_COMMENT = re.compile(r"\s*#\s*(?:input|inferred) clique:(.*)", re.IGNORECASE)
 AS_CLASSES = ("transit/access", "content", "enter")  # How each name starts.
 ITDK_KINDS = {"links", "nodes.as", "nodes.geo"}
@@ -34,13 +36,14 @@ class Recipe:
 def import_caida(sources: list[tuple[str, Path]], recipe: Recipe) -> Draft:
     files = _by_kind(sources, recipe)
     source = files["relationships"]
-    peers, providers, tier1 = _relationships(source)
+    notes: list[str] = []
+    peers, providers, tier1 = _relationships(source, notes)
     if "classes" in files:
         transit = _transit(files["classes"])
-        notes = ["Kept the ASes classed as Transit/Access."]
+        notes.append("Kept the ASes classed as Transit/Access.")
     else:
         transit = providers
-        notes = ["With no AS classes file, took the ASes that have customers as the transit ASes."]
+        notes.append("With no AS classes file, took the ASes that have customers as the transit ASes.")
     if tier1:
         notes.append(f"Left out {counted(len(tier1), 'Tier-1 network')}.")
     else:
@@ -74,11 +77,12 @@ def _by_kind(sources: list[tuple[str, Path]], recipe: Recipe) -> dict[str, Path]
     return files
 
 
-def _relationships(path: Path) -> tuple[set[tuple[int, int]], set[int], set[int]]:
+def _relationships(path: Path, notes: list[str]) -> tuple[set[tuple[int, int]], set[int], set[int]]:
     """The peerings, the ASes that have customers, and the Tier-1 ASes."""
     peers: set[tuple[int, int]] = set()
     providers: set[int] = set()
     tier1: set[int] = set()
+    siblings = 0
     for number, line in numbered_lines(path):
         if line.lstrip().startswith("#") or not line.strip():
             if clique := TIER1_COMMENT.match(line):
@@ -87,14 +91,18 @@ def _relationships(path: Path) -> tuple[set[tuple[int, int]], set[int], set[int]
         try:
             a, b, relation = map(int, line.split("|")[:3])
             valid_asns = 0 < a <= MAX_ASN and 0 < b <= MAX_ASN
-            if not valid_asns or relation not in (PEER_TO_PEER, PROVIDER_TO_CUSTOMER):
+            if not valid_asns or relation not in (PEER_TO_PEER, PROVIDER_TO_CUSTOMER, SIBLINGS):
                 raise ValueError
         except ValueError:
             raise malformed(path, number, line, "'PROVIDER|CUSTOMER|-1' or 'PEER|PEER|0'") from None
         if relation == PROVIDER_TO_CUSTOMER:
             providers.add(a)
+        elif relation == SIBLINGS:
+            siblings += 1
         elif a != b:
             peers.add((min(a, b), max(a, b)))
+    if siblings:
+        notes.append(f"Left out {counted(siblings, 'link')} between siblings, which are not peers.")
     return peers, providers, tier1
 
 

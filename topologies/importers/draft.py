@@ -2,13 +2,16 @@
 
 import re
 import textwrap
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 import yaml
 
 MAX_PAIRS = 2000
 NOTE_WIDTH = 116
+BUSIEST_LINK_LOAD = 1.5
+PERIOD = 2.0
 
 
 @dataclass
@@ -16,26 +19,34 @@ class Draft:
     data: dict[str, Any]
     """With the keys of a scenario file."""
     notes: list[str]
-    """What was assumed, merged or left out."""
+    """What was taken for what, assumed, merged or left out."""
+    traffic_note: str = ""
+    """About the model traffic that a draft starts with."""
+    aliases: dict[str, str | None] = field(default_factory=dict)
+    """By what a traffic file may call a node: its router's name, or None if it was left out."""
+    counts: dict[str, int] = field(default_factory=dict)
+    """Of the checked scenario's ASes, routers and peering links."""
+    series_rows: Iterator[tuple[str, ...]] | None = None
+    """For a CSV file beside the scenario, if the traffic needs one."""
 
     @classmethod
     def of(cls, name: str, backbone: dict[str, Any], notes: list[str], model: str = "gravity") -> "Draft":
         """Adds traffic that overloads DVR, so that there is something to see."""
-        traffic: dict[str, Any] = {"model": model, "load": 1.5}
-        note = f"Assumed {model} traffic that loads DVR's busiest link to 150%"
+        traffic: dict[str, Any] = {"model": model, "load": BUSIEST_LINK_LOAD}
+        note = f"Assumed {model} traffic that loads DVR's busiest link to {BUSIEST_LINK_LOAD:.0%}"
         if len(backbone["ases"]) ** 2 > MAX_PAIRS:
             traffic["largest"] = MAX_PAIRS
             note += f", on the {MAX_PAIRS} largest pairs"
         data = {
             "format": 1,
             "name": name,
-            "period": "2s",
+            "period": f"{PERIOD:g}s",
             "duration": "30s",
             "buffer": "400ms",
             **backbone,
             "traffic": [traffic],
         }
-        return cls(data, [*notes, f"{note}."])
+        return cls(data, notes, f"{note}.")
 
     def text(self) -> str:
         """YAML with one line for each router, link and demand."""
@@ -76,8 +87,3 @@ def _inline(value: object) -> str:
         width=10**6,  # Never wrap.
     )
     return str(in_brackets).strip()[1:-1]
-
-
-def counted(count: int, noun: str) -> str:
-    plural = "ASes" if noun == "AS" else f"{noun}s"
-    return f"{count:,} {noun if count == 1 else plural}"

@@ -3,17 +3,19 @@
 import statistics
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import networkx as nx
 
 from bpr.network import Place
 from topologies.errors import InputError
-from topologies.importers.draft import Draft, counted
+from topologies.importers.draft import Draft
+from topologies.measured import Records
 from topologies.schema import MAX_NAME, MAX_SYSTEMS, is_unprintable
 from topologies.synthetic import delay_between
 from topologies.units import format_rate
+from topologies.wording import counted
 
 DEFAULT_CAPACITY = 10e9 / 8
 MAX_LABEL = MAX_NAME - 10  # Leaves room to number a repeated one, as in "London (2)".
@@ -23,16 +25,18 @@ MAX_LABEL = MAX_NAME - 10  # Leaves room to number a repeated one, as in "London
 class Node:
     label: str
     place: Place | None = None
-    asn: str = ""
-    network: str = ""
+    system: str = ""
+    """The name of the AS that it shares with other nodes, if any."""
 
 
 class Edge(NamedTuple):
-    """Between the nodes whose ids are `a` and `b`."""
+    """A link between the nodes whose ids are `a` and `b`. It has a speed in both directions, or in neither."""
 
     a: str
     b: str
     speed: float | None = None
+    speed_back: float | None = None
+    delay: float | None = None
 
 
 @dataclass
@@ -41,15 +45,32 @@ class Graph:
     nodes: dict[str, Node]
     edges: list[Edge]
     notes: list[str] = field(default_factory=list)
-    system_names: dict[str, str] = field(default_factory=dict)
-    """By node id, for the nodes that were kept. `draft_from_graph` fills it in."""
+    demands: Records | None = None
+    is_sized_to_traffic: bool = False
+    """Whether the links' speeds are left open, to be chosen for the traffic."""
 
 
 class _SystemKey(NamedTuple):
-    """What makes an AS: the number that its nodes share, or the id of one node that has none."""
+    """What makes an AS: the name that its nodes share, or the id of one node that has none."""
 
-    asn: str = ""
+    name: str = ""
     node: str = ""
+
+
+def by_id(node: str) -> str:
+    """What demands call a node if they give its id, which could also be another node's label."""
+    return f"node id {node}"
+
+
+def nodes_at(labels: dict[str, str], positions: dict[str, tuple[float, float]], notes: list[str]) -> dict[str, Node]:
+    """`positions` are x and y: longitude and latitude, unless they can only be those of a picture."""
+    places = {node: (y, x) for node, (x, y) in positions.items()}
+    if not all(abs(latitude) <= 90 and abs(longitude) <= 180 for latitude, longitude in places.values()):
+        places = {}
+        notes.append("Left out the positions, which are not geographic.")
+    elif places:
+        notes.append("Took the positions as longitude and latitude.")
+    return {node: Node(label, places.get(node)) for node, label in labels.items()}
 
 
 def draft_from_graph(graph: Graph, source: str, capacity: float | None) -> Draft:
@@ -61,15 +82,15 @@ def draft_from_graph(graph: Graph, source: str, capacity: float | None) -> Draft
 
     system_of = {}
     for node in nodes:
-        asn = graph.nodes[node].asn
-        system_of[node] = _SystemKey(asn=asn) if asn else _SystemKey(node=node)
+        shared = graph.nodes[node].system
+        system_of[node] = _SystemKey(name=shared) if shared else _SystemKey(node=node)
     kept = _largest_component(system_of, edges, source, notes)
     members: dict[_SystemKey, list[str]] = {}
     for node in nodes:
         if system_of[node] in kept:
             members.setdefault(system_of[node], []).append(node)
-    grouped = any(system.asn for system in members)
-    notes.append("Grouped the nodes into ASes by 'asn'." if grouped else "Made each node an AS.")
+    grouped = any(system.name for system in members)
+    notes.append("Grouped the nodes into their ASes." if grouped else "Made each node an AS.")
     systems, router_names = _name_systems_and_routers(graph, members, notes)
 
     edges = [edge for edge in edges if system_of[edge.a] in kept]
@@ -77,20 +98,49 @@ def draft_from_graph(graph: Graph, source: str, capacity: float | None) -> Draft
     inner = [edge for edge in edges if system_of[edge.a] == system_of[edge.b]]
     links = _peering_links(peering, capacity, notes)
     links += _inner_links(inner, list(members.values()), notes)
-    if unplaced := sum(graph.nodes[node].place is None for node in router_names):
+    if unplaced := _without_delay(links, graph):
         notes.append(f"Assumed no delay on the links of {counted(unplaced, 'node')} without coordinates.")
+    if any(link.speed and link.delay is None and _length_is_known(link, graph) for link in links):
+        notes.append("Where a link has no delay, took its length at the speed of light.")
+    notes.append(_summary(len(systems), len(router_names), links[: len(peering)]))
     entries = [_link_entry(link, graph, router_names) for link in links]
-    return Draft.of(_tidy(graph.name) or "imported", {"ases": systems, "links": entries}, notes)
+    draft = Draft.of(_tidy(graph.name) or "imported", {"ases": systems, "links": entries}, notes)
+    return replace(draft, aliases=_aliases(graph, router_names))
+
+
+def _length_is_known(link: Edge, graph: Graph) -> bool:
+    return bool(graph.nodes[link.a].place and graph.nodes[link.b].place)
+
+
+def _without_delay(links: list[Edge], graph: Graph) -> int:
+    """How many nodes have neither a place, nor a delay on all their links."""
+    ends = {end for link in links if link.delay is None for end in (link.a, link.b)}
+    return sum(graph.nodes[end].place is None for end in ends)
+
+
+def _summary(systems: int, routers: int, peering: list[Edge]) -> str:
+    speeds = [speed or 0.0 for link in peering for speed in (link.speed, link.speed_back)]
+    spread = " to ".join(dict.fromkeys([format_rate(min(speeds)), format_rate(max(speeds))]))
+    links = f"{counted(len(peering), 'peering link')} of {spread}, {format_rate(sum(speeds) / 2)} in all each way"
+    return f"The network: {counted(systems, 'AS')}, {counted(routers, 'router')}, and {links}."
+
+
+def _aliases(graph: Graph, router_names: dict[str, str]) -> dict[str, str | None]:
+    aliases = {node: router_names.get(node) for node in graph.nodes}
+    aliases |= {about.label: router_names.get(node) for node, about in graph.nodes.items() if about.label}
+    return aliases | {by_id(node): router_names.get(node) for node in graph.nodes}
 
 
 def _ordered_edges(edges: list[Edge], nodes: list[str], notes: list[str]) -> list[Edge]:
     """Without self-loops, in the order of `nodes`, and the fastest of parallel edges first."""
     rank = {node: index for index, node in enumerate(nodes)}
     ordered = []
-    for a, b, speed in edges:
-        if a != b:
-            ordered.append(Edge(a, b, speed) if rank[a] < rank[b] else Edge(b, a, speed))
-    ordered.sort(key=lambda edge: (rank[edge.a], rank[edge.b], -(edge.speed or 0)))
+    for edge in edges:
+        if rank[edge.a] < rank[edge.b]:
+            ordered.append(edge)
+        elif edge.a != edge.b:
+            ordered.append(Edge(edge.b, edge.a, edge.speed_back, edge.speed, edge.delay))
+    ordered.sort(key=lambda edge: (rank[edge.a], rank[edge.b], -(edge.speed or 0), edge.delay or 0))
     if loops := len(edges) - len(ordered):
         notes.append(f"Left out {counted(loops, 'self-loop')}.")
     return ordered
@@ -100,7 +150,7 @@ def _largest_component(
     system_of: dict[str, _SystemKey], edges: list[Edge], source: str, notes: list[str]
 ) -> set[_SystemKey]:
     as_graph = nx.Graph()
-    for a, b, _ in edges:
+    for a, b, *_ in edges:
         if system_of[a] != system_of[b]:
             as_graph.add_edge(system_of[a], system_of[b])
     if not as_graph:
@@ -148,8 +198,8 @@ def _name_systems_and_routers(
     systems: dict[str, Any] = {}
     router_names: dict[str, str] = {}
     for system, nodes in members.items():
-        if system.asn:
-            name = unique(_tidy(f"AS{system.asn} {graph.nodes[nodes[0]].network}"))
+        if system.name:
+            name = unique(_tidy(system.name))
             router_names |= {node: name_router(node) for node in nodes}
             routers = [{"name": router_names[node]} | place_entry(node) for node in nodes]
             systems[name] = {"routers": routers}
@@ -158,7 +208,6 @@ def _name_systems_and_routers(
             name = name_router(system.node)
             router_names[system.node] = name
             systems[name] = place_entry(system.node)
-        graph.system_names |= dict.fromkeys(nodes, name)
     if repeats := sum(count - 1 for count in seen.values()):
         notes.append(f"Numbered {counted(repeats, 'repeated label')}.")
     return systems, router_names
@@ -173,25 +222,29 @@ def _peering_links(edges: list[Edge], capacity: float | None, notes: list[str]) 
         why = ", the median of the others"
     if missing := len(edges) - len(known):
         notes.append(f"Assumed {format_rate(default)}{why} for {counted(missing, 'peering link')} without a speed.")
-    return [Edge(a, b, speed or default) for a, b, speed in edges]
+    return [edge if edge.speed else edge._replace(speed=default, speed_back=default) for edge in edges]
 
 
 def _inner_links(edges: list[Edge], systems: list[list[str]], notes: list[str]) -> list[Edge]:
-    # Routing would use only the first of parallel inner links, so they become one.
-    known_speeds: dict[tuple[str, str], list[float]] = {}
-    for a, b, speed in edges:
-        speeds = known_speeds.setdefault((a, b), [])
-        if speed:
-            speeds.append(speed)
-    links = [Edge(a, b, sum(speeds) or None) for (a, b), speeds in known_speeds.items()]
+    parallel: dict[tuple[str, str], list[Edge]] = {}
+    for edge in edges:
+        parallel.setdefault((edge.a, edge.b), []).append(edge)
+    links = [_bundle(members) for members in parallel.values()]
     if merged := len(edges) - len(links):
         notes.append(f"Merged {counted(merged, 'parallel inner link')} into others, adding up their speeds.")
     if uncapped := sum(link.speed is None for link in links):
-        notes.append(f"Left {counted(uncapped, 'inner link')} without a speed uncapped.")
+        notes.append(f"Left {counted(uncapped, 'inner link')} without a speed uncapped, and so with no delay.")
     added = _joining_links(links, systems)
     if added:
         notes.append(f"Added {counted(len(added), 'uncapped inner link')} to join the parts of an AS.")
     return links + added
+
+
+def _bundle(members: list[Edge]) -> Edge:
+    speed = sum(edge.speed or 0 for edge in members) or None
+    speed_back = sum(edge.speed_back or 0 for edge in members) or None
+    delay = max((edge.delay for edge in members if edge.delay is not None), default=None)
+    return members[0]._replace(speed=speed, speed_back=speed_back, delay=delay)
 
 
 def _joining_links(inner_links: list[Edge], systems: list[list[str]]) -> list[Edge]:
@@ -212,7 +265,12 @@ def _joining_links(inner_links: list[Edge], systems: list[list[str]]) -> list[Ed
 
 def _link_entry(link: Edge, graph: Graph, router_names: dict[str, str]) -> dict[str, Any]:
     entry: dict[str, Any] = {"between": [router_names[link.a], router_names[link.b]]}
-    if link.speed:  # An uncapped link cannot have a delay.
-        entry["capacity"] = format_rate(link.speed)
+    if not (link.speed and link.speed_back):  # An uncapped link cannot have a delay.
+        return entry
+    there, back = format_rate(link.speed), format_rate(link.speed_back)
+    entry["capacity"] = there if there == back else [there, back]
+    if link.delay is None:
         entry |= delay_between(graph.nodes[link.a].place, graph.nodes[link.b].place)
+    elif link.delay:
+        entry["delay"] = f"{1000 * link.delay:.6g}ms"
     return entry

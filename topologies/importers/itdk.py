@@ -8,6 +8,7 @@ import numpy as np
 
 from bpr.network import Place
 from topologies.errors import InputError
+from topologies.importers.continents import CONTINENT_OF, COUNTRIES
 from topologies.importers.lines import malformed, records
 
 MAX_NODE = 200_000_000
@@ -60,7 +61,10 @@ def in_region(path: Path, region: str) -> np.ndarray:
     codes = {code.strip().upper() for code in region.rpartition(":")[2].split(",")}
     inside = np.zeros(MAX_NODE, dtype=bool)
     for _, node, fields in _geo(path):
-        if fields[column].strip().upper() in codes:
+        code = fields[column].strip().upper()
+        if column == CONTINENT and code not in COUNTRIES:  # The files of 2014 have *** there.
+            code = CONTINENT_OF.get(fields[COUNTRY].strip().upper(), "")
+        if code in codes:
             inside[node] = True
     return inside
 

@@ -1,21 +1,14 @@
 """Streams CAIDA's files, which can be far larger than memory, and tells them apart."""
 
-import bz2
-import gzip
-import io
 import re
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 from topologies.errors import InputError
-from topologies.text import SNIFFED_BYTES, detect_encoding, unreadable
+from topologies.text import streamed, unreadable
 
 MAX_LINE = 10_000_000
-GZIP_MAGIC = b"\x1f\x8b"
-BZIP2_MAGIC = b"BZh"
 KINDS = {
     "relationships": re.compile(r"\d+\s*\|\s*\d+\s*\|\s*-?\d+"),
     "classes": re.compile(r"\d+\s*\|[^|]*\|\s*[a-z]", re.IGNORECASE),
@@ -29,8 +22,8 @@ def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
     """The lines that are not blank, from a plain, gzip or bzip2 file."""
     number = 0
     try:
-        with ExitStack() as stack:
-            text = _open_text(path, stack)
+        # Only city names are not ASCII, and they are not used.
+        with streamed(path, errors="replace") as text:
             while line := text.readline(MAX_LINE):
                 number += 1
                 if len(line) == MAX_LINE:
@@ -43,16 +36,6 @@ def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
         raise InputError.at(path, number + 1, problem) from None
     except OSError as error:
         raise unreadable(path, error) from None
-
-
-def _open_text(path: Path, stack: ExitStack) -> io.TextIOWrapper:
-    data: Any = stack.enter_context(path.open("rb"))
-    if data.peek(len(GZIP_MAGIC)).startswith(GZIP_MAGIC):
-        data = stack.enter_context(gzip.GzipFile(fileobj=data))
-    if data.peek(len(BZIP2_MAGIC)).startswith(BZIP2_MAGIC):
-        data = stack.enter_context(bz2.BZ2File(data))
-    # Only city names are not ASCII, and they are not used.
-    return io.TextIOWrapper(data, detect_encoding(data.peek(SNIFFED_BYTES)), errors="replace")
 
 
 def records(path: Path) -> Iterator[tuple[int, str]]:

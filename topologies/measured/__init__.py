@@ -1,0 +1,37 @@
+"""Measured traffic, from a sheet or a collector's export. docs/importing.md describes the forms.
+
+A reader turns a file's rows into `Records`. They are matched to the network's ASes as `Flows`, which are added up,
+interval by interval, into a `Series` of matrices.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from topologies.measured.columns import find_heading
+from topologies.measured.headed import read_headed
+from topologies.measured.matching import Matcher
+from topologies.measured.options import TrafficOptions
+from topologies.measured.records import Records
+from topologies.measured.series import Series
+from topologies.measured.shaped import has_square, read_by_shape
+from topologies.measured.timing import series_of
+from topologies.tables import Table, read_tables
+from topologies.tables.table import one_sheet
+
+__all__ = ["Matcher", "Records", "Series", "TrafficOptions", "read_records", "series_of"]
+
+
+def read_records(source: Path, options: TrafficOptions, is_name: Callable[[str], bool]) -> Records:
+    """`is_name` says whether a text names a router or an AS. Raises InputError."""
+
+    def holds_traffic(table: Table) -> bool:
+        return bool(find_heading(table, options)) or has_square(table, is_name)
+
+    notes: list[str] = []
+    table = one_sheet(read_tables(source), holds_traffic, "the traffic", notes)
+    if heading := find_heading(table, options):
+        records = read_headed(table, heading, options, is_name)
+    else:
+        records = read_by_shape(table, options, is_name)
+    records.notes[:0] = notes
+    return records

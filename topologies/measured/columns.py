@@ -1,0 +1,143 @@
+"""The headings that sheets and collectors give the columns of a list of traffic."""
+
+import re
+from dataclasses import dataclass
+
+from topologies.measured.options import TrafficOptions
+from topologies.tables import Row, Table
+from topologies.tables.headings import ANY_TIME_UNIT, Columns, Like, Role
+from topologies.tables.numbers import split_quantity
+
+FROM = "(?:from|source|src|origin|ingress|sender)"
+TO = "(?:to|destination|dst|dest|target|egress|receiver)"
+AS_NUMBER = "(?:asn?|as ?n(?:o|um|umber))"
+PLACE = "(?:node|pop|router|site|device|city|name|network)"
+NOT_A_PLACE = r"(?!.*\b(?:port|ip|addr|address|mac|mask|net|prefix|vlan|time|date|interface|if)\b)"
+RATE = "(?:rate|demand|traffic|value|volume|bandwidth|bw|throughput|bit ?rate|load|amount|usage)"
+NOT_A_RATE = (
+    r"(?!.*(?:%|\b(?:id|no|nr|name|label|class|type|units?|pps|packets|pkts|percent|capacity|speed|sampling)\b))"
+)
+TIME = "(?:time ?stamp|date ?time|time|stamp)"
+SPAN = "(?:interval|period|bin|bucket|slot)"
+ZONE = "(?: utc| gmt| local)?"
+SHORTEST_INTERVAL = 10.0
+"""Seconds. Times that lie closer together are those of single flows."""
+
+
+def _end(word: str, in_nfdump: str) -> Role:
+    return (
+        Like(word),
+        Like(f"(?:bgp ?)?{word} ?{AS_NUMBER}|{AS_NUMBER} ?{word}|{in_nfdump}"),
+        Like(f"{word} ?{PLACE}(?: ?name)?|{PLACE} ?{word}"),
+        Like(f"{word} ?(?:{PLACE} ?)?id"),
+        Like(f"{NOT_A_PLACE}{word} .*"),
+        Like(f"peer ?(?:{word} ?as|as ?{word})"),
+    )
+
+
+SENDER = _end(FROM, "sas")
+RECEIVER = _end(TO, "das")
+RATES = (
+    Like(f"(?:{RATE} ?){{0,2}}", ("rate",)),
+    Like(f"(?:{RATE} ?){{1,2}}", ("", "unclear")),
+    Like(f"{NOT_A_RATE}.*", ("rate",)),
+    Like(f"{NOT_A_RATE}(?:.* )?{RATE}(?: .*)?", ("", "unclear")),
+)
+VOLUMES = (
+    Like(f"(?:{RATE}|total|sum|in)?", ("volume",)),
+    Like("i?byt|in ?bytes|d ?octets|octet ?delta ?count"),
+    Like(f"{NOT_A_RATE}.*", ("volume",)),
+)
+IN_AN_UNCLEAR_UNIT = (Like("", ("unclear",)),)
+UNIT = (Like(f"(?:{RATE} ?)?units?(?: of measure)?|uom"),)
+OF_TIME = f"(?:(?:{TIME}|{SPAN}|date|flow) ?)*"
+START = (
+    Like("stamp ?inserted"),
+    Like(f"(?:ts|(?:date ?)?first ?seen|{OF_TIME}(?:start|begin) ?{TIME}?){ANY_TIME_UNIT}{ZONE}"),
+    Like(f"{TIME}(?: ?(?:received|arrival|of day|slot|hh mm(?: ss)?))?{ANY_TIME_UNIT}{ZONE}"),
+    Like(f"(?:{SPAN}|t|offset|step){ANY_TIME_UNIT}|hours?|minutes?"),
+)
+DATE = (Like(f"(?:date|day|month){ZONE}"),)
+END = (Like(f"(?:te|(?:date ?)?last ?seen|{OF_TIME}(?:end|stop) ?{TIME}?){ANY_TIME_UNIT}{ZONE}"),)
+DURATION = (Like(f"td|(?:flow ?)?duration{ANY_TIME_UNIT}|seconds|secs"),)
+INTERVAL = (Like(f"{SPAN}(?: ?length)?{ANY_TIME_UNIT}"),)
+SAMPLING = (Like("sampl(?:ing|e|er) ?(?:rate|interval|ratio|factor|probability)|sampling"),)
+SIGN_OF_AN_EXPORT = re.compile(
+    f".*(?:{FROM}|{TO}) ?{AS_NUMBER}|.*{AS_NUMBER} ?(?:{FROM}|{TO})|sas|packets|i?pkts?|flows"
+)
+
+
+@dataclass
+class Layout:
+    """The position of each column."""
+
+    columns: Columns
+    sender: int
+    receiver: int
+    amount: int
+    unit: int | None
+    start: int | None
+    date: int | None
+    """Where the day has a column apart from the time."""
+    end: int | None
+    duration: int | None
+    sampling: int | None
+
+    @property
+    def is_export(self) -> bool:
+        return any(SIGN_OF_AN_EXPORT.fullmatch(heading.words) for heading in self.columns.headings)
+
+    def heading(self, column: int) -> str:
+        return self.columns.headings[column].text
+
+
+def find_heading(table: Table, options: TrafficOptions) -> Row | None:
+    """The first row that names a source, a destination and an amount."""
+    for row in table.possible_headings():
+        columns = Columns(row.cells, options.columns, options.column_advice)
+        try:
+            has_ends = columns.candidates("from", SENDER) and columns.candidates("to", RECEIVER)
+            if has_ends and columns.candidates("rate", RATES + VOLUMES + IN_AN_UNCLEAR_UNIT):
+                return row
+        except ValueError:  # It lacks a column that the user has named.
+            continue
+    return None
+
+
+def layout_of(heading: Row, sample: list[Row], options: TrafficOptions) -> Layout:
+    """Raises ValueError with a remedy."""
+    columns = Columns(heading.cells, options.columns, options.column_advice)
+
+    def holds_numbers(column: int) -> bool:
+        return any(split_quantity(row.cell(column)) for row in sample)
+
+    def holds_one_length(column: int) -> bool:
+        """An 'interval' column can give each interval's length, or its start."""
+        cells = {row.cell(column) for row in sample if row.cell(column)} - {heading.cells[column]}
+        parts = split_quantity(cells.pop()) if len(cells) == 1 else None
+        if not parts:
+            return False
+        digits, unit = parts
+        has_unit = bool(unit or columns.headings[column].time_unit())
+        return digits.isdecimal() and (int(digits) > 0 if has_unit else SHORTEST_INTERVAL <= int(digits) <= 86_400)
+
+    sender = columns.take("from", SENDER)
+    receiver = columns.take("to", RECEIVER)
+    sampling = columns.take("sampling", SAMPLING)
+    unit = columns.take("unit", UNIT)
+    duration = columns.take("duration", DURATION)
+    if duration is None and any(map(holds_one_length, columns.candidates("duration", INTERVAL))):
+        duration = columns.take("duration", INTERVAL)
+    start = columns.take("time", START)
+    date = columns.take("date", DATE)
+    if start is None:
+        start, date = date, None
+    end = columns.take("end", END) if start is not None and duration is None else None
+
+    # Where a flow has its own length, its bytes say more than its rate, which is 0 for a single packet.
+    has_lengths = start is not None and (duration is not None or end is not None)
+    amounts = VOLUMES + RATES if has_lengths else RATES + VOLUMES
+    amount = columns.take("rate", amounts + IN_AN_UNCLEAR_UNIT, holds_numbers)
+    if sender is None or receiver is None or amount is None:
+        raise ValueError(f"one column cannot serve twice. {options.column_advice('rate')}")
+    return Layout(columns, sender, receiver, amount, unit, start, date, end, duration, sampling)

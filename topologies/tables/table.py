@@ -1,0 +1,89 @@
+"""Rows of text, from a CSV file or a sheet."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
+
+from topologies.errors import InputError
+from topologies.text import MEGABYTE
+from topologies.wording import quoted
+
+MAX_BYTES = 20 * MEGABYTE
+MAX_TITLE_ROWS = 20  # How far down to look for the heading.
+SAMPLED_ROWS = 5000
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    @property
+    def is_comment(self) -> bool:
+        return self.cells[0].startswith("#")
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass
+class Table:
+    source: str
+    """The file and the sheet, as errors name them."""
+    raw_rows: Callable[[], Iterable[tuple[int, list[str]]]]
+    """Each row with its line, as it was saved. A large file is read anew for each call."""
+    decimal_point: bool = True
+    """Whether 1.500 is one and a half, unless other numbers show that it is not."""
+    is_large: bool = False
+    sheet: str = ""
+
+    def rows(self) -> Iterator[Row]:
+        """Those that hold something, with their cells stripped."""
+        for line, cells in self.raw_rows():
+            stripped = [cell.strip() for cell in cells]
+            if any(stripped) and not stripped[0].lower().startswith("sep="):
+                yield Row(line, stripped)
+
+    @cached_property
+    def top(self) -> list[Row]:
+        """Enough rows to find the heading, and to see how numbers are written."""
+        return list(islice(self.rows(), SAMPLED_ROWS))
+
+    def possible_headings(self) -> list[Row]:
+        """The first rows. Many programs put the heading behind a '#', so comments follow, from the last up."""
+        plain = list(islice((row for row in self.top if not row.is_comment), MAX_TITLE_ROWS))
+        last_line = plain[-1].line if plain else 0
+        comments = [row for row in reversed(self.top) if row.is_comment and row.line < last_line]
+        return plain + [Row(line, [cells[0].lstrip("# "), *cells[1:]]) for line, cells in comments[:MAX_TITLE_ROWS]]
+
+    def require_small(self) -> None:
+        if self.is_large:
+            limit = f"the limit of {MAX_BYTES // MEGABYTE} MB, which only flow exports and series may pass"
+            raise self.error(None, f"it is larger than {limit}. Use a smaller file.")
+
+    def check_width(self, row: Row, least: int, most: int) -> None:
+        if len(row.cells) < least:
+            raise self.error(row.line, f"this row has {len(row.cells)} of {least} cells. Is it a note, or cut short?")
+        if any(row.cells[most:]):
+            raise self.error(row.line, "this row has more cells than the heading. Quote any decimal commas.")
+
+    def error(self, line: int | None, problem: str) -> InputError:
+        ending = "" if problem.endswith((".", "?")) else "."
+        return InputError.at(self.source, line, problem + ending)
+
+
+def one_sheet(tables: list[Table], fits: Callable[[Table], bool], content: str, notes: list[str]) -> Table:
+    """The only table that fits. If none does, the first, whose reader will say what it lacks."""
+    if len(tables) == 1:
+        return tables[0]
+    fitting = [table for table in tables if fits(table)] or tables[:1]
+    chosen = fitting[0]
+    if len(fitting) > 1:
+        file = chosen.source.removesuffix(f"#{chosen.sheet}")
+        sheets = quoted(table.sheet for table in fitting)
+        problem = f"the sheets {sheets} could each hold {content}. Name one, like '{chosen.source}'."
+        raise InputError.at(file, None, problem)
+    others = quoted(table.sheet for table in tables if table is not chosen)
+    notes.append(f"Took the sheet {chosen.sheet!r} for {content}, and not {others}.")
+    return chosen

@@ -1,0 +1,158 @@
+"""A column of times, in the spellings of collectors and spreadsheets."""
+
+import re
+from array import array
+from datetime import UTC, date, datetime, time
+
+import numpy as np
+from dateutil import parser
+
+from bpr.arrays import Floats
+from topologies import units
+
+DAY = 86_400
+EPOCH = datetime(1970, 1, 1)
+UTC_EPOCH = EPOCH.replace(tzinfo=UTC)
+CLOCK = re.compile(
+    r"(?P<before>.*?)T?(?<![\d:])(?P<hours>\d{1,3}):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-6]\d(?:[.,]\d+)?))?(?![\d:])"
+    r"\s*(?:(?P<half>[ap])\.?m\b\.?)?\s*(?:Z|(?:UTC|GMT)?(?P<zone>[-+]\d\d(?::?\d\d)?)(?!\d))?(?P<after>.*)",
+    re.IGNORECASE,
+)
+ZONE_NAME = re.compile(r"\b(?:UTC|[A-Z]{1,3}[DEMS]T)\b", re.IGNORECASE)
+COMPACT = re.compile(r"((?:19|20)\d{6})(?:[-_ ]?(\d{4}|\d{6}))?")  # As in nfcapd's and SNDlib's file names.
+YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
+YEAR_OR_NAMED_MONTH = re.compile(r"\d{4}[-/.]\d|.*[a-z]{3}", re.IGNORECASE)
+NUMBER = re.compile(r"\d+(?:[.,]\d+)?")
+EARLIEST_UNIX_TIME = 1e8
+LATEST_UNIX_TIME = 1e10
+NO_DATE = 0
+
+
+class Times:
+    """Collects the cells, and then gives them in seconds. Raises ValueError with a remedy.
+
+    Only all the dates together show whether 01/02 is in January, so such dates are kept apart until the end.
+    """
+
+    def __init__(self, unit: float = 1.0) -> None:
+        """`unit` is the seconds that a bare number counts."""
+        self.form = ""
+        """One of 'date', 'clock' and 'number'."""
+        self.has_bare_numbers = False
+        self._unit = unit
+        self._seconds = array("d")
+        self._date_of_row = array("i")
+        self._dates = {"": NO_DATE}
+        self._last_cell = ""
+        self._last = (0.0, NO_DATE)
+
+    def add(self, cell: str) -> None:
+        if cell != self._last_cell or not self.form:  # The rows of one interval repeat its time.
+            form, seconds, written_date = self._parse(cell.strip())
+            if self.form not in ("", form):
+                raise ValueError(f"{cell[:40]!r} is not written like the times above it. Use one form")
+            self.form, self._last_cell = form, cell
+            self._last = seconds, self._date_number(written_date)
+        self._seconds.append(self._last[0])
+        self._date_of_row.append(self._last[1])
+
+    def seconds(self, order: str | None, how_to_choose: str) -> Floats:
+        """Since 1970, or since midnight. `order` is 'day-first' or 'month-first', if the user has said."""
+        seconds = np.frombuffer(self._seconds)
+        if self.form == "clock":
+            return _past_midnight(seconds)
+        if len(self._dates) == 1:
+            return seconds
+        midnights = np.array([0, *_midnights(list(self._dates)[1:], order, how_to_choose)])
+        return seconds + midnights[np.frombuffer(self._date_of_row, dtype=np.intc)]
+
+    def _date_number(self, written: str) -> int:
+        if written not in self._dates:
+            if _midnight(written, day_first=True) is None and _midnight(written, day_first=False) is None:
+                raise ValueError(f"{written[:40]!r} is not a date. Write it like 2024-01-31")
+            self._dates[written] = len(self._dates)
+        return self._dates[written]
+
+    def _parse(self, text: str) -> tuple[str, float, str]:
+        """The form, the seconds, and the date that has yet to be added to them."""
+        if text[4:5] == "-":
+            try:
+                return "date", _since_1970(datetime.fromisoformat(text)), ""
+            except ValueError:
+                pass
+        if compact := COMPACT.fullmatch(text):
+            moment = datetime.combine(date.fromisoformat(compact[1]), time.fromisoformat(compact[2] or "00"))
+            return "date", _since_1970(moment), ""
+        if NUMBER.fullmatch(text):
+            return self._number(float(text.replace(",", ".")))
+        if clock := CLOCK.fullmatch(text[:100]):
+            written_date = ZONE_NAME.sub("", f"{clock['before']} {clock['after']}").strip(" ,_")
+            return "date" if written_date else "clock", _time_of_day(clock), written_date
+        try:
+            return "number", units.seconds(text), ""
+        except ValueError:
+            if YEAR_LAST.fullmatch(text) or YEAR_OR_NAMED_MONTH.match(text):
+                return "date", 0.0, text
+        raise ValueError(f"{text[:40]!r} is not a time. Write it like 2024-01-31 14:05, 14:05 or 300s")
+
+    def _number(self, number: float) -> tuple[str, float, str]:
+        if not EARLIEST_UNIX_TIME <= number < LATEST_UNIX_TIME * 1e9:
+            self.has_bare_numbers = True
+            return "number", number * self._unit, ""
+        while number >= LATEST_UNIX_TIME:  # Unix time in milli-, micro- or nanoseconds.
+            number /= 1000
+        return "date", number, ""
+
+
+def _since_1970(moment: datetime) -> float:
+    return (moment - (UTC_EPOCH if moment.tzinfo else EPOCH)).total_seconds()
+
+
+def _time_of_day(clock: re.Match[str]) -> float:
+    hours = int(clock["hours"])
+    if half := clock["half"]:
+        hours = hours % 12 + (12 if half.lower() == "p" else 0)
+    seconds = 3600 * hours + 60 * int(clock["minutes"]) + float((clock["seconds"] or "0").replace(",", "."))
+    if zone := clock["zone"]:
+        ahead = 3600 * int(zone[1:3]) + 60 * int(zone[3:].lstrip(":") or 0)
+        seconds += ahead if zone.startswith("-") else -ahead
+    return seconds
+
+
+def _midnight(written: str, day_first: bool) -> float | None:
+    """None if there is no such date when it is read in that order."""
+    try:
+        if parts := YEAR_LAST.fullmatch(written):
+            first, second, year = int(parts[1]), int(parts[3]), int(parts[4])
+            # Nobody puts the month first between points.
+            day, month = (first, second) if day_first or parts[2] == "." else (second, first)
+            return _since_1970(datetime(year + 2000 if year < 100 else year, month, day))
+        if YEAR_OR_NAMED_MONTH.match(written):
+            return _since_1970(parser.parse(written, default=datetime(2000, 1, 1), ignoretz=True))
+    except (ValueError, OverflowError):
+        pass
+    return None
+
+
+def _midnights(dates: list[str], order: str | None, how_to_choose: str) -> list[float]:
+    readings = []
+    for day_first in (order == "day-first",) if order else (True, False):
+        midnights = [moment for written in dates if (moment := _midnight(written, day_first)) is not None]
+        if len(midnights) == len(dates):
+            readings.append(midnights)
+    if not readings:
+        raise ValueError(f"its dates are not all {order or 'in one order'}. Write them like 2024-01-31")
+    # Only the time between the dates is used.
+    if not np.array_equal(np.diff(readings[0]), np.diff(readings[-1])):
+        raise ValueError(f"dates such as {dates[-1]!r} could have the day or the month first. {how_to_choose}")
+    return readings[0]
+
+
+def _past_midnight(seconds: Floats) -> Floats:
+    """Clock times that begin late on one day, and end early on the next."""
+    moments = np.unique(seconds)
+    gaps = np.diff(moments, prepend=moments[-1] - DAY)
+    begins_after_longest_gap = gaps[np.searchsorted(moments, seconds[0])] >= gaps.max()
+    if moments[-1] >= DAY or not begins_after_longest_gap:
+        return seconds
+    return np.where(seconds < seconds[0], seconds + DAY, seconds)
