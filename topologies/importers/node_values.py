@@ -45,11 +45,10 @@ def _labels(table: AttributeTable, ids: list[str], taken: list[str]) -> list[str
             table.columns.taken.add(column)
         labels = filled
     junctions = table.values(table.columns.take("junction", (Like("hyperedge"),)))
-    names = []
-    for node, label, junction in zip(ids, labels, junctions, strict=True):
-        own_id = "" if GENERATED_ID.fullmatch(node) else node
-        names.append("junction" if junction == "1" else label or own_id)
-    return names
+    own_ids = [node for node, junction in zip(ids, junctions, strict=True) if junction != "1"]
+    if not all(map(GENERATED_ID.fullmatch, own_ids)):
+        labels = [label or node for label, node in zip(labels, ids, strict=True)]
+    return ["junction" if junction == "1" else label for label, junction in zip(labels, junctions, strict=True)]
 
 
 def _places(table: AttributeTable, ids: list[str], taken: list[str]) -> list[Place | None]:

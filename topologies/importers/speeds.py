@@ -18,7 +18,7 @@ SONET = re.compile(r"(?:oc|sts|(?P<stm>stm))[- ]?(?P<steps>\d{1,3})c?", re.IGNOR
 NUMBER = r"\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
 CLEAR_UNIT = r"[kmgt](?:bps|bits?(?:/s|/sec)?|(?-i:b)/s)|g(?:b?e|ige?|(?-i:b)|base[-\w]*)?|(?-i:Mb?)"
 MENTION = re.compile(
-    rf"(?<![\w.,])(?:\d{{1,3}}{TIMES})?(?:{NUMBER} ?(?:{CLEAR_UNIT})|{SONET.pattern})(?:{TIMES}\d{{1,3}})?(?![\w/])",
+    rf"(?<![\w.,])(?:\d{{1,3}}{TIMES})?(?:{NUMBER} ?(?:{CLEAR_UNIT})|{SONET.pattern})(?:{TIMES}\d{{1,3}})?(?!\w|/s\b)",
     re.IGNORECASE,
 )
 RANGE = re.compile(r"[<>≤≥]|\d\s*(?:[kmgt]\w*\s*)?(?:[-–/+]|to|or)\s*\d", re.IGNORECASE)
@@ -56,10 +56,13 @@ def speed_in_label(label: str, with_carriers: bool = False) -> float | None:
     mentions = [match[0] for match in MENTION.finditer(label[:200])]
     if with_carriers and re.sub("[- ]", "", label.lower()) in CARRIERS | ETHERNETS:
         mentions = [label]
-    if len(mentions) != 1 or RANGE.search(label[:200]):
+    if RANGE.search(label[:200]):
         return None
     try:
-        number, unit = written_speed(mentions[0], Notation([]))
+        speeds = {written_speed(mention, Notation([])) for mention in mentions}
     except ValueError:
         return None
+    if len(speeds) != 1:  # Two mentions can be one speed, as in OC-192/STM-64.
+        return None
+    number, unit = speeds.pop()
     return number * unit.bytes if unit else None
