@@ -182,6 +182,12 @@ def test_a_list_of_links(tmp_path, content, options):
     assert links_in(draft_of(tmp_path, content, **options)) == TWO_LINKS
 
 
+def test_spellings_of_a_name_are_merged_or_pointed_out(tmp_path):
+    draft = draft_of(tmp_path, "from,to\nZürich,Wien\nZU\u0308RICH,Bern\nZurich,Bern\n")
+    assert set(draft.data["ases"]) == {"Zürich", "Zurich", "Wien", "Bern"}
+    assert "look alike: 'Zürich', 'Zurich'" in said(draft)
+
+
 def test_a_list_can_put_routers_in_ases_and_traffic_can_name_those_by_number(tmp_path):
     links = "from,from AS,to,to AS,speed\na1,64500,a2,AS64500,1G\na2,64500,b,64501,1G\nx,7,y,8,1G\nb,64501,c,9,1G\n"
     draft = draft_of(tmp_path, links, "from,to,Mbps\n64500,64501,6\nA1,b,3\nx,b,1\n")

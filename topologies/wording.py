@@ -29,5 +29,5 @@ def span(seconds: float) -> str:
     """
     for unit, length in SPANS:
         if seconds >= 2 * length:
-            return f"{seconds / length:.4g} {unit}"
+            return f"{round(seconds / length, 1):g} {unit}"
     return f"{seconds:.4g} s"

@@ -31,6 +31,7 @@ BENCHMARKS: dict[str, Callable[[], Table]] = {
     "liars": liars.liars,
     "controller": controller.under_load,
     "import": importing.large_files,
+    "exports": importing.flow_exports,
     "agreement": emulation.agreement,
     "emulation": emulation.paper_sized,
     "bgp": bgp.on_geant,

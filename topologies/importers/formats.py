@@ -1,5 +1,6 @@
 """Tells a file's format by its content, and hands it to its reader."""
 
+import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 
@@ -23,7 +24,7 @@ SNIFFED_TRAFFIC_BYTES = 10_000
 def read_network(path: Path, options: GraphOptions, traffic: TrafficOptions) -> Graph:
     if is_workbook(path):
         return graph_of(read_link_list(path, options), options)
-    text = read_text(path, MAX_BYTES)
+    text = unicodedata.normalize("NFC", read_text(path, MAX_BYTES))
     if text.lstrip().startswith("<"):
         root = parse_xml(path, text)
         if root.tag == "network":

@@ -154,7 +154,7 @@ def _largest_component(
         if system_of[a] != system_of[b]:
             as_graph.add_edge(system_of[a], system_of[b])
     if not as_graph:
-        problem = "no edge joins two ASes. The graph needs edges, and more than one 'asn'."
+        problem = "no edge joins two ASes. If all nodes are in one AS, add --attribute as=none to make each its own."
         raise InputError.at(source, None, problem)
     as_graph.add_nodes_from(system_of.values())  # So that ASes without a link are counted too.
     largest, *smaller = sorted(nx.connected_components(as_graph), key=len, reverse=True)

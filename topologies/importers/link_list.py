@@ -1,6 +1,9 @@
 """A list of links, as CSV or as a sheet."""
 
+import re
+import unicodedata
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 
 from bpr.asn import asn_in
@@ -14,7 +17,7 @@ from topologies.tables import Row, Table, file_of, read_tables
 from topologies.tables.headings import Columns, Like, Role
 from topologies.tables.numbers import split_quantity
 from topologies.tables.table import one_sheet
-from topologies.wording import counted
+from topologies.wording import counted, quoted
 
 SIDES = {
     "from": "(?:from|source|src|origin|local|a|u|1)",
@@ -89,7 +92,7 @@ def _heading_for_bare_rows(table: Table, options: GraphOptions, notes: list[str]
                 _columns(rows[0], options).take(role, _end(side))
             except ValueError as error:
                 raise table.error(rows[0].line, str(error)) from None
-    if not rows or not all(row.cell(1) and (split_quantity(row.cell(2)) or _is_speed(row.cell(2))) for row in rows[:1]):
+    if not rows or not (split_quantity(rows[0].cell(2)) or _is_speed(rows[0].cell(2))):
         raise table.error(rows[0].line if rows else 1, UNKNOWN_FORMAT)
     notes.append("With no headings, took the columns as from, to and speed.")
     return Row(rows[0].line - 1, ["from", "to", "speed"])
@@ -147,7 +150,7 @@ class _Reader:
         for row in self.table.rows():
             if row.line <= self.heading.line or row.cells[1:] == self.heading.cells[1:]:
                 continue
-            names = [row.cell(column) for column in self.ends]
+            names = [" ".join(unicodedata.normalize("NFC", row.cell(column)).split()) for column in self.ends]
             if row.is_comment or (not all(names) and any(map(is_total, row.cells))):
                 skipped += 1
                 continue
@@ -164,6 +167,8 @@ class _Reader:
             drawing.notes.append(f"Left out {counted(skipped, 'row')} of totals, or behind a '#'.")
         if respelt := sorted(spellings - drawing.nodes.keys()):
             drawing.notes.append(f"Merged {counted(len(respelt), 'other spelling')} of a name, such as {respelt[0]!r}.")
+        if alike := _look_alikes(drawing.nodes):
+            drawing.notes.append(f"Kept these apart, although they look alike: {quoted(alike)}.")
 
     def _check(self, row: Row, names: list[str]) -> None:
         self.table.check_width(row, max(self.ends) + 1, len(self.heading.cells))
@@ -177,6 +182,15 @@ class _Reader:
             if name == "asn" and (asn_in(earlier) or earlier.casefold()) != (asn_in(value) or value.casefold()):
                 problem = f"{node['label']!r} is in AS {value!r} here, and in {earlier!r} above."
                 raise self.table.error(row.line, f"{problem} Give each router a name of its own.")
+
+
+def _look_alikes(names: Iterable[str]) -> list[str]:
+    """A slip in a name makes a node of its own, since nothing else lists the nodes."""
+    by_letters: dict[str, list[str]] = {}
+    for name in names:
+        letters = re.sub(r"(?<!\d)[\W_]|[\W_](?!\d)", "", unicodedata.normalize("NFKD", name).casefold())
+        by_letters.setdefault(letters, []).append(name)
+    return [name for group in by_letters.values() if len(group) > 1 for name in group]
 
 
 def _lists_both_directions(table: Table, edges: list[DrawnEdge]) -> bool:

@@ -10,7 +10,9 @@ from topologies.tables.headings import Heading
 from topologies.tables.numbers import NOTHING, Notation
 
 COUNTS_BYTES = re.compile("i?byt|in ?bytes|d ?octets|octet ?delta ?count")
-TOTAL = re.compile(r"(?:.* )?(?:(?:sub|grand ?)?totals?|sum|summe|gesamt\w*)(?: .*)?|all|σ", re.IGNORECASE)
+TOTAL = re.compile(
+    r"(?:.* )?(?:(?:sub|grand ?)?totals?|sum|summe|gesamt\w*)(?: .*)?|all|σ|average|mean|max", re.IGNORECASE
+)
 
 
 def is_total(text: str) -> bool:

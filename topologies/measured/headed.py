@@ -94,7 +94,8 @@ class _Body:
         self.table = table
         self.heading = heading
         self.layout = layout
-        self._is_total = lru_cache(maxsize=None)(lambda name: is_total(name) and not is_name(name))
+        self._is_name = is_name
+        self._is_total = lru_cache(maxsize=100_000)(lambda name: is_total(name) and not is_name(name))
         self._in_summary = False
         self._totals = self._comments = 0
 
@@ -105,10 +106,12 @@ class _Body:
             if line <= self.heading.line:
                 continue
             # Nearly every row of a large file passes these few tests, which spares it the slow ones.
-            if len(cells) == width and not self._in_summary and not cells[0].lstrip().startswith("#"):
-                amount = cells[layout.amount].strip()
-                ends = cells[layout.sender].strip(), cells[layout.receiver].strip()
-                if amount and amount != amount_heading and all(ends) and not any(map(self._is_total, ends)):
+            if len(cells) == width and not self._in_summary:
+                first, amount = cells[0].strip(), cells[layout.amount].strip()
+                sender, receiver = cells[layout.sender].strip(), cells[layout.receiver].strip()
+                is_complete = sender and receiver and amount and amount != amount_heading
+                starts_plainly = first[:1].isdigit() or not (first.startswith("#") or self._is_total(first))
+                if is_complete and starts_plainly and not (self._is_total(sender) or self._is_total(receiver)):
                     yield line, cells
                     continue
             row = Row(line, [cell.strip() for cell in cells])
@@ -138,7 +141,7 @@ class _Body:
             self._totals += 1
             return False
         ends = row.cell(layout.sender), row.cell(layout.receiver)
-        if any(map(self._is_total, ends if all(ends) else row.cells)):
+        if any(map(self._is_total, row.cells)) and not all(map(self._is_name, ends)):
             self._totals += 1
             return False
         # A collector writes every cell, so a short row may end in a number that was cut.

@@ -129,7 +129,7 @@ class RowTimes:
         heading = self.layout.heading(column)
         steps = np.diff(moments)
         if SPREADSHEET_DAYS[0] <= moments[0] <= moments[-1] <= SPREADSHEET_DAYS[1] and steps.min() <= 1:
-            raise ValueError(f"{heading!r} may count a spreadsheet's days. Save it as dates, or head it 'time (s)'")
+            raise ValueError(f"{heading!r} may count a spreadsheet's days. Head it 'time (days)', or 'time (s)'")
         if self.layout.end is not None or (steps != 1).any():
             return starts
         if self.options.interval:

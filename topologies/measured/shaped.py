@@ -1,7 +1,8 @@
 """Traffic with no known headings: a square with names along both sides, or bare rows of from, to and rate."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import pairwise
 from typing import NamedTuple
 
 from topologies.errors import InputError
@@ -13,7 +14,7 @@ from topologies.tables import Row, Table
 from topologies.tables.headings import Columns
 from topologies.tables.numbers import NOTHING, split_quantity
 from topologies.tables.table import MAX_TITLE_ROWS
-from topologies.wording import quoted
+from topologies.wording import counted, quoted
 
 SIDE = re.compile(rf"(?<![a-z])(?:{FROM}|(?P<to>{TO}))(?:s|[ _]?asn?)?(?![a-z])\s*(?P<arrow>→|->|↓)?", re.IGNORECASE)
 
@@ -33,6 +34,7 @@ def read_by_shape(table: Table, options: TrafficOptions, is_name: IsName) -> Rec
     table.require_small()
     _refuse_half_known_heading(table, options)
     rows = _without_empty_columns([row for row in table.rows() if not row.is_comment])
+    rows, ignored = _without_remarks(rows, is_name)
     start, is_square = _find_start(table, rows, is_name)
     if is_square:
         heading = rows[start]
@@ -52,16 +54,17 @@ def read_by_shape(table: Table, options: TrafficOptions, is_name: IsName) -> Rec
     records = listed.records(table.source)
     records.are_rates = amounts.are_rates
     records.notes = [f"{notes[0]}, {amounts.units()}.", *notes[1:], *amounts.notes]
+    if ignored:
+        records.notes.append(f"Ignored {counted(len(ignored), 'column')}: {quoted(ignored)}.")
     return records
 
 
 def has_square(table: Table, is_name: IsName) -> bool:
-    """Whether some row names several places, which the rows below it name again."""
-    rows = _without_empty_columns([row for row in table.top if not row.is_comment])
-    for index, row in enumerate(rows[:MAX_TITLE_ROWS]):
-        across = {cell for cell in row.cells[1:] if is_name(cell)}
-        if len(across) >= 2 and across & {below.cell(0) for below in rows[index + 1 :]}:
-            return all(_holds_rates(below.cells[1:]) for below in rows[index + 1 : index + 2])
+    """Whether some row names several places, which the rows below it name again before their rates."""
+    rows, _ = _without_remarks(_without_empty_columns([row for row in table.top if not row.is_comment]), is_name)
+    for row, below in pairwise(rows[:MAX_TITLE_ROWS]):
+        if sum(map(is_name, row.cells[1:])) >= 2 and is_name(below.cell(0)):
+            return _holds_rates(below.cells[1:])
     return False
 
 
@@ -97,6 +100,31 @@ def _without_empty_columns(rows: list[Row]) -> list[Row]:
     for line, cells in rows:
         narrowed.append(Row(line, [cell for column, cell in enumerate(cells) if column in used]))
     return narrowed
+
+
+def _without_remarks(rows: list[Row], is_name: IsName) -> tuple[list[Row], list[str]]:
+    """A square with its names in the first column, and without columns of ids or text. Also their headings."""
+    index = next((n for n, row in enumerate(rows[:MAX_TITLE_ROWS]) if sum(map(is_name, row.cells)) >= 2), None)
+    if index is None:
+        return rows, []
+    heading, below = rows[index], rows[index + 1 :]
+    others = [column for column, cell in enumerate(heading.cells) if not (is_name(cell) or split_quantity(cell))]
+    across = {cell.casefold() for cell in heading.cells if is_name(cell)}
+    side = next((column for column in others if across <= {row.cell(column).casefold() for row in below}), None)
+    if side is None:
+        return rows, []
+    remarks = {column for column in others if column < side or _holds_text(row.cell(column) for row in below)} - {side}
+    narrowed = []
+    for line, cells in (heading, *below):
+        rest = [cell for column, cell in enumerate(cells) if column != side and column not in remarks]
+        if any(kept := [Row(line, cells).cell(side), *rest]):
+            narrowed.append(Row(line, kept))
+    return narrowed, [heading.cells[column] for column in sorted(remarks)]
+
+
+def _holds_text(cells: Iterable[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return bool(filled) and not any(_holds_rates([cell]) for cell in filled)
 
 
 def _find_start(table: Table, rows: list[Row], is_name: IsName) -> tuple[int, bool]:

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import NamedTuple
 
 from topologies.errors import InputError
+from topologies.tables.headings import TIME_UNITS, Heading
 from topologies.text import MEGABYTE
 from topologies.wording import quoted
 
@@ -55,6 +56,7 @@ class Table:
         plain = list(islice((row for row in self.top if not row.is_comment), MAX_TITLE_ROWS))
         last_line = plain[-1].line if plain else 0
         comments = [row for row in reversed(self.top) if row.is_comment and row.line < last_line]
+        plain = [_with_units(row, below) for row, below in zip_longest(plain, plain[1:])]
         return plain + [Row(line, [cells[0].lstrip("# "), *cells[1:]]) for line, cells in comments[:MAX_TITLE_ROWS]]
 
     def require_small(self) -> None:
@@ -71,6 +73,20 @@ class Table:
     def error(self, line: int | None, problem: str) -> InputError:
         ending = "" if problem.endswith((".", "?")) else "."
         return InputError.at(self.source, line, problem + ending)
+
+
+def _with_units(heading: Row, below: Row | None) -> Row:
+    """Some sheets give the units in a row of their own, under the heading."""
+    if not below or any(character.isdigit() for cell in below.cells for character in cell):
+        return heading
+    units = [Heading.of(cell) for cell in below.cells if cell]
+    has_unit = any(unit.kind == "rate" or (unit.kind and len(units) == 1) for unit in units if not unit.words)
+    if not has_unit or not all(heading.cell(column) for column, cell in enumerate(below.cells) if cell):
+        return heading
+    if any(unit.words not in ("", *TIME_UNITS) for unit in units):  # It is the heading itself, under a title.
+        return heading
+    cells = zip_longest(heading.cells, below.cells, fillvalue="")
+    return Row(below.line, [f"{text} ({unit.strip('()[]')})" if unit else text for text, unit in cells])
 
 
 def one_sheet(tables: list[Table], fits: Callable[[Table], bool], content: str, notes: list[str]) -> Table:
