@@ -17,6 +17,7 @@ BAND_COSTS = np.array([*np.linspace(0, 0.25, 6), 10, 20, 30, 40, 50, 1000])
 
 SMALLEST_SHARE = 1e-6  # Anything less is the solver's rounding.
 CHEAPEST_MOVE = 1e-6  # The solver would take a smaller cost for none, and move tiny destinations at random.
+WIDEST_RATIO = 1e3
 
 
 def relieved(dvr: Floats, demand: Floats, allowed: Bools, capacity: Floats, other_load: Floats) -> Floats:
@@ -33,7 +34,9 @@ def relieved(dvr: Floats, demand: Floats, allowed: Bools, capacity: Floats, othe
            [0.25]])
     """
     links, destinations = allowed.shape
-    unit = max(capacity.max(), demand.max())  # The solver's tolerances suit numbers near 1.
+    # The solver's tolerances suit numbers near 1, and would hide a link that is far smaller than the unit.
+    smallest_link = capacity[capacity > 0].min(initial=np.inf)
+    unit = min(max(capacity.max(), demand.max()), WIDEST_RATIO * smallest_link)
 
     # The first variables are shares, two for each allowed link and destination: what stays there, and what moves in.
     link, destination = np.tile(np.nonzero(allowed), 2)

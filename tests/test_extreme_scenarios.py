@@ -139,6 +139,37 @@ def test_a_demand_with_no_path_adds_nothing_and_allows_no_factor():
     assert (mbps(problem.solve()), problem.solve(in_proportion=True)) == pytest.approx((2, 0))
 
 
+sizes = pytest.mark.parametrize(("slow", "fast"), [(0.128, 100_000), (1, HUGE)])
+
+
+def share_received(links, traffic, algorithm):
+    """The least that any AS gets of what is sent to it, once the algorithm has settled."""
+    scenario = small(links, traffic, duration="24s", warmup="20s")
+    sent = entering(scenario.demands, scenario.network).sum(axis=0)
+    run = run_one(scenario, algorithm)
+    assert not run["flagged"] and not run["flagged_links"]
+    return min(got / mbps(rate) for got, rate in zip(run["as_received_mbps"], sent, strict=True) if rate)
+
+
+@sizes
+@pytest.mark.parametrize("algorithm", ["ecmp", "ucmp", "local", "split"])
+def test_slow_exits_are_shared_beside_a_busy_fast_one(slow, fast, algorithm):
+    links = [*(f"{ends} {slow}" for ends in ("S-X", "X-D", "S-Y", "Y-D")), f"S-H {fast}"]
+    assert share_received(links, [f"S>D {1.8 * slow}", f"S>H {fast / 2}"], algorithm) == pytest.approx(1, abs=0.01)
+
+
+@sizes
+def test_split_takes_a_trickle_the_long_way_beside_a_torrent(slow, fast):
+    links = [f"S-D {slow}", f"S-X {slow}", f"X-D {slow}", f"D-H {fast}"]
+    assert share_received(links, [f"S>D {1.8 * slow}", f"D>H {fast / 2}"], "split") == pytest.approx(1, abs=0.01)
+
+
+@sizes
+def test_split_takes_a_torrent_round_slow_shortcuts(slow, fast):
+    links = [f"S-D {slow}", f"S-A {slow}", *(f"{ends} {fast}" for ends in ("S-B", "B-A", "A-C", "C-D"))]
+    assert share_received(links, [f"S>D {0.9 * fast}"], "split") == pytest.approx(1, abs=0.01)
+
+
 def series(rates, seconds):
     """A matrix for each rate, from A to B over a link of 10 with next to no buffer."""
     scenario = small(["A-B"], ["A>B 1"], buffer="1ms", warmup=0)

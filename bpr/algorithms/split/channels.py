@@ -40,6 +40,8 @@ class Channels:
         self.known_capacity = add_up(self.of_arc, snapshot.capacity * ~unreported, len(self))
         self.capacity = np.where(self.unreported, np.inf, self.known_capacity)
         """An unreported channel has no loss in the model. Instead, fairness.py limits what it is offered."""
+        self.smallest = float(self.capacity[self.capacity > 0].min(initial=np.inf))
+        """The capacity of the smallest that works."""
         self.hop_cost = HOP_COST * (1 + atlas.hops[head] - atlas.hops[tail])
 
     def __len__(self) -> int:

@@ -11,8 +11,10 @@ from bpr.arrays import Floats, Ints, add_up, ratio
 SHARPNESS = 24.0
 SWAMPED = 10.0  # Beyond this utilisation the power would overflow, and makes no difference.
 MAX_SWEEPS = 100
-TRAFFIC_PRECISION = 2e-4  # Of all that enters.
+TRAFFIC_PRECISION = 2e-4  # Of all that enters...
+LINK_PRECISION = 0.02  # ...or of the smallest channel, whose traffic can be a trifle beside that.
 WORTH_PRECISION = 5e-3
+NARROW = 0.01  # A channel is narrow if it cannot take this share of a destination's traffic.
 
 Queue: TypeAlias = Callable[[Floats], Floats]
 """From a channel's utilisation to the share of its load that gets through."""
@@ -75,7 +77,7 @@ class Flow:
         capacity = self.channels.capacity
         total = self.entering.sum()
         self._per_capacity = 1 / np.maximum(capacity, 1e-9 * total)
-        precision = TRAFFIC_PRECISION * total
+        precision = min(TRAFFIC_PRECISION * total, LINK_PRECISION * self.channels.smallest)
         for _ in range(MAX_SWEEPS):
             self._offered = traffic[self._tail] * self._weight
             self._load = add_up(self._channel, self._offered, len(capacity))
@@ -97,7 +99,8 @@ class Flow:
         utilisation = np.minimum(self._load * self._per_capacity, SWAMPED)
         displacing = self._passing * (1 - 1 / (1 + utilisation**SHARPNESS))  # Bytes, by one more byte.
         displaced_part = ratio(self._offered, self._load[self._channel]) * displacing[self._channel]
-        onward = self._weight * self._passing[self._channel]
+        passing = self._passing[:, None] * self._room_for_a_step()
+        onward = self._weight * passing.take(self._used)
         charges = tolls + channels.hop_cost
         fares = self._weight * charges.take(self._used)
         value_by_node = values[channels.destination]
@@ -114,6 +117,15 @@ class Flow:
             if (abs(by_node - before) < precision).all():
                 break
 
-        passing = self._passing * (channels.capacity > 0)
-        by_channel = passing[:, None] * by_node[nodes.head] - displaced[:, None] - charges
+        by_channel = passing * by_node[nodes.head] - displaced[:, None] - charges
         return Worth(by_node, by_channel)
+
+    def _room_for_a_step(self) -> Floats:
+        """By channel and destination AS: 1, or less where the channel is narrow.
+
+        A narrow channel that is idle has room for one more byte, but a search's smallest step would swamp it.
+        """
+        by_destination = self.entering.reshape(-1, self.channels.systems).sum(axis=0)
+        step = NARROW * np.maximum(by_destination, 1)  # A byte a second, for a destination with no traffic.
+        room: Floats = np.minimum(self.channels.capacity[:, None] / step, 1)
+        return room
