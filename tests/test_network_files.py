@@ -294,7 +294,10 @@ def test_repetitas_demands_name_nodes_by_position_not_by_label(tmp_path):
         (["from,to\nA,B\n", "from,to,bps\nA,B,0\n"], "every rate is zero"),
         (["from,to\nA,B\n", "from,to,bps\nA,B,1\n", "from,to,bps\nB,A,1\n"], "only if each has times"),
         (["from,to\nA,B\n", "from,to,rate\nA,B,1\n"], "f1:2: '1' has no unit. Add --unit Mbps"),
-        (["<gexf/>"], "neither GraphML nor SNDlib"),
+        (["<svg/>"], "not GraphML, GEXF or SNDlib"),
+        (["<gexf/>"], "cannot read this GEXF"),
+        (["A,B\nB,C\n"], "under headings such as"),
+        ([gml("0 1 delays 5")], "with no unit"),
         (['{"nodes": 1}'], "not node-link JSON"),
         ([SNDLIB[: SNDLIB.index(")\nADMISSIBLE")]], "DEMANDS section is not closed"),
         ([SNDLIB.replace("( B C )", "( B Q )")], "f0:10: .*'Q', which is not listed"),
@@ -304,7 +307,7 @@ def test_repetitas_demands_name_nodes_by_position_not_by_label(tmp_path):
         ([REPETITA, "DEMANDS 1\nlabel src dest bw\nd0 0 5 300\n"], "f1:3: unknown AS 'node id 5'"),
         ([CONTAINERLAB.replace("B:eth1", "Q:eth1")], "f0:10: .*'Q', which is not listed"),
     ],
-    ids=range(27),
+    ids=range(30),
 )
 def test_an_unclear_file_names_the_cause_and_the_remedy(tmp_path, contents, problem):
     with pytest.raises(InputError, match=problem):

@@ -133,6 +133,7 @@ def sndlib_xml(net):
 FORMATS = {
     "gml": (lambda net: ("\n".join(nx.generate_gml(as_networkx(net))), as_csv(square(net))), ()),
     "graphml": (lambda net: ("\n".join(nx.generate_graphml(as_networkx(net))), as_csv(export(net))), ()),
+    "gexf": (lambda net: ("\n".join(nx.generate_gexf(as_networkx(net))), as_csv(demand_rows(net), delimiter=";")), ()),
     "node-link": (lambda net: (json.dumps(nx.node_link_data(as_networkx(net))), workbook(S=square(net))), ()),
     "csv": (lambda net: (as_csv(link_rows(net), delimiter="\t"), as_csv(demand_rows(net))), ()),
     "xlsx": (lambda net: (workbook(Links=link_rows(net)), workbook(Traffic=demand_rows(net))), ()),

@@ -203,6 +203,16 @@ TIMED = {
         {},
         SERIES,
     ),
+    "the end of a flow": (
+        "sas,das,timestamp_end,stamp_inserted,bytes\nA,B,00:00:20,00:00,187500000\nA,B,00:05:10,00:05,37500000\n",
+        {},
+        {"AB 0-300": 5, "AB 300-600": 1},
+    ),
+    "offsets that look like dates": (
+        "time (s),from,to,Mbps\n20240101,A,B,5\n20240102,A,B,1\n",
+        {},
+        {"AB 0-1": 5, "AB 1-2": 1},
+    ),
     "joined files": (pmacct((0, "AB", 5)) + pmacct((5, "AB", 1)), {}, {"AB 0-300": 5, "AB 300-600": 1}),
     "a missing interval": (
         pmacct((0, "AB", 5), (5, "AB", 1), (15, "AB", 2)),

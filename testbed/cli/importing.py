@@ -32,7 +32,7 @@ def _for_traffic(*names: str, **settings: Any) -> Any:
 
 
 SOURCES_HELP = (
-    "A network: a list of links as CSV or XLSX, GraphML, GML, node-link JSON, SNDlib, REPETITA, containerlab,"
+    "A network: a list of links as CSV or XLSX, GraphML, GML, GEXF, node-link JSON, SNDlib, REPETITA, containerlab,"
     " topohub:GROUP/NAME or CAIDA's files. Then, if you have it, its traffic: a sheet, a flow export or demands."
 )
 ATTRIBUTE_HELP = "The attribute or column for from, to, speed, delay, label, as…, or 'none'. Repeat it for each."

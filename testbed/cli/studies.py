@@ -142,6 +142,7 @@ class Benchmark(StrEnum):
     LIARS = "liars"
     CONTROLLER = "controller"
     IMPORT = "import"
+    EXPORTS = "exports"
     AGREEMENT = "agreement"
     EMULATION = "emulation"
     BGP = "bgp"

@@ -7,6 +7,7 @@ from pathlib import Path
 from topologies.errors import InputError
 from topologies.importers import containerlab, gml, repetita, sndlib
 from topologies.importers.drawing import GraphOptions
+from topologies.importers.gexf import read_gexf
 from topologies.importers.graph import Graph
 from topologies.importers.graphml import read_graphml
 from topologies.importers.link_list import read_link_list
@@ -29,12 +30,10 @@ def read_network(path: Path, options: GraphOptions, traffic: TrafficOptions) -> 
         root = parse_xml(path, text)
         if root.tag == "network":
             return sndlib.sndlib_graph(sndlib.parse_xml_instance(path, root), options, traffic)
-        if root.tag != "graphml":
-            problem = (
-                f"this XML starts with <{root.tag[:40]}>, so it is neither GraphML nor SNDlib's. Save it as GraphML."
-            )
-            raise InputError.at(path, None, problem)
-        drawing = read_graphml(path, root)
+        if root.tag not in ("graphml", "gexf"):
+            problem = f"this XML starts with <{root.tag[:40]}>, so it is not GraphML, GEXF or SNDlib's."
+            raise InputError.at(path, None, f"{problem} Save it as GraphML.")
+        drawing = read_graphml(path, root) if root.tag == "graphml" else read_gexf(path, text)
     elif text.lstrip().startswith("{"):
         drawing = read_node_link(path, text)
     elif gml.START.search(text):

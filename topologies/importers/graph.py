@@ -214,6 +214,8 @@ def _name_systems_and_routers(
 
 
 def _peering_links(edges: list[Edge], capacity: float | None, notes: list[str]) -> list[Edge]:
+    if parallel := len(edges) - len({(edge.a, edge.b) for edge in edges}):
+        notes.append(f"Kept {counted(parallel, 'peering link')} parallel to another.")
     known = [edge.speed for edge in edges if edge.speed]
     default = capacity or DEFAULT_CAPACITY
     why = ""

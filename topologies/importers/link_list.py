@@ -47,7 +47,6 @@ def _end(side: str) -> Role:
 def read_link_list(source: Path, options: GraphOptions) -> Drawing:
     notes: list[str] = []
     table = one_sheet(read_tables(source), lambda table: _holds_links(table, options), "the links", notes)
-    table.require_small()
     heading = _find_heading(table, options) or _heading_for_bare_rows(table, options, notes)
     if _is_traffic(heading, options):
         problem = "this looks like traffic, and the network's file comes first"
@@ -74,14 +73,20 @@ def _find_heading(table: Table, options: GraphOptions) -> Row | None:
             ends = [columns.candidates(role, _end(side)) for role, side in SIDES.items()]
         except ValueError:  # It lacks a column that the user has named.
             continue
-        # Nodes, too, can be named A and B.
-        if all(ends) and not any(split_quantity(cell) or _is_speed(cell) for cell in row.cells):
+        if all(ends) and not _could_be_a_link(row, table):
             return row
     return None
 
 
+def _could_be_a_link(row: Row, table: Table) -> bool:
+    """Nodes, too, can be named A and B."""
+    if len(row.cells) > 2:
+        return _is_speed(row.cells[2])
+    return any(set(row.cells) & set(other.cells) for other in table.top if other.cells != row.cells)
+
+
 def _is_speed(cell: str) -> bool:
-    return bool(speed_in_label(cell, with_carriers=True))
+    return bool(split_quantity(cell) or speed_in_label(cell, with_carriers=True))
 
 
 def _heading_for_bare_rows(table: Table, options: GraphOptions, notes: list[str]) -> Row:
@@ -92,7 +97,7 @@ def _heading_for_bare_rows(table: Table, options: GraphOptions, notes: list[str]
                 _columns(rows[0], options).take(role, _end(side))
             except ValueError as error:
                 raise table.error(rows[0].line, str(error)) from None
-    if not rows or not (split_quantity(rows[0].cell(2)) or _is_speed(rows[0].cell(2))):
+    if not rows or not _is_speed(rows[0].cell(2)):
         raise table.error(rows[0].line if rows else 1, UNKNOWN_FORMAT)
     notes.append("With no headings, took the columns as from, to and speed.")
     return Row(rows[0].line - 1, ["from", "to", "speed"])

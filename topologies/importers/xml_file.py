@@ -10,9 +10,14 @@ from defusedxml.ElementTree import fromstring
 from topologies.errors import InputError
 
 
+def without_declaration(text: str) -> str:
+    """The text is decoded already, whatever encoding it declares."""
+    return re.sub(r"^<\?xml[^>]*\?>", "", text.strip())
+
+
 def parse_xml(path: Path, text: str) -> Element:
     try:
-        root: Element = fromstring(re.sub(r"^<\?xml[^>]*\?>", "", text.strip()))
+        root: Element = fromstring(without_declaration(text))
     except DefusedXmlException:
         problem = "it declares XML entities, which are not accepted. Remove the DOCTYPE."
         raise InputError.at(path, None, problem) from None

@@ -132,7 +132,9 @@ def layout_of(heading: Row, sample: list[Row], options: TrafficOptions) -> Layou
     date = columns.take("date", DATE)
     if start is None:
         start, date = date, None
-    end = columns.take("end", END) if start is not None and duration is None else None
+    # pmacct's stamp is the start of an interval, and any end beside it is that of a flow.
+    has_own_start = start is not None and not START[0].fits(columns.headings[start])
+    end = columns.take("end", END) if has_own_start and duration is None else None
 
     # Where a flow has its own length, its bytes say more than its rate, which is 0 for a single packet.
     has_lengths = start is not None and (duration is not None or end is not None)

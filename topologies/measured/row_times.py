@@ -29,7 +29,7 @@ class RowTimes:
         self._starts = Times(self._unit(layout.start))
         self._ends = Times(self._unit(layout.end))
         self._durations = array("d")
-        self._duration_unit = self._unit(layout.duration)
+        self._duration_unit = self._unit(layout.duration) or 1.0
         self._notation = Notation([] if layout.duration is None else (row.cell(layout.duration) for row in sample))
 
     @property
@@ -60,7 +60,10 @@ class RowTimes:
             if self._ends.form == "clock" or self.layout.date is not None:
                 records.lengths %= DAY  # It may end after midnight.
             if (backwards := records.lengths < 0).any():
-                raise ValueError(f"the row on line {records.lines[backwards][0]} ends before it starts. Correct it")
+                problem = f"the row on line {records.lines[backwards][0]} ends before it starts"
+                raise ValueError(
+                    f"{problem}. Correct it. {self.options.column_advice('end', 'none')} to ignore the ends"
+                )
         records.starts = self._in_seconds(starts, self.layout.start)
 
     def taken(self) -> list[str]:
@@ -108,8 +111,8 @@ class RowTimes:
     def _unit_name(self, column: int) -> str:
         return self.layout.columns.headings[column].time_unit(after="duration|start|end")
 
-    def _unit(self, column: int | None) -> float:
-        return 1.0 if column is None else TIME_UNITS.get(self._unit_name(column), 1.0)
+    def _unit(self, column: int | None) -> float | None:
+        return None if column is None else TIME_UNITS.get(self._unit_name(column))
 
     def _duration(self, cell: str) -> float:
         if ":" in cell:  # nfdump can write 00:05:00.000.
@@ -124,7 +127,7 @@ class RowTimes:
     def _in_seconds(self, starts: Floats, column: int) -> Floats:
         """Bare numbers are seconds, unless they could as well count the intervals, or a spreadsheet's days."""
         moments = np.unique(starts)
-        if not self._starts.has_bare_numbers or self._unit_name(column) or len(moments) == 1:
+        if not self._starts.has_bare_numbers or len(moments) == 1:
             return starts
         heading = self.layout.heading(column)
         steps = np.diff(moments)

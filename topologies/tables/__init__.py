@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from topologies.errors import InputError
 from topologies.tables.csv_file import read_csv
 from topologies.tables.table import Row, Table
 from topologies.tables.workbook import read_workbook
@@ -17,6 +18,8 @@ def file_of(source: Path) -> Path:
 
 
 def is_workbook(source: Path) -> bool:
+    if source.is_fifo():  # A look at its start would take that away from the reader.
+        raise InputError.at(source, None, "this is a pipe, and it has to be read more than once. Save it as a file.")
     return first_bytes(file_of(source), len(ZIP_MAGIC)) == ZIP_MAGIC
 
 

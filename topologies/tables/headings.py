@@ -70,7 +70,8 @@ class Heading:
 
     def time_unit(self, after: str = "") -> str:
         """The unit of time that it ends in, if any. `after` is a pattern for a word that the unit may be joined to."""
-        match = re.search(rf"(?:^| |{after or ' '})({'|'.join(TIME_UNITS)})$", self.words)
+        joined = f"|(?:{after})(?!s$)" if after else ""  # "Delays" is no delay in seconds.
+        match = re.search(rf"(?:^| {joined})({'|'.join(TIME_UNITS)})$", self.words)
         return match[1] if match else ""
 
 

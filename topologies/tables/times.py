@@ -2,7 +2,8 @@
 
 import re
 from array import array
-from datetime import UTC, date, datetime, time
+from contextlib import suppress
+from datetime import UTC, datetime
 
 import numpy as np
 from dateutil import parser
@@ -34,11 +35,12 @@ class Times:
     Only all the dates together show whether 01/02 is in January, so such dates are kept apart until the end.
     """
 
-    def __init__(self, unit: float = 1.0) -> None:
-        """`unit` is the seconds that a bare number counts."""
+    def __init__(self, unit: float | None = None) -> None:
+        """`unit` is the seconds that a number counts, if the heading says."""
         self.form = ""
         """One of 'date', 'clock' and 'number'."""
         self.has_bare_numbers = False
+        """Whether some had no unit, and were taken as seconds."""
         self._unit = unit
         self._seconds = array("d")
         self._date_of_row = array("i")
@@ -80,9 +82,11 @@ class Times:
                 return "date", _since_1970(datetime.fromisoformat(text)), ""
             except ValueError:
                 pass
+        if self._unit and NUMBER.fullmatch(text):
+            return "number", float(text.replace(",", ".")) * self._unit, ""
         if compact := COMPACT.fullmatch(text):
-            moment = datetime.combine(date.fromisoformat(compact[1]), time.fromisoformat(compact[2] or "00"))
-            return "date", _since_1970(moment), ""
+            with suppress(ValueError):
+                return "date", _since_1970(datetime.fromisoformat(f"{compact[1]}T{compact[2] or '00'}")), ""
         if NUMBER.fullmatch(text):
             return self._number(float(text.replace(",", ".")))
         if clock := CLOCK.fullmatch(text[:100]):
@@ -98,7 +102,7 @@ class Times:
     def _number(self, number: float) -> tuple[str, float, str]:
         if not EARLIEST_UNIX_TIME <= number < LATEST_UNIX_TIME * 1e9:
             self.has_bare_numbers = True
-            return "number", number * self._unit, ""
+            return "number", number, ""
         while number >= LATEST_UNIX_TIME:  # Unix time in milli-, micro- or nanoseconds.
             number /= 1000
         return "date", number, ""
