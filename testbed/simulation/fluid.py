@@ -25,6 +25,10 @@ class Shares(NamedTuple):
     """Of what was queued or is admitted."""
 
 
+def _agree(before: Floats, after: Floats) -> bool:
+    return bool((abs(after - before) <= FLOW_TOLERANCE * before + NEGLIGIBLE_BYTES).all())
+
+
 class Fluid:
     """Each queue is well mixed, and drops arrivals in proportion when it is full, as a FIFO does on average.
 
@@ -92,7 +96,7 @@ class Fluid:
         self.queued.ravel()[cells] = present - sent
         self.arrived.ravel()[cells] += arriving
         self.sent.ravel()[cells] += sent
-        self._count_by_arc(self._by_arc(arriving), shares, seconds)
+        self._count_by_arc(self._plumbing.by_arc(arriving), shares, seconds)
 
         self.delivered += outcome.delivered
         self.lost += outcome.lost
@@ -104,22 +108,24 @@ class Fluid:
         What a queue sends depends on what arrives, and that on what the queues before it send. So sweep until the
         two agree. Each sweep carries a change one link further. From the last step's rates, steady traffic takes one.
         """
-        arc = self._plumbing.arc
+        plumbing = self._plumbing
         arriving = self._arrival_rate * seconds
+        offered = plumbing.by_arc(arriving)
         patience = SWEEPS_PER_ROUTER * len(self.network.routers)
         for sweep in range(2 * patience):
             # Should queues keep swaying each other, their shares are held. No path loops, so the rest then settles.
             if sweep < patience:
-                shares = self._shares(self._by_arc(arriving), seconds)
-            sent = (queued + arriving * shares.admitted[arc]) * shares.sent[arc]
-            outcome = self._plumbing.arrivals(sent, seconds)
-            if (abs(outcome.at_cells - arriving) <= FLOW_TOLERANCE * arriving + NEGLIGIBLE_BYTES).all():
+                shares = self._shares(offered, seconds)
+            sent = arriving * shares.admitted[plumbing.arc]  # These arrays are large: work in place.
+            sent += queued
+            sent *= shares.sent[plumbing.arc]
+            outcome = plumbing.arrivals(sent, seconds)
+            next_offered = plumbing.by_arc(outcome.at_cells)
+            # The arcs are far fewer than the cells, and quicker to compare.
+            if _agree(offered, next_offered) and _agree(arriving, outcome.at_cells):
                 return arriving, shares, outcome
-            arriving = outcome.at_cells
+            arriving, offered = outcome.at_cells, next_offered
         raise AssertionError("fluid is going round a loop that LoopFinder missed")
-
-    def _by_arc(self, by_cell: Floats) -> Floats:
-        return add_up(self._plumbing.arc, by_cell, len(self._capacity))
 
     def _shares(self, offered: Floats, seconds: float) -> Shares:
         service = self._capacity * seconds

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
 from bpr.arrays import Bools, Floats, add_up
 from testbed.simulation.forwarding import Forwarding
@@ -37,6 +38,8 @@ class Plumbing:
         """Where each cell in use lies in a flattened table by row and column."""
         self.arc = forwarding.row_arc[self.cells // forwarding.width]
         """By cell."""
+        count = len(self.cells)
+        self._cells_of_arc = csr_matrix((np.ones(count), (self.arc, np.arange(count))), (len(up), count))
 
         # What is sent to a link that is down finds no cell there, and is lost.
         number = np.full(forwarding.slots, np.searchsorted(slots, forwarding.lost))
@@ -48,10 +51,13 @@ class Plumbing:
         entries = np.flatnonzero(entering > 0)
         self._entering = add_up(number[entries], entering[entries], self._size)
 
+    def by_arc(self, by_cell: Floats) -> Floats:
+        totals: Floats = self._cells_of_arc @ by_cell
+        return totals
+
     def arrivals(self, sent: Floats, seconds: float) -> Arrivals:
         """Where the bytes `sent` by each cell go next, with those that enter from outside in so many seconds."""
         slots = add_up(self._onward, sent, self._size)
         slots += self._entering * seconds
-        if len(self._share):
-            slots += add_up(self._share_cell, self._share * slots[self._share_hub], self._size)
+        np.add.at(slots, self._share_cell, self._share * slots[self._share_hub])
         return Arrivals(slots[: len(self.cells)], slots[self._first_end : -2], slots[-2], slots[-1])
