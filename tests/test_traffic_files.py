@@ -70,6 +70,9 @@ SAME_TRAFFIC = {
     "square, numbers": (",64500,64501,65546\n64500,0,5,0\n64501,0,0,7\n65546,0,0,0\n", MBPS),
     "chosen column": ("from,to,avg Mbps,peak Mbps\nA,B,1,5\nB,C,2,7\n", {"columns": {"rate": "Peak Mbps"}}),
     "repeats": ("from,to,Mbps\nA,B,2\nB,C,7\nA,B,3\n", {"add_repeats": True}),
+    "remarks under known headings": ("from,to,Mbps,unit,duration\nA,B,5,Sales,long\nB,C,7,Lab,short\n", {}),
+    "shares": ("from,to,rate (%)\nA,B,25\nB,C,35\n", {"total": "12Mbps"}),
+    "title with from and to": ("from,2024-01-01,to,2024-02-01\n,A,B,C\nA,0,5,0\nB,0,0,7\nC,0,0,0\n", MBPS),
     "day of measurement": ("from,to,Mbps,date\nA,B,5,2024-01-01\nB,C,7,2024-02-03\n", {}),
     "time as a remark": ("time,from,to,Mbps\nevening,A,B,5\nevening,B,C,7\n", {}),
     "pmacct": (
@@ -298,6 +301,7 @@ REFUSED = {
     "two rates": ("from,to,avg Mbps,peak Mbps\nA,B,1,5\n", r"m.csv:1: .*'avg Mbps', 'peak Mbps'.*columns: \{rate"),
     "no rate": ("from,to,capacity\nA,B,10G\n", "m.csv:1: none of the columns"),
     "packets": ("from,to,rate (pps)\nA,B,10\n", "m.csv:1: none of the columns"),
+    "packets by row": ("from,to,rate,unit\nA,B,10,pps\n", "m.csv:2: 'pps' is not a unit"),
     "ends reversed, rate unknown": ("to,from,Verkehr\nA,B,10\n", "m.csv:1: none of the columns"),
     "bits or bytes": ("from,to,traffic (Gb)\nA,B,1\n", "m.csv:1: 'Gb' could mean bits or bytes"),
     "multiples": ("from,to,rate (1000 Mbps)\nA,B,1\n", "m.csv:1: .*multiples"),

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from topologies.measured.options import TrafficOptions
 from topologies.tables import Row, Table
-from topologies.tables.headings import ANY_TIME_UNIT, Columns, Like, Role
+from topologies.tables.headings import ANY_TIME_UNIT, Columns, Heading, Like, Role
 from topologies.tables.numbers import split_quantity
+from topologies.tables.times import DAY
 
 FROM = "(?:from|source|src|origin|ingress|sender)"
 TO = "(?:to|destination|dst|dest|target|egress|receiver)"
@@ -49,6 +50,7 @@ VOLUMES = (
     Like(f"{NOT_A_RATE}.*", ("volume",)),
 )
 IN_AN_UNCLEAR_UNIT = (Like("", ("unclear",)),)
+SHARES = (Like(f"(?:{RATE} )?(?:%|share|percent|pps)"),)
 UNIT = (Like(f"(?:{RATE} ?)?units?(?: of measure)?|uom"),)
 OF_TIME = f"(?:(?:{TIME}|{SPAN}|date|flow) ?)*"
 START = (
@@ -62,6 +64,7 @@ END = (Like(f"(?:te|(?:date ?)?last ?seen|{OF_TIME}(?:end|stop) ?{TIME}?){ANY_TI
 DURATION = (Like(f"td|(?:flow ?)?duration{ANY_TIME_UNIT}|seconds|secs"),)
 INTERVAL = (Like(f"{SPAN}(?: ?length)?{ANY_TIME_UNIT}"),)
 SAMPLING = (Like("sampl(?:ing|e|er) ?(?:rate|interval|ratio|factor|probability)|sampling"),)
+OTHER_UNIT = re.compile(r"[kmgtb%]|[km]?pps|packets.*|pkts.*", re.IGNORECASE)
 SIGN_OF_AN_EXPORT = re.compile(
     f".*(?:{FROM}|{TO}) ?{AS_NUMBER}|.*{AS_NUMBER} ?(?:{FROM}|{TO})|sas|packets|i?pkts?|flows"
 )
@@ -91,43 +94,53 @@ class Layout:
         return self.columns.headings[column].text
 
 
+def _amounts(options: TrafficOptions, usual: Role) -> Role:
+    return usual + IN_AN_UNCLEAR_UNIT + (SHARES if options.proportions_only else ())
+
+
 def find_heading(table: Table, options: TrafficOptions) -> Row | None:
     """The first row that names a source, a destination and an amount."""
     for row in table.possible_headings():
         columns = Columns(row.cells, options.columns, options.column_advice)
         try:
             has_ends = columns.candidates("from", SENDER) and columns.candidates("to", RECEIVER)
-            if has_ends and columns.candidates("rate", RATES + VOLUMES + IN_AN_UNCLEAR_UNIT):
+            if has_ends and columns.candidates("rate", _amounts(options, RATES + VOLUMES)):
                 return row
         except ValueError:  # It lacks a column that the user has named.
             continue
     return None
 
 
+def _holds_units(cells: list[str]) -> bool:
+    """A 'unit' can also be a part of a company."""
+    return any(Heading.of(cell).unit_text or OTHER_UNIT.fullmatch(cell) for cell in cells)
+
+
+def _holds_one_length(heading: Heading, cells: list[str]) -> bool:
+    """An 'interval' column can give each interval's length, or its start."""
+    distinct = set(cells) - {"", heading.text}
+    parts = split_quantity(distinct.pop()) if len(distinct) == 1 else None
+    if not parts or not parts[0].isdecimal():
+        return False
+    number, unit = int(parts[0]), parts[1] or heading.time_unit()
+    return number > 0 if unit else SHORTEST_INTERVAL <= number <= DAY
+
+
 def layout_of(heading: Row, sample: list[Row], options: TrafficOptions) -> Layout:
     """Raises ValueError with a remedy."""
     columns = Columns(heading.cells, options.columns, options.column_advice)
 
-    def holds_numbers(column: int) -> bool:
-        return any(split_quantity(row.cell(column)) for row in sample)
-
-    def holds_one_length(column: int) -> bool:
-        """An 'interval' column can give each interval's length, or its start."""
-        cells = {row.cell(column) for row in sample if row.cell(column)} - {heading.cells[column]}
-        parts = split_quantity(cells.pop()) if len(cells) == 1 else None
-        if not parts:
-            return False
-        digits, unit = parts
-        has_unit = bool(unit or columns.headings[column].time_unit())
-        return digits.isdecimal() and (int(digits) > 0 if has_unit else SHORTEST_INTERVAL <= int(digits) <= 86_400)
+    def cells(column: int) -> list[str]:
+        return [row.cell(column) for row in sample]
 
     sender = columns.take("from", SENDER)
     receiver = columns.take("to", RECEIVER)
     sampling = columns.take("sampling", SAMPLING)
-    unit = columns.take("unit", UNIT)
-    duration = columns.take("duration", DURATION)
-    if duration is None and any(map(holds_one_length, columns.candidates("duration", INTERVAL))):
-        duration = columns.take("duration", INTERVAL)
+    has_units = any(_holds_units(cells(column)) for column in columns.candidates("unit", UNIT))
+    unit = columns.take("unit", UNIT if has_units else ())
+    intervals = columns.candidates("duration", INTERVAL)
+    has_interval = any(_holds_one_length(columns.headings[column], cells(column)) for column in intervals)
+    duration = columns.take("duration", DURATION + (INTERVAL if has_interval else ()))
     start = columns.take("time", START)
     date = columns.take("date", DATE)
     if start is None:
@@ -139,7 +152,7 @@ def layout_of(heading: Row, sample: list[Row], options: TrafficOptions) -> Layou
     # Where a flow has its own length, its bytes say more than its rate, which is 0 for a single packet.
     has_lengths = start is not None and (duration is not None or end is not None)
     amounts = VOLUMES + RATES if has_lengths else RATES + VOLUMES
-    amount = columns.take("rate", amounts + IN_AN_UNCLEAR_UNIT, holds_numbers)
+    amount = columns.take("rate", _amounts(options, amounts), lambda column: any(map(split_quantity, cells(column))))
     if sender is None or receiver is None or amount is None:
         raise ValueError(f"one column cannot serve twice. {options.column_advice('rate')}")
     return Layout(columns, sender, receiver, amount, unit, start, date, end, duration, sampling)

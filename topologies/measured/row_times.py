@@ -26,6 +26,8 @@ class RowTimes:
             self._ignore("start", "date", "end", "duration")
         if layout.start is not None and layout.date is not None and self._has_dates(layout.start, sample):
             self._ignore("date")
+        if layout.start is None and layout.duration is not None and not self._form(layout.duration, sample):
+            self._ignore("duration")
         self._starts = Times(self._unit(layout.start))
         self._ends = Times(self._unit(layout.end))
         self._durations = array("d")

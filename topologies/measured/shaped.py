@@ -32,7 +32,8 @@ class Entry(NamedTuple):
 
 def read_by_shape(table: Table, options: TrafficOptions, is_name: IsName) -> Records:
     table.require_small()
-    _refuse_half_known_heading(table, options)
+    if not has_square(table, is_name):
+        _refuse_half_known_heading(table, options)
     rows = _without_empty_columns([row for row in table.rows() if not row.is_comment])
     rows, ignored = _without_remarks(rows, is_name)
     start, is_square = _find_start(table, rows, is_name)
