@@ -86,6 +86,10 @@ class Link:
     def capped(self) -> bool:
         return math.isfinite(self.capacity[0])
 
+    def reversed(self) -> "Link":
+        """The same link, listed from its other end."""
+        return Link(self.b, self.a, self.capacity[::-1], self.buffer[::-1], self.delay)
+
 
 @dataclass(frozen=True)
 class Network:
@@ -95,6 +99,7 @@ class Network:
     routers: tuple[Router, ...]
     peering_links: tuple[Link, ...]
     inner_links: tuple[Link, ...] = ()
+    """At most one between two routers: parallel ones are bundled into it."""
     providers: frozenset[tuple[int, int]] = frozenset()
     """(provider, customer) pairs. Neighbours in neither this nor `peers` carry each other's transit freely."""
     peers: frozenset[tuple[int, int]] = frozenset()

@@ -109,9 +109,9 @@ def _with_deny_lists(
 def _links(
     file: ScenarioFile, document: Document, names: Names, routers: list[Router]
 ) -> tuple[list[Link], list[Link]]:
-    """The peering links and the inner links."""
+    """The peering links, and one inner link for each pair of routers that has any."""
     peering: list[Link] = []
-    inner: list[Link] = []
+    inner: dict[frozenset[int], list[Link]] = {}
     for index, entry in enumerate(file.links):
         with located(document, "links", index, "between"):
             a, b = map(names.router, entry.between)
@@ -119,10 +119,28 @@ def _links(
         with located(document, "links", index):
             link = _link(a, b, entry, file.buffer, is_inner)
         if is_inner:
-            inner.append(link)
+            inner.setdefault(frozenset((a, b)), []).append(link)
         else:
             peering.append(link)
-    return peering, inner
+    return peering, [_bundle(members) for members in inner.values()]
+
+
+def _bundle(members: list[Link]) -> Link:
+    """Parallel inner links as one, in the direction of the first. They share the traffic by their capacities."""
+    first = members[0]
+    if len(members) == 1:
+        return first
+    if not all(link.capped for link in members):
+        return _uncapped(first.a, first.b)
+    aligned = [link if link.a == first.a else link.reversed() for link in members]
+    capacity = sum(link.capacity[0] for link in aligned), sum(link.capacity[1] for link in aligned)
+    buffer = sum(link.buffer[0] for link in aligned), sum(link.buffer[1] for link in aligned)
+    mean_delay = sum(link.delay * sum(link.capacity) for link in aligned) / sum(capacity)
+    return Link(first.a, first.b, capacity, buffer, mean_delay)
+
+
+def _uncapped(a: int, b: int) -> Link:
+    return Link(a, b, (math.inf, math.inf), (0.0, 0.0))
 
 
 def _link(a: int, b: int, entry: LinkEntry, default_buffer: Size, inner: bool) -> Link:
@@ -132,7 +150,7 @@ def _link(a: int, b: int, entry: LinkEntry, default_buffer: Size, inner: bool) -
         if not inner or entry.delay or entry.buffer:
             kind = "an inner link with a delay or a buffer" if inner else "a link between two ASes"
             raise ValueError(f"{kind} needs a capacity. Add one, like 'capacity: 10Mbps'")
-        return Link(a, b, (math.inf, math.inf), (0.0, 0.0))
+        return _uncapped(a, b)
     forward, back = entry.capacity[0], entry.capacity[-1]  # A single rate serves both ways.
     if min(forward, back) < 1:
         raise ValueError("capacity must be at least 8bps. Raise it, or remove the link")
