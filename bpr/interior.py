@@ -38,9 +38,20 @@ class Interior:
             start = following
         return arcs
 
+    def routers_passed(self, weights: Floats | None = None) -> Floats:
+        """By goal and start: the number of routers on the way, with both ends, or the sum of their weights."""
+        weights = np.ones(len(self.routers)) if weights is None else weights
+        goals: Ints = np.arange(len(self.routers))[:, None]
+        here: Ints = np.tile(goals.T, goals.shape)
+        passed = weights[here]
+        while (on_the_way := here != goals).any():
+            here = np.where(on_the_way, self.toward[goals, here], here)
+            passed += on_the_way * weights[here]
+        return passed
+
 
 def interior(network: Network, system: int) -> Interior:
-    """Shortest inner paths: fewest hops, then least distance. Of parallel inner links, the first is used."""
+    """Shortest inner paths: fewest hops, then least distance."""
     routers = network.routers_of[system]
     arcs = _inner_arcs(network, system)
     position = {router: index for index, router in enumerate(routers.tolist())}
@@ -63,5 +74,5 @@ def _inner_arcs(network: Network, system: int) -> dict[tuple[int, int], int]:
     arcs: dict[tuple[int, int], int] = {}
     for arc in first_inner + np.flatnonzero(network.tail[first_inner:] == system):
         ends = int(network.tail_router[arc]), int(network.head_router[arc])
-        arcs.setdefault(ends, int(arc))
+        arcs[ends] = int(arc)
     return arcs

@@ -9,6 +9,7 @@ import numpy as np
 
 from bpr.algorithms import BASELINES
 from bpr.arrays import Floats, Ints
+from bpr.dvr import Routes
 from ncs_agents.profile import LocalPolicy
 from ryu_apps.config import Address
 from ryu_apps.ncs.queues import InterfaceCounts, interface_counts
@@ -19,14 +20,17 @@ from testbed.emulation.fabric import Fabric
 from testbed.emulation.hosts import protocol_counts
 from testbed.emulation.layout import CONTROLLER_ADDRESS, CONTROLLER_PORT, Layout, queue_device
 from testbed.emulation.machine import Kernel
+from testbed.emulation.path_lengths import LONGEST_PATH, PathLengths
 from testbed.emulation.probes import PROBE_BYTES, Probes
 from testbed.emulation.shaping import QueueState, queue_states
 from testbed.emulation.shell_out import each
 from testbed.emulation.traffic import Traffic
 from testbed.emulation.workspace import Logs
 from testbed.errors import LabError
+from testbed.running.conditions import Conditions, Timetable
 from testbed.running.control_log import ControlLog
 from testbed.running.engine import FRAME_BYTES, ControllerState, Counters, Routing
+from testbed.running.validity import LabCounters
 from topologies.scenario import Demand
 
 LEAD_SECONDS = 0.3  # For every app to learn when time 0 is.
@@ -37,6 +41,22 @@ def _all_interfaces(pid: int) -> InterfaceCounts:
     """A host's totals, without its loopback."""
     cables = [counts for name, counts in interface_counts(pid).items() if name != "lo"]
     return InterfaceCounts(*np.sum(cables, axis=0).tolist())
+
+
+class _Wanted:
+    """The bytes that one protocol's demands have asked for."""
+
+    def __init__(self, protocol: str) -> None:
+        self._protocol = protocol
+        self._total = self._rate = self._since = 0.0
+
+    def by(self, now: float) -> float:
+        return self._total + self._rate * (now - self._since)
+
+    def follow(self, demands: list[Demand], now: float) -> None:
+        self._total = self.by(now)
+        self._since = now
+        self._rate = sum(demand.rate for demand in demands if demand.protocol == self._protocol)
 
 
 class Emulation:
@@ -66,14 +86,16 @@ class Emulation:
         fabric.daemons.require_running()
         fabric.start(routing)
 
-        self.traffic = Traffic(fabric, logs)
+        self.traffic = Traffic(fabric, logs, log.scenario)
         self.probes = Probes(fabric)
-        self.traffic.listen(list(log.scenario.demands))
         self.apps.wait_until_ready()
-        pairs = {(source, goal) for source, goal in np.argwhere(routing.routes.hops > 0).tolist()}
-        self.reachability = {"as_pairs": len(pairs), "as_pairs_reached": self.probes.sweep(pairs)}
+        self.reachability = self._sweep(routing.routes)
         self._cut_off = False
-        self._udp_wanted = self._udp_since = 0.0
+        self.timetable: Timetable | None = None
+        """The runner's. With it, `advance` changes the traffic on time."""
+        self._conditions: Conditions | None = None
+        self._demands: list[Demand] = []
+        self._udp_wanted, self._tcp_wanted = _Wanted("udp"), _Wanted("tcp")
         threading.Thread(target=self._list_flows, daemon=True).start()
         configs.origin = self._origin = time.time() + LEAD_SECONDS
         self.apps.reconfigure(list(self.apps.processes))
@@ -85,6 +107,7 @@ class Emulation:
     def advance(self, until: float) -> None:
         while (left := until - self.now()) > 0:
             self.apps.attend(left)
+        self._keep_traffic_on_time(until)
         self.apps.catch_up()
         self.traffic.check()
         self.fabric.daemons.bury()
@@ -98,6 +121,7 @@ class Emulation:
         senders = [_all_interfaces(host.pid) for host in self.fabric.senders]
         receivers = [_all_interfaces(host.pid) for host in self.fabric.receivers]
         sending = [protocol_counts(host.pid) for host in self.fabric.senders]
+        sent_by = self.now()  # On a crowded machine, that is well after `now`.
         # A datagram that reached the host but not iperf is not delivered.
         unread = np.array([protocol_counts(host.pid)["UdpInErrors"] for host in self.fabric.receivers])
         queues, read_at = self._read_queues()
@@ -109,7 +133,7 @@ class Emulation:
         received = np.array([host.received_bytes for host in receivers], dtype=float)
         uncapped = QueueState(0, 0, 0, 0)
         by_arc = [queues.get(queue_device(arc), uncapped) for arc in range(len(self.network.capacity))]
-        return Counters(
+        return LabCounters(
             time=now,
             offered=float(sum(host.sent_bytes for host in senders) - PROBE_BYTES * probes_sent),
             delivered=received - PROBE_BYTES * probes_received - FRAME_BYTES * unread,
@@ -122,7 +146,8 @@ class Emulation:
             ttl_expired=self._ttl_expired(),
             packets=hosts.sent_packets,
             stray_packets=hosts.sent_packets - accounted_for + int(unread.sum()),
-            udp_wanted=self._udp_wanted_by(now),
+            udp_wanted=self._udp_wanted.by(sent_by),
+            tcp_wanted=self._tcp_wanted.by(sent_by),
             udp_sent=FRAME_BYTES * (sum(counts["UdpOutDatagrams"] for counts in sending) - probes_sent),
             retransmissions=sum(counts["TcpRetransSegs"] for counts in sending),
             reports=self.log.overhead.reports,
@@ -131,9 +156,12 @@ class Emulation:
         )
 
     def offer(self, demands: list[Demand]) -> None:
+        if demands == self._demands:
+            return
+        self._demands = demands
         now = self.now()
-        self._udp_wanted = self._udp_wanted_by(now)
-        self._udp_since = now
+        self._udp_wanted.follow(demands, now)
+        self._tcp_wanted.follow(demands, now)
         self.traffic.offer(demands)
         self.probes.follow(demands)
 
@@ -197,8 +225,20 @@ class Emulation:
     def _ttl_expired(self) -> int:
         return self.apps.ttl_expired + self.fabric.kernel_ttl_expired()
 
-    def _udp_wanted_by(self, now: float) -> float:
-        return self._udp_wanted + self.traffic.udp_rate * (now - self._udp_since)
+    def _keep_traffic_on_time(self, time: float) -> None:
+        """The runner offers new traffic after it has read the queues, which can take a good part of a period."""
+        if self.timetable and time < self.log.scenario.duration:
+            before, self._conditions = self._conditions, self.timetable.conditions(time)
+            if self._conditions != before:
+                self.offer(self._conditions.demands(self.log.scenario))
+
+    def _sweep(self, routes: Routes) -> dict[str, int]:
+        """Try every pair of ASes that has a route. A packet beyond the TTL's reach would count as a loop."""
+        first_routers = [routers[0] for routers in self.network.routers_of]
+        lengths = PathLengths(self.fabric.layout, routes).to_receiver[first_routers]
+        routed = routes.hops > 0
+        pairs = {(source, goal) for source, goal in np.argwhere(routed & (lengths <= LONGEST_PATH)).tolist()}
+        return {"as_pairs": int(routed.sum()), "as_pairs_reached": self.probes.sweep(pairs)}
 
     def _read_queues(self) -> tuple[dict[str, QueueState], Floats]:
         """Every queue by its device, and by AS the time at which they were read."""

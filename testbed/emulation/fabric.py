@@ -88,7 +88,7 @@ class Fabric:
         for index, link in enumerate(self.network.links):
             forward, back = 2 * index, 2 * index + 1
             ends = routers[link.a], routers[link.b], layout.port(forward), layout.port(back)
-            kind = Cable if link.capped or link.a in self.kernel_routers else Patch
+            kind = Patch if layout.is_patch(link) else Cable
             self.net.addLink(*ends, kind, intfName1=interface(forward), intfName2=interface(back))
         for a, b in layout.mesh:
             if a not in self.kernel_routers:  # Those share a LAN instead.

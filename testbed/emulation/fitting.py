@@ -6,9 +6,15 @@ import socket
 import time
 from dataclasses import replace
 
+import numpy as np
+
+from bpr.arrays import Floats
+from bpr.dvr import converge
 from bpr.network import Network
 from ryu_apps.ncs.openflow.tables import MAX_EXITS
-from testbed.running.conditions import Timetable
+from testbed.emulation.layout import Layout
+from testbed.emulation.outlook import all_conditions, one_demand_per_pair, sums_in_force
+from testbed.emulation.path_lengths import LONGEST_PATH, PathLengths
 from topologies.errors import InputError
 from topologies.scenario import Scenario
 
@@ -20,11 +26,12 @@ LARGE_RATE_PER_CORE = 15e6 / 8
 SMALL_KERNEL_RATE_PER_CORE = 60e6 / 8
 LARGE_KERNEL_RATE_PER_CORE = 20e6 / 8
 """With no OVS at all: half or less of the most that `bench bgp` and `bench bgp-paper` find valid."""
+USUAL_PATH = 8  # Those rates hold for paths of up to so many OVS routers. A longer one costs in proportion.
+KERNEL_ROUTER_COST = 0.25  # Where an OVS router's is 1.
 MAX_CORES = 4  # One AS's OVS uses one core, so more help little.
 REFERENCE_SECONDS = 0.03  # Three times what the loop in `_slowness` takes on an ordinary machine.
 REPORT_SECONDS = 0.06  # Of one core, for an NCS to read its queues and report, with room to spare.
 LATEST_GATHER = 0.6  # The rest of the period is for fetching and installing the proposals.
-PEAK_SEARCH_SECONDS = 86_400  # A run may be endless, so only its first day is searched for the peak.
 
 MAX_SYSTEMS = 120
 MAX_ROUTERS = 1000
@@ -65,7 +72,7 @@ def fitting_scale(scenario: Scenario) -> float:
 
 def _scale_at(scenario: Scenario, slowness: float) -> float:
     budget = _rate_per_core(scenario.network) * min(_cores(), MAX_CORES) / slowness
-    peak = _peak_rate(scenario)
+    peak = _peak_load(scenario)
     return 1.0 if peak <= budget else _round_down_to_one_digit(budget / peak)
 
 
@@ -80,12 +87,40 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0))
 
 
-def _peak_rate(scenario: Scenario) -> float:
-    stretches = Timetable(scenario).stretches(0, min(scenario.duration, PEAK_SEARCH_SECONDS))
+def _path_weights(scenario: Scenario) -> Floats:
+    """By router and destination AS: how many times its traffic counts."""
+    network = scenario.network
+    if len(network.routers) > MAX_ROUTERS:  # It will be refused, and has too many paths to measure.
+        return np.ones((len(network.routers), len(network.systems)))
+    layout = Layout(network)
+    costs = np.zeros(len(network.routers))  # A router with only patch ports costs next to nothing.
+    for link in network.links:
+        if not layout.is_patch(link):
+            costs[[link.a, link.b]] = 1
+    costs[np.isin(network.system_of, network.linux_systems)] = KERNEL_ROUTER_COST
+    return np.maximum(1, PathLengths(layout, scenario.routes, costs).to_receiver / USUAL_PATH)
+
+
+def _peak_load(scenario: Scenario) -> float:
+    """The most traffic at any one time. That on a long path counts several times."""
+    weights = _path_weights(scenario)
+    pairs = {(demand.routers, demand.to) for demand in scenario.demands}
+    weight_of = {pair: float(weights[pair].mean()) for pair in pairs}
+    loads = [demand.rate * weight_of[demand.routers, demand.to] for demand in scenario.demands]
+
+    in_the_run = all_conditions(scenario)
+    by_phase = sums_in_force(scenario.demands, loads, {conditions.phase for conditions in in_the_run})
     totals = []
-    for conditions in {conditions for _, conditions in stretches}:
-        totals.append(sum(demand.rate for demand in conditions.demands(scenario)))
-    return max(totals)
+    for conditions in in_the_run:
+        crowds = sum(rate * float(weights[:, goal].mean()) for goal, rate in conditions.crowds)
+        totals.append(conditions.factor * by_phase[conditions.phase] + crowds)
+    return round(max(totals), 3)  # Or the sums' last bits could tip the scale to the next lower digit.
+
+
+def _peak_tcp_senders(scenario: Scenario) -> int:
+    tcp = [demand for demand in scenario.demands if demand.protocol == "tcp" and demand.start < scenario.duration]
+    senders = [len(demand.routers) * scenario.network.systems[demand.to].prefixes for demand in tcp]
+    return round(max(sums_in_force(tcp, senders, {demand.start for demand in tcp}).values(), default=0))
 
 
 def _round_down_to_one_digit(value: float) -> float:
@@ -101,7 +136,7 @@ def needs_bird(network: Network) -> bool:
 def require_emulable(scenario: Scenario) -> None:
     network = scenario.network
     prefixes = [system.prefixes for system in network.systems]
-    tcp = sum(len(demand.routers) * prefixes[demand.to] for demand in scenario.demands if demand.protocol == "tcp")
+    tcp = _peak_tcp_senders(scenario)
     meshes = sum(math.comb(len(routers), 2) for routers in network.routers_of) if network.routing == "bgp" else 0
     for count, limit, what in (
         (len(network.systems), MAX_SYSTEMS, "ASes"),
@@ -109,13 +144,14 @@ def require_emulable(scenario: Scenario) -> None:
         (max(map(len, network.routers_of)), MAX_ROUTERS_PER_AS, "routers in one AS"),
         (max(map(len, network.exits_of)), MAX_EXITS, "peering links at one AS"),
         (sum(prefixes), MAX_TARGETS, "prefixes"),
-        (tcp, MAX_TCP_SENDERS, "TCP senders (one per router and prefix of each demand)"),
+        (tcp, MAX_TCP_SENDERS, "TCP senders at once (one per router and prefix of each demand)"),
         (meshes, MAX_INNER_SESSIONS, "iBGP sessions (one per pair of routers in an AS)"),
     ):
         if count > limit:
             raise InputError(
                 f"{scenario.name}: it has {count} {what}; emulation takes at most {limit}. Use `bpr simulate`."
             )
+    _require_paths_within_ttl(scenario)
     if scenario.settings.loop_check == "paper":
         raise InputError(
             f"{scenario.name}: 'loop_check: paper' can loop real packets. Remove it, or use `bpr simulate`."
@@ -124,3 +160,21 @@ def require_emulable(scenario: Scenario) -> None:
         raise InputError(
             f"{scenario.name}: emulated links have a queue each. Remove 'queues: router', or use `bpr simulate`."
         )
+
+
+def _require_paths_within_ttl(scenario: Scenario) -> None:
+    """For DVR's paths, also those around the links that the scenario cuts."""
+    network = scenario.network
+    if len(network.routers) <= LONGEST_PATH:
+        return
+    demands = one_demand_per_pair(scenario)
+    layout = Layout(network)
+    for down in sorted({conditions.down for conditions in all_conditions(scenario)}, key=len):
+        lengths = PathLengths(layout, converge(network, down))
+        for demand in demands:
+            if (length := lengths.longest(demand)) > LONGEST_PATH:
+                ends = " and ".join(repr(network.systems[end].name) for end in (demand.source, demand.to))
+                raise InputError(
+                    f"{scenario.name}: {'after a cut, ' if down else ''}traffic between {ends} passes"
+                    f" {length} routers, and a packet's TTL lasts for {LONGEST_PATH}. Use `bpr simulate`."
+                )

@@ -10,6 +10,7 @@ from testbed.emulation.shell_out import run, tune
 GATEWAY = "169.254.0.1"  # No router has an address on the wire, so this one only selects a static MAC address.
 NO_IPV6: dict[str, object] = {"ipv6/conf/all/disable_ipv6": 1, "ipv6/conf/default/disable_ipv6": 1}
 FIRST_TABLE = 1000
+MAX_TTL = 255
 
 
 def prepare(pid: int, routers: int) -> None:
@@ -17,10 +18,10 @@ def prepare(pid: int, routers: int) -> None:
     settings: dict[str, object] = {
         "ipv4/conf/all/rp_filter": 0,  # A packet may arrive on any of the cables.
         "ipv4/conf/default/rp_filter": 0,
-        "ipv4/ip_default_ttl": 64 if routers < 32 else 255,  # A detour that falls back passes routers twice.
+        "ipv4/ip_default_ttl": 64 if routers < 32 else MAX_TTL,  # A detour that falls back passes routers twice.
         "ipv4/icmp_ratelimit": 0,
     }
-    tune(pid, {"ipv4/tcp_notsent_lowat": 4096})  # Or a stopped TCP sender's backlog would go on flowing.
+    tune(pid, {"ipv4/tcp_notsent_lowat": 4096})  # Or a TCP sender that is held back would save up a burst.
     tune(pid, NO_IPV6 | settings)
 
 

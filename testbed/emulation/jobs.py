@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from ryu_apps.framework_choice import openflow_framework
 from testbed.emulation.machine import Kernel
+from testbed.emulation.outlook import is_steady
 from testbed.emulation.worker import Channel
 from testbed.emulation.workspace import Logs
 from testbed.errors import LabError
@@ -32,7 +33,10 @@ def build(
     log = ControlLog(scenario, lines_left=float("inf"))
     routing = first_routing(scenario, algorithm)
     engine = Emulation(log, routing, algorithm, Logs(folder))
-    return engine, ScenarioRunner(engine, log, engine.configs.routing, algorithm, optimum, engine.bgp)
+    runner = ScenarioRunner(engine, log, engine.configs.routing, algorithm, optimum, engine.bgp)
+    if not is_steady(scenario):
+        engine.timetable = runner.timetable
+    return engine, runner
 
 
 def play(channel: Channel, scenario: Scenario, algorithm: str, folder: Path, optimum: Optimum | None) -> None:

@@ -14,7 +14,7 @@ from bpr.prefixes import block
 from ryu_apps.ncs.linux.config import RULE_TABLE
 from ryu_apps.ncs.linux.orders import kernel_weights
 from ryu_apps.ncs.openflow.tables import UNTAGGED, exit_tag
-from testbed.emulation.hosts import GATEWAY, NO_IPV6
+from testbed.emulation.hosts import GATEWAY, MAX_TTL, NO_IPV6
 from testbed.emulation.layout import INJECTOR_ADDRESS, LAB_RANGE, LAN, Layout, interface, lan_mac, link_address
 from testbed.running.engine import Routing
 
@@ -37,6 +37,7 @@ def sysctls(system: int) -> dict[str, object]:
     )
     return NO_IPV6 | {
         "ipv4/ip_forward": 1,
+        "ipv4/ip_default_ttl": MAX_TTL,  # Or traceroute would hear nothing from routers over 64 hops away.
         "ipv4/conf/all/rp_filter": 0,
         "ipv4/conf/default/rp_filter": 0,
         "ipv4/conf/all/send_redirects": 0,

@@ -8,7 +8,10 @@ from ipaddress import IPv4Address
 from itertools import combinations, count
 from typing import NamedTuple
 
-from bpr.network import Network
+import numpy as np
+
+from bpr.interior import interior
+from bpr.network import Link, Network
 from bpr.prefixes import Prefixes, block
 
 LAB_RANGE = "10.0.0.0/8"
@@ -18,6 +21,7 @@ SENDER_PORT, RECEIVER_PORT, FIRST_LINK_PORT = 1, 2, 3
 SENDER_SUBNET, ROUTER_SUBNET = 128, 255  # The third byte of an address in an AS's block.
 FIRST_LINK_ADDRESS = IPv4Address("100.64.0.0")  # Each end of a link has one, for BGP.
 LAN, LAN_ADDRESS, INJECTOR_ADDRESS = "lan", IPv4Address("172.16.0.0"), "172.16.0.254"  # The same in each AS.
+MAX_PATCHES_IN_A_ROW = 50  # OVS drops a packet after 63.
 LONGEST_NAME = 15  # The kernel's limit for an interface.
 # Interfaces that exist anyway, and the commands of Mininet's prompt.
 RESERVED = frozenset(
@@ -60,6 +64,26 @@ class Layout:
         return pairs
 
     @cached_property
+    def _patch_groups(self) -> list[int]:
+        """By router. Patch ports join only routers of one group, which is too small for a long row of them."""
+        groups = np.zeros(len(self.network.routers), dtype=int)
+        for system in range(len(self.network.systems)):
+            inside = interior(self.network, system)
+            hops = inside.routers_passed() - 1
+            if hops.max() > MAX_PATCHES_IN_A_ROW:
+                # Counting from one end of the longest path leaves few links between the groups.
+                far_end = hops.max(axis=1).argmax()
+                in_order = inside.routers[np.argsort(hops[far_end], kind="stable")]
+                groups[in_order] = np.arange(len(in_order)) // MAX_PATCHES_IN_A_ROW
+        by_router: list[int] = groups.tolist()
+        return by_router
+
+    def is_patch(self, link: Link) -> bool:
+        """Whether a pair of OVS patch ports stands for it. They cost far less than a cable."""
+        in_ovs = self.network.routers[link.a].system not in self.network.linux_systems
+        return in_ovs and not link.capped and self._patch_groups[link.a] == self._patch_groups[link.b]
+
+    @cached_property
     def _ports(self) -> _Ports:
         """Each router numbers its listed links first, then its links in the mesh."""
         tails = self.network.tail_router.tolist()
@@ -71,7 +95,7 @@ class Layout:
             toward[a, b] = next(free_ports[a])
             toward[b, a] = next(free_ports[b])
         for arc in range(self.network.peering_arcs, len(of_arc)):
-            toward.setdefault((tails[arc], heads[arc]), of_arc[arc])  # The first of parallel links.
+            toward[tails[arc], heads[arc]] = of_arc[arc]
         return _Ports(of_arc, toward)
 
     def port(self, arc: int) -> int:
@@ -102,7 +126,7 @@ class Layout:
         return router - int(self.network.routers_of[system][0])
 
     def sender_address(self, router: int) -> str:
-        return self._address(router, SENDER_SUBNET)
+        return self._sender_addresses[router]
 
     def router_address(self, router: int) -> str:
         return self._address(router, ROUTER_SUBNET)
@@ -111,7 +135,17 @@ class Layout:
         return str(LAN_ADDRESS + 1 + self.position(router))
 
     def receiver_address(self, target: int) -> str:
-        return str(self.prefixes.network(target).network_address + 1)
+        return self._receiver_addresses[target]
+
+    # These two are kept, as each change of traffic looks them up for every demand.
+
+    @cached_property
+    def _sender_addresses(self) -> list[str]:
+        return [self._address(router, SENDER_SUBNET) for router in range(len(self.network.routers))]
+
+    @cached_property
+    def _receiver_addresses(self) -> list[str]:
+        return [str(self.prefixes.network(target).network_address + 1) for target in range(len(self.prefixes))]
 
     def _address(self, router: int, third_byte: int) -> str:
         start = block(self.network.routers[router].system).network_address

@@ -11,6 +11,7 @@ from itertools import accumulate
 from testbed.emulation import streams
 from testbed.emulation.fabric import Fabric
 from testbed.emulation.layout import PROBE_PORT
+from testbed.emulation.pacer import source_address
 from testbed.emulation.shell_out import network_of
 from topologies.scenario import Demand
 
@@ -27,8 +28,7 @@ SENT_AT = struct.Struct("d")
 SWEEP_BYTES = 2  # The number of the AS that sent it.
 
 # Linux's own, which the socket module lacks.
-IP_PKTINFO, SO_TIMESTAMPNS = 8, 35
-PKTINFO = struct.Struct("@i4s4x")
+SO_TIMESTAMPNS = 35
 TIMESPEC = struct.Struct("@ll")
 
 
@@ -93,9 +93,7 @@ class Probes:
             self._send(system, path)
 
     def _send(self, system: int, path: streams.Path) -> None:
-        any_interface = 0
-        source = PKTINFO.pack(any_interface, socket.inet_aton(path.source))
-        ancillary = [(socket.IPPROTO_IP, IP_PKTINFO, source)]
+        ancillary = source_address(path.source)
         self.sent += 1
         self._outlets[system].sendmsg([SENT_AT.pack(time.time())], ancillary, 0, (path.destination, PROBE_PORT))
 

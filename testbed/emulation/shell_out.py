@@ -36,10 +36,13 @@ def run(command: Sequence[str], pid: int | None = None, lines: Iterable[str] = (
 
 
 def spawn(
-    command: Sequence[str], pid: int | None, output: IO[bytes] | int, errors: IO[bytes]
+    command: Sequence[str],
+    pid: int | None,
+    output: IO[bytes] | int,
+    errors: IO[bytes],
+    commands: int = subprocess.DEVNULL,
 ) -> subprocess.Popen[bytes]:
-    full = inside(pid, command)
-    return subprocess.Popen(full, stdin=subprocess.DEVNULL, stdout=output, stderr=errors, process_group=0)
+    return subprocess.Popen(inside(pid, command), stdin=commands, stdout=output, stderr=errors, process_group=0)
 
 
 def succeeds(*command: str) -> bool:

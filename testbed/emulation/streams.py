@@ -5,7 +5,6 @@ So one evenly paced sender stands for them all: the sending host rewrites its pa
 addresses and source port. The receiving host undoes that, so iperf's server sees one client.
 """
 
-import math
 from collections.abc import Sequence
 from ipaddress import IPv4Address
 from typing import NamedTuple
@@ -14,13 +13,14 @@ import numpy as np
 
 from ryu_apps.ncs.openflow.tables import LANES
 from testbed.emulation.layout import IPERF_PORT, PROBE_PORT, Layout
+from testbed.emulation.pacer import interleaving_stride
 from topologies.scenario import Demand
 
 MAX_STREAMS = 4096
 HASHED_ADDRESSES = 16  # The kernel splits by a hash, which needs about a thousand streams to come near the weights.
-GOLDEN_FRACTION = 0.618
 
-FIRST_PROBE_PORT = 32000
+# Source ports, in blocks with one port for each lane.
+FIRST_IPERF_PORT, FIRST_PACED_PORT, FIRST_TCP_PORT, FIRST_PROBE_PORT = 1024, 12_736, 12_800, 32_000
 # A probe's source port picks its lane. Newer nftables sets no port to a computed number, so a map gives it.
 PROBE_PORTS = ", ".join(f"{lane}: {FIRST_PROBE_PORT + lane}" for lane in range(LANES))
 
@@ -68,14 +68,23 @@ class Packet(NamedTuple):
     source_port: int
 
 
+def receiver_addresses(layout: Layout, system: int) -> list[str]:
+    """One in each of the AS's prefixes."""
+    return [layout.receiver_address(leaf) for leaf in range(len(layout.prefixes))[layout.prefixes.leaves[system]]]
+
+
+def addresses_per_prefix(layout: Layout, demand: Demand) -> int:
+    return HASHED_ADDRESSES if layout.network.linux_systems and not demand.streams else 1
+
+
 def paths(layout: Layout, demand: Demand) -> list[Path]:
-    leaves = range(len(layout.prefixes))[layout.prefixes.leaves[demand.to]]
-    rate = demand.rate / len(demand.routers) / len(leaves)
-    addresses = HASHED_ADDRESSES if layout.network.linux_systems and not demand.streams else 1
+    destinations = receiver_addresses(layout, demand.to)
+    rate = demand.rate / len(demand.routers) / len(destinations)
+    addresses = addresses_per_prefix(layout, demand)
     return [
-        Path(layout.sender_address(router), layout.receiver_address(leaf), rate, demand.streams or LANES, addresses)
+        Path(layout.sender_address(router), destination, rate, demand.streams or LANES, addresses)
         for router in demand.routers
-        for leaf in leaves
+        for destination in destinations
     ]
 
 
@@ -88,7 +97,7 @@ def rotation(wanted: Sequence[Path], first_port: int) -> list[Packet]:
     points = (np.arange(count) + 0.5) / count
     path_at = np.searchsorted(running_total / running_total[-1], points)
 
-    stride = _interleaving_stride(count)
+    stride = interleaving_stride(count)
     cycle = []
     for turn in range(count):
         point = turn * stride % count
@@ -96,14 +105,6 @@ def rotation(wanted: Sequence[Path], first_port: int) -> list[Packet]:
         destination = IPv4Address(path.destination) + point // LANES % path.addresses
         cycle.append(Packet(path.source, str(destination), first_port + point % path.streams))
     return cycle
-
-
-def _interleaving_stride(count: int) -> int:
-    """Near the golden ratio, it interleaves the paths evenly. With no common factor, it visits every point."""
-    stride = int(GOLDEN_FRACTION * count)
-    while math.gcd(stride, count) != 1:
-        stride += 1
-    return stride
 
 
 def rotation_rules(cycle: list[Packet], first_port: int) -> list[str]:

@@ -1,73 +1,62 @@
-"""Starts and stops iperf."""
+"""Makes the hosts send the demands. iperf sends steady UDP, pacer.py the rest, and iperf receives it all."""
 
-import math
 import signal
 import subprocess
 import time
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from itertools import cycle, islice
+from dataclasses import dataclass
 
 from ryu_apps.ncs.openflow.tables import LANES
 from testbed.emulation import streams
 from testbed.emulation.fabric import Fabric
 from testbed.emulation.layout import IPERF_PORT
+from testbed.emulation.outlook import is_steady, one_demand_per_pair
+from testbed.emulation.pacer import UDP_PAYLOAD
+from testbed.emulation.pacers import Pacers
 from testbed.emulation.shell_out import each, run, spawn
 from testbed.emulation.workspace import Logs
 from testbed.errors import LabError
 from testbed.running.engine import FRAME_BYTES
-from topologies.scenario import Demand
+from topologies.scenario import Demand, Scenario
 
-UDP_PAYLOAD = FRAME_BYTES - 42  # Less the Ethernet, IP and UDP headers.
-TCP_PAYLOAD = FRAME_BYTES - 66  # Less the Ethernet, IP and TCP headers, with timestamps.
 MAX_UDP_SENDERS = 48  # With more demands than this, each AS has one sender for all of its own.
-SLOWEST_RATE = FRAME_BYTES / 30  # iperf refuses much longer gaps between packets.
-SLOWEST_TCP_BITS = 800.0  # Per second and connection.
+SLOWEST_RATE = 10 * FRAME_BYTES  # Slower iperfs that start together would send in bursts.
 FOR_EVER = "0"  # A long time instead would overflow in iperf 2.1, and spoil its pacing.
 LISTEN_SECONDS = 30
 SUMMARY_SECONDS = 0.2  # For iperf to write its summary as it stops.
 
 # Source ports are handed out in blocks with one port for each lane. These are the blocks' first ports.
-UDP_PORTS = range(1024, 12_800, LANES)
-TCP_PORTS = range(12_800, streams.FIRST_PROBE_PORT, LANES)
+UDP_PORTS = range(streams.FIRST_IPERF_PORT, streams.FIRST_PACED_PORT, LANES)
 
 Group = tuple[Demand, ...]
-"""The demands that one sender stands for. They have the same source AS and protocol."""
+"""The UDP demands that one sender stands for. They have the same source AS."""
 
 
 @dataclass
 class Sender:
+    """An iperf client."""
+
     group: Group
     paths: list[streams.Path]
-    ports: list[int]
-    """The first port of each block that it holds."""
-    processes: list[subprocess.Popen[bytes]] = field(default_factory=list)
+    first_port: int
+    process: subprocess.Popen[bytes] | None = None
 
     @property
     def system(self) -> int:
         return self.group[0].source
 
-    @property
-    def is_udp(self) -> bool:
-        return self.group[0].protocol == "udp"
-
-
-def tcp_connections(demand: Demand, paths: int) -> int:
-    """For each of a demand's paths."""
-    return math.ceil((demand.streams or LANES) / paths)
-
 
 class Traffic:
-    def __init__(self, fabric: Fabric, logs: Logs) -> None:
+    def __init__(self, fabric: Fabric, logs: Logs, scenario: Scenario) -> None:
+        """Starts all that the scenario's demands need, so that none has to wait."""
         self.fabric = fabric
         self.layout = fabric.layout
         self.logs = logs
-        self.udp_rate = 0.0
+        self._steady = is_steady(scenario)
+        self._pacers = Pacers(fabric, logs)
         self._senders: list[Sender] = []
         self._stopping: list[subprocess.Popen[bytes]] = []
         self._servers: dict[tuple[int, str], subprocess.Popen[bytes]] = {}
-        self._tcp_ports = [cycle(TCP_PORTS) for _ in fabric.systems]
 
         def load_rules(system: int) -> None:
             receiver = streams.receiver_rules(self.layout.receiver_address(system))
@@ -75,8 +64,12 @@ class Traffic:
             run(["nft", "-f", "-"], fabric.receivers[system].pid, [receiver])
 
         each(load_rules, fabric.systems)
+        pairs = one_demand_per_pair(scenario)
+        self._listen(pairs)
+        _, paced = share_out(list(scenario.demands) if self._steady else pairs, self._steady)
+        self._pacers.prepare(paced)
 
-    def listen(self, demands: list[Demand]) -> None:
+    def _listen(self, demands: list[Demand]) -> None:
         """Start the servers that these demands need, and wait until they are up."""
         new = {(demand.to, demand.protocol) for demand in demands} - self._servers.keys()
         for system, protocol in new:
@@ -92,8 +85,10 @@ class Traffic:
 
     def offer(self, demands: list[Demand]) -> None:
         """Make the traffic equal these demands. Senders whose demands are unchanged carry on."""
-        self.listen(demands)
-        missing = Counter(_groups(demands))
+        self._listen(demands)
+        groups, paced = share_out(demands, self._steady)
+        self._pacers.offer(paced)
+        missing = Counter(groups)
         staying, ending = [], []
         for sender in self._senders:
             if missing[sender.group] > 0:
@@ -110,20 +105,20 @@ class Traffic:
         each(self._load_rotation, starting)
         self._end(ending)
         for sender in starting:
-            commands = _udp_commands(sender) if sender.is_udp else _tcp_commands(sender)
-            sender.processes = [self._iperf(sender.system, "tx", command) for command in commands]
-        self.udp_rate = sum(demand.rate for demand in demands if demand.protocol == "udp")
+            sender.process = self._iperf(sender.system, "tx", _client_options(sender))
 
     def check(self) -> None:
-        """Raises LabError if a sender has died. A TCP sender may give up when its path is cut."""
+        """Raises LabError if a sender has died."""
+        self._pacers.check()
         self._stopping = [process for process in self._stopping if process.poll() is None]
         for sender in self._senders:
-            if sender.is_udp and any(process.poll() is not None for process in sender.processes):
+            if sender.process and sender.process.poll() is not None:
                 raise LabError(f"iperf stopped:\n{self.logs.last_lines(self._log(sender.system, 'tx'))}")
 
     def close(self) -> None:
         """Stop gently, so that iperf writes its own summaries to the logs."""
         self._end(self._senders)
+        self._pacers.offer([])
         time.sleep(SUMMARY_SECONDS)
         for server in self._servers.values():
             server.send_signal(signal.SIGTERM)
@@ -131,30 +126,20 @@ class Traffic:
 
     def _end(self, senders: list[Sender]) -> None:
         for sender in senders:
-            for process in sender.processes:
-                # A TCP sender that is blocked on a full socket would go on past a polite signal.
-                process.send_signal(signal.SIGTERM if sender.is_udp else signal.SIGKILL)
-                self._stopping.append(process)
+            if sender.process:
+                sender.process.send_signal(signal.SIGTERM)
+                self._stopping.append(sender.process)
 
     def _new_sender(self, group: Group, others: list[Sender]) -> Sender:
         """With ports that none of the others holds. It is not started yet."""
-        first = group[0]
         paths = [path for demand in group for path in streams.paths(self.layout, demand)]
-        taken = {port for other in others if other.system == first.source for port in other.ports}
-        if first.protocol == "udp":
-            # UDP ports are used again soon, as iperf's server keeps a thread for each client whose last packet
-            # was lost.
-            return Sender(group, paths, _adjacent_blocks(1, UDP_PORTS, taken))
-        # TCP ports rest before they are used again, so each search goes on from where the last one stopped.
-        twice_round = islice(self._tcp_ports[first.source], 2 * len(TCP_PORTS))
-        connections = tcp_connections(first, len(paths)) * len(paths)
-        return Sender(group, paths, _adjacent_blocks(math.ceil(connections / LANES), twice_round, taken))
+        taken = {other.first_port for other in others if other.system == group[0].source}
+        # Ports are used again soon, as iperf's server keeps a thread for each client whose last packet was lost.
+        return Sender(group, paths, next(port for port in UDP_PORTS if port not in taken))
 
     def _load_rotation(self, sender: Sender) -> None:
-        if sender.is_udp:
-            first_port = sender.ports[0]
-            rules = streams.rotation_rules(streams.rotation(sender.paths, first_port), first_port)
-            run(["nft", "-f", "-"], self.fabric.senders[sender.system].pid, rules)
+        rules = streams.rotation_rules(streams.rotation(sender.paths, sender.first_port), sender.first_port)
+        run(["nft", "-f", "-"], self.fabric.senders[sender.system].pid, rules)
 
     def _log(self, system: int, role: str) -> str:
         return f"iperf-{self.layout.system_names[system]}-{role}.log"
@@ -167,41 +152,26 @@ class Traffic:
             return spawn(command, host.pid, log, log)
 
 
-def _adjacent_blocks(count: int, candidates: Iterable[int], taken: set[int]) -> list[int]:
-    """The first `count` free blocks of ports with no gap between them, as iperf numbers its ports in a row."""
-    free = (port for port in candidates if port not in taken)
-    blocks = [next(free) for _ in range(count)]
-    while blocks[-1] - blocks[0] != LANES * (count - 1):
-        blocks = [*blocks[1:], next(free)]
-    return blocks
+def share_out(demands: list[Demand], steady: bool) -> tuple[list[Group], list[Demand]]:
+    """What each iperf client is to send, and what is left to the pacers."""
+    paced = [demand for demand in demands if demand.rate > 0 and (demand.protocol == "tcp" or not steady)]
+    udp = [demand for demand in demands if demand.rate > 0 and demand.protocol == "udp" and steady]
+    groups = []
+    for group in _groups(udp):
+        if sum(demand.rate for demand in group) >= SLOWEST_RATE:
+            groups.append(group)
+        else:
+            paced += group
+    return groups, paced
 
 
-def _udp_commands(sender: Sender) -> list[list[str]]:
-    """One iperf at most. It is given the first path, and nftables spreads its packets over them all."""
+def _client_options(sender: Sender) -> list[str]:
+    """iperf is given the first path, and nftables spreads its packets over them all."""
     rate = sum(path.rate for path in sender.paths)
-    if rate < SLOWEST_RATE:
-        return []
     payload_bits = 8 * rate * UDP_PAYLOAD / FRAME_BYTES  # A demand counts whole frames; iperf does not.
-    options = ["-u", "--no-udp-fin", "-l", str(UDP_PAYLOAD), "-b", f"{payload_bits:.0f}"]
-    return [_client(sender.paths[0], sender.ports[0]) + options]
-
-
-def _tcp_commands(sender: Sender) -> list[list[str]]:
-    """One iperf for each path."""
-    connections = tcp_connections(sender.group[0], len(sender.paths))
-    parallel = ["-P", str(connections), "--incr-srcport", "--no-connect-sync"]
-    commands = []
-    for index, path in enumerate(sender.paths):
-        first_port = sender.ports[0] + index * connections
-        payload_bits = max(SLOWEST_TCP_BITS, 8 * path.rate * TCP_PAYLOAD / FRAME_BYTES / connections)
-        # The kernel paces each connection: iperf's own -b would keep a core busy.
-        pacing = ["--fq-rate", f"{payload_bits:.0f}", "-l", "8K"]
-        commands.append(_client(path, first_port) + parallel + pacing)
-    return commands
-
-
-def _client(path: streams.Path, source_port: int) -> list[str]:
-    return ["-c", path.destination, "-B", f"{path.source}:{source_port}", "-t", FOR_EVER]
+    path = sender.paths[0]
+    client = ["-c", path.destination, "-B", f"{path.source}:{sender.first_port}", "-t", FOR_EVER]
+    return [*client, "-u", "--no-udp-fin", "-l", str(UDP_PAYLOAD), "-b", f"{payload_bits:.0f}"]
 
 
 def _listening(table: str) -> bool:
@@ -210,10 +180,9 @@ def _listening(table: str) -> bool:
 
 
 def _groups(demands: list[Demand]) -> list[Group]:
-    udp = [demand for demand in demands if demand.protocol == "udp" and demand.rate > 0]
-    groups: list[Group] = [(demand,) for demand in demands if demand.protocol == "tcp" and demand.rate > 0]
-    if len(udp) <= MAX_UDP_SENDERS:
-        return groups + [(demand,) for demand in udp]
-    for source in sorted({demand.source for demand in udp}):
-        groups.append(tuple(demand for demand in udp if demand.source == source))
-    return groups
+    if len(demands) <= MAX_UDP_SENDERS:
+        return [(demand,) for demand in demands]
+    by_source: dict[int, list[Demand]] = {}
+    for demand in demands:
+        by_source.setdefault(demand.source, []).append(demand)
+    return [tuple(own) for own in by_source.values()]

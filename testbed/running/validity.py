@@ -9,6 +9,7 @@ from testbed.running.engine import FRAME_BYTES, Counters
 
 MAX_STRAY = 0.01
 MAX_SHORTFALL = 0.03
+MAX_SURPLUS = 0.05
 MAX_LINK_SHORTFALL = 0.1
 MAX_LATE = 0.25
 SLACK_ROUNDS = 2  # A restart of the controller, or a change of DVR, makes one round's reports stale.
@@ -16,12 +17,30 @@ SLACK_PACKETS = 10  # Counters are not all read at the same instant.
 SLACK_BYTES = SLACK_PACKETS * FRAME_BYTES
 
 
+@dataclass(frozen=True)
+class LabCounters(Counters):
+    """With what only real senders need: the simulator offers exactly what is asked."""
+
+    tcp_wanted: float = 0.0
+
+    @property
+    def tcp_ahead(self) -> float:
+        """The bytes sent beyond the demands so far. TCP may send segments again, and make up for a shortfall."""
+        sent = self.offered - self.udp_sent - FRAME_BYTES * self.retransmissions
+        return max(0.0, sent - self.tcp_wanted)
+
+
 @dataclass
 class Validity:
     packets: int = 0
     stray: int = 0
+    expired: int = 0
+    """The stray packets that ran out of TTL, which is not the machine's doing."""
     wanted: float = 0.0
     sent: float = 0.0
+    """UDP's bytes, as are those wanted."""
+    tcp_wanted: float = 0.0
+    tcp_surplus: float = 0.0
     link_capacity: float = 0.0
     """What links with a standing queue should have sent..."""
     link_sent: float = 0.0
@@ -34,6 +53,10 @@ class Validity:
         """While a scripted fault swallows packets, their loss says nothing about the machine."""
         self.wanted += after.udp_wanted - before.udp_wanted
         self.sent += after.udp_sent - before.udp_sent
+        if isinstance(before, LabCounters) and isinstance(after, LabCounters):
+            self.tcp_wanted += after.tcp_wanted - before.tcp_wanted
+            if after.tcp_wanted > before.tcp_wanted:
+                self.tcp_surplus += after.tcp_ahead - before.tcp_ahead
         if faulty or not after.packets:
             return
         # A queue that was over half full at both readings should have kept its link busy in between.
@@ -47,9 +70,23 @@ class Validity:
         self.systems = len(network.systems)
         self.packets += after.packets - before.packets
         self.stray += after.stray_packets - before.stray_packets
+        self.expired += after.ttl_expired - before.ttl_expired
 
     def problems(self) -> list[str]:
-        return self._forwarding_problems() + self._control_problems()
+        return self._ttl_problems() + self._forwarding_problems() + self._pacing_problems() + self._control_problems()
+
+    def _ttl_problems(self) -> list[str]:
+        if self._too_many(self.expired):
+            return [f"{self.expired / max(self.packets, self.expired):.1%} of the packets ran out of TTL"]
+        return []
+
+    def _pacing_problems(self) -> list[str]:
+        surpluses = {"UDP": (self.sent - self.wanted, self.wanted), "TCP": (self.tcp_surplus, self.tcp_wanted)}
+        return [
+            f"the {protocol} senders offered {surplus / wanted:.0%} more than was asked"
+            for protocol, (surplus, wanted) in surpluses.items()
+            if wanted and surplus > MAX_SURPLUS * wanted + SLACK_BYTES
+        ]
 
     def _control_problems(self) -> list[str]:
         total = self.late_reports + self.reports
@@ -61,17 +98,22 @@ class Validity:
         found = []
         if self.wanted - self.sent > MAX_SHORTFALL * self.wanted + SLACK_BYTES:
             found.append(f"the senders reached only {self.sent / self.wanted:.0%} of their rate")
-        if self.stray > MAX_STRAY * self.packets + SLACK_PACKETS:
+        if self._too_many(self.stray - self.expired):
             found.append(f"{self._stray_share():.1%} of the packets were lost outside the links' queues")
         if self.link_capacity - self.link_sent > MAX_LINK_SHORTFALL * self.link_capacity + SLACK_BYTES:
             found.append(f"links with a queue reached only {self.link_sent / self.link_capacity:.0%} of their capacity")
         return found
 
+    def _too_many(self, lost: int) -> bool:
+        return lost > MAX_STRAY * self.packets + SLACK_PACKETS
+
     def _stray_share(self) -> float:
-        return self.stray / max(1, self.packets)
+        return (self.stray - self.expired) / max(1, self.packets)
 
     def advice(self, scale: float, period: float) -> str:
         """Options with which the machine should cope: half of the traffic that it managed, or twice the time."""
+        if self._ttl_problems():
+            return "Their paths loop, or pass more routers than a TTL allows. `bpr simulate` has no such limit."
         options = []
         if self._forwarding_problems():
             sent_share = min(1.0, self.sent / self.wanted) if self.wanted else 1.0
@@ -79,4 +121,6 @@ class Validity:
             options.append(f"--scale {scale * max(managed, 0.01) / 2:.1g}")
         if self._control_problems():
             options.append(f"--period {2 * period:g}s")
+        if not options:  # The senders made up for time that they had lost in the warm-up.
+            return "Run it with a longer --duration, or stop other work on the machine."
         return f"Run it with {' '.join(options)}, or stop other work on the machine."
