@@ -308,6 +308,7 @@ REFUSED = {
     "a month": ("from,to,volume (GB/month)\nA,B,1\n", "m.csv:1: 'GB/month' is not a unit"),
     "rates and volumes": ("from,to,rate\nA,B,1Mbps\nB,C,2GB\n", "m.csv:3: this is in GB"),
     "no duration": ("SRC_AS,DST_AS,BYTES\nA,B,1\n", "over how long. Add 'interval: 5min'"),
+    "times under another name": ("Zeit,sas,das,bps\n10:00,A,B,1\n10:05,A,B,1\n", r"'Zeit' holds times.*\{time: Zeit"),
     "one stamp": (pmacct((0, "AB", 1)), "over how long"),
     "cut short": ("SRC_AS,DST_AS,BYTES,FLOWS\nA,B,100,1\nB,C,1", "m.csv:3: .*cut short"),
     "all unknown": ("SRC_AS,DST_AS,bps\n1,2,5\n", "no row can be used.*outside the network"),

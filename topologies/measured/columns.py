@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 from topologies.measured.options import TrafficOptions
 from topologies.tables import Row, Table
@@ -86,9 +87,11 @@ class Layout:
     duration: int | None
     sampling: int | None
 
-    @property
+    @cached_property
     def is_export(self) -> bool:
-        return any(SIGN_OF_AN_EXPORT.fullmatch(heading.words) for heading in self.columns.headings)
+        headings = self.columns.headings
+        counts_bytes = any(like.fits(headings[self.amount]) for like in VOLUMES)
+        return counts_bytes or any(SIGN_OF_AN_EXPORT.fullmatch(heading.words) for heading in headings)
 
     def heading(self, column: int) -> str:
         return self.columns.headings[column].text

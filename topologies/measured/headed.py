@@ -23,10 +23,10 @@ def read_headed(table: Table, heading: Row, options: TrafficOptions, is_name: Ca
     sample = [row for row in table.top if row.line > heading.line and not row.is_comment]
     try:
         layout = layout_of(heading, sample, options)
+        times = RowTimes(layout, sample, options)
     except ValueError as error:
         raise table.error(heading.line, str(error)) from None
     amounts = Amounts(table, heading, layout.amount, (row.cell(layout.amount) for row in sample), options)
-    times = RowTimes(layout, sample, options)
     if not (layout.is_export or times.is_timed):
         table.require_small()
 

@@ -28,6 +28,8 @@ class RowTimes:
             self._ignore("date")
         if layout.start is None and layout.duration is not None and not self._form(layout.duration, sample):
             self._ignore("duration")
+        if layout.start is None and layout.is_export and "time" not in options.columns:
+            self._refuse_unnamed_times(sample)
         self._starts = Times(self._unit(layout.start))
         self._ends = Times(self._unit(layout.end))
         self._durations = array("d")
@@ -97,6 +99,14 @@ class RowTimes:
             return False
         is_day = any(like.fits(layout.columns.headings[column]) for like in DATE)
         return is_day or not self._form(column, sample)
+
+    def _refuse_unnamed_times(self, sample: list[Row]) -> None:
+        """Were they ignored, all of an export's intervals would be added up as one."""
+        for column, heading in enumerate(self.layout.columns.headings):
+            varies = len({row.cell(column) for row in sample} - {"", heading.text}) > 1
+            if varies and self._form(column, sample) in ("date", "clock") and not sample[0].cell(column).isdecimal():
+                advice = self.options.column_advice("time", heading.text)
+                raise ValueError(f"{heading.text!r} holds times. {advice} if they are the rows' starts, or say 'none'")
 
     def _has_dates(self, column: int, sample: list[Row]) -> bool:
         return self._form(column, sample) == "date"
