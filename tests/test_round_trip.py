@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import random
+import re
 from dataclasses import dataclass
 from xml.sax.saxutils import escape, quoteattr
 
@@ -12,7 +13,7 @@ import pytest
 import yaml
 
 from tests.files import draft_of, workbook
-from topologies import scenario_from_dict
+from topologies import InputError, scenario_from_dict
 
 WORDS = ("Paris", "Zürich", "Łódź", "NO", "A&B", "007", "core-1", "東京", "x.y", "null", "Total", "1e3", "<p>")
 
@@ -173,3 +174,42 @@ def test_each_format_gives_back_all_that_it_can_hold(tmp_path, save, lacks, seed
             expected[a, system_of[b]] = expected.get((a, system_of[b]), 0) + kbps
     rates = {(names[d.routers[0]], network.systems[d.to].name): d.rate / 125 for d in scenario.demands}
     assert rates == pytest.approx(expected, rel=1e-5)
+
+
+KEYWORDS = (
+    r"\b(from|to|speed|delay|lat|lon|asn|node|edge|source|target|topology|endpoints|label|src|bw|NODES|DEMANDS)\b"
+)
+SAVINGS = {
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 with no mark": lambda text: text.encode("utf-16-le"),
+    "windows": lambda text: text.replace("\r\n", "\n").replace("\n", "\r\n").encode("utf-8-sig"),
+    "old mac": lambda text: text.replace("\r\n", "\n").replace("\n", "\r"),
+    "empty lines": lambda text: "\n" + text.replace("\n", "\n\n") + "\n\n",
+    "letter case": lambda text: re.sub(KEYWORDS, lambda word: word[0].swapcase(), text),
+}
+CASE_SENSITIVE = ("graphml", "gexf", "node-link")  # By their standards, for the names of attributes and keys.
+
+
+@pytest.mark.parametrize("saving", SAVINGS)
+@pytest.mark.parametrize("form", [form for form in FORMATS if form != "xlsx"])
+def test_a_file_reads_the_same_however_it_was_saved(tmp_path, form, saving):
+    files = FORMATS[form][0](random_net(0))
+    again = [SAVINGS[saving](content) if isinstance(content, str) else content for content in files]
+    if saving == "letter case" and form in CASE_SENSITIVE:
+        with pytest.raises(InputError, match=r"not listed|cannot read this GEXF|not node-link JSON"):
+            draft_of(tmp_path, *again)
+    else:
+        assert draft_of(tmp_path, *again).data == draft_of(tmp_path, *files).data
+
+
+@pytest.mark.parametrize("separator", ";\t|")
+def test_tables_read_the_same_with_decimal_commas_titles_and_empty_rows(tmp_path, separator):
+    def as_in_europe(rows):
+        body = [[str(cell).replace(".", ",") if isinstance(cell, float) else cell for cell in row] for row in rows]
+        return as_csv([["Backbone", "March"], [], body[0], [None] * 3, *body[1:]], delimiter=separator)
+
+    net = random_net(1)
+    net.demands = {pair: kbps / 4 for pair, kbps in net.demands.items()}
+    for traffic in (demand_rows(net), square(net), export(net)):
+        plain = draft_of(tmp_path, as_csv(link_rows(net)), as_csv(traffic))
+        assert draft_of(tmp_path, as_in_europe(link_rows(net)), as_in_europe(traffic)).data == plain.data

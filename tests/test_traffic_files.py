@@ -12,7 +12,7 @@ from testbed import simulate
 from tests.files import said, workbook, written
 from tests.support import bpr, document, saved
 from topologies import InputError, load_scenario, scenario_from_dict
-from topologies.measured import timing
+from topologies.measured import intervals
 from topologies.tables import csv_file
 
 ASES = {"A": {"asn": 64500}, "B": {"asn": 64501}, "C": {"asn": 65546}}
@@ -71,6 +71,8 @@ SAME_TRAFFIC = {
     "chosen column": ("from,to,avg Mbps,peak Mbps\nA,B,1,5\nB,C,2,7\n", {"columns": {"rate": "Peak Mbps"}}),
     "repeats": ("from,to,Mbps\nA,B,2\nB,C,7\nA,B,3\n", {"add_repeats": True}),
     "remarks under known headings": ("from,to,Mbps,unit,duration\nA,B,5,Sales,long\nB,C,7,Lab,short\n", {}),
+    "another source": ("source,from,to,Mbps\nSNMP,A,B,5\nguess,B,C,7\n", {}),
+    "addresses too": ("src,dst,src_as,dst_as,Mbps\n192.0.2.1,192.0.2.2,A,B,5\n192.0.2.3,192.0.2.4,B,C,7\n", {}),
     "shares": ("from,to,rate (%)\nA,B,25\nB,C,35\n", {"total": "12Mbps"}),
     "title with from and to": ("from,2024-01-01,to,2024-02-01\n,A,B,C\nA,0,5,0\nB,0,0,7\nC,0,0,0\n", MBPS),
     "day of measurement": ("from,to,Mbps,date\nA,B,5,2024-01-01\nB,C,7,2024-02-03\n", {}),
@@ -178,6 +180,7 @@ def series(first, second, third, heading="time"):
         ("1704067200", "1704067500", "1704067800"),
         ("1704067200000", "1704067500000", "1704067800000"),
         ("0", "300", "600"),
+        ("1704067200", "1704067500", "1704067800", "minute"),
         ("0s", "5min", "600 s"),
         ("0", "5", "10", "Time (min)"),
         ("45292", "45292.003472222", "45292.006944444", "time (days)"),
@@ -274,7 +277,7 @@ def test_traffic_over_time(tmp_path, content, entry, expected):
 
 
 def test_a_series_too_large_for_a_scenario_is_averaged(tmp_path, monkeypatch):
-    monkeypatch.setattr(timing, "MAX_DEMANDS", 2)
+    monkeypatch.setattr(intervals, "MAX_DEMANDS", 2)
     scenario = loaded(tmp_path, pmacct((0, "AB", 5), (5, "AB", 1), (10, "AB", 2), (15, "AB", 6)))
     assert mbps_of(scenario) == {"AB 0-600": 3, "AB 600-1200": 4}
     assert "Averaged each 2 intervals" in said(scenario)
@@ -314,6 +317,7 @@ REFUSED = {
     "all unknown": ("SRC_AS,DST_AS,bps\n1,2,5\n", "no row can be used.*outside the network"),
     "a slip in an export": ("SRC_AS,DST_AS,bps\nA,B,5\nA,Bee,5\n", "m.csv:3: unknown AS 'Bee'"),
     "a number in a sheet": ("from,to,bps\nA,B,5\nA,7,5\n", "m.csv:3: unknown AS '7'"),
+    "a bad first row": ("A,B,lots\nB,C,7Mbps\nA,C,1Mbps\n", "m.csv:1: 'lots' is not a rate"),
     "no rows": ("from,to,bps\n", "no rows of traffic"),
     "bare square": ("0,1,2\n3,0,4\n5,6,0\n", "m.csv:1: this is a square without names"),
     "larger bare square": ("1,1,2,2\n3,1,4,2\n5,6,1,2\n1,1,1,1\n", "square without names"),

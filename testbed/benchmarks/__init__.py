@@ -32,6 +32,7 @@ BENCHMARKS: dict[str, Callable[[], Table]] = {
     "controller": controller.under_load,
     "import": importing.large_files,
     "exports": importing.flow_exports,
+    "day": importing.a_day,
     "agreement": emulation.agreement,
     "emulation": emulation.paper_sized,
     "bgp": bgp.on_geant,

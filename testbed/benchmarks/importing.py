@@ -7,6 +7,10 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from testbed.benchmarks.measuring import Table, whole_command
+from topologies import units
+from topologies.importers import Recipe, import_sources
+from topologies.scenario import Daily
+from topologies.tables.times import DAY
 
 RELATIONS = 240_000
 ITDK_LINES = 5_000_000
@@ -16,8 +20,8 @@ HIGHEST_AS = 56_000
 EXPORT_ROWS = 5_000_000
 NETWORK = range(64_512, 64_562)
 """The AS numbers of the ring that an export is imported with."""
-DAY = 86_400
 MIDNIGHT = datetime(2024, 1, 1)
+ABILENE = "topohub:sndlib/abilene"
 NFDUMP_HEADING = "ts,te,td,sa,da,sp,dp,pr,flg,fwd,stos,ipkt,ibyt,opkt,obyt,in,out,sas,das"
 NFDUMP_REST = 29  # Its classic CSV has this many more columns.
 
@@ -98,3 +102,28 @@ def flow_exports() -> Table:
                 size = export.stat().st_size / 1e6
                 rows.append([title, f"{count:,}", f"{size:.0f}", f"{seconds:.1f}", f"{memory:.0f}"])
     return f"The whole `bpr import` command, with {len(NETWORK)} ASes", rows
+
+
+def _day_lines(chance: random.Random) -> Iterator[str]:
+    """SNDlib's Abilene demands, with a daily cycle and noise, every five minutes."""
+    demands = import_sources([ABILENE], Recipe()).data["traffic"]
+    yield "time,from,to,rate (bit/s)"
+    for start in range(0, DAY, 300):
+        level = Daily(DAY, low=0.3).factor(start)
+        for demand in demands:
+            rate = 8 * units.rate(demand["rate"]) * level * chance.uniform(0.8, 1.2)
+            yield f"{start},{demand['from']},{demand['to']},{rate:.0f}"
+
+
+def a_day() -> Table:
+    rows = [["Command", "Seconds", "Peak MB of\none process"]]
+    with tempfile.TemporaryDirectory() as scratch:
+        day = _write(Path(scratch, "day.csv"), _day_lines(random.Random(0)))
+        scenario = f"{scratch}/day.yaml"
+        for command in (
+            ["import", ABILENE, day, "-o", scenario],
+            ["simulate", scenario, "--algorithms", "dvr,split", "--out", f"{scratch}/out"],
+        ):
+            seconds, memory = whole_command(*command)
+            rows.append([command[0], f"{seconds:.1f}", f"{memory:.0f}"])
+    return "288 matrices on Abilene, at ten periods each, simulated under dvr and split", rows

@@ -143,6 +143,7 @@ class Benchmark(StrEnum):
     CONTROLLER = "controller"
     IMPORT = "import"
     EXPORTS = "exports"
+    DAY = "day"
     AGREEMENT = "agreement"
     EMULATION = "emulation"
     BGP = "bgp"

@@ -16,7 +16,7 @@ def read_gexf(path: Path, text: str) -> Drawing:
     """`text` has passed `parse_xml`, so it has no entities for NetworkX's own parser to expand."""
     try:
         graph = nx.read_gexf(io.BytesIO(without_declaration(text).encode()))
-    except (nx.NetworkXError, KeyError, ValueError, TypeError, RecursionError) as error:
+    except Exception as error:  # It raises almost any type for a file that it does not expect.
         raise InputError.at(
             path, None, f"NetworkX cannot read this GEXF: {str(error)[:200]}. Save it as GraphML."
         ) from None

@@ -9,48 +9,31 @@ from pathlib import Path
 from bpr.asn import asn_in
 from topologies.importers.drawing import Attributes, Drawing, DrawnEdge, GraphOptions, attribute_advice
 from topologies.importers.edge_values import SPEED
-from topologies.importers.node_values import LATITUDE, LONGITUDE
-from topologies.importers.speeds import speed_in_label
-from topologies.measured.amounts import is_total
-from topologies.measured.columns import AS_NUMBER, NOT_A_PLACE, PLACE, RATES, START, VOLUMES
-from topologies.tables import Row, Table, file_of, read_tables
-from topologies.tables.headings import Columns, Like, Role
-from topologies.tables.numbers import split_quantity
-from topologies.tables.table import one_sheet
-from topologies.wording import counted, quoted
-
-SIDES = {
-    "from": "(?:from|source|src|origin|local|a|u|1)",
-    "to": "(?:to|destination|dst|dest|target|remote|neighbou?r|peer|b|z|v|2)",
-}
-THING = f"(?:{PLACE}|host|hostname|end|side|end ?point|location)"
-UNKNOWN_FORMAT = (
-    "this is not GraphML, GML or a CAIDA file, nor a list of links under headings such as 'from,to,capacity'."
-    " docs/importing.md lists the formats."
+from topologies.importers.link_headings import (
+    SIDES,
+    columns_of,
+    end_role,
+    find_heading,
+    heading_for_bare_rows,
+    holds_links,
+    is_traffic,
+    of_side,
 )
-
-
-def _of_side(side: str, what: str) -> str:
-    return f"{side} ?(?:{THING} ?)?{what}|{what} ?(?:{THING} ?)?{side}"
-
-
-def _end(side: str) -> Role:
-    return (
-        Like(rf"(?!\d+$){side}"),
-        Like(f"{_of_side(side, THING)}|{_of_side(side, 'name')}"),
-        Like(_of_side(side, "id")),
-        Like(_of_side(side, AS_NUMBER)),
-        Like(rf"{NOT_A_PLACE}(?=\w{{2}}){side} .*"),
-    )
+from topologies.importers.node_values import LATITUDE, LONGITUDE
+from topologies.measured.columns import AS_NUMBER
+from topologies.tables import Row, Table, file_of, read_tables
+from topologies.tables.headings import Like
+from topologies.tables.table import is_total, one_sheet
+from topologies.wording import counted, quoted
 
 
 def read_link_list(source: Path, options: GraphOptions) -> Drawing:
     notes: list[str] = []
-    table = one_sheet(read_tables(source), lambda table: _holds_links(table, options), "the links", notes)
-    heading = _find_heading(table, options) or _heading_for_bare_rows(table, options, notes)
-    if _is_traffic(heading, options):
+    table = one_sheet(read_tables(source), lambda table: holds_links(table, options), "the links", notes)
+    heading = find_heading(table, options) or heading_for_bare_rows(table, options, notes)
+    if is_traffic(heading, options):
         problem = "this looks like traffic, and the network's file comes first"
-        raise table.error(heading.line, f"{problem}. If it is a list of links: {attribute_advice('speed').lower()}")
+        raise table.error(heading.line, f"{problem}. {attribute_advice('speed')} if it does list links")
     try:
         reader = _Reader(table, heading, options)
     except ValueError as error:
@@ -62,85 +45,24 @@ def read_link_list(source: Path, options: GraphOptions) -> Drawing:
     return drawing
 
 
-def _columns(row: Row, options: GraphOptions) -> Columns:
-    return Columns(row.cells, options.attributes, attribute_advice)
-
-
-def _find_heading(table: Table, options: GraphOptions) -> Row | None:
-    for row in table.possible_headings():
-        columns = _columns(row, options)
-        try:
-            ends = [columns.candidates(role, _end(side)) for role, side in SIDES.items()]
-        except ValueError:  # It lacks a column that the user has named.
-            continue
-        if all(ends) and not _could_be_a_link(row, table):
-            return row
-    return None
-
-
-def _could_be_a_link(row: Row, table: Table) -> bool:
-    """Nodes, too, can be named A and B."""
-    if len(row.cells) > 2:
-        return _is_speed(row.cells[2])
-    return any(set(row.cells) & set(other.cells) for other in table.top if other.cells != row.cells)
-
-
-def _is_speed(cell: str) -> bool:
-    return bool(split_quantity(cell) or speed_in_label(cell, with_carriers=True))
-
-
-def _heading_for_bare_rows(table: Table, options: GraphOptions, notes: list[str]) -> Row:
-    rows = [row for row in table.top if not row.is_comment and sum(map(bool, row.cells)) > 1]
-    if rows and options.attributes.keys() & SIDES.keys():
-        for role, side in SIDES.items():
-            try:
-                _columns(rows[0], options).take(role, _end(side))
-            except ValueError as error:
-                raise table.error(rows[0].line, str(error)) from None
-    if not rows or not _is_speed(rows[0].cell(2)):
-        raise table.error(rows[0].line if rows else 1, UNKNOWN_FORMAT)
-    notes.append("With no headings, took the columns as from, to and speed.")
-    return Row(rows[0].line - 1, ["from", "to", "speed"])
-
-
-def _is_traffic(heading: Row, options: GraphOptions) -> bool:
-    if "speed" in options.attributes:
-        return False
-    columns = _columns(heading, options)
-    named_speed = any(columns.headings[column].words for column in columns.candidates("speed", SPEED[:1] + SPEED[2:]))
-    amounts = [columns.headings[column] for column in columns.candidates("rate", RATES + VOLUMES)]
-    # A heading such as "Gbps" could be either, unless there are times or packets too.
-    is_measured = columns.candidates("time", START) or columns.candidates("packets", (Like("packets|flows"),))
-    return bool(
-        amounts
-        and not named_speed
-        and (is_measured or any(amount.words or amount.kind == "volume" for amount in amounts))
-    )
-
-
-def _holds_links(table: Table, options: GraphOptions) -> bool:
-    heading = _find_heading(table, options)
-    return bool(heading and not _is_traffic(heading, options))
-
-
 class _Reader:
     def __init__(self, table: Table, heading: Row, options: GraphOptions) -> None:
         self.table = table
         self.heading = heading
-        columns = _columns(heading, options)
-        self.ends = [columns.take(role, _end(side)) or 0 for role, side in SIDES.items()]
+        columns = columns_of(heading, options)
+        self.ends = [columns.take(role, end_role(side)) or 0 for role, side in SIDES.items()]
         if self.ends[0] == self.ends[1] or len(columns.taken) < 2:
             raise ValueError(f"it needs a column for each end of a link. {attribute_advice('to')}")
         self.about_ends: list[dict[str, int]] = []
         """For each end: the column of each of its node's attributes."""
         for role, side in SIDES.items():
-            about = {"asn": columns.take(f"{role}-as", (Like(_of_side(side, AS_NUMBER)),))}
+            about = {"asn": columns.take(f"{role}-as", (Like(of_side(side, AS_NUMBER)),))}
             for name, pattern in (("latitude", LATITUDE), ("longitude", LONGITUDE)):
-                about[name] = columns.take(f"{role} {name}", (Like(_of_side(side, pattern)),))
+                about[name] = columns.take(f"{role} {name}", (Like(of_side(side, pattern)),))
             self.about_ends.append({name: column for name, column in about.items() if column is not None})
         self.others = [column for column, text in enumerate(heading.cells) if text and column not in columns.taken]
         for text, count in Counter(heading.cells[column].casefold() for column in self.others).items():
-            if count > 1 and _columns(Row(0, [text]), options).candidates("a speed", SPEED):
+            if count > 1 and columns_of(Row(0, [text]), options).candidates("a speed", SPEED):
                 raise ValueError(f"{count} columns are headed {text!r}. Give each a heading of its own")
 
     def fill(self, drawing: Drawing) -> None:

@@ -7,14 +7,15 @@ interval by interval, into a `Series` of matrices.
 from collections.abc import Callable
 from pathlib import Path
 
+from topologies.measured.adding_up import series_of
 from topologies.measured.columns import find_heading
 from topologies.measured.headed import read_headed
 from topologies.measured.matching import Matcher
 from topologies.measured.options import TrafficOptions
 from topologies.measured.records import Records
 from topologies.measured.series import Series
-from topologies.measured.shaped import has_square, read_by_shape
-from topologies.measured.timing import series_of
+from topologies.measured.shaped import read_by_shape
+from topologies.measured.square import has_square
 from topologies.tables import Table, read_tables
 from topologies.tables.table import one_sheet
 

@@ -1,22 +1,13 @@
 """Turns cells into bytes, or bytes a second, by the unit that stands nearest to each."""
 
-import re
 from collections.abc import Iterable
 
+from topologies.measured.columns import COUNTS_BYTES
 from topologies.measured.options import TrafficOptions
 from topologies.tables import Row, Table
 from topologies.tables.data_units import BITS_PER_SECOND, BYTES, Unit, data_unit, unit_of_cell
 from topologies.tables.headings import Heading
 from topologies.tables.numbers import NOTHING, Notation
-
-COUNTS_BYTES = re.compile("i?byt|in ?bytes|d ?octets|octet ?delta ?count")
-TOTAL = re.compile(
-    r"(?:.* )?(?:(?:sub|grand ?)?totals?|sum|summe|gesamt\w*)(?: .*)?|all|σ|average|mean|max", re.IGNORECASE
-)
-
-
-def is_total(text: str) -> bool:
-    return bool(TOTAL.fullmatch(text.strip(" :()")))
 
 
 class Amounts:
@@ -65,7 +56,7 @@ class Amounts:
     def _usual_unit(self, heading: Heading, titles: list[Row]) -> Unit | None:
         given = data_unit(self.options.unit) if self.options.unit else None
         try:
-            stated = BYTES if COUNTS_BYTES.fullmatch(heading.words) else heading.unit()
+            stated = BYTES if COUNTS_BYTES.fits(heading) else heading.unit()
         except ValueError:
             if not given:
                 raise

@@ -1,6 +1,7 @@
 """The headings that sheets and collectors give the columns of a list of traffic."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from topologies.tables.headings import ANY_TIME_UNIT, Columns, Heading, Like, Ro
 from topologies.tables.numbers import split_quantity
 from topologies.tables.times import DAY
 
+# Patterns for a heading's words, which are in lower case and without the unit.
 FROM = "(?:from|source|src|origin|ingress|sender)"
 TO = "(?:to|destination|dst|dest|target|egress|receiver)"
 AS_NUMBER = "(?:asn?|as ?n(?:o|um|umber))"
@@ -37,6 +39,7 @@ def _end(word: str, in_nfdump: str) -> Role:
     )
 
 
+# The roles. Each lists its headings from the surest to the least sure.
 SENDER = _end(FROM, "sas")
 RECEIVER = _end(TO, "das")
 RATES = (
@@ -45,9 +48,10 @@ RATES = (
     Like(f"{NOT_A_RATE}.*", ("rate",)),
     Like(f"{NOT_A_RATE}(?:.* )?{RATE}(?: .*)?", ("", "unclear")),
 )
+COUNTS_BYTES = Like("i?byt|in ?bytes|d ?octets|octet ?delta ?count")  # nfdump's, NetFlow's and IPFIX's names.
 VOLUMES = (
     Like(f"(?:{RATE}|total|sum|in)?", ("volume",)),
-    Like("i?byt|in ?bytes|d ?octets|octet ?delta ?count"),
+    COUNTS_BYTES,
     Like(f"{NOT_A_RATE}.*", ("volume",)),
 )
 IN_AN_UNCLEAR_UNIT = (Like("", ("unclear",)),)
@@ -129,15 +133,23 @@ def _holds_one_length(heading: Heading, cells: list[str]) -> bool:
     return number > 0 if unit else SHORTEST_INTERVAL <= number <= DAY
 
 
-def layout_of(heading: Row, sample: list[Row], options: TrafficOptions) -> Layout:
+def layout_of(heading: Row, sample: list[Row], options: TrafficOptions, is_name: Callable[[str], bool]) -> Layout:
     """Raises ValueError with a remedy."""
     columns = Columns(heading.cells, options.columns, options.column_advice)
 
     def cells(column: int) -> list[str]:
         return [row.cell(column) for row in sample]
 
-    sender = columns.take("from", SENDER)
-    receiver = columns.take("to", RECEIVER)
+    def holds_names(column: int) -> bool:
+        return any(map(is_name, set(cells(column))))
+
+    def end_column(name: str, role: Role) -> int | None:
+        # A 'source' can also be an address, or where a figure comes from.
+        with_names = tuple(like for like in role if any(map(holds_names, columns.candidates(name, (like,)))))
+        return columns.take(name, with_names or role, holds_names)
+
+    sender = end_column("from", SENDER)
+    receiver = end_column("to", RECEIVER)
     sampling = columns.take("sampling", SAMPLING)
     has_units = any(_holds_units(cells(column)) for column in columns.candidates("unit", UNIT))
     unit = columns.take("unit", UNIT if has_units else ())

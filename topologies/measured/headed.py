@@ -7,13 +7,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from topologies.measured.amounts import Amounts, is_total
+from topologies.measured.amounts import Amounts
 from topologies.measured.columns import Layout, layout_of
 from topologies.measured.options import TrafficOptions
 from topologies.measured.records import RecordList, Records
 from topologies.measured.row_times import RowTimes
 from topologies.tables import Row, Table
 from topologies.tables.numbers import NOTHING, Notation
+from topologies.tables.table import is_total
 from topologies.wording import counted, quoted
 
 ONE_IN = re.compile(r"1\s*(?::|/|in|out of)\s*", re.IGNORECASE)
@@ -22,7 +23,7 @@ ONE_IN = re.compile(r"1\s*(?::|/|in|out of)\s*", re.IGNORECASE)
 def read_headed(table: Table, heading: Row, options: TrafficOptions, is_name: Callable[[str], bool]) -> Records:
     sample = [row for row in table.top if row.line > heading.line and not row.is_comment]
     try:
-        layout = layout_of(heading, sample, options)
+        layout = layout_of(heading, sample, options, is_name)
         times = RowTimes(layout, sample, options)
     except ValueError as error:
         raise table.error(heading.line, str(error)) from None

@@ -1,5 +1,6 @@
 """Rows of text, from a CSV file or a sheet."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +15,9 @@ from topologies.wording import quoted
 MAX_BYTES = 20 * MEGABYTE
 MAX_TITLE_ROWS = 20  # How far down to look for the heading.
 SAMPLED_ROWS = 5000
+TOTAL = re.compile(
+    r"(?:.* )?(?:(?:sub|grand ?)?totals?|sum|summe|gesamt\w*)(?: .*)?|all|σ|average|mean|max", re.IGNORECASE
+)
 
 
 class Row(NamedTuple):
@@ -23,6 +27,11 @@ class Row(NamedTuple):
     @property
     def is_comment(self) -> bool:
         return self.cells[0].startswith("#")
+
+    @property
+    def trimmed(self) -> list[str]:
+        """The cells up to the last that holds something."""
+        return self.cells[: max(index for index, cell in enumerate(self.cells) if cell) + 1]
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
@@ -73,6 +82,20 @@ class Table:
     def error(self, line: int | None, problem: str) -> InputError:
         ending = "" if problem.endswith((".", "?")) else "."
         return InputError.at(self.source, line, problem + ending)
+
+
+def is_total(text: str) -> bool:
+    return bool(TOTAL.fullmatch(text.strip(" :()")))
+
+
+def without_empty_columns(rows: list[Row]) -> list[Row]:
+    used = set()
+    for row in rows:
+        used |= {column for column, cell in enumerate(row.cells) if cell}
+    narrowed = []
+    for line, cells in rows:
+        narrowed.append(Row(line, [cell for column, cell in enumerate(cells) if column in used]))
+    return narrowed
 
 
 def _with_units(heading: Row, below: Row | None) -> Row:

@@ -24,6 +24,7 @@ COMPACT = re.compile(r"((?:19|20)\d{6})(?:[-_ ]?(\d{4}|\d{6}))?")  # As in nfcap
 YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 YEAR_OR_NAMED_MONTH = re.compile(r"\d{4}[-/.]\d|.*[a-z]{3}", re.IGNORECASE)
 NUMBER = re.compile(r"\d+(?:[.,]\d+)?")
+LONG_NUMBER = re.compile(r"\d{8}")
 EARLIEST_UNIX_TIME = 1e8
 LATEST_UNIX_TIME = 1e10
 NO_DATE = 0
@@ -82,7 +83,8 @@ class Times:
                 return "date", _since_1970(datetime.fromisoformat(text)), ""
             except ValueError:
                 pass
-        if self._unit and NUMBER.fullmatch(text):
+        # A long number under a heading such as "hour" or "day" is a date all the same.
+        if self._unit and NUMBER.fullmatch(text) and (self._unit <= 1 or not LONG_NUMBER.match(text)):
             return "number", float(text.replace(",", ".")) * self._unit, ""
         if compact := COMPACT.fullmatch(text):
             with suppress(ValueError):
