@@ -286,7 +286,8 @@ def test_a_series_too_large_for_a_scenario_is_averaged(tmp_path, monkeypatch):
 def test_a_series_plays_in_the_simulator(tmp_path):
     scenario = loaded(tmp_path, series("00:00", "00:05", "00:10"), {"warmup": "10s"}, speedup=30)
     (run,) = simulate(scenario, ["dvr"])["runs"]
-    assert (run["offered_mbps"], run["delivered_mbps"]) == pytest.approx((3, 3), rel=0.02)
+    assert (run["offered_mbps"], run["delivered_mbps"]) == pytest.approx((3, 3))
+    assert "Its 15 min play 30 times as fast" in said(scenario)
     short = loaded(tmp_path, series("00:00", "00:05", "00:10"), {"duration": "9s"})
     assert "plays 1.0% of the series" in " ".join(simulate(short, ["dvr"])["notes"])
 

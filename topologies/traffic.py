@@ -13,6 +13,7 @@ from topologies.names import Names
 from topologies.scenario import MAX_DEMANDS, Demand
 from topologies.schema import TrafficEntry
 from topologies.tables.data_units import data_unit
+from topologies.wording import span
 
 SCALES = ("total", "per_router", "load")
 COMMON = {"protocol", "start", "stop", "streams"}
@@ -101,8 +102,10 @@ class TrafficBuilder:
         path = self.document.folder / file_name.strip()
         notes: list[str] = []
         series = series_of([read_records(path, options, matcher.is_name)], matcher, options, notes)
-        if options.proportions_only:
-            notes.pop()  # It gives the totals before they are scaled.
+        if not (options.proportions_only or entry.largest):  # Or these would not be the scenario's totals.
+            notes.append(series.summary())
+        if len(series) > 1 and entry.speedup != 1:
+            notes.append(f"Its {span(series.edges[-1])} play {entry.speedup:g} times as fast.")
         self.notes += [f"{path.name}: {note}" for note in notes]
         return series
 

@@ -65,6 +65,7 @@ def import_sources(
     series = series_of(records, matcher, choices.traffic, notes)
     if not len(series.rates):
         raise InputError(f"{sources[-1]}: every rate is zero. Give a file with some traffic.")
+    notes.append(series.summary())
     if graph and graph.is_sized_to_traffic and not capacity:
         draft = draft_from_graph(graph, sources[0], overloaded_capacity(series, scenario))
         scenario = checked(draft, sources[0])

@@ -31,7 +31,6 @@ def series_of(files: list[Records], matcher: Matcher, options: TrafficOptions, n
             series = _over_time(flows, matcher, options, notes)
     except ValueError as error:
         raise InputError.at(flows.source, None, f"{error}.") from None
-    notes.append(series.summary())
     return series
 
 
