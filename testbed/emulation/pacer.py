@@ -31,11 +31,13 @@ MAX_TCP_TURNS = 1000  # A second, for one demand. A faster one writes several se
 CATCH_UP_SECONDS = 0.5  # The most that a demand makes up for, if the machine or the network has held it up.
 MAX_BURST_BYTES = 4_000_000  # Or a rate beyond the machine would leave no time for the next orders.
 RECONNECT_SECONDS = 1.0
+CEILING = 1.01  # Times a connection's share of the rate: the most that it sends, with retransmissions.
+LOWEST_CEILING = 5 * TCP_PAYLOAD  # A second. Under a lower one, a new rate would take long to apply.
 GOLDEN_FRACTION = 0.618
 
 IPERF_HEADER = struct.Struct("!III")  # A datagram's number, and its time in seconds and microseconds.
 RESET_ON_CLOSE = struct.pack("ii", 1, 0)  # For SO_LINGER. Or a stopped demand's backlog would go on flowing.
-IP_PKTINFO = 8  # Linux's own, which the socket module lacks.
+IP_PKTINFO, SO_MAX_PACING_RATE = 8, 47  # Linux's own, which the socket module lacks.
 PKTINFO = struct.Struct("@i4s4x")
 
 
@@ -123,9 +125,13 @@ class Connection:
         self.destination = destination
         self.task: asyncio.Task[None] | None = None
         self.unwritten = 0
+        self._ceiling = 0
         self._has_work = asyncio.Event()
 
-    def write(self, size: int) -> None:
+    def write(self, size: int, share: float) -> None:
+        """`share` is its part of the demand's rate."""
+        payload_rate = share * TCP_PAYLOAD / FRAME_BYTES
+        self._ceiling = round(min(max(CEILING * payload_rate, LOWEST_CEILING), 2**31 - 1))
         self.task = self.task or asyncio.create_task(self._stay_connected())
         self.unwritten += size
         self._has_work.set()
@@ -146,6 +152,7 @@ class Connection:
         await loop.sock_connect(stream, self.destination)
         while await self._has_work.wait():
             self._has_work.clear()
+            stream.setsockopt(socket.SOL_SOCKET, SO_MAX_PACING_RATE, self._ceiling)
             size = self.unwritten
             await loop.sock_sendall(stream, bytes(size))
             self.unwritten -= size
@@ -164,7 +171,7 @@ class TcpStreams:
         handshake = 0 if connection.task else HANDSHAKE_BYTES
         segments = math.ceil(min(rate / MAX_TCP_TURNS, MAX_BURST_BYTES) / FRAME_BYTES)
         if connection.unwritten <= min(CATCH_UP_SECONDS * rate, MAX_BURST_BYTES) / len(self.connections):
-            connection.write(segments * TCP_PAYLOAD)
+            connection.write(segments * TCP_PAYLOAD, rate / len(self.connections))
         return handshake + segments * FRAME_BYTES
 
     def close(self) -> None:
