@@ -61,7 +61,7 @@ class Progress:
                 console.print(f"\n{content}: building the network…", style="bold")
         elif kind == "started" and self.emulated:
             reached = f"{content['as_pairs_reached']} of {content['as_pairs']} AS pairs reach each other"
-            console.print(f"Routed in {content['setup_s']:.1f} s: {reached}. Starting iperf.")
+            console.print(f"Routed in {content['setup_s']:.1f} s: {reached}. Starting the traffic.")
         elif kind == "frame" and self.emulated:
             self._frame(content)
         elif kind == "frame" and console.is_terminal:
