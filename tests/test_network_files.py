@@ -198,6 +198,12 @@ def test_a_list_can_put_routers_in_ases_and_traffic_can_name_those_by_number(tmp
     assert "with a node that was left out ('x'): 10% of" in said(draft)
 
 
+def test_an_exports_as_numbers_are_not_taken_for_the_ids_of_nodes(tmp_path):
+    network = gml("0 1", "1 2", nodes=("asn 2", "asn 1", "asn 7"))
+    draft = draft_of(tmp_path, network, "src_as,dst_as,Mbps\n2,7,5\n0,7,5\n")
+    assert draft.data["traffic"] == [{"from": "AS2", "to": "AS7", "rate": "5Mbps"}]
+
+
 CONTAINERLAB = """
 name: lab
 topology:

@@ -219,6 +219,11 @@ TIMED = {
         {},
         {"AB 0-1": 5, "AB 1-2": 1},
     ),
+    "an interval with nothing usable": (
+        pmacct((0, "AB", 5), (5, "AA", 1), (10, "AB", 2)),
+        {},
+        {"AB 0-300": 5, "AB 600-900": 2},
+    ),
     "joined files": (pmacct((0, "AB", 5)) + pmacct((5, "AB", 1)), {}, {"AB 0-300": 5, "AB 300-600": 1}),
     "a missing interval": (
         pmacct((0, "AB", 5), (5, "AB", 1), (15, "AB", 2)),

@@ -126,8 +126,8 @@ def _summary(systems: int, routers: int, peering: list[Edge]) -> str:
 
 
 def _aliases(graph: Graph, router_names: dict[str, str]) -> dict[str, str | None]:
-    aliases = {node: router_names.get(node) for node in graph.nodes}
-    aliases |= {about.label: router_names.get(node) for node, about in graph.nodes.items() if about.label}
+    """A node with a label is not known by its bare id, which could be taken for an AS number."""
+    aliases = {about.label or node: router_names.get(node) for node, about in graph.nodes.items()}
     return aliases | {by_id(node): router_names.get(node) for node in graph.nodes}
 
 

@@ -26,12 +26,10 @@ def series_of(files: list[Records], matcher: Matcher, options: TrafficOptions, n
     flows = _joined(parts)
     try:
         if flows.starts is None or not len(flows.pairs) or _is_one_moment(flows, flows.starts):
-            series = _one_matrix(flows, matcher, options, notes)
-        else:
-            series = _over_time(flows, matcher, options, notes)
+            return _one_matrix(flows, matcher, options, notes)
+        return _over_time(flows, matcher, options, notes)
     except ValueError as error:
         raise InputError.at(flows.source, None, f"{error}.") from None
-    return series
 
 
 def _joined(parts: list[Flows]) -> Flows:

@@ -93,27 +93,31 @@ class Matcher:
         if not (records.is_export or records.may_repeat or options.add_repeats):
             _refuse_repeats(records, np.flatnonzero(usable), senders, receivers, options)
 
-        amounts = records.amounts[usable]
+        # A row that only marks its time has no traffic, and goes from the first entry to that entry's own AS.
+        marks = _rows_that_mark_a_time(records, usable)
+        senders[marks], destinations[marks] = 0, system_of[0]
+        kept = usable | marks
+        amounts = np.where(usable, records.amounts, 0)[kept]
         if options.sampling:
             amounts *= options.sampling
             notes.append(f"Multiplied all traffic by the sampling rate of {options.sampling:g}.")
         return Flows(
             source=records.source,
-            lines=records.lines[usable].astype(np.intp),
-            pairs=senders[usable].astype(np.intp) * len(self.network.systems) + destinations[usable],
+            lines=records.lines[kept].astype(np.intp),
+            pairs=senders[kept].astype(np.intp) * len(self.network.systems) + destinations[kept],
             amounts=amounts,
             are_rates=records.are_rates,
-            starts=None if records.starts is None else records.starts[usable],
-            lengths=None if records.lengths is None else records.lengths[usable],
+            starts=None if records.starts is None else records.starts[kept],
+            lengths=None if records.lengths is None else records.lengths[kept],
             is_export=records.is_export,
         )
 
     def _entry_number(self, written: str) -> int:
         text = written.replace("\N{NO-BREAK SPACE}", " ").strip()
         # A spreadsheet keeps text as text behind an apostrophe, and may make 64500.0 of a number.
-        spellings = dict.fromkeys([text, text.removeprefix("'"), FLOAT_SUFFIX.sub("", text)])
+        spellings = dict.fromkeys([written, text, text.removeprefix("'"), FLOAT_SUFFIX.sub("", text)])
         for spelling in spellings:
-            for name in (spelling, self._aliases.get(spelling.casefold()), self._by_asn.get(_asn_spelt(spelling))):
+            for name in (spelling, self._by_asn.get(_asn_spelt(spelling)), self._aliases.get(spelling.casefold())):
                 if name and (entry := self._entry(name)):
                     return self._number(entry)
         if text.casefold() in self._aliases:
@@ -165,6 +169,13 @@ def _leave_out(usable: Bools, rows: Bools, why: str, records: Records, notes: li
     if lost.any():
         share = 100 * records.amounts.sum(where=lost) / records.amounts.sum()
         notes.append(f"Left out {counted(int(lost.sum()), 'row')} {why}: {share:.3g}% of the traffic.")
+
+
+def _rows_that_mark_a_time(records: Records, usable: Bools) -> Bools:
+    """Those of an interval with no usable row. Without them, the interval before would seem to last longer."""
+    if records.starts is None or records.lengths is not None or not usable.any():
+        return np.zeros_like(usable)
+    return np.isin(records.starts, np.unique(records.starts[usable]), invert=True)
 
 
 def _refuse_repeats(
