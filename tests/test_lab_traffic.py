@@ -19,8 +19,8 @@ from testbed.emulation.outlook import is_steady
 from testbed.emulation.pacers import orders
 from testbed.emulation.path_lengths import PathLengths
 from testbed.emulation.traffic import share_out
-from testbed.running.engine import FRAME_BYTES
-from testbed.running.validity import LabCounters, Validity
+from testbed.running.engine import FRAME_BYTES, Counters
+from testbed.running.validity import Validity
 from tests.support import small
 from topologies import InputError, load_scenario, scenario_from_dict
 from topologies.scenario import Demand
@@ -195,7 +195,7 @@ def test_a_clock_loses_and_adds_nothing_when_its_rate_changes(monkeypatch):
 
 def verdict(*readings):
     none = np.zeros(2)
-    idle = LabCounters(0, 0, none, none, none, none, 0, 0, 0, 0)
+    idle = Counters(0, 0, none, none, none, none, 0, 0, 0, 0)
     validity = Validity()
     for before, after in pairwise(replace(idle, **fields) for fields in readings):
         validity.add(before, after, False, small(["A-B"], ["A>B 1"]).network)

@@ -64,17 +64,22 @@ def entering(demands: Iterable[Demand], network: Network) -> Floats:
     return rates
 
 
+def sums_in_force(demands: Sequence[Demand], amounts: Sequence[float], times: set[float]) -> dict[float, float]:
+    """By time: the sum of the amounts of those demands that have started and not yet stopped."""
+    in_order = sorted(times)
+    changes = np.zeros(len(in_order) + 1)
+    np.add.at(changes, np.searchsorted(in_order, [demand.start for demand in demands]), amounts)
+    np.subtract.at(changes, np.searchsorted(in_order, [demand.stop for demand in demands]), amounts)
+    return dict(zip(in_order, np.cumsum(changes[:-1]).tolist(), strict=True))
+
+
 def offered_over_time(demands: Sequence[Demand], duration: float) -> tuple[float, float, float]:
     """The least, the mean and the most of all the traffic at one time."""
-    rates = np.array([demand.rate for demand in demands])
-    starts = np.minimum([demand.start for demand in demands], duration)
-    stops = np.minimum([demand.stop for demand in demands], duration)
-    moments = np.unique([0, duration, *starts, *stops])
-    started = add_up(np.searchsorted(moments, starts), rates, len(moments))
-    stopped = add_up(np.searchsorted(moments, stops), rates, len(moments))
-    totals = np.cumsum(started - stopped)[:-1]
+    changes = {0.0} | {moment for demand in demands for moment in (demand.start, demand.stop) if moment < duration}
+    by_time = sums_in_force(demands, [demand.rate for demand in demands], changes)
+    totals = np.array(list(by_time.values()))
     totals[totals < 1e-9 * totals.max()] = 0  # Rounding, in the difference of two large sums.
-    return float(totals.min()), float(np.average(totals, weights=np.diff(moments))), float(totals.max())
+    return float(totals.min()), float(np.average(totals, weights=np.diff([*by_time, duration]))), float(totals.max())
 
 
 def dvr_load(rates: Floats, network: Network, routes: Routes) -> Floats:

@@ -30,7 +30,6 @@ from testbed.errors import LabError
 from testbed.running.conditions import Conditions, Timetable
 from testbed.running.control_log import ControlLog
 from testbed.running.engine import FRAME_BYTES, ControllerState, Counters, Routing
-from testbed.running.validity import LabCounters
 from topologies.scenario import Demand
 
 LEAD_SECONDS = 0.3  # For every app to learn when time 0 is.
@@ -133,7 +132,7 @@ class Emulation:
         received = np.array([host.received_bytes for host in receivers], dtype=float)
         uncapped = QueueState(0, 0, 0, 0)
         by_arc = [queues.get(queue_device(arc), uncapped) for arc in range(len(self.network.capacity))]
-        return LabCounters(
+        return Counters(
             time=now,
             offered=float(sum(host.sent_bytes for host in senders) - PROBE_BYTES * probes_sent),
             delivered=received - PROBE_BYTES * probes_received - FRAME_BYTES * unread,

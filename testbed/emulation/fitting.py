@@ -13,9 +13,10 @@ from bpr.dvr import converge
 from bpr.network import Network
 from ryu_apps.ncs.openflow.tables import MAX_EXITS
 from testbed.emulation.layout import Layout
-from testbed.emulation.outlook import all_conditions, one_demand_per_pair, sums_in_force
+from testbed.emulation.outlook import all_conditions, one_demand_per_pair
 from testbed.emulation.path_lengths import LONGEST_PATH, PathLengths
 from topologies.errors import InputError
+from topologies.matrices import sums_in_force
 from topologies.scenario import Scenario
 
 FEW_ROUTERS = 50

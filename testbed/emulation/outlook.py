@@ -1,9 +1,5 @@
 """What a scenario's traffic will be over the whole run, which the lab has to know before it starts."""
 
-from collections.abc import Sequence
-
-import numpy as np
-
 from testbed.running.conditions import Conditions, Timetable
 from topologies.matrices import demands_of, model_shares
 from topologies.scenario import Demand, Scenario
@@ -34,12 +30,3 @@ def one_demand_per_pair(scenario: Scenario) -> list[Demand]:
     for goal in sorted({goal for crowd in crowds for goal in crowd.systems}):
         demands += demands_of(model_shares("flash-crowd", network, scenario.routes, goal), network)
     return list({(demand.routers, demand.to, demand.protocol): demand for demand in demands}.values())
-
-
-def sums_in_force(demands: Sequence[Demand], amounts: Sequence[float], times: set[float]) -> dict[float, float]:
-    """By time: the sum of the amounts of those demands that have started and not yet stopped."""
-    in_order = sorted(times)
-    changes = np.zeros(len(in_order) + 1)
-    np.add.at(changes, np.searchsorted(in_order, [demand.start for demand in demands]), amounts)
-    np.subtract.at(changes, np.searchsorted(in_order, [demand.stop for demand in demands]), amounts)
-    return dict(zip(in_order, np.cumsum(changes[:-1]).tolist(), strict=True))

@@ -99,6 +99,13 @@ class Counters:
     late_reports: int = 0
     bgp: BgpCounts | None = None
     """Where real daemons choose the routes."""
+    tcp_wanted: float = 0.0
+
+    @property
+    def tcp_ahead(self) -> float:
+        """The bytes sent beyond the demands so far. TCP may send segments again, and make up for a shortfall."""
+        sent = self.offered - self.udp_sent - FRAME_BYTES * self.retransmissions
+        return max(0.0, sent - self.tcp_wanted)
 
 
 class Engine(Protocol):

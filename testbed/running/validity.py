@@ -17,19 +17,6 @@ SLACK_PACKETS = 10  # Counters are not all read at the same instant.
 SLACK_BYTES = SLACK_PACKETS * FRAME_BYTES
 
 
-@dataclass(frozen=True)
-class LabCounters(Counters):
-    """With what only real senders need: the simulator offers exactly what is asked."""
-
-    tcp_wanted: float = 0.0
-
-    @property
-    def tcp_ahead(self) -> float:
-        """The bytes sent beyond the demands so far. TCP may send segments again, and make up for a shortfall."""
-        sent = self.offered - self.udp_sent - FRAME_BYTES * self.retransmissions
-        return max(0.0, sent - self.tcp_wanted)
-
-
 @dataclass
 class Validity:
     packets: int = 0
@@ -53,10 +40,9 @@ class Validity:
         """While a scripted fault swallows packets, their loss says nothing about the machine."""
         self.wanted += after.udp_wanted - before.udp_wanted
         self.sent += after.udp_sent - before.udp_sent
-        if isinstance(before, LabCounters) and isinstance(after, LabCounters):
-            self.tcp_wanted += after.tcp_wanted - before.tcp_wanted
-            if after.tcp_wanted > before.tcp_wanted:
-                self.tcp_surplus += after.tcp_ahead - before.tcp_ahead
+        self.tcp_wanted += after.tcp_wanted - before.tcp_wanted
+        if after.tcp_wanted > before.tcp_wanted:
+            self.tcp_surplus += after.tcp_ahead - before.tcp_ahead
         if faulty or not after.packets:
             return
         # A queue that was over half full at both readings should have kept its link busy in between.

@@ -1,10 +1,17 @@
 """Makes links, which run both ways, of edges that run one way."""
 
+from collections import Counter
+from collections.abc import Iterable
 from itertools import zip_longest
 from statistics import fmean
 
 from topologies.importers.graph import Edge
 from topologies.wording import counted
+
+
+def all_have_opposites(ends: Iterable[tuple[str, str]]) -> bool:
+    listed = Counter(ends)
+    return all(count == listed[b, a] for (a, b), count in listed.items())
 
 
 def joined_directions(edges: list[Edge], notes: list[str]) -> list[Edge]:

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from bpr.asn import asn_in
+from topologies.importers.directions import all_have_opposites
 from topologies.importers.drawing import Attributes, Drawing, DrawnEdge, GraphOptions, attribute_advice
 from topologies.importers.edge_values import SPEED
 from topologies.importers.link_headings import (
@@ -123,11 +124,12 @@ def _look_alikes(names: Iterable[str]) -> list[str]:
 def _lists_both_directions(table: Table, edges: list[DrawnEdge]) -> bool:
     """Whether each row has an opposite. If only some have, they could be two directions, or two links."""
     between = [edge for edge in edges if edge.a != edge.b]
-    listed = Counter((edge.a, edge.b) for edge in between)
-    if all(count == listed[b, a] for (a, b), count in listed.items()):
+    ends = [(edge.a, edge.b) for edge in between]
+    if all_have_opposites(ends):
         return True
+    listed = set(ends)
     for edge in between:
-        if listed[edge.b, edge.a]:
+        if (edge.b, edge.a) in listed:
             problem = f"{edge.a!r} to {edge.b!r} is also listed the other way round, but not every link is."
             remedy = "Add --directed if such rows are one link's two directions, or --undirected if each row is a link."
             raise table.error(edge.line, f"{problem} {remedy}")

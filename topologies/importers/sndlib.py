@@ -1,7 +1,6 @@
 """SNDlib's networks and demand matrices, in its native format and in XML."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +10,7 @@ import numpy as np
 
 from topologies import units
 from topologies.errors import InputError
-from topologies.importers.directions import joined_directions
+from topologies.importers.directions import all_have_opposites, joined_directions
 from topologies.importers.drawing import GraphOptions
 from topologies.importers.graph import Edge, Graph, nodes_at
 from topologies.importers.speeds import speed_unit
@@ -135,8 +134,7 @@ def sndlib_graph(instance: Instance, options: GraphOptions, traffic: TrafficOpti
         notes.append(f"Took the pre-installed capacities as the speeds, in {unit.name}.")
     notes.append("Ignored the costs, the modules that could be added, and any limits on paths.")
     # Whether links are directed stands in another file, but then each has an opposite.
-    listed = Counter((edge.a, edge.b) for edge in edges)
-    all_opposed = all(count == listed[b, a] for (a, b), count in listed.items())
+    all_opposed = all_have_opposites((edge.a, edge.b) for edge in edges)
     if all_opposed if options.directed is None else options.directed:
         edges = joined_directions(edges, notes)
     graph = Graph(instance.name, nodes_at(instance.labels, instance.positions, notes), edges, notes)
