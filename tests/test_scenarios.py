@@ -4,6 +4,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from tests.files import written
 from tests.support import FORK, changed, small
 from topologies import InputError, load_scenario, scenario_from_dict, units
 from topologies.matrices import dvr_load, entering
@@ -210,3 +211,16 @@ def test_a_faulty_matrix_names_the_line_and_the_cause(tmp_path, content, problem
 def test_data_from_python_is_checked_too():
     with pytest.raises(InputError, match=r"traffic\.0\.to: unknown AS 'Q'"):
         small(["A-B"], ["A>Q 1"])
+
+
+def test_a_merge_key_takes_a_list_and_the_first_wins(tmp_path):
+    text = """
+        ases: {A: {}, B: {}, C: {}}
+        links:
+          - {between: [A, B], <<: &fast {capacity: 8Mbps}}
+          - {between: [B, C], <<: &far {capacity: 1Mbps, delay: 20ms}}
+          - {between: [A, C], <<: [*fast, *far]}
+        traffic: [{from: A, to: C, rate: 5Mbps}]
+    """
+    link = load_scenario(written(tmp_path, text)).network.links[2]
+    assert (link.capacity, link.delay) == ((1e6, 1e6), 0.02)
