@@ -9,6 +9,7 @@ from bpr.dvr import Routes, converge
 from bpr.messages import LinkFigure
 from bpr.network import Network
 from bpr.settings import Settings
+from topologies.bursts import Bursts
 from topologies.schema import Action
 
 WARMUP_PERIODS = 3
@@ -27,6 +28,12 @@ class Demand:
     start: float = 0.0
     stop: float = math.inf
     streams: int | None = None
+    bursts: Bursts | None = None
+    """None for smooth traffic. Otherwise `rate` is the long-run mean."""
+
+    def scaled(self, factor: float) -> "Demand":
+        """For a network that is scaled likewise. Its batches change in size, and arrive at the same times."""
+        return replace(self, rate=self.rate * factor, bursts=self.bursts and self.bursts.scaled(factor))
 
 
 @dataclass(frozen=True)
@@ -118,7 +125,7 @@ class Scenario:
         return replace(
             self,
             network=self.network.scaled(factor),
-            demands=tuple(replace(demand, rate=demand.rate * factor) for demand in self.demands),
+            demands=tuple(demand.scaled(factor) for demand in self.demands),
             settings=replace(self.settings, alarm=alarm, safety=safety),
             router_memory=self.router_memory and self.router_memory * factor,
             max_drift=self.max_drift and self.max_drift * factor**2,  # It is in bytes squared.
