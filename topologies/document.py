@@ -4,7 +4,8 @@ YAML's own typing would turn an AS named NO into false, and keep only the last o
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -28,6 +29,8 @@ class Document:
     folder: Path = Path()
     """Where the files that it names are."""
     lines: dict[Location, int] = field(default_factory=dict)
+    comments: tuple[str, ...] = ()
+    """Those above its first key."""
 
     def error(self, location: Location, problem: str) -> InputError:
         if not self.lines:
@@ -53,7 +56,7 @@ def _line(event: Any) -> int:
 def read_document(path: Path) -> Document:
     text = read_text(path, MAX_BYTES).replace("\N{NO-BREAK SPACE}", " ")
     try:
-        return _Builder(path, text).build()
+        return replace(_Builder(path, text).build(), comments=_opening_comments(text))
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         lines = text.splitlines()
@@ -65,6 +68,20 @@ def read_document(path: Path) -> Document:
     except yaml.reader.ReaderError as error:
         line = text.encode().count(b"\n", 0, error.position) + 1
         raise InputError.at(path, line, "there is a control character here. Save the file as plain text.") from None
+
+
+def _opening_comments(text: str) -> tuple[str, ...]:
+    """A comment goes on in the next line, unless it has ended a sentence."""
+    lines = filter(None, map(str.strip, text.splitlines()))
+    comments: list[list[str]] = []
+    for line in takewhile(lambda line: line.startswith("#"), lines):
+        if not (words := line.strip("# ")):
+            continue
+        if comments and not comments[-1][-1].endswith((".", "!", "?")):
+            comments[-1].append(words)
+        else:
+            comments.append([words])
+    return tuple(map(" ".join, comments))
 
 
 class _Builder:

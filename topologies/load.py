@@ -19,13 +19,16 @@ from topologies.traffic import TrafficBuilder
 
 SHIPPED = Path(__file__).parent / "scenarios"
 BUILT_IN = ("demo", "legacy", "paper")
+TOPOHUB = "topohub:"
 MIN_PERIOD = 0.5
 MAX_DURATION = 7 * 24 * 3600
 
 
 def load_scenario(source: str | Path) -> Scenario:
-    """Read a scenario file, or a built-in scenario if no file has that name. Raises InputError."""
+    """Read a scenario file. If none has that name, a built-in scenario or topohub:GROUP/NAME. Raises InputError."""
     path = Path(source)
+    if str(source).lower().startswith(TOPOHUB) and not path.is_file():
+        return _imported(str(source))
     if str(source) in BUILT_IN and not path.is_file():
         if str(source) == "paper":
             return scenario_from_dict(paper_document())
@@ -34,6 +37,13 @@ def load_scenario(source: str | Path) -> Scenario:
         remedy = f"Give a scenario file, or a built-in name: {', '.join(BUILT_IN)}."
         raise InputError.at(source, None, f"no such file. {remedy}")
     return _build(read_document(path), path.stem)
+
+
+def _imported(source: str) -> Scenario:
+    from topologies.importers import Recipe, import_sources  # The importers need this module.
+
+    draft = import_sources([source], Recipe())
+    return _build(Document(draft.data, source, comments=tuple(draft.notes)), source)
 
 
 def scenario_from_dict(data: Mapping[str, Any]) -> Scenario:
@@ -84,6 +94,8 @@ def _build(document: Document, default_name: str) -> Scenario:
         events=tuple(sorted(events, key=lambda event: event.at)),
         series_end=traffic.series_end,
         notes=tuple(traffic.notes),
+        speedup=traffic.speedup,
+        comments=document.comments,
     )
     with located(document, "period"):
         scenario = with_period(scenario, file.period)

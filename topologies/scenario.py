@@ -88,6 +88,10 @@ class Scenario:
     """When the last series of matrices ends, if the traffic has one."""
     notes: tuple[str, ...] = ()
     """How its traffic files were read."""
+    speedup: float = 1.0
+    """How many times as fast as it was measured that last series plays."""
+    comments: tuple[str, ...] = ()
+    """Those at the top of its file, where an import lists what it assumed."""
 
     @property
     def warmup(self) -> float:

@@ -31,6 +31,7 @@ class TrafficBuilder:
         self.notes: list[str] = []
         """How the traffic files were read."""
         self.series_end: float | None = None
+        self.speedup = 1.0
 
     def build(self, entries: list[TrafficEntry]) -> tuple[Demand, ...]:
         demands: list[Demand] = []
@@ -78,7 +79,8 @@ class TrafficBuilder:
         matrices = [list(series.demands(matrix)) for matrix in range(len(series))]
         factor = self._scale_factor(entry, matrices)
         edges = [min(round(entry.start + edge / entry.speedup, 6), stop) for edge in series.edges.tolist()]
-        self.series_end = max(self.series_end or 0, edges[-1])
+        if edges[-1] >= (self.series_end or 0):
+            self.series_end, self.speedup = edges[-1], entry.speedup
         demands = []
         for matrix, (start, end) in zip(matrices, pairwise(edges), strict=True):
             if start < end:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from topologies.scenario import Scenario
 
 ScenarioName = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a built-in name: demo, legacy, paper.")
+    str, typer.Argument(metavar="SCENARIO", help="A scenario file, topohub:GROUP/NAME, or demo, legacy or paper.")
 ]
 # Spelled out, as the registry takes too long to load for `--help`.
 CONTROLLED_NAMES = "sbpr-nhops, fbpr-nhops, sbpr-stitch, fbpr-stitch, split, or FILE.py:CLASS for your own"

@@ -11,7 +11,8 @@ from topologies.importers.formats import read_network, read_traffic
 from topologies.importers.graph import Graph, draft_from_graph
 from topologies.importers.lines import caida_kind
 from topologies.importers.loading import checked, overloaded_capacity, with_model_traffic, with_own_traffic
-from topologies.importers.topohub import PREFIX, read_topohub
+from topologies.importers.topohub import read_topohub
+from topologies.load import TOPOHUB
 from topologies.measured import Matcher, TrafficOptions, series_of
 from topologies.tables import is_workbook
 
@@ -75,7 +76,7 @@ def import_sources(
 
 
 def _is_topohub(source: str) -> bool:
-    return source.lower().startswith(PREFIX)
+    return source.lower().startswith(TOPOHUB)
 
 
 def _caida_kind(source: str) -> str | None:

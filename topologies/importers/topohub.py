@@ -7,9 +7,8 @@ from pathlib import Path
 from topologies.errors import InputError, suggestion
 from topologies.importers.graph import Edge, Graph, by_id, nodes_at
 from topologies.importers.sndlib import Between, Instance, sndlib_demands
+from topologies.load import TOPOHUB
 from topologies.measured import TrafficOptions
-
-PREFIX = "topohub:"
 
 
 def catalogue() -> dict[str, Path]:
@@ -36,7 +35,7 @@ def read_topohub(source: str, traffic: TrafficOptions) -> Graph:
 
 def _find(source: str) -> Path:
     known = catalogue()
-    wanted = source[len(PREFIX) :].strip()
+    wanted = source[len(TOPOHUB) :].strip()
     for name, path in known.items():
         if name.casefold() == wanted.casefold():
             return path
