@@ -10,7 +10,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from bpr.arrays import Floats, Ints
+from bpr.arrays import Bools, Floats, Ints
 from bpr.asn import asn_in
 
 Place: TypeAlias = tuple[float, float]
@@ -123,6 +123,10 @@ class Network:
         return frozenset(
             index for index, link in enumerate(self.peering_links) if link.a in routers or link.b in routers
         )
+
+    def up(self, cut: Collection[int]) -> Bools:
+        """By arc: whether it works while these links are cut."""
+        return ~np.isin(np.arange(len(self.capacity)) // 2, list(cut))
 
     @cached_property
     def system_of(self) -> Ints:

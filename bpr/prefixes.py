@@ -134,6 +134,16 @@ class Prefixes:
             return None
         return self.by_name.get(usual)
 
+    @cached_property
+    def _target_shares(self) -> Floats:
+        counts = np.array(self.counts)[self.origin]
+        is_leaf = (np.arange(len(self)) >= self.systems) | (counts == 1)
+        return is_leaf / counts
+
+    def per_target(self, amounts: Floats) -> Floats:
+        """Share each column, which is a destination AS's, evenly among that AS's finest prefixes."""
+        return amounts[:, self.origin] * self._target_shares
+
     def per_system(self, amounts: Floats) -> Floats:
         """Add up the last axis, which runs over targets, by destination AS."""
         if len(self) == self.systems:

@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import typer
 
-from testbed.cli import importing, inspecting, presenting, runs, standalone, studies
+from testbed.cli import assessing, importing, inspecting, presenting, runs, standalone, studies
 from testbed.errors import LabError
 
 app = typer.Typer(
@@ -22,7 +22,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Run": (runs.demo, runs.run, runs.simulate),
+    "Run": (runs.demo, runs.run, runs.simulate, assessing.assess),
     "Show": (presenting.live, presenting.replay, presenting.shell),
     "Prepare": (inspecting.check, importing.import_, inspecting.doctor),
     "Study": (studies.drill, studies.reproduce, studies.bench),

@@ -27,6 +27,7 @@ Scale = Annotated[
         metavar="FACTOR", help="For all capacities, buffers and rates. Emulation's default fits this machine."
     ),
 ]
+Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler. Default: all local cores.")]
 Simulate = Annotated[bool, typer.Option("--simulate", help="Use the fluid model, which needs no root.")]
 USUAL_ALGORITHMS = ",".join(DEFAULT_COMPARISON)
 

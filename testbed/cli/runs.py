@@ -62,7 +62,7 @@ def _compare(
     from dataclasses import replace
 
     from testbed.api import EngineName, compare
-    from testbed.cli.terminal import Progress, console, open_folder, print_results
+    from testbed.cli.terminal import Progress, console, open_folder, print_results, print_size
     from testbed.running.algorithms import checked_algorithms
 
     chosen = checked_algorithms(algorithms.split(","))
@@ -70,10 +70,7 @@ def _compare(
     scenario = prepared(name, duration, period, scale, emulated)
     if router_memory:
         scenario = replace(scenario, router_memory=router_memory * scenario.scale)
-    counts = scenario.counts()
-    console.print(
-        f"{scenario.name}: {counts['ases']} ASes, {counts['routers']} routers, {counts['peering_links']} peering links."
-    )
+    print_size(scenario)
     if scenario.description:
         console.print(scenario.description, soft_wrap=False)
     if scenario.scale != 1:

@@ -9,14 +9,13 @@ from typing import Annotated, Any
 import typer
 
 from bpr.defaults import DEFAULT_ALGORITHM
-from testbed.cli.options import Algorithms, Out, Period, Scale, ScenarioName, Simulate, prepared
+from testbed.cli.options import Algorithms, Dask, Out, Period, Scale, ScenarioName, Simulate, prepared
 
 Faults = Annotated[str, typer.Option(metavar="A,B", help="Default: all. docs/safety.md lists them.")]
 Studies = Annotated[str, typer.Option(metavar="A,B")]
 Draws = Annotated[int | None, typer.Option(min=1, max=1000, help="Of the capacities. Default: 3, or 100 with --full.")]
 Full = Annotated[bool, typer.Option("--full", help="As in the paper: an hour a run, and every skewed case.")]
 StudyFolder = Annotated[Path, typer.Option(metavar="DIR", help="An interrupted study resumes from here.")]
-Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler. Default: all local cores.")]
 
 QUICK_DRAWS = 3
 FULL_DRAWS = 100

@@ -10,18 +10,26 @@ from rich.console import Console
 from rich.table import Table
 
 from testbed.results import summary
-from testbed.results.folder import OutputFolder, default_folder
+from testbed.results.folder import OURS, OutputFolder, default_folder
+from topologies.scenario import Scenario
 
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 LINES_PER_FRAME = 8
 BAR_WIDTH = 20
 
 
-def open_folder(out: Path | None, name: str) -> closing[OutputFolder]:
-    folder = OutputFolder(out or default_folder(name))
+def open_folder(out: Path | None, name: str, outputs: Sequence[str] = OURS) -> closing[OutputFolder]:
+    folder = OutputFolder(out or default_folder(name), outputs)
     if folder.moved_to:
         console.print(f"Earlier results in {folder.path} were moved to {folder.moved_to}.")
     return closing(folder)
+
+
+def print_size(scenario: Scenario) -> None:
+    counts = scenario.counts()
+    console.print(
+        f"{scenario.name}: {counts['ases']} ASes, {counts['routers']} routers, {counts['peering_links']} peering links."
+    )
 
 
 def print_table(title: str, rows: Sequence[Sequence[str]]) -> None:

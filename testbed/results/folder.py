@@ -56,7 +56,7 @@ def default_folder(name: str) -> Path:
 class OutputFolder:
     """Held by one run at a time. Whatever a new run would overwrite is first moved to a folder named `earlier`."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, outputs: Iterable[str] = OURS) -> None:
         self.path = path
         try:
             path.mkdir(parents=True, exist_ok=True)
@@ -74,7 +74,7 @@ class OutputFolder:
             raise InputError(f"{path}: another run is writing here. Choose another folder with --out.") from None
         except OSError:
             pass  # Some shared folders have no locks.
-        self.moved_to = set_aside(path, OURS)
+        self.moved_to = set_aside(path, outputs)
 
     def close(self) -> None:
         os.close(self._lock)

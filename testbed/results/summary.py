@@ -80,14 +80,14 @@ def verdict(results: dict[str, Any]) -> str:
             comparisons.append(f"{_in_words(change)} {run['algorithm']}")
     sentence = f"In {results['engine']}, {best['algorithm']} delivered {unit.text(delivered)}"
     if comparisons:
-        sentence += ", " + _listed(comparisons)
+        sentence += ", " + listed(comparisons)
     bound = "the optimum is" if results["optimum_exact"] else "the optimum is at most"
     return f"{sentence}; {bound} {unit.text(results['optimum_mbps'])}."
 
 
-def _listed(phrases: list[str]) -> str:
+def listed(phrases: list[str], conjunction: str = "and") -> str:
     *others, last = phrases
-    return f"{', '.join(others)} and {last}" if others else last
+    return f"{', '.join(others)} {conjunction} {last}" if others else last
 
 
 def _in_words(change: float) -> str:

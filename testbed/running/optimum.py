@@ -26,6 +26,7 @@ FIRST_PRICE_STEP = 0.3
 PRICE_STEP_DECAY = 0.975
 OVERLOAD_SMOOTHING = 0.3
 PEAK_DECAY = 0.95
+FACTOR_BOUND_STEPS = 400
 
 # A sparse graph can take a length of 0 for a missing arc, so what is free costs a trifle...
 FREE_ARC_COST = 1e-9
@@ -44,66 +45,89 @@ class FlowProblem:
     """By node and commodity."""
     sink: Bools
     """By node and commodity: whether the node is in the destination AS."""
+    allowed: Bools
+    """By arc and commodity. The upper bounds ignore it."""
 
     @classmethod
     def of(
-        cls, network: Network, rates: Floats, down: frozenset[int] = frozenset(), merge: bool = True
+        cls,
+        network: Network,
+        rates: Floats,
+        down: frozenset[int] = frozenset(),
+        merge: bool = True,
+        allowed: Bools | None = None,
     ) -> "FlowProblem":
-        """`rates` is by router and destination AS. With `merge`, parallel links become one, for the same optimum."""
+        """`rates` is by router and destination AS. With `merge`, parallel links become one, for the same optimum.
+
+        `allowed` is by peering arc and destination AS, and has to be the same for parallel links.
+        """
         nodes, node_of = _join_routers(network)
         tail, head = node_of[network.tail_router], node_of[network.head_router]
         link_of_arc = np.arange(len(tail)) // 2
         usable = (tail != head) & ~np.isin(link_of_arc, list(down))
         tail, head, capacity = tail[usable], head[usable], network.capacity[usable]
+        destinations = np.flatnonzero(rates.any(axis=0))
+        may_carry = np.ones((len(usable), len(destinations)), dtype=bool)
+        if allowed is not None:
+            may_carry[: network.peering_arcs] = allowed[:, destinations]
+        may_carry = may_carry[usable]
         if merge:
-            pairs, pair_of_arc = np.unique(tail * nodes + head, return_inverse=True)
+            pairs, first_arc, pair_of_arc = np.unique(tail * nodes + head, return_index=True, return_inverse=True)
             tail, head = np.divmod(pairs, nodes)
             capacity = add_up(pair_of_arc, capacity, len(pairs))
+            may_carry = may_carry[first_arc]
 
-        destinations = np.flatnonzero(rates.any(axis=0))
         demand = np.zeros((nodes, len(destinations)))
         np.add.at(demand, node_of, rates[:, destinations])
         sink = np.zeros(demand.shape, dtype=bool)
         sink[node_of] = network.system_of[:, None] == destinations
-        return cls(tail, head, capacity, demand, sink)
+        return cls(tail, head, capacity, demand, sink, may_carry)
 
     @property
     def commodities(self) -> int:
         return self.demand.shape[1]
 
-    def solve(self, in_proportion: bool = False) -> float | None:
-        """The greatest total rate, or None if HiGHS runs out of time.
+    @property
+    def variables(self) -> int:
+        """Roughly, of the LP."""
+        return len(self.capacity) * self.commodities
+
+    def solve(self, in_proportion: bool = False, seconds: float | None = None) -> float | None:
+        """The greatest total rate, or None if HiGHS needs more than so many seconds.
 
         With `in_proportion`, the greatest factor by which all the demands together can be carried.
         """
         if not self.demand.any() or not len(self.capacity):
             return 0.0
-        return self._greatest_factor() if in_proportion else self._trimmed()._greatest_total()
+        seconds = seconds or LP_SECONDS
+        return self._greatest_factor(seconds) if in_proportion else self._trimmed()._greatest_total(seconds)
 
-    def _greatest_total(self) -> float | None:
+    def _greatest_total(self, seconds: float) -> float | None:
         """What is tiny beside the total makes no difference to it, so one unit serves for everything."""
         unit = float(self.demand.sum()) / TOTAL_IN_UNITS
         if not unit:
             return 0.0
-        total = self._maximise(np.full(self.commodities, unit), np.full(len(self.capacity), unit), in_proportion=False)
+        commodity_unit, arc_unit = np.full(self.commodities, unit), np.full(len(self.capacity), unit)
+        total = self._maximise(commodity_unit, arc_unit, seconds, in_proportion=False)
         return total and total * unit
 
-    def _greatest_factor(self) -> float | None:
+    def _greatest_factor(self, seconds: float) -> float | None:
         """The tiniest demand can set the factor. So each link, and each size of demand, has a unit of its own."""
         wanted = self.demand > 0
         rough_factor = float((self._widest_paths()[wanted] / self.demand[wanted]).min())
         if not rough_factor:
             return 0.0
         problem, units = replace(self, demand=rough_factor * self.demand)._by_size()
-        correction = problem._maximise(units, self.capacity, in_proportion=True)
+        correction = problem._maximise(units, self.capacity, seconds, in_proportion=True)
         return correction and correction * rough_factor
 
     def _widest_paths(self) -> Floats:
         """By node and commodity: the most that any one path carries."""
         width = np.where(self.sink, np.inf, 0.0)
+        capacity = self.capacity[:, None] * self.allowed
         while True:
             before = width.copy()
-            np.maximum.at(width, self.tail, np.minimum(self.capacity[:, None], width[self.head]))
+            np.maximum.at(width, self.tail, np.minimum(capacity, width[self.head]))
             if (width == before).all():
                 return width
 
@@ -125,12 +149,13 @@ class FlowProblem:
         demand = np.zeros((len(self.demand), len(size_of)))
         demand[nodes, commodities.ravel()] = rates
         units = rates.min() * SIZE_CLASS**size_of
-        return replace(self, demand=demand, sink=self.sink[:, destination_of]), units
+        sink, allowed = self.sink[:, destination_of], self.allowed[:, destination_of]
+        return replace(self, demand=demand, sink=sink, allowed=allowed), units
 
-    def _maximise(self, commodity_unit: Floats, arc_unit: Floats, in_proportion: bool) -> float | None:
+    def _maximise(self, commodity_unit: Floats, arc_unit: Floats, seconds: float, in_proportion: bool) -> float | None:
         """The LP. Each commodity's rates, and each arc's load, are counted in the unit given."""
         # The first variables are the flows: one for each arc and each commodity that has yet to arrive.
-        flow_arc, flow_commodity = np.nonzero(~self.sink[self.tail])
+        flow_arc, flow_commodity = np.nonzero(self.allowed & ~self.sink[self.tail])
         flows = len(flow_arc)
         flow_unit = np.minimum(commodity_unit[flow_commodity], arc_unit[flow_arc])
 
@@ -164,7 +189,7 @@ class FlowProblem:
             A_eq=conservation,
             b_eq=np.zeros(conservation.shape[0]),
             bounds=np.column_stack([np.zeros_like(highest), highest]),
-            options={"time_limit": LP_SECONDS},
+            options={"time_limit": seconds},
         )
         return max(0.0, -float(solution.fun)) if solution.success else None
 
@@ -196,6 +221,25 @@ class FlowProblem:
             step_size = FIRST_PRICE_STEP * PRICE_STEP_DECAY**step
             price = np.clip(price + step_size * overload / np.maximum(peak_overload, 1), 0, 1)
         return best
+
+    def factor_bound(self) -> float:
+        """Likewise for the greatest factor: the capacities' total price has to pay for every demand's cheapest path.
+
+        The prices rise on the arcs that those paths overload most, as in Garg and Könemann's method.
+        """
+        paths = _CheapestPaths(self)
+        wanted = self.demand > 0
+        best = np.inf
+        price = self.capacity.min() / self.capacity
+        for step in range(FACTOR_BOUND_STEPS):
+            cost, next_node = paths.at(price)
+            best = min(best, (price + FREE_ARC_COST) @ self.capacity / (cost[wanted] @ self.demand[wanted]))
+            if not best:
+                break  # Some demand has no path.
+            utilisation = paths.load(next_node, wanted) / self.capacity
+            price *= 1 + utilisation / utilisation.max() / np.sqrt(step + 1)
+            price /= price.max()
+        return float(best)
 
 
 def _join_routers(network: Network) -> tuple[int, Ints]:

@@ -14,11 +14,11 @@ from testbed.errors import LabError
 Job = TypeVar("Job")
 
 
-def _keyed(function: Callable[[Job], Any], job: Job) -> tuple[str, Any]:
-    return repr(job), function(job)
+def _keyed(function: Callable[[Job], Any], key: str, job: Job) -> tuple[str, Any]:
+    return key, function(job)
 
 
-def _on_dask(function: Callable[[Job], Any], jobs: Sequence[Job], address: str) -> Iterator[tuple[str, Any]]:
+def _on_dask(function: Callable[[Job], Any], jobs: dict[str, Job], address: str) -> Iterator[tuple[str, Any]]:
     try:
         from distributed import Client, as_completed
     except ImportError:
@@ -28,14 +28,14 @@ def _on_dask(function: Callable[[Job], Any], jobs: Sequence[Job], address: str) 
     except (OSError, ValueError) as error:
         raise LabError(f"no Dask scheduler answers at {address}: {error}. Check the address.") from None
     with client:
-        futures = [client.submit(_keyed, function, job, pure=False) for job in jobs]
+        futures = [client.submit(_keyed, function, key, job, pure=False) for key, job in jobs.items()]
         for _, result in as_completed(futures, with_results=True):
             yield result
 
 
-def _on_local_cores(function: Callable[[Job], Any], jobs: Sequence[Job]) -> Iterator[tuple[str, Any]]:
-    parallel = Parallel(n_jobs=-1, return_as="generator_unordered")
-    return parallel(delayed(_keyed)(function, job) for job in jobs)
+def _on_local_cores(function: Callable[[Job], Any], jobs: dict[str, Job]) -> Iterator[tuple[str, Any]]:
+    parallel = Parallel(n_jobs=-1, return_as="generator_unordered", batch_size=1)  # Jobs differ widely in length.
+    return parallel(delayed(_keyed)(function, key, job) for key, job in jobs.items())
 
 
 def _read_journal(path: Path) -> dict[str, Any]:
@@ -61,7 +61,7 @@ def run_all(
     """The results, in order. A job's `repr` identifies it, so equal jobs run once, and not again after a restart."""
     done = _read_journal(journal) if journal else {}
     distinct = {repr(job): job for job in jobs}
-    pending = [job for key, job in distinct.items() if key not in done]
+    pending = {key: job for key, job in distinct.items() if key not in done}
     console = Console(stderr=True, markup=False, highlight=False)
     if done:
         console.print(f"Resuming from {journal}: {len(pending)} runs to go.")

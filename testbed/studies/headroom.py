@@ -9,7 +9,7 @@ from bpr.arrays import Floats
 from testbed.api import simulation
 from testbed.running.schedule import always_on
 from topologies.matrices import entering
-from topologies.scenario import Scenario
+from topologies.scenario import Event, Scenario
 from topologies.units import mbps
 
 SETTLING_PERIODS = 25
@@ -24,6 +24,24 @@ class SettledRun(NamedTuple):
     """As in `runs[]` of results.json."""
     queued: Floats
     """Bytes, by frame and arc."""
+    sent: Floats
+    """Bytes a second, by destination AS."""
+    carried: Floats
+    """Bytes a second, by arc."""
+
+    def missed(self) -> Floats:
+        """What each AS did not receive of that.
+
+        Drops alone would not tell: a deep queue can fill for minutes before its first. And a run's figures, unlike
+        its frames, give no credit for a queue that drains, which could hide a loss elsewhere.
+        """
+        # Rules that come and go make queues swing. What the end of the run finds in those is late, but not lost.
+        least_tolerated = TOLERATED_LOSS * self.sent[self.sent > 0].min()
+        if self.results["dropped_mbps"] <= mbps(least_tolerated) and not _still_filling(self.queued):
+            return np.zeros_like(self.sent)
+        # These have six significant digits, so even the smallest AS's is far finer than the tolerance.
+        received = np.array(self.results["as_received_mbps"]) / mbps(1)
+        return np.maximum(self.sent - received, 0)
 
 
 def max_load(scenario: Scenario, algorithm: str, optimum_load: float) -> float:
@@ -48,23 +66,9 @@ def max_load(scenario: Scenario, algorithm: str, optimum_load: float) -> float:
 
 
 def carries(scenario: Scenario, algorithm: str, load: float) -> bool:
-    """Whether every AS receives what is sent to it.
-
-    Drops alone would not tell: a deep queue can fill for minutes before its first. And a run's figures, unlike its
-    frames, give no credit for a queue that drains, which could hide a loss elsewhere.
-    """
-    results, queued = settled_run(scenario, algorithm, load)
-    rates = entering(always_on(scenario.demands), scenario.network)
-    sent = np.array([mbps(load * rate) for rate in rates.sum(axis=0)])
-    tolerated = TOLERATED_LOSS * sent
-    # These have six significant digits, so even the smallest AS's is far finer than the tolerance.
-    received = np.array(results["as_received_mbps"])
-    if (sent - received <= tolerated)[sent > 0].all():
-        return True
-
-    # Rules that come and go make queues swing. What the end of the run finds in those is late, but not lost.
-    hardly_drops = results["dropped_mbps"] <= tolerated[sent > 0].min()
-    return bool(hardly_drops) and not _still_filling(queued)
+    """Whether every AS receives what is sent to it."""
+    run = settled_run(scenario, algorithm, load)
+    return bool((run.missed() <= TOLERATED_LOSS * run.sent).all())
 
 
 def _still_filling(queued: Floats) -> bool:
@@ -74,15 +78,20 @@ def _still_filling(queued: Floats) -> bool:
     return bool((rise > QUEUE_ROUNDING).any())
 
 
-def settled_run(scenario: Scenario, algorithm: str, load: float) -> SettledRun:
+def settled_run(scenario: Scenario, algorithm: str, load: float, cut: frozenset[int] = frozenset()) -> SettledRun:
     """Simulate from a cold start, and measure once the algorithm has had its time to settle."""
     scenario = steady(scenario, load)
+    if cut:
+        scenario = replace(scenario, events=(Event(0.0, "cut", "cut", links=tuple(cut)),), reconvergence=0.0)
     runner = simulation(scenario, algorithm)
-    queued = []
-    for _ in runner.frames(detail_every=0):
-        if runner.time >= scenario.warmup:
-            queued.append(runner.engine.counters().queued)
-    return SettledRun(runner.result(), np.array(queued))
+    readings = [runner.engine.counters() for _ in runner.frames(detail_every=0) if runner.time >= scenario.warmup]
+    first, last = readings[0], readings[-1]
+    return SettledRun(
+        results=runner.result(),
+        queued=np.array([reading.queued for reading in readings]),
+        sent=entering(scenario.demands, scenario.network).sum(axis=0),
+        carried=(last.carried - first.carried) / (last.time - first.time),
+    )
 
 
 def steady(scenario: Scenario, load: float) -> Scenario:

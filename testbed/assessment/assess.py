@@ -1,0 +1,146 @@
+"""Splits an assessment into jobs, and puts their answers together."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeAlias
+
+from bpr.algorithms import BASELINES
+from bpr.defaults import DEFAULT_ALGORITHM
+from ryu_apps.controller.plugins import label
+from testbed.assessment import failures, growth, joining
+from testbed.assessment.assumptions import assumptions
+from testbed.assessment.bottlenecks import bottlenecks
+from testbed.assessment.case import Case
+from testbed.assessment.findings import Assessment, Growth, Join, Joining
+from testbed.assessment.gains import gains
+from testbed.assessment.limits import Limit, limit, limit_within_policies
+from testbed.assessment.matrices import Matrices
+from testbed.assessment.search import Worst
+from testbed.studies.batch import run_all
+from topologies.scenario import Scenario
+from topologies.units import mbps
+
+Jobs: TypeAlias = dict[Hashable, Callable[[Case, Matrices], Any]]
+
+
+@dataclass(frozen=True)
+class Scope:
+    algorithms: tuple[str, ...]
+    failures: int | None = None
+    """How many of the busiest links to fail. None stands for all, here and for the ASes that join."""
+    joins: int | None = None
+
+    @property
+    def with_dvr(self) -> list[str]:
+        return ["dvr", *(name for name in self.algorithms if name != "dvr")]
+
+    @property
+    def has_joining(self) -> bool:
+        return self.joins != 0 and any(name not in BASELINES for name in self.algorithms)
+
+
+class Assessor:
+    def __init__(self, scenario: Scenario, scope: Scope, dask: str | None = None) -> None:
+        self.scenario = scenario
+        self.scope = scope
+        self.case = Case(scenario)
+        self.matrices = Matrices.of(scenario)
+        self._dask = dask
+
+    def assess(self) -> Assessment:
+        """In two rounds, as the whole network's loads say where all the other searches should begin."""
+        first = self._run(self._first_jobs(), "The whole network")
+        optimum: Limit = first["limit"]
+        worst: dict[str, Worst] = {name: first["load", name] for name in self.scope.with_dvr}
+        featured = _featured(worst)
+        order: list[joining.Step] = first.get("order", [])[: self.scope.joins]
+        links = failures.busiest_links(self.case, self.matrices)[: self.scope.failures]
+
+        jobs: Jobs = {
+            ("curve", name): partial(growth.curve, algorithm=name, worst=worst[name], optimum_load=optimum.load)
+            for name in worst
+        }
+        if featured:
+            # Where the algorithm stops short of today's traffic, today's is still the load that matters.
+            load, matrix = max(worst[featured].load, 1.0), worst[featured].matrix
+            jobs["gains"] = partial(gains, algorithm=featured, load=load, matrix=matrix)
+            jobs |= self._joining_jobs(featured, order, worst)
+        for link in links:
+            jobs["failure", link] = partial(failures.failure, link=link, before=worst, limit_before=optimum)
+        second = self._run(jobs, "Failures and detail")
+
+        runs = {name: _growth(name, worst[name], optimum, second["curve", name]) for name in worst}
+        gains_on_dvr = featured and worst[featured].load > (1 + growth.PRECISION) * worst["dvr"].load
+        scenario = self.scenario
+        return Assessment(
+            scenario={"name": scenario.name, "description": scenario.description, **scenario.counts()},
+            peak_mbps=mbps(float(self.matrices.totals.max())),
+            matrix_starts_s=(self.matrices.starts * scenario.speedup).round(3).tolist(),
+            optimum_load=optimum.load,
+            optimum_exact=optimum.exact,
+            optimum_matrix=optimum.matrix,
+            policy_load=first["policies"].load if "policies" in first and first["policies"].exact else None,
+            dvr=runs["dvr"],
+            runs=[runs[name] for name in self.scope.algorithms],
+            featured=featured and label(featured),
+            links=len(scenario.network.links),
+            failures=failures.worst_first([second["failure", link] for link in links]),
+            bottlenecks=bottlenecks(self.case, self.matrices, worst[featured].load if featured and gains_on_dvr else 0),
+            gains=second.get("gains"),
+            joining=self._joining(featured, order, worst, second) if featured and order else None,
+            assumptions=assumptions(scenario),
+        )
+
+    def _first_jobs(self) -> Jobs:
+        """The longest come first, so that no core is left with one of them at the end."""
+        busiest = self.matrices.busiest
+        jobs: Jobs = {}
+        if self.scope.has_joining:
+            jobs["order"] = partial(joining.joining_order, matrix=busiest)
+        jobs["limit"] = partial(limit, first=busiest)
+        if self.case.routing().atlas.has_policies:
+            jobs["policies"] = partial(limit_within_policies, first=busiest)
+        for name in reversed(self.scope.with_dvr):
+            jobs["load", name] = partial(growth.whole_network, algorithm=name)
+        return jobs
+
+    def _joining_jobs(self, algorithm: str, order: list[joining.Step], worst: dict[str, Worst]) -> Jobs:
+        jobs: Jobs = {}
+        members = joining.present_members(self.case)
+        for system, promise in order:
+            members |= {system}
+            guess = Worst(promise, worst[algorithm].matrix)
+            jobs["join", system] = partial(joining.with_members, algorithm=algorithm, members=members, guess=guess)
+        return jobs
+
+    def _joining(
+        self, algorithm: str, order: list[joining.Step], worst: dict[str, Worst], answers: dict[Hashable, Any]
+    ) -> Joining:
+        systems = self.scenario.network.systems
+        present = joining.present_members(self.case)
+        steps = [Join(systems[step.system].name, answers["join", step.system]) for step in order]
+        if len(steps) == len(systems) and all(system.member for system in systems):
+            steps[-1] = Join(steps[-1].name, worst[algorithm].load)  # The same network, searched more finely.
+        return Joining(len(present), worst[algorithm if present else "dvr"].load, steps)
+
+    def _run(self, jobs: Jobs, title: str) -> dict[Hashable, Any]:
+        do = partial(_do, self.case.scenario, self.matrices)
+        return dict(zip(jobs, run_all(do, list(jobs.values()), title, dask=self._dask), strict=True))
+
+
+def _do(scenario: Scenario, matrices: Matrices, job: Callable[[Case, Matrices], Any]) -> Any:
+    return job(Case(scenario), matrices)
+
+
+def _featured(worst: dict[str, Worst]) -> str | None:
+    """`split`, or else the best under a controller, or else the best but DVR."""
+    if DEFAULT_ALGORITHM in worst:
+        return DEFAULT_ALGORITHM
+    others = [name for name in worst if name != "dvr"]
+    controlled = [name for name in others if name not in BASELINES]
+    return max(controlled or others, key=lambda name: worst[name].load, default=None)
+
+
+def _growth(algorithm: str, worst: Worst, optimum: Limit, curve: growth.Curve) -> Growth:
+    return Growth(label(algorithm), worst.load, worst.load / optimum.load, worst.matrix, curve.full_links, curve.points)

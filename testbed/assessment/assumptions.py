@@ -1,0 +1,23 @@
+"""What an assessment rests on, in words: what the import assumed, and what is left out of the scenario."""
+
+from topologies.scenario import Scenario
+from topologies.wording import counted
+
+
+def assumptions(scenario: Scenario) -> list[str]:
+    notes = [*scenario.comments, *scenario.notes]
+    demands = scenario.demands
+    if scenario.events:
+        notes.append(f"Left out the scenario's {counted(len(scenario.events), 'event')}.")
+    if scenario.daily:
+        notes.append("Took the daily cycle at its peak.")
+    if any(demand.bursts for demand in demands):
+        notes.append("Took bursty traffic at its mean rate. Its peaks can lose packets at a lower load.")
+    if any(demand.protocol == "tcp" for demand in demands):
+        notes.append("Sent TCP demands at a constant rate. Real TCP slows down instead of losing as much.")
+    if scenario.network.routing == "bgp":
+        notes.append("The simulator runs no BGP: it computes the routes that BGP would choose.")
+    outsiders = sum(not system.member for system in scenario.network.systems)
+    if outsiders:
+        notes.append(f"Left {counted(outsiders, 'AS')} on DVR under every algorithm, as not being members.")
+    return notes

@@ -1,0 +1,67 @@
+"""The network that is put to the test: as it is, after a failure, or with other members."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+from bpr.arrays import Floats
+from bpr.dvr import Routes, converge
+from testbed.running.control_log import ControlLog
+from testbed.running.engine import Routing
+from testbed.simulation.engine import Simulation
+from topologies.matrices import dvr_load, entering
+from topologies.scenario import Demand, Scenario
+
+
+class Case:
+    def __init__(self, scenario: Scenario, cut: frozenset[int] = frozenset()) -> None:
+        """`cut` are peering links that DVR has had time to route around. The scenario's traffic is not used."""
+        # Nobody lies here, and the audit is a good part of a simulation's time.
+        settings = replace(scenario.settings, audit=False)
+        self.scenario = replace(scenario, demands=(), events=(), daily=None, settings=settings)
+        self.network = scenario.network
+        self.cut = cut
+        self._routings: dict[str, Routing] = {}
+
+    def without(self, link: int) -> "Case":
+        """Every other peering link keeps its number."""
+        network = self.network
+        if link < len(network.peering_links):
+            return Case(self.scenario, frozenset([link]))
+        inner_links = list(network.inner_links)
+        del inner_links[link - len(network.peering_links)]
+        return Case(replace(self.scenario, network=replace(network, inner_links=tuple(inner_links))))
+
+    def with_members(self, members: Collection[int]) -> "Case":
+        systems = tuple(replace(system, member=index in members) for index, system in enumerate(self.network.systems))
+        return Case(replace(self.scenario, network=replace(self.network, systems=systems)))
+
+    @cached_property
+    def routes(self) -> Routes:
+        return converge(self.network, self.cut)
+
+    def routing(self, algorithm: str = "dvr") -> Routing:
+        """Kept, as what it derives is dear to work out for each trial."""
+        if algorithm not in self._routings:
+            self._routings[algorithm] = Routing(self.network, self.routes, algorithm=algorithm)
+        return self._routings[algorithm]
+
+    def entering(self, demands: Sequence[Demand]) -> Floats:
+        """By router and destination AS."""
+        return entering(demands, self.network)
+
+    def dvr_load(self, demands: Sequence[Demand]) -> Floats:
+        """By arc, if nothing were lost."""
+        return dvr_load(self.entering(demands), self.network, self.routes)
+
+    def with_traffic(self, demands: Sequence[Demand]) -> Scenario:
+        return replace(self.scenario, demands=tuple(demands))
+
+    def simulation(self, algorithm: str, demands: Sequence[Demand]) -> Simulation:
+        """At a cold start, and with no end."""
+        log = ControlLog(replace(self.scenario, duration=math.inf), lines_left=0)
+        simulation = Simulation(log, self.routing(algorithm), algorithm)
+        simulation.set_links(self.cut)
+        simulation.offer(list(demands))
+        return simulation

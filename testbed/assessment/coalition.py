@@ -1,0 +1,109 @@
+"""The most that some members could carry, as a small LP. Like `split`, it does not see the inside of an AS.
+
+A *node* is an AS and a destination. The variables are, in this order: what each node sends by DVR; each *move*, which
+is one destination's traffic on one edge, by a member's own choice; and the factor on all the traffic.
+"""
+
+from collections.abc import Collection
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.sparse import csr_matrix, hstack, identity, vstack
+
+from bpr.arrays import Bools, Floats, Ints, add_up, where_true
+from bpr.nodes import Nodes
+from bpr.policy import permitted_edges
+from testbed.assessment.case import Case
+from topologies.matrices import dvr_load
+
+
+class CoalitionModel:
+    def __init__(self, case: Case, rates: Floats) -> None:
+        """`rates` is by router and destination AS."""
+        self.atlas = atlas = case.routing().atlas
+        self._nodes = nodes = Nodes(atlas.tail, atlas.head, len(atlas), len(atlas))
+        self._edge, self._destination = where_true(permitted_edges(atlas))
+        self.moves = len(self._edge)
+
+        by_dvr = _dvr_load_by_destination(case, rates)
+        self.forwarded = add_up(atlas.tail, by_dvr.sum(axis=1), len(atlas))
+        """By AS, under DVR."""
+        # Where DVR has no traffic to show its shares, they are even.
+        self._dvr_shares = nodes.normalised(np.where(nodes.totals(by_dvr) > 0, by_dvr, atlas.dvr_arcs))
+
+        # The solver likes numbers near 1: so a factor of 1 just fills DVR's first link, whose capacity is the unit.
+        capacity = case.network.capacity[: len(atlas.arcs)]
+        utilisation = by_dvr.sum(axis=1) / capacity
+        self.dvr_load = 1 / float(utilisation.max())
+        unit = capacity[utilisation.argmax()]
+        entering = np.array([rates[routers].sum(axis=0) for routers in case.network.routers_of])
+        self._through = nodes.leaving(by_dvr) * self.dvr_load / unit
+        """By node, under DVR."""
+        self._conserved = self._conservation(entering.ravel() * self.dvr_load / unit)
+        self._loads = self._link_loads()
+        self._room = np.concatenate([capacity, add_up(atlas.edge_of, capacity, len(atlas.first_arc))]) / unit
+
+    def load(self, members: Collection[int]) -> float:
+        nodes = self._nodes.count
+        joined = np.isin(np.arange(len(self.atlas)), list(members))
+        beyond_dvr = hstack([identity(nodes), csr_matrix((nodes, self.moves)), -self._through[:, None]], "csr")
+        held = beyond_dvr[self._held_to_dvr(joined)]
+        highest = np.concatenate([np.full(nodes, np.inf), np.where(self._open_moves(joined), np.inf, 0), [np.inf]])
+        solution = linprog(
+            c=np.append(np.zeros(len(highest) - 1), -1),  # linprog minimises.
+            A_ub=vstack([self._loads, held]),
+            b_ub=np.append(self._room, np.zeros(held.shape[0])),
+            A_eq=self._conserved,
+            b_eq=np.zeros(self._conserved.shape[0]),
+            bounds=np.column_stack([np.zeros_like(highest), highest]),
+        )
+        return self.dvr_load * (-float(solution.fun) if solution.success else 1.0)
+
+    def _open_moves(self, joined: Bools) -> Bools:
+        """As in the controller: no rule leads into an outsider, unless it is the destination or DVR goes there too."""
+        atlas = self.atlas
+        vouched_for = joined[atlas.edge_head, None] | atlas.last_hop | atlas.dvr_edges
+        is_open: Bools = (joined[atlas.edge_tail, None] & vouched_for)[self._edge, self._destination]
+        return is_open
+
+    def _held_to_dvr(self, joined: Bools) -> Bools:
+        """By node. As in `split`: an outsider gets no more than under DVR, unless a member sees that come out of it."""
+        watched = self._nodes.leaving((self._dvr_shares == 1) & joined[self.atlas.head, None]) > 0
+        is_member = np.repeat(joined, len(joined))
+        return ~is_member & ~(watched & (self._through > 0))
+
+    def _conservation(self, entering: Floats) -> csr_matrix:
+        """A row for each node at which the traffic has yet to arrive: what leaves it, less what comes in."""
+        nodes = self._nodes
+        arc = self.atlas.first_arc[self._edge]
+        by_dvr = self._by_dvr(nodes.tail, nodes.count) - self._by_dvr(nodes.head, nodes.count)
+        leaving = self._by_moves(nodes.tail[arc, self._destination], nodes.count)
+        arriving = self._by_moves(nodes.head[arc, self._destination], nodes.count)
+        under_way = ~np.eye(len(self.atlas), dtype=bool).ravel()
+        return hstack([by_dvr, leaving - arriving, -entering[:, None]], "csr")[under_way]
+
+    def _link_loads(self) -> csr_matrix:
+        """A row for each arc, which DVR has to fit. Then one for each edge, as moves fill whatever room it has left."""
+        arcs, edges = len(self.atlas.arcs), len(self.atlas.first_arc)
+        on_arcs = [self._by_dvr(np.arange(arcs)[:, None], arcs), csr_matrix((arcs, self.moves + 1))]
+        dvr_on_edges = self._by_dvr(self.atlas.edge_of[:, None], edges)
+        on_edges = [dvr_on_edges, self._by_moves(self._edge, edges), csr_matrix((edges, 1))]
+        return vstack([hstack(on_arcs), hstack(on_edges)], "csr")
+
+    def _by_dvr(self, row: Ints, rows: int) -> csr_matrix:
+        """The columns for DVR. Each node's share for an arc goes in the `row` of that arc and destination."""
+        used = self._dvr_shares > 0
+        places = np.broadcast_to(row, used.shape)[used], self._nodes.tail[used]
+        return csr_matrix((self._dvr_shares[used], places), (rows, self._nodes.count))
+
+    def _by_moves(self, row: Ints, rows: int) -> csr_matrix:
+        """The columns for the moves, each with a 1 in its `row`."""
+        return csr_matrix((np.ones(self.moves), (row, np.arange(self.moves))), (rows, self.moves))
+
+
+def _dvr_load_by_destination(case: Case, rates: Floats) -> Floats:
+    """By peering arc and destination AS."""
+    network = case.network
+    one_at_a_time = (rates * is_chosen for is_chosen in np.eye(len(network.systems)))
+    loads = [dvr_load(alone, network, case.routes)[: network.peering_arcs] for alone in one_at_a_time]
+    return np.array(loads).T

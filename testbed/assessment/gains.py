@@ -1,0 +1,98 @@
+"""What each AS gains or loses against DVR: as a sender, as a receiver, in transit, and in the length of its paths."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bpr.arrays import Floats, add_up, ratio
+from testbed.assessment.case import Case
+from testbed.assessment.findings import Gain, Gains, Share
+from testbed.assessment.matrices import Matrices
+from testbed.simulation.engine import Simulation
+from testbed.simulation.tracing import Tracer
+from testbed.studies.headroom import MEASURED_PERIODS, SETTLING_PERIODS
+from topologies.scenario import Demand
+from topologies.units import mbps
+
+ROUNDING = 1e-9  # Of what an AS takes in.
+
+
+class Outcome(NamedTuple):
+    """Tables are by source AS and destination AS. `hops` and `delay` are weighted by the rate that is sent."""
+
+    delivered: Floats
+    hops: Floats
+    delay: Floats
+    transit: Floats
+    """By AS."""
+
+
+def gains(case: Case, matrices: Matrices, algorithm: str, load: float, matrix: int) -> Gains:
+    demands = matrices[matrix].at(load)
+    sent = _by_source(case, case.entering(demands))
+    dvr, featured = (_settled(case, name, demands) for name in ("dvr", algorithm))
+    added_delay = ratio(featured.delay - dvr.delay, sent)
+    ases = []
+    for index, system in enumerate(case.network.systems):
+        destinations = sent[index] > 0
+        most_added = 1000 * float(added_delay[index, destinations].max()) if destinations.any() else None
+        ases.append(
+            Gain(
+                name=system.name,
+                sends_mbps=mbps(float(sent[index].sum())),
+                is_sent_mbps=mbps(float(sent[:, index].sum())),
+                dvr=_share(dvr, sent, index),
+                featured=_share(featured, sent, index),
+                most_added_delay_ms=most_added,
+            )
+        )
+    return Gains(load, matrix, ases)
+
+
+def _share(outcome: Outcome, sent: Floats, system: int) -> Share:
+    sends = float(sent[system].sum())
+    return Share(
+        as_sender_mbps=mbps(float(outcome.delivered[system].sum())),
+        as_receiver_mbps=mbps(float(outcome.delivered[:, system].sum())),
+        transit_mbps=mbps(outcome.transit.item(system)),
+        as_hops=float(outcome.hops[system].sum()) / sends if sends else None,
+        delay_ms=1000 * float(outcome.delay[system].sum()) / sends if sends else None,
+    )
+
+
+def _settled(case: Case, algorithm: str, demands: Sequence[Demand]) -> Outcome:
+    """The mean over several periods, as some algorithms never stop changing their rules."""
+    simulation = case.simulation(algorithm, demands)
+    simulation.advance(SETTLING_PERIODS * case.scenario.settings.period)
+    rates = simulation.prefixes.per_target(case.entering(demands))
+    periods = [_next_period(case, simulation, rates) for _ in range(MEASURED_PERIODS)]
+    return Outcome(*(np.mean(tables, axis=0) for tables in zip(*periods, strict=True)))
+
+
+def _next_period(case: Case, simulation: Simulation, rates: Floats) -> Outcome:
+    """`rates` is by router and target."""
+    network, fluid, period = case.network, simulation.fluid, case.scenario.settings.period
+    before = fluid.arc_arrived.copy(), fluid.arc_sent.copy(), fluid.delivered.copy()
+    simulation.advance(simulation.time + period)
+    offered = (fluid.arc_arrived - before[0]) / period
+    carried = (fluid.arc_sent - before[1]) / period
+    received = (fluid.delivered - before[2]) / period
+
+    def by_pair(per_byte: Floats) -> Floats:
+        return _by_source(case, simulation.prefixes.per_system(rates * per_byte))
+
+    is_peering = np.arange(len(carried)) < network.peering_arcs
+    from_neighbours = add_up(network.head, carried * is_peering, len(network.systems))
+    transit = from_neighbours - received
+    tracer = Tracer(simulation.forwarding)
+    return Outcome(
+        delivered=by_pair(tracer.delivered(passing=1 - ratio(np.maximum(offered - carried, 0), offered))),
+        hops=by_pair(tracer.path_total(is_peering.astype(float))),
+        delay=by_pair(tracer.path_total(network.delay)),
+        transit=transit * (transit > ROUNDING * from_neighbours),
+    )
+
+
+def _by_source(case: Case, by_router: Floats) -> Floats:
+    return np.array([by_router[routers].sum(axis=0) for routers in case.network.routers_of])

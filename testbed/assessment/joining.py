@@ -1,0 +1,64 @@
+"""A good order in which ASes could join, and what is carried at each step.
+
+A way round a full link often needs several ASes, none of which gains anything alone. So the order is found backward:
+all have joined, and the one that is missed least leaves, again and again. A small LP judges that. The loads that are
+reported come from the simulator.
+"""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from testbed.assessment.case import Case
+from testbed.assessment.coalition import CoalitionModel
+from testbed.assessment.growth import quickly
+from testbed.assessment.matrices import Matrices
+from testbed.assessment.search import Worst
+
+PRECISION = 0.01
+NOT_MISSED = 0.002  # Of the load.
+MAX_MOVES = 20_000  # Beyond so many variables the LPs would take hours, and the busiest ASes simply come first.
+
+
+class Step(NamedTuple):
+    system: int
+    promise: float
+    """The LP's load with this AS and those before it."""
+
+
+def present_members(case: Case) -> frozenset[int]:
+    """From which the joining starts: the scenario's members, or nobody if it has no outsider."""
+    members = frozenset(index for index, system in enumerate(case.network.systems) if system.member)
+    return members if len(members) < len(case.network.systems) else frozenset()
+
+
+def joining_order(case: Case, matrices: Matrices, matrix: int) -> list[Step]:
+    model = CoalitionModel(case, case.entering(matrices[matrix].demands))
+    present = present_members(case)
+    members = set(range(len(case.network.systems)))
+    staying = sorted(members - present, key=lambda system: model.forwarded[system])
+    if model.moves > MAX_MOVES:
+        return [Step(system, model.dvr_load) for system in reversed(staying)]
+
+    leaving: list[Step] = []
+
+    def leave(system: int, load_with_it: float) -> None:
+        leaving.append(Step(system, load_with_it))
+        staying.remove(system)
+        members.remove(system)
+
+    while staying:
+        load = model.load(members)
+        load_without = {}
+        for system in list(staying):
+            without = model.load(members - {system})
+            if without >= (1 - NOT_MISSED) * load:
+                leave(system, load)
+            else:
+                load_without[system] = without
+        if load_without:
+            leave(max(load_without, key=load_without.__getitem__), load)
+    return leaving[::-1]
+
+
+def with_members(case: Case, matrices: Matrices, algorithm: str, members: Collection[int], guess: Worst) -> float:
+    return quickly(case.with_members(members), matrices, algorithm, guess, PRECISION).load

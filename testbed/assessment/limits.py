@@ -1,0 +1,52 @@
+"""The largest load that any routing carries: the linear program's."""
+
+from typing import NamedTuple
+
+from bpr.arrays import Bools
+from bpr.policy import permitted_edges
+from testbed.assessment.case import Case
+from testbed.assessment.matrices import Matrices, Matrix
+from testbed.assessment.search import Worst, worst_matrix
+from testbed.running.optimum import FlowProblem
+
+MAX_VARIABLES = 150_000
+MAX_SECONDS = 600.0
+SOLVER_NOISE = 1e-6
+
+
+class Limit(NamedTuple):
+    load: float
+    matrix: int
+    exact: bool
+    """False for an upper bound, which stands in where the LP is too large."""
+
+
+def limit(case: Case, matrices: Matrices, first: int, allowed: Bools | None = None) -> Limit:
+    """`first` is a guess at the worst matrix. `allowed` is by peering arc and destination AS."""
+    solved: dict[tuple, float] = {}
+    exact = True
+
+    def greatest(matrix: Matrix) -> float:
+        nonlocal exact
+        if matrix.demands not in solved:
+            problem = FlowProblem.of(case.network, case.entering(matrix.demands), case.cut, allowed=allowed)
+            load = None
+            if problem.variables <= MAX_VARIABLES:
+                load = problem.solve(in_proportion=True, seconds=MAX_SECONDS)
+            exact &= load is not None
+            solved[matrix.demands] = problem.factor_bound() if load is None else load
+        return solved[matrix.demands]
+
+    worst = worst_matrix(
+        matrices,
+        Worst(greatest(matrices[first]), first),
+        carries=lambda matrix, load: greatest(matrix) >= load * (1 - SOLVER_NOISE),
+        search=lambda matrix, _: greatest(matrix),
+    )
+    return Limit(*worst, exact)
+
+
+def limit_within_policies(case: Case, matrices: Matrices, first: int) -> Limit:
+    """On the links that the controller lets a destination use, in which every path obeys every policy."""
+    atlas = case.routing().atlas
+    return limit(case, matrices, first, allowed=(permitted_edges(atlas) | atlas.dvr_edges)[atlas.edge_of])

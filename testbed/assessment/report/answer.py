@@ -1,0 +1,193 @@
+"""The answer in three sentences, and the remarks that keep it honest."""
+
+from bpr.algorithms import BASELINES
+from testbed.assessment.findings import Assessment, Failure, Growth
+from testbed.assessment.report.figures import Figures, share, times
+from testbed.results.summary import ABOUT_EQUAL, listed
+from topologies.wording import counted
+
+FAR_SHORT = 0.9  # Of what it could reach.
+NOTICEABLE = 0.005  # Of what an AS gets under DVR.
+MOST_NAMED = 3
+
+
+def three_sentences(figures: Figures) -> list[str]:
+    return [_today(figures), _with_steering(figures), _after_a_failure(figures)]
+
+
+def remarks(figures: Figures) -> list[str]:
+    """Those that apply."""
+    assessment = figures.assessment
+    found = [simpler_scheme(figures), policies(figures), upgrade(figures), harm(figures), _shortfall(assessment)]
+    found += [_lapse(run) for run in assessment.growths]
+    return [remark for remark in (*found, _beyond_the_limit(assessment), verification(assessment)) if remark]
+
+
+def _today(figures: Figures) -> str:
+    assessment = figures.assessment
+    load = assessment.dvr.max_load
+    today = f"today's {'peak of ' if figures.is_series else ''}{figures.traffic(1)}"
+    return (
+        f"On shortest paths (dvr), the network carries {figures.traffic(load)} without loss, {_against(load, 1)}"
+        f" {today}; {assessment.bottlenecks[0].link} fills first."
+    )
+
+
+def _with_steering(figures: Figures) -> str:
+    assessment = figures.assessment
+    limit = figures.traffic(assessment.optimum_load)
+    if not (run := assessment.featured_run):
+        return f"No routing could carry more than {limit}."
+    sentence = (
+        f"With {run.algorithm} it carries {figures.traffic(run.max_load)},"
+        f" {_against(run.max_load, assessment.dvr.max_load)} with dvr, and no routing could pass {limit}"
+    )
+    simpler = _best_simpler(assessment, run)
+    if simpler is None:
+        return f"{sentence}."
+    if _as_good(simpler, run):
+        return f"{sentence}; but {simpler.algorithm}, which needs no controller, does {_how_well(simpler, run)}."
+    carried = figures.traffic(simpler.max_load)
+    return f"{sentence}; the best scheme with no controller, {simpler.algorithm}, carries {carried}."
+
+
+def _after_a_failure(figures: Figures) -> str:
+    assessment = figures.assessment
+    if not assessment.failures:
+        return "Link failures were not assessed."
+    disconnecting = [failure for failure in assessment.failures if failure.disconnects]
+    survived = [failure for failure in assessment.failures if not failure.disconnects]
+    tried = len(assessment.failures)
+    among = "" if tried == assessment.links else f" among the {counted(tried, 'busiest link')}"
+    if not survived:
+        return f"Every single link failure{among} disconnects the network."
+    names = ["dvr", *([assessment.featured] if assessment.featured else [])]
+    carried = listed([f"{figures.traffic(worst_after(survived, name))} with {name}" for name in names])
+    if not disconnecting:
+        return f"After the worst single link failure{among}, it carries {carried}."
+    links = _some([failure.link for failure in disconnecting], "or")
+    return f"A failure of {links} disconnects the network; after the worst other one{among}, it carries {carried}."
+
+
+def worst_after(survived: list[Failure], algorithm: str) -> float:
+    return min(failure.max_load[algorithm] for failure in survived if failure.max_load)
+
+
+def simpler_scheme(figures: Figures) -> str | None:
+    assessment = figures.assessment
+    run = assessment.featured_run
+    if not run or run.algorithm in BASELINES:
+        return None
+    as_good = [other.algorithm for other in assessment.growths if other.algorithm in BASELINES and _as_good(other, run)]
+    if not as_good:
+        return None
+    return (
+        f"A simpler scheme does as well: {listed(as_good, 'or')} carries as much as {run.algorithm} on the whole"
+        f" network, to within {ABOUT_EQUAL:.0%}, or more, and needs no controller."
+    )
+
+
+def policies(figures: Figures) -> str | None:
+    assessment = figures.assessment
+    if assessment.policy_load is None:
+        return None
+    optimum, within = assessment.optimum_load, assessment.policy_load
+    if within >= (1 - NOTICEABLE) * optimum:
+        return "The routing policies cost no capacity: the limit is the same within them."
+    run = assessment.featured_run or assessment.dvr
+    gap = max(optimum - run.max_load, optimum - within)
+    return (
+        f"The routing policies lower the limit from {figures.traffic(optimum)} to {figures.traffic(within)}. That is"
+        f" {(optimum - within) / gap:.0%} of the gap between {run.algorithm} and the limit."
+    )
+
+
+def upgrade(figures: Figures) -> str | None:
+    assessment = figures.assessment
+    needed = [link.add_mbps for link in assessment.bottlenecks if link.add_mbps]
+    if not needed:
+        return None
+    return (
+        f"To match {assessment.featured}, dvr would need {figures.rate(sum(needed))} more capacity, on"
+        f" {counted(len(needed), 'link direction')}."
+    )
+
+
+def harm(figures: Figures) -> str | None:
+    assessment = figures.assessment
+    if not assessment.gains:
+        return None
+    changes = []
+    for system in assessment.gains.ases:
+        for role in ("sender", "receiver"):
+            before, after = (getattr(side, f"as_{role}_mbps") for side in (system.dvr, system.featured))
+            if after < (1 - NOTICEABLE) * before:
+                changes.append((after / before - 1, f"{system.name} {share(1 - after / before)} as a {role}"))
+    at_load = f"At {figures.traffic(assessment.gains.load)}"
+    if not changes:
+        return f"{at_load}, no AS loses more than {NOTICEABLE:.1%} against dvr, as a sender or as a receiver."
+    return f"{at_load}, some lose against dvr: {_some([text for _, text in sorted(changes)], 'and')}."
+
+
+def verification(assessment: Assessment) -> str | None:
+    checks = assessment.verification
+    if not checks:
+        return None
+    agreeing = sum(check.agrees for check in checks)
+    invalid = sum(not check.valid for check in checks)
+    limited = f" The machine limited {invalid}, which therefore show nothing." if invalid else ""
+    return f"On real packets, {agreeing} of {counted(len(checks), 'emulated run')} agree with the simulator.{limited}"
+
+
+def _shortfall(assessment: Assessment) -> str | None:
+    run = assessment.featured_run
+    reachable = assessment.policy_load or assessment.optimum_load
+    if not run or run.algorithm in BASELINES or run.max_load >= FAR_SHORT * reachable:
+        return None
+    within = " within the policies" if assessment.policy_load else ""
+    return f"{run.algorithm} reaches only {run.max_load / reachable:.0%} of the limit{within} on this network."
+
+
+def _lapse(run: Growth) -> str | None:
+    if not run.lapses:
+        return None
+    loads = _some([times(point.load) for point in run.lapses], "and")
+    return f"Although {run.algorithm} carries {times(run.max_load)} today's traffic, it loses some at {loads}."
+
+
+def _beyond_the_limit(assessment: Assessment) -> str | None:
+    beyond = [run.algorithm for run in assessment.growths if run.headroom > 1 + NOTICEABLE]
+    if not beyond:
+        return None
+    return f"The limit allows no loss at all. {listed(beyond)} can pass it, as an AS may miss 0.1% of its traffic."
+
+
+def _best_simpler(assessment: Assessment, run: Growth) -> Growth | None:
+    """Of equals, the first. DVR counts only if it does as well, as the sentence has already compared it."""
+    if run.algorithm in BASELINES:
+        return None
+    simpler = [other for other in assessment.growths if other.algorithm in BASELINES]
+    candidates = [other for other in simpler if other.algorithm != "dvr" or _as_good(other, run)]
+    most = max((other.max_load for other in candidates), default=0)
+    return next((other for other in candidates if other.max_load >= (1 - NOTICEABLE) * most), None)
+
+
+def _as_good(one: Growth, other: Growth) -> bool:
+    return one.max_load >= (1 - ABOUT_EQUAL) * other.max_load
+
+
+def _how_well(simpler: Growth, run: Growth) -> str:
+    return "as well" if _as_good(run, simpler) else "better"
+
+
+def _against(load: float, reference: float) -> str:
+    change = load / reference - 1
+    if abs(change) < 0.01:
+        return "about the same as"
+    return f"{abs(change):,.0%} {'more' if change > 0 else 'less'} than"
+
+
+def _some(names: list[str], conjunction: str) -> str:
+    if len(names) > MOST_NAMED + 1:
+        names = [*names[:MOST_NAMED], f"{len(names) - MOST_NAMED} more"]
+    return listed(names, conjunction)

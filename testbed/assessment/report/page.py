@@ -1,0 +1,81 @@
+"""report.html: one file that opens offline, and prints."""
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+
+from bpr.network import Network
+from testbed.assessment import verify
+from testbed.assessment.growth import CURVE_END, FULL
+from testbed.assessment.report import answer, tables
+from testbed.assessment.report.figures import Figures
+from testbed.assessment.report.map import draw
+from testbed.results.charts import as_svg, line_style, tidy
+from testbed.studies.headroom import MEASURED_PERIODS, SETTLING_PERIODS, TOLERATED_LOSS
+from topologies.wording import counted
+
+RATE_TICKS = StrMethodFormatter("{x:,.10g}")
+
+
+def render(figures: Figures, network: Network) -> str:
+    assessment = figures.assessment
+    environment = Environment(loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined)
+    return environment.get_template("assessment.html").render(
+        assessment=assessment,
+        figures=figures,
+        answer=answer,
+        tables=tables,
+        counted=counted,
+        map=draw(network, tables.shown_bottlenecks(figures)),
+        loss_chart=_loss_chart(figures),
+        joining_chart=assessment.joining and _joining_chart(figures),
+        periods=(SETTLING_PERIODS, MEASURED_PERIODS),
+        tolerated=f"{TOLERATED_LOSS:.1%}",
+        margins=(f"{100 * verify.LOSS_MARGIN:g}", f"{FULL:.0%}", f"{verify.NEARLY_FULL:.0%}"),
+    )
+
+
+def _chart(height: float) -> tuple[Figure, Axes]:
+    """Users' text stays out of the charts."""
+    figure = Figure(figsize=(10, height), layout="constrained")
+    return figure, figure.subplots()
+
+
+def _loss_chart(figures: Figures) -> str:
+    assessment = figures.assessment
+    today = assessment.peak_mbps / figures.unit.mbps
+    end = CURVE_END * assessment.optimum_load
+    figure, axes = _chart(height=3.8)
+    for run in assessment.growths:
+        points = [point for point in run.curve if point.load <= end]
+        rates = [0, *(point.load * today for point in points)]
+        axes.plot(rates, [0, *(point.loss for point in points)], clip_on=False, **line_style(run.algorithm))
+    axes.axvline(assessment.optimum_load * today, color="#009E73", linewidth=1.2, label="limit")
+    if end >= 1:
+        axes.axvline(today, color="#D55E00", linewidth=1.2, linestyle="--", label="today")
+    peak = " at the peak" if figures.is_series else ""
+    tidy(axes, "Traffic lost (% of all, simulated)", f"All traffic{peak} ({figures.unit.name})")
+    axes.set(xlim=(0, end * today), ylim=(0, None))
+    axes.xaxis.set_major_formatter(RATE_TICKS)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    figure.legend(loc="outside right center", frameon=False)
+    return as_svg(figure)
+
+
+def _joining_chart(figures: Figures) -> str:
+    assessment = figures.assessment
+    assert assessment.joining and assessment.featured
+    joining, today = assessment.joining, assessment.peak_mbps / figures.unit.mbps
+    rates = [today * load for load in (joining.max_load_before, *(step.max_load for step in joining.steps))]
+    members = range(joining.members_before, joining.members_before + len(rates))
+    figure, axes = _chart(height=3)
+    axes.plot(members, rates, marker="o", markersize=4, **line_style(assessment.featured))
+    axes.axhline(assessment.dvr.max_load * today, **line_style("dvr") | {"linewidth": 1.2})
+    axes.axhline(assessment.optimum_load * today, color="#009E73", linewidth=1.2, label="limit")
+    tidy(axes, f"Carried without loss ({figures.unit.name}, simulated)", "ASes that have joined")
+    axes.set_ylim(0, 1.1 * max(*rates, assessment.optimum_load * today))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.yaxis.set_major_formatter(RATE_TICKS)
+    figure.legend(loc="outside right center", frameon=False)
+    return as_svg(figure)
