@@ -5,7 +5,9 @@ from topologies.wording import counted
 
 
 def assumptions(scenario: Scenario) -> list[str]:
-    notes = [*scenario.comments, *scenario.notes]
+    notes = list(scenario.comments)
+    # An import has said much of this already, but without the file's name in front.
+    notes += [note for note in scenario.notes if not note.endswith(scenario.comments)]
     demands = scenario.demands
     if scenario.events:
         notes.append(f"Left out the scenario's {counted(len(scenario.events), 'event')}.")

@@ -46,8 +46,9 @@ class CoalitionModel:
     def load(self, members: Collection[int]) -> float:
         nodes = self._nodes.count
         joined = np.isin(np.arange(len(self.atlas)), list(members))
+        # As in `split`, an outsider is given no more than under DVR, as its links may be full of others' traffic.
         beyond_dvr = hstack([identity(nodes), csr_matrix((nodes, self.moves)), -self._through[:, None]], "csr")
-        held = beyond_dvr[self._held_to_dvr(joined)]
+        held = beyond_dvr[np.repeat(~joined, len(joined))]
         highest = np.concatenate([np.full(nodes, np.inf), np.where(self._open_moves(joined), np.inf, 0), [np.inf]])
         solution = linprog(
             c=np.append(np.zeros(len(highest) - 1), -1),  # linprog minimises.
@@ -65,12 +66,6 @@ class CoalitionModel:
         vouched_for = joined[atlas.edge_head, None] | atlas.last_hop | atlas.dvr_edges
         is_open: Bools = (joined[atlas.edge_tail, None] & vouched_for)[self._edge, self._destination]
         return is_open
-
-    def _held_to_dvr(self, joined: Bools) -> Bools:
-        """By node. As in `split`: an outsider gets no more than under DVR, unless a member sees that come out of it."""
-        watched = self._nodes.leaving((self._dvr_shares == 1) & joined[self.atlas.head, None]) > 0
-        is_member = np.repeat(joined, len(joined))
-        return ~is_member & ~(watched & (self._through > 0))
 
     def _conservation(self, entering: Floats) -> csr_matrix:
         """A row for each node at which the traffic has yet to arrive: what leaves it, less what comes in."""

@@ -4,13 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpr.arrays import Floats
-from bpr.network import Network
 from testbed.assessment.case import Case
 from testbed.assessment.findings import Point
 from testbed.assessment.matrices import Matrices
 from testbed.assessment.search import Worst, max_load
-from testbed.assessment.trials import full_run, full_trial, is_exact, quick_trial, tolerable
+from testbed.assessment.trials import full_trial, is_exact, quick_trial
 
 PRECISION = 0.005
 EXACT_PRECISION = 1e-4  # Where a trial costs next to nothing.
@@ -33,10 +31,10 @@ def first_fill(case: Case, matrices: Matrices) -> Worst:
 
 def whole_network(case: Case, matrices: Matrices, algorithm: str) -> Worst:
     """Quick trials come near the answer, and full ones decide it."""
-    if is_exact(case, algorithm):
-        return quickly(case, matrices, algorithm, first_fill(case, matrices), EXACT_PRECISION)
     near = quickly(case, matrices, algorithm, first_fill(case, matrices), PRECISION)
-    return max_load(matrices, full_trial(case, algorithm), near, PRECISION) if near.load else near
+    if is_exact(case, algorithm) or not near.load:
+        return near
+    return max_load(matrices, full_trial(case, algorithm), near, PRECISION)
 
 
 def quickly(case: Case, matrices: Matrices, algorithm: str, guess: Worst, precision: float) -> Worst:
@@ -46,20 +44,9 @@ def quickly(case: Case, matrices: Matrices, algorithm: str, guess: Worst, precis
 
 def curve(case: Case, matrices: Matrices, algorithm: str, worst: Worst, optimum_load: float) -> Curve:
     """On the algorithm's worst matrix, at even steps, at its own largest load, and at today's."""
-    matrix = matrices[worst.matrix]
+    trial = full_trial(case, algorithm)
     steps = np.linspace(0, CURVE_END * optimum_load, CURVE_STEPS + 1).tolist()
-    points = []
-    full: list[str] = []
-    for load in sorted({*steps, worst.load, 1.0} - {0.0}):
-        run = full_run(case, algorithm, matrix, load)
-        missed = run.missed()
-        carried = load == worst.load or tolerable(missed, matrix, load)
-        points.append(Point(load, float(missed.sum() / run.sent.sum()), carried))
-        if load == worst.load:
-            full = _full_links(case.network, run.carried)
-    return Curve(points, full)
-
-
-def _full_links(network: Network, carried: Floats) -> list[str]:
-    utilisation = carried / network.capacity
-    return [network.arc_names[arc] for arc in np.argsort(-utilisation, stable=True) if utilisation[arc] >= FULL]
+    verdicts = {load: trial(matrices[worst.matrix], load) for load in sorted({*steps, worst.load, 1.0} - {0.0})}
+    points = [Point(load, verdict.loss, verdict.passed) for load, verdict in verdicts.items()]
+    full = np.flatnonzero(verdicts[worst.load].utilisation >= FULL).tolist() if worst.load else []
+    return Curve(points, [case.network.arc_names[arc] for arc in full])

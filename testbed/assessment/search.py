@@ -1,7 +1,6 @@
 """Finds the largest load that passes a trial. What fails at one load is taken to fail at any higher one."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 from testbed.assessment.matrices import Matrices, Matrix
@@ -40,7 +39,12 @@ def largest_load(passes: Callable[[float], bool], guess: float, precision: float
     return low
 
 
-def worst_matrix(matrices: Matrices, first: Worst, carries: Trial, search: Callable[[Matrix, float], float]) -> Worst:
+def worst_matrix(
+    matrices: Matrices,
+    first: Worst,
+    carries: Callable[[Matrix, float], bool],
+    search: Callable[[Matrix, float], float],
+) -> Worst:
     """Go on from one matrix's load to the others. `search` finds a matrix's own, below one that it failed.
 
     A day has hundreds of matrices. Where the envelope of a span is carried, none of that span needs a trial.
@@ -62,7 +66,7 @@ def worst_matrix(matrices: Matrices, first: Worst, carries: Trial, search: Calla
 
 def max_load(matrices: Matrices, trial: Trial, guess: Worst, precision: float) -> Worst:
     def search(matrix: Matrix, near: float) -> float:
-        return largest_load(partial(trial, matrix), near, precision)
+        return largest_load(lambda load: trial(matrix, load).passed, near, precision)
 
     first = Worst(search(matrices[guess.matrix], guess.load), guess.matrix)
-    return worst_matrix(matrices, first, trial, search)
+    return worst_matrix(matrices, first, lambda matrix, load: trial(matrix, load).passed, search)

@@ -16,7 +16,7 @@ from testbed.assessment.case import Case
 from testbed.assessment.findings import Assessment, Check, FullLink, Growth
 from testbed.assessment.growth import FULL
 from testbed.assessment.matrices import Matrices
-from testbed.assessment.trials import full_run
+from testbed.assessment.trials import full_trial
 from testbed.emulation.fitting import fitted
 from testbed.results.folder import OutputFolder
 from testbed.running.frames import Frame
@@ -46,8 +46,7 @@ def _check(
     scenario: Scenario, case: Case, matrices: Matrices, algorithm: str, run: Growth, share: float, folder: Path
 ) -> Check:
     load, matrix = share * run.max_load, matrices[run.matrix]
-    simulated = full_run(case, algorithm, matrix, load)
-    simulated_loss = float(simulated.missed().sum() / simulated.sent.sum())
+    simulated = full_trial(case, algorithm)(matrix, load)
 
     period = scenario.settings.period
     warmup = (WARMUP_PERIODS if algorithm in STATIC else SETTLING_PERIODS) * period
@@ -56,8 +55,8 @@ def _check(
     result, utilisation = _emulated(scaled, algorithm, folder / f"{run.algorithm}-{share:g}")
     emulated_loss = max(0.0, 1 - result["delivered_mbps"] / result["offered_mbps"]) if result["offered_mbps"] else 1.0
 
-    links = full_links(case.network, simulated.carried / case.network.capacity, utilisation)
-    same_loss = abs(emulated_loss - simulated_loss) <= LOSS_MARGIN
+    links = full_links(case.network, simulated.utilisation, utilisation)
+    same_loss = abs(emulated_loss - simulated.loss) <= LOSS_MARGIN
     return Check(
         algorithm=run.algorithm,
         share_of_max_load=share,
@@ -65,7 +64,7 @@ def _check(
         scale=scaled.scale,
         valid=result["valid"],
         invalid_because=result.get("invalid_because"),
-        simulated_loss=simulated_loss,
+        simulated_loss=simulated.loss,
         emulated_loss=emulated_loss,
         full_links=links,
         agrees=result["valid"] and same_loss and all(link.agrees for link in links),

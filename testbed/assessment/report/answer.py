@@ -7,7 +7,8 @@ from testbed.results.summary import ABOUT_EQUAL, listed
 from topologies.wording import counted
 
 FAR_SHORT = 0.9  # Of what it could reach.
-NOTICEABLE = 0.005  # Of what an AS gets under DVR.
+WORTH_TUNING = 1.2  # Times what DVR carries.
+NOTICEABLE = 0.005
 MOST_NAMED = 3
 
 
@@ -18,9 +19,19 @@ def three_sentences(figures: Figures) -> list[str]:
 def remarks(figures: Figures) -> list[str]:
     """Those that apply."""
     assessment = figures.assessment
-    found = [simpler_scheme(figures), policies(figures), upgrade(figures), harm(figures), _shortfall(assessment)]
-    found += [_lapse(run) for run in assessment.growths]
-    return [remark for remark in (*found, _beyond_the_limit(assessment), verification(assessment)) if remark]
+    found = [
+        _simpler_scheme(assessment),
+        _better_without_a_link(figures),
+        _policies(figures),
+        _shortfall(assessment),
+        *map(_lapse, assessment.growths),
+        _beyond_the_limit(assessment),
+        _upgrade(figures),
+        _harm(figures),
+        _verification(assessment),
+        _invented(assessment),
+    ]
+    return [remark for remark in found if remark]
 
 
 def _today(figures: Figures) -> str:
@@ -38,10 +49,11 @@ def _with_steering(figures: Figures) -> str:
     limit = figures.traffic(assessment.optimum_load)
     if not (run := assessment.featured_run):
         return f"No routing could carry more than {limit}."
-    sentence = (
-        f"With {run.algorithm} it carries {figures.traffic(run.max_load)},"
-        f" {_against(run.max_load, assessment.dvr.max_load)} with dvr, and no routing could pass {limit}"
-    )
+    room = f"and no routing could pass {limit}"
+    if run.headroom >= 1 - NOTICEABLE:
+        room = "which is all that any routing could"
+    gain = _against(run.max_load, assessment.dvr.max_load)
+    sentence = f"With {run.algorithm} it carries {figures.traffic(run.max_load)}, {gain} with dvr, {room}"
     simpler = _best_simpler(assessment, run)
     if simpler is None:
         return f"{sentence}."
@@ -65,7 +77,7 @@ def _after_a_failure(figures: Figures) -> str:
     carried = listed([f"{figures.traffic(worst_after(survived, name))} with {name}" for name in names])
     if not disconnecting:
         return f"After the worst single link failure{among}, it carries {carried}."
-    links = _some([failure.link for failure in disconnecting], "or")
+    links = some([failure.link for failure in disconnecting], "or")
     return f"A failure of {links} disconnects the network; after the worst other one{among}, it carries {carried}."
 
 
@@ -73,8 +85,7 @@ def worst_after(survived: list[Failure], algorithm: str) -> float:
     return min(failure.max_load[algorithm] for failure in survived if failure.max_load)
 
 
-def simpler_scheme(figures: Figures) -> str | None:
-    assessment = figures.assessment
+def _simpler_scheme(assessment: Assessment) -> str | None:
     run = assessment.featured_run
     if not run or run.algorithm in BASELINES:
         return None
@@ -87,7 +98,19 @@ def simpler_scheme(figures: Figures) -> str | None:
     )
 
 
-def policies(figures: Figures) -> str | None:
+def _better_without_a_link(figures: Figures) -> str | None:
+    assessment = figures.assessment
+    loads = {one.link: one.max_load["dvr"] for one in assessment.failures if one.max_load and not one.disconnects}
+    best = max(loads, key=loads.__getitem__, default=None)
+    if best is None or loads[best] < WORTH_TUNING * assessment.dvr.max_load:
+        return None
+    return (
+        f"With {best} shut down, plain dvr carries {figures.traffic(loads[best])}. So tuning today's routes would"
+        " already gain much, with no new scheme."
+    )
+
+
+def _policies(figures: Figures) -> str | None:
     assessment = figures.assessment
     if assessment.policy_load is None:
         return None
@@ -102,7 +125,7 @@ def policies(figures: Figures) -> str | None:
     )
 
 
-def upgrade(figures: Figures) -> str | None:
+def _upgrade(figures: Figures) -> str | None:
     assessment = figures.assessment
     needed = [link.add_mbps for link in assessment.bottlenecks if link.add_mbps]
     if not needed:
@@ -113,7 +136,7 @@ def upgrade(figures: Figures) -> str | None:
     )
 
 
-def harm(figures: Figures) -> str | None:
+def _harm(figures: Figures) -> str | None:
     assessment = figures.assessment
     if not assessment.gains:
         return None
@@ -126,10 +149,10 @@ def harm(figures: Figures) -> str | None:
     at_load = f"At {figures.traffic(assessment.gains.load)}"
     if not changes:
         return f"{at_load}, no AS loses more than {NOTICEABLE:.1%} against dvr, as a sender or as a receiver."
-    return f"{at_load}, some lose against dvr: {_some([text for _, text in sorted(changes)], 'and')}."
+    return f"{at_load}, some lose against dvr: {some([text for _, text in sorted(changes)], 'and')}."
 
 
-def verification(assessment: Assessment) -> str | None:
+def _verification(assessment: Assessment) -> str | None:
     checks = assessment.verification
     if not checks:
         return None
@@ -137,6 +160,12 @@ def verification(assessment: Assessment) -> str | None:
     invalid = sum(not check.valid for check in checks)
     limited = f" The machine limited {invalid}, which therefore show nothing." if invalid else ""
     return f"On real packets, {agreeing} of {counted(len(checks), 'emulated run')} agree with the simulator.{limited}"
+
+
+def _invented(assessment: Assessment) -> str | None:
+    """A speed or a traffic model that the import made up changes every figure, so it is not left to the last page."""
+    assumed = [note for note in assessment.assumptions if note.startswith("Assumed")]
+    return f"Not everything came from your files. {' '.join(assumed)}" if assumed else None
 
 
 def _shortfall(assessment: Assessment) -> str | None:
@@ -151,7 +180,7 @@ def _shortfall(assessment: Assessment) -> str | None:
 def _lapse(run: Growth) -> str | None:
     if not run.lapses:
         return None
-    loads = _some([times(point.load) for point in run.lapses], "and")
+    loads = some([times(point.load) for point in run.lapses], "and")
     return f"Although {run.algorithm} carries {times(run.max_load)} today's traffic, it loses some at {loads}."
 
 
@@ -187,7 +216,7 @@ def _against(load: float, reference: float) -> str:
     return f"{abs(change):,.0%} {'more' if change > 0 else 'less'} than"
 
 
-def _some(names: list[str], conjunction: str) -> str:
+def some(names: list[str], conjunction: str) -> str:
     if len(names) > MOST_NAMED + 1:
         names = [*names[:MOST_NAMED], f"{len(names) - MOST_NAMED} more"]
     return listed(names, conjunction)

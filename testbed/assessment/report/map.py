@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpr.arrays import Floats
+from bpr.arrays import Bools, Floats, ratio
 from bpr.network import Network
 from testbed.assessment.findings import Bottleneck
 from testbed.assessment.report.placing import Board, positions
@@ -20,7 +20,9 @@ LONGEST_NAME = 18
 MOST_LABELLED = 60  # With more ASes, only those at the bottlenecks have a name.
 GAPS = (30.0, 10.0, 2.0)  # Between labels. The widest leaves room for an arrow.
 ARROW_OFFSET = 5.0  # So that the two directions of a link lie side by side.
-ALONG_THE_ARROW = np.array([0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8])
+BENDS = (0, 20, -20, 35, -35, 50, -50, 70, -70)  # How far a link's middle may leave the straight line.
+STEP = 3.0  # Along a link.
+CLEARANCE = 4.0  # Between a link and a label.
 
 
 class Box(NamedTuple):
@@ -35,11 +37,13 @@ class Box(NamedTuple):
 
 
 class Line(NamedTuple):
-    x1: float
-    y1: float
-    x2: float
-    y2: float
+    points: str
+    """As in an SVG polyline."""
     urgent: bool = False
+
+    @classmethod
+    def through(cls, points: Floats, urgent: bool = False) -> "Line":
+        return cls(" ".join(f"{x:.1f},{y:.1f}" for x, y in points.tolist()), urgent)
 
 
 class Map(NamedTuple):
@@ -64,16 +68,18 @@ def draw(network: Network, bottlenecks: list[Bottleneck]) -> Map:
     labels = _labels(network, shares, board, important={system for pair in ranks for system in pair})
 
     pairs = {(min(ends), max(ends)) for ends in zip(network.tail.tolist(), network.head.tolist(), strict=True)}
-    links = [Line(labels[a].x, labels[a].y, labels[b].x, labels[b].y) for a, b in sorted(pairs) if a != b]
+    ways = {(a, b): _way(labels[a], labels[b], labels, board) for a, b in sorted(pairs) if a != b}
+    links = [Line.through(np.vstack([way[::5], way[-1]])) for way in ways.values()]
     arrows, badges = [], []
     for (tail, head), own in ranks.items():
         urgent = own[0] == 0 or bottlenecks[own[0]].add_mbps > 0
-        if tail == head:  # An inner link: its number goes beside its AS.
-            wanted = np.array([[labels[tail].x, labels[tail].y]])
-        else:
-            start, end = _between(labels[tail], labels[head])
-            arrows.append(Line(start[0], start[1], end[0], end[1], urgent))
-            wanted = start + ALONG_THE_ARROW[:, None] * (end - start)
+        wanted = np.array([[labels[tail].x, labels[tail].y]])  # An inner link's number goes beside its AS.
+        if tail != head:
+            way = ways[tail, head] if tail < head else ways[head, tail][::-1]
+            if len(arrow := _arrow(way, labels[tail], labels[head])):
+                arrows.append(Line.through(arrow, urgent))
+                from_the_middle = abs(np.arange(len(arrow)) - 0.45 * len(arrow))
+                wanted = arrow[from_the_middle.argsort()]
         text = ",".join(str(rank + 1) for rank in own)
         size = _size(text) - 2
         if (centre := board.place(wanted, size, gap=2)) is not None:
@@ -97,17 +103,32 @@ def _labels(network: Network, shares: Floats, board: Board, important: set[int])
     return labels
 
 
-def _between(tail: Box, head: Box) -> tuple[Floats, Floats]:
-    """From the edge of one box to the edge of the other, a little to the right of the line between their centres."""
-    start, end = np.array([tail.x, tail.y]), np.array([head.x, head.y])
-    direction = (end - start) / max(float(np.hypot(*(end - start))), 1e-9)
-    aside = ARROW_OFFSET * np.array([-direction[1], direction[0]])
+def _way(one: Box, other: Box, labels: list[Box], board: Board) -> Floats:
+    """Points from centre to centre. A link that passed under a third label would seem to end there, so it bends."""
+    start, end = np.array([one.x, one.y]), np.array([other.x, other.y])
+    along = np.linspace(0, 1, int(np.hypot(*(end - start)) / STEP) + 2)[:, None]
+    bulge = 4 * along * (1 - along) * _to_the_right(end - start)
+    ways = [start + along * (end - start) + bend * bulge for bend in BENDS]
+    third_labels = [label for label in labels if label.text and label not in (one, other)]
+    on_the_map = [way for way in ways if ((way >= 0) & (way <= board.size)).all()]
+    return min(on_the_map, key=lambda way: _covered(way, third_labels).sum())
 
-    def to_edge(box: Box, way: Floats) -> float:
-        room = np.array([box.width, box.height]) / 2 + 2 - np.sign(way) * aside
-        return float((room / np.maximum(abs(way), 1e-9)).min())
 
-    return start + aside + to_edge(tail, direction) * direction, end + aside - to_edge(head, -direction) * direction
+def _arrow(way: Floats, tail: Box, head: Box) -> Floats:
+    """The part of the way that lies between the labels, moved a little to its right."""
+    beside = way + ARROW_OFFSET * _to_the_right(way[-1] - way[0])
+    return beside[~_covered(beside, [tail, head])]
+
+
+def _to_the_right(direction: Floats) -> Floats:
+    return ratio(np.array([-direction[1], direction[0]]), float(np.hypot(*direction)))
+
+
+def _covered(points: Floats, boxes: list[Box]) -> Bools:
+    centres = np.array([(box.x, box.y) for box in boxes]).reshape(-1, 2)
+    sizes = np.array([(box.width, box.height) for box in boxes]).reshape(-1, 2)
+    inside = abs(points[:, None] - centres) < sizes / 2 + CLEARANCE
+    return np.asarray(inside.all(axis=2).any(axis=1))
 
 
 def _shortened(name: str) -> str:

@@ -1,9 +1,11 @@
 """report.html: one file that opens offline, and prints."""
 
+from itertools import cycle
+
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from bpr.network import Network
 from testbed.assessment import verify
@@ -15,6 +17,7 @@ from testbed.results.charts import as_svg, line_style, tidy
 from testbed.studies.headroom import MEASURED_PERIODS, SETTLING_PERIODS, TOLERATED_LOSS
 from topologies.wording import counted
 
+MARKERS = "osD+^vx"  # Lines often coincide, and these still show.
 RATE_TICKS = StrMethodFormatter("{x:,.10g}")
 
 
@@ -47,10 +50,12 @@ def _loss_chart(figures: Figures) -> str:
     today = assessment.peak_mbps / figures.unit.mbps
     end = CURVE_END * assessment.optimum_load
     figure, axes = _chart(height=3.8)
-    for run in assessment.growths:
+    for run, marker in zip(assessment.growths, cycle(MARKERS)):
         points = [point for point in run.curve if point.load <= end]
         rates = [0, *(point.load * today for point in points)]
-        axes.plot(rates, [0, *(point.loss for point in points)], clip_on=False, **line_style(run.algorithm))
+        losses = [0, *(point.loss for point in points)]
+        style = line_style(run.algorithm) | {"marker": marker, "fillstyle": "none", "markersize": 7}
+        axes.plot(rates, losses, markevery=[loss > 0 for loss in losses], clip_on=False, **style)
     axes.axvline(assessment.optimum_load * today, color="#009E73", linewidth=1.2, label="limit")
     if end >= 1:
         axes.axvline(today, color="#D55E00", linewidth=1.2, linestyle="--", label="today")
@@ -58,7 +63,7 @@ def _loss_chart(figures: Figures) -> str:
     tidy(axes, "Traffic lost (% of all, simulated)", f"All traffic{peak} ({figures.unit.name})")
     axes.set(xlim=(0, end * today), ylim=(0, None))
     axes.xaxis.set_major_formatter(RATE_TICKS)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(lambda loss, _: f"{100 * loss:g}%")
     figure.legend(loc="outside right center", frameon=False)
     return as_svg(figure)
 
