@@ -2,3 +2,4 @@
 
 DEFAULT_ALGORITHM = "split"
 DEFAULT_COMPARISON = ("dvr", "ecmp", "fbpr-nhops", DEFAULT_ALGORITHM)
+DEFAULT_ASSESSED = ("dvr", "ecmp", "ucmp", "local", DEFAULT_ALGORITHM)

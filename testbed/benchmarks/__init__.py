@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from testbed.benchmarks import (
+    assessing,
     bgp,
     controller,
     decisions,
@@ -23,6 +24,8 @@ BENCHMARKS: dict[str, Callable[[], Table]] = {
     "simulator": simulator.speed,
     "quality": quality.against_the_optimum,
     "headroom": headroom.on_real_backbones,
+    "assess": assessing.speed,
+    "searches": assessing.against_plain_searches,
     "settling": quality.after_a_step,
     "fairness": harm.fairness,
     "noise": harm.noise,

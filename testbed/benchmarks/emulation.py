@@ -3,14 +3,14 @@
 import json
 import os
 import tempfile
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from bpr.algorithms import BUILT_IN
 from testbed.api import compare, simulate
-from testbed.benchmarks.measuring import Table
+from testbed.benchmarks.measuring import Table, descendants_megabytes
 from testbed.benchmarks.real_networks import at_load, real_backbone
 from testbed.emulation.fitting import fitted, fitting_scale
 from testbed.results.folder import OutputFolder
@@ -24,19 +24,6 @@ OVERLOAD = 2.0  # Times the most that any routing carries. With no loss, the eng
 RATE_HEADINGS = ["Emulated\nMbit/s", "Simulated\nMbit/s", "Ratio"]
 CHECK_HEADINGS = ["Valid", "TTL\nexp.", "Routed\nin s", "MB", "AS pairs\nreached"]
 HEADINGS = ["Algorithm", *RATE_HEADINGS, *CHECK_HEADINGS]
-
-
-def descendants_megabytes(pid: int) -> float:
-    """Proportional set sizes, so that pages that processes share count once. 0 without the right to read them."""
-    total = 0.0
-    for listing in Path(f"/proc/{pid}/task").glob("*/children"):
-        with suppress(OSError, IndexError):
-            for child in map(int, listing.read_text().split()):
-                total += descendants_megabytes(child)
-                rollup = Path(f"/proc/{child}/smaps_rollup").read_text()
-                kilobytes = rollup.split("Pss:")[1].split()[0]  # The word after the label.
-                total += int(kilobytes) / 1000
-    return total
 
 
 def _side_by_side(scenario: Scenario, algorithms: list[str]) -> list[list[str]]:

@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeAlias
 
 from testbed.api import simulation
@@ -34,3 +36,16 @@ def whole_command(*arguments: str) -> tuple[float, float]:
     if status:
         raise LabError(f"`bpr {' '.join(arguments)}` failed.")
     return time.perf_counter() - started, usage.ru_maxrss / 1000
+
+
+def descendants_megabytes(pid: int) -> float:
+    """Proportional set sizes, so that pages that processes share count once. 0 without the right to read them."""
+    total = 0.0
+    for listing in Path(f"/proc/{pid}/task").glob("*/children"):
+        with suppress(OSError, IndexError):
+            for child in map(int, listing.read_text().split()):
+                total += descendants_megabytes(child)
+                rollup = Path(f"/proc/{child}/smaps_rollup").read_text()
+                kilobytes = rollup.split("Pss:")[1].split()[0]  # The word after the label.
+                total += int(kilobytes) / 1000
+    return total

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from bpr.defaults import DEFAULT_ASSESSED
 from testbed.cli.options import Algorithms, Dask, Out, Period, ScenarioName, prepared
 
 if TYPE_CHECKING:
@@ -15,7 +16,7 @@ Failures = Annotated[int | None, typer.Option(min=0, metavar="N", help="Fail onl
 Joins = Annotated[int | None, typer.Option(min=0, metavar="N", help="Let only the first N ASes join. Default: all.")]
 Verify = Annotated[bool, typer.Option("--verify", help="Also run the decisive loads on real packets. Needs root.")]
 
-USUAL_ALGORITHMS = "dvr,ecmp,ucmp,local,split"
+USUAL_ALGORITHMS = ",".join(DEFAULT_ASSESSED)
 LONG_SECONDS = 120
 
 

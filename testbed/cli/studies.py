@@ -133,6 +133,8 @@ class Benchmark(StrEnum):
     SIMULATOR = "simulator"
     QUALITY = "quality"
     HEADROOM = "headroom"
+    ASSESS = "assess"
+    SEARCHES = "searches"
     SETTLING = "settling"
     FAIRNESS = "fairness"
     NOISE = "noise"

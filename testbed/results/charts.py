@@ -1,6 +1,7 @@
 """What every matplotlib chart shares."""
 
 import io
+from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.axes import Axes
@@ -21,7 +22,7 @@ STYLES = {
 }
 
 
-def line_style(algorithm: str) -> dict:
+def line_style(algorithm: str) -> dict[str, Any]:
     if algorithm not in STYLES:
         return {"label": algorithm, "linewidth": 2}
     colour, dashes = STYLES[algorithm]

@@ -1,6 +1,7 @@
 """report.html: one file that opens offline, and prints."""
 
 from itertools import cycle
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.axes import Axes
@@ -54,7 +55,7 @@ def _loss_chart(figures: Figures) -> str:
         points = [point for point in run.curve if point.load <= end]
         rates = [0, *(point.load * today for point in points)]
         losses = [0, *(point.loss for point in points)]
-        style = line_style(run.algorithm) | {"marker": marker, "fillstyle": "none", "markersize": 7}
+        style: dict[str, Any] = line_style(run.algorithm) | {"marker": marker, "fillstyle": "none", "markersize": 7}
         axes.plot(rates, losses, markevery=[loss > 0 for loss in losses], clip_on=False, **style)
     axes.axvline(assessment.optimum_load * today, color="#009E73", linewidth=1.2, label="limit")
     if end >= 1:
