@@ -118,7 +118,7 @@ def compare(
     `in_parallel` forks simulations onto all cores. That is not safe in a program that has threads of its own.
     """
     optimum = Optimum(scenario)
-    optimum.mean(0, scenario.duration)  # Solved now, so that no run has to wait for it.
+    optimum.ceiling(0, scenario.duration)  # Solved now, so that no run has to wait for it.
     results = _heading(scenario, engine, optimum)
     series: dict[str, list[Frame]] = {}
     play = _emulated if engine == "emulation" else _simulated
@@ -204,8 +204,11 @@ def _notes(scenario: Scenario, engine: EngineName) -> list[str]:
         notes.append(f"The run plays {scenario.duration / scenario.series_end:.1%} of the series of matrices.")
     if scenario.scale != 1:
         notes.append(f"All capacities, buffers and rates are scaled by {scenario.scale:g}, and so are the figures.")
+    if scenario.bursty:
+        notes.append("The traffic comes in bursts, the same in every run. The optimum is for their mean.")
     if engine == "simulation" and any(demand.protocol == "tcp" for demand in scenario.demands):
-        notes.append("The simulator has no TCP: it sends TCP demands at a constant rate.")
+        pace = "like UDP" if scenario.bursty else "at a constant rate"
+        notes.append(f"The simulator has no TCP: it sends TCP demands {pace}.")
     if engine == "simulation" and scenario.network.routing == "bgp":
         notes.append("The simulator runs no BGP: it computes the routes that BGP would choose.")
     if scenario.settings.loop_check == "paper":

@@ -97,3 +97,9 @@ def document(links, traffic, **more):
 
 def small(links, traffic, **more):
     return scenario_from_dict(document(links, traffic, **more))
+
+
+def bursty(links, traffic, keys, **more):
+    """Like `small`, with these keys in each traffic entry."""
+    data = document(links, traffic, **more)
+    return scenario_from_dict(data | {"traffic": [entry | keys for entry in data["traffic"]]})

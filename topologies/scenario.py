@@ -107,6 +107,10 @@ class Scenario:
     def routes(self) -> Routes:
         return converge(self.network)
 
+    @cached_property
+    def bursty(self) -> bool:
+        return any(demand.bursts for demand in self.demands)
+
     def counts(self) -> dict[str, int]:
         network = self.network
         return {

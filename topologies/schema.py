@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
@@ -22,6 +23,7 @@ from bpr.messages import LinkFigure
 from bpr.prefixes import MAX_PREFIXES_PER_AS
 from bpr.settings import Settings, Size
 from topologies import units
+from topologies.bursts import DEFAULT_SLOT
 from topologies.document import Document, Location
 from topologies.errors import InputError, suggestion
 
@@ -31,6 +33,7 @@ MAX_SYSTEMS = 1000
 MAX_ROUTERS_PER_AS = 1000
 MAX_LINKS = 20_000
 MAX_ERRORS_SHOWN = 5
+MAX_SEED = 2**32 - 1
 UNPRINTABLE = ("Cc", "Cs")  # Unicode's categories of control characters and surrogates.
 LIKE_A_PREFIX = re.compile(r"[/:]|\..*\.")
 ENDS_IN_A_LENGTH = re.compile(r"/\d+$")
@@ -67,6 +70,13 @@ def _above_zero(value: float) -> float:
     if not value:
         raise ValueError("it must be above 0")
     return value
+
+
+def _batch_bytes(value: object) -> float:
+    with suppress(ValueError):  # Its remedy would offer a time, which only a link can turn into bytes.
+        if (size := units.size(value).bytes) >= 1:
+            return size
+    raise ValueError(f"{str(value)[:40]!r} is not a size of 1 byte or more. Write it like 50MB or 1.5kB")
 
 
 def _as_number(value: object) -> int:
@@ -130,6 +140,8 @@ class Section(BaseModel):
             if folded not in known or folded in found:
                 if folded in found:
                     problem = f"duplicate key {key!r}. Remove one."
+                elif folded in ("on", "off", "true", "false") and "on_for" in known:
+                    problem = f"unknown key {key!r}. For bursts, write 'on_for' and 'off_for'."
                 elif ENDS_IN_A_LENGTH.search(folded) and value is None:
                     problem = f"stray {key!r}: inside braces a comma ends a value. Put the prefixes in [brackets]."
                 elif folded[:1].isdigit() and value is None:
@@ -198,6 +210,11 @@ class TrafficEntry(Section):
     start: Seconds = 0.0
     stop: Seconds | None = None
     streams: int | None = Field(default=None, ge=1, le=64)
+    batch: Annotated[float, PlainValidator(_batch_bytes)] = 0.0
+    on_for: Seconds = 0.0  # Not `on` and `off`, which YAML 1.1 reads as true and false.
+    off_for: Seconds = 0.0
+    slot: Seconds = DEFAULT_SLOT
+    seed: int = Field(default=0, ge=0, le=MAX_SEED)
 
 
 class DailyEntry(Section):

@@ -6,6 +6,8 @@ from itertools import pairwise
 from bpr.dvr import Routes
 from bpr.network import Network
 from topologies.backbone import located
+from topologies.burst_keys import BURST_KEYS, BurstLimits, bursts_of
+from topologies.bursts import Bursts
 from topologies.document import Document
 from topologies.matrices import demands_of, model_shares, utilisation
 from topologies.measured import Matcher, Series, TrafficOptions, read_records, series_of
@@ -16,7 +18,7 @@ from topologies.tables.data_units import data_unit
 from topologies.wording import span
 
 SCALES = ("total", "per_router", "load")
-COMMON = {"protocol", "start", "stop", "streams"}
+COMMON = {"protocol", "start", "stop", "streams", *BURST_KEYS}
 FILE_KEYS = {"unit", "columns", "interval", "sampling", "dates", "rows", "add_repeats"}
 # The models that centre on one AS, and the field that names it.
 FOCUS_FIELDS = {"skewed": "source", "flash-crowd": "to"}
@@ -35,9 +37,14 @@ class TrafficBuilder:
 
     def build(self, entries: list[TrafficEntry]) -> tuple[Demand, ...]:
         demands: list[Demand] = []
+        limits = BurstLimits()
         for index, entry in enumerate(entries):
+            bursts = bursts_of(entry, index, self.document)
             with located(self.document, "traffic", index):
-                demands += self._demands(entry, index)
+                own = self._demands(entry, index, bursts)
+                if bursts:
+                    limits.add(bursts, own)
+                demands += own
                 if len(demands) > MAX_DEMANDS:
                     raise ValueError(f"there are more than {MAX_DEMANDS:,} demands. Keep fewer with 'largest'")
         if not demands:
@@ -55,7 +62,7 @@ class TrafficBuilder:
             )
         return Demand(system, routers, destination, rate)
 
-    def _demands(self, entry: TrafficEntry, index: int) -> list[Demand]:
+    def _demands(self, entry: TrafficEntry, index: int, bursts: Bursts | None) -> list[Demand]:
         stop = math.inf if entry.stop is None else entry.stop
         if stop <= entry.start:
             raise ValueError("'stop' must be later than 'start'")
@@ -64,16 +71,16 @@ class TrafficBuilder:
         elif entry.matrix:
             series = self._from_matrix(entry, entry.matrix)
             if len(series) > 1:
-                return self._played(entry, series, stop)
+                return self._played(entry, series, stop, bursts)
             demands = list(series.demands(0))
         else:
             demands = [self._single_demand(entry, index)]
         demands = [demand for demand in demands if demand.rate > 0]
         if entry.largest:
             demands = sorted(demands, key=lambda demand: -demand.rate)[: entry.largest]
-        return _timed(demands, entry, self._scale_factor(entry, [demands]), entry.start, stop)
+        return _timed(demands, entry, self._scale_factor(entry, [demands]), entry.start, stop, bursts)
 
-    def _played(self, entry: TrafficEntry, series: Series, stop: float) -> list[Demand]:
+    def _played(self, entry: TrafficEntry, series: Series, stop: float, bursts: Bursts | None) -> list[Demand]:
         if entry.largest:
             series = series.largest(entry.largest)
         matrices = [list(series.demands(matrix)) for matrix in range(len(series))]
@@ -84,7 +91,7 @@ class TrafficBuilder:
         demands = []
         for matrix, (start, end) in zip(matrices, pairwise(edges), strict=True):
             if start < end:
-                demands += _timed(matrix, entry, factor, start, end)
+                demands += _timed(matrix, entry, factor, start, end, bursts)
         return demands
 
     def _from_model(self, entry: TrafficEntry, model: str) -> list[Demand]:
@@ -137,15 +144,13 @@ class TrafficBuilder:
         return total / max(sum(demand.rate for demand in demands) for demands in matrices)
 
 
-def _timed(demands: list[Demand], entry: TrafficEntry, factor: float, start: float, stop: float) -> list[Demand]:
+def _timed(
+    demands: list[Demand], entry: TrafficEntry, factor: float, start: float, stop: float, bursts: Bursts | None
+) -> list[Demand]:
     if not factor:
         return []
-    return [
-        Demand(
-            demand.source, demand.routers, demand.to, demand.rate * factor, entry.protocol, start, stop, entry.streams
-        )
-        for demand in demands
-    ]
+    shared = entry.protocol, start, stop, entry.streams, bursts
+    return [Demand(demand.source, demand.routers, demand.to, demand.rate * factor, *shared) for demand in demands]
 
 
 def _scales_given(entry: TrafficEntry) -> list[str]:

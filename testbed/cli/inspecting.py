@@ -31,6 +31,8 @@ def check(scenario: ScenarioName, as_json: Annotated[bool, typer.Option("--json"
         nouns = {key: key.replace("_", " ").replace("ases", "ASes") for key in counts}
         listed = ", ".join(f"{count:,} {nouns[key]}" for key, count in counts.items())
         print(f"{scenario} is valid: {listed}, {traffic} in all.")
+        if loaded.bursty:
+            print("Some of the traffic comes in bursts, and counts here with its long-run mean.")
 
 
 def doctor() -> None:

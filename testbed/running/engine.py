@@ -100,6 +100,8 @@ class Counters:
     bgp: BgpCounts | None = None
     """Where real daemons choose the routes."""
     tcp_wanted: float = 0.0
+    in_doubt: float = 0.0
+    """With bursts: the bytes by which the counters may disagree, as they are not all read at the same instant."""
 
     @property
     def tcp_ahead(self) -> float:

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from bpr.arrays import Bools, Floats, Ints, add_up
 from bpr.network import Network
+from testbed.running.bursty_traffic import mean_rates
 from testbed.running.conditions import Conditions, Timetable
 from topologies.matrices import entering
 from topologies.scenario import Scenario
@@ -316,25 +317,41 @@ class Optimum:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.exact = True
-        """False once an upper bound has had to stand in for the LP."""
+        self.exact = not scenario.bursty
+        """False with bursts, or once an upper bound has had to stand in for the LP."""
         self._timetable = Timetable(scenario)
         self._known: dict[Conditions, float] = {}
 
     def under(self, conditions: Conditions) -> float:
+        """At any one moment. A bursty demand may then be sending more than all the links can carry."""
         if conditions not in self._known:
-            self._known[conditions] = self._solve(conditions)
+            network = self.scenario.network
+            all_links = float(network.capacity[: network.peering_arcs].sum())
+            demands = [
+                replace(demand, rate=all_links * len(demand.routers)) if demand.bursts else demand
+                for demand in conditions.demands(self.scenario)
+            ]
+            self._known[conditions] = self._solve(entering(demands, network), conditions.down)
         return self._known[conditions]
 
-    def mean(self, start: float, end: float, timetable: Timetable | None = None) -> float:
-        """Under the scenario's own timetable, unless one is given that has had events added."""
+    def ceiling(self, start: float, end: float, timetable: Timetable | None = None) -> float:
+        """The mean of `under`, with the scenario's own timetable unless one is given that has had events added."""
         stretches = (timetable or self._timetable).stretches(start, end)
         return sum(length * self.under(conditions) for length, conditions in stretches) / (end - start)
 
-    def _solve(self, conditions: Conditions) -> float:
-        network = self.scenario.network
-        rates = entering(conditions.demands(self.scenario), network)
-        problem = FlowProblem.of(network, rates, conditions.down)
+    def mean(self, start: float, end: float) -> float:
+        """For the traffic of this time. Bursts count with the bytes that they really bring, but evened out.
+
+        No routing does better on bursts than the best does on their mean, so one LP bounds all of their slots.
+        """
+        if not self.scenario.bursty:
+            return self.ceiling(start, end)
+        offered = mean_rates(self.scenario, self._timetable.stretches(start, end), start)
+        total = sum(seconds * self._solve(rates, conditions.down) for conditions, seconds, rates in offered)
+        return total / (end - start)
+
+    def _solve(self, rates: Floats, down: frozenset[int]) -> float:
+        problem = FlowProblem.of(self.scenario.network, rates, down)
         if len(problem.capacity) * problem.commodities <= MAX_LP_VARIABLES:
             optimum = problem.solve()
             if optimum is not None:

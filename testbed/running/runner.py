@@ -84,7 +84,7 @@ class ScenarioRunner:
         self._unrouted_until = self._faulty_until = -math.inf
         """Until when packets may be lost for want of a route, and to other faults."""
         self._happened: list[str] = []
-        self._validity = Validity()
+        self._validity = Validity(self.scenario.bursty)
         self._recent: deque[tuple[Counters, Counters, bool]] = deque(maxlen=RECENT_FRAMES)
         """The last few frames: the counters before and after, and whether a fault was swallowing packets."""
         self._last = self._at_end_of_warmup = engine.counters()
@@ -137,14 +137,14 @@ class ScenarioRunner:
         """At the end of the frame that began at `start`. The optimum is the frame's mean, as its rates are."""
         assert self._conditions
         happened, self._happened = self._happened, []
-        lately = Validity()
+        lately = Validity(self.scenario.bursty)
         for before, after, faulty in self._recent:
             lately.add(before, after, faulty, self.scenario.network)
         return {
             "time": round(self.time, 3),
             "algorithm": label(self.algorithm),
             "controller": self._controller_state(),
-            "optimum_mbps": self.optimum and mbps(self.optimum.mean(start, self.time, self.timetable)),
+            "optimum_mbps": self._optimum_mbps(start),
             "load": self._load,
             "down": sorted(self._conditions.down),
             "refusing": [system for system, policy in enumerate(self._policies) if not policy.accepting],
@@ -157,6 +157,17 @@ class ScenarioRunner:
             "events": happened,
             "log": self.log.take_lines(),
         }
+
+    def _optimum_mbps(self, start: float) -> float | None:
+        """For the frame that began at `start`."""
+        if not self.optimum:
+            return None
+        most = self.optimum.ceiling(start, self.time, self.timetable)
+        if self.scenario.bursty:  # What one frame's bursts leave in the queues, the next can deliver.
+            before, after, _ = self._recent[-1]
+            at_hand = after.offered - before.offered + float(before.queued.sum())
+            most = min(most, at_hand / (after.time - before.time))
+        return mbps(most)
 
     def _run_until(self, until: float) -> None:
         events = self.timetable.events

@@ -19,6 +19,7 @@ SLACK_BYTES = SLACK_PACKETS * FRAME_BYTES
 
 @dataclass
 class Validity:
+    bursty: bool = False
     packets: int = 0
     stray: int = 0
     expired: int = 0
@@ -35,9 +36,15 @@ class Validity:
     reports: int = 0
     late_reports: int = 0
     systems: int = 0
+    doubt_at_start: float | None = None
+    doubt_at_end: float = 0.0
+    """Of the first and the last reading. The errors of those in between cancel, and so do steady traffic's."""
 
     def add(self, before: Counters, after: Counters, faulty: bool, network: Network) -> None:
         """While a scripted fault swallows packets, their loss says nothing about the machine."""
+        if self.doubt_at_start is None:
+            self.doubt_at_start = before.in_doubt
+        self.doubt_at_end = after.in_doubt
         self.wanted += after.udp_wanted - before.udp_wanted
         self.sent += after.udp_sent - before.udp_sent
         self.tcp_wanted += after.tcp_wanted - before.tcp_wanted
@@ -45,18 +52,29 @@ class Validity:
             self.tcp_surplus += after.tcp_ahead - before.tcp_ahead
         if faulty or not after.packets:
             return
-        # A queue that was over half full at both readings should have kept its link busy in between.
-        standing_queue = np.minimum(before.queued, after.queued)
-        busy = standing_queue > np.maximum(network.buffer / 2, FRAME_BYTES)
-        seconds = after.read_at - before.read_at
-        self.link_capacity += float(network.capacity[busy] @ seconds[busy])
-        self.link_sent += float((after.carried - before.carried)[busy].sum())
+        self._add_busy_links(before, after, network)
         self.reports += after.reports - before.reports
         self.late_reports += after.late_reports - before.late_reports
         self.systems = len(network.systems)
         self.packets += after.packets - before.packets
         self.stray += after.stray_packets - before.stray_packets
         self.expired += after.ttl_expired - before.ttl_expired
+
+    def _add_busy_links(self, before: Counters, after: Counters, network: Network) -> None:
+        """A queue that was over half full at both readings should have kept its link busy in between."""
+        standing_queue = np.minimum(before.queued, after.queued)
+        busy = standing_queue > np.maximum(network.buffer / 2, FRAME_BYTES)
+        due = network.capacity[busy] * (after.read_at - before.read_at)[busy]
+        sent = (after.carried - before.carried)[busy]
+        if self.bursty:  # It may have run empty between two bursts. Only what it held at first is sure to be due.
+            due = np.minimum(due, before.queued[busy])
+            sent = np.minimum(sent, due)
+        self.link_capacity += float(due.sum())
+        self.link_sent += float(sent.sum())
+
+    @property
+    def _in_doubt(self) -> float:
+        return (self.doubt_at_start or 0.0) + self.doubt_at_end
 
     def problems(self) -> list[str]:
         return self._ttl_problems() + self._forwarding_problems() + self._pacing_problems() + self._control_problems()
@@ -71,7 +89,7 @@ class Validity:
         return [
             f"the {protocol} senders offered {surplus / wanted:.0%} more than was asked"
             for protocol, (surplus, wanted) in surpluses.items()
-            if wanted and surplus > MAX_SURPLUS * wanted + SLACK_BYTES
+            if wanted and surplus > MAX_SURPLUS * wanted + SLACK_BYTES + self._in_doubt
         ]
 
     def _control_problems(self) -> list[str]:
@@ -82,15 +100,15 @@ class Validity:
 
     def _forwarding_problems(self) -> list[str]:
         found = []
-        if self.wanted - self.sent > MAX_SHORTFALL * self.wanted + SLACK_BYTES:
+        if self.wanted - self.sent > MAX_SHORTFALL * self.wanted + SLACK_BYTES + self._in_doubt:
             found.append(f"the senders reached only {self.sent / self.wanted:.0%} of their rate")
-        if self._too_many(self.stray - self.expired):
+        if self._too_many(self.stray - self.expired - self._in_doubt / FRAME_BYTES):
             found.append(f"{self._stray_share():.1%} of the packets were lost outside the links' queues")
         if self.link_capacity - self.link_sent > MAX_LINK_SHORTFALL * self.link_capacity + SLACK_BYTES:
             found.append(f"links with a queue reached only {self.link_sent / self.link_capacity:.0%} of their capacity")
         return found
 
-    def _too_many(self, lost: int) -> bool:
+    def _too_many(self, lost: float) -> bool:
         return lost > MAX_STRAY * self.packets + SLACK_PACKETS
 
     def _stray_share(self) -> float:

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from bpr.algorithms import BASELINES
-from bpr.arrays import add_up
+from bpr.arrays import Floats, add_up
 from ncs_agents.profile import LocalPolicy
+from testbed.running.bursty_traffic import BurstyTraffic
 from testbed.running.conditions import EPSILON
 from testbed.running.control_log import ControlLog
 from testbed.running.engine import FRAME_BYTES, ControllerState, Counters, Routing
@@ -18,10 +19,23 @@ from testbed.simulation.forwarding import Forwarding
 from testbed.simulation.in_force import InForce, LoopFinder
 from testbed.simulation.meter import LatencyMeter, PeriodMeter
 from topologies.matrices import entering
-from topologies.scenario import Demand
+from topologies.scenario import Demand, Scenario
 
 STEPS_PER_PERIOD = 10
 LONGEST_STEP = 1.0
+STEPS_PER_BUFFER = 4  # A step evens out the bursts within it, which misplaces at most a step's worth of a queue.
+
+
+def longest_step(scenario: Scenario) -> float:
+    usual = min(scenario.settings.period / STEPS_PER_PERIOD, LONGEST_STEP)
+    slots = {demand.bursts.slot for demand in scenario.demands if demand.bursts}
+    if not slots:
+        return usual
+    network = scenario.network
+    capped = np.isfinite(network.capacity)
+    buffers = scenario.router_memory or network.buffer[capped]
+    shortest_buffer = float((buffers / network.capacity[capped]).min())  # In seconds.
+    return min(usual, max(min(slots), shortest_buffer / STEPS_PER_BUFFER))
 
 
 class Simulation:
@@ -39,7 +53,13 @@ class Simulation:
         self._meter = PeriodMeter(self.fluid, [profile.system for profile in routing.profiles if profile.inner_paths])
         self._latency = LatencyMeter(self.fluid)
         self._rates = np.zeros((len(network.routers), len(self.prefixes)))
-        """What enters from outside, by router and target."""
+        """What enters smoothly from outside, by router and target."""
+        self._bursty = BurstyTraffic(self.scenario)
+        self._longest_step = longest_step(self.scenario)
+        counts = np.array(self.prefixes.counts)[self.prefixes.origin]
+        is_leaf = (np.arange(len(counts)) >= self.prefixes.systems) | (counts == 1)
+        self._target_shares = is_leaf / counts
+        """An AS's traffic is shared evenly among its finest prefixes."""
         self._up = np.ones(len(network.capacity), dtype=bool)
         self._switches_back_at = np.full(len(network.systems), -np.inf)
         self._switches_down = np.zeros(len(network.systems), dtype=bool)
@@ -72,10 +92,9 @@ class Simulation:
         )
 
     def offer(self, demands: list[Demand]) -> None:
-        counts = np.array(self.prefixes.counts)[self.prefixes.origin]
-        is_leaf = (np.arange(len(counts)) >= self.prefixes.systems) | (counts == 1)
-        # An AS's traffic is shared evenly among its finest prefixes.
-        self._rates = entering(demands, self.network)[:, self.prefixes.origin] * (is_leaf / counts)
+        smooth = [demand for demand in demands if not demand.bursts]
+        self._rates = self._by_target(entering(smooth, self.network))
+        self._bursty.follow(demands)
         self._stale = True
 
     def set_links(self, down: frozenset[int]) -> None:
@@ -122,14 +141,33 @@ class Simulation:
 
     def _flow_until(self, end: float) -> None:
         seconds = end - self.time
-        longest_step = min(self.scenario.settings.period / STEPS_PER_PERIOD, LONGEST_STEP)
-        steps = max(1, math.ceil(seconds / longest_step - 1e-6))
+        steps = max(1, math.ceil(seconds / self._longest_step - 1e-6))
         for step in range(steps):
-            self._settle(self.time + seconds * step / steps)
+            now = self.time + seconds * step / steps
+            self._settle(now)
+            if self._bursty.active:
+                self._feed_bursts(now, seconds / steps)
             self.fluid.step(seconds / steps)
         self.time = end
         self.offered += float(self._rates.sum()) * seconds
         self._meter.entered += self._rates * seconds
+
+    def _feed_bursts(self, now: float, seconds: float) -> None:
+        """For one step, beside the smooth traffic."""
+        burst_bytes = self._by_target(self._bursty.entering(now, now + seconds))
+        self.offered += float(burst_bytes.sum())
+        self._meter.entered += burst_bytes
+        self.fluid.feed(self._at_entries(self._rates + burst_bytes / seconds))
+
+    def _by_target(self, by_destination: Floats) -> Floats:
+        """Both tables have a row for each router."""
+        table: Floats = by_destination[:, self.prefixes.origin] * self._target_shares
+        return table
+
+    def _at_entries(self, rates: Floats) -> Floats:
+        """Rates by router and target, added up where the forwarding lets them in."""
+        unmarked_entry = self.forwarding.entry[:, : len(self.prefixes)]
+        return add_up(unmarked_entry.ravel(), rates.ravel(), self.forwarding.slots)
 
     def _close_period(self) -> None:
         self._latency.update(self.time, self._up)
@@ -159,6 +197,4 @@ class Simulation:
             self.forwarding.set_dvr(self.control.routing.routes.exit)
             self.fluid.widen(self.forwarding)
         self.forwarding.set_rules(in_force, self._switches_down, self._loops.find(in_force))
-        unmarked_entry = self.forwarding.entry[:, : len(self.prefixes)]
-        entering = add_up(unmarked_entry.ravel(), self._rates.ravel(), self.forwarding.slots)
-        self.fluid.connect(entering, self._up)
+        self.fluid.connect(self._at_entries(self._rates), self._up)

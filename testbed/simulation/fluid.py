@@ -85,6 +85,10 @@ class Fluid:
         self._arrival_rate = np.zeros(len(self._plumbing.cells))
         """By cell in use, in the last step."""
 
+    def feed(self, entering: Floats) -> None:
+        """Quicker than `connect`, if only the traffic has changed."""
+        self._plumbing.feed(entering)
+
     def step(self, seconds: float) -> None:
         cells, arc = self._plumbing.cells, self._plumbing.arc
         queued = self.queued.take(cells)

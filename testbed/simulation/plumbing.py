@@ -18,7 +18,7 @@ class Arrivals(NamedTuple):
 
 
 class Plumbing:
-    """Holds until the forwarding, the traffic or a link changes.
+    """Holds until the forwarding or a link changes.
 
     The slots in use keep the order that forwarding.py gives them, and are numbered again without gaps. "By cell"
     means by position in `cells`.
@@ -48,8 +48,13 @@ class Plumbing:
         self._share_hub = number[forwarding.share_hub]
         self._share_cell = number[forwarding.share_cell]
         self._share = forwarding.share
+        self._number = number
+        self.feed(entering)
+
+    def feed(self, entering: Floats) -> None:
+        """Take new rates from outside."""
         entries = np.flatnonzero(entering > 0)
-        self._entering = add_up(number[entries], entering[entries], self._size)
+        self._entering = add_up(self._number[entries], entering[entries], self._size)
 
     def by_arc(self, by_cell: Floats) -> Floats:
         totals: Floats = self._cells_of_arc @ by_cell
