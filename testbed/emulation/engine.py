@@ -25,6 +25,7 @@ from testbed.emulation.probes import PROBE_BYTES, Probes
 from testbed.emulation.shaping import QueueState, queue_states
 from testbed.emulation.shell_out import each
 from testbed.emulation.traffic import Traffic
+from testbed.emulation.wanted import Wanted
 from testbed.emulation.workspace import Logs
 from testbed.errors import LabError
 from testbed.running.conditions import Conditions, Timetable
@@ -34,28 +35,15 @@ from topologies.scenario import Demand
 
 LEAD_SECONDS = 0.3  # For every app to learn when time 0 is.
 LISTING_PAUSE = 0.25
+LONGEST_WAIT = 1.0  # Between two looks at the pacers' plans.
+USUAL_READING = 0.1  # Allowing for more would let a slow machine excuse its own losses.
+PACER_LAG = 0.05  # How late a sender may be with a burst.
 
 
 def _all_interfaces(pid: int) -> InterfaceCounts:
     """A host's totals, without its loopback."""
     cables = [counts for name, counts in interface_counts(pid).items() if name != "lo"]
     return InterfaceCounts(*np.sum(cables, axis=0).tolist())
-
-
-class _Wanted:
-    """The bytes that one protocol's demands have asked for."""
-
-    def __init__(self, protocol: str) -> None:
-        self._protocol = protocol
-        self._total = self._rate = self._since = 0.0
-
-    def by(self, now: float) -> float:
-        return self._total + self._rate * (now - self._since)
-
-    def follow(self, demands: list[Demand], now: float) -> None:
-        self._total = self.by(now)
-        self._since = now
-        self._rate = sum(demand.rate for demand in demands if demand.protocol == self._protocol)
 
 
 class Emulation:
@@ -85,7 +73,7 @@ class Emulation:
         fabric.daemons.require_running()
         fabric.start(routing)
 
-        self.traffic = Traffic(fabric, logs, log.scenario)
+        self.traffic = Traffic(fabric, logs, log.scenario, self.now)
         self.probes = Probes(fabric)
         self.apps.wait_until_ready()
         self.reachability = self._sweep(routing.routes)
@@ -94,7 +82,7 @@ class Emulation:
         """The runner's. With it, `advance` changes the traffic on time."""
         self._conditions: Conditions | None = None
         self._demands: list[Demand] = []
-        self._udp_wanted, self._tcp_wanted = _Wanted("udp"), _Wanted("tcp")
+        self._udp_wanted, self._tcp_wanted = Wanted(log.scenario, "udp"), Wanted(log.scenario, "tcp")
         threading.Thread(target=self._list_flows, daemon=True).start()
         configs.origin = self._origin = time.time() + LEAD_SECONDS
         self.apps.reconfigure(list(self.apps.processes))
@@ -105,7 +93,9 @@ class Emulation:
 
     def advance(self, until: float) -> None:
         while (left := until - self.now()) > 0:
-            self.apps.attend(left)
+            self.traffic.pacers.plan_ahead()
+            self.apps.attend(min(left, LONGEST_WAIT))
+        self.traffic.pacers.plan_ahead()
         self._keep_traffic_on_time(until)
         self.apps.catch_up()
         self.traffic.check()
@@ -132,12 +122,13 @@ class Emulation:
         received = np.array([host.received_bytes for host in receivers], dtype=float)
         uncapped = QueueState(0, 0, 0, 0)
         by_arc = [queues.get(queue_device(arc), uncapped) for arc in range(len(self.network.capacity))]
+        queued = np.array([queue.queued_bytes for queue in by_arc], dtype=float)
         return Counters(
             time=now,
             offered=float(sum(host.sent_bytes for host in senders) - PROBE_BYTES * probes_sent),
             delivered=received - PROBE_BYTES * probes_received - FRAME_BYTES * unread,
             carried=np.array([queue.sent_bytes for queue in by_arc], dtype=float),
-            queued=np.array([queue.queued_bytes for queue in by_arc], dtype=float),
+            queued=queued,
             read_at=read_at[self.network.tail],
             dropped=float(missing_bytes + FRAME_BYTES * unread.sum()),
             latency_sum=probes_delay,
@@ -152,6 +143,7 @@ class Emulation:
             reports=self.log.overhead.reports,
             late_reports=self.apps.late_reports,
             bgp=bgp,
+            in_doubt=self._in_doubt(now, queued) if self.log.scenario.bursty else 0.0,
         )
 
     def offer(self, demands: list[Demand]) -> None:
@@ -220,6 +212,14 @@ class Emulation:
         """Copy BGP's choices into the OpenFlow routers. Their rules, and any ECMP, go until it has converged."""
         plain = Routing(self.network, replace(self.configs.routing.routes, exit=exits))
         self.fabric.reroute(plain, clearing=[system for system in self.fabric.ovs if self.log.rules[system]])
+
+    def _in_doubt(self, began: float, queued: Floats) -> float:
+        """For the reading that `began` then. The mean rate's part is left out, as it is alike in every reading."""
+        now = self.now()
+        since = max(0.0, began - PACER_LAG)
+        swing = self._udp_wanted.swing(since, now) + self._tcp_wanted.swing(since, now)
+        draining = float(self.network.capacity[queued > 0].sum()) * min(now - began, USUAL_READING)
+        return swing + draining
 
     def _ttl_expired(self) -> int:
         return self.apps.ttl_expired + self.fabric.kernel_ttl_expired()

@@ -15,6 +15,7 @@ from ryu_apps.ncs.openflow.tables import MAX_EXITS
 from testbed.emulation.layout import Layout
 from testbed.emulation.outlook import all_conditions, one_demand_per_pair
 from testbed.emulation.path_lengths import LONGEST_PATH, PathLengths
+from testbed.emulation.peak_load import peak_load
 from topologies.errors import InputError
 from topologies.matrices import sums_in_force
 from topologies.scenario import Scenario
@@ -40,6 +41,7 @@ MAX_ROUTERS_PER_AS = 100
 MAX_TARGETS = 1000
 MAX_TCP_SENDERS = 100
 MAX_INNER_SESSIONS = 10_000
+MAX_BURST_SLOTS = 100_000  # A second, over all sources. The pacers are told of each change of rate.
 
 
 def _slowness() -> float:
@@ -73,7 +75,7 @@ def fitting_scale(scenario: Scenario) -> float:
 
 def _scale_at(scenario: Scenario, slowness: float) -> float:
     budget = _rate_per_core(scenario.network) * min(_cores(), MAX_CORES) / slowness
-    peak = _peak_load(scenario)
+    peak = peak_load(scenario, _path_weights(scenario))
     return 1.0 if peak <= budget else _round_down_to_one_digit(budget / peak)
 
 
@@ -102,26 +104,16 @@ def _path_weights(scenario: Scenario) -> Floats:
     return np.maximum(1, PathLengths(layout, scenario.routes, costs).to_receiver / USUAL_PATH)
 
 
-def _peak_load(scenario: Scenario) -> float:
-    """The most traffic at any one time. That on a long path counts several times."""
-    weights = _path_weights(scenario)
-    pairs = {(demand.routers, demand.to) for demand in scenario.demands}
-    weight_of = {pair: float(weights[pair].mean()) for pair in pairs}
-    loads = [demand.rate * weight_of[demand.routers, demand.to] for demand in scenario.demands]
-
-    in_the_run = all_conditions(scenario)
-    by_phase = sums_in_force(scenario.demands, loads, {conditions.phase for conditions in in_the_run})
-    totals = []
-    for conditions in in_the_run:
-        crowds = sum(rate * float(weights[:, goal].mean()) for goal, rate in conditions.crowds)
-        totals.append(conditions.factor * by_phase[conditions.phase] + crowds)
-    return round(max(totals), 3)  # Or the sums' last bits could tip the scale to the next lower digit.
-
-
 def _peak_tcp_senders(scenario: Scenario) -> int:
     tcp = [demand for demand in scenario.demands if demand.protocol == "tcp" and demand.start < scenario.duration]
     senders = [len(demand.routers) * scenario.network.systems[demand.to].prefixes for demand in tcp]
     return round(max(sums_in_force(tcp, senders, {demand.start for demand in tcp}).values(), default=0))
+
+
+def _peak_burst_slots(scenario: Scenario) -> int:
+    demands = [demand for demand in scenario.demands if demand.start < scenario.duration]
+    slots = [len(demand.routers) / demand.bursts.slot if demand.bursts else 0 for demand in demands]
+    return round(max(sums_in_force(demands, slots, {demand.start for demand in demands}).values(), default=0))
 
 
 def _round_down_to_one_digit(value: float) -> float:
@@ -152,6 +144,11 @@ def require_emulable(scenario: Scenario) -> None:
             raise InputError(
                 f"{scenario.name}: it has {count} {what}; emulation takes at most {limit}. Use `bpr simulate`."
             )
+    if (slots := _peak_burst_slots(scenario)) > MAX_BURST_SLOTS:
+        raise InputError(
+            f"{scenario.name}: its bursts take {slots:,} slots a second, over all routers and destinations; emulation"
+            f" takes at most {MAX_BURST_SLOTS:,}. Give a longer 'slot', or use `bpr simulate`."
+        )
     _require_paths_within_ttl(scenario)
     if scenario.settings.loop_check == "paper":
         raise InputError(

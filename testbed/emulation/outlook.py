@@ -9,6 +9,8 @@ SEARCH_SECONDS = 86_400  # A run may be endless, so the search ends a day after 
 
 def is_steady(scenario: Scenario) -> bool:
     """Whether the traffic stays the same."""
+    if scenario.bursty:
+        return False
     moments = {moment for demand in scenario.demands for moment in (demand.start, demand.stop)}
     for event in scenario.events:
         if event.action in ("load", "flash-crowd"):

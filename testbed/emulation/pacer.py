@@ -2,7 +2,7 @@
 
 That client has to be restarted for a new rate, which leaves a gap and adds packets. And it leaves TCP's pacing to
 the kernel, which sends each connection's first ten segments at once and keeps the connections in step.
-Here a demand's streams take turns by one clock, whose rate can change at any moment.
+Here a demand's streams take turns by one clock, whose rate can change at any moment, or follow a plan.
 
 Each line of input lists all that is to be sent from then on. It imports nothing of ours, so that it stays small.
 """
@@ -17,8 +17,8 @@ import socket
 import struct
 import sys
 import time
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import cycle, product
 from typing import Any, NamedTuple
@@ -31,6 +31,7 @@ MAX_TCP_TURNS = 1000  # A second, for one demand. A faster one writes several se
 CATCH_UP_SECONDS = 0.5  # The most that a demand makes up for, if the machine or the network has held it up.
 MAX_BURST_BYTES = 4_000_000  # Or a rate beyond the machine would leave no time for the next orders.
 RECONNECT_SECONDS = 1.0
+LONGEST_SLEEP = 60.0  # Of a clock with no turn in sight.
 CEILING = 1.01  # Times a connection's share of the rate: the most that it sends, with retransmissions.
 LOWEST_CEILING = 5 * TCP_PAYLOAD  # A second. Under a lower one, a new rate would take long to apply.
 GOLDEN_FRACTION = 0.618
@@ -50,7 +51,7 @@ class Ports(NamedTuple):
 
 
 class Order(NamedTuple):
-    """One demand."""
+    """One demand, or one router's part of a bursty one."""
 
     name: str
     """The same for as long as only the rate changes."""
@@ -60,6 +61,8 @@ class Order(NamedTuple):
     destinations: list[str]
     streams: int
     """From each source address to each destination address."""
+    plan: Sequence[tuple[float, float]] = ()
+    """For bursts: times on the monotonic clock, and the rate from each of them on."""
 
 
 def interleaving_stride(count: int) -> int:
@@ -183,17 +186,24 @@ class TcpStreams:
 class Clock:
     """A token bucket that gives one demand's streams their turns."""
 
-    def __init__(self, streams: UdpStreams | TcpStreams, rate: float) -> None:
+    def __init__(self, streams: UdpStreams | TcpStreams, rate: float, plan: Sequence[tuple[float, float]] = ()) -> None:
         self.streams = streams
         self._rate = rate
+        self._plan = deque(plan)
         self._credit = -random.random() * FRAME_BYTES  # So demands that start together do not send together.
         self._credited_at = time.monotonic()
         self._tick()
 
-    def set_rate(self, rate: float) -> None:
+    def set_rate(self, rate: float, plan: Sequence[tuple[float, float]] = ()) -> None:
+        """With a plan, the old one holds until the new one begins."""
         self._timer.cancel()
         self._send_what_is_due()
-        self._rate = rate
+        if plan:
+            begins_at, _ = plan[0]
+            self._plan = deque([*(change for change in self._plan if change[0] < begins_at), *plan])
+        else:
+            self._rate = rate
+            self._plan.clear()
         self._tick()
 
     def stop(self) -> None:
@@ -202,15 +212,33 @@ class Clock:
 
     def _send_what_is_due(self) -> None:
         now = time.monotonic()
-        self._credit += self._rate * (now - self._credited_at)
+        while self._plan and self._plan[0][0] <= now:
+            changed_at, rate = self._plan.popleft()
+            self._send_until(max(changed_at, self._credited_at))
+            self._rate = rate
+        self._send_until(now)
+
+    def _send_until(self, moment: float) -> None:
+        self._credit += self._rate * (moment - self._credited_at)
         self._credit = min(self._credit, self._rate * CATCH_UP_SECONDS, MAX_BURST_BYTES)
-        self._credited_at = now
+        self._credited_at = moment
         while self._credit >= 0:
             self._credit -= self.streams.take_turn(self._rate)
 
+    def _seconds_to_next_turn(self) -> float:
+        """It sleeps through changes of rate that bring no turn, as thousands of slow sources may share a core."""
+        lacking, rate, since = -self._credit, self._rate, self._credited_at
+        for changes_at, next_rate in self._plan:
+            earned = rate * (changes_at - since)
+            if earned >= lacking:
+                break
+            lacking -= earned
+            rate, since = next_rate, changes_at
+        return since - self._credited_at + lacking / rate if rate else math.inf
+
     def _tick(self) -> None:
         self._send_what_is_due()
-        next_turn = -self._credit / self._rate
+        next_turn = min(self._seconds_to_next_turn(), LONGEST_SLEEP)
         self._timer: asyncio.TimerHandle = asyncio.get_running_loop().call_later(next_turn, self._tick)
 
 
@@ -227,12 +255,12 @@ class Host:
             self._clocks.pop(name).stop()
         for order in orders:
             if order.name in self._clocks:
-                self._clocks[order.name].set_rate(order.rate)
+                self._clocks[order.name].set_rate(order.rate, order.plan)
             elif order.protocol == "udp":
-                self._clocks[order.name] = Clock(UdpStreams(order, self._outlets), order.rate)
+                self._clocks[order.name] = Clock(UdpStreams(order, self._outlets), order.rate, order.plan)
             else:
                 streams = TcpStreams(order, self._free_tcp_ports(), self._ports.server)
-                self._clocks[order.name] = Clock(streams, order.rate)
+                self._clocks[order.name] = Clock(streams, order.rate, order.plan)
 
     def _free_tcp_ports(self) -> Iterator[int]:
         tcp = [clock.streams for clock in self._clocks.values() if isinstance(clock.streams, TcpStreams)]

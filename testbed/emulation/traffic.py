@@ -4,6 +4,7 @@ import signal
 import subprocess
 import time
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from ryu_apps.ncs.openflow.tables import LANES
@@ -47,13 +48,13 @@ class Sender:
 
 
 class Traffic:
-    def __init__(self, fabric: Fabric, logs: Logs, scenario: Scenario) -> None:
+    def __init__(self, fabric: Fabric, logs: Logs, scenario: Scenario, now: Callable[[], float]) -> None:
         """Starts all that the scenario's demands need, so that none has to wait."""
         self.fabric = fabric
         self.layout = fabric.layout
         self.logs = logs
         self._steady = is_steady(scenario)
-        self._pacers = Pacers(fabric, logs)
+        self.pacers = Pacers(fabric, logs, scenario, now)
         self._senders: list[Sender] = []
         self._stopping: list[subprocess.Popen[bytes]] = []
         self._servers: dict[tuple[int, str], subprocess.Popen[bytes]] = {}
@@ -67,7 +68,7 @@ class Traffic:
         pairs = one_demand_per_pair(scenario)
         self._listen(pairs)
         _, paced = share_out(list(scenario.demands) if self._steady else pairs, self._steady)
-        self._pacers.prepare(paced)
+        self.pacers.prepare(paced)
 
     def _listen(self, demands: list[Demand]) -> None:
         """Start the servers that these demands need, and wait until they are up."""
@@ -87,7 +88,7 @@ class Traffic:
         """Make the traffic equal these demands. Senders whose demands are unchanged carry on."""
         self._listen(demands)
         groups, paced = share_out(demands, self._steady)
-        self._pacers.offer(paced)
+        self.pacers.offer(paced)
         missing = Counter(groups)
         staying, ending = [], []
         for sender in self._senders:
@@ -109,7 +110,7 @@ class Traffic:
 
     def check(self) -> None:
         """Raises LabError if a sender has died."""
-        self._pacers.check()
+        self.pacers.check()
         self._stopping = [process for process in self._stopping if process.poll() is None]
         for sender in self._senders:
             if sender.process and sender.process.poll() is not None:
@@ -118,7 +119,7 @@ class Traffic:
     def close(self) -> None:
         """Stop gently, so that iperf writes its own summaries to the logs."""
         self._end(self._senders)
-        self._pacers.offer([])
+        self.pacers.offer([])
         time.sleep(SUMMARY_SECONDS)
         for server in self._servers.values():
             server.send_signal(signal.SIGTERM)
