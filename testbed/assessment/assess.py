@@ -49,18 +49,19 @@ class Assessor:
         self._dask = dask
 
     def assess(self) -> Assessment:
-        """In two rounds, as the whole network's loads say where all the other searches should begin."""
-        first = self._run(self._first_jobs(), "The whole network")
-        optimum: Limit = first["limit"]
-        worst: dict[str, Worst] = {name: first["load", name] for name in self.scope.with_dvr}
+        """In three rounds, as each tells the searches of the next where to begin."""
+        limits = self._run(self._limit_jobs(), "The limit")
+        optimum: Limit = limits["limit"]
+        whole = self._run(self._whole_network_jobs(optimum), "Each algorithm")
+        edges: dict[str, growth.Edges] = {name: whole["load", name] for name in self.scope.with_dvr}
+        worst = {name: found.last for name, found in edges.items()}
         featured = _featured(worst)
-        order: list[joining.Step] = first.get("order", [])[: self.scope.joins]
+        order: list[joining.Step] = whole.get("order", [])[: self.scope.joins]
         links = failures.busiest_links(self.case, self.matrices)[: self.scope.failures]
 
-        jobs: Jobs = {
-            ("curve", name): partial(growth.curve, algorithm=name, worst=worst[name], optimum_load=optimum.load)
-            for name in worst
-        }
+        jobs: Jobs = {}
+        for name in reversed(edges):
+            jobs["curve", name] = partial(growth.curve, algorithm=name, edges=edges[name], optimum_load=optimum.load)
         if featured:
             # Where the algorithm stops short of today's traffic, today's is still the load that matters.
             load, matrix = max(worst[featured].load, 1.0), worst[featured].matrix
@@ -68,41 +69,43 @@ class Assessor:
             jobs |= self._joining_jobs(featured, order, worst)
         for link in links:
             jobs["failure", link] = partial(failures.failure, link=link, before=worst, limit_before=optimum)
-        second = self._run(jobs, "Failures and detail")
+        detail = self._run(jobs, "Failures and detail")
 
-        runs = {name: _growth(name, worst[name], optimum, second["curve", name]) for name in worst}
-        gains_on_dvr = featured and worst[featured].load > (1 + growth.PRECISION) * worst["dvr"].load
+        runs = {name: _growth(name, worst[name], optimum, detail["curve", name]) for name in worst}
+        within_policies: Limit | None = limits.get("policies")
         scenario = self.scenario
         return Assessment(
             scenario={"name": scenario.name, "description": scenario.description, **scenario.counts()},
             peak_mbps=mbps(float(self.matrices.totals.max())),
-            matrix_starts_s=(self.matrices.starts * scenario.speedup).round(3).tolist(),
+            matrix_starts_s=(self.matrices.starts * scenario.speedup).round(2).tolist(),
             optimum_load=optimum.load,
             optimum_exact=optimum.exact,
             optimum_matrix=optimum.matrix,
-            policy_load=first["policies"].load if "policies" in first and first["policies"].exact else None,
+            policy_load=within_policies.load if within_policies and within_policies.exact else None,
             dvr=runs["dvr"],
             runs=[runs[name] for name in self.scope.algorithms],
             featured=featured and label(featured),
             links=len(scenario.network.links),
-            failures=failures.worst_first([second["failure", link] for link in links]),
-            bottlenecks=bottlenecks(self.case, self.matrices, worst[featured].load if featured and gains_on_dvr else 0),
-            gains=second.get("gains"),
-            joining=self._joining(featured, order, worst, second) if featured and order else None,
+            failures=failures.worst_first([detail["failure", link] for link in links]),
+            bottlenecks=bottlenecks(self.case, self.matrices, _load_to_match(worst, featured)),
+            gains=detail.get("gains"),
+            joining=self._joining(featured, order, worst, detail) if featured and order else None,
             assumptions=assumptions(scenario),
         )
 
-    def _first_jobs(self) -> Jobs:
+    def _limit_jobs(self) -> Jobs:
+        jobs: Jobs = {"limit": partial(limit, first=self.matrices.busiest)}
+        if self.case.routing().atlas.has_policies:
+            jobs["policies"] = partial(limit_within_policies, first=self.matrices.busiest)
+        return jobs
+
+    def _whole_network_jobs(self, optimum: Limit) -> Jobs:
         """The longest come first, so that no core is left with one of them at the end."""
-        busiest = self.matrices.busiest
         jobs: Jobs = {}
         if self.scope.has_joining:
-            jobs["order"] = partial(joining.joining_order, matrix=busiest)
-        jobs["limit"] = partial(limit, first=busiest)
-        if self.case.routing().atlas.has_policies:
-            jobs["policies"] = partial(limit_within_policies, first=busiest)
+            jobs["order"] = partial(joining.joining_order, matrix=optimum.matrix)
         for name in reversed(self.scope.with_dvr):
-            jobs["load", name] = partial(growth.whole_network, algorithm=name)
+            jobs["load", name] = partial(growth.whole_network, algorithm=name, optimum_load=optimum.load)
         return jobs
 
     def _joining_jobs(self, algorithm: str, order: list[joining.Step], worst: dict[str, Worst]) -> Jobs:
@@ -140,6 +143,12 @@ def _featured(worst: dict[str, Worst]) -> str | None:
     others = [name for name in worst if name != "dvr"]
     controlled = [name for name in others if name not in BASELINES]
     return max(controlled or others, key=lambda name: worst[name].load, default=None)
+
+
+def _load_to_match(worst: dict[str, Worst], featured: str | None) -> float:
+    """0 if DVR already does, as far as the search can tell."""
+    load = worst[featured].load if featured else 0.0
+    return load if load > (1 + growth.PRECISION) * worst["dvr"].load else 0.0
 
 
 def _growth(algorithm: str, worst: Worst, optimum: Limit, curve: growth.Curve) -> Growth:

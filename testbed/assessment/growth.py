@@ -17,6 +17,13 @@ CURVE_END = 1.5  # Of the optimum's load.
 FULL = 0.98  # Of a link's capacity.
 
 
+class Edges(NamedTuple):
+    """The loads beyond which traffic was seen to be lost. They are nearly always the same."""
+
+    first: Worst
+    last: Worst
+
+
 class Curve(NamedTuple):
     points: list[Point]
     full_links: list[str]
@@ -29,12 +36,20 @@ def first_fill(case: Case, matrices: Matrices) -> Worst:
     return Worst(1 / float(utilisation.max()), matrices.busiest)
 
 
-def whole_network(case: Case, matrices: Matrices, algorithm: str) -> Worst:
+def whole_network(case: Case, matrices: Matrices, algorithm: str, optimum_load: float) -> Edges:
     """Quick trials come near the answer, and full ones decide it."""
-    near = quickly(case, matrices, algorithm, first_fill(case, matrices), PRECISION)
-    if is_exact(case, algorithm) or not near.load:
-        return near
-    return max_load(matrices, full_trial(case, algorithm), near, PRECISION)
+    first = quickly(case, matrices, algorithm, first_fill(case, matrices), PRECISION)
+    if is_exact(case, algorithm):
+        return Edges(first, first)
+
+    # An algorithm can lose traffic at one load and none at a higher one, at which another AS starts to steer.
+    quick = quick_trial(case, algorithm)
+    higher = [load for load in _steps(optimum_load) if (1 + PRECISION) * first.load < load <= optimum_load]
+    start = next((load for load in reversed(higher) if quick(matrices[first.matrix], load).passed), first.load)
+    if not start:
+        return Edges(first, first)
+    last = max_load(matrices, full_trial(case, algorithm), Worst(start, first.matrix), PRECISION)
+    return Edges(first if start > first.load and last.load > first.load else last, last)
 
 
 def quickly(case: Case, matrices: Matrices, algorithm: str, guess: Worst, precision: float) -> Worst:
@@ -42,11 +57,17 @@ def quickly(case: Case, matrices: Matrices, algorithm: str, guess: Worst, precis
     return max_load(matrices, quick_trial(case, algorithm), guess, precision)
 
 
-def curve(case: Case, matrices: Matrices, algorithm: str, worst: Worst, optimum_load: float) -> Curve:
-    """On the algorithm's worst matrix, at even steps, at its own largest load, and at today's."""
-    trial = full_trial(case, algorithm)
-    steps = np.linspace(0, CURVE_END * optimum_load, CURVE_STEPS + 1).tolist()
-    verdicts = {load: trial(matrices[worst.matrix], load) for load in sorted({*steps, worst.load, 1.0} - {0.0})}
+def curve(case: Case, matrices: Matrices, algorithm: str, edges: Edges, optimum_load: float) -> Curve:
+    """On the algorithm's worst matrix: at even steps, at today's load, and at its own edges."""
+    trial, worst = full_trial(case, algorithm), edges.last
+    loads = {*_steps(optimum_load), 1.0, worst.load}
+    if edges.first != worst:
+        loads |= {edges.first.load, (1 + 2 * PRECISION) * edges.first.load}
+    verdicts = {load: trial(matrices[worst.matrix], load) for load in sorted(loads) if load}
     points = [Point(load, verdict.loss, verdict.passed) for load, verdict in verdicts.items()]
     full = np.flatnonzero(verdicts[worst.load].utilisation >= FULL).tolist() if worst.load else []
     return Curve(points, [case.network.arc_names[arc] for arc in full])
+
+
+def _steps(optimum_load: float) -> list[float]:
+    return [optimum_load * (CURVE_END * step / CURVE_STEPS) for step in range(1, CURVE_STEPS + 1)]

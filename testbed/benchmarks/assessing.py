@@ -73,7 +73,7 @@ def _errors(name: str) -> dict[str, list[float]]:
     scenario = real_backbone(name)
     case, matrices = Case(scenario), Matrices.of(scenario)
     optimum = limit(case, matrices, first=0)
-    whole = {algorithm: whole_network(case, matrices, algorithm) for algorithm in DEFAULT_ASSESSED}
+    whole = {algorithm: whole_network(case, matrices, algorithm, optimum.load).last for algorithm in DEFAULT_ASSESSED}
     link = random.Random(f"{name} {SEED}").randrange(len(scenario.network.peering_links))
     after = failure(case, matrices, link, whole, optimum).max_load
     assert after

@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.api import compare
-from testbed.benchmarks.emulation import descendants_megabytes
-from testbed.benchmarks.measuring import Table
+from testbed.benchmarks.measuring import Table, descendants_megabytes
 from testbed.emulation.fitting import fitted, fitting_scale
 from testbed.results.folder import OutputFolder
 from topologies.importers import Recipe, import_sources
