@@ -25,8 +25,7 @@ FULL_SEARCH = 4 * RUN_PERIODS
 STATIC_SEARCH = 4
 CURVE = growth.CURVE_STEPS * RUN_PERIODS
 
-LP_SECONDS = 0.02  # For 1,500 variables. The time grows with about their square.
-LP_VARIABLES = 1500
+LP_SECONDS, LP_VARIABLES, LP_GROWTH = 0.04, 1500, 1.6  # One LP's time and size, and the power with which it grows.
 BOUND_SECONDS_PER_VARIABLE = 5e-5
 START_SECONDS = 5.0
 
@@ -47,7 +46,7 @@ class Estimate(NamedTuple):
 def estimate(case: Case, matrices: Matrices, scope: Scope) -> Estimate:
     demands = matrices[matrices.busiest].at(SAMPLE_LOAD * growth.first_fill(case, matrices).load)
     variables = FlowProblem.of(case.network, case.entering(demands)).variables
-    lp = LP_SECONDS * max(variables / LP_VARIABLES, 1) ** 2
+    lp = LP_SECONDS * max(variables / LP_VARIABLES, 1) ** LP_GROWTH
     if variables > limits.MAX_VARIABLES:
         lp = BOUND_SECONDS_PER_VARIABLE * variables
 

@@ -9,7 +9,7 @@ from testbed.assessment.matrices import Matrices, Matrix
 from testbed.assessment.search import Worst, worst_matrix
 from testbed.running.optimum import FlowProblem
 
-MAX_VARIABLES = 150_000
+MAX_VARIABLES = 250_000
 MAX_SECONDS = 600.0
 SOLVER_NOISE = 1e-6
 

@@ -16,6 +16,7 @@ from topologies.scenario import Scenario
 
 MAX_LP_VARIABLES = 60_000
 LP_SECONDS = 20.0
+MANY_VARIABLES = 15_000  # From here on, an interior point method is quicker than the simplex, often by far.
 
 # The solver takes any amount under 1e-7 for nothing, so the units are chosen to keep what matters well above that.
 TOTAL_IN_UNITS = 1e6
@@ -190,6 +191,7 @@ class FlowProblem:
             A_eq=conservation,
             b_eq=np.zeros(conservation.shape[0]),
             bounds=np.column_stack([np.zeros_like(highest), highest]),
+            method="highs-ipm" if self.variables > MANY_VARIABLES else "highs",
             options={"time_limit": seconds},
         )
         return max(0.0, -float(solution.fun)) if solution.success else None

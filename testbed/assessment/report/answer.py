@@ -171,7 +171,7 @@ def _invented(assessment: Assessment) -> str | None:
 def _shortfall(assessment: Assessment) -> str | None:
     run = assessment.featured_run
     reachable = assessment.policy_load or assessment.optimum_load
-    if not run or run.algorithm in BASELINES or run.max_load >= FAR_SHORT * reachable:
+    if not run or run.algorithm in BASELINES or not assessment.optimum_exact or run.max_load >= FAR_SHORT * reachable:
         return None
     within = " within the policies" if assessment.policy_load else ""
     return f"{run.algorithm} reaches only {run.max_load / reachable:.0%} of the limit{within} on this network."
