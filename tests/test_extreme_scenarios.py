@@ -8,7 +8,9 @@ import pytest
 from testbed import simulate
 from testbed.api import simulation
 from testbed.results.outline import outline
-from testbed.running.optimum import FlowProblem, Optimum
+from testbed.running.flow_bounds import total_bound
+from testbed.running.flow_problem import FlowProblem
+from testbed.running.optimum import Optimum
 from testbed.running.schedule import Schedule, always_on
 from testbed.simulation import fluid
 from testbed.studies.drill import drill_scenario
@@ -130,7 +132,7 @@ def test_the_optimum_of_any_mixture_of_sizes(links, traffic, total, factor):
     problem = FlowProblem.of(scenario.network, entering(scenario.demands, scenario.network))
     assert mbps(problem.solve()) == pytest.approx(total, rel=1e-10)
     assert problem.solve(in_proportion=True) == pytest.approx(factor, rel=1e-6, abs=0)
-    assert total * (1 - 1e-9) <= mbps(problem.upper_bound()) <= 1.05 * total
+    assert total * (1 - 1e-9) <= mbps(total_bound(problem)) <= 1.05 * total
 
 
 def test_a_demand_with_no_path_adds_nothing_and_allows_no_factor():

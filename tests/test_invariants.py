@@ -11,7 +11,9 @@ from ryu_apps.controller.plugins import label
 from testbed.api import simulation
 from testbed.benchmarks.faults import ALGORITHMS, faulty_run
 from testbed.benchmarks.liars import honest_run
-from testbed.running.optimum import FlowProblem, Optimum
+from testbed.running.flow_bounds import total_bound
+from testbed.running.flow_problem import FlowProblem
+from testbed.running.optimum import Optimum
 from testbed.studies.invariants import awkward_document, run_checked
 from testbed.studies.walks import violations
 from tests.support import small
@@ -65,7 +67,7 @@ def test_the_dual_bound_is_above_the_lp_and_near_it(seed):
     problem = FlowProblem.of(scenario.network, rates)
     optimum = problem.solve()
     assert optimum == pytest.approx(FlowProblem.of(scenario.network, rates, merge=False).solve())
-    assert optimum * (1 - 1e-6) <= problem.upper_bound() <= 1.05 * optimum
+    assert optimum * (1 - 1e-6) <= total_bound(problem) <= 1.05 * optimum
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from testbed.assessment.assess import Scope
 from testbed.assessment.case import Case
 from testbed.assessment.matrices import Matrices
 from testbed.assessment.trials import has_quick_trial
-from testbed.running.optimum import FlowProblem
+from testbed.running.flow_problem import FlowProblem
 from testbed.studies.headroom import MEASURED_PERIODS, SETTLING_PERIODS
 
 SAMPLE_PERIODS = 2

@@ -7,7 +7,8 @@ from bpr.policy import permitted_edges
 from testbed.assessment.case import Case
 from testbed.assessment.matrices import Matrices, Matrix
 from testbed.assessment.search import Worst, worst_matrix
-from testbed.running.optimum import FlowProblem
+from testbed.running.flow_bounds import factor_bound
+from testbed.running.flow_problem import FlowProblem
 
 MAX_VARIABLES = 250_000
 MAX_SECONDS = 600.0
@@ -34,7 +35,7 @@ def limit(case: Case, matrices: Matrices, first: int, allowed: Bools | None = No
             if problem.variables <= MAX_VARIABLES:
                 load = problem.solve(in_proportion=True, seconds=MAX_SECONDS)
             exact &= load is not None
-            solved[matrix.demands] = problem.factor_bound() if load is None else load
+            solved[matrix.demands] = factor_bound(problem) if load is None else load
         return solved[matrix.demands]
 
     worst = worst_matrix(

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from bpr.algorithms import STATIC
-from bpr.arrays import Floats, add_up
+from bpr.arrays import Floats
 from testbed.assessment.case import Case
 from testbed.assessment.matrices import Matrix
 from testbed.simulation.columns import Columns
@@ -87,12 +87,11 @@ def _static_forwarding(case: Case, algorithm: str) -> Forwarding:
 
 
 def _for_ever(case: Case, forwarding: Forwarding, matrix: Matrix, load: float) -> Verdict:
-    """If the rules stayed as they are. Each covers a whole AS's block, and those are the first columns."""
+    """If the rules stayed as they are. Each covers a whole AS's block."""
     network = case.network
     rates = load * case.entering(matrix.demands)
-    entry = forwarding.entry[:, : len(network.systems)]
     fluid = Fluid(network, forwarding, router_memory=None)
-    fluid.connect(add_up(entry.ravel(), rates.ravel(), forwarding.slots), network.up(case.cut))
+    fluid.connect(forwarding.at_entries(rates), network.up(case.cut))
     fluid.step(FOR_EVER)
     sent = rates.sum(axis=0)
     missed = np.maximum(sent - fluid.delivered / FOR_EVER, 0)

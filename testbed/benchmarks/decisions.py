@@ -18,7 +18,7 @@ from ncs_agents.agent import Agent
 from ncs_agents.profile import LocalPolicy
 from testbed.api import simulation
 from testbed.benchmarks.measuring import ONE_OF_EACH_KIND, Table
-from testbed.running.optimum import FlowProblem
+from testbed.running.flow_problem import FlowProblem
 from testbed.running.runner import first_routing
 from testbed.simulation.engine import Simulation
 from topologies.load import load_scenario, scenario_from_dict

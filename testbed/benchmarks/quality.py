@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from bpr.defaults import DEFAULT_COMPARISON
 from testbed.benchmarks.measuring import Table, simulated
-from testbed.running.optimum import FlowProblem, Optimum
+from testbed.running.flow_problem import FlowProblem
+from testbed.running.optimum import Optimum
 from testbed.studies.batch import run_all
 from topologies.events import parse_event
 from topologies.load import scenario_from_dict

@@ -8,7 +8,7 @@ from typing import Any
 
 import networkx as nx
 
-from testbed.running.optimum import FlowProblem
+from testbed.running.flow_problem import FlowProblem
 from topologies.importers.topohub import catalogue
 from topologies.load import scenario_from_dict
 from topologies.matrices import entering

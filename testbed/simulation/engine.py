@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from bpr.algorithms import BASELINES
-from bpr.arrays import Floats, add_up
 from ncs_agents.profile import LocalPolicy
 from testbed.running.bursty_traffic import BurstyTraffic
 from testbed.running.conditions import EPSILON
@@ -56,10 +55,6 @@ class Simulation:
         """What enters smoothly from outside, by router and target."""
         self._bursty = BurstyTraffic(self.scenario)
         self._longest_step = longest_step(self.scenario)
-        counts = np.array(self.prefixes.counts)[self.prefixes.origin]
-        is_leaf = (np.arange(len(counts)) >= self.prefixes.systems) | (counts == 1)
-        self._target_shares = is_leaf / counts
-        """An AS's traffic is shared evenly among its finest prefixes."""
         self._up = np.ones(len(network.capacity), dtype=bool)
         self._switches_back_at = np.full(len(network.systems), -np.inf)
         self._switches_down = np.zeros(len(network.systems), dtype=bool)
@@ -93,12 +88,12 @@ class Simulation:
 
     def offer(self, demands: list[Demand]) -> None:
         smooth = [demand for demand in demands if not demand.bursts]
-        self._rates = self._by_target(entering(smooth, self.network))
+        self._rates = self.prefixes.per_target(entering(smooth, self.network))
         self._bursty.follow(demands)
         self._stale = True
 
     def set_links(self, down: frozenset[int]) -> None:
-        self._up = ~np.isin(np.arange(len(self._up)) // 2, list(down))
+        self._up = self.network.up(down)
         self.fluid.flush(down)
         self._stale = True
         for system in range(len(self.network.systems)):
@@ -154,20 +149,10 @@ class Simulation:
 
     def _feed_bursts(self, now: float, seconds: float) -> None:
         """For one step, beside the smooth traffic."""
-        burst_bytes = self._by_target(self._bursty.entering(now, now + seconds))
+        burst_bytes = self.prefixes.per_target(self._bursty.entering(now, now + seconds))
         self.offered += float(burst_bytes.sum())
         self._meter.entered += burst_bytes
-        self.fluid.feed(self._at_entries(self._rates + burst_bytes / seconds))
-
-    def _by_target(self, by_destination: Floats) -> Floats:
-        """Both tables have a row for each router."""
-        table: Floats = by_destination[:, self.prefixes.origin] * self._target_shares
-        return table
-
-    def _at_entries(self, rates: Floats) -> Floats:
-        """Rates by router and target, added up where the forwarding lets them in."""
-        unmarked_entry = self.forwarding.entry[:, : len(self.prefixes)]
-        return add_up(unmarked_entry.ravel(), rates.ravel(), self.forwarding.slots)
+        self.fluid.feed(self.forwarding.at_entries(self._rates + burst_bytes / seconds))
 
     def _close_period(self) -> None:
         self._latency.update(self.time, self._up)
@@ -197,4 +182,4 @@ class Simulation:
             self.forwarding.set_dvr(self.control.routing.routes.exit)
             self.fluid.widen(self.forwarding)
         self.forwarding.set_rules(in_force, self._switches_down, self._loops.find(in_force))
-        self.fluid.connect(self._at_entries(self._rates), self._up)
+        self.fluid.connect(self.forwarding.at_entries(self._rates), self._up)

@@ -157,6 +157,10 @@ class Forwarding:
         self.share_cell = cells
         self.share = shares
 
+    def at_entries(self, rates: Floats) -> Floats:
+        """By slot. `rates` enter from outside, by router and target, or only for the first targets: whole ASes."""
+        return add_up(self.entry[:, : rates.shape[1]].ravel(), rates.ravel(), self.slots)
+
     def fed_slots(self) -> Bools:
         """The slots that fluid can move to, under DVR or the rules."""
         fed = self._fed.copy()

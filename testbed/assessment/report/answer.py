@@ -70,7 +70,7 @@ def _after_a_failure(figures: Figures) -> str:
     disconnecting = [failure for failure in assessment.failures if failure.disconnects]
     survived = [failure for failure in assessment.failures if not failure.disconnects]
     tried = len(assessment.failures)
-    among = "" if tried == assessment.links else f" among the {counted(tried, 'busiest link')}"
+    among = "" if tried == assessment.links else f" (of the {tried} tried)"
     if not survived:
         return f"Every single link failure{among} disconnects the network."
     names = ["dvr", *([assessment.featured] if assessment.featured else [])]
