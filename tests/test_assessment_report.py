@@ -68,7 +68,7 @@ def test_the_csv_files_hold_the_tables_and_no_formula(command):
         "growth": 3,
         "failures": 4,
         "bottlenecks": 2,
-        "gains": 8,
+        "gains": 16,
         "joining": 4,
     }
     assert {row["as"] for row in tables["gains"]} == {HOSTILE, f"'{FORMULA}", "A", "Z"}

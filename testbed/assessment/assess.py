@@ -21,6 +21,8 @@ from testbed.studies.batch import run_all
 from topologies.scenario import Scenario
 from topologies.units import mbps
 
+OVERLOAD = 1.5
+
 Jobs: TypeAlias = dict[Hashable, Callable[[Case, Matrices], Any]]
 
 
@@ -66,6 +68,7 @@ class Assessor:
             # Where the algorithm stops short of today's traffic, today's is still the load that matters.
             load, matrix = max(worst[featured].load, 1.0), worst[featured].matrix
             jobs["gains"] = partial(gains, algorithm=featured, load=load, matrix=matrix)
+            jobs["overload"] = partial(gains, algorithm=featured, load=OVERLOAD * load, matrix=matrix)
             jobs |= self._joining_jobs(featured, order, worst)
         for link in links:
             jobs["failure", link] = partial(failures.failure, link=link, before=worst, limit_before=optimum)
@@ -89,6 +92,7 @@ class Assessor:
             failures=failures.worst_first([detail["failure", link] for link in links]),
             bottlenecks=bottlenecks(self.case, self.matrices, _load_to_match(worst, featured)),
             gains=detail.get("gains"),
+            gains_in_overload=detail.get("overload"),
             joining=self._joining(featured, order, worst, detail) if featured and order else None,
             assumptions=assumptions(scenario),
         )

@@ -149,6 +149,8 @@ class Assessment:
     failures: list[Failure]
     bottlenecks: list[Bottleneck]
     gains: Gains | None
+    gains_in_overload: Gains | None
+    """At a higher load. Where nothing is lost, no AS can come off worse."""
     joining: Joining | None
     assumptions: list[str]
     verification: list[Check] = field(default_factory=list)

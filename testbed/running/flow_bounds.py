@@ -1,6 +1,5 @@
 """Upper bounds from the LP's dual, for flows too large to solve."""
 
-
 import numpy as np
 from scipy.sparse import csr_matrix, vstack
 from scipy.sparse.csgraph import dijkstra

@@ -1,7 +1,7 @@
 """The answer in three sentences, and the remarks that keep it honest."""
 
 from bpr.algorithms import BASELINES
-from testbed.assessment.findings import Assessment, Failure, Growth
+from testbed.assessment.findings import Assessment, Failure, Gains, Growth
 from testbed.assessment.report.figures import Figures, share, times
 from testbed.results.summary import ABOUT_EQUAL, listed
 from topologies.wording import counted
@@ -28,6 +28,7 @@ def remarks(figures: Figures) -> list[str]:
         _beyond_the_limit(assessment),
         _upgrade(figures),
         _harm(figures),
+        _price(figures),
         _verification(assessment),
         _invented(assessment),
     ]
@@ -137,19 +138,36 @@ def _upgrade(figures: Figures) -> str | None:
 
 
 def _harm(figures: Figures) -> str | None:
-    assessment = figures.assessment
-    if not assessment.gains:
-        return None
+    both = figures.assessment.gains, figures.assessment.gains_in_overload
+    return " ".join(_losers(figures, gains) for gains in both if gains)
+
+
+def _losers(figures: Figures, gains: Gains) -> str:
     changes = []
-    for system in assessment.gains.ases:
+    for system in gains.ases:
         for role in ("sender", "receiver"):
             before, after = (getattr(side, f"as_{role}_mbps") for side in (system.dvr, system.featured))
             if after < (1 - NOTICEABLE) * before:
                 changes.append((after / before - 1, f"{system.name} {share(1 - after / before)} as a {role}"))
-    at_load = f"At {figures.traffic(assessment.gains.load)}"
+    at_load = f"{'At' if gains is figures.assessment.gains else 'In overload, at'} {figures.traffic(gains.load)}"
     if not changes:
-        return f"{at_load}, no AS loses more than {NOTICEABLE:.1%} against dvr, as a sender or as a receiver."
+        return f"{at_load}, no AS loses more than {NOTICEABLE:.1%} against dvr."
     return f"{at_load}, some lose against dvr: {some([text for _, text in sorted(changes)], 'and')}."
+
+
+def _price(figures: Figures) -> str | None:
+    """Who carries most for the others, and whose packets go furthest out of their way."""
+    if not (gains := figures.assessment.gains):
+        return None
+    costs = []
+    carrier = max(gains.ases, key=lambda system: system.featured.transit_mbps - system.dvr.transit_mbps)
+    more_transit = carrier.featured.transit_mbps - carrier.dvr.transit_mbps
+    if more_transit > NOTICEABLE * gains.load * figures.assessment.peak_mbps:
+        costs.append(f"{carrier.name} carries {figures.rate(more_transit)} more for others")
+    delayed = max(gains.ases, key=lambda system: system.most_added_delay_ms or 0)
+    if added_ms := round(delayed.most_added_delay_ms or 0, 1):
+        costs.append(f"paths from {delayed.name} take up to {added_ms:,} ms longer")
+    return f"The highest price of {figures.assessment.featured}: {listed(costs)}." if costs else None
 
 
 def _verification(assessment: Assessment) -> str | None:

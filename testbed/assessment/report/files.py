@@ -63,7 +63,7 @@ def _bottlenecks(assessment: Assessment) -> Rows:
 def _gains(assessment: Assessment) -> Rows:
     shares = [field.name for field in fields(Share)]
     yield ["as", "algorithm", "load", "sends_mbps", "is_sent_mbps", *shares, "most_added_delay_ms"]
-    if gains := assessment.gains:
+    for gains in filter(None, (assessment.gains, assessment.gains_in_overload)):
         for system in gains.ases:
             traffic = [gains.load, system.sends_mbps, system.is_sent_mbps]
             yield [system.name, "dvr", *traffic, *astuple(system.dvr), None]

@@ -104,14 +104,21 @@ def shown_ases(figures: Figures) -> list[Gain]:
 
 
 def delivery(figures: Figures) -> Table:
-    unit, featured = figures.unit.name, figures.assessment.featured
-    pair = [f"dvr\n{unit}", f"{featured}\n{unit}", "Change"]
-    rows = [["AS", *pair, *pair]]
+    assessment, unit = figures.assessment, figures.unit.name
+    assert assessment.gains_in_overload
+    in_overload = {system.name: system for system in assessment.gains_in_overload.ases}
+
+    def change(system: Gain, key: str) -> str:
+        before, after = getattr(system.dvr, key), getattr(system.featured, key)
+        return percent(after / before - 1 if before else None)
+
+    one_role = [f"dvr\n{unit}", f"{assessment.featured}\n{unit}", "Change", "In\noverload"]
+    rows = [["AS", *one_role, *one_role]]
     for system in shown_ases(figures):
         cells = [system.name]
         for key in ("as_sender_mbps", "as_receiver_mbps"):
-            before, after = getattr(system.dvr, key), getattr(system.featured, key)
-            cells += [figures.number(before), figures.number(after), percent(after / before - 1 if before else None)]
+            cells += [figures.number(getattr(side, key)) for side in (system.dvr, system.featured)]
+            cells += [change(system, key), change(in_overload[system.name], key)]
         rows.append(cells)
     return rows
 
