@@ -176,7 +176,11 @@ def _verification(assessment: Assessment) -> str | None:
         return None
     agreeing = sum(check.agrees for check in checks)
     invalid = sum(not check.valid for check in checks)
-    limited = f" The machine limited {invalid}, which therefore show nothing." if invalid else ""
+    limited = (
+        f" The machine limited {invalid}, so nothing follows from {'it' if invalid == 1 else 'them'}."
+        if invalid
+        else ""
+    )
     return f"On real packets, {agreeing} of {counted(len(checks), 'emulated run')} agree with the simulator.{limited}"
 
 
