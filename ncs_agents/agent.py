@@ -5,6 +5,7 @@ import math
 from bpr.messages import LinkOffer, Membership, Proposals, Report, Verdict
 from bpr.settings import Settings
 from ncs_agents.backlog import Reading
+from ncs_agents.forecast import Predictor
 from ncs_agents.links import LinkHealth
 from ncs_agents.profile import LocalPolicy, Profile
 from ncs_agents.reporter import Measurement, Reporter
@@ -37,6 +38,10 @@ class Agent:
         self._held_down_until = -math.inf
         # Bytes vanish uncounted when links or routes change, so such a period gets no ledger.
         self._disturbed = False
+
+    def forecast_with(self, predictor: Predictor) -> None:
+        """In place of the one that the settings name."""
+        self._reporter.predictor = predictor
 
     def measure(self, reading: Reading) -> Measurement:
         """Close the period, and withdraw the rules that are no longer needed."""

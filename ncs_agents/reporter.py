@@ -40,11 +40,11 @@ class Reporter:
     def __init__(self, settings: Settings, prefixes: Prefixes) -> None:
         self.settings = settings
         self.prefixes = prefixes
-        self._predictor = PREDICTORS[settings.forecast]()
+        self.predictor = PREDICTORS[settings.forecast]()
         self._queued = 0.0
 
     def measure(self, profile: Profile, reading: Reading, rules: RuleTable, exact: bool) -> Measurement:
-        next_rate = self._predictor.update(reading.entered / reading.seconds)
+        next_rate = self.predictor.update(reading.entered / reading.seconds)
         queued_before, self._queued = self._queued, float(reading.queued.sum())
         return Measurement(
             reading=reading,

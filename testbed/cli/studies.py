@@ -13,7 +13,9 @@ from testbed.cli.options import Algorithms, Dask, Out, Period, Scale, ScenarioNa
 
 Faults = Annotated[str, typer.Option(metavar="A,B", help="Default: all. docs/safety.md lists them.")]
 Studies = Annotated[str, typer.Option(metavar="A,B")]
-Draws = Annotated[int | None, typer.Option(min=1, max=1000, help="Of the capacities. Default: 3, or 100 with --full.")]
+Draws = Annotated[
+    int | None, typer.Option(min=1, max=1000, help="Of the capacities and the traffic. Default: 3, or 100 with --full.")
+]
 Full = Annotated[bool, typer.Option("--full", help="As in the paper: an hour a run, and every skewed case.")]
 StudyFolder = Annotated[Path, typer.Option(metavar="DIR", help="An interrupted study resumes from here.")]
 
@@ -98,13 +100,13 @@ def _drill_table(findings: list[dict[str, Any]], results: dict[str, Any]) -> lis
 
 
 def reproduce(
-    studies: Studies = "load,period,fairness,prefixes,size",
+    studies: Studies = "headline,load,period,forecast,fairness,prefixes,size",
     draws: Draws = None,
     full: Full = False,
     out: StudyFolder = Path("results/reproduce"),
     dask: Dask = None,
 ) -> None:
-    """Redo the paper's five studies in the simulator, as plots and CSV."""
+    """Redo the paper's studies in the simulator, as plots and CSV."""
     from testbed.cli.terminal import console, print_table
     from testbed.results.folder import set_aside
     from testbed.studies import reproduce as study

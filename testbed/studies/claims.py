@@ -6,10 +6,17 @@ from itertools import product
 from statistics import correlation, fmean
 from typing import Any, NamedTuple
 
-from testbed.studies.paper_runs import BITS, BYTES, EXITS, Run
-
-Outcomes = dict[Run, list[dict[str, Any]]]
-"""The results of every draw, by the run with draw 0."""
+from testbed.studies.forecasts import over_sbpr
+from testbed.studies.outcomes import Outcomes, Spread, gains_on_dvr, ratios, spread
+from testbed.studies.paper_runs import (
+    FORECAST_ERRORS,
+    HEADLINE_ALGORITHMS,
+    SETTINGS,
+    Run,
+    Traffic,
+    for_forecasts,
+    traffic_at,
+)
 
 Measure = Callable[[Outcomes, Run], str]
 """Works out one cell of the table. The run is the column's: FBPR with NHOPS, at one kind of exit and one load."""
@@ -23,9 +30,9 @@ class Claim(NamedTuple):
     measure: Measure
 
 
-def claims(studies: list[str], outcomes: Outcomes) -> list[list[str]]:
+def claims(studies: list[str], outcomes: Outcomes, full: bool) -> list[list[str]]:
     """The table, with its heading as the first row."""
-    columns = [Run("fbpr-nhops", exits, load, draw=0, full=False) for exits, load in product(EXITS, (BITS, BYTES))]
+    columns = [Run("fbpr-nhops", exits, load, draw=0, full=full) for exits, load in SETTINGS]
     rows = [["Simulated", "Paper", *(f"{run.exits} exit, {run.load:g} Gbit/s" for run in columns)]]
     for claim in _all_claims():
         if claim.study in studies:
@@ -35,7 +42,10 @@ def claims(studies: list[str], outcomes: Outcomes) -> list[list[str]]:
 
 
 def _all_claims() -> Iterator[Claim]:
-    for algorithm in ("fbpr-nhops", "fbpr-stitch"):
+    for algorithm, (metric, in_paper) in product(HEADLINE_ALGORITHMS, (("carried", "+100%"), ("delivered", ""))):
+        yield Claim("headline", f"{algorithm} on dvr, {metric}, by draw", in_paper, _gain_by_draw(algorithm, metric))
+
+    for algorithm in HEADLINE_ALGORITHMS:
         yield Claim("load", f"{algorithm} on dvr, carried", "+100%", _gain("carried", algorithm=algorithm))
         yield Claim("load", f"{algorithm} on dvr, delivered", "", _gain("delivered", algorithm=algorithm))
     yield Claim("load", "fbpr-nhops on dvr, overflow", "lower", _gain("dropped"))
@@ -43,9 +53,10 @@ def _all_claims() -> Iterator[Claim]:
     yield Claim("load", "ecmp on dvr, delivered", "", _gain("delivered", algorithm="ecmp"))
     yield Claim("load", "split on dvr, delivered", "", _gain("delivered", algorithm="split"))
 
-    yield Claim("period", "Overflow, FBPR at 600 s / SBPR at 350 s", "1", _slow_fbpr_over("sbpr-nhops", 350.0))
-    yield Claim("period", "Overflow, FBPR at 600 s / SBPR at 600 s", "below 1", _slow_fbpr_over("sbpr-nhops", 600.0))
-    yield Claim("period", "Overflow, FBPR at 600 s / FBPR at 10 s", "above 1", _slow_fbpr_over("fbpr-nhops", 10.0))
+    yield from _period_claims("batches")
+    yield from _on_and_off(_period_claims("on-off"))
+    yield from _forecast_claims("batches")
+    yield from _on_and_off(_forecast_claims("on-off"))
 
     yield Claim("fairness", "Correlation of AS shares, linear", "near 1", _share_correlation(skewed=False))
     yield Claim("fairness", "Correlation of AS shares, skewed", "near 1", _share_correlation(skewed=True))
@@ -60,8 +71,48 @@ def _all_claims() -> Iterator[Claim]:
             yield Claim("size", f"Gain with {ases} ASes, {metric}", in_paper, _gain(metric, ases=ases))
 
 
+def _period_claims(traffic: Traffic) -> Iterator[Claim]:
+    for name, in_paper, metric, algorithm, period in (
+        ("Overflow, FBPR at 600 s / SBPR at 350 s", "1", "dropped", "sbpr-nhops", 350.0),
+        ("Overflow, FBPR at 600 s / SBPR at 600 s", "below 1", "dropped", "sbpr-nhops", 600.0),
+        ("Overflow, FBPR at 600 s / FBPR at 10 s", "above 1", "dropped", "fbpr-nhops", 10.0),
+        ("Carried, FBPR at 600 s / FBPR at 10 s", "below 1", "carried", "fbpr-nhops", 10.0),
+        ("Carried, FBPR at 600 s / dvr", "above 1", "carried", "dvr", 10.0),
+    ):
+        yield Claim("period", name, in_paper, _slow_fbpr_over(algorithm, period, metric, traffic))
+
+
+def _forecast_claims(traffic: Traffic) -> Iterator[Claim]:
+    yield Claim("forecast", "Error of the window mean", "", _window_mean_error(traffic))
+    yield Claim("forecast", "Overflow, FBPR / SBPR, window mean", "below 1", _fbpr_over_sbpr(None, traffic))
+    for error in FORECAST_ERRORS:
+        yield Claim("forecast", f"Overflow, FBPR / SBPR, {error:.0%} error", "", _fbpr_over_sbpr(error, traffic))
+
+
+def _on_and_off(rows: Iterator[Claim]) -> Iterator[Claim]:
+    """The paper claims nothing for this traffic, and it is not run at every load."""
+
+    def where_run(measure: Measure) -> Measure:
+        return lambda outcomes, column: measure(outcomes, column) if "on-off" in traffic_at(column.load) else ""
+
+    for claim in rows:
+        yield Claim(claim.study, f"On/off, not the paper's traffic: {claim.name}", "", where_run(claim.measure))
+
+
 def _mean(outcomes: Outcomes, run: Run, metric: str) -> float:
-    return fmean(outcome[metric] for outcome in outcomes[run])
+    return spread(outcomes, run, metric).mean
+
+
+def _with_range(ratio: Spread) -> str:
+    return f"{ratio.mean:.2f} ({ratio.low:.2f} to {ratio.high:.2f})"
+
+
+def _gain_by_draw(algorithm: str, metric: str) -> Measure:
+    def measure(outcomes: Outcomes, column: Run) -> str:
+        gain = Spread.of(gains_on_dvr(outcomes, replace(column, algorithm=algorithm), metric))
+        return f"{gain.mean:+.0f}% ({gain.low:+.0f} to {gain.high:+.0f})"
+
+    return measure
 
 
 def _gain(metric: str, **changes: Any) -> Measure:
@@ -76,11 +127,26 @@ def _gain(metric: str, **changes: Any) -> Measure:
     return measure
 
 
-def _slow_fbpr_over(algorithm: str, period: float) -> Measure:
+def _slow_fbpr_over(algorithm: str, period: float, metric: str, traffic: Traffic) -> Measure:
     def measure(outcomes: Outcomes, column: Run) -> str:
-        slow_fbpr = _mean(outcomes, replace(column, period=600.0), "dropped")
-        other = _mean(outcomes, replace(column, algorithm=algorithm, period=period), "dropped")
-        return f"{slow_fbpr / other:.2f}"
+        slow_fbpr = replace(column, period=600.0, traffic=traffic, full=True)
+        other = replace(slow_fbpr, algorithm=algorithm, period=period)
+        return _with_range(Spread.of(ratios(outcomes, slow_fbpr, other, metric)))
+
+    return measure
+
+
+def _window_mean_error(traffic: Traffic) -> Measure:
+    def measure(outcomes: Outcomes, column: Run) -> str:
+        return f"{_mean(outcomes, for_forecasts(column, traffic), 'forecast_error'):.1f}%"
+
+    return measure
+
+
+def _fbpr_over_sbpr(error: float | None, traffic: Traffic) -> Measure:
+    def measure(outcomes: Outcomes, column: Run) -> str:
+        fbpr = replace(for_forecasts(column, traffic), forecast_error=error)
+        return _with_range(over_sbpr(outcomes, fbpr, "dropped"))
 
     return measure
 

@@ -1,14 +1,16 @@
-"""The runs behind the paper's five studies, on the synthetic `paper` backbone."""
+"""The runs behind the paper's studies, on the synthetic `paper` backbone."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Any, Literal
 
 import networkx as nx
 
 from bpr.algorithms import CONTROLLED
 from testbed.api import simulation
+from testbed.simulation.engine import Simulation
+from testbed.studies.oracle import give_foresight
 from topologies.load import scenario_from_dict
 from topologies.scenario import Scenario
 from topologies.synthetic import PAPER_ASES, paper_document
@@ -16,29 +18,56 @@ from topologies.synthetic import PAPER_ASES, paper_document
 EXITS = ("single", "nearest")
 BITS, BYTES = 4.0, 32.0
 """The paper's router load of "4 GBps", in Gbit/s, read as bits and as bytes."""
+SETTINGS = list(product(EXITS, (BITS, BYTES)))
 FULL_SECONDS = 3600
+FULL_WARMUP = 1200  # Two of the longest periods. It is the same for all, so that all see the same traffic.
 QUICK_PERIODS = 9
 QUICK_HOT_STRIDE = 6  # A quick study makes only every sixth AS the hot one.
-STUDIES = ("load", "period", "fairness", "prefixes", "size")
+STUDIES = ("headline", "load", "period", "forecast", "fairness", "prefixes", "size")
+HEADLINE_ALGORITHMS = ("fbpr-nhops", "fbpr-stitch")
+PERIODS = (10.0, 60.0, 350.0, 600.0)
+FORECAST_ERRORS = (0.0, 0.01, 0.05, 0.25, 1.0)
+
+Traffic = Literal["batches", "on-off"]
+BATCHES = {"batch": "50MB", "slot": "1s"}  # The slot is the simulator's step.
+TRAFFIC_KEYS = {"batches": BATCHES, "on-off": BATCHES | {"on_for": "10min", "off_for": "10min"}}
+"""Only `batches` is the paper's. `on-off` changes slowly enough for a period or a forecast to matter."""
 
 
 @dataclass(frozen=True)
 class Run:
+    """Its `repr` is its key in the journal. So a field must change whenever the meaning of a run does."""
+
     algorithm: str
     exits: str
     load: float
     """Gbit/s per router."""
     draw: int
+    """Of the capacities and of the traffic."""
     full: bool
+    """Whether it lasts the paper's hour."""
     period: float = 10.0
     prefixes: int = 1
     ases: int = PAPER_ASES
     hot: int | None = None
     """The one AS at which all traffic enters, in the skewed case."""
+    traffic: Traffic = "batches"
+    forecast_error: float | None = None
+    """If set, the forecast is the true future with this mean error, and not the paper's window mean."""
 
     @property
     def skewed(self) -> bool:
         return self.hot is not None
+
+    @property
+    def seconds(self) -> float:
+        return FULL_SECONDS if self.full else min(FULL_SECONDS, QUICK_PERIODS * self.period)
+
+    @property
+    def setting(self) -> str:
+        """For a plot."""
+        traffic = "50 MB batches" if self.traffic == "batches" else "On/off: not the paper's traffic"
+        return f"{traffic}\n{self.exits} exit, {self.load:g} Gbit/s"
 
 
 def runs_of(study: str, draws: int, full: bool) -> Iterator[Run]:
@@ -47,17 +76,45 @@ def runs_of(study: str, draws: int, full: bool) -> Iterator[Run]:
             for algorithm, load in product(("dvr", "ecmp", *CONTROLLED), (1.0, 2.0, BITS, 8.0, 16.0, BYTES)):
                 yield Run(algorithm, exits, load, draw, full)
             continue
-        for algorithm, load in product(("dvr", "sbpr-nhops", "fbpr-nhops"), (BITS, BYTES)):
-            base = Run(algorithm, exits, load, draw, full)
-            if study == "period":
-                yield from (replace(base, period=period) for period in (10.0, 60.0, 350.0, 600.0))
-            elif study == "size":
-                yield from (replace(base, ases=ases) for ases in (5, 10, 15, 20, 25))
-            elif study == "prefixes" and algorithm != "sbpr-nhops":
-                yield from (replace(base, prefixes=count) for count in (1, 2, 5, 10))
-            elif study == "fairness" and algorithm != "sbpr-nhops":
-                hot_ases = range(0, PAPER_ASES, 1 if full else QUICK_HOT_STRIDE)
-                yield from (replace(base, hot=hot) for hot in (None, *hot_ases))
+        for load in (BITS, BYTES):
+            yield from _variations(study, Run("dvr", exits, load, draw, full))
+
+
+def _variations(study: str, dvr: Run) -> Iterator[Run]:
+    """A study's runs for one draw, one kind of exit and one load."""
+    sbpr = replace(dvr, algorithm="sbpr-nhops")
+    fbpr = replace(dvr, algorithm="fbpr-nhops")
+    if study == "headline":
+        yield from (replace(dvr, algorithm=algorithm) for algorithm in ("dvr", *HEADLINE_ALGORITHMS))
+    elif study == "period":
+        for traffic in traffic_at(dvr.load):
+            yield replace(dvr, full=True, traffic=traffic)  # DVR has no period.
+            for run, period in product((sbpr, fbpr), PERIODS):
+                yield replace(run, full=True, traffic=traffic, period=period)
+    elif study == "forecast":
+        for traffic in traffic_at(dvr.load):
+            yield for_forecasts(sbpr, traffic)
+            for error in (None, *FORECAST_ERRORS):
+                yield replace(for_forecasts(fbpr, traffic), forecast_error=error)
+    elif study == "size":
+        yield from (replace(run, ases=ases) for run, ases in product((dvr, sbpr, fbpr), (5, 10, 15, 20, 25)))
+    elif study == "prefixes":
+        yield from (replace(run, prefixes=count) for run, count in product((dvr, fbpr), (1, 2, 5, 10)))
+    elif study == "fairness":
+        hot_ases = range(0, PAPER_ASES, 1 if dvr.full else QUICK_HOT_STRIDE)
+        yield from (replace(run, hot=hot) for run, hot in product((dvr, fbpr), (None, *hot_ases)))
+
+
+def traffic_at(load: float) -> tuple[Traffic, ...]:
+    """On/off runs are long, and are left out at the load at which most traffic overflows whatever the routing."""
+    return ("batches", "on-off") if load == BITS else ("batches",)
+
+
+def for_forecasts(run: Run, traffic: Traffic) -> Run:
+    """At the period at which the window mean errs most: the shortest for batches, and the longest for on/off."""
+    if traffic == "batches":
+        return run
+    return replace(run, traffic=traffic, period=max(PERIODS), full=True)
 
 
 def _best_connected(document: dict[str, Any], count: int) -> dict[str, Any]:
@@ -86,28 +143,31 @@ def _best_connected(document: dict[str, Any], count: int) -> dict[str, Any]:
 
 
 def scenario_of(run: Run) -> Scenario:
-    """With the paper's own choices: shared router memory, rules that last one period, and its loop check."""
+    """With the paper's own choices: batches, shared router memory, rules that last one period, and its loop check."""
     document = _best_connected(paper_document(draw=run.draw), run.ases)
     for system in document["ases"].values():
         system["prefixes"] = run.prefixes
     names = list(document["ases"])
     model = {"model": "linear"} if run.hot is None else {"model": "skewed", "from": names[run.hot]}
-    duration = FULL_SECONDS if run.full else min(FULL_SECONDS, QUICK_PERIODS * run.period)
     document |= {
         "exits": run.exits,
         "queues": "router",
         "period": f"{run.period}s",
-        "duration": f"{duration}s",
-        "traffic": [model | {"per_router": f"{run.load}Gbps"}],
+        "duration": f"{run.seconds}s",
+        "warmup": f"{FULL_WARMUP}s" if run.full else None,
+        "traffic": [model | TRAFFIC_KEYS[run.traffic] | {"per_router": f"{run.load}Gbps", "seed": run.draw}],
         "control": {"lifetime_periods": 1, "alarm": 0, "loop_check": "paper", "audit": False},
     }
     return scenario_from_dict(document)
 
 
 def measure(run: Run) -> dict[str, Any]:
-    """Rates are in Gbit/s, but each AS's `forwarded` in Mbit/s. Overheads are percentages of what was carried."""
+    """Rates are in Gbit/s, but each AS's `forwarded` in Mbit/s. Overheads and errors are percentages."""
     scenario = scenario_of(run)
     runner = simulation(scenario, run.algorithm)
+    if run.forecast_error is not None:
+        assert isinstance(runner.engine, Simulation)
+        give_foresight(runner.engine, run.forecast_error, seed=run.draw)
     for _ in runner.frames(detail_every=0):
         pass
     result = runner.result()
@@ -115,6 +175,7 @@ def measure(run: Run) -> dict[str, Any]:
     return {
         **{key: result[f"{key}_mbps"] / 1000 for key in ("carried", "delivered", "dropped")},
         "latency": result["latency_ms"] or 0.0,
+        "forecast_error": 100 * float(result["forecast_error"]),
         "overhead": 100 * result["control_overhead"]["paper_bytes"] / carried_bytes,
         "overhead_sent": 100 * result["control_overhead"]["sent_bytes"] / carried_bytes,
         "forwarded": result["as_forwarded_mbps"],

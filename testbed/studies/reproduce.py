@@ -1,20 +1,21 @@
-"""The paper's five studies as CSV and plots."""
+"""The paper's studies as CSV and plots."""
 
 from collections import defaultdict
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from statistics import fmean
-from typing import NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from testbed.results.charts import line_style, tidy
 from testbed.results.files import write_csv
+from testbed.studies import forecasts, headline
 from testbed.studies.batch import run_all
-from testbed.studies.claims import Outcomes, claims, forwarding_shares
-from testbed.studies.paper_runs import BITS, BYTES, EXITS, Run, measure, runs_of
+from testbed.studies.claims import claims, forwarding_shares
+from testbed.studies.outcomes import Outcomes, Spread, spread
+from testbed.studies.paper_runs import PERIODS, SETTINGS, Run, measure, runs_of
 
 AXES = {
     "load": ("load", "Load per router (Gbit/s)"),
@@ -28,24 +29,12 @@ METRICS = {
     "delivered": "Delivered (Gbit/s)",
     "dropped": "Overflow (Gbit/s)",
     "latency": "Latency (ms)",
+    "forecast_error": "Error of the window mean (%)",
     "overhead": "Overhead, paper's count (% of carried)",
     "overhead_sent": "Overhead as sent (% of carried)",
 }
 PLOTTED = ("carried", "delivered", "dropped", "latency")
 PLOTTED_FOR_PREFIXES = ("carried", "delivered", "overhead", "overhead_sent")
-SETTINGS = list(product(EXITS, (BITS, BYTES)))
-
-
-class Spread(NamedTuple):
-    """Of one figure, over the draws of the capacities."""
-
-    low: float
-    mean: float
-    high: float
-
-    @classmethod
-    def of(cls, values: list[float]) -> "Spread":
-        return cls(min(values), fmean(values), max(values))
 
 
 def reproduce(studies: list[str], draws: int, full: bool, folder: Path, dask: str | None) -> list[list[str]]:
@@ -60,29 +49,39 @@ def reproduce(studies: list[str], draws: int, full: bool, folder: Path, dask: st
 
     for study, study_runs in planned.items():
         cases = list(dict.fromkeys(map(_case_of, study_runs)))
-        if study == "fairness":
-            _write_fairness(folder / "fairness.csv", cases, outcomes)
-            figure = _plot_fairness(cases, outcomes)
-        else:
-            _write_sweep(folder / f"{study}.csv", cases, outcomes)
-            figure = _plot_sweep(study, cases, outcomes)
+        figure = _write_and_plot(study, folder / f"{study}.csv", cases, outcomes)
+        shown = "Each" if study == "headline" else "Mean and range"
         figure.suptitle(
-            f"{study.capitalize()}: simulated on a synthetic backbone. Mean and range of {draws} capacity draws."
+            f"{study.capitalize()}: simulated on a synthetic backbone, with traffic in 50 MB batches."
+            f" {shown} of {draws} draws of the capacities and the traffic."
         )
+        handles, labels = figure.axes[0].get_legend_handles_labels()
+        if handles:
+            figure.legend(handles, labels, loc="outside lower center", ncols=7, frameon=False)
         figure.savefig(folder / f"{study}.png", dpi=100)
 
-    heading, *rows = claims(studies, outcomes)
+    heading, *rows = claims(studies, outcomes, full)
     write_csv(folder / "claims.csv", heading, rows)
     return [heading, *rows]
 
 
+def _write_and_plot(study: str, csv_path: Path, cases: list[Run], outcomes: Outcomes) -> Figure:
+    if study == "headline":
+        headline.write(csv_path, cases, outcomes)
+        return headline.plot(cases, outcomes)
+    if study == "forecast":
+        forecasts.write(csv_path, cases, outcomes)
+        return forecasts.plot(cases, outcomes)
+    if study == "fairness":
+        _write_fairness(csv_path, cases, outcomes)
+        return _plot_fairness(cases, outcomes)
+    _write_sweep(csv_path, cases, outcomes)
+    return _plot_sweep(study, cases, outcomes)
+
+
 def _case_of(run: Run) -> Run:
     """What all the draws of a run have in common."""
-    return replace(run, draw=0, full=False)
-
-
-def _spread(outcomes: Outcomes, case: Run, metric: str) -> Spread:
-    return Spread.of([outcome[metric] for outcome in outcomes[case]])
+    return replace(run, draw=0)
 
 
 def _write_sweep(path: Path, cases: list[Run], outcomes: Outcomes) -> None:
@@ -91,8 +90,8 @@ def _write_sweep(path: Path, cases: list[Run], outcomes: Outcomes) -> None:
     for case in cases:
         case_cells = [case.algorithm, case.exits, case.load, case.period, case.prefixes, case.ases]
         for metric, label in METRICS.items():
-            rows.append(["simulation", *case_cells, label, *_spread(outcomes, case, metric)])
-    write_csv(path, ["engine", *case_heading, "metric", "min", "mean", "max"], rows)
+            rows.append(["simulation", *case_cells, label, *spread(outcomes, case, metric), case.traffic, case.seconds])
+    write_csv(path, ["engine", *case_heading, "metric", "min", "mean", "max", "traffic", "duration_s"], rows)
 
 
 def _plot_sweep(study: str, cases: list[Run], outcomes: Outcomes) -> Figure:
@@ -108,25 +107,21 @@ def _plot_sweep(study: str, cases: list[Run], outcomes: Outcomes) -> Figure:
             for algorithm in dict.fromkeys(case.algorithm for case in row_cases):
                 points = [case for case in row_cases if case.algorithm == algorithm]
                 x = [getattr(case, field) for case in points]
-                _plot_band(axes, algorithm, x, [_spread(outcomes, case, metric) for case in points])
+                spreads = [spread(outcomes, case, metric) for case in points]
+                if (study, algorithm) == ("period", "dvr"):  # It has no period, so one run stands for all.
+                    x, spreads = list(PERIODS), spreads * len(PERIODS)
+                _plot_band(axes, algorithm, x, spreads)
             tidy(axes, METRICS[metric], x_label)
             _, top = axes.get_ylim()
             axes.set_ylim(0, 1.05 * top)
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=7, frameon=False)
     return figure
 
 
 def _cases_by_row(study: str, cases: list[Run]) -> dict[str, list[Run]]:
     """By the row's label. Each load has a row of its own, unless the load is what the study sweeps."""
-    rows = {}
-    for exits in EXITS:
-        with_exits = [case for case in cases if case.exits == exits]
-        if study == "load":
-            rows[f"{exits} exit"] = with_exits
-            continue
-        for load in (BITS, BYTES):
-            rows[f"{exits} exit, {load:g} Gbit/s a router"] = [case for case in with_exits if case.load == load]
+    rows = defaultdict(list)
+    for case in sorted(cases, key=lambda case: case.traffic):
+        rows[f"50 MB batches\n{case.exits} exit" if study == "load" else case.setting].append(case)
     return rows
 
 
