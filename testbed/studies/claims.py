@@ -1,6 +1,6 @@
 """Each claim of the paper, beside the simulated figure for both kinds of exit and both readings of its load."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import product
 from statistics import correlation, fmean
@@ -48,15 +48,18 @@ def _all_claims() -> Iterator[Claim]:
     for algorithm in HEADLINE_ALGORITHMS:
         yield Claim("load", f"{algorithm} on dvr, carried", "+100%", _gain("carried", algorithm=algorithm))
         yield Claim("load", f"{algorithm} on dvr, delivered", "", _gain("delivered", algorithm=algorithm))
-    yield Claim("load", "fbpr-nhops on dvr, overflow", "lower", _gain("dropped"))
-    yield Claim("load", "fbpr-nhops on dvr, latency", "lower", _gain("latency"))
+    for algorithm in (*HEADLINE_ALGORITHMS, "sbpr-stitch"):
+        yield Claim("load", f"{algorithm} on dvr, overflow", "lower", _gain("dropped", algorithm=algorithm))
+        yield Claim("load", f"{algorithm} on dvr, latency", "lower", _gain("latency", algorithm=algorithm))
     yield Claim("load", "ecmp on dvr, delivered", "", _gain("delivered", algorithm="ecmp"))
     yield Claim("load", "split on dvr, delivered", "", _gain("delivered", algorithm="split"))
 
     yield from _period_claims("batches")
     yield from _on_and_off(_period_claims("on-off"))
-    yield from _forecast_claims("batches")
-    yield from _on_and_off(_forecast_claims("on-off"))
+    yield _window_mean_error("batches")
+    for algorithm in HEADLINE_ALGORITHMS:
+        yield from _forecast_claims(algorithm, "batches")
+    yield from _on_and_off([_window_mean_error("on-off"), *_forecast_claims("fbpr-nhops", "on-off")])
 
     yield Claim("fairness", "Correlation of AS shares, linear", "near 1", _share_correlation(skewed=False))
     yield Claim("fairness", "Correlation of AS shares, skewed", "near 1", _share_correlation(skewed=True))
@@ -82,14 +85,14 @@ def _period_claims(traffic: Traffic) -> Iterator[Claim]:
         yield Claim("period", name, in_paper, _slow_fbpr_over(algorithm, period, metric, traffic))
 
 
-def _forecast_claims(traffic: Traffic) -> Iterator[Claim]:
-    yield Claim("forecast", "Error of the window mean", "", _window_mean_error(traffic))
-    yield Claim("forecast", "Overflow, FBPR / SBPR, window mean", "below 1", _fbpr_over_sbpr(None, traffic))
-    for error in FORECAST_ERRORS:
-        yield Claim("forecast", f"Overflow, FBPR / SBPR, {error:.0%} error", "", _fbpr_over_sbpr(error, traffic))
+def _forecast_claims(algorithm: str, traffic: Traffic) -> Iterator[Claim]:
+    for error in (None, *FORECAST_ERRORS):
+        forecast, in_paper = ("window mean", "below 1") if error is None else (f"{error:.0%} error", "")
+        name = f"Overflow, {algorithm} / SBPR, {forecast}"
+        yield Claim("forecast", name, in_paper, _fbpr_over_sbpr(algorithm, error, traffic))
 
 
-def _on_and_off(rows: Iterator[Claim]) -> Iterator[Claim]:
+def _on_and_off(rows: Iterable[Claim]) -> Iterator[Claim]:
     """The paper claims nothing for this traffic, and it is not run at every load."""
 
     def where_run(measure: Measure) -> Measure:
@@ -110,7 +113,7 @@ def _with_range(ratio: Spread) -> str:
 def _gain_by_draw(algorithm: str, metric: str) -> Measure:
     def measure(outcomes: Outcomes, column: Run) -> str:
         gain = Spread.of(gains_on_dvr(outcomes, replace(column, algorithm=algorithm), metric))
-        return f"{gain.mean:+.0f}% ({gain.low:+.0f} to {gain.high:+.0f})"
+        return f"{gain.mean:+z.0f}% ({gain.low:+z.0f} to {gain.high:+z.0f})"
 
     return measure
 
@@ -122,7 +125,7 @@ def _gain(metric: str, **changes: Any) -> Measure:
         run = replace(column, **changes)
         own = _mean(outcomes, run, metric)
         under_dvr = _mean(outcomes, replace(run, algorithm="dvr"), metric)
-        return f"{own / under_dvr - 1:+.0%}"
+        return f"{own / under_dvr - 1:+z.0%}"
 
     return measure
 
@@ -136,16 +139,16 @@ def _slow_fbpr_over(algorithm: str, period: float, metric: str, traffic: Traffic
     return measure
 
 
-def _window_mean_error(traffic: Traffic) -> Measure:
+def _window_mean_error(traffic: Traffic) -> Claim:
     def measure(outcomes: Outcomes, column: Run) -> str:
         return f"{_mean(outcomes, for_forecasts(column, traffic), 'forecast_error'):.1f}%"
 
-    return measure
+    return Claim("forecast", "Error of the window mean", "", measure)
 
 
-def _fbpr_over_sbpr(error: float | None, traffic: Traffic) -> Measure:
+def _fbpr_over_sbpr(algorithm: str, error: float | None, traffic: Traffic) -> Measure:
     def measure(outcomes: Outcomes, column: Run) -> str:
-        fbpr = replace(for_forecasts(column, traffic), forecast_error=error)
+        fbpr = replace(for_forecasts(column, traffic), algorithm=algorithm, forecast_error=error)
         return _with_range(over_sbpr(outcomes, fbpr, "dropped"))
 
     return measure

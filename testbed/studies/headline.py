@@ -37,5 +37,7 @@ def plot(cases: list[Run], outcomes: Outcomes) -> Figure:
             axes.axvline(0, **line_style("dvr"))
             if metric == "carried":
                 axes.axvline(PAPER_GAIN, color="black", linewidth=0.8, label="the paper's mean")
-            tidy(axes, f"{exits} exit, {load:g} Gbit/s a router", f"Gain on dvr, {metric} (%)")
+            x_label = f"Gain on dvr, {metric}, in runs of {cases[0].seconds:g} s (%)"
+            tidy(axes, f"{exits} exit, {load:g} Gbit/s a router", x_label)
+            axes.tick_params(labelbottom=True)
     return figure

@@ -92,10 +92,10 @@ def _variations(study: str, dvr: Run) -> Iterator[Run]:
             for run, period in product((sbpr, fbpr), PERIODS):
                 yield replace(run, full=True, traffic=traffic, period=period)
     elif study == "forecast":
-        for traffic in traffic_at(dvr.load):
-            yield for_forecasts(sbpr, traffic)
-            for error in (None, *FORECAST_ERRORS):
-                yield replace(for_forecasts(fbpr, traffic), forecast_error=error)
+        window_means = [for_forecasts(fbpr, traffic) for traffic in traffic_at(dvr.load)]
+        for run in (*window_means, replace(dvr, algorithm="fbpr-stitch")):
+            yield without_forecast(run)
+            yield from (replace(run, forecast_error=error) for error in (None, *FORECAST_ERRORS))
     elif study == "size":
         yield from (replace(run, ases=ases) for run, ases in product((dvr, sbpr, fbpr), (5, 10, 15, 20, 25)))
     elif study == "prefixes":
@@ -115,6 +115,10 @@ def for_forecasts(run: Run, traffic: Traffic) -> Run:
     if traffic == "batches":
         return run
     return replace(run, traffic=traffic, period=max(PERIODS), full=True)
+
+
+def without_forecast(fbpr: Run) -> Run:
+    return replace(fbpr, algorithm=fbpr.algorithm.replace("fbpr", "sbpr"), forecast_error=None)
 
 
 def _best_connected(document: dict[str, Any], count: int) -> dict[str, Any]:
