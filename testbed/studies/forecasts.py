@@ -3,6 +3,7 @@
 from collections import defaultdict
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -69,7 +70,10 @@ def plot(cases: list[Run], outcomes: Outcomes) -> Figure:
 
 def _plot_algorithm(axes: Axes, cases: list[Run], outcomes: Outcomes, metric: str) -> None:
     algorithm = cases[0].algorithm
-    line = line_style(algorithm) | {"label": f"{algorithm}, told the future with an error", "marker": "o"}
+    line: dict[str, Any] = line_style(algorithm) | {
+        "label": f"{algorithm}, told the future with an error",
+        "marker": "o",
+    }
     square = line | {"label": f"{algorithm} with the paper's window mean", "marker": "s", "linestyle": "none"}
     oracles = [case for case in cases if case.forecast_error is not None]
     window_mean = [case for case in cases if case.forecast_error is None]
