@@ -7,6 +7,7 @@ from joblib import parallel_config
 from testbed.assessment.assess import Assessor, Scope
 from testbed.assessment.report import answer
 from testbed.assessment.report.figures import Figures
+from testbed.assessment.report.remarks import remarks
 
 DIAMOND = ["S-A 10", "S-B 30", "A-Z 100", "B-Z 100"]
 TRIANGLE = ["S-Z 10", "S-A 10", "A-Z 10"]
@@ -19,7 +20,7 @@ def assessed(scenario, algorithms="dvr,split", failures=0, joins=0):
 
 def said(assessment):
     figures = Figures.of(assessment)
-    return " ".join(answer.three_sentences(figures) + answer.remarks(figures))
+    return " ".join(answer.three_sentences(figures) + remarks(figures))
 
 
 def rows_of(path):

@@ -35,7 +35,7 @@ def test_the_curve_is_what_overflows(diamond):
     for run, most in ((diamond.dvr, 10), (diamond.featured_run, 40)):
         overflow = [max(0, 1 - most / (8 * point.load)) for point in run.curve]
         assert [point.loss for point in run.curve] == pytest.approx(overflow, abs=0.002)
-    assert diamond.dvr.curve[-1].load == pytest.approx(7.5)
+    assert diamond.dvr.curve[-1].load == near(7.5)
 
 
 def test_a_failure_leaves_the_other_path_and_the_worst_come_first(diamond):
@@ -74,6 +74,14 @@ def test_a_loss_that_ends_at_a_higher_load_is_reported():
     assert run.max_load > 9
     assert [point.load for point in run.lapses] == [near(1.01)]
     assert "today's traffic, it loses some at 1.01×" in said(assessment)
+
+
+def test_a_loss_too_small_to_count_is_named_all_the_same():
+    """T's link is full at 1. All that it is offered is less than Z may miss."""
+    assessment = assessed(small(["S-Z 10", "T-Z 0.001"], ["S>Z 2", "T>Z 0.001"]), "dvr")
+    assert (assessment.optimum_load, assessment.dvr.max_load) == near((1, 5))
+    assert "T → Z already loses packets from 2.00 Mbit/s on" in said(assessment)
+    assert assessment.dvr.curve[-1].load == near(7.5)
 
 
 def test_the_as_at_the_first_bottleneck_joins_first():

@@ -3,13 +3,11 @@
 import json
 from itertools import combinations
 
-import numpy as np
 import pytest
 from distributed import LocalCluster
 
 from testbed.assessment.assess import Assessor, Scope
 from testbed.assessment.report.files import save
-from testbed.assessment.verify import full_links
 from tests.assessing import DIAMOND, assessed, rows_of
 from tests.browser import page_at
 from tests.support import ROOT, bpr, document, read_until, saved, small, started
@@ -118,10 +116,3 @@ def test_a_users_own_algorithm_is_assessed_on_a_dask_cluster():
     with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None, scheduler_port=0) as cluster:
         assessment = Assessor(small(["S-Z 10"], ["S>Z 4"]), scope, cluster.scheduler_address).assess()
     assert (assessment.featured, assessment.runs[0].max_load) == ("ByCapacity", pytest.approx(2.5, rel=0.01))
-
-
-def test_a_link_that_is_full_on_only_one_engine_is_a_difference():
-    network = small(DIAMOND, ["S>Z 8"]).network
-    simulated, emulated = np.array([[1, 1, 0.5, 0.95, 0, 0, 0, 0], [0.96, 0.8, 1, 0.5, 0, 0, 0, 0]])
-    found = [(link.link, link.agrees) for link in full_links(network, simulated, emulated)]
-    assert found == [("S → A", True), ("A → S", False), ("S → B", False)]

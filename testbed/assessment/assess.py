@@ -61,9 +61,10 @@ class Assessor:
         order: list[joining.Step] = whole.get("order", [])[: self.scope.joins]
         links = failures.busiest_links(self.case, self.matrices)[: self.scope.failures]
 
+        highest = max(optimum.load, *(found.load for found in worst.values()))
         jobs: Jobs = {}
         for name in reversed(edges):
-            jobs["curve", name] = partial(growth.curve, algorithm=name, edges=edges[name], optimum_load=optimum.load)
+            jobs["curve", name] = partial(growth.curve, algorithm=name, edges=edges[name], highest_load=highest)
         if featured:
             # Where the algorithm stops short of today's traffic, today's is still the load that matters.
             load, matrix = max(worst[featured].load, 1.0), worst[featured].matrix

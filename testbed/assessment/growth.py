@@ -13,7 +13,7 @@ from testbed.assessment.trials import full_trial, is_exact, quick_trial
 PRECISION = 0.005
 EXACT_PRECISION = 1e-4  # Where a trial costs next to nothing.
 CURVE_STEPS = 12
-CURVE_END = 1.5  # Of the optimum's load.
+CURVE_END = 1.5  # Of the highest load that anything carries.
 FULL = 0.98  # Of a link's capacity.
 
 
@@ -57,10 +57,10 @@ def quickly(case: Case, matrices: Matrices, algorithm: str, guess: Worst, precis
     return max_load(matrices, quick_trial(case, algorithm), guess, precision)
 
 
-def curve(case: Case, matrices: Matrices, algorithm: str, edges: Edges, optimum_load: float) -> Curve:
+def curve(case: Case, matrices: Matrices, algorithm: str, edges: Edges, highest_load: float) -> Curve:
     """On the algorithm's worst matrix: at even steps, at today's load, and at its own edges."""
     trial, worst = full_trial(case, algorithm), edges.last
-    loads = {*_steps(optimum_load), 1.0, worst.load}
+    loads = {*_steps(highest_load), 1.0, worst.load}
     if edges.first != worst:
         loads |= {edges.first.load, (1 + 2 * PRECISION) * edges.first.load}
     verdicts = {load: trial(matrices[worst.matrix], load) for load in sorted(loads) if load}
@@ -69,5 +69,5 @@ def curve(case: Case, matrices: Matrices, algorithm: str, edges: Edges, optimum_
     return Curve(points, [case.network.arc_names[arc] for arc in full])
 
 
-def _steps(optimum_load: float) -> list[float]:
-    return [optimum_load * (CURVE_END * step / CURVE_STEPS) for step in range(1, CURVE_STEPS + 1)]
+def _steps(highest_load: float) -> list[float]:
+    return [highest_load * (CURVE_END * step / CURVE_STEPS) for step in range(1, CURVE_STEPS + 1)]

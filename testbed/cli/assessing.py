@@ -86,6 +86,7 @@ def _roughly(seconds: float) -> str:
 def _print_short_form(assessment: "Assessment") -> None:
     from testbed.assessment.report import answer, tables
     from testbed.assessment.report.figures import Figures
+    from testbed.assessment.report.remarks import remarks
     from testbed.cli.terminal import console, print_table
 
     figures = Figures.of(assessment)
@@ -93,5 +94,5 @@ def _print_short_form(assessment: "Assessment") -> None:
     if assessment.verification:
         print_table("On real packets, emulated", tables.verification(figures))
     console.print(*answer.three_sentences(figures), sep="\n", style="bold")
-    for remark in answer.remarks(figures):
+    for remark in remarks(figures):
         console.print(remark)

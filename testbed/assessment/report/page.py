@@ -14,6 +14,7 @@ from testbed.assessment.growth import CURVE_END, FULL
 from testbed.assessment.report import answer, tables
 from testbed.assessment.report.figures import Figures
 from testbed.assessment.report.map import draw
+from testbed.assessment.report.remarks import remarks
 from testbed.results.charts import as_svg, line_style, tidy
 from testbed.studies.headroom import MEASURED_PERIODS, SETTLING_PERIODS, TOLERATED_LOSS
 from topologies.wording import counted
@@ -29,6 +30,7 @@ def render(figures: Figures, network: Network) -> str:
         assessment=assessment,
         figures=figures,
         answer=answer,
+        remarks=remarks(figures),
         tables=tables,
         counted=counted,
         map=draw(network, tables.shown_bottlenecks(figures)),
@@ -49,10 +51,10 @@ def _chart(height: float) -> tuple[Figure, Axes]:
 def _loss_chart(figures: Figures) -> str:
     assessment = figures.assessment
     today = assessment.peak_mbps / figures.unit.mbps
-    end = CURVE_END * assessment.optimum_load
+    end = CURVE_END * max(assessment.optimum_load, *(run.max_load for run in assessment.growths))
     figure, axes = _chart(height=3.8)
     for run, marker in zip(assessment.growths, cycle(MARKERS)):
-        points = [point for point in run.curve if point.load <= end]
+        points = [point for point in run.curve if point.load <= 1.001 * end]
         rates = [0, *(point.load * today for point in points)]
         losses = [0, *(point.loss for point in points)]
         style: dict[str, Any] = line_style(run.algorithm) | {"marker": marker, "fillstyle": "none", "markersize": 7}
