@@ -126,7 +126,7 @@ def test_a_sender_can_lose_while_its_receiver_gains(prefixes):
     assert [found[name].dvr.as_sender_mbps for name in "STU"] == near([7.5, 2.5, 8])
     assert [found[name].featured.as_sender_mbps for name in "STU"] == near([6 + 75 / 15.5, 4, 80 / 15.5])
     assert (found["Z"].dvr.as_receiver_mbps, found["Z"].featured.as_receiver_mbps) == near((18, 20))
-    assert "some lose against dvr: U 35.5% as a sender." in said(assessed(scenario, "ecmp"))
+    assert "some lose against dvr: U (35.5% as a sender)." in said(assessed(scenario, "ecmp"))
 
 
 def test_policies_account_for_the_path_that_they_close():

@@ -96,7 +96,7 @@ def _losers(figures: Figures, gains: Gains) -> str:
         for role in ("sender", "receiver"):
             before, after = (getattr(side, f"as_{role}_mbps") for side in (system.dvr, system.featured))
             if after < (1 - NOTICEABLE) * before:
-                changes.append((after / before - 1, f"{system.name} {share(1 - after / before)} as a {role}"))
+                changes.append((after / before - 1, f"{system.name} ({share(1 - after / before)} as a {role})"))
     at_load = figures.traffic(gains.load)
     if not changes:
         return f"{at_load}, no AS loses more than {NOTICEABLE:.1%} against dvr."
