@@ -1,6 +1,5 @@
 """An assessment's answers, on networks small enough to work them out on paper. Rates are in Mbit/s."""
 
-import re
 from functools import partial
 
 import pytest
@@ -113,7 +112,8 @@ def test_a_longer_path_costs_hops_delay_and_anothers_transit():
     assert (sender.dvr.delay_ms, sender.featured.delay_ms, sender.most_added_delay_ms) == near((1, 3, 2))
     assert (receiver.featured.transit_mbps, receiver.featured.as_hops) == (0, None)
     assert "simpler" not in said(assessment)
-    assert re.search(r"A carries \S+ Mbit/s more for others and paths from S take up to 2.0 ms", said(assessment))
+    assert "The highest price of split: A carries" in said(assessment)
+    assert "traffic from S to one destination takes a mean of 2.0 ms longer" in said(assessment)
     assert assessment.gains_in_overload.ases[0].sends_mbps == near(30)
 
 

@@ -79,7 +79,7 @@ class Gain:
     dvr: Share
     featured: Share
     most_added_delay_ms: float | None
-    """To any one destination AS."""
+    """The mean to one destination AS, for the one where it is highest."""
 
 
 @dataclass(frozen=True)

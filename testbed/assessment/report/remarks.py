@@ -114,7 +114,7 @@ def _price(figures: Figures) -> str | None:
         costs.append(f"{carrier.name} carries {figures.rate(more_transit)} more for others")
     delayed = max(gains.ases, key=lambda system: system.most_added_delay_ms or 0)
     if added_ms := round(delayed.most_added_delay_ms or 0, 1):
-        costs.append(f"paths from {delayed.name} take up to {added_ms:,} ms longer")
+        costs.append(f"traffic from {delayed.name} to one destination takes a mean of {added_ms:,} ms longer")
     return f"The highest price of {figures.assessment.featured}: {listed(costs)}." if costs else None
 
 

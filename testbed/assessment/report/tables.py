@@ -172,7 +172,7 @@ def verification(figures: Figures) -> Table:
             [
                 f"{check.algorithm} at {check.share_of_max_load:g}×",
                 figures.number(check.load * figures.assessment.peak_mbps),
-                f"{check.scale:g}×",
+                f"1:{1 / check.scale:,.0f}" if check.scale < 0.1 else f"{check.scale:g}×",
                 share(check.simulated_loss),
                 share(check.emulated_loss),
                 f"{matching} of {len(check.full_links)}",
