@@ -150,6 +150,13 @@ class Atlas:
         """By edge and destination AS: whether the edge ends in the destination."""
         return self.edge_head[:, None] == np.arange(len(self))
 
+    def vouched_for(self, heard: Bools) -> Bools:
+        """By edge and destination AS. Silence is not spare capacity.
+
+        So no rule leads into an AS that is not `heard`, unless it is the destination or DVR goes there too.
+        """
+        return heard[self.edge_head, None] | self.last_hop | self.dvr_edges
+
     def on_edges(self, by_arc: Bools) -> Bools:
         """Turn flags by arc and column into flags by edge and column."""
         by_edge = np.zeros((len(self.first_arc), by_arc.shape[1]), dtype=bool)

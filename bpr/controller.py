@@ -156,8 +156,6 @@ class Controller:
         present = [system for system, report in reports.items() if report.round == number]
         disputed = self._link_auditor.disputed
         believed = [system for system in self.members.keys() - self.evicted.keys() if atlas.systems[system].detours]
-        # Silence is not spare capacity: no rule leads into an AS that is not heard, unless DVR does too.
-        vouched_for = heard[atlas.edge_head, None] | atlas.last_hop | atlas.dvr_edges
         return Snapshot(
             atlas=atlas,
             settings=self.settings,
@@ -170,7 +168,7 @@ class Controller:
             quota=self._quota.copy(),
             backlog=backlog,
             forecast=forecast,
-            permitted=self.policies.permitted & vouched_for,
+            permitted=self.policies.permitted & atlas.vouched_for(heard),
             alive=self._live.base_edges(),
             loads=self._loads(reports, disputed) if with_loads else None,
             clock=self.clock,

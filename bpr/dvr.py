@@ -51,8 +51,7 @@ class _Search:
         ends = list(zip(self.tail.tolist(), self.head.tolist(), strict=True))
         self.climbs = np.array([network.climbs(*pair) for pair in ends], dtype=bool)
         self.descends = np.array([network.descends(*pair) for pair in ends], dtype=bool)
-        link_of_arc = np.arange(network.peering_arcs) // 2
-        self.up = ~np.isin(link_of_arc, list(down))
+        self.up = network.up(down)[: network.peering_arcs]
 
         # At first, each AS has a route only to itself.
         self.hops = np.where(np.eye(count, dtype=bool), 0, NO_ROUTE)

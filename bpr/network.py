@@ -128,6 +128,10 @@ class Network:
         """By arc: whether it works while these links are cut."""
         return ~np.isin(np.arange(len(self.capacity)) // 2, list(cut))
 
+    def by_system(self, by_router: Floats) -> Floats:
+        """Add up the rows of each AS's routers."""
+        return np.array([by_router[routers].sum(axis=0) for routers in self.routers_of])
+
     @cached_property
     def system_of(self) -> Ints:
         return np.array([router.system for router in self.routers], dtype=np.intp)

@@ -36,7 +36,7 @@ class CoalitionModel:
         utilisation = by_dvr.sum(axis=1) / capacity
         self.dvr_load = 1 / float(utilisation.max())
         unit = capacity[utilisation.argmax()]
-        entering = np.array([rates[routers].sum(axis=0) for routers in case.network.routers_of])
+        entering = case.network.by_system(rates)
         self._through = nodes.leaving(by_dvr) * self.dvr_load / unit
         """By node, under DVR."""
         self._conserved = self._conservation(entering.ravel() * self.dvr_load / unit)
@@ -61,10 +61,8 @@ class CoalitionModel:
         return self.dvr_load * (-float(solution.fun) if solution.success else 1.0)
 
     def _open_moves(self, joined: Bools) -> Bools:
-        """As in the controller: no rule leads into an outsider, unless it is the destination or DVR goes there too."""
         atlas = self.atlas
-        vouched_for = joined[atlas.edge_head, None] | atlas.last_hop | atlas.dvr_edges
-        is_open: Bools = (joined[atlas.edge_tail, None] & vouched_for)[self._edge, self._destination]
+        is_open: Bools = (joined[atlas.edge_tail, None] & atlas.vouched_for(joined))[self._edge, self._destination]
         return is_open
 
     def _conservation(self, entering: Floats) -> csr_matrix:

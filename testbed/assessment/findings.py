@@ -161,5 +161,10 @@ class Assessment:
         return [self.dvr, *(run for run in self.runs if run.algorithm != "dvr")]
 
     @property
+    def survived(self) -> list[Failure]:
+        """The failures that leave the network in one piece."""
+        return [failure for failure in self.failures if not failure.disconnects]
+
+    @property
     def featured_run(self) -> Growth | None:
         return next((run for run in self.runs if run.algorithm == self.featured), None)

@@ -30,7 +30,7 @@ class Outcome(NamedTuple):
 
 def gains(case: Case, matrices: Matrices, algorithm: str, load: float, matrix: int) -> Gains:
     demands = matrices[matrix].at(load)
-    sent = _by_source(case, case.entering(demands))
+    sent = case.network.by_system(case.entering(demands))
     dvr, featured = (_settled(case, name, demands) for name in ("dvr", algorithm))
     added_delay = ratio(featured.delay - dvr.delay, sent)
     ases = []
@@ -80,7 +80,7 @@ def _next_period(case: Case, simulation: Simulation, rates: Floats) -> Outcome:
     received = (fluid.delivered - before[2]) / period
 
     def by_pair(per_byte: Floats) -> Floats:
-        return _by_source(case, simulation.prefixes.per_system(rates * per_byte))
+        return network.by_system(simulation.prefixes.per_system(rates * per_byte))
 
     is_peering = np.arange(len(carried)) < network.peering_arcs
     from_neighbours = add_up(network.head, carried * is_peering, len(network.systems))
@@ -92,7 +92,3 @@ def _next_period(case: Case, simulation: Simulation, rates: Floats) -> Outcome:
         delay=by_pair(tracer.path_total(network.delay)),
         transit=transit * (transit > ROUNDING * from_neighbours),
     )
-
-
-def _by_source(case: Case, by_router: Floats) -> Floats:
-    return np.array([by_router[routers].sum(axis=0) for routers in case.network.routers_of])

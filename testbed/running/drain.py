@@ -77,8 +77,7 @@ class Drain:
     def _sent_from_exits(self, cut: frozenset[int]) -> Floats:
         """By peering arc and destination: the old bytes that crossed it, and that no new ones replaced."""
         shrunk = self._old_bytes(self._peering)
-        link_of_arc = np.arange(len(shrunk)) // 2
-        shrunk[np.isin(link_of_arc, list(cut))] = 0  # A cut throws the queue away.
+        shrunk[~self.network.up(cut)[self._peering]] = 0  # A cut throws the queue away.
 
         # A squeezed link drops new bytes while it sends old ones, and would have been as busy without them.
         return _past_overflow(shrunk, self._link_overflow() * self._squeezed)

@@ -42,5 +42,5 @@ def _forecasts(scenario: Scenario, error: float, seed: int) -> Iterator[Floats]:
     sigma = 2 * NormalDist().inv_cdf((error + 2) / 4)
     for number in count(1):
         by_router = traffic.entering(number * period, (number + 1) * period) / period
-        rates = np.array([by_router[routers].sum(axis=0) for routers in network.routers_of])
+        rates = network.by_system(by_router)
         yield rates * chance.lognormal(-(sigma**2) / 2, sigma, rates.shape)

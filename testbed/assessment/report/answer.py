@@ -47,7 +47,7 @@ def _after_a_failure(figures: Figures) -> str:
     if not assessment.failures:
         return "Link failures were not assessed."
     disconnecting = [failure for failure in assessment.failures if failure.disconnects]
-    survived = [failure for failure in assessment.failures if not failure.disconnects]
+    survived = assessment.survived
     tried = len(assessment.failures)
     among = "" if tried == assessment.links else f" (of the {tried} tried)"
     if not survived:

@@ -16,7 +16,7 @@ from testbed.assessment.report.figures import Figures
 from testbed.assessment.report.map import draw
 from testbed.assessment.report.remarks import remarks
 from testbed.results.charts import as_svg, line_style, tidy
-from testbed.studies.headroom import MEASURED_PERIODS, SETTLING_PERIODS, TOLERATED_LOSS
+from testbed.studies.headroom import SETTLING_PERIODS, TOLERATED_LOSS
 from topologies.wording import counted
 
 MARKERS = "osD+^vx"  # Lines often coincide, and these still show.
@@ -36,7 +36,7 @@ def render(figures: Figures, network: Network) -> str:
         map=draw(network, tables.shown_bottlenecks(figures)),
         loss_chart=_loss_chart(figures),
         joining_chart=assessment.joining and _joining_chart(figures),
-        periods=(SETTLING_PERIODS, MEASURED_PERIODS),
+        settling_periods=SETTLING_PERIODS,
         tolerated=f"{TOLERATED_LOSS:.1%}",
         margins=(f"{100 * verify.LOSS_MARGIN:g}", f"{FULL:.0%}", f"{verify.NEARLY_FULL:.0%}"),
     )

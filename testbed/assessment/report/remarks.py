@@ -47,7 +47,7 @@ def _simpler_scheme(assessment: Assessment) -> str | None:
 
 def _better_without_a_link(figures: Figures) -> str | None:
     assessment = figures.assessment
-    loads = {one.link: one.max_load["dvr"] for one in assessment.failures if one.max_load and not one.disconnects}
+    loads = {one.link: one.max_load["dvr"] for one in assessment.survived if one.max_load}
     best = max(loads, key=loads.__getitem__, default=None)
     if best is None or loads[best] < WORTH_TUNING * assessment.dvr.max_load:
         return None

@@ -36,7 +36,7 @@ def growth(figures: Figures) -> Table:
 
 def shown_failures(figures: Figures) -> list[Failure]:
     """Of those that leave the network in one piece: the first, and each algorithm's worst."""
-    survived = [failure for failure in figures.assessment.failures if not failure.disconnects]
+    survived = figures.assessment.survived
     shown = survived[:MOST_FAILURES]
     for run in figures.assessment.growths if survived else ():
         if (least := worst_after(survived, run.algorithm)) < worst_after(shown, run.algorithm):
