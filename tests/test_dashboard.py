@@ -1,39 +1,93 @@
 import re
 import signal
+from contextlib import ExitStack
+from urllib.parse import urljoin, urlsplit
 
 import pytest
 from playwright.sync_api import expect
 
-from testbed.dashboard.server import create_app
+from testbed.api import simulation
+from testbed.dashboard.server import create_app, serving
 from testbed.dashboard.sources import Live
 from tests.browser import address_of, page_at
-from tests.support import FORK, bpr, document, saved, started
+from tests.support import FORK, bpr, document, saved, started, wait_for
 from tests.test_cli import HOSTILE, hostile_document
 from topologies import load_scenario
 
+SECRET = "s3cret-of-this-run"
+MORE_LOAD = {"do": "load", "factor": 2}
+
+
+def live_source(injected):
+    """With one frame."""
+    scenario = load_scenario(FORK)
+    source = Live(scenario, "simulation", injected.append)
+    source.add(next(simulation(scenario, "split", None).frames()))
+    return source
+
 
 @pytest.mark.parametrize(
-    ("headers", "event", "status"),
+    ("path", "headers", "event", "status"),
     [
-        ({}, {"do": "load", "factor": 2}, 202),
-        ({"X-Token": "guess"}, {"do": "load", "factor": 2}, 403),
-        ({"Host": "rebound.example:8050"}, {"do": "load", "factor": 2}, 403),
-        ({}, {"do": "algorithm", "name": "own.py:Class"}, 400),
-        ({}, {"do": "cut", "link": ["a1", "z1"]}, 400),
-        ({}, [], 400),
+        (f"/{SECRET}", {}, MORE_LOAD, 202),
+        ("", {}, MORE_LOAD, 403),
+        (f"/{SECRET[:-1]}", {}, MORE_LOAD, 403),
+        (f"/{SECRET}x", {}, MORE_LOAD, 403),
+        ("/sécret", {}, MORE_LOAD, 403),
+        (f"/{SECRET}", {"X-Token": "guess"}, MORE_LOAD, 403),
+        (f"/{SECRET}", {"Host": "rebound.example:8050"}, MORE_LOAD, 403),
+        (f"/{SECRET}", {}, {"do": "algorithm", "name": "own.py:Class"}, 400),
+        (f"/{SECRET}", {}, {"do": "cut", "link": ["a1", "z1"]}, 400),
+        (f"/{SECRET}", {}, [], 400),
     ],
 )
-def test_only_the_page_itself_can_send_events_and_only_sound_ones(headers, event, status):
+def test_only_the_printed_address_can_send_events_and_only_sound_ones(path, headers, event, status):
     injected = []
-    client = create_app(Live(load_scenario(FORK), "simulation", injected.append)).test_client()
-    outline = client.get("/api/outline")
+    client = create_app(live_source(injected), SECRET).test_client()
+    outline = client.get(f"/{SECRET}/api/outline")
     assert "Access-Control-Allow-Origin" not in outline.headers
     assert "frame-ancestors 'none'" in outline.headers["Content-Security-Policy"]
-    assert (
-        client.post("/api/events", json=event, headers={"X-Token": outline.json["token"]} | headers).status_code
-        == status
-    )
+    response = client.post(f"{path}/api/events", json=event, headers={"X-Token": outline.json["token"]} | headers)
+    assert response.status_code == status
     assert len(injected) == (status == 202)
+
+
+def test_nothing_under_the_plain_address_holds_the_secret_or_the_token():
+    app = create_app(live_source([]), SECRET)
+    client = app.test_client()
+    token = client.get(f"/{SECRET}/api/outline").json["token"]
+    assert client.get(f"/{SECRET}/").headers["Referrer-Policy"] == "no-referrer"
+    assert client.get("/api/state").json["frame"]["time"] == 1
+    for path in [*(rule.rule for rule in app.url_map.iter_rules()), "/static/app.js", "/earlier-secret/"]:
+        for method in ("GET", "POST", "OPTIONS"):
+            with client.open(path, method=method) as response:
+                whole = f"{response.headers}{response.text}"
+            assert SECRET not in whole and token not in whole
+
+
+def test_the_secret_leaves_the_address_bar_outlasts_a_reload_and_ends_with_its_run():
+    injected = []
+    with ExitStack() as first_run:
+        url = first_run.enter_context(serving(live_source(injected), "127.0.0.1", 0))
+        plain = urljoin(url, "/")
+        with page_at(plain) as (page, _):
+            expect(page.locator("#watching")).to_contain_text("Watching only")
+            expect(page.locator("#algorithm")).to_have_text("split")
+            expect(page.locator("#more")).to_be_hidden()
+
+            page.goto(url)
+            expect(page).to_have_url(plain)
+            page.reload()
+            expect(page.locator("#algorithm")).to_have_text("split")
+            page.click("#more")
+            assert wait_for(lambda: injected)[0].action == "load"
+
+            first_run.close()
+            with serving(live_source([]), "127.0.0.1", urlsplit(url).port) as next_url:
+                expect(page.locator("#watching")).to_contain_text("restarted")
+                expect(page.locator("#more")).to_be_hidden()
+                page.goto(next_url)
+                expect(page.locator("#more")).to_be_visible()
 
 
 def test_the_controls_work_names_stay_text_and_a_lost_connection_shows(tmp_path):

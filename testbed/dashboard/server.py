@@ -1,4 +1,4 @@
-"""Serves the dashboard."""
+"""Serves the dashboard. The plain address only watches, and the one with the secret also controls."""
 
 import ipaddress
 import logging
@@ -6,11 +6,13 @@ import math
 import secrets
 import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib.metadata import distribution
 from typing import Any
 from urllib.parse import urlsplit
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+from wsgiref.util import shift_path_info
 
 from flask import Flask, Response, abort, jsonify, request, send_file
 from werkzeug.serving import make_server
@@ -20,6 +22,14 @@ from testbed.errors import LabError
 from topologies.errors import InputError
 
 POLICY = "default-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'; form-action 'none'"
+HEADERS = {
+    "Content-Security-Policy": POLICY,
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
+}
+IN_CONTROL = "bpr.in_control"  # In the WSGI environment of a request that came with the secret.
 
 
 def _is_direct(host: str) -> bool:
@@ -31,25 +41,56 @@ def _is_direct(host: str) -> bool:
         return False
 
 
-def create_app(source: Source) -> Flask:
+def _matches(given: str, secret: str) -> bool:
+    return secrets.compare_digest(given.encode(), secret.encode())
+
+
+def _also_under(secret: str, app: WSGIApplication) -> WSGIApplication:
+    """Serve /SECRET/PATH as /PATH, and mark the request."""
+
+    def serve(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        first_segment = environ["PATH_INFO"].removeprefix("/").partition("/")[0]
+        if _matches(first_segment, secret):
+            shift_path_info(environ)
+            environ[IN_CONTROL] = True
+        return app(environ, start_response)
+
+    return serve
+
+
+def create_app(source: Source, secret: str | None = None) -> Flask:
+    """With no secret, nobody can send events."""
     app = Flask(__name__)
     app.config["MAX_CONTENT_LENGTH"] = 10_000
     app.json.sort_keys = False  # type: ignore[attr-defined]
-    # Only this page can read the token, so only this page can work the controls.
+    if secret:
+        app.wsgi_app = _also_under(secret, app.wsgi_app)  # type: ignore[method-assign,assignment]
     token = secrets.token_urlsafe(24)
+    run = secrets.token_hex(8)
+
+    def identity() -> dict[str, str]:
+        """By `run`, a page can tell that the server was restarted."""
+        return {"run": run, "token": token} if IN_CONTROL in request.environ else {"run": run}
 
     @app.before_request
     def refuse_other_sites() -> None:
         if not _is_direct(request.host):
             abort(403, "Open the dashboard as localhost, or by its IP address.")
-        given = request.headers.get("X-Token", "")
-        if request.method == "POST" and not secrets.compare_digest(given.encode(), token.encode()):
-            abort(403, "Only the dashboard's own page can send events. Reload it.")
+        if request.method != "POST":
+            return
+        if IN_CONTROL not in request.environ:
+            abort(403, "This address only watches. To send events, use the one that `live` printed.")
+        if not _matches(request.headers.get("X-Token", ""), token):
+            abort(403, "Send the token from api/outline as X-Token.")
+
+    @app.errorhandler(404)
+    def not_found(error: Exception) -> Response:
+        advice = "Nothing is here. Each run has an address of its own: open the one that it printed."
+        return Response(advice, 404, mimetype="text/plain")
 
     @app.after_request
     def restrict(response: Response) -> Response:
-        response.headers.update({"Content-Security-Policy": POLICY, "X-Content-Type-Options": "nosniff"})
-        response.headers.update({"Cache-Control": "no-store", "Cross-Origin-Resource-Policy": "same-origin"})
+        response.headers.update(HEADERS)
         return response
 
     @app.get("/")
@@ -62,7 +103,7 @@ def create_app(source: Source) -> Flask:
 
     @app.get("/api/outline")
     def outline() -> Response:
-        return jsonify(source.outline | {"token": token})
+        return jsonify(source.outline | identity())
 
     @app.get("/api/state")
     def state() -> Response:
@@ -74,7 +115,7 @@ def create_app(source: Source) -> Flask:
             told = frame["detail"]["told"].get(query.get("as", ""), {})
             frame = frame | {"detail": frame["detail"] | {"told": told}}
         series = source.series(track, query.get("after", -1.0, float))
-        return jsonify(token=token, frame=frame, series=series)
+        return jsonify(**identity(), frame=frame, series=series)
 
     @app.post("/api/events")
     def events() -> tuple[Any, int]:
@@ -98,18 +139,19 @@ def _url_host(host: str) -> str:
 
 @contextmanager
 def serving(source: Source, host: str, port: int) -> Iterator[str]:
-    """Serve in the background. Gives the address to open."""
+    """Serve in the background. Gives the address to open, which for a live run holds the secret."""
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         listener = socket.create_server((host, port), family=family)
     except OSError as error:
         raise LabError(f"cannot serve on {host} port {port}: {error.strerror}. Choose another with --port.") from None
+    secret = secrets.token_urlsafe(16) if source.outline["live"] else None
     with listener:
-        server = make_server(host, port, create_app(source), threaded=True, fd=listener.fileno())
+        server = make_server(host, port, create_app(source, secret), threaded=True, fd=listener.fileno())
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        bound_port = listener.getsockname()[1]
+        plain = f"http://{_url_host(host)}:{listener.getsockname()[1]}/"
         try:
-            yield f"http://{_url_host(host)}:{bound_port}/"
+            yield f"{plain}{secret}/" if secret else plain
         finally:
             server.shutdown()

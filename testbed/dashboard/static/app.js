@@ -5,6 +5,7 @@ import { Controls } from "./controls.js";
 import { children, rateUnit } from "./format.js";
 import { NetworkMap } from "./map.js";
 import { drawPanel } from "./panels.js";
+import { Server } from "./server.js";
 
 const POLL_MS = 400;
 const SILENCE_MS = 5000;
@@ -12,7 +13,8 @@ const COMPLAINT_MS = 5000;
 const REPLAY_STEP_MS = 1000;
 const MOST_POINTS = 300;
 
-const outline = await fetchJson("api/outline");
+const server = new Server();
+const outline = await server.get("outline");
 const view = {
   outline,
   frame: null,
@@ -29,12 +31,7 @@ let complaint = { text: "", until: 0 }; // Why the server refused the last event
 let latestRequest = 0;
 
 const map = new NetworkMap(outline, (chosen) => choose({ chosen, rule: null }));
-const controls = outline.live ? new Controls(outline, send) : null;
-
-async function fetchJson(url, options) {
-  const response = await fetch(url, options);
-  return response.json();
-}
+const controls = outline.token ? new Controls(outline, send) : null;
 
 function choose(change) {
   Object.assign(view, change);
@@ -45,17 +42,15 @@ function choose(change) {
 }
 
 async function send(event) {
-  const request = {
-    method: "POST",
-    headers: { "Content-Type": "application/json", "X-Token": outline.token },
-    body: JSON.stringify(event),
-  };
-  // The next poll reports a lost connection.
-  const response = await fetch("api/events", request).catch(() => null);
-  if (response?.status === 400) {
-    const { error } = await response.json();
-    complaint = { text: error, until: Date.now() + COMPLAINT_MS };
-  }
+  const error = await server.send(event, outline.token);
+  if (error) complaint = { text: error, until: Date.now() + COMPLAINT_MS };
+}
+
+function explainWatching() {
+  const text = server.secretIsOld
+    ? "Watching only: the lab was restarted. For the controls, open the new address that it printed."
+    : "Watching only. For the controls, open the address that the lab printed.";
+  d3.select("#watching").text(text).attr("hidden", null);
 }
 
 // A stale picture is greyed out.
@@ -79,7 +74,7 @@ function fetchState() {
     as: view.chosen ?? "",
   });
   if (!outline.live) query.set("time", series[replay.index]?.time ?? 0);
-  return fetchJson(`api/state?${query}`, { signal: AbortSignal.timeout(SILENCE_MS) });
+  return server.get(`state?${query}`);
 }
 
 function addPoints(points) {
@@ -109,8 +104,8 @@ async function refresh() {
   }
   // Requests can overlap, and only the latest asked for what the user wants to see.
   if (request !== latestRequest) return;
-  // Another token means another server, whose outline may differ.
-  if (state.token !== outline.token) {
+  // Another run's outline may differ.
+  if (state.run !== outline.run) {
     location.reload();
     return;
   }
@@ -234,6 +229,7 @@ d3.selectAll("#tabs button").on("click", function () {
 d3.select("#show-routers").on("change", draw);
 addEventListener("resize", draw);
 if (!outline.live) startReplay();
+else if (!controls) explainWatching();
 while (true) {
   await refresh();
   await new Promise((resolve) => setTimeout(resolve, POLL_MS));
