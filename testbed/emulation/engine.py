@@ -22,6 +22,7 @@ from testbed.emulation.layout import CONTROLLER_ADDRESS, CONTROLLER_PORT, Layout
 from testbed.emulation.machine import Kernel
 from testbed.emulation.path_lengths import LONGEST_PATH, PathLengths
 from testbed.emulation.probes import PROBE_BYTES, Probes
+from testbed.emulation.senders import Arrivals
 from testbed.emulation.shaping import QueueState, queue_states
 from testbed.emulation.shell_out import each
 from testbed.emulation.traffic import Traffic
@@ -30,7 +31,7 @@ from testbed.emulation.workspace import Logs
 from testbed.errors import LabError
 from testbed.running.conditions import Conditions, Timetable
 from testbed.running.control_log import ControlLog
-from testbed.running.engine import FRAME_BYTES, ControllerState, Counters, Routing
+from testbed.running.engine import FRAME_BYTES, ControllerState, Counters, Routing, SenderCounts
 from topologies.scenario import Demand
 
 LEAD_SECONDS = 0.3  # For every app to learn when time 0 is.
@@ -75,6 +76,7 @@ class Emulation:
 
         self.traffic = Traffic(fabric, logs, log.scenario, self.now)
         self.probes = Probes(fabric)
+        self._arrivals = Arrivals([host.pid for host in fabric.receivers])
         self.apps.wait_until_ready()
         self.reachability = self._sweep(routing.routes)
         self._cut_off = False
@@ -144,7 +146,12 @@ class Emulation:
             late_reports=self.apps.late_reports,
             bgp=bgp,
             in_doubt=self._in_doubt(now, queued) if self.log.scenario.bursty else 0.0,
+            arc_dropped=FRAME_BYTES * np.array([queue.dropped_packets for queue in by_arc], dtype=float),
         )
+
+    def senders(self) -> SenderCounts:
+        offered = [_all_interfaces(host.pid).sent_bytes for host in self.fabric.senders]
+        return SenderCounts(np.array(offered, dtype=float), self._arrivals.read())
 
     def offer(self, demands: list[Demand]) -> None:
         if demands == self._demands:

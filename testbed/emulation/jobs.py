@@ -53,8 +53,8 @@ def play(channel: Channel, scenario: Scenario, algorithm: str, folder: Path, opt
         channel.send("frame", frame)
         while not channel.inbox.empty():
             runner.inject(channel.inbox.get())
-    engine.traffic.close()
     channel.send("result", runner.result())
+    engine.traffic.close()
 
 
 def prompt(

@@ -1,8 +1,10 @@
 """What the emulator and the simulator each provide."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
 
 from bpr.algorithms.ecmp import ecmp_links, ecmp_shares, ucmp_shares
 from bpr.arrays import Floats
@@ -70,6 +72,15 @@ class BgpCounts(NamedTuple):
     """The packets that looped while BGP was converging, or just after."""
 
 
+class SenderCounts(NamedTuple):
+    """Bytes so far. Only the difference between two readings means anything."""
+
+    offered: Floats
+    """By source AS."""
+    arrived: Floats
+    """By source AS and destination AS."""
+
+
 @dataclass(frozen=True)
 class Counters:
     """Totals since the start of the run, in bytes unless named otherwise."""
@@ -102,6 +113,8 @@ class Counters:
     tcp_wanted: float = 0.0
     in_doubt: float = 0.0
     """With bursts: the bytes by which the counters may disagree, as they are not all read at the same instant."""
+    arc_dropped: Floats = field(default_factory=lambda: np.zeros(0))
+    """By arc: what its full queue turned away."""
 
     @property
     def tcp_ahead(self) -> float:
@@ -116,6 +129,9 @@ class Engine(Protocol):
     def advance(self, until: float) -> None: ...
 
     def counters(self) -> Counters: ...
+
+    def senders(self) -> SenderCounts:
+        """Too costly to read for every frame."""
 
     def offer(self, demands: list[Demand]) -> None: ...
 

@@ -61,6 +61,7 @@ def run_figures(
         "delivered_mbps": mbps(float(credited.sum()) / seconds),
         "drained_mbps": mbps(float(drained.sum()) / seconds),
         "as_received_mbps": _rates(credited / seconds),
+        **_arc_figures(before, after),
     }
 
 
@@ -68,7 +69,7 @@ def detail(before: Counters, after: Counters, log: ControlLog) -> dict[str, Any]
     """What the map and the inspector show."""
     now, period = after.time, log.scenario.settings.period
     return {
-        "arc_mbps": _rates((after.carried - before.carried) / (now - before.time)),
+        **_arc_figures(before, after),
         "arc_queued": after.queued.round().astype(int).tolist(),
         "backlog": log.backlog.sum(axis=1).round().astype(int).tolist(),
         "rules": list(islice(_rules(log, now), MAX_RULES_SHOWN)),
@@ -84,6 +85,14 @@ def detail(before: Counters, after: Counters, log: ControlLog) -> dict[str, Any]
             str(system): {kind: as_json() for kind, as_json in messages.items()}
             for system, messages in log.told.items()
         },
+    }
+
+
+def _arc_figures(before: Counters, after: Counters) -> dict[str, list[float]]:
+    seconds = after.time - before.time
+    return {
+        "arc_mbps": _rates((after.carried - before.carried) / seconds),
+        "arc_dropped_mbps": _rates((after.arc_dropped - before.arc_dropped) / seconds),
     }
 
 

@@ -14,9 +14,10 @@ from ryu_apps.controller.plugins import label
 from testbed.running.conditions import EPSILON, Conditions, Timetable
 from testbed.running.control_log import ControlLog
 from testbed.running.convergence import ComputedConvergence, Convergence, Outage
-from testbed.running.engine import ControllerState, Counters, Engine, Routing
+from testbed.running.engine import ControllerState, Counters, Engine, Routing, SenderCounts
 from testbed.running.frames import Frame, detail, figures, run_figures
 from testbed.running.optimum import Optimum
+from testbed.running.senders import sender_figures
 from testbed.running.validity import Validity
 from topologies.scenario import Event, Scenario
 from topologies.units import mbps
@@ -88,6 +89,7 @@ class ScenarioRunner:
         self._recent: deque[tuple[Counters, Counters, bool]] = deque(maxlen=RECENT_FRAMES)
         """The last few frames: the counters before and after, and whether a fault was swallowing packets."""
         self._last = self._at_end_of_warmup = engine.counters()
+        self._senders_at_end_of_warmup: SenderCounts | None = None
 
     def inject(self, event: Event) -> None:
         """Have an event happen now."""
@@ -98,6 +100,8 @@ class ScenarioRunner:
         count = 0
         while self.time < self.scenario.duration - EPSILON:
             start, before = self.time, self._last
+            if self._senders_at_end_of_warmup is None and start >= self.scenario.warmup - EPSILON:
+                self._senders_at_end_of_warmup = self.engine.senders()
             self._run_until(self._end_of_frame())
             self._last = self.engine.counters()
             faulty = start < max(self._unrouted_until, self._faulty_until)
@@ -121,6 +125,8 @@ class ScenarioRunner:
             advice = self._validity.advice(self.scenario.scale, self.scenario.settings.period)
             run["invalid_because"] = f"{', and '.join(problems)}. {advice}"
         run |= run_figures(self._at_end_of_warmup, self._last, self.log, self.timetable, self.optimum)
+        if self._senders_at_end_of_warmup:
+            run |= sender_figures(self._senders_at_end_of_warmup, self.engine.senders(), run)
         run["ttl_expired"] = self._last.ttl_expired
         run["tcp_retransmissions"] = self._last.retransmissions - self._at_end_of_warmup.retransmissions
         run["late_reports"] = self._last.late_reports

@@ -9,7 +9,7 @@ from ncs_agents.profile import LocalPolicy
 from testbed.running.bursty_traffic import BurstyTraffic
 from testbed.running.conditions import EPSILON
 from testbed.running.control_log import ControlLog
-from testbed.running.engine import FRAME_BYTES, ControllerState, Counters, Routing
+from testbed.running.engine import FRAME_BYTES, ControllerState, Counters, Routing, SenderCounts
 from testbed.running.runner import OVS_RECOVERY
 from testbed.simulation.columns import Columns
 from testbed.simulation.control_plane import ControlPlane
@@ -17,6 +17,7 @@ from testbed.simulation.fluid import Fluid
 from testbed.simulation.forwarding import Forwarding
 from testbed.simulation.in_force import InForce, LoopFinder
 from testbed.simulation.meter import LatencyMeter, PeriodMeter
+from testbed.simulation.senders import SenderMeter
 from topologies.matrices import entering
 from topologies.scenario import Demand, Scenario
 
@@ -51,6 +52,7 @@ class Simulation:
         self._round = 1
         self._meter = PeriodMeter(self.fluid, [profile.system for profile in routing.profiles if profile.inner_paths])
         self._latency = LatencyMeter(self.fluid)
+        self._senders = SenderMeter(self.fluid)
         self._rates = np.zeros((len(network.routers), len(self.prefixes)))
         """What enters smoothly from outside, by router and target."""
         self._bursty = BurstyTraffic(self.scenario)
@@ -84,7 +86,11 @@ class Simulation:
             latency_sum=self._latency.sum,
             latency_weight=self._latency.weight,
             ttl_expired=math.ceil(fluid.expired / FRAME_BYTES),
+            arc_dropped=fluid.arc_dropped.copy(),
         )
+
+    def senders(self) -> SenderCounts:
+        return self._senders.read(self._up)
 
     def offer(self, demands: list[Demand]) -> None:
         smooth = [demand for demand in demands if not demand.bursts]
@@ -93,6 +99,7 @@ class Simulation:
         self._stale = True
 
     def set_links(self, down: frozenset[int]) -> None:
+        self._senders.update(self._up)
         self._up = self.network.up(down)
         self.fluid.flush(down)
         self._stale = True
@@ -101,6 +108,7 @@ class Simulation:
                 self._show_links(system)
 
     def set_routing(self, routing: Routing) -> None:
+        self._senders.update(self._up)
         self.control.set_routing(routing, self.time)
         self.forwarding.set_dvr(routing.routes.exit)
         self._loops = LoopFinder(routing.atlas, self.columns)
@@ -146,16 +154,19 @@ class Simulation:
         self.time = end
         self.offered += float(self._rates.sum()) * seconds
         self._meter.entered += self._rates * seconds
+        self._senders.enter(self._rates, seconds)
 
     def _feed_bursts(self, now: float, seconds: float) -> None:
         """For one step, beside the smooth traffic."""
         burst_bytes = self.prefixes.per_target(self._bursty.entering(now, now + seconds))
         self.offered += float(burst_bytes.sum())
         self._meter.entered += burst_bytes
+        self._senders.enter(burst_bytes)
         self.fluid.feed(self.forwarding.at_entries(self._rates + burst_bytes / seconds))
 
     def _close_period(self) -> None:
         self._latency.update(self.time, self._up)
+        self._senders.update(self._up)
         readings = self._meter.read(self.scenario.settings.period, self._miscounting)
         self.control.close_period(self._round, readings)
         self._round += 1

@@ -170,6 +170,10 @@ class Forwarding:
 
     def survival(self, passing: Floats) -> Floats:
         """The share of what leaves each cell that is delivered, if each row lets through the share `passing`."""
+        return self.survival_by_slot(passing)[self.onward]
+
+    def survival_by_slot(self, passing: Floats) -> Floats:
+        """Likewise, of what comes to each slot."""
         # Most cells never see any fluid, and are left out for speed.
         cells = np.flatnonzero(self.fed_slots()[: self.cells])
         onward = self.onward.take(cells)
@@ -189,4 +193,4 @@ class Forwarding:
             by_slot[cells] = by_cell
             weighted = self.share * by_slot[self.share_cell]
             by_slot[self.cells : self.delivered] = add_up(share_hub, weighted, hub_slots)
-        return by_slot[self.onward]
+        return by_slot
