@@ -26,6 +26,7 @@ from testbed.running.control_log import ControlLog
 CONTROLLER = -1
 """Stands for the controller, where the NCSes go by their AS."""
 PATIENCE = 300.0
+EXIT_SECONDS = 5.0
 
 
 def _dense(sparse: list[list[float]], *shape: int) -> Floats:
@@ -82,9 +83,10 @@ class Apps:
 
     def freeze(self, app: int, frozen: bool) -> None:
         if frozen:
-            self._wait_until(lambda: app in self._applied)
-        self.processes[app].send_signal(signal.SIGSTOP if frozen else signal.SIGCONT)
-        self.frozen = self.frozen | {app} if frozen else self.frozen - {app}
+            self._wait_for_each([app], lambda app: app in self._applied)
+        if process := self.processes.get(app):
+            process.send_signal(signal.SIGSTOP if frozen else signal.SIGCONT)
+            self.frozen = self.frozen | {app} if frozen else self.frozen - {app}
 
     def freeze_injector(self, system: int) -> None:
         """Nothing thaws it: its NCS replaces it."""
@@ -94,23 +96,24 @@ class Apps:
 
     def reconfigure(self, apps: Iterable[int], wait: bool = True) -> None:
         """Give running apps the current configuration, and wait until they have taken it up."""
-        running = [app for app in apps if app in self.processes]
-        awake = [app for app in running if app not in self.frozen]
-        self._wait_until(lambda: all(app in self._applied for app in awake))  # Earlier, it could miss the SIGHUP.
-        for app in running:
-            self._write_config(app)
-            self.processes[app].send_signal(signal.SIGHUP)
+        apps = list(apps)
+        awake = [app for app in apps if app not in self.frozen]
+        self._wait_for_each(awake, lambda app: app in self._applied)  # Earlier, it could miss the SIGHUP.
+        for app in apps:
+            if process := self.processes.get(app):
+                self._write_config(app)
+                process.send_signal(signal.SIGHUP)
         if wait:
-            self._wait_until(lambda: all(self._applied[app] == self._wanted[app] for app in awake))
+            self._wait_for_each(awake, lambda app: self._applied[app] == self._wanted[app])
 
     def wait_until_listening(self) -> None:
-        self._wait_until(lambda: self._applied.keys() >= self.processes.keys())
+        self._wait_for_each(list(self.processes), lambda app: app in self._applied)
 
     def wait_until_ready(self) -> None:
-        self._wait_until(lambda: self._ready >= self.processes.keys())
+        self._wait_for_each(list(self.processes), lambda app: app in self._ready)
 
     def attend(self, seconds: float) -> None:
-        """Handle the next event, waiting this long for it. Raises LabError if an app has died."""
+        """Handle the next event, waiting this long for it. Raises LabError if the run cannot go on."""
         try:
             app, process, event = self._events.get(timeout=max(0.0, seconds))
         except queue.Empty:
@@ -118,16 +121,32 @@ class Apps:
         if event:
             self._handle(app, event)
         elif self.processes.get(app) is process:
-            name = f"{self._name(app)}.log"
-            raise LabError(f"{self._name(app)} ended unexpectedly. The end of {name}:\n{self.logs.last_lines(name)}")
+            self._bury(app)
 
     def catch_up(self) -> None:
         while not self._events.empty():
             self.attend(0)
 
-    def _wait_until(self, done: Callable[[], bool]) -> None:
+    def _bury(self, app: int) -> None:
+        """For an app that the lab did not end. The network goes on without it, as a real one would.
+
+        A fault of the app's own, such as an error in a user's algorithm, ends a run that nobody is watching.
+        """
+        process = self.processes[app]
+        with suppress(subprocess.TimeoutExpired):  # Its output closes a moment before it ends.
+            process.wait(EXIT_SECONDS)
+        self.kill(app)
+        was_killed = process.returncode < 0
+        name, origin = f"{self._name(app)}.log", self.configs.origin
+        if origin is None or not (was_killed or self.log.scenario.live):
+            raise LabError(f"{self._name(app)} ended unexpectedly. The end of {name}:\n{self.logs.last_lines(name)}")
+        cause = f"killed by signal {-process.returncode}" if was_killed else f"it failed: see {name}"
+        self.log.died(time.time() - origin, None if app == CONTROLLER else app, cause)
+
+    def _wait_for_each(self, apps: list[int], done: Callable[[int], bool]) -> None:
+        """An app that is not running, or dies meanwhile, is not waited for."""
         deadline = time.monotonic() + PATIENCE
-        while not done():
+        while not all(done(app) for app in apps if app in self.processes):
             if time.monotonic() > deadline:
                 raise LabError("the Ryu apps did not come up in time. See their logs in the output folder.")
             self.attend(0.2)

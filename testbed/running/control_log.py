@@ -34,6 +34,21 @@ class FlaggedLink:
     """When the dispute ended, if it was one."""
 
 
+@dataclass(frozen=True)
+class Death:
+    """The end of a process that the scenario did not ask for."""
+
+    time: float
+    system: int | None
+    """The AS whose NCS it was. None stands for the controller."""
+    process: str
+    cause: str
+
+    @property
+    def description(self) -> str:
+        return f"The {self.process} died ({self.cause})"
+
+
 class ControlLog:
     def __init__(self, scenario: Scenario, lines_left: float) -> None:
         """After `lines_left` lines about rules, their changes are only counted."""
@@ -56,6 +71,7 @@ class ControlLog:
         self.flagged_links: list[FlaggedLink] = []
         self.disputes: dict[int, FlaggedLink] = {}
         """By arc: those that are open."""
+        self.deaths: list[Death] = []
         self.told: dict[int, dict[str, Callable[[], Any]]] = {}
         """By AS and kind: a function that gives the last message's JSON."""
         self.flows: dict[int, list[str]] = {}
@@ -115,6 +131,10 @@ class ControlLog:
             self.flagged_links.append(self.disputes[arc])
             self._say_of(time, self.network.arc_names[arc], f"is disputed: {findings[arc]}")
 
+    def died(self, time: float, system: int | None, cause: str) -> None:
+        process = "controller" if system is None else f"NCS of {self.network.systems[system].name}"
+        self.deaths.append(Death(time, system, process, cause))
+
     def live_rules(self, system: int, time: float) -> list[Rule]:
         return [rule for rule in self.rules[system].values() if time < rule.expires]
 
@@ -152,6 +172,10 @@ class ControlLog:
                 for system, (time, finding) in self.flagged.items()
             ],
             "flagged_links": [self._as_result(link) for link in self.flagged_links],
+            "deaths": [
+                {"process": death.process, "time_s": round(death.time, 3), "cause": death.cause}
+                for death in self.deaths
+            ],
             "lyapunov": self.history.lyapunov_series(),
         }
 
