@@ -19,6 +19,7 @@ def test_the_scripts_pass_shellcheck_and_keep_unix_line_ends():
     assert all(os.access(ROOT / script, os.X_OK) for script in SCRIPTS)
 
 
+@pytest.mark.skipif(not shutil.which("vagrant"), reason="Ubuntu 24.04 has no package of Vagrant")
 @pytest.mark.parametrize("overrides", [{}, {"BPR_BOX": "mine", "BPR_BOX_URL": "file:///mine.box", "BPR_CPUS": "4"}])
 def test_the_vagrantfile_is_valid(tmp_path, overrides):
     quiet = {
