@@ -71,6 +71,11 @@ class Controller:
         """The finding, by arc, wherever the two ends disagree now and neither can be blamed."""
         return {arc: dispute.finding.text for arc, dispute in self._link_auditor.disputes.items()}
 
+    def succeed(self, earlier: "Controller") -> None:
+        """Take over from one that proposes no more. An AS that it knew to hold no rule need not be waited for."""
+        ruleless = {earlier.atlas.systems[system].name for system in np.flatnonzero(earlier._live.ruleless)}
+        self._live.take_as_ruleless(np.array([system.name in ruleless for system in self.atlas.systems]))
+
     def check_membership(self, system: int, membership: Membership) -> None:
         self._require_standing(system)
         arcs = self.atlas.exits_of[system].tolist()

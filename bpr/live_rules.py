@@ -28,8 +28,9 @@ class LiveRules:
         self._base = np.zeros((len(atlas.arcs), len(atlas)), dtype=bool)
         """By arc and destination AS, as is `_detours`."""
         self._detours = np.zeros_like(self._base)
+        self._members = np.array([system.member for system in atlas.systems])
         # An earlier controller may have left rules at any member, until it says what it holds.
-        self._unknown = np.array([system.member for system in atlas.systems])
+        self._unknown = self._members.copy()
         self._has_reported = np.zeros(len(atlas), dtype=bool)
         self.last_round = first_round - 1 + self._lifetime_rounds
         """By AS: the last round in which a rule that was proposed to it can be alive."""
@@ -37,6 +38,16 @@ class LiveRules:
     @property
     def all_known(self) -> bool:
         return not self._unknown.any()
+
+    @property
+    def ruleless(self) -> Bools:
+        """By AS: the members that are known to hold no rule."""
+        may_hold = self._unknown.copy()
+        may_hold[self.atlas.tail[(self._base | self._detours).any(axis=1)]] = True
+        return self._members & ~may_hold
+
+    def take_as_ruleless(self, systems: Bools) -> None:
+        self._unknown &= ~systems
 
     def base_edges(self) -> Bools:
         """Those of the ordinary rules, by edge and destination AS."""

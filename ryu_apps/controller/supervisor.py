@@ -32,14 +32,16 @@ class Supervisor:
             return self.service.decide_if_due()
 
     def reconfigure(self, config: ControllerConfig) -> None:
-        """Start afresh, as after a restart. All that can fail is done before anything changes."""
+        """Start afresh, but for knowing who holds no rule. All that can fail is done before anything changes."""
         require_same(self.service.config.needing_restart(), config.needing_restart())
         certificate = tls.load(config.tls)
         policies, planner = self._prepare(config)
         # Between two decisions, so that the new service knows of every eviction, and which round comes next.
         with self._deciding:
             retired = self.service
-            self.service = self._new_service(config, policies, planner)
+            service = self._new_service(config, policies, planner)
+            service.controller.succeed(retired.controller)
+            self.service = service
             self._certificate = certificate
         retired.close()
 

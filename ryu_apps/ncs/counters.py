@@ -70,7 +70,6 @@ class Counters:
 
     def read(self, now: float, connected: bool) -> Reading:
         """`connected` says whether every router was in reach for the whole period."""
-        # In this order the two are closest in time: most of the first goes to starting tc.
         queues = self._queues.sample()
         interfaces = self._interface_growth()
         seconds = now - self._last_read

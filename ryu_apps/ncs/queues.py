@@ -4,8 +4,6 @@ Each link has one filter per target, whose action sends packets to the link's qu
 queue turns away.
 """
 
-import json
-import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +12,7 @@ import numpy as np
 
 from bpr.arrays import Floats, ratio
 from ncs_agents.backlog import QueueTracker
+from ryu_apps.ncs.tc import Tc
 
 
 class InterfaceCounts(NamedTuple):
@@ -53,6 +52,7 @@ class QueueSample(NamedTuple):
 class QueueReader:
     def __init__(self, devices: Sequence[str], targets: int, inlets: int = 0) -> None:
         """An inlet is a port whose filters count what arrives. Their actions are numbered after the queues'."""
+        self._tc = Tc()
         self._inlets = inlets
         self._devices = devices
         self._targets = targets
@@ -61,7 +61,9 @@ class QueueReader:
         self._filter_totals = np.zeros((3, len(devices), targets))
 
     def sample(self) -> QueueSample:
-        qdiscs, actions = _ask_tc()
+        self._tc.ask("qdisc show", "actions list action mirred")  # Together, so that both are of the same moment.
+        qdiscs, batches = self._tc.answers()
+        actions = [action for batch in batches for action in batch.get("actions", ())]
         totals, at_inlets = np.split(self._totals_of(actions), [len(self._devices)], axis=1)
         offered, packets, packets_dropped = totals - self._filter_totals
         self._filter_totals = totals
@@ -89,14 +91,3 @@ class QueueReader:
                 stats = action["stats"]
                 totals[:, queue, target] = stats["bytes"], stats["packets"], stats["overlimits"]
         return totals
-
-
-def _ask_tc() -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-    """The queues and the filters' actions. One run of tc reads both, so that they are of nearly the same moment."""
-    commands = "qdisc show\nactions list action mirred\n"
-    tc = subprocess.run(["tc", "-s", "-j", "-batch", "-"], input=commands, capture_output=True, text=True, check=True)
-    # It prints one JSON document for each command.
-    text, decoder = tc.stdout.lstrip(), json.JSONDecoder()
-    qdiscs, end = decoder.raw_decode(text)
-    batches, _ = decoder.raw_decode(text[end:].lstrip())
-    return qdiscs, [action for batch in batches for action in batch.get("actions", ())]

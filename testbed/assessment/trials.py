@@ -10,16 +10,13 @@ from bpr.algorithms import STATIC
 from bpr.arrays import Floats
 from testbed.assessment.case import Case
 from testbed.assessment.matrices import Matrix
-from testbed.simulation.columns import Columns
-from testbed.simulation.fluid import Fluid
 from testbed.simulation.forwarding import Forwarding
-from testbed.simulation.in_force import InForce
+from testbed.simulation.steady import static_forwarding, steady_rates
 from testbed.studies.headroom import SETTLING_PERIODS, settled_run
 
 QUIET_TO_PASS = 1  # Periods with no change of rule.
 QUIET_TO_FAIL = {"local": 2, "split": 6}  # A search by `split` can go on for a while before it finds a better plan.
 """For those that keep their rules under steady traffic. The paper's come and go, and a user's own may."""
-FOR_EVER = 1e12  # Seconds, beside which no buffer counts.
 
 
 class Verdict(NamedTuple):
@@ -45,7 +42,7 @@ def has_quick_trial(case: Case, algorithm: str) -> bool:
 def full_trial(case: Case, algorithm: str) -> Trial:
     """As `bpr simulate` would find."""
     if is_exact(case, algorithm):
-        return partial(_for_ever, case, _static_forwarding(case, algorithm))
+        return partial(_for_ever, case, static_forwarding(case.routing(algorithm)))
     return partial(_whole_run, case, algorithm)
 
 
@@ -76,26 +73,12 @@ def _until_quiet(case: Case, algorithm: str, matrix: Matrix, load: float) -> Ver
     return _for_ever(case, simulation.forwarding, matrix, load)
 
 
-def _static_forwarding(case: Case, algorithm: str) -> Forwarding:
-    routing = case.routing(algorithm)
-    columns = Columns(routing.atlas.prefixes)
-    in_force = InForce.of(routing, agents=(), columns=columns)
-    forwarding = Forwarding(case.network, columns)
-    forwarding.set_dvr(case.routes.exit)
-    forwarding.set_rules(in_force, switches_down=np.zeros(len(case.network.systems), dtype=bool), looping=None)
-    return forwarding
-
-
 def _for_ever(case: Case, forwarding: Forwarding, matrix: Matrix, load: float) -> Verdict:
     """If the rules stayed as they are. Each covers a whole AS's block."""
-    network = case.network
     rates = load * case.entering(matrix.demands)
-    fluid = Fluid(network, forwarding, router_memory=None)
-    fluid.connect(forwarding.at_entries(rates), network.up(case.cut))
-    fluid.step(FOR_EVER)
+    delivered, carried = steady_rates(forwarding, rates, case.network.up(case.cut))
     sent = rates.sum(axis=0)
-    missed = np.maximum(sent - fluid.delivered / FOR_EVER, 0)
-    return _verdict(case, sent, missed, load * matrix.tolerated, fluid.arc_sent / FOR_EVER)
+    return _verdict(case, sent, np.maximum(sent - delivered, 0), load * matrix.tolerated, carried)
 
 
 def _verdict(case: Case, sent: Floats, missed: Floats, tolerated: Floats, carried: Floats) -> Verdict:

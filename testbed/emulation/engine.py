@@ -2,13 +2,13 @@
 
 import threading
 import time
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from bpr.algorithms import BASELINES
 from bpr.arrays import Floats, Ints
+from bpr.defaults import DEFAULT_ALGORITHM
 from bpr.dvr import Routes
 from ncs_agents.profile import LocalPolicy
 from ryu_apps.config import Address
@@ -17,25 +17,23 @@ from testbed.emulation.apps import CONTROLLER, Apps
 from testbed.emulation.bgp.convergence import BgpConvergence
 from testbed.emulation.configs import Configs
 from testbed.emulation.fabric import Fabric
+from testbed.emulation.flow_listing import keep_listing_flows
 from testbed.emulation.hosts import protocol_counts
 from testbed.emulation.layout import CONTROLLER_ADDRESS, CONTROLLER_PORT, Layout, queue_device
 from testbed.emulation.machine import Kernel
 from testbed.emulation.path_lengths import LONGEST_PATH, PathLengths
 from testbed.emulation.probes import PROBE_BYTES, Probes
 from testbed.emulation.senders import Arrivals
-from testbed.emulation.shaping import QueueState, queue_states
-from testbed.emulation.shell_out import each
+from testbed.emulation.shaping import QueueGauge, QueueState
 from testbed.emulation.traffic import Traffic
 from testbed.emulation.wanted import Wanted
 from testbed.emulation.workspace import Logs
-from testbed.errors import LabError
 from testbed.running.conditions import Conditions, Timetable
 from testbed.running.control_log import ControlLog
 from testbed.running.engine import FRAME_BYTES, ControllerState, Counters, Routing, SenderCounts
 from topologies.scenario import Demand
 
 LEAD_SECONDS = 0.3  # For every app to learn when time 0 is.
-LISTING_PAUSE = 0.25
 LONGEST_WAIT = 1.0  # Between two looks at the pacers' plans.
 USUAL_READING = 0.1  # Allowing for more would let a slow machine excuse its own losses.
 PACER_LAG = 0.05  # How late a sender may be with a burst.
@@ -55,14 +53,18 @@ class Emulation:
         self.network = log.network
         self.kernel = Kernel.detect()
         address = Address(host=CONTROLLER_ADDRESS, port=CONTROLLER_PORT)
-        self.configs = configs = Configs(Layout(self.network), log.scenario.settings, routing, address, algorithm)
+        self.configs = configs = Configs(
+            Layout(self.network), log.scenario.settings, routing, address, DEFAULT_ALGORITHM
+        )
         configs.origin = None  # The clock starts once the network is up.
-        configs.has_controller = algorithm not in BASELINES
+        self._choose(algorithm)
+        self._standing_by = log.scenario.live or any(event.action == "algorithm" for event in log.scenario.events)
+        """Whether the controller runs under a baseline too, where no AS reports to it, to be ready when chosen."""
         self.fabric = fabric = Fabric(configs, self.kernel, logs)
         self.apps = Apps(configs, [space.pid for space in fabric.spaces], logs, log)
         for system in fabric.systems:
             self.apps.start(system)
-        if configs.has_controller:
+        if configs.has_controller or self._standing_by:
             self.apps.start(CONTROLLER)
         # Until a bridge has connected once, OVS waits up to 8 s between attempts.
         self.apps.wait_until_listening()
@@ -85,7 +87,9 @@ class Emulation:
         self._conditions: Conditions | None = None
         self._demands: list[Demand] = []
         self._udp_wanted, self._tcp_wanted = Wanted(log.scenario, "udp"), Wanted(log.scenario, "tcp")
-        threading.Thread(target=self._list_flows, daemon=True).start()
+        threading.Thread(target=keep_listing_flows, args=(fabric, log), daemon=True).start()
+        self._queues = QueueGauge([space.pid for space in fabric.spaces])
+        self._queues.read()  # Starts its readers.
         configs.origin = self._origin = time.time() + LEAD_SECONDS
         self.apps.reconfigure(list(self.apps.processes))
         self.advance(0)
@@ -115,7 +119,7 @@ class Emulation:
         sent_by = self.now()  # On a crowded machine, that is well after `now`.
         # A datagram that reached the host but not iperf is not delivered.
         unread = np.array([protocol_counts(host.pid)["UdpInErrors"] for host in self.fabric.receivers])
-        queues, read_at = self._read_queues()
+        queues, read_at = self._queues.read()
 
         hosts = InterfaceCounts(*np.sum(senders + receivers, axis=0).tolist())
         in_queues = QueueState(*np.sum(list(queues.values()), axis=0).tolist())
@@ -131,7 +135,7 @@ class Emulation:
             delivered=received - PROBE_BYTES * probes_received - FRAME_BYTES * unread,
             carried=np.array([queue.sent_bytes for queue in by_arc], dtype=float),
             queued=queued,
-            read_at=read_at[self.network.tail],
+            read_at=read_at[self.network.tail] - self._origin,
             dropped=float(missing_bytes + FRAME_BYTES * unread.sum()),
             latency_sum=probes_delay,
             latency_weight=float(probes_received.sum()),
@@ -171,6 +175,7 @@ class Emulation:
         # When BGP converges, a Linux AS has already dropped by itself the rules that the change made unsafe.
         by_bgp = self.bgp and routing.algorithm == self.configs.routing.algorithm
         self.configs.routing = routing
+        self._choose(routing.algorithm)
         self.configs.rerouting = True
         self.apps.reconfigure(self.fabric.systems)
         if not by_bgp:
@@ -181,14 +186,11 @@ class Emulation:
         self.apps.reconfigure([CONTROLLER, *routing.local_paths], wait=False)
 
     def set_controller(self, state: ControllerState, algorithm: str) -> None:
-        self.configs.algorithm = algorithm
-        if self.configs.has_controller != (state != "none"):
-            self.configs.has_controller = state != "none"
-            self.apps.reconfigure(self.fabric.systems)
+        """A new algorithm has come with the routing already, and the running controller has reloaded for it."""
         if self._cut_off != (state == "cut off"):
             self._cut_off = state == "cut off"
             self.fabric.set_management(up=not self._cut_off)
-        if state in ("none", "killed"):
+        if state in ("none", "killed") or (algorithm in BASELINES and not self._standing_by):
             self.apps.kill(CONTROLLER)
             self.log.disputed(self.now(), {})  # Unlike evictions, disputes go with the controller.
             return
@@ -214,6 +216,12 @@ class Emulation:
 
     def restart_ovs(self, system: int) -> None:
         self.fabric.restart_ovs(system)
+
+    def _choose(self, algorithm: str) -> None:
+        """For the configuration files that are written next."""
+        self.configs.has_controller = algorithm not in BASELINES
+        if self.configs.has_controller:
+            self.configs.algorithm = algorithm
 
     def _follow_bgp(self, exits: Ints) -> None:
         """Copy BGP's choices into the OpenFlow routers. Their rules, and any ECMP, go until it has converged."""
@@ -245,20 +253,3 @@ class Emulation:
         routed = routes.hops > 0
         pairs = {(source, goal) for source, goal in np.argwhere(routed & (lengths <= LONGEST_PATH)).tolist()}
         return {"as_pairs": int(routed.sum()), "as_pairs_reached": self.probes.sweep(pairs)}
-
-    def _read_queues(self) -> tuple[dict[str, QueueState], Floats]:
-        """Every queue by its device, and by AS the time at which they were read."""
-        readings = each(lambda space: (queue_states(space.pid), self.now()), self.fabric.spaces)
-        queues = {device: state for states, _ in readings for device, state in states.items()}
-        return queues, np.array([read_at for _, read_at in readings])
-
-    def _list_flows(self) -> None:
-        """Ask each border router in turn for its rules, for the dashboard. A busy OVS answers slowly."""
-        while True:
-            # Copied, as the main thread changes them meanwhile.
-            arcs = [arc for rules in self.log.rules for rule in list(rules.values()) for arc in rule.arcs]
-            for router in np.unique(self.network.tail_router[arcs]).tolist():
-                with suppress(LabError):  # Its OVS may be restarting.
-                    self.log.flows[router] = self.fabric.priority_flows(router)
-                time.sleep(LISTING_PAUSE)
-            time.sleep(LISTING_PAUSE)

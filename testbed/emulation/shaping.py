@@ -6,12 +6,17 @@ would hold up the sender.
 """
 
 import json
+import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
+from bpr.arrays import Floats
 from ryu_apps.ncs.queues import action_index
+from ryu_apps.ncs.tc import COMMAND, Tc
 from testbed.emulation.layout import Layout, interface, queue_device
-from testbed.emulation.shell_out import run
+from testbed.emulation.shell_out import inside, run
 from testbed.errors import LabError
 from testbed.running.engine import FRAME_BYTES
 
@@ -68,7 +73,8 @@ def _filter_commands(layout: Layout, queue: int, arc: int) -> Iterator[str]:
 
 
 def _check_rates(layout: Layout, arcs: list[int], pid: int) -> None:
-    applied = {qdisc["dev"]: qdisc["options"]["rate"] for qdisc in _qdiscs(pid) if qdisc["kind"] == "tbf"}
+    qdiscs = json.loads(run(["tc", "-json", "qdisc", "show"], pid))
+    applied = {qdisc["dev"]: qdisc["options"]["rate"] for qdisc in qdiscs if qdisc["kind"] == "tbf"}
     for arc in arcs:
         wanted = layout.network.capacity[arc]
         rounding = 1 + wanted / 1000
@@ -76,15 +82,21 @@ def _check_rates(layout: Layout, arcs: list[int], pid: int) -> None:
             raise LabError(f"the kernel did not apply the capacity of {layout.network.arc_names[arc]}. Try --scale.")
 
 
-def _qdiscs(pid: int) -> list[dict]:
-    qdiscs: list[dict] = json.loads(run(["tc", "-s", "-j", "qdisc", "show"], pid))
-    return qdiscs
+class QueueGauge:
+    """Reads the link queues of all ASes, and their delay lines."""
 
+    def __init__(self, pids: list[int]) -> None:
+        """Takes each AS's namespace, by a process id."""
+        self._readers = [Tc(inside(pid, COMMAND)) for pid in pids]
 
-def queue_states(pid: int) -> dict[str, QueueState]:
-    """By device: the link queues of one AS, and its delay lines."""
-    return {
-        qdisc["dev"]: QueueState(qdisc["bytes"], qdisc["drops"], qdisc["backlog"], qdisc["qlen"])
-        for qdisc in _qdiscs(pid)
-        if qdisc["kind"] in ("tbf", "netem")
-    }
+    def read(self) -> tuple[dict[str, QueueState], Floats]:
+        """Every queue by its device, and by AS the clock's time at which they were read."""
+        states, times = {}, []
+        for tc in self._readers:
+            tc.ask("qdisc show")
+            [qdiscs] = tc.answers()
+            times.append(time.time())
+            for qdisc in qdiscs:
+                if qdisc["kind"] in ("tbf", "netem"):
+                    states[qdisc["dev"]] = QueueState(qdisc["bytes"], qdisc["drops"], qdisc["backlog"], qdisc["qlen"])
+        return states, np.array(times)

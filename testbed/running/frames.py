@@ -11,19 +11,21 @@ from ncs_agents.rules import Rule
 from testbed.running.conditions import Timetable
 from testbed.running.control_log import ControlLog
 from testbed.running.drain import Drain
-from testbed.running.engine import Counters
+from testbed.running.engine import Counters, Routing
 from testbed.running.optimum import Optimum
 from topologies.scenario import Scenario
 from topologies.units import mbps
 
 Frame: TypeAlias = dict[str, Any]
 MAX_RULES_SHOWN = 1000
+MAX_SYSTEMS_WITH_ROUTES = 300
 SERIES = ("offered_mbps", "delivered_mbps", "carried_mbps", "dropped_mbps", "latency_ms", "optimum_mbps")
 
 
 def brief(frame: Frame) -> Frame:
     """What the charts need."""
-    return {key: frame[key] for key in ("time", *SERIES, "events")}
+    # Timelines of earlier releases have no figure for DVR.
+    return {key: frame[key] for key in ("time", *SERIES, "events")} | {"dvr_mbps": frame.get("dvr_mbps")}
 
 
 def figures(before: Counters, after: Counters, scenario: Scenario) -> dict[str, Any]:
@@ -86,6 +88,14 @@ def detail(before: Counters, after: Counters, log: ControlLog) -> dict[str, Any]
             for system, messages in log.told.items()
         },
     }
+
+
+def routes_in_use(routing: Routing) -> dict[str, list[list[int]]]:
+    """By destination AS: the peering arcs that lead toward it where no rule does. Nothing for a vast network."""
+    if len(routing.network.systems) > MAX_SYSTEMS_WITH_ROUTES:
+        return {}
+    used = routing.atlas.dvr_arcs if routing.shares is None else routing.shares > 0
+    return {"routes": [np.flatnonzero(arcs).tolist() for arcs in used.T]}
 
 
 def _arc_figures(before: Counters, after: Counters) -> dict[str, list[float]]:

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
+from queue import SimpleQueue
 from typing import Any
 
 from bpr.algorithms import BASELINES
@@ -15,9 +16,10 @@ from testbed.running.conditions import EPSILON, Conditions, Timetable
 from testbed.running.control_log import ControlLog
 from testbed.running.convergence import ComputedConvergence, Convergence, Outage
 from testbed.running.engine import ControllerState, Counters, Engine, Routing, SenderCounts
-from testbed.running.frames import Frame, detail, figures, run_figures
+from testbed.running.frames import Frame, detail, figures, routes_in_use, run_figures
 from testbed.running.optimum import Optimum
 from testbed.running.senders import sender_figures
+from testbed.running.under_dvr import UnderDvr
 from testbed.running.validity import Validity
 from topologies.scenario import Event, Scenario
 from topologies.units import mbps
@@ -73,10 +75,18 @@ class ScenarioRunner:
         self.timetable = Timetable(self.scenario)
         self.algorithm = self.first_algorithm = algorithm
         self.time = 0.0
+        self.step = math.inf
+        """The longest that an injected event waits within a frame."""
         self._controller: ControllerState = "running"
         self._policies = [LocalPolicy()] * len(self.scenario.network.systems)
         self._stopped: set[int] = set()
+        self._injected: SimpleQueue[Event] = SimpleQueue()
         self._played = 0
+        self._deaths_seen = 0
+        self._dead: dict[int | None, str] = {}
+        """What happened, by the AS whose NCS has died and not been started since. None is for the controller."""
+        self._under_dvr = UnderDvr(self.scenario)
+        self._routing_shown: Routing | None = None
         self._load = 1.0
         self._conditions: Conditions | None = None
         self._frozen: set[int] = set()
@@ -92,8 +102,8 @@ class ScenarioRunner:
         self._senders_at_end_of_warmup: SenderCounts | None = None
 
     def inject(self, event: Event) -> None:
-        """Have an event happen now."""
-        self.timetable.add(replace(event, at=self.time))
+        """Have an event happen now. May be called from any thread."""
+        self._injected.put(event)
 
     def frames(self, detail_every: int = 1) -> Iterator[Frame]:
         """Run to the end. Every `detail_every`-th frame has the detail for the dashboard; with 0, none has."""
@@ -115,7 +125,7 @@ class ScenarioRunner:
             self._recent.append((before, self._last, faulty))
             frame = self._state(start) | figures(before, self._last, self.scenario)
             if detail_every and count % detail_every == 0:
-                frame["detail"] = detail(before, self._last, self.log)
+                frame["detail"] = self._detail(before)
             yield frame
 
     def result(self) -> dict[str, Any]:
@@ -151,10 +161,12 @@ class ScenarioRunner:
             "algorithm": label(self.algorithm),
             "controller": self._controller_state(),
             "optimum_mbps": self._optimum_mbps(start),
+            "dvr_mbps": self._dvr_mbps(self._conditions),
             "load": self._load,
             "down": sorted(self._conditions.down),
             "refusing": [system for system, policy in enumerate(self._policies) if not policy.accepting],
             "stopped": sorted(self._stopped | self._frozen),
+            "deaths": list(self._dead.values()),
             "rule_count": self.log.rule_count(self.time),
             "rule_changes": self.log.rule_changes,
             "ttl_expired": self._last.ttl_expired,
@@ -175,15 +187,44 @@ class ScenarioRunner:
             most = min(most, at_hand / (after.time - before.time))
         return mbps(most)
 
+    def _dvr_mbps(self, conditions: Conditions) -> float | None:
+        """Only for a live run. Any other has DVR's own run to be compared with."""
+        delivered = self._under_dvr.delivered(conditions, self.routing.routes) if self.scenario.live else None
+        return None if delivered is None else mbps(delivered)
+
+    def _detail(self, before: Counters) -> dict[str, Any]:
+        """The routes are many, so they are given only when they have changed."""
+        shown = detail(before, self._last, self.log)
+        if self.routing is not self._routing_shown:
+            self._routing_shown = self.routing
+            shown |= routes_in_use(self.routing)
+        return shown
+
     def _run_until(self, until: float) -> None:
         events = self.timetable.events
         while self.time < until - EPSILON:
+            while not self._injected.empty():
+                self.timetable.add(replace(self._injected.get(), at=self.time))
             while self._played < len(events) and events[self._played].at <= self.time + EPSILON:
                 self._play(events[self._played])
                 self._played += 1
             self._follow(self.timetable.conditions(self.time))
-            self.time = min(until, self.timetable.next_change(self.time), self._dvr.next_look)
+            self.time = min(until, self.timetable.next_change(self.time), self._dvr.next_look, self.time + self.step)
             self.engine.advance(self.time)
+            self._notice_deaths()
+
+    def _notice_deaths(self) -> None:
+        """From then on the process counts as stopped, so the usual event starts it again."""
+        for death in self.log.deaths[self._deaths_seen :]:
+            self._happened.append(death.description)
+            self._dead[death.system] = death.description
+            if death.system is None:
+                self._controller = "killed"
+                self.engine.set_controller(self._controller, self.algorithm)
+            else:
+                self._stopped.add(death.system)
+                self._frozen.discard(death.system)
+        self._deaths_seen = len(self.log.deaths)
 
     def _follow(self, conditions: Conditions) -> None:
         """Give the engine the links and the traffic that are now in force."""
@@ -228,7 +269,8 @@ class ScenarioRunner:
                 self._change_algorithm(event.name)
             case action if action in CONTROLLER_AFTER:
                 self._controller = CONTROLLER_AFTER[action]
-                self.engine.set_controller(self._controller_state(), self.algorithm)
+                self._dead.pop(None, None)
+                self.engine.set_controller(self._controller, self.algorithm)
             case "withdraw":
                 self._disturb(withdrawn=self._outage.withdrawn.union(event.links))
             case "announce":
@@ -243,12 +285,12 @@ class ScenarioRunner:
                     self._play_at(system, event)
 
     def _change_algorithm(self, name: str) -> None:
+        """A new epoch clears the old algorithm's rules everywhere, so the new one need not wait for them to expire."""
         if name != self.algorithm:
             self.algorithm = name
-            self.engine.set_controller("none", name)
             self._reroute(replace(self.routing, algorithm=name))
+            self.engine.set_controller(self._controller, name)
             self._faulty_until = max(self._faulty_until, self.time + 1)
-        self.engine.set_controller(self._controller_state(), name)
 
     def _play_at(self, system: int, event: Event) -> None:
         match event.action:
@@ -264,6 +306,7 @@ class ScenarioRunner:
                 self.engine.set_ncs(system, running=False)
             case "start-ncs" if system in self._stopped:
                 self._stopped.remove(system)
+                self._dead.pop(system, None)
                 self.engine.set_ncs(system, running=True)
             case "freeze-ncs" if system not in self._stopped:
                 self._frozen.add(system)

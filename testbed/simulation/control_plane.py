@@ -87,11 +87,11 @@ class ControlPlane:
 
     def set_controller(self, state: ControllerState, algorithm: str, now: float) -> None:
         self._state = "none" if algorithm in BASELINES else state
-        self._algorithm_name = algorithm
+        changed, self._algorithm_name = algorithm != self._algorithm_name, algorithm
         if self._state in ("none", "killed"):
             self.controller = None
             self.log.disputed(now, {})  # Unlike evictions, disputes go with the controller.
-        elif self.controller is None:
+        elif self.controller is None or changed:
             self._start_controller(now)
 
     def set_routing(self, routing: Routing, now: float) -> None:
@@ -138,7 +138,10 @@ class ControlPlane:
     def _start_controller(self, now: float) -> None:
         first_round = math.floor(now / self.settings.period + EPSILON) + 1
         self.algorithm = make_algorithm(self._algorithm_name)
+        earlier = self.controller
         self.controller = Controller(self.routing.atlas, self.settings, first_round, time.monotonic)
+        if earlier:  # As in a reload.
+            self.controller.succeed(earlier)
         for system, eviction in self._evictions.items():
             self.controller.evict(system, eviction)
 

@@ -1,0 +1,31 @@
+"""Where steady traffic ends up if the routes and rules stay as they are. That takes one step, not a simulation."""
+
+import numpy as np
+
+from bpr.arrays import Bools, Floats
+from testbed.running.engine import Routing
+from testbed.simulation.columns import Columns
+from testbed.simulation.fluid import Fluid
+from testbed.simulation.forwarding import Forwarding
+from testbed.simulation.in_force import InForce
+
+FOR_EVER = 1e12  # Seconds, beside which no buffer counts.
+
+
+def static_forwarding(routing: Routing) -> Forwarding:
+    """With no rules."""
+    network = routing.network
+    columns = Columns(routing.atlas.prefixes)
+    in_force = InForce.of(routing, agents=(), columns=columns)
+    forwarding = Forwarding(network, columns)
+    forwarding.set_dvr(routing.routes.exit)
+    forwarding.set_rules(in_force, switches_down=np.zeros(len(network.systems), dtype=bool), looping=None)
+    return forwarding
+
+
+def steady_rates(forwarding: Forwarding, entering: Floats, up: Bools) -> tuple[Floats, Floats]:
+    """Delivered by destination AS, and carried by arc. `entering` is by router and destination AS, `up` by arc."""
+    fluid = Fluid(forwarding.network, forwarding, router_memory=None)
+    fluid.connect(forwarding.at_entries(entering), up)
+    fluid.step(FOR_EVER)
+    return fluid.delivered / FOR_EVER, fluid.arc_sent / FOR_EVER
