@@ -30,13 +30,16 @@ def load_scenario(source: str | Path) -> Scenario:
     if str(source).lower().startswith(TOPOHUB) and not path.is_file():
         return _imported(str(source))
     if str(source) in BUILT_IN and not path.is_file():
-        if str(source) == "paper":
-            return scenario_from_dict(paper_document())
-        return load_scenario(SHIPPED / f"{source}.yaml")
+        built_in = scenario_from_dict(paper_document()) if str(source) == "paper" else _shipped(str(source))
+        return replace(built_in, period_chosen=False, duration_chosen=False)
     if not path.exists():
         remedy = f"Give a scenario file, or a built-in name: {', '.join(BUILT_IN)}."
         raise InputError.at(source, None, f"no such file. {remedy}")
     return _build(read_document(path), path.stem)
+
+
+def _shipped(name: str) -> Scenario:
+    return load_scenario(SHIPPED / f"{name}.yaml")
 
 
 def _imported(source: str) -> Scenario:
@@ -55,14 +58,14 @@ def with_duration(scenario: Scenario, duration: float) -> Scenario:
     """Raises ValueError with a remedy."""
     if not 1 <= duration <= MAX_DURATION:
         raise ValueError(f"duration must be from 1s to {MAX_DURATION // 3600}h")
-    return replace(scenario, duration=duration)
+    return replace(scenario, duration=duration, duration_chosen=True)
 
 
 def with_period(scenario: Scenario, period: float) -> Scenario:
     """Raises ValueError with a remedy."""
     if period < MIN_PERIOD:
         raise ValueError(f"period must be at least {MIN_PERIOD:g}s")
-    return replace(scenario, settings=replace(scenario.settings, period=period))
+    return replace(scenario, settings=replace(scenario.settings, period=period), period_chosen=True)
 
 
 def _build(document: Document, default_name: str) -> Scenario:
@@ -100,7 +103,9 @@ def _build(document: Document, default_name: str) -> Scenario:
     with located(document, "period"):
         scenario = with_period(scenario, file.period)
     with located(document, "duration"):
-        return with_duration(scenario, file.duration)
+        scenario = with_duration(scenario, file.duration)
+    given = file.model_fields_set
+    return replace(scenario, period_chosen="period" in given, duration_chosen="duration" in given)
 
 
 def _whole_series(end: float, document: Document) -> float:

@@ -1,7 +1,7 @@
 """A checked scenario: a network, its traffic, and what happens when."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -92,6 +92,9 @@ class Scenario:
     """How many times as fast as it was measured that last series plays."""
     comments: tuple[str, ...] = ()
     """Those at the top of its file, where an import lists what it assumed."""
+    period_chosen: bool = field(default=True, compare=False)
+    """Whether the user chose it. If not, a slow machine may lengthen it, and likewise the duration."""
+    duration_chosen: bool = field(default=True, compare=False)
 
     @property
     def warmup(self) -> float:

@@ -81,7 +81,7 @@ def _for_the_lab(scenario: Scenario, algorithm: str, slowdown: float) -> Scenari
     settings = replace(scenario.settings, period=period, gather=LATEST_GATHER)
     warmup = (WARMUP_PERIODS if algorithm in STATIC else SETTLING_PERIODS) * period
     timed = replace(scenario, settings=settings, fixed_warmup=warmup, duration=warmup + MEASURED_PERIODS * period)
-    return fitted(timed, fitting_scale(timed) / slowdown)
+    return fitted(replace(timed, period_chosen=True), fitting_scale(timed) / slowdown)
 
 
 def _emulated(scenario: Scenario, algorithm: str, path: Path) -> Emulated:

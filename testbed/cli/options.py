@@ -19,7 +19,12 @@ CONTROLLED_NAMES = "sbpr-nhops, fbpr-nhops, sbpr-stitch, fbpr-stitch, split, or 
 ALGORITHM_NAMES = f"With no controller: dvr, ecmp, ucmp, local. With one: {CONTROLLED_NAMES}."
 Algorithms = Annotated[str, typer.Option(metavar="A,B", help=ALGORITHM_NAMES)]
 Duration = Annotated[str | None, typer.Option(metavar="TIME", help="Of each run, like 30s. Default: the scenario's.")]
-Period = Annotated[str | None, typer.Option(metavar="TIME", help="Between reports, like 4s. Default: the scenario's.")]
+Period = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TIME", help="Between reports, like 4s. Default: the scenario's, or one that fits this machine."
+    ),
+]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder. Default: a new one in results/.")]
 Scale = Annotated[
     float | None,
@@ -32,8 +37,10 @@ Simulate = Annotated[bool, typer.Option("--simulate", help="Use the fluid model,
 USUAL_ALGORITHMS = ",".join(DEFAULT_COMPARISON)
 
 
-def prepared(name: str, duration: str | None, period: str | None, scale: float | None, emulated: bool) -> "Scenario":
-    """The scenario, with the options applied, and checked against the engine."""
+def prepared(
+    name: str, duration: str | None, period: str | None, scale: float | None, emulated: bool, watched: bool = False
+) -> "Scenario":
+    """The scenario, with the options applied, and checked against the engine. `watched` is for the dashboard."""
     from testbed.api import require_runnable
     from testbed.emulation.fitting import fitted
     from topologies import InputError, load_scenario, units
@@ -51,4 +58,4 @@ def prepared(name: str, duration: str | None, period: str | None, scale: float |
     if scale is not None and not (math.isfinite(scale) and 1e-12 <= scale <= 1e6):
         raise InputError("--scale: give a factor above 0, like 0.1.")
     require_runnable(scenario, "emulation" if emulated else "simulation")
-    return fitted(scenario, scale) if emulated else scenario.scaled(scale or 1.0)
+    return fitted(scenario, scale, watched) if emulated else scenario.scaled(scale or 1.0)

@@ -13,7 +13,7 @@ from bpr.dvr import converge
 from bpr.network import Network
 from ryu_apps.ncs.openflow.tables import MAX_EXITS
 from testbed.emulation.layout import Layout
-from testbed.emulation.outlook import all_conditions, one_demand_per_pair
+from testbed.emulation.outlook import all_conditions, is_steady, one_demand_per_pair
 from testbed.emulation.path_lengths import LONGEST_PATH, PathLengths
 from testbed.emulation.peak_load import peak_load
 from topologies.errors import InputError
@@ -34,6 +34,8 @@ MAX_CORES = 4  # One AS's OVS uses one core, so more help little.
 REFERENCE_SECONDS = 0.03  # Three times what the loop in `_slowness` takes on an ordinary machine.
 REPORT_SECONDS = 0.06  # Of one core, for an NCS to read its queues and report, with room to spare.
 LATEST_GATHER = 0.6  # The rest of the period is for fetching and installing the proposals.
+USUAL_LATEST_GATHER = 0.5  # Where the lab picks the period.
+SHARE_BESIDE_BROWSER = 0.6
 
 MAX_SYSTEMS = 120
 MAX_ROUTERS = 1000
@@ -58,14 +60,32 @@ def _slowness() -> float:
     return max(1.0, min(times) / REFERENCE_SECONDS)
 
 
-def fitted(scenario: Scenario, scale: float | None = None) -> Scenario:
-    """The scenario at `scale` or one that fits, with the decision late enough in each period for the reports."""
+def fitted(scenario: Scenario, scale: float | None = None, watched: bool = False) -> Scenario:
+    """The scenario at `scale` or one that fits, with time enough in each period for the reports.
+
+    `watched` leaves room for a browser on the same machine.
+    """
     slowness = _slowness()
-    settings = scenario.settings
     reporting_seconds = REPORT_SECONDS * slowness * len(scenario.network.systems) / _cores()
+    if not scenario.period_chosen:
+        scenario = _with_period_of_at_least(scenario, math.ceil(reporting_seconds / USUAL_LATEST_GATHER))
+    settings = scenario.settings
     needed_gather = min(round(reporting_seconds / settings.period, 2), LATEST_GATHER)
     settings = replace(settings, gather=max(settings.gather, needed_gather))
-    return replace(scenario, settings=settings).scaled(scale or _scale_at(scenario, slowness))
+    return replace(scenario, settings=settings).scaled(scale or _scale_at(scenario, slowness, watched))
+
+
+def _with_period_of_at_least(scenario: Scenario, period: float) -> Scenario:
+    """The run keeps its number of periods, unless the user has set its length or anything in it happens at a time."""
+    usual = scenario.settings.period
+    if period <= usual:
+        return scenario
+    note = f"The period is {period:g} s, as this machine cannot keep one of {usual:g} s. --period sets it."
+    duration = scenario.duration
+    if not scenario.duration_chosen and not scenario.events and is_steady(scenario):
+        duration = math.ceil(duration * period / usual)
+    settings = replace(scenario.settings, period=float(period))
+    return replace(scenario, settings=settings, duration=float(duration), notes=(*scenario.notes, note))
 
 
 def fitting_scale(scenario: Scenario) -> float:
@@ -73,10 +93,13 @@ def fitting_scale(scenario: Scenario) -> float:
     return _scale_at(scenario, _slowness())
 
 
-def _scale_at(scenario: Scenario, slowness: float) -> float:
+def _scale_at(scenario: Scenario, slowness: float, watched: bool = False) -> float:
     budget = _rate_per_core(scenario.network) * min(_cores(), MAX_CORES) / slowness
+    if watched:
+        budget *= SHARE_BESIDE_BROWSER
     peak = peak_load(scenario, _path_weights(scenario))
-    return 1.0 if peak <= budget else _round_down_to_one_digit(budget / peak)
+    # Rounded to one digit, a budget that is already cut could be nearly halved again.
+    return 1.0 if peak <= budget else _round_down(budget / peak, digits=2 if watched else 1)
 
 
 def _rate_per_core(network: Network) -> float:
@@ -116,10 +139,9 @@ def _peak_burst_slots(scenario: Scenario) -> int:
     return round(max(sums_in_force(demands, slots, {demand.start for demand in demands}).values(), default=0))
 
 
-def _round_down_to_one_digit(value: float) -> float:
-    exponent = math.floor(math.log10(value))
-    digit = math.floor(value / 10**exponent)
-    return float(f"{digit}e{exponent}")  # By way of text, as 3 * 0.1 is not 0.3.
+def _round_down(value: float, digits: int) -> float:
+    exponent = math.floor(math.log10(value)) + 1 - digits
+    return float(f"{math.floor(value / 10**exponent)}e{exponent}")  # By way of text, as 3 * 0.1 is not 0.3.
 
 
 def needs_bird(network: Network) -> bool:

@@ -11,7 +11,6 @@ import yaml
 MAX_PAIRS = 2000
 NOTE_WIDTH = 116
 BUSIEST_LINK_LOAD = 1.5
-PERIOD = 2.0
 
 
 @dataclass
@@ -40,8 +39,6 @@ class Draft:
         data = {
             "format": 1,
             "name": name,
-            "period": f"{PERIOD:g}s",
-            "duration": "30s",
             "buffer": "400ms",
             **backbone,
             "traffic": [traffic],

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from bpr.settings import Settings
 from topologies import units
 from topologies.errors import InputError
-from topologies.importers.draft import BUSIEST_LINK_LOAD, PERIOD, Draft
+from topologies.importers.draft import BUSIEST_LINK_LOAD, Draft
 from topologies.load import MAX_DURATION, scenario_from_dict
 from topologies.matrices import utilisation
 from topologies.measured import Series
@@ -81,7 +82,6 @@ def with_own_traffic(draft: Draft, scenario: Scenario, series: Series, speedup: 
         duration = series.edges[-1] / speedup
         if duration > MAX_DURATION:
             raise InputError(f"--speedup: the series would last longer than a run can, {span(MAX_DURATION)}. Raise it.")
-        del data["duration"]  # The run then lasts as long as the series, whatever the speed-up.
         each = span(series.usual_length / speedup)
         notes.append(f"With a speed-up of {speedup:g}, a matrix lasts {each} and a run {span(duration)}.")
     return replace(draft, data=data, notes=notes, series_rows=_rows(series, scenario))
@@ -89,7 +89,7 @@ def with_own_traffic(draft: Draft, scenario: Scenario, series: Series, speedup: 
 
 def _usual_speedup(series: Series) -> float:
     """Each matrix lasts long enough for the control loop to settle, if the longest run allows that."""
-    for_settling = series.usual_length / (PERIODS_PER_MATRIX * PERIOD)
+    for_settling = series.usual_length / (PERIODS_PER_MATRIX * Settings.period)
     to_fit = 1.01 * series.edges[-1] / MAX_DURATION
     return float(f"{max(1.0, for_settling, to_fit):.6g}")
 
