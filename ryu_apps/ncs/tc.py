@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 COMMAND = ("tc", "-statistics", "-json", "-batch", "-")
+BUFFER_BYTES = 65536  # By default eventlet has no buffer, and would read a line byte by byte.
 
 
 class Tc:
@@ -22,7 +23,7 @@ class Tc:
         if self._process is None:
             # In a group of its own, it is out of reach of signals that are meant for its caller.
             self._process = subprocess.Popen(
-                self._command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, process_group=0
+                self._command, BUFFER_BYTES, stdin=subprocess.PIPE, stdout=subprocess.PIPE, process_group=0
             )
         assert self._process.stdin
         self._questions = questions
