@@ -34,6 +34,11 @@ from testbed.running.engine import FRAME_BYTES, ControllerState, Counters, Routi
 from topologies.scenario import Demand
 
 LEAD_SECONDS = 0.3  # For every app to learn when time 0 is.
+HEAD_START, MAX_SHARE_AHEAD = 0.05, 0.025
+"""Seconds, and the share of a period, by which the lab's clock is ahead of the apps'.
+
+All the NCSes measure at the same instant. A reading of the lab's that began then would be drawn out, and skewed.
+"""
 LONGEST_WAIT = 1.0  # Between two looks at the pacers' plans.
 USUAL_READING = 0.1  # Allowing for more would let a slow machine excuse its own losses.
 PACER_LAG = 0.05  # How late a sender may be with a burst.
@@ -90,7 +95,8 @@ class Emulation:
         threading.Thread(target=keep_listing_flows, args=(fabric, log), daemon=True).start()
         self._queues = QueueGauge([space.pid for space in fabric.spaces])
         self._queues.read()  # Starts its readers.
-        configs.origin = self._origin = time.time() + LEAD_SECONDS
+        self._origin = time.time() + LEAD_SECONDS
+        configs.origin = self._origin + min(HEAD_START, MAX_SHARE_AHEAD * log.scenario.settings.period)
         self.apps.reconfigure(list(self.apps.processes))
         self.advance(0)
 
