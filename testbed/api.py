@@ -4,18 +4,22 @@ import math
 import os
 import tempfile
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import ExitStack, closing, nullcontext
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from bpr.defaults import DEFAULT_COMPARISON
 from ryu_apps.controller.plugins import label
-from testbed.results.folder import FORMAT, OutputFolder
+from testbed.results.folder import OutputFolder
+from testbed.results.gains import gains
+from testbed.results.heading import heading
+from testbed.results.recording import Recording
 from testbed.running.algorithms import checked_algorithms
-from testbed.running.conditions import EPSILON
 from testbed.running.control_log import ControlLog
+from testbed.running.feed import Feed, Listener
 from testbed.running.frames import Frame, brief
 from testbed.running.optimum import Optimum
+from testbed.running.playing import Message
 from testbed.running.runner import ScenarioRunner, first_routing, frame_interval
 from testbed.running.side_by_side import side_by_side
 from testbed.simulation.engine import Simulation
@@ -24,7 +28,6 @@ from topologies.scenario import Scenario
 from topologies.units import mbps
 
 EngineName: TypeAlias = Literal["emulation", "simulation"]
-Message: TypeAlias = tuple[str, Any]
 Run: TypeAlias = Generator[Message, None, None]
 """One algorithm's messages: "started", each "frame", and the "result"."""
 Results: TypeAlias = dict[str, Any]
@@ -85,23 +88,28 @@ def simulation(scenario: Scenario, algorithm: str, optimum: Optimum | None = Non
     return ScenarioRunner(Simulation(log, routing, algorithm), log, routing, algorithm, optimum)
 
 
+def simulation_started(scenario: Scenario) -> Message:
+    return "started", {"machine": {"delay_applied": bool(scenario.network.delay.any())}}
+
+
 def _simulated(scenario: Scenario, algorithm: str, optimum: Optimum, folder: OutputFolder | None) -> Run:
     runner = simulation(scenario, algorithm, optimum, lines=2000 if folder else 0)
     frames = scenario.duration / frame_interval(scenario)
     detail_every = math.ceil(min(frames * _cells(scenario) / DETAILED_CELLS, frames / 2)) if folder else 0
-    yield "started", {"machine": {"delay_applied": bool(scenario.network.delay.any())}}
+    yield simulation_started(scenario)
     for frame in runner.frames(detail_every):
         yield "frame", frame
     yield "result", runner.result()
 
 
-def _emulated(scenario: Scenario, algorithm: str, optimum: Optimum, folder: OutputFolder | None) -> Run:
+@contextmanager
+def lab_feed(scenario: Scenario, algorithm: str, optimum: Optimum, logs: Path) -> Iterator[Feed]:
+    """The messages of a new lab, which ends with the block."""
     from testbed.emulation.isolation import Lab
     from testbed.emulation.jobs import play
 
-    assert folder
-    with Lab(play, scenario, algorithm, folder.logs(label(algorithm)), optimum) as lab:
-        yield from lab.messages()
+    with Lab(play, scenario, algorithm, logs, optimum) as lab:
+        yield Feed(lab.messages(), lab.send)
 
 
 def compare(
@@ -109,39 +117,60 @@ def compare(
     algorithms: list[str],
     engine: EngineName,
     folder: OutputFolder | None,
-    listener: Callable[[str, Any], None],
+    listener: Listener,
     report: bool = True,
     in_parallel: bool = False,
 ) -> Results:
-    """The results are saved after each algorithm, so an interruption keeps those that had finished.
+    """The results are saved after each algorithm, and also when a lab ends early, before its error is raised.
 
     `in_parallel` forks simulations onto all cores. That is not safe in a program that has threads of its own.
     """
     optimum = Optimum(scenario)
     optimum.ceiling(0, scenario.duration)  # Solved now, so that no run has to wait for it.
-    results = _heading(scenario, engine, optimum)
+    results = heading(scenario, engine, mbps(optimum.mean(scenario.warmup, scenario.duration)), optimum.exact)
     series: dict[str, list[Frame]] = {}
-    play = _emulated if engine == "emulation" else _simulated
-    runs = [play(scenario, algorithm, optimum, folder) for algorithm in algorithms]
-    processes = _processes(scenario) if in_parallel and engine == "simulation" else 1
     try:
-        with side_by_side(runs, processes) as streams:
-            for algorithm, messages in zip(algorithms, streams, strict=True):
+        with closing(_runs(scenario, algorithms, engine, optimum, folder, in_parallel)) as runs:
+            for algorithm in algorithms:
                 name = label(algorithm)
                 listener("algorithm", name)
+                recording = Recording(scenario, name)
+                frames: list[Frame] = []
                 timeline = folder.timeline(name, scenario, engine) if folder else nullcontext(lambda frame: None)
                 with timeline as record:
-                    run, frames = _follow(messages, record, listener)
-                results["machine"] = run.pop("machine")
-                _add_run(results, run, complete=algorithm == algorithms[-1])
+                    ended_by = _follow(next(runs), recording, frames, record, listener)
+                run = recording.run(ended_by)
+                _add_run(results, run, is_last=algorithm == algorithms[-1])
                 series[name] = frames
                 if folder:
                     folder.save_results(results)
+                if ended_by:
+                    raise ended_by
                 listener("result", run)
     finally:
         if folder and series and report:
-            folder.save_report(results, series)
+            folder.save_report(results, series, scenario.network)
     return results
+
+
+def _runs(
+    scenario: Scenario,
+    algorithms: list[str],
+    engine: EngineName,
+    optimum: Optimum,
+    folder: OutputFolder | None,
+    in_parallel: bool,
+) -> Generator[Feed | Iterator[Message], None, None]:
+    """Each algorithm's messages. A lab ends before the next is built."""
+    if engine == "simulation":
+        runs = [_simulated(scenario, algorithm, optimum, folder) for algorithm in algorithms]
+        with side_by_side(runs, _processes(scenario) if in_parallel else 1) as streams:
+            yield from streams
+        return
+    assert folder
+    for algorithm in algorithms:
+        with lab_feed(scenario, algorithm, optimum, folder.logs(label(algorithm))) as feed:
+            yield feed
 
 
 def _processes(scenario: Scenario) -> int:
@@ -151,66 +180,37 @@ def _processes(scenario: Scenario) -> int:
 
 
 def _follow(
-    messages: Iterator[Message], record: Callable[[Frame], None], listener: Callable[[str, Any], None]
-) -> tuple[dict[str, Any], list[Frame]]:
-    """Take in one run. Returns its figures, and its frames for the charts."""
-    setup, figures, frames = {}, {}, []
-    for kind, content in messages:
-        if kind == "result":
-            figures = content
-            continue
-        if kind == "started":
-            setup = content
-        elif kind == "frame":
+    run: Feed | Iterator[Message],
+    recording: Recording,
+    frames: list[Frame],
+    record: Callable[[Frame], None],
+    listener: Listener,
+) -> BaseException | None:
+    """Take in one run, and add to `frames` for the charts. Returns what ended a lab early."""
+
+    def keep(kind: str, content: Any) -> None:
+        recording.take(kind, content)
+        if kind == "frame":
             frames.append(brief(content))
             record(content)
-        listener(kind, content)
-    return figures | setup, frames
+
+    def show(kind: str, content: Any) -> None:
+        if kind != "result":
+            listener(kind, content)
+
+    if isinstance(run, Feed):
+        return run.follow(keep, show)
+    for message in run:  # A simulation that is cut short leaves nothing, as it can be repeated exactly.
+        keep(*message)
+        show(*message)
+    return None
 
 
-def _heading(scenario: Scenario, engine: EngineName, optimum: Optimum) -> Results:
-    return {
-        "format": FORMAT,
-        "engine": engine,
-        "complete": False,
-        "scenario": {"name": scenario.name, "description": scenario.description} | scenario.counts(),
-        "as_names": [system.name for system in scenario.network.systems],
-        "routing": scenario.network.routing,
-        "linux_ases": len(scenario.network.linux_systems),
-        "duration_s": scenario.duration,
-        "warmup_s": scenario.warmup,
-        "period_s": scenario.settings.period,
-        "gather": scenario.settings.gather,
-        "scale": scenario.scale,
-        "optimum_mbps": mbps(optimum.mean(scenario.warmup, scenario.duration)),
-        "optimum_exact": optimum.exact,
-        "notes": _notes(scenario, engine),
-        "runs": [],
-    }
-
-
-def _add_run(results: Results, run: dict[str, Any], complete: bool) -> None:
+def _add_run(results: Results, run: dict[str, Any], is_last: bool) -> None:
     runs = results["runs"]
+    results["machine"] = run.pop("machine")
     runs.append(run)
-    results["complete"] = complete
-    baseline = next((other["delivered_mbps"] for other in runs if other["algorithm"] == "dvr"), None)
+    results["complete"] = is_last and "ended_early" not in run
+    dvr = next((other for other in runs if other["algorithm"] == "dvr"), None)
     for other in runs:
-        other["gain"] = other["delivered_mbps"] / baseline - 1 if baseline else None
-
-
-def _notes(scenario: Scenario, engine: EngineName) -> list[str]:
-    notes = list(scenario.notes)
-    if scenario.series_end and scenario.duration < scenario.series_end - EPSILON:
-        notes.append(f"The run plays {scenario.duration / scenario.series_end:.1%} of the series of matrices.")
-    if scenario.scale != 1:
-        notes.append(f"All capacities, buffers and rates are scaled by {scenario.scale:g}, and so are the figures.")
-    if scenario.bursty:
-        notes.append("The traffic comes in bursts, the same in every run. The optimum is for their mean.")
-    if engine == "simulation" and any(demand.protocol == "tcp" for demand in scenario.demands):
-        pace = "like UDP" if scenario.bursty else "at a constant rate"
-        notes.append(f"The simulator has no TCP: it sends TCP demands {pace}.")
-    if engine == "simulation" and scenario.network.routing == "bgp":
-        notes.append("The simulator runs no BGP: it computes the routes that BGP would choose.")
-    if scenario.settings.loop_check == "paper":
-        notes.append("STITCH uses the paper's loop check, which is not safe under partial deployment.")
-    return notes
+        other |= gains(other, None if "ended_early" in other else dvr)

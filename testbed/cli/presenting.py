@@ -2,16 +2,19 @@
 
 import math
 import threading
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
+from urllib.parse import urljoin
 
 import typer
 
 from bpr.defaults import DEFAULT_ALGORITHM
+from testbed.cli.ending import ending_once
 from testbed.cli.options import ALGORITHM_NAMES, Out, Period, Scale, ScenarioName, Simulate, prepared
 
-Host = Annotated[str, typer.Option(envvar="BPR_DASHBOARD_HOST", help="Anyone who can reach it can work the controls.")]
+HOST_HELP = "Where to listen. Anyone who can reach it can watch. The controls need the secret in the printed address."
+Host = Annotated[str, typer.Option(envvar="BPR_DASHBOARD_HOST", help=HOST_HELP)]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")]
 Algorithm = Annotated[str, typer.Option(metavar="NAME", help=f"The one to start with. {ALGORITHM_NAMES}")]
 
@@ -27,28 +30,39 @@ def live(
     host: Host = "127.0.0.1",
     port: Port = 8050,
 ) -> None:
-    """Keep the backbone running, and serve a dashboard with its map and controls."""
-    from testbed.cli.terminal import open_folder
+    """Keep the backbone running, and serve a dashboard with its map and controls. Leaves a report."""
+    from testbed.cli.terminal import open_folder, print_live_results, print_scenario
     from testbed.dashboard.live import LiveRun
     from testbed.dashboard.server import serving
     from testbed.dashboard.sources import Live
     from testbed.running.algorithms import checked_algorithms
+    from testbed.running.frames import Frame
 
     [algorithm] = checked_algorithms([algorithm])
-    engine = "simulation" if simulate else "emulation"
     loaded = prepared(scenario, duration, period, scale, emulated=not simulate)
-    run = LiveRun(loaded, algorithm, loaded.duration if duration else math.inf)
-    source = Live(loaded, engine, run.inject)
-    with serving(source, host, port) as url, open_folder(out, f"{loaded.name}-live") as folder:
-        print(f"The dashboard is at {url} (Ctrl-C ends it)", flush=True)
-        frames = run.simulated() if simulate else run.emulated(folder.logs("live"))
-        with folder.timeline("live", loaded, engine) as record, closing(frames), suppress(KeyboardInterrupt):
-            for frame in frames:
-                source.add(frame)
-                record(frame)
-                for event in frame["events"]:
-                    print(f"{frame['time']:6.0f} s  {event}", flush=True)
-        print(f"Saved in {folder.path}, for `replay`.")
+    print_scenario(loaded)
+    run = LiveRun(
+        loaded, algorithm, "simulation" if simulate else "emulation", loaded.duration if duration else math.inf
+    )
+    source = Live(loaded, run.engine, run.inject)
+
+    def watch(frame: Frame) -> None:
+        source.add(frame)
+        for event in frame["events"]:
+            print(f"{frame['time']:6.0f} s  {event}", flush=True)
+
+    with serving(source, host, port) as url, open_folder(out, f"{loaded.name}-live") as folder, ending_once():
+        try:
+            print(f"The dashboard is at {url} (Ctrl-C ends it, and saves a report)")
+            print(f"Without its secret, at {urljoin(url, '/')}, it only watches.", flush=True)
+            run.play(folder, watch)
+        except KeyboardInterrupt:
+            if not run.results:
+                print("It ended before any results were saved.")
+        finally:
+            if run.results:
+                print_live_results(run.results)
+                print(f"Saved in {folder.path}: results.json, report.html, and the timeline for `replay`.")
 
 
 def replay(
@@ -76,12 +90,13 @@ def shell(
     """Open Mininet's prompt on the running backbone. Commands can also be piped in."""
     from dataclasses import replace
 
-    from testbed.cli.terminal import open_folder
+    from testbed.cli.terminal import open_folder, print_scenario
     from testbed.emulation.terminal import run_prompt
     from testbed.running.algorithms import checked_algorithms
 
     [algorithm] = checked_algorithms([algorithm])
     loaded = prepared(scenario, None, period, scale, emulated=True)
+    print_scenario(loaded)
     endless = replace(loaded, duration=math.inf, live=True, demands=loaded.demands if traffic else ())
     with open_folder(out, f"{loaded.name}-shell") as folder:
         print(f"Building the network. The logs go to {folder.path}.", flush=True)

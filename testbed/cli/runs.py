@@ -1,10 +1,13 @@
 """The commands that compare algorithms on one scenario."""
 
+import json
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from testbed.cli.ending import ending_once
 from testbed.cli.options import USUAL_ALGORITHMS, Algorithms, Duration, Out, Period, Scale, ScenarioName, prepared
 
 
@@ -62,7 +65,7 @@ def _compare(
     from dataclasses import replace
 
     from testbed.api import EngineName, compare
-    from testbed.cli.terminal import Progress, console, open_folder, print_results, print_size
+    from testbed.cli.terminal import Progress, console, open_folder, print_results, print_scenario
     from testbed.running.algorithms import checked_algorithms
 
     chosen = checked_algorithms(algorithms.split(","))
@@ -70,18 +73,15 @@ def _compare(
     scenario = prepared(name, duration, period, scale, emulated)
     if router_memory:
         scenario = replace(scenario, router_memory=router_memory * scenario.scale)
-    print_size(scenario)
-    if scenario.description:
-        console.print(scenario.description, soft_wrap=False)
-    if scenario.scale != 1:
-        console.print(f"Capacities, buffers and rates are scaled by {scenario.scale:g}.")
-    with open_folder(out, scenario.name) as folder:
+    print_scenario(scenario, with_notes=emulated)  # A simulation soon prints them with its results.
+    with open_folder(out, scenario.name) as folder, ending_once() if emulated else nullcontext():
         try:
             progress = Progress(emulated, scenario.duration)
             engine: EngineName = "emulation" if emulated else "simulation"
-            print_results(compare(scenario, chosen, engine, folder, progress, in_parallel=True))
+            compare(scenario, chosen, engine, folder, progress, in_parallel=True)
         finally:
-            if (folder.path / "results.json").exists():
+            if (saved := folder.path / "results.json").exists():  # Also after an error, which is told of last.
+                print_results(json.loads(saved.read_text(encoding="utf-8")))
                 console.print(f"Saved in {folder.path}: results.json, report.html, CSV files and logs.")
 
 

@@ -9,7 +9,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from testbed.results import summary
+from testbed.results import live_summary, summary
+from testbed.results.ases import Ases
 from testbed.results.folder import OURS, OutputFolder, default_folder
 from topologies.scenario import Scenario
 
@@ -32,6 +33,16 @@ def print_size(scenario: Scenario) -> None:
     )
 
 
+def print_scenario(scenario: Scenario, with_notes: bool = True) -> None:
+    print_size(scenario)
+    if scenario.description:
+        console.print(scenario.description, soft_wrap=False)
+    if scenario.scale != 1:
+        console.print(f"Capacities, buffers and rates are scaled by {scenario.scale:g}.")
+    for note in scenario.notes if with_notes else ():
+        console.print(note)
+
+
 def print_table(title: str, rows: Sequence[Sequence[str]]) -> None:
     """The first row is the heading."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
@@ -46,10 +57,29 @@ def print_table(title: str, rows: Sequence[Sequence[str]]) -> None:
 
 
 def print_results(results: dict[str, Any]) -> None:
-    how = summary.ENGINE_WORDS[results["engine"]]
+    how, unit = summary.ENGINE_WORDS[results["engine"]], summary.RateUnit.of(results)
     span = f"{results['warmup_s']:g} s to {results['duration_s']:g} s"
     print_table(f"{results['scenario']['name']}, {how}: means from {span}", summary.comparison(results))
     console.print(summary.verdict(results), style="bold")
+    if best := summary.featured(results):
+        runs = {summary.marked_name(run): run for run in results["runs"]}
+        for sentence in Ases(results["as_names"], runs, best["algorithm"], unit).harm(only=best["algorithm"]):
+            console.print(sentence)
+    _print_caveats(results)
+
+
+def print_live_results(results: dict[str, Any]) -> None:
+    unit = summary.RateUnit.of(results)
+    if results["stretches"]:
+        title = f"{results['scenario']['name']}, {summary.ENGINE_WORDS[results['engine']]}: means of each stretch"
+        print_table(title, live_summary.table(results, unit))
+    console.print(live_summary.verdict(results, unit), style="bold")
+    _print_caveats(results)
+
+
+def _print_caveats(results: dict[str, Any]) -> None:
+    for warning in summary.warnings(results):
+        console.print(warning, style="bold")
     for caveat in summary.caveats(results):
         console.print(caveat)
 

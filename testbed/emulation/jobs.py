@@ -14,11 +14,14 @@ from testbed.emulation.workspace import Logs
 from testbed.errors import LabError
 from testbed.running.control_log import ControlLog
 from testbed.running.optimum import Optimum
+from testbed.running.playing import Player
 from testbed.running.runner import ScenarioRunner, first_routing
 from topologies.scenario import Scenario
 
 if TYPE_CHECKING:
     from testbed.emulation.engine import Emulation
+
+LONGEST_WAIT_OF_AN_EVENT = 0.25
 
 
 def probe_kernel(channel: Channel) -> None:
@@ -40,7 +43,7 @@ def build(
 
 
 def play(channel: Channel, scenario: Scenario, algorithm: str, folder: Path, optimum: Optimum | None) -> None:
-    """Run a scenario, taking further events from the channel as it goes."""
+    """Run a scenario, taking further events, or "stop", from the channel as it goes."""
     started = time.monotonic()
     engine, runner = build(scenario, algorithm, folder, optimum)
     machine = {
@@ -49,12 +52,21 @@ def play(channel: Channel, scenario: Scenario, algorithm: str, folder: Path, opt
         "openflow_framework": openflow_framework(),
     }
     channel.send("started", {"machine": machine, "setup_s": time.monotonic() - started} | engine.reachability)
-    for frame in runner.frames():
-        channel.send("frame", frame)
-        while not channel.inbox.empty():
-            runner.inject(channel.inbox.get())
-    channel.send("result", runner.result())
+    if scenario.live:
+        runner.step = LONGEST_WAIT_OF_AN_EVENT
+    player = Player(runner)
+    threading.Thread(target=_pass_orders, args=(channel, player), daemon=True).start()
+    for kind, content in player.messages():
+        channel.send(kind, content)
     engine.traffic.close()
+
+
+def _pass_orders(channel: Channel, player: Player) -> None:
+    try:
+        while True:
+            player.order(channel.inbox.get())
+    except (LabError, OSError) as error:
+        channel.send("error", str(error))
 
 
 def prompt(

@@ -7,18 +7,20 @@ import re
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from itertools import count
+from itertools import count, repeat
 from pathlib import Path
 from typing import Any
 
+from bpr.network import Network
 from testbed.results.files import whole_file, write_csv
 from testbed.results.outline import outline
-from testbed.running.frames import Frame
+from testbed.running.frames import SERIES, Frame
 from topologies.errors import InputError
 from topologies.scenario import Scenario
 
 FORMAT = 1
 BYTES_PER_FRAME = 40_000  # On average. A large network's frames keep their detail only now and then.
+AS_COLUMNS = ("forwarded_mbps", "received_mbps", "offered_mbps", "delivered_mbps")
 OURS = ("results.json", "report.html", "series.csv", "ases.csv", "drill.json", "logs", "timelines")
 
 
@@ -110,28 +112,35 @@ class OutputFolder:
         with whole_file(self.path / "results.json") as file:
             json.dump(results, file, indent=1, ensure_ascii=False, allow_nan=False)
 
-    def save_report(self, results: dict[str, Any], series: dict[str, list[Frame]]) -> None:
+    def save_report(self, results: dict[str, Any], series: dict[str, list[Frame]], network: Network) -> None:
         from testbed.results.report import render_report  # Matplotlib takes a second to load.
 
         engine, runs = results["engine"], results["runs"]
-        columns = [key for key in next(iter(series.values()))[0] if key not in ("time", "events")]
         write_csv(
             self.path / "series.csv",
-            ["engine", "algorithm", "time_s", *columns, "events"],
+            ["engine", "algorithm", "time_s", *SERIES, "events"],
             (
-                [engine, algorithm, frame["time"], *(frame[key] for key in columns), "; ".join(frame["events"])]
+                [engine, algorithm, frame["time"], *(frame[key] for key in SERIES), "; ".join(frame["events"])]
                 for algorithm, frames in series.items()
                 for frame in frames
             ),
         )
         write_csv(
             self.path / "ases.csv",
-            ["engine", "algorithm", "as", "forwarded_mbps", "received_mbps"],
+            ["engine", "algorithm", "as", *AS_COLUMNS],
             (
                 [engine, run["algorithm"], *row]
                 for run in runs
-                for row in zip(results["as_names"], run["as_forwarded_mbps"], run["as_received_mbps"], strict=True)
+                for row in zip(
+                    results["as_names"], *(run[f"as_{key}"] or repeat(None) for key in AS_COLUMNS), strict=False
+                )
             ),
         )
         with whole_file(self.path / "report.html") as file:
-            file.write(render_report(results, series))
+            file.write(render_report(results, series, network))
+
+    def save_live_report(self, results: dict[str, Any], points: list[Frame], network: Network) -> None:
+        from testbed.results.report import render_live_report
+
+        with whole_file(self.path / "report.html") as file:
+            file.write(render_live_report(results, points, network))

@@ -1,53 +1,148 @@
-"""report.html: one file that opens offline."""
+"""report.html: one file that opens offline, and prints. Its rates are in the network's own units."""
 
+from collections import defaultdict
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
-
-from testbed.results import summary
-from testbed.results.charts import as_svg, line_style, tidy
+from bpr.network import Network
+from testbed.results import live_summary, summary
+from testbed.results.ases import Ases
+from testbed.results.links import Links
+from testbed.results.over_time import chart
+from testbed.results.pages import render_page
+from testbed.results.summary import RateUnit
 from testbed.running.frames import Frame
+from topologies.scenario import WARMUP_PERIODS
 
-PANELS = {"delivered_mbps": "Delivered", "offered_mbps": "Offered", "dropped_mbps": "Dropped", "latency_ms": "Latency"}
-MAX_EVENTS_MARKED = 20
 DRAIN_WORTH_A_NOTE = 0.005  # Of what was delivered.
 SMALLEST_SHOWN = 0.05  # Less would be rounded to 0.0.
-NEGLIGIBLE = 0.002  # Of the optimum. A change from so little traffic means nothing as a percentage.
+MOST_COMPARISONS = 2  # Of a live run. Each takes about three pages.
 
 
-def render_report(results: dict[str, Any], series: dict[str, list[Frame]]) -> str:
-    best = summary.featured(results)
-    baseline = next((run for run in results["runs"] if run["algorithm"] == "dvr"), None)
-    first_run = next(iter(series.values()))  # Every run has the same events.
-    events = [(frame["time"], "; ".join(frame["events"])) for frame in first_run if frame["events"]]
+class Comparison:
+    """Runs, or stretches of a live run, that met the same traffic on the same links."""
 
-    def change(before: float, after: float) -> str:
-        meaningful = before > NEGLIGIBLE * results["optimum_mbps"]
-        return summary.percent(after / before - 1 if meaningful else None)
+    def __init__(
+        self,
+        results: dict[str, Any],
+        runs: list[dict[str, Any]],
+        featured: dict[str, Any],
+        network: Network | None,
+        title: str = "",
+    ) -> None:
+        self.title = title
+        self.how = summary.ENGINE_WORDS[results["engine"]]
+        self.unit = RateUnit.unscaled(results)
+        by_name = {summary.marked_name(run): run for run in runs}
+        self.featured = summary.marked_name(featured)
+        mapped = [name for name in by_name if name in ("dvr", self.featured)]
+        self.links = Links(network, by_name, mapped, self.unit) if network else None
+        self.ases = Ases(results["as_names"], by_name, self.featured, self.unit)
 
-    environment = Environment(loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined)
-    return environment.get_template("report.html").render(
-        results=results,
-        how=summary.ENGINE_WORDS[results["engine"]],
-        unit=summary.RateUnit.of(results),
-        verdict=summary.verdict(results),
-        table=summary.comparison(results),
-        caveats=summary.caveats(results) + _drain_notes(results),
-        flagged_links=summary.flagged_links(results),
-        chart=_chart(results, series, [time for time, _ in events]),
+
+def render_report(results: dict[str, Any], series: dict[str, list[Frame]], network: Network | None = None) -> str:
+    """Without the network, it has no map and no bottlenecks."""
+    unit = RateUnit.unscaled(results)
+    runs = results["runs"]
+    # A run that ended early is compared with no other, as it did not meet all of the traffic.
+    whole_runs = [run for run in runs if "ended_early" not in run] or runs
+    comparison = Comparison(results, whole_runs, summary.featured(results) or whole_runs[-1], network)
+    first_run = next(iter(series.values()))
+    events = _events(series)
+    return render_page(
+        __package__,
+        "report.html",
+        **_common(results, "results", _drain_notes(results, unit)),
+        verdict=[summary.verdict(results, unit), *comparison.ases.harm(only=comparison.featured)],
+        overview=summary.comparison(results, unit),
+        chart=chart(results, unit, series, first_run, [time for time, _ in events], [(0, results["warmup_s"])]),
         events=events,
-        best=best,
-        baseline=baseline if baseline is not best else None,
-        change=change,
+        comparisons=[comparison],
     )
 
 
-def _drain_notes(results: dict[str, Any]) -> list[str]:
+def render_live_report(results: dict[str, Any], points: list[Frame], network: Network) -> str:
+    unit = RateUnit.unscaled(results)
+    stretches = results["stretches"]
+    comparisons = [_compared(results, group, network) for group in live_summary.groups(results)[:MOST_COMPARISONS]]
+    harm = [sentence for first in comparisons[:1] for sentence in first.ases.harm(only=first.featured)]
+    bounds = [0, *(stretch[key] for stretch in stretches for key in ("from_s", "to_s")), results["duration_s"]]
+    settling = zip(bounds[::2], bounds[1::2], strict=True)
+    events = [(event["time_s"], event["event"]) for event in results["events"]]
+    return render_page(
+        __package__,
+        "live.html",
+        **_common(results, "live run", []),
+        verdict=[live_summary.verdict(results, unit), *harm],
+        overview=live_summary.table(results, unit),
+        has_simulated_dvr=live_summary.has_simulated_dvr(results),
+        chart=chart(results, unit, _by_algorithm(points), points, [time for time, _ in events], settling),
+        events=events,
+        comparisons=comparisons,
+        settling_periods=WARMUP_PERIODS,
+        shortest_s=(WARMUP_PERIODS + 1) * results["period_s"] + 1,
+    )
+
+
+def _common(results: dict[str, Any], kind: str, more_caveats: list[str]) -> dict[str, Any]:
+    caveats = [note for note in summary.caveats(results) if note != summary.scale_note(results["scale"])]
+    return {
+        "results": results,
+        "title": f"{results['scenario']['name']}: {summary.ENGINE_WORDS[results['engine']]} {kind}",
+        "warnings": summary.warnings(results),
+        "scale": _scale(results),
+        "caveats": caveats + more_caveats,
+        "flagged_links": summary.flagged_links(results),
+    }
+
+
+def _scale(results: dict[str, Any]) -> str | None:
+    if results["scale"] == 1:
+        return None
+    offered = results["runs"][0]["offered_mbps"]
+    traffic = f"{RateUnit.suiting(offered).text(offered)} of {summary.ENGINE_WORDS[results['engine']]} traffic"
+    return (
+        f"It ran with all capacities, buffers and rates scaled by {results['scale']:g}, on {traffic}."
+        " This page divides the rates by that factor, to give the network's own units."
+        " Latency and counts are as measured, and so is everything in the other files."
+    )
+
+
+def _compared(results: dict[str, Any], group: list[int], network: Network) -> Comparison:
+    stretches = results["stretches"]
+    numbers = summary.listed([str(index + 1) for index in group])
+    featured = stretches[live_summary.featured(results, group)]
+    title = f"stretch{'es' if len(group) > 1 else ''} {numbers} ({live_summary.conditions(results, featured)})"
+    members = sorted((stretches[index] for index in group), key=lambda stretch: stretch["algorithm"] != "dvr")
+    return Comparison(results, members, featured, network, title)
+
+
+def _events(series: dict[str, list[Frame]]) -> list[tuple[float, str]]:
+    """Those of the scenario happen in every run. Any other, such as a death, is given with its algorithm."""
+    seen_under: dict[tuple[float, str], list[str]] = defaultdict(list)
+    for algorithm, frames in series.items():
+        for frame in frames:
+            if frame["events"]:
+                seen_under[frame["time"], "; ".join(frame["events"])].append(algorithm)
+    events = []
+    for (time, text), algorithms in sorted(seen_under.items()):
+        in_all = len(algorithms) == sum(frames[-1]["time"] >= time for frames in series.values())
+        events.append((time, text if in_all else f"{text} (under {summary.listed(algorithms)})"))
+    return events
+
+
+def _by_algorithm(points: list[Frame]) -> dict[str, list[Frame]]:
+    """Each algorithm's line goes on from the point before its own, and has gaps while others run."""
+    series: dict[str, list[Frame]] = defaultdict(list)
+    for before, point in zip([points[0], *points], points, strict=False):
+        line = series[point["algorithm"]]
+        if before["algorithm"] != point["algorithm"]:
+            line += [{"time": before["time"]}, before]
+        line.append(point)
+    return series
+
+
+def _drain_notes(results: dict[str, Any], unit: RateUnit) -> list[str]:
     """Why a run's line in the chart can lie above its figure in the table."""
-    unit = summary.RateUnit.of(results)
     notes = []
     for run in results["runs"]:
         drained = run.get("drained_mbps", 0)  # Not in every format-1 file.
@@ -57,41 +152,3 @@ def _drain_notes(results: dict[str, Any]) -> list[str]:
                 " during the warm-up. The chart shows that, and the tables leave it out."
             )
     return notes
-
-
-def _chart(results: dict[str, Any], series: dict[str, list[Frame]], events: list[float]) -> str:
-    """Users' text stays out of the chart: events appear as numbers."""
-    unit = summary.RateUnit.of(results)
-    how = summary.ENGINE_WORDS[results["engine"]]
-    figure = Figure(figsize=(11, 6.6))
-    margins = {"left": 0.06, "right": 0.98, "top": 0.87, "bottom": 0.08, "hspace": 0.4}
-    panels = figure.subplots(2, 2, gridspec_kw=margins)
-    for axes, (key, title) in zip(panels.flat, PANELS.items(), strict=True):
-        unit_name, divisor = ("ms", 1.0) if key == "latency_ms" else (unit.name, unit.mbps)
-        for algorithm, frames in series.items():
-            _plot(axes, frames, key, divisor, **line_style(algorithm))
-        if key == "delivered_mbps":
-            first_run = next(iter(series.values()))
-            _plot(axes, first_run, "optimum_mbps", divisor, color="black", linewidth=0.9, label="optimum")
-        _mark_times(axes, results["warmup_s"], events)
-        tidy(axes, f"{title} ({unit_name}, {how})", "Time (s)")
-        _, top = axes.get_ylim()
-        axes.set(xlim=(0, results["duration_s"]), ylim=(0, max(1.1 * top, 0.1)))
-        axes.xaxis.set_major_locator(MaxNLocator(6))
-        axes.yaxis.set_major_locator(MaxNLocator(4))
-    handles, labels = panels[0, 0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="upper center", ncols=6, frameon=False)
-    return as_svg(figure)
-
-
-def _plot(axes: Axes, frames: list[Frame], key: str, divisor: float, **style: Any) -> None:
-    times = [frame["time"] for frame in frames]
-    values: list[Any] = [None if frame[key] is None else frame[key] / divisor for frame in frames]
-    axes.plot(times, values, **style)
-
-
-def _mark_times(axes: Axes, warmup: float, events: list[float]) -> None:
-    axes.axvspan(0, warmup, color="#000000", alpha=0.06, linewidth=0, label="warm-up")
-    for number, time in enumerate(events[:MAX_EVENTS_MARKED], 1):
-        axes.axvline(time, color="#888888", linewidth=0.8)
-        axes.annotate(f" {number}", (time, 0.93), xycoords=("data", "axes fraction"))

@@ -13,9 +13,12 @@ def sender_figures(before: SenderCounts, after: SenderCounts, figures: dict[str,
 
     The readings give only the shares, as they are taken a moment after the other counters. So the totals agree.
     """
-    sent = after.offered - before.offered
+    return shared_out(after.offered - before.offered, after.arrived - before.arrived, figures)
+
+
+def shared_out(sent: Floats, arrived: Floats, figures: dict[str, Any]) -> dict[str, list[float]]:
+    """The same from the bytes `sent` by each source AS, and those that `arrived`, by source and destination."""
     offered = figures["offered_mbps"] * ratio(sent, sent.sum())
-    arrived = after.arrived - before.arrived
     delivered = ratio(arrived, arrived.sum(axis=0)) @ np.array(figures["as_received_mbps"])
     delivered = _within(offered, delivered, total=figures["delivered_mbps"])
     return {"as_offered_mbps": _rounded(offered), "as_delivered_mbps": _rounded(delivered)}

@@ -1,38 +1,17 @@
 """Numbers as the page and the terminal write them, in the network's own unit."""
 
-import math
 from dataclasses import dataclass
 from statistics import median
 
 from testbed.assessment.findings import Assessment
+from testbed.results.figures import NONE, digits
 from testbed.results.summary import RateUnit
 
-NONE = "–"
 DAY = 86_400
-
-
-def digits(number: float) -> str:
-    """Three that count, or all of the whole ones.
-
-    >>> digits(3000.4), digits(29.996), digits(0.01234), digits(0)
-    ('3,000', '30.0', '0.0123', '0')
-    """
-    if not number:
-        return "0"
-    decimals = 2 - math.floor(math.log10(abs(float(f"{number:.3g}"))))
-    return f"{number:,.{max(decimals, 0)}f}"
 
 
 def times(load: float) -> str:
     return f"{digits(load)}×" if 0 < load < 0.1 else f"{load:,.2f}×"
-
-
-def share(fraction: float) -> str:
-    """
-    >>> share(0.0004), share(0.0312), share(0.5)
-    ('0.0%', '3.1%', '50.0%')
-    """
-    return f"{fraction:.1%}"
 
 
 def added(change: float | None, decimals: int) -> str:

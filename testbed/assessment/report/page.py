@@ -3,7 +3,6 @@
 from itertools import cycle
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
@@ -13,9 +12,10 @@ from testbed.assessment import verify
 from testbed.assessment.growth import CURVE_END, FULL
 from testbed.assessment.report import answer, tables
 from testbed.assessment.report.figures import Figures
-from testbed.assessment.report.map import draw
 from testbed.assessment.report.remarks import remarks
 from testbed.results.charts import as_svg, line_style, tidy
+from testbed.results.map import Backdrop, Map, Mark
+from testbed.results.pages import render_page
 from testbed.studies.headroom import SETTLING_PERIODS, TOLERATED_LOSS
 from topologies.wording import counted
 
@@ -25,21 +25,29 @@ RATE_TICKS = StrMethodFormatter("{x:,.10g}")
 
 def render(figures: Figures, network: Network) -> str:
     assessment = figures.assessment
-    environment = Environment(loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined)
-    return environment.get_template("assessment.html").render(
+    return render_page(
+        __package__,
+        "assessment.html",
         assessment=assessment,
         figures=figures,
         answer=answer,
         remarks=remarks(figures),
         tables=tables,
         counted=counted,
-        map=draw(network, tables.shown_bottlenecks(figures)),
+        map=_map(figures, network),
         loss_chart=_loss_chart(figures),
         joining_chart=assessment.joining and _joining_chart(figures),
         settling_periods=SETTLING_PERIODS,
         tolerated=f"{TOLERATED_LOSS:.1%}",
         margins=(f"{100 * verify.LOSS_MARGIN:g}", f"{FULL:.0%}", f"{verify.NEARLY_FULL:.0%}"),
     )
+
+
+def _map(figures: Figures, network: Network) -> Map:
+    """A bottleneck is urgent if DVR would have to add to it, or if it is the first."""
+    links = enumerate(tables.shown_bottlenecks(figures), 1)
+    marks = [Mark(link.arc, number, urgent=number == 1 or link.add_mbps > 0) for number, link in links]
+    return Backdrop(network, [mark.arc for mark in marks]).marked(marks)
 
 
 def _chart(height: float) -> tuple[Figure, Axes]:

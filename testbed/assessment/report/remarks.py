@@ -3,7 +3,8 @@
 from bpr.algorithms import BASELINES
 from testbed.assessment.findings import Assessment, Gains, Growth
 from testbed.assessment.report.answer import NOTICEABLE, as_good, some
-from testbed.assessment.report.figures import Figures, share, times
+from testbed.assessment.report.figures import Figures, times
+from testbed.results.figures import share
 from testbed.results.summary import ABOUT_EQUAL, listed
 from topologies.wording import counted
 

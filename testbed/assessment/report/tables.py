@@ -1,13 +1,10 @@
 """The tables of the page and the terminal. The first row of each is its heading. The CSV files have every row."""
 
-from typing import TypeAlias
-
 from testbed.assessment.findings import Bottleneck, Failure, Gain, Join
 from testbed.assessment.report.answer import worst_after
-from testbed.assessment.report.figures import NONE, Figures, added, share, times
+from testbed.assessment.report.figures import Figures, added, times
+from testbed.results.figures import NONE, Table, share
 from testbed.results.summary import percent
-
-Table: TypeAlias = list[list[str]]
 
 MOST_FAILURES = 12
 FEWEST_BOTTLENECKS, MOST_BOTTLENECKS = 5, 12

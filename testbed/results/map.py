@@ -2,14 +2,14 @@
 
 import unicodedata
 from collections import defaultdict
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
 
 from bpr.arrays import Bools, Floats, ratio
 from bpr.network import Network
-from testbed.assessment.findings import Bottleneck
-from testbed.assessment.report.placing import Board, positions
+from testbed.results.placing import Board, positions
 
 WIDTH = 960.0
 LEAST_HEIGHT, MOST_HEIGHT, HEIGHT_PER_AS = 300.0, 620.0, 26.0
@@ -57,34 +57,49 @@ class Map(NamedTuple):
     font_size: int = FONT_SIZE
 
 
-def draw(network: Network, bottlenecks: list[Bottleneck]) -> Map:
-    """A bottleneck is urgent if DVR would have to add to it, or if it is the first."""
-    ranks: dict[tuple[int, int], list[int]] = defaultdict(list)
-    for rank, link in enumerate(bottlenecks):
-        ranks[network.tail.item(link.arc), network.head.item(link.arc)].append(rank)
-    height = float(np.clip(HEIGHT_PER_AS * len(network.systems), LEAST_HEIGHT, MOST_HEIGHT))
-    board = Board(WIDTH, height)
-    shares, by_geography = positions(network)
-    labels = _labels(network, shares, board, important={system for pair in ranks for system in pair})
+class Mark(NamedTuple):
+    """An arc that gets an arrow."""
 
-    pairs = {(min(ends), max(ends)) for ends in zip(network.tail.tolist(), network.head.tolist(), strict=True)}
-    ways = {(a, b): _way(labels[a], labels[b], labels, board) for a, b in sorted(pairs) if a != b}
-    links = [Line.through(np.vstack([way[::5], way[-1]])) for way in ways.values()]
-    arrows, badges = [], []
-    for (tail, head), own in ranks.items():
-        urgent = own[0] == 0 or bottlenecks[own[0]].add_mbps > 0
-        wanted = np.array([[labels[tail].x, labels[tail].y]])  # An inner link's number goes beside its AS.
-        if tail != head:
-            way = ways[tail, head] if tail < head else ways[head, tail][::-1]
-            if len(arrow := _arrow(way, labels[tail], labels[head])):
-                arrows.append(Line.through(arrow, urgent))
-                from_the_middle = abs(np.arange(len(arrow)) - 0.45 * len(arrow))
-                wanted = arrow[from_the_middle.argsort()]
-        text = ",".join(str(rank + 1) for rank in own)
-        size = _size(text) - 2
-        if (centre := board.place(wanted, size, gap=2)) is not None:
-            badges.append(Box(text, *centre, *size)._replace(urgent=urgent))
-    return Map(WIDTH, height, by_geography, labels, links, arrows[::-1], badges)
+    arc: int
+    number: int
+    urgent: bool
+
+
+class Backdrop:
+    """The labels and the links. Maps that are drawn on the same one can be compared at a glance."""
+
+    def __init__(self, network: Network, important_arcs: list[int]) -> None:
+        """Only those arcs may be marked later."""
+        self.network = network
+        self._board = Board(WIDTH, float(np.clip(HEIGHT_PER_AS * len(network.systems), LEAST_HEIGHT, MOST_HEIGHT)))
+        shares, self._by_geography = positions(network)
+        important = {*network.tail[important_arcs].tolist(), *network.head[important_arcs].tolist()}
+        self._labels = labels = _labels(network, shares, self._board, important)
+        pairs = {(min(ends), max(ends)) for ends in zip(network.tail.tolist(), network.head.tolist(), strict=True)}
+        self._ways = {(a, b): _way(labels[a], labels[b], labels, self._board) for a, b in sorted(pairs) if a != b}
+
+    def marked(self, marks: list[Mark]) -> Map:
+        """The marks from one AS to another share an arrow."""
+        by_pair: dict[tuple[int, int], list[Mark]] = defaultdict(list)
+        for mark in marks:
+            by_pair[self.network.tail.item(mark.arc), self.network.head.item(mark.arc)].append(mark)
+        board, labels = deepcopy(self._board), self._labels
+        arrows, badges = [], []
+        for (tail, head), own in by_pair.items():
+            urgent = any(mark.urgent for mark in own)
+            wanted = np.array([[labels[tail].x, labels[tail].y]])  # An inner link's number goes beside its AS.
+            if tail != head:
+                way = self._ways[tail, head] if tail < head else self._ways[head, tail][::-1]
+                if len(arrow := _arrow(way, labels[tail], labels[head])):
+                    arrows.append(Line.through(arrow, urgent))
+                    from_the_middle = abs(np.arange(len(arrow)) - 0.45 * len(arrow))
+                    wanted = arrow[from_the_middle.argsort()]
+            text = ",".join(str(mark.number) for mark in own)
+            size = _size(text) - 2
+            if (centre := board.place(wanted, size, gap=2)) is not None:
+                badges.append(Box(text, *centre, *size)._replace(urgent=urgent))
+        links = [Line.through(np.vstack([way[::5], way[-1]])) for way in self._ways.values()]
+        return Map(WIDTH, board.size.item(1), self._by_geography, labels, links, arrows[::-1], badges)
 
 
 def _labels(network: Network, shares: Floats, board: Board, important: set[int]) -> list[Box]:

@@ -1,0 +1,52 @@
+"""What results.json says of the scenario, before any run."""
+
+import math
+from typing import Any
+
+from testbed.results.folder import FORMAT
+from testbed.results.summary import scale_note
+from testbed.running.conditions import EPSILON
+from topologies.scenario import Scenario
+from topologies.units import mbps
+
+
+def heading(scenario: Scenario, engine: str, optimum_mbps: float, optimum_exact: bool) -> dict[str, Any]:
+    network = scenario.network
+    return {
+        "format": FORMAT,
+        "engine": engine,
+        "complete": False,
+        "scenario": {"name": scenario.name, "description": scenario.description} | scenario.counts(),
+        "as_names": [system.name for system in network.systems],
+        "arc_names": list(network.arc_names),
+        "arc_capacity_mbps": [mbps(rate) if math.isfinite(rate) else None for rate in network.capacity.tolist()],
+        "routing": network.routing,
+        "linux_ases": len(network.linux_systems),
+        "duration_s": scenario.duration,
+        "warmup_s": scenario.warmup,
+        "period_s": scenario.settings.period,
+        "gather": scenario.settings.gather,
+        "scale": scenario.scale,
+        "optimum_mbps": optimum_mbps,
+        "optimum_exact": optimum_exact,
+        "notes": _notes(scenario, engine),
+        "runs": [],
+    }
+
+
+def _notes(scenario: Scenario, engine: str) -> list[str]:
+    notes = list(scenario.notes)
+    if scenario.series_end and scenario.duration < scenario.series_end - EPSILON:
+        notes.append(f"The run plays {scenario.duration / scenario.series_end:.1%} of the series of matrices.")
+    if scenario.scale != 1:
+        notes.append(scale_note(scenario.scale))
+    if scenario.bursty:
+        notes.append("The traffic comes in bursts, the same in every run. The optimum is for their mean.")
+    if engine == "simulation" and any(demand.protocol == "tcp" for demand in scenario.demands):
+        pace = "like UDP" if scenario.bursty else "at a constant rate"
+        notes.append(f"The simulator has no TCP: it sends TCP demands {pace}.")
+    if engine == "simulation" and scenario.network.routing == "bgp":
+        notes.append("The simulator runs no BGP: it computes the routes that BGP would choose.")
+    if scenario.settings.loop_check == "paper":
+        notes.append("STITCH uses the paper's loop check, which is not safe under partial deployment.")
+    return notes

@@ -1,0 +1,12 @@
+"""Fills in a report's template. Users' text is escaped."""
+
+from typing import Any
+
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+
+
+def render_page(package: str, template: str, **values: Any) -> str:
+    """The template is in `package`, and may use the parts and the style of this one."""
+    loader = ChoiceLoader([PackageLoader(package), PackageLoader(__package__)])
+    environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
+    return environment.get_template(template).render(**values)
