@@ -1,12 +1,15 @@
 import re
 import signal
+import threading
 from contextlib import ExitStack
+from itertools import islice
 from urllib.parse import urljoin, urlsplit
 
 import pytest
 from playwright.sync_api import expect
 
 from testbed.api import simulation
+from testbed.dashboard import server
 from testbed.dashboard.server import create_app, serving
 from testbed.dashboard.sources import Live
 from tests.browser import address_of, page_at
@@ -65,6 +68,23 @@ def test_nothing_under_the_plain_address_holds_the_secret_or_the_token():
             assert SECRET not in whole and token not in whole
 
 
+def test_the_server_holds_its_answer_until_the_next_frame_and_sends_only_the_rule_inspected_whole(monkeypatch):
+    monkeypatch.setattr(server, "LONGEST_WAIT", 60)
+    scenario = load_scenario("demo")
+    *earlier, last = islice(simulation(scenario, "split").frames(), 6)
+    source = Live(scenario, "simulation", print)
+    for frame in earlier:
+        source.add(frame)
+    client = create_app(source).test_client()
+    inspected = "{as} {prefix}".format(**last["detail"]["rules"][0])
+    threading.Timer(0.2, source.add, [last]).start()
+    state = client.get("/api/state", query_string={"after": 5, "wait": "", "rule": inspected}).json
+    assert [point["time"] for point in state["series"]] == [6]
+    whole, *others = state["frame"]["detail"]["rules"]
+    assert "measured_at" in whole and others and not any("measured_at" in rule for rule in others)
+    assert all("measured_at" in rule for rule in client.get("/api/state").json["frame"]["detail"]["rules"])
+
+
 def test_the_secret_leaves_the_address_bar_outlasts_a_reload_and_ends_with_its_run():
     injected = []
     with ExitStack() as first_run:
@@ -101,7 +121,7 @@ def test_the_controls_work_names_stay_text_and_a_lost_connection_shows(tmp_path)
         page.locator("#panel tr.pickable").first.click()
         expect(page.locator("#panel")).to_contain_text(f"{HOSTILE[0]}'s rule for {HOSTILE[2]}")
         expect(page.locator("#map")).to_contain_text(HOSTILE[1])
-        page.locator("circle.system").first.click()
+        page.locator(".system").first.click()
         page.click("text=What an AS disclosed")
         expect(page.locator("#panel")).to_contain_text("offered_bps")
         page.click("#more")

@@ -17,6 +17,7 @@ from wsgiref.util import shift_path_info
 from flask import Flask, Response, abort, jsonify, request, send_file
 from werkzeug.serving import make_server
 
+from testbed.dashboard.excerpt import excerpt
 from testbed.dashboard.sources import Source
 from testbed.errors import LabError
 from topologies.errors import InputError
@@ -29,6 +30,7 @@ HEADERS = {
     "Cross-Origin-Resource-Policy": "same-origin",
     "Referrer-Policy": "no-referrer",
 }
+LONGEST_WAIT = 2.0  # Seconds. The page gives up on an answer after 5.
 IN_CONTROL = "bpr.in_control"  # In the WSGI environment of a request that came with the secret.
 
 
@@ -107,14 +109,16 @@ def create_app(source: Source, secret: str | None = None) -> Flask:
 
     @app.get("/api/state")
     def state() -> Response:
+        """With `wait`, it answers once there is a frame later than `after`, so the page asks once for each."""
         query = request.args
         track = query.get("track", 0, int)
+        after = query.get("after", -1.0, float)
+        if "wait" in query:
+            source.wait(after, LONGEST_WAIT)
+        series = source.series(track, after)
         frame = source.frame(track, query.get("time", math.inf, float))
         if frame:
-            # The page shows the messages of one AS at a time, so the others' are left out.
-            told = frame["detail"]["told"].get(query.get("as", ""), {})
-            frame = frame | {"detail": frame["detail"] | {"told": told}}
-        series = source.series(track, query.get("after", -1.0, float))
+            frame = excerpt(frame, source.outline, query.get("as"), query.get("to", type=int), query.get("rule"))
         return jsonify(**identity(), frame=frame, series=series)
 
     @app.post("/api/events")

@@ -4,6 +4,7 @@ import json
 import threading
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -16,6 +17,7 @@ from testbed.running.frames import Frame, brief
 from topologies.errors import InputError
 from topologies.events import parse_event
 from topologies.scenario import Event, Scenario
+from topologies.units import mbps
 
 LIVE_FRAMES = 300
 BASELINE_FRAMES = 5
@@ -24,12 +26,16 @@ PER_AS = ("as_forwarded_mbps", "as_received_mbps")
 
 class Source(Protocol):
     outline: dict[str, Any]
+    """Its `dvr_figure` says where the frames' `dvr_mbps` is from: "calculated", a "track" of its own, or None."""
+
+    def wait(self, after: float, seconds: float) -> None:
+        """Until there is a frame later than `after`, if one may yet come, but no longer than `seconds`."""
 
     def series(self, track: int, after: float) -> list[Frame]:
         """The chart's points later than `after`."""
 
     def frame(self, track: int, time: float) -> Frame | None:
-        """The frame at `time`, with its detail, and each AS's traffic under DVR as `before`."""
+        """The frame at `time`, with its detail and the routes in force, and each AS's traffic under DVR as `before`."""
 
     def command(self, data: dict[str, Any]) -> None:
         """Raises InputError if the event is wrong, or the source takes none."""
@@ -45,6 +51,18 @@ def _baseline(frames: list[Frame]) -> Frame | None:
     return baseline
 
 
+def _point(frame: Frame) -> Frame:
+    return brief(frame) | {"dvr_mbps": frame.get("dvr_mbps")}
+
+
+def _carry_routes(frames: list[Frame]) -> None:
+    """A timeline holds the routes only where they change. Give each detail those in force."""
+    routes = None
+    for frame in frames:
+        if "detail" in frame:
+            routes = frame["detail"].setdefault("routes", routes)
+
+
 def _track_order(path: Path) -> tuple[int, str]:
     """The built-in algorithms in their usual order, then any others by name."""
     rank = BUILT_IN.index(path.stem) if path.stem in BUILT_IN else len(BUILT_IN)
@@ -56,29 +74,44 @@ class Live:
 
     def __init__(self, scenario: Scenario, engine: str, inject: Callable[[Event], None]) -> None:
         self.outline = outline(scenario, engine) | {"live": True, "algorithms": list(BUILT_IN), "tracks": []}
-        self._network = scenario.network
+        self.outline["dvr_figure"] = "calculated"
+        self._scenario = scenario
         self._inject = inject
         self._series: deque[Frame] = deque(maxlen=LIVE_FRAMES)
         self._under_dvr: deque[Frame] = deque(maxlen=BASELINE_FRAMES)
         self._latest: Frame | None = None
-        self._lock = threading.Lock()
+        self._routes: list[list[int]] | None = None
+        self._news = threading.Condition()
 
     def add(self, frame: Frame) -> None:
-        with self._lock:
-            self._series.append(brief(frame))
+        with self._news:
+            self._series.append(_point(frame))
             if frame["algorithm"] == "dvr":
                 self._under_dvr.append({key: frame[key] for key in ("time", *PER_AS)})
-            self._latest = frame | {"before": _baseline(list(self._under_dvr))}
+            self._routes = frame["detail"].get("routes", self._routes)
+            detail = frame["detail"] | {"routes": self._routes}
+            self._latest = frame | {"detail": detail, "before": _baseline(list(self._under_dvr))}
+            self._news.notify_all()
+
+    def wait(self, after: float, seconds: float) -> None:
+        with self._news:
+            self._news.wait_for(lambda: self._latest and self._latest["time"] > after, seconds)
 
     def series(self, track: int, after: float) -> list[Frame]:
-        with self._lock:
+        with self._news:
             return [frame for frame in self._series if frame["time"] > after]
 
     def frame(self, track: int, time: float) -> Frame | None:
         return self._latest
 
     def command(self, data: dict[str, Any]) -> None:
-        self._inject(parse_event(data | {"at": "0s"}, self._network))
+        event = parse_event(data | {"at": "0s"}, self._scenario.network)
+        if event.action == "flash-crowd":
+            # Its rate comes at the lab's scale. The words give the network's own, as a scenario's events do.
+            own_rate = f"{mbps(event.value) / self._scenario.scale:.6f}Mbps"
+            as_told = parse_event(data | {"at": "0s", "rate": own_rate}, self._scenario.network)
+            event = replace(event, description=as_told.description)
+        self._inject(event)
 
 
 class Replay:
@@ -89,6 +122,21 @@ class Replay:
         heads, self._tracks = zip(*map(self._read, paths), strict=True)
         self.outline = heads[0] | {"live": False, "algorithms": [], "tracks": [path.stem for path in paths]}
         self._under_dvr = [frame for track in self._tracks for frame in track if frame["algorithm"] == "dvr"]
+        for track in self._tracks:
+            _carry_routes(track)
+        self.outline["dvr_figure"] = self._add_dvr_figure()
+
+    def _add_dvr_figure(self) -> str | None:
+        """Give each frame what the `dvr` track delivered at its time. Returns where the figure is from."""
+        frames = [frame for track in self._tracks for frame in track]
+        if "dvr" not in self.outline["tracks"]:
+            return "calculated" if any(frame.get("dvr_mbps") is not None for frame in frames) else None
+        dvr_track = self._tracks[self.outline["tracks"].index("dvr")]
+        # An event may have switched that run to another algorithm.
+        delivered = {frame["time"]: frame["delivered_mbps"] for frame in dvr_track if frame["algorithm"] == "dvr"}
+        for frame in frames:
+            frame["dvr_mbps"] = delivered.get(frame["time"])
+        return "track"
 
     @staticmethod
     def _read(path: Path) -> tuple[dict[str, Any], list[Frame]]:
@@ -113,8 +161,11 @@ class Replay:
         frames: list[Frame] = self._tracks[track % len(self._tracks)]
         return frames
 
+    def wait(self, after: float, seconds: float) -> None:
+        """All its frames are here already."""
+
     def series(self, track: int, after: float) -> list[Frame]:
-        return [brief(frame) for frame in self._frames(track) if frame["time"] > after]
+        return [_point(frame) for frame in self._frames(track) if frame["time"] > after]
 
     def frame(self, track: int, time: float) -> Frame | None:
         frames = self._frames(track)

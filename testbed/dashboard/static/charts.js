@@ -1,18 +1,28 @@
 // The charts of traffic and latency over time.
-import { children, linear, rateUnit, rem } from "./format.js";
+import { child, children, linear, rem, show, sizeOf, update } from "./format.js";
 
 const LIVE_SECONDS = 90;
-const Y_AXIS_STRETCH = 1.12; // Keeps the highest line clear of the legend.
-const LEGEND_ENTRY_REM = 6;
+const SCROLL_SECONDS = 15; // The time axis moves in steps, so that most frames only lengthen the lines.
+const HEADROOM = 1.05;
 
-// Widths and dashes are in rem. A line with no name stays out of the legend.
+// Widths and dashes are in rem.
 const RATES = [
   { key: "offered_mbps", name: "offered", colour: "#e69f00", width: 0.42 },
+  { key: "dvr_mbps", name: "DVR", colour: "#cc79a7", width: 0.38 },
   { key: "delivered_mbps", name: "delivered", colour: "#0072b2", width: 0.2 },
   { key: "dropped_mbps", name: "dropped", colour: "#b23a00", dash: [0.15, 0.2], width: 0.18 },
   { key: "optimum_mbps", name: "optimum", colour: "#000000", dash: [0.5, 0.3], width: 0.08 },
 ];
-const LATENCY = [{ key: "latency_ms", name: "", colour: "#555555", width: 0.16 }];
+const LATENCY = [{ key: "latency_ms", colour: "#555555", width: 0.16 }];
+
+const STROKE = {
+  class: (line) => `series ${line.key}`,
+  stroke: (line) => line.colour,
+  "stroke-width": (line) => `${line.width}rem`,
+  "stroke-dasharray": (line) => line.dash?.map((length) => `${length}rem`).join(" "),
+};
+
+const rateLines = (outline) => RATES.filter((line) => line.key !== "dvr_mbps" || outline.dvr_figure);
 
 // The group of this name, made on first use.
 function layer(svg, name) {
@@ -20,28 +30,23 @@ function layer(svg, name) {
   return found.empty() ? svg.append("g").attr("class", name) : found;
 }
 
-function stroke(selection) {
-  selection
-    .attr("class", "series")
-    .attr("stroke", (line) => line.colour)
-    .style("stroke-width", (line) => line.width * rem())
-    .attr("stroke-dasharray", (line) => line.dash?.map((length) => length * rem()));
-}
-
 // The edges of the area inside the axes, and the scales from seconds and values to pixels.
 function plotArea(svg, span, highest) {
-  const { width, height } = svg.node().getBoundingClientRect();
-  const left = 3.4 * rem();
-  const right = width - 1.2 * rem();
-  const top = 1.8 * rem();
+  const { width, height } = sizeOf(svg);
+  const left = 3.6 * rem();
+  const right = width - 1.6 * rem();
+  const top = 0.6 * rem();
   const bottom = height - 1.5 * rem();
   const x = linear(span, [left, right]);
-  const y = linear([0, Y_AXIS_STRETCH * highest], [bottom, top]);
+  const y = linear([0, HEADROOM * highest], [bottom, top]).nice();
   return { svg, left, right, top, bottom, x, y };
 }
 
 function drawAxes({ svg, left, right, bottom, x, y }, yTicks) {
-  const timeAxis = d3.axisBottom(x).ticks(6).tickFormat((time) => `${time} s`);
+  const scales = String([x.domain(), x.range(), y.domain(), y.range()]);
+  if (svg.property("scales") === scales) return;
+  svg.property("scales", scales);
+  const timeAxis = d3.axisBottom(x).ticks(5).tickFormat((time) => `${time} s`);
   // Ticks as long as the plot is wide serve as grid lines.
   const valueAxis = d3.axisLeft(y).ticks(yTicks).tickSize(left - right);
   layer(svg, "x").attr("transform", `translate(0,${bottom})`).call(timeAxis);
@@ -51,83 +56,74 @@ function drawAxes({ svg, left, right, bottom, x, y }, yTicks) {
 function drawLines({ svg, x, y }, lines, points, divisor) {
   const path = (line) => {
     const through = d3.line()
-      .defined((point) => point[line.key] !== null)
-      .x((point) => x(point.time))
-      .y((point) => y(point[line.key] / divisor));
+      .defined((point) => point[line.key] != null)
+      .x((point) => x(point.time).toFixed(1))
+      .y((point) => y(point[line.key] / divisor).toFixed(1));
     return through(points);
   };
-  children(layer(svg, "lines"), "path", lines).call(stroke).attr("d", path);
+  update(children(layer(svg, "lines"), "path", lines), { ...STROKE, d: path });
 }
 
-// The title on the left. On the right, a sample of each line and its name.
-function drawLegend({ svg, right }, title, lines) {
-  const sampleX = (index) => {
-    const entriesToEdge = lines.length - index;
-    return right - entriesToEdge * LEGEND_ENTRY_REM * rem() + 0.6 * rem();
-  };
-  children(layer(svg, "keys"), "path", lines)
-    .call(stroke)
-    .attr("d", (_, index) => `M${sampleX(index)},${0.85 * rem()}h${1.2 * rem()}`);
-
-  const heading = { text: title, x: 0.6 * rem(), weight: 700 };
-  const names = lines.map((line, index) => ({ text: line.name, x: sampleX(index) + 1.4 * rem() }));
-  children(layer(svg, "titles"), "text", [heading, ...names])
-    .text((label) => label.text)
-    .attr("y", 1.15 * rem())
-    .attr("x", (label) => label.x)
-    .attr("font-weight", (label) => label.weight);
+// A sample of each line, and its name.
+export function drawLegend(outline) {
+  const name = (line) => (line.key === "dvr_mbps" && outline.dvr_figure === "calculated" ? "DVR, sim." : line.name);
+  const entries = children(d3.select("#rate-keys"), "span", rateLines(outline));
+  update(child(child(entries, "svg"), "line"), { ...STROKE, x2: "100%", y1: "50%", y2: "50%" });
+  update(child(entries, "span"), { text: name });
 }
 
 // A vertical line at each event. Its number refers to the Events tab.
 function drawMarks({ svg, top, bottom, x }, marks, { numbered }) {
-  children(layer(svg, "mark"), "line", marks)
-    .attr("x1", (mark) => x(mark.time))
-    .attr("x2", (mark) => x(mark.time))
-    .attr("y1", top)
-    .attr("y2", bottom);
+  update(children(layer(svg, "mark"), "path", marks), { d: (mark) => `M${x(mark.time)},${top}V${bottom}` });
 
   // The numbers take turns on three rows, so that those of close events stay legible.
+  // One that would still touch the last on its row is left out.
   const middle = (top + bottom) / 2;
-  const row = (mark) => (mark.number % 3) - 1;
-  children(layer(svg, "numbers"), "text", numbered ? marks : [])
-    .text((mark) => mark.number)
-    .attr("font-weight", 700)
-    .attr("x", (mark) => x(mark.time) + 2)
-    .attr("y", (mark) => middle + row(mark) * rem());
+  const row = (mark) => mark.number % 3;
+  const freeFrom = [0, 0, 0];
+  const legible = marks.filter((mark) => {
+    if (!numbered || x(mark.time) < freeFrom[row(mark)]) return false;
+    freeFrom[row(mark)] = x(mark.time) + 0.7 * rem() * String(mark.number).length;
+    return true;
+  });
+  update(children(layer(svg, "numbers"), "text", legible), {
+    text: (mark) => mark.number,
+    x: (mark) => x(mark.time) + 2,
+    y: (mark) => middle + 1.1 * row(mark) * rem(),
+  });
 }
 
 function drawCursor({ svg, top, bottom, x }, cursor) {
-  children(layer(svg, "cursor"), "path", cursor === null ? [] : [cursor])
-    .attr("stroke", "black")
-    .attr("d", (time) => `M${x(time)},${top}V${bottom}`);
+  const cursors = children(layer(svg, "cursor"), "path", cursor === null ? [] : [cursor]);
+  update(cursors, { d: (time) => `M${x(time)},${top}V${bottom}` });
 }
 
-function drawChart(svg, lines, { title, divisor, points, span, marks, cursor }) {
+function drawChart(svg, lines, { divisor, points, span, marks, cursor }) {
   const highest = d3.max(points, (point) => d3.max(lines, (line) => point[line.key]));
   // An empty or all-zero chart still needs a scale.
   const plot = plotArea(svg, span, highest / divisor || 1);
-  const namedLines = lines.filter((line) => line.name);
-  drawAxes(plot, lines.length > 1 ? 4 : 2);
+  const isMain = lines.length > 1;
+  drawAxes(plot, isMain ? 3 : 1.5);
   drawLines(plot, lines, points, divisor);
-  drawLegend(plot, title, namedLines);
-  drawMarks(plot, marks, { numbered: namedLines.length > 0 });
+  drawMarks(plot, marks, { numbered: isMain });
   drawCursor(plot, cursor);
 }
 
 // A replay shows the whole run, and a live chart scrolls.
 function timeSpan(series, live) {
-  const end = series.at(-1)?.time ?? 0;
-  if (!live) return [0, end];
-  return [Math.max(0, end - LIVE_SECONDS), Math.max(end, LIVE_SECONDS / 2)];
+  const latest = series.at(-1)?.time ?? 0;
+  if (!live) return [0, latest];
+  const end = Math.max(SCROLL_SECONDS * Math.ceil(latest / SCROLL_SECONDS), LIVE_SECONDS / 2);
+  return [Math.max(0, end - LIVE_SECONDS), end];
 }
 
-// `cursor` is the time being replayed, or null when live.
-export function drawCharts(series, marks, cursor) {
-  const span = timeSpan(series, cursor === null);
+export function drawCharts({ outline, units, frame, marks }, series) {
+  const span = timeSpan(series, outline.live);
   const inSpan = (item) => item.time >= span[0];
   const points = series.filter(inSpan);
-  const shared = { points, span, marks: marks.filter(inSpan), cursor };
-  const unit = rateUnit(d3.max(points, (point) => point.offered_mbps));
-  drawChart(d3.select("#rates"), RATES, { title: unit.name, divisor: unit.size, ...shared });
-  drawChart(d3.select("#latencies"), LATENCY, { title: "Latency, ms", divisor: 1, ...shared });
+  const shared = { points, span, marks: marks.filter(inSpan), cursor: outline.live ? null : frame.time };
+  const unit = units.suiting(d3.max(points, (point) => point.offered_mbps));
+  show("#rate-unit", { text: unit.name });
+  drawChart(d3.select("#rates"), rateLines(outline), { divisor: unit.size, ...shared });
+  drawChart(d3.select("#latencies"), LATENCY, { divisor: 1, ...shared });
 }

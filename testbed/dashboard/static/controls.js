@@ -1,5 +1,6 @@
 // The presenter's controls. Each sends one event, with the keys that a scenario file would give it.
-import { children } from "./format.js";
+import { children, show } from "./format.js";
+import { hasFailed } from "./header.js";
 
 const LOAD_STEP = 0.25;
 const CROWD_SECONDS = 20;
@@ -19,8 +20,9 @@ function fillMenu(id, items, value, text) {
 }
 
 export class Controls {
-  constructor(outline, send) {
+  constructor({ outline, units }, send) {
     this.outline = outline;
+    show("#crowd", { title: `${units.rate(outline.crowd_mbps)} more to this AS, for ${CROWD_SECONDS} s` });
     this.fillMenus();
     this.listen(send);
     d3.select("#live-controls").attr("hidden", null);
@@ -65,6 +67,16 @@ export class Controls {
     onClick("#toggle-controller", () => ({
       do: this.frame.controller === "running" ? "stop-controller" : "start-controller",
     }));
+    onClick("#restart-controller", () => ({ do: "start-controller" }));
+    onClick("#restart-ncs", () => ({ do: "start-ncs", as: this.stoppedNames() }));
+  }
+
+  pickAs(index) {
+    d3.select("#pick-as").property("value", index);
+  }
+
+  stoppedNames() {
+    return this.frame.stopped.map((system) => this.outline.ases[system].name);
   }
 
   // Counts from the load last asked for, so that quick clicks add up.
@@ -109,12 +121,21 @@ export class Controls {
     if (frame.load !== this.frame?.load) this.load = frame.load;
     this.frame = frame;
 
-    const controllerFailed = !["running", "none"].includes(frame.controller);
-    d3.select("#load").text(`Load ×${frame.load}`);
-    d3.select("#refuse").text(this.isRefusing() ? "Accept proposals" : "Refuse proposals");
-    d3.select("#cut").text(this.isCut() ? "Restore link" : "Cut link");
-    d3.select("#toggle-controller")
-      .property("disabled", frame.controller === "none")
-      .text(controllerFailed ? "Start controller" : "Stop controller");
+    const controllerFailed = hasFailed(frame.controller);
+    show("#load", { text: `Load ×${frame.load}` });
+    show("#refuse", { text: this.isRefusing() ? "Accept proposals" : "Refuse proposals" });
+    show("#cut", { text: this.isCut() ? "Restore link" : "Cut link" });
+    show("#toggle-controller", {
+      disabled: frame.controller === "none",
+      text: controllerFailed ? "Start controller" : "Stop controller",
+    });
+
+    // These two are beside the word of a death.
+    const stopped = this.stoppedNames();
+    show("#restart-controller", { hidden: !controllerFailed });
+    show("#restart-ncs", {
+      hidden: !stopped.length,
+      text: stopped.length > 1 ? `Restart ${stopped.length} NCSes` : "Restart the NCS",
+    });
   }
 }

@@ -1,88 +1,108 @@
-// What the map's labels say, and where each may go.
-// A label has its `text`, a CSS class as its `kind`, and the `spots` to try, the best first.
-import { along, IDLE_LOAD } from "./bundles.js";
-import { bytes, percent, rem, shorten } from "./format.js";
+// What the map's labels say, and where each may go. placing.js chooses among the spots.
+import { counted, percent, rem } from "./format.js";
+import { heading, moved } from "./geometry.js";
+import { shorten } from "./text.js";
 
-const LONGEST_AS_NAME = 18;
-const LONGEST_ROUTER_NAME = 16;
+const LONGEST_NAME = 20;
 const LONGEST_ARC_NAME = 24;
-const LONGEST_RULE_TARGET = 14;
-const ALL_TRAFFIC = 0.995; // A share from here up rounds to 100%.
-const DATAPLANE_NAMES = { openflow: "OpenFlow", linux: "Linux" };
+export const ALL_TRAFFIC = 0.995; // A share from here up rounds to 100%.
+const FROM_THE_MIDDLE = [0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8];
+const FURTHER = [0, 0.6, 1.2, 1.9]; // In rem.
+// Below first, then above, to the sides, and at the corners.
+const AROUND = [[0, 1], [0, -1], [1, 0], [-1, 0], [0.6, 1], [-0.6, 1], [0.6, -1], [-0.6, -1], [1, 1], [-1, 1], [1, -1], [-1, -1]];
 
-// Every share of the way along the bundle, at each distance to its right in turn.
-function spotsBeside(bundle, sides, shares) {
-  return sides.flatMap((side) => shares.map((share) => along(bundle, share, side)));
+// How far a box reaches from its centre in a direction.
+const reach = (size, { x, y }) => size.halfWidth * Math.abs(x) + size.halfHeight * Math.abs(y);
+
+// On the line, if enough of it would still show. Then to its right, and then to its left.
+// Among many lines, a label beside one could be taken for another's. So it goes there `onlyIfShort`.
+// An `urgent` one goes further out rather than be left out.
+function spotsAlong(track, { onlyIfShort, urgent }) {
+  return (size) => {
+    const aside = reach(size, track.right) + 0.3 * rem();
+    const covered = 2 * Math.min(size.halfWidth / Math.abs(track.right.y), size.halfHeight / Math.abs(track.right.x));
+    const distances = urgent ? FURTHER.map((extra) => aside + extra * rem()) : [aside];
+    const beside = distances.flatMap((distance) => [distance, -distance]);
+    const sides = covered > 0.55 * track.length ? beside : [0, ...(onlyIfShort ? [] : beside)];
+    return sides.flatMap((side) => FROM_THE_MIDDLE.map((share) => moved(track.at(share), track.right, side)));
+  };
 }
 
-function trouble(frame, system) {
-  if (system in frame.detail.flagged) return "⚑ evicted";
-  if (frame.stopped.includes(system)) return "NCS down";
-  if (frame.refusing.includes(system)) return "refusing";
-  return "";
-}
-
-// Rows centred on each AS: its name, its kind of router, then any backlog and any trouble.
-// All the names come first, so that one AS's state cannot crowd out another's name.
-export function systemLabels(systems, frame, rowHeight) {
-  const anyLinux = systems.some(({ dataplane }) => dataplane === "linux");
-  const labels = systems.flatMap(({ x, y, index, name, dataplane, backlog }) => {
-    const rows = [
-      { kind: "name", text: shorten(name, LONGEST_AS_NAME) },
-      { kind: "kind", text: anyLinux ? DATAPLANE_NAMES[dataplane] : "" },
-      { kind: "state", text: backlog ? bytes(backlog) : "" },
-      { kind: "state", text: trouble(frame, index) },
-    ].filter(({ text }) => text);
-    const middleRow = (rows.length - 1) / 2;
-    return rows.map((label, row) => ({ ...label, spots: [{ x, y: y + (row - middleRow) * rowHeight }] }));
-  });
-  return ["name", "state", "kind"].flatMap((kind) => labels.filter((label) => label.kind === kind));
-}
-
-// The name goes outside the AS's circle, further out if need be.
-export function routerLabel({ x, y, angle, router }) {
-  const spots = [1, 2, 3].map((steps) => ({
-    x: x + steps * 1.4 * rem() * Math.cos(angle),
-    y: y + steps * 0.8 * rem() * Math.sin(angle),
+function spotsAround(box) {
+  const gap = 0.2 * rem();
+  return (size) => AROUND.map(([across, down]) => ({
+    x: box.x + across * (box.halfWidth + size.halfWidth + gap),
+    y: box.y + down * (box.halfHeight + size.halfHeight + gap),
   }));
-  return { text: shorten(router.name, LONGEST_ROUTER_NAME), spots };
 }
 
-export function deservesLabel(bundle, chosen, crowded) {
-  // A cut takes both directions down, and one label does for the two.
-  if (!bundle.arcsUp) return bundle.fromAs < bundle.toAs;
-  if (bundle.disputed) return true;
-  if (bundle.dim) return false;
-  if (crowded && bundle.fromAs !== chosen) return false;
-  return bundle.highestLoad > IDLE_LOAD;
+function besideAs(system, topic, kind, text) {
+  return { key: `${topic} ${system.key}`, kind, text, spots: spotsAround(system.rim ?? system) };
 }
 
-export function arcLabel(bundle, unit) {
-  const sides = [0, -0.9, 0.9].map((side) => side * rem());
-  const spots = spotsBeside(bundle, sides, [0.5, 0.4, 0.6, 0.3, 0.7]);
-  if (!bundle.arcsUp) return { kind: "state", text: "✕ cut", spots };
-  if (bundle.disputed) {
-    // By name, as lines may cross or lie on one another.
-    return { kind: "state", text: `⚑ ${shorten(bundle.disputed, LONGEST_ARC_NAME)} disputed`, spots };
-  }
-  const capacity = unit.text(bundle.capacity).replace(".0 ", " ");
-  return { kind: "", text: `${unit.number(bundle.mbps)}/${capacity}`, spots };
+function onLine(line, topic, kind, text, options = {}) {
+  const spots = spotsAlong(line.track, { urgent: kind === "state", ...options });
+  return { key: `${topic} ${line.key}`, group: line.group, kind, text, spots };
+}
+
+export const troubleLabel = (system) => besideAs(system, "trouble", "state", system.trouble);
+
+// For an AS that is only a dot.
+export const nameLabel = (system) => besideAs(system, "name", "name", shorten(system.name, LONGEST_NAME));
+
+export function backlogLabel(system, units, crowded) {
+  return besideAs(system, "backlog", "state", `${crowded ? "" : "backlog "}${units.bytes(system.backlog)}`);
+}
+
+// The name goes outside the AS's rim, further out or to one side if need be.
+export function routerLabel(node) {
+  const spots = (size) => [0.5, 1.3].flatMap((distance) => [0, 0.6, -0.6, 1.2, -1.2].map((turn) => {
+    const direction = heading(node.angle + turn);
+    return moved(node, direction, distance * rem() + reach(size, direction));
+  }));
+  return { key: `router ${node.key}`, kind: "", text: shorten(node.router.name, LONGEST_NAME), spots };
+}
+
+export function cutLabel(line) {
+  const { arcsUp, arcsCut } = line.bundle;
+  return onLine(line, "cut", "state", arcsUp ? `✕ ${arcsCut} of ${arcsCut + arcsUp} cut` : "✕ cut");
+}
+
+// By name, as lines may cross or lie on one another.
+export function disputeLabel(line) {
+  return onLine(line, "dispute", "state", `⚑ ${shorten(line.bundle.disputed, LONGEST_ARC_NAME)} disputed`);
+}
+
+export function dropLabel(line, units) {
+  return onLine(line, "drop", "state", `drops ${units.rate(line.bundle.droppedMbps, 2)}`);
+}
+
+export function loadLabel(line, units) {
+  const { mbps, capacity } = line.bundle;
+  if (capacity === Infinity) return onLine(line, "load", "", units.rate(mbps));
+  return onLine(line, "load", "", `${units.suiting(capacity).number(mbps)}/${units.rate(capacity, 4)}`);
 }
 
 function describeRules(weights) {
-  if (weights.size > 1) return `${weights.size} rules`;
+  if (weights.size > 1) return counted(weights.size, "rule");
   const [[rule, weight]] = weights;
-  const target = shorten(rule.to, LONGEST_RULE_TARGET);
+  const target = shorten(rule.to, LONGEST_NAME);
   return weight < ALL_TRAFFIC ? `${percent(weight)} of ${target}` : `to ${target}`;
 }
 
-// `weights` maps each rule on the bundle to the share of its traffic that goes this way.
-export function ruleLabel(bundle, weights, bow) {
-  const secondsLeft = Math.ceil(d3.min([...weights.keys()], (rule) => rule.left));
-  const sides = [1.25, 0.8, 2].map((bows) => bundle.offset + bows * bow);
-  return {
-    kind: "rule",
-    text: `${describeRules(weights)} · ${secondsLeft} s`,
-    spots: spotsBeside(bundle, sides, [0.5, 0.65, 0.35, 0.8]),
-  };
+export function ruleLabel(arrow) {
+  const secondsLeft = Math.ceil(d3.min([...arrow.weights.keys()], (rule) => rule.left));
+  return onLine(arrow, "rule", "rule", `${describeRules(arrow.weights)} · ${secondsLeft} s`);
+}
+
+// Among the paths to one destination, whose name need not be said.
+function describeShare(weights, destination) {
+  if (weights.size > 1) return counted(weights.size, "rule");
+  const [[rule, weight]] = weights;
+  const share = weight < 0.005 ? "<1%" : percent(weight);
+  return rule.to === destination.name ? share : `${share} of ${rule.prefix}`;
+}
+
+export function shareLabel(arrow, destination) {
+  return onLine(arrow, "share", "rule", describeShare(arrow.weights, destination), { onlyIfShort: true });
 }

@@ -1,89 +1,127 @@
-// Where the ASes, their routers and the labels go on the map.
-import { linear } from "./format.js";
+// Where the ASes and their routers go on a map of a given size.
+import { pairsOf } from "./arrange.js";
+import { clamp, rem } from "./format.js";
+import { gapBetween, heading, moved, passesThrough, segmentsCross } from "./geometry.js";
+import { plateChoices } from "./plates.js";
 
-const LEAST_SHARE_LOCATED = 0.6; // With fewer ASes located, the map ignores geography.
-const UNITS_PER_DEGREE = 30;
-const LINK_LENGTH = 40; // In the same units.
-const ARRANGE_STEPS = 300;
-const FIT_STEPS = 150;
-const PULL_HOME = 0.05;
+const SWEEPS = 36;
+const STEPS = [0.1, 0.2, 0.4, 0.8, 0.25, 0.08]; // In even spacings, by turns.
+const DIRECTIONS = 10;
+const MOST_UNTANGLED = 20_000; // ASes times pairs of neighbours. Beyond that it takes too long, and helps little.
 
-const latitude = (place) => place[0];
-const longitude = (place) => place[1];
-const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
+// What a place costs an AS.
+const ASTRAY = 2; // At one even spacing from home. It grows with the square.
+const ASTRAY_IN_THE_WORLD = 9; // The audience knows where its cities are.
+const OVERLAPPING = 1000;
+const CRAMPED = 8;
+const UNDER_A_LINK = 3; // The link would have to bend round it.
+const CROSSING = 0.5;
 
-// Each AS at the mean of its routers' coordinates, or null if it has none.
-// Null altogether if too few have any.
-function geographic({ ases, routers }) {
-  const placesByAs = ases.map((_, system) => {
-    const located = routers.filter((router) => router.as === system && router.at);
-    return located.map((router) => router.at);
-  });
-  const locatedCount = placesByAs.filter((places) => places.length).length;
-  if (locatedCount < LEAST_SHARE_LOCATED * ases.length) return null;
+// Moves one AS at a time to the cheapest of a few places nearby.
+class Search {
+  constructor(shape, neighbours, plates, { width, height }) {
+    this.neighbours = neighbours;
+    this.pairs = pairsOf(neighbours);
+    this.homesickness = shape.byGeography ? ASTRAY_IN_THE_WORLD : ASTRAY;
+    this.spacing = Math.sqrt((width * height) / plates.length);
+    // In a dense mesh, crossings cannot be helped, and must not outweigh all else.
+    const sparseness = Math.min(1, (2 * plates.length) / this.pairs.length);
+    this.tangleWeight = plates.length * this.pairs.length > MOST_UNTANGLED ? 0 : sparseness ** 2;
 
-  // A degree of longitude gets shorter towards the poles.
-  const meanLatitude = d3.mean(placesByAs.flat(), latitude);
-  const squeeze = Math.cos((meanLatitude * Math.PI) / 180);
-  return placesByAs.map((places) => {
-    if (!places.length) return null;
-    return {
-      x: UNITS_PER_DEGREE * squeeze * d3.mean(places, longitude),
-      y: -UNITS_PER_DEGREE * d3.mean(places, latitude), // On a screen, y grows downwards.
-    };
-  });
-}
+    // Labels need room at the edges, and they are wider than tall.
+    const margin = clamp(0.08 * this.spacing, 0.5 * rem(), 1.6 * rem());
+    const sideMargin = clamp(0.45 * this.spacing - 3 * rem(), 0.6 * rem(), 4.5 * rem());
+    this.limits = plates.map(({ halfWidth, halfHeight }) => ({
+      x: [halfWidth + sideMargin, width - halfWidth - sideMargin],
+      y: [halfHeight + margin, height - halfHeight - margin],
+    }));
+    this.homes = shape.points.map(({ x, y }, system) => ({
+      x: d3.interpolateNumber(...this.limits[system].x)(x),
+      y: d3.interpolateNumber(...this.limits[system].y)(y),
+    }));
+    this.boxes = plates.map((plate, system) => this.boxAt(system, plate, this.homes[system]));
+  }
 
-// Positions in any unit: by coordinates where there are some,
-// and by the pull of the links elsewhere.
-export function arrange(outline) {
-  const { ases, routers, arcs } = outline;
-  const known = geographic(outline);
-  const nodes = ases.map((_, system) => {
-    const position = known?.[system];
-    // d3 does not move a node that has fx and fy.
-    return position ? { fx: position.x, fy: position.y } : {};
-  });
-  const peerings = arcs
-    .map((arc) => ({ source: routers[arc.from].as, target: routers[arc.to].as }))
-    .filter((link) => link.source < link.target);
-  // Among fixed nodes, a strong repulsion would push the free ones far outside.
-  const repulsion = known ? 5 : 300;
-  d3.forceSimulation(nodes)
-    .force("link", d3.forceLink(peerings).distance(LINK_LENGTH))
-    .force("charge", d3.forceManyBody().strength(-repulsion))
-    .stop()
-    .tick(ARRANGE_STEPS);
-  return nodes.map(({ x, y }) => ({ x, y }));
-}
+  boxAt(system, { halfWidth, halfHeight }, { x, y }) {
+    const limits = this.limits[system];
+    return { x: clamp(x, ...limits.x), y: clamp(y, ...limits.y), halfWidth, halfHeight };
+  }
 
-// Stretches the positions over the map, then nudges them apart so that no label covers another.
-export function fit(positions, width, height, radius) {
-  const margin = 1.4 * radius;
-  const sideMargin = 1.3 * margin;
-  const topMargin = 1.35 * margin; // The map's note is up there.
-  const scaleX = linear(d3.extent(positions, ({ x }) => x), [sideMargin, width - sideMargin]);
-  const scaleY = linear(d3.extent(positions, ({ y }) => y), [topMargin, height - margin]);
-  const nodes = positions.map(({ x, y }) => {
-    const home = { x: scaleX(x), y: scaleY(y) };
-    return { ...home, home };
-  });
+  crowding(system, box) {
+    let cost = 0;
+    // Neighbours need more room, for the link between them to show.
+    const farthest = 0.6 * this.spacing;
+    this.boxes.forEach((other, index) => {
+      const gap = gapBetween(box, other);
+      if (index === system || gap > farthest) return;
+      const wanted = this.neighbours[system].includes(index) ? farthest : farthest / 2;
+      if (gap < wanted) cost += CRAMPED * (1 - gap / wanted) ** 2;
+      if (gap < 0.2 * rem()) cost += this.strictness * OVERLAPPING;
+    });
+    return cost;
+  }
 
-  const evenSpacing = Math.sqrt((width * height) / nodes.length);
-  const room = Math.min(1.9 * radius, 0.36 * evenSpacing);
-  const simulation = d3.forceSimulation(nodes)
-    .force("apart", d3.forceCollide(room).iterations(3))
-    .force("x", d3.forceX((node) => node.home.x).strength(PULL_HOME))
-    .force("y", d3.forceY((node) => node.home.y).strength(PULL_HOME))
-    .stop();
-  for (let step = 0; step < FIT_STEPS; step++) {
-    simulation.tick();
-    for (const node of nodes) {
-      node.x = clamp(node.x, margin, width - margin);
-      node.y = clamp(node.y, topMargin, height - margin);
+  tangle(system, box) {
+    const { boxes } = this;
+    const clearance = 0.5 * rem();
+    let cost = 0;
+    for (const [a, b] of this.pairs) {
+      if (a === system || b === system) continue;
+      if (passesThrough(boxes[a], boxes[b], box, clearance)) cost += UNDER_A_LINK;
+      for (const end of this.neighbours[system]) {
+        if (segmentsCross(box, boxes[end], boxes[a], boxes[b])) cost += CROSSING;
+      }
+    }
+    for (const end of this.neighbours[system]) {
+      boxes.forEach((other, index) => {
+        const isAnEnd = index === system || index === end;
+        if (!isAnEnd && passesThrough(box, boxes[end], other, clearance)) cost += UNDER_A_LINK;
+      });
+    }
+    return cost;
+  }
+
+  // It stops adding up once the cost is over `enough`.
+  cost(system, box, enough = Infinity) {
+    const home = this.homes[system];
+    const astray = Math.hypot(box.x - home.x, box.y - home.y) / this.spacing;
+    const cost = this.homesickness * astray ** 2 + this.crowding(system, box);
+    return this.tangleWeight && cost < enough ? cost + this.tangleWeight * this.tangle(system, box) : cost;
+  }
+
+  improve(system, step, firstAngle) {
+    const start = this.boxes[system];
+    let least = this.cost(system, start);
+    for (let turn = 0; turn < DIRECTIONS; turn++) {
+      const direction = heading(firstAngle + (2 * Math.PI * turn) / DIRECTIONS);
+      const box = this.boxAt(system, start, moved(start, direction, step));
+      const cost = this.cost(system, box, least);
+      if (cost < least) [least, this.boxes[system]] = [cost, box];
     }
   }
-  return nodes;
+
+  run() {
+    for (let sweep = 0; sweep < SWEEPS; sweep++) {
+      // Overlap is cheap at first. Otherwise the first AS to move would flee a crowd, however far.
+      this.strictness = (sweep / (SWEEPS - 1)) ** 8;
+      const step = this.spacing * STEPS[sweep % STEPS.length];
+      for (const system of this.boxes.keys()) this.improve(system, step, sweep);
+    }
+    return this.boxes;
+  }
+}
+
+const anyOverlap = (boxes) => boxes.some((a, index) => boxes.slice(0, index).some((b) => gapBetween(a, b) < 0));
+
+// Each AS's plate with its place: the largest plates that can all be kept apart.
+export function layOut(ases, shape, neighbours, size) {
+  let placed;
+  for (const plates of plateChoices(ases, size.width * size.height)) {
+    const boxes = new Search(shape, neighbours, plates, size).run();
+    placed = plates.map((plate, system) => ({ ...plate, ...boxes[system] }));
+    if (!anyOverlap(boxes)) break;
+  }
+  return placed;
 }
 
 // For each router, the direction in which the ASes that it links to lie, on the whole.
@@ -114,37 +152,4 @@ export function bearings(outline, centres) {
     });
   }
   return angles;
-}
-
-// A box is its centre, x and y, with its halfWidth and halfHeight.
-function isOnMap(box, width, height) {
-  const fitsAcross = box.x > box.halfWidth && box.x < width - box.halfWidth;
-  const fitsDown = box.y > box.halfHeight && box.y < height - box.halfHeight;
-  return fitsAcross && fitsDown;
-}
-
-function areApart(a, b) {
-  const apartAcross = Math.abs(a.x - b.x) > a.halfWidth + b.halfWidth;
-  const apartDown = Math.abs(a.y - b.y) > a.halfHeight + b.halfHeight;
-  return apartAcross || apartDown;
-}
-
-// Gives each label the first of its spots that nothing covers yet,
-// and leaves out those that have none. So earlier labels win.
-export function placeLabels(labels, obstacles, fontSize, width, height) {
-  const taken = [...obstacles];
-  const isFree = (box) => taken.every((other) => areApart(other, box));
-  const placed = [];
-  for (const label of labels) {
-    // An estimate, since the text is not on the page yet.
-    const halfWidth = 0.29 * fontSize * label.text.length + 2;
-    const halfHeight = 0.6 * fontSize;
-    const boxes = label.spots.map(({ x, y }) => ({ x, y, halfWidth, halfHeight }));
-    const box = boxes.find((each) => isOnMap(each, width, height) && isFree(each));
-    if (box) {
-      taken.push(box);
-      placed.push({ ...label, ...box });
-    }
-  }
-  return placed;
 }

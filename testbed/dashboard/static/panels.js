@@ -1,7 +1,7 @@
 // The tabs below the charts. Each returns blocks: {p}, {pre}, or {rows} with a heading row first.
 // A row has its `cells`, and a `pick` function if it can be clicked.
 import { disputesIn } from "./bundles.js";
-import { bytes, children, percent, rateUnit } from "./format.js";
+import { children, classes, percent, update } from "./format.js";
 
 const MOST_ROWS = 150;
 const TABS = { rules: rulesTab, ases: asesTab, told: toldTab, events: eventsTab };
@@ -13,12 +13,15 @@ function table(headings, rows, kind) {
   return { rows: [{ cells: headings }, ...rows], kind };
 }
 
+// What is quoted from the lab cannot be put in the network's own units.
+const asInTheLab = ({ scale }) => (scale === 1 ? "" : " (at the lab's scale)");
+
 // One of the links over which a rule sends its traffic.
-function shareRow(share, outline, measured) {
+function shareRow(share, { outline, units }, measured) {
   const arc = outline.arcs[share.arc];
   const neighbour = outline.ases[outline.routers[arc.to].as];
   const figures = measured
-    ? [percent(share.load), bytes(share.backlog), bytes(share.forecast)]
+    ? [percent(share.load), units.bytes(share.backlog), units.bytes(share.forecast)]
     : ["–", "–", "–"];
   return { cells: [`${arc.name} (${neighbour.name})`, percent(share.weight), ...figures] };
 }
@@ -39,7 +42,8 @@ function explainDetour(rule) {
   return [{ p: text }];
 }
 
-function explainRule(rule, { outline, frame, choose }) {
+function explainRule(rule, view) {
+  const { outline, units, frame, choose } = view;
   const owner = outline.ases[rule.as].name;
   const backToList = {
     cells: [`‹ ${owner}'s rule for ${rule.to} (${rule.prefix})`, `${Math.ceil(rule.left)} s left`],
@@ -48,12 +52,12 @@ function explainRule(rule, { outline, frame, choose }) {
   // The measurements that led to the rule may be missing from the frame.
   const measured = rule.backlog !== undefined;
   const cause = measured
-    ? `At ${rule.measured_at} s its backlog for ${rule.to} was ${bytes(rule.backlog)}. `
+    ? `At ${rule.measured_at} s its backlog for ${rule.to} was ${units.bytes(rule.backlog)}. `
     : "";
   const decision = frame.algorithm === "local"
     ? "Its NCS made the rule by itself, from its own links' loads."
     : "Its NCS accepted the proposal.";
-  const shares = rule.via.map((share) => shareRow(share, outline, measured));
+  const shares = rule.via.map((share) => shareRow(share, view, measured));
   return [
     { rows: [backToList] },
     { p: cause + decision },
@@ -66,7 +70,7 @@ function explainRule(rule, { outline, frame, choose }) {
 
 function ruleRow(rule, { outline, choose }) {
   const leavesBy = rule.via.length > 1
-    ? `${rule.via.length} links by weight`
+    ? `${rule.via.length} links`
     : outline.arcs[rule.via[0].arc].name;
   const detour = rule.mark ? ` (detour, mark ${rule.mark})` : "";
   return {
@@ -87,7 +91,7 @@ function disputeNotes({ outline, frame, chosen }) {
     const arc = outline.arcs[index];
     const ends = [outline.routers[arc.from].as, outline.routers[arc.to].as];
     if (chosen === null || ends.includes(chosen)) {
-      notes.push({ p: `⚑ ${arc.name} is disputed, and takes no new rules: ${finding}.` });
+      notes.push({ p: `⚑ ${arc.name} is disputed, and takes no new rules: ${finding}${asInTheLab(outline)}.` });
     }
   }
   return notes;
@@ -98,29 +102,31 @@ function rulesTab(view) {
 }
 
 function ruleBlocks(view) {
-  const { frame, chosen } = view;
+  const { outline, frame, chosen, focus } = view;
   const { rules, rejected } = frame.detail;
   const picked = rules.find((rule) => ruleKey(rule) === view.rule);
   if (picked) return explainRule(picked, view);
 
-  const wanted = (item) => chosen === null || item.as === chosen;
+  // The list follows the map: the rules toward the chosen AS, or those that it holds.
+  const wanted = (item) => chosen === null || (focus === "paths" ? item.destination : item.as) === chosen;
   const rows = [
     ...rules.filter(wanted).map((rule) => ruleRow(rule, view)),
     ...rejected.filter(wanted).map((rejection) => rejectionRow(rejection, view)),
   ];
   if (!rows.length) {
-    if (chosen !== null) return [{ p: "This AS has no priority rules." }];
-    return [{ p: "No priority rules: every packet follows the ordinary routes." }];
+    if (chosen === null) return [{ p: "No priority rules: every packet follows the ordinary routes." }];
+    const { name } = outline.ases[chosen];
+    return [{ p: focus === "paths" ? `No AS has a priority rule for ${name}.` : `${name} has no priority rules.` }];
   }
   const more = rows.length > MOST_ROWS ? " Choose an AS on the map for the rest." : "";
   return [
-    table(["AS", "Traffic to", "Leaves by", "Life left"], rows.slice(0, MOST_ROWS)),
+    table(["AS", "Traffic to", "Leaves by", "Life"], rows.slice(0, MOST_ROWS), "rule-list"),
     { p: `Click a rule to see why.${more}` },
   ];
 }
 
-function asesTab({ outline, frame, choose }) {
-  const unit = rateUnit(frame.offered_mbps);
+function asesTab({ outline, units, frame, choose }) {
+  const unit = units.suiting(d3.max([...frame.as_forwarded_mbps, ...frame.as_received_mbps]));
   const beforeAndNow = (key, index) => [
     frame.before ? unit.number(frame.before[key][index]) : "–",
     unit.number(frame[key][index]),
@@ -154,12 +160,12 @@ function toldTab({ outline, frame, chosen }) {
   const { name } = outline.ases[chosen];
   const blocks = [];
   const finding = frame.detail.flagged[chosen];
-  if (finding) blocks.push({ p: `⚑ ${name} was evicted: it ${finding}.` });
+  if (finding) blocks.push({ p: `⚑ ${name} was evicted: it ${finding}${asInTheLab(outline)}.` });
   blocks.push(...disputeNotes({ outline, frame, chosen }));
 
   const messages = Object.entries(frame.detail.told).reverse();
   for (const [kind, body] of messages) {
-    blocks.push({ p: `${name}'s last ${kind}:` }, { pre: spacedJson(body) });
+    blocks.push({ p: `${name}'s last ${kind}${asInTheLab(outline)}:` }, { pre: spacedJson(body) });
   }
   if (messages.length) {
     // The messages name destinations by prefix, so say whose each is.
@@ -183,20 +189,23 @@ function tagOf(block) {
 }
 
 function drawTable(element, { rows, kind }) {
-  element.attr("class", kind);
-  children(element, "tr", rows)
-    .classed("pickable", (row) => row.pick)
-    .on("click", (row) => row.pick?.())
-    .each(function (row, index) {
-      const tag = index === 0 ? "th" : "td";
-      children(d3.select(this), tag, row.cells).text((cell) => cell);
-    });
+  update(element, { class: kind });
+  const lines = update(children(element, "tr", rows), { class: (row) => classes({ pickable: row.pick }) });
+  lines.each(function (row, index) {
+    update(children(d3.select(this), index === 0 ? "th" : "td", row.cells), { text: (cell) => cell });
+  });
 }
 
+// One listener serves all the rows.
+d3.select("#panel").on("click", () => {
+  const row = d3.event.target.closest("tr");
+  if (row) d3.select(row).datum().pick?.();
+});
+
 export function drawPanel(view) {
-  d3.selectAll("#tabs button").attr("aria-selected", function () {
-    return this.dataset.tab === view.tab;
-  });
+  for (const button of document.querySelectorAll("#tabs button")) {
+    update(d3.select(button), { "aria-selected": String(button.dataset.tab === view.tab) });
+  }
   const blocks = TABS[view.tab](view);
   // Elements are kept from one second to the next, so that clicks and scrolling are not lost.
   const key = (block, index) => `${view.tab} ${index} ${tagOf(block)}`;
@@ -204,6 +213,6 @@ export function drawPanel(view) {
   children(d3.select("#panel"), create, blocks, key).each(function (block) {
     const element = d3.select(this);
     if (block.rows) drawTable(element, block);
-    else element.text(block.p ?? block.pre);
+    else update(element, { text: block.p ?? block.pre });
   });
 }

@@ -1,0 +1,42 @@
+"""Cuts a frame down to what the page is showing, since the page shares its machine with the lab."""
+
+from typing import Any
+
+from testbed.running.frames import Frame
+
+LISTED = ("as", "to", "prefix", "left", "mark")
+"""What the map and the list need of a rule, besides its links. The rest is for the inspector."""
+
+
+def excerpt(
+    frame: Frame, outline: dict[str, Any], speaker: str | None, destination: int | None, inspected: str | None
+) -> Frame:
+    """With one AS's messages and one destination's routes. Rules and rejections gain their `destination` AS.
+
+    If `inspected` is given, only the rule with that key, "AS PREFIX", keeps its evidence and its flows.
+    """
+    detail = frame["detail"]
+    systems = {system["name"]: index for index, system in enumerate(outline["ases"])}
+    routes = dict(enumerate(detail.get("routes") or ()))
+
+    def destination_of(target: str) -> int | None:
+        """A target is an AS's name, which one of its prefixes may follow."""
+        return systems.get(target, systems.get(target.rpartition(" ")[0]))
+
+    def shown(rule: dict[str, Any]) -> dict[str, Any]:
+        toward = destination_of(rule["to"])
+        ordinary = () if toward is None else routes.get(toward, ())
+        shares = rule["via"]
+        if inspected not in (None, f"{rule['as']} {rule['prefix']}"):
+            rule = {key: rule[key] for key in LISTED if key in rule}
+            shares = [{"arc": share["arc"], "weight": share["weight"]} for share in shares]
+        via = [share | {"ordinary": True} if share["arc"] in ordinary else share for share in shares]
+        return rule | {"destination": toward, "via": via}
+
+    cut_down = {
+        "told": detail["told"].get(speaker, {}),
+        "routes": None if destination is None else routes.get(destination),
+        "rules": [shown(rule) for rule in detail["rules"]],
+        "rejected": [each | {"destination": destination_of(each["to"])} for each in detail["rejected"]],
+    }
+    return frame | {"detail": detail | cut_down}

@@ -1,0 +1,35 @@
+// The line above the map: what it shows, and the way to its other views.
+import { counted, show } from "./format.js";
+
+const ORDINARY = { ecmp: "ecmp's routes", ucmp: "ucmp's routes" };
+
+function describe({ frame, chosen }, scene) {
+  const { rules, routes } = frame.detail;
+  if (scene.showsPaths) {
+    if (!routes) return "Rules only: this run saved no routes.";
+    if (rules.length < frame.rule_count && (frame.detail_time ?? frame.time) === frame.time) {
+      return `Only the first ${counted(rules.length, "rule")} are known here.`;
+    }
+    return scene.manyShares ? "Faint: under 25%." : "";
+  }
+  if (chosen !== null) return "";
+  const notes = ["Click an AS for the paths to it."];
+  if (scene.manyFull) notes.push("Thick red links drop the most.");
+  if (scene.hiddenArrows) {
+    notes.push(`Rules use ${scene.arrows.length + scene.hiddenArrows} links; the main ${scene.arrows.length} have arrows.`);
+  }
+  return notes.join(" ");
+}
+
+export function drawCaption(view, scene) {
+  const { outline, frame, chosen, focus } = view;
+  // A large run saves the map's detail for only some of its frames.
+  const isOld = (frame.detail_time ?? frame.time) !== frame.time;
+  show("#map-note", { text: `${isOld ? `As at ${frame.detail_time} s. ` : ""}${describe(view, scene)}` });
+  show("#views", { hidden: chosen === null });
+  show("#map-box", { "data-view": scene.showsPaths ? "paths" : "loads" });
+  if (chosen === null) return;
+  show("#show-paths", { text: `Paths to ${outline.ases[chosen].name}`, "aria-pressed": String(focus === "paths") });
+  show("#show-inside", { "aria-pressed": String(focus === "inside") });
+  show(".key.route", { text: ORDINARY[frame.algorithm] ?? "DVR's routes" });
+}

@@ -1,0 +1,180 @@
+// Decides what the map shows of a frame, and what it brings forward. map.js draws it.
+// There are three views: the whole network, the paths to the chosen AS, and the chosen AS's inside.
+import { foremost, largestShare, pathArrows, ruleArrows } from "./arrows.js";
+import { bundleArcs, visibleBundles } from "./bundles.js";
+import { rem } from "./format.js";
+import * as labels from "./labels.js";
+import { track } from "./lines.js";
+
+// How much an audience can take in, where the map cannot show all.
+const FEW_RULE_ARROWS = 14;
+const FEW_SHARES = 24;
+const FEW_FULL_LINKS = 12;
+const FEW_FIGURES = 5;
+const FEW_ROUTER_NAMES = 40;
+const MINOR_SHARE = 0.25;
+
+const largest = (items, amount, count) => [...items].sort((a, b) => amount(b) - amount(a)).slice(0, count);
+
+// The same for both directions, as a label may lie on both of its own link's.
+const linkKey = ({ from, to }) => String([from.key, to.key].sort());
+
+export class Scene {
+  // `nodes` has, for each router, the box at which its arcs end. `bends` has each link's bow, by its two ASes.
+  constructor(view, systems, nodes, { sizes, crowded, bends, zoom }) {
+    Object.assign(this, { view, systems, sizes, crowded, bends, zoom });
+    this.routers = nodes.filter((node) => node.router);
+    // The map's area, and so the room for labels, grows with the square of the zoom.
+    this.room = zoom ** 2;
+    this.showsPaths = view.chosen !== null && view.focus === "paths";
+    this.hiddenArrows = 0;
+
+    const bundleOfArc = bundleArcs(view.outline, view.frame, nodes);
+    // Where the map is crowded, one arrow and one label for each neighbour has to do, even if the AS is open.
+    const asIfClosed = view.outline.routers.map((router) => systems[router.as]);
+    const coarse = crowded && this.routers.length ? bundleArcs(view.outline, view.frame, asIfClosed) : bundleOfArc;
+
+    this.arrows = this.showsPaths ? this.paths(coarse) : this.rules(coarse);
+    this.onPaths = new Set(this.arrows.map(({ bundle }) => bundle.key));
+    this.links = this.lines(bundleOfArc);
+    this.labelled = coarse === bundleOfArc ? this.links : this.lines(coarse);
+    this.thinOutFullLinks();
+  }
+
+  // Where very many links are full, those that drop the most stand out from the others.
+  thinOutFullLinks() {
+    const full = this.links.filter(({ dim, bundle }) => !dim && bundle.state === "full");
+    const most = Math.floor(FEW_FULL_LINKS * this.room);
+    this.manyFull = !this.showsPaths && full.length > 2 * most && full.some(({ bundle }) => bundle.droppedMbps);
+    if (!this.manyFull) return;
+    const worst = new Set(largest(full, ({ bundle }) => bundle.droppedMbps, most));
+    for (const line of full) line.minor = !worst.has(line);
+    this.links = [...this.links.filter((line) => !worst.has(line)), ...full.filter((line) => worst.has(line))];
+  }
+
+  // `aside` and `bow` are in rem, and set a line apart from its link.
+  trackOf(bundle, aside = 0, bow = 0) {
+    const offset = this.sizes.lane * (1 + 2 * bundle.lane) + aside;
+    const bend = this.bends[bundle.fromAs].get(bundle.toAs) ?? 0;
+    return track(bundle, offset * rem(), bend * this.zoom + bow * rem());
+  }
+
+  lines(bundleOfArc) {
+    return visibleBundles(bundleOfArc).map((bundle) => ({
+      key: bundle.key,
+      group: linkKey(bundle),
+      bundle,
+      track: this.trackOf(bundle),
+      dim: this.isDim(bundle),
+    }));
+  }
+
+  isDim({ key, state, fromAs, toAs }) {
+    const { chosen } = this.view;
+    if (chosen === null || state === "down") return false;
+    return this.showsPaths ? !this.onPaths.has(key) : fromAs !== chosen && toAs !== chosen;
+  }
+
+  // A path lies on its link. Where rules split the traffic many ways, their small shares recede.
+  paths(bundleOfArc) {
+    const { outline, frame, chosen } = this.view;
+    const arrows = pathArrows(outline, frame.detail, chosen, bundleOfArc);
+    this.manyShares = arrows.filter(({ weights }) => weights).length > FEW_SHARES * this.room;
+    const lines = arrows.map((arrow) => ({
+      ...arrow,
+      key: arrow.bundle.key,
+      group: linkKey(arrow.bundle),
+      minor: this.manyShares && largestShare(arrow) < MINOR_SHARE,
+      track: this.trackOf(arrow.bundle),
+    }));
+    return lines.sort((a, b) => b.minor - a.minor);
+  }
+
+  // A rule curves beside its link. With no AS chosen all are shown, unless they would bury the map.
+  rules(bundleOfArc) {
+    const { frame, chosen } = this.view;
+    const wanted = frame.detail.rules.filter((rule) => chosen === null || rule.as === chosen);
+    const all = ruleArrows(wanted, bundleOfArc);
+    const most = Math.floor(FEW_RULE_ARROWS * this.room);
+    const shown = chosen === null && all.length > most ? foremost(all, most) : all;
+    this.hiddenArrows = all.length - shown.length;
+    return shown.map((arrow) => ({
+      ...arrow,
+      key: `rule ${arrow.bundle.key}`,
+      group: `rule ${arrow.bundle.key}`,
+      track: this.trackOf(arrow.bundle, 0.25, this.sizes.ruleBow),
+    }));
+  }
+
+  // The lines that labels should not hide.
+  prominent() {
+    const quiet = this.crowded || this.showsPaths ? ["idle", "light"] : [];
+    const links = this.links.filter(({ dim, minor, bundle }) => !dim && !minor && !quiet.includes(bundle.state));
+    return [...links, ...this.arrows.filter(({ minor }) => !minor)].map(({ group, track: { points } }) => ({ group, points }));
+  }
+
+  // The most important first, since earlier labels get the room.
+  labels() {
+    const rest = this.showsPaths
+      ? [...this.shareLabels(), ...this.dropLabels(), ...this.nameLabels()]
+      : [...this.dropLabels(), ...this.nameLabels(), ...this.backlogLabels(), ...this.routerLabels(), ...this.trafficLabels()];
+    return [...this.faultLabels(), ...rest];
+  }
+
+  faultLabels() {
+    // A cut takes both directions down, and one label does for the two.
+    const cut = this.labelled.filter(({ bundle }) => bundle.arcsCut && bundle.fromAs < bundle.toAs);
+    return [
+      ...this.systems.filter((system) => system.trouble).map(labels.troubleLabel),
+      ...cut.map(labels.cutLabel),
+      ...this.labelled.filter(({ bundle }) => bundle.disputed).map(labels.disputeLabel),
+    ];
+  }
+
+  // Those with the largest amounts, in their old order.
+  worst(items, amount) {
+    const affected = items.filter((item) => amount(item) > 0);
+    const kept = largest(affected, amount, FEW_FIGURES * this.room);
+    return affected.filter((item) => kept.includes(item));
+  }
+
+  dropLabels() {
+    const lines = this.worst(this.labelled.filter(({ dim }) => !dim), ({ bundle }) => bundle.droppedMbps);
+    return lines.map((line) => labels.dropLabel(line, this.view.units));
+  }
+
+  backlogLabels() {
+    const { chosen, units } = this.view;
+    const relevant = this.systems.filter(({ index }) => !this.crowded || chosen === null || index === chosen);
+    return this.worst(relevant, ({ backlog }) => backlog).map((system) => labels.backlogLabel(system, units, this.crowded));
+  }
+
+  nameLabels() {
+    const dots = this.systems.filter(({ rows }) => !rows.length);
+    const interest = ({ index, trouble, backlog }) => (index === this.view.chosen ? 2 : Number(Boolean(trouble || backlog)));
+    return largest(dots, interest, dots.length).map(labels.nameLabel);
+  }
+
+  routerLabels() {
+    return this.routers.length > FEW_ROUTER_NAMES * this.room ? [] : this.routers.map(labels.routerLabel);
+  }
+
+  shareLabels() {
+    const destination = this.systems[this.view.chosen];
+    // Among many, a lone arrow out of an AS need not say that it takes all.
+    const isTelling = (arrow) => !this.manyShares || (!arrow.minor && largestShare(arrow) < labels.ALL_TRAFFIC);
+    return this.arrows.filter((arrow) => arrow.weights && isTelling(arrow)).map((arrow) => labels.shareLabel(arrow, destination));
+  }
+
+  // A crowded map gives loads and rules' targets only for the chosen AS, or once it is zoomed in.
+  trafficLabels() {
+    const { chosen, units } = this.view;
+    const hasRoom = !this.crowded || this.room >= 4;
+    const wanted = ({ bundle }) => hasRoom || bundle.fromAs === chosen;
+    const loaded = this.labelled.filter(({ dim, bundle }) => !dim && !["idle", "down"].includes(bundle.state));
+    return [
+      ...this.arrows.filter(wanted).map(labels.ruleLabel),
+      ...loaded.filter(wanted).reverse().map((line) => labels.loadLabel(line, units)),
+    ];
+  }
+}
