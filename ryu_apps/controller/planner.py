@@ -37,6 +37,8 @@ class Planner:
         self._last: Plan | None = None
         self._offers_left = 0
         self._warned = False
+        self.rounds_waited = 0
+        """For the plan that is under way."""
         try:
             self.needs_loads, self.complete = self._load(algorithm, atlas)
         except AlgorithmError:
@@ -52,6 +54,7 @@ class Planner:
             self._under_way = in_background(self._worker.call, _decide_here, fields)
             wait([self._under_way], self._patience(seconds_left=(1 - settings.gather) * settings.period))
             self._collect(settings.lifetime_periods)
+        self.rounds_waited += self._under_way is not None
         if self._under_way and not self._warned:
             self._warned = True
             log.warning("the algorithm has missed its round. Whenever it does, its rules come in a later one")
@@ -84,6 +87,7 @@ class Planner:
         if self._under_way and self._under_way.done():
             self._last = self._under_way.result()
             self._under_way = None
+            self.rounds_waited = 0
             # A complete plan is renewed until the next comes, but not for ever: the algorithm may have hung.
             self._offers_left = lifetime_periods if self.complete else 1
 

@@ -137,6 +137,8 @@ class Service:
         self._save_evictions()
         self._announce_disputes()
         rules = self.planner.rules_for(round_.snapshot) if round_.ready else None
+        if self.planner.rounds_waited > self.config.settings.lifetime_periods:
+            emit("unplanned", round=number)
         with self._lock:
             if rules is None:
                 self.proposals = self.controller.propose_nothing(round_)

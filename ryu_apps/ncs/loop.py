@@ -115,6 +115,7 @@ class ControlLoop:
         self._attend_until(deadline, answer.done)
         if not answer.done():
             log.warning("the controller did not answer round %d within its period", report.round)
+            emit("unanswered", round=report.round)
             return None
         self._attend_until(min(self._now() + self.config.conduct.delay, deadline))  # For drills.
         return answer.result()

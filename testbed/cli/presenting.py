@@ -39,7 +39,7 @@ def live(
     from testbed.running.frames import Frame
 
     [algorithm] = checked_algorithms([algorithm])
-    loaded = prepared(scenario, duration, period, scale, emulated=not simulate)
+    loaded = prepared(scenario, duration, period, scale, emulated=not simulate, watched=True)
     print_scenario(loaded)
     run = LiveRun(
         loaded, algorithm, "simulation" if simulate else "emulation", loaded.duration if duration else math.inf

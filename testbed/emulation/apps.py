@@ -19,6 +19,7 @@ from ncs_agents.rules import Change, Rule
 from testbed.emulation.configs import Configs
 from testbed.emulation.ovs import RUN
 from testbed.emulation.shell_out import spawn
+from testbed.emulation.starvation import Starvation
 from testbed.emulation.workspace import Logs
 from testbed.errors import LabError
 from testbed.running.control_log import ControlLog
@@ -52,6 +53,7 @@ class Apps:
         self.injectors: dict[int, list[int]] = {}
         """By AS: the process ids of its ExaBGP and its keeper."""
         self.ttl_expired = self.late_reports = 0
+        self.starvation = Starvation()
         self._events: queue.Queue[tuple[int, subprocess.Popen[bytes], dict[str, Any] | None]] = queue.Queue()
         self._ready: set[int] = set()
         self._wanted: dict[int, int] = {}
@@ -80,6 +82,7 @@ class Apps:
             process.wait()
         self.frozen.discard(app)
         self.injectors.pop(app, None)
+        self.starvation.forget(app)
 
     def freeze(self, app: int, frozen: bool) -> None:
         if frozen:
@@ -87,6 +90,7 @@ class Apps:
         if process := self.processes.get(app):
             process.send_signal(signal.SIGSTOP if frozen else signal.SIGCONT)
             self.frozen = self.frozen | {app} if frozen else self.frozen - {app}
+            self.starvation.forget(app)
 
     def freeze_injector(self, system: int) -> None:
         """Nothing thaws it: its NCS replaces it."""
@@ -172,6 +176,7 @@ class Apps:
     def _handle(self, app: int, event: dict[str, Any]) -> None:
         log = self.log
         now = event["clock"] - (self.configs.origin or 0.0)
+        self.starvation.note(app, event)
         match event["event"]:
             case "ready":
                 self._ready.add(app)

@@ -89,6 +89,7 @@ class Emulation:
         self.apps.wait_until_ready()
         self.reachability = self._sweep(routing.routes)
         self._cut_off = False
+        self.apps.starvation.watching = configs.has_controller
         self.timetable: Timetable | None = None
         """The runner's. With it, `advance` changes the traffic on time."""
         self._conditions: Conditions | None = None
@@ -156,6 +157,8 @@ class Emulation:
             retransmissions=sum(counts["TcpRetransSegs"] for counts in sending),
             reports=self.log.overhead.reports,
             late_reports=self.apps.late_reports,
+            rounds=len(self.apps.starvation.rounds),
+            starved_rounds=len(self.apps.starvation.starved),
             bgp=bgp,
             in_doubt=self._in_doubt(now, queued) if self.log.scenario.bursty else 0.0,
             arc_dropped=FRAME_BYTES * np.array([queue.dropped_packets for queue in by_arc], dtype=float),
@@ -195,6 +198,7 @@ class Emulation:
 
     def set_controller(self, state: ControllerState, algorithm: str) -> None:
         """A new algorithm has come with the routing already, and the running controller has reloaded for it."""
+        self.apps.starvation.watching = self.configs.has_controller and state == "running"
         if self._cut_off != (state == "cut off"):
             self._cut_off = state == "cut off"
             self.fabric.set_management(up=not self._cut_off)

@@ -108,6 +108,9 @@ class Counters:
     reports: int = 0
     """Those that the controller took."""
     late_reports: int = 0
+    rounds: int = 0
+    """Those with a controller at work, where a slow machine could starve its algorithm."""
+    starved_rounds: int = 0
     bgp: BgpCounts | None = None
     """Where real daemons choose the routes."""
     tcp_wanted: float = 0.0

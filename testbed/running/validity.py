@@ -11,7 +11,7 @@ MAX_STRAY = 0.01
 MAX_SHORTFALL = 0.03
 MAX_SURPLUS = 0.05
 MAX_LINK_SHORTFALL = 0.1
-MAX_LATE = 0.25
+MAX_LATE = 0.25  # Of the reports, and of the rounds.
 SLACK_ROUNDS = 2  # A restart of the controller, or a change of DVR, makes one round's reports stale.
 SLACK_PACKETS = 10  # Counters are not all read at the same instant.
 SLACK_BYTES = SLACK_PACKETS * FRAME_BYTES
@@ -35,6 +35,8 @@ class Validity:
     """...and what they did."""
     reports: int = 0
     late_reports: int = 0
+    rounds: int = 0
+    starved_rounds: int = 0
     systems: int = 0
     doubt_at_start: float | None = None
     doubt_at_end: float = 0.0
@@ -55,6 +57,8 @@ class Validity:
         self._add_busy_links(before, after, network)
         self.reports += after.reports - before.reports
         self.late_reports += after.late_reports - before.late_reports
+        self.rounds += after.rounds - before.rounds
+        self.starved_rounds += after.starved_rounds - before.starved_rounds
         self.systems = len(network.systems)
         self.packets += after.packets - before.packets
         self.stray += after.stray_packets - before.stray_packets
@@ -96,6 +100,9 @@ class Validity:
         total = self.late_reports + self.reports
         if self.late_reports > max(MAX_LATE * total, SLACK_ROUNDS * self.systems):
             return [f"{self.late_reports / total:.0%} of the reports reached the controller too late"]
+        if self.starved_rounds > max(MAX_LATE * self.rounds, SLACK_ROUNDS):
+            rounds = f"{self.starved_rounds} of {max(self.rounds, self.starved_rounds)} rounds"
+            return [f"the algorithm was starved in {rounds}, as a report, its plan or the answer came too late"]
         return []
 
     def _forwarding_problems(self) -> list[str]:
