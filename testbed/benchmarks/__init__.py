@@ -13,6 +13,7 @@ from testbed.benchmarks import (
     headroom,
     importing,
     liars,
+    live,
     quality,
     simulator,
 )
@@ -40,4 +41,5 @@ BENCHMARKS: dict[str, Callable[[], Table]] = {
     "emulation": emulation.paper_sized,
     "bgp": bgp.on_geant,
     "bgp-paper": bgp.on_paper,
+    "live": live.presenting,
 }

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -38,14 +39,20 @@ def whole_command(*arguments: str) -> tuple[float, float]:
     return time.perf_counter() - started, usage.ru_maxrss / 1000
 
 
+def descendants(pid: int) -> Iterator[int]:
+    for listing in Path(f"/proc/{pid}/task").glob("*/children"):
+        with suppress(OSError):
+            for child in map(int, listing.read_text().split()):
+                yield child
+                yield from descendants(child)
+
+
 def descendants_megabytes(pid: int) -> float:
     """Proportional set sizes, so that pages that processes share count once. 0 without the right to read them."""
     total = 0.0
-    for listing in Path(f"/proc/{pid}/task").glob("*/children"):
+    for child in descendants(pid):
         with suppress(OSError, IndexError):
-            for child in map(int, listing.read_text().split()):
-                total += descendants_megabytes(child)
-                rollup = Path(f"/proc/{child}/smaps_rollup").read_text()
-                kilobytes = rollup.split("Pss:")[1].split()[0]  # The word after the label.
-                total += int(kilobytes) / 1000
+            rollup = Path(f"/proc/{child}/smaps_rollup").read_text()
+            kilobytes = rollup.split("Pss:")[1].split()[0]  # The word after the label.
+            total += int(kilobytes) / 1000
     return total

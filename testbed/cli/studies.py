@@ -151,10 +151,11 @@ class Benchmark(StrEnum):
     EMULATION = "emulation"
     BGP = "bgp"
     BGP_PAPER = "bgp-paper"
+    LIVE = "live"
 
 
 def bench(
-    which: Annotated[Benchmark, typer.Argument(help="The last four need root.")] = Benchmark.DECISIONS,
+    which: Annotated[Benchmark, typer.Argument(help="The last five need root.")] = Benchmark.DECISIONS,
 ) -> None:
     """Measure speed, memory or quality. docs/performance.md says what each benchmark does."""
     from testbed.benchmarks import BENCHMARKS
