@@ -151,6 +151,9 @@ def test_every_as_is_named_and_no_text_overlaps_or_is_cut_off(showing, name):
         source.add(ruled)
         expect(page.locator("#map path.rule").first).to_be_attached()
         check(page)
+        if ruled["rule_count"] > 20:
+            page.click(f"text={ruled['rule_count'] - 20} more")
+            expect(page.locator(".rule-list tr")).to_have_count(1 + min(ruled["rule_count"], 150))
         click_as(page, ruled["detail"]["rules"][0]["to"])
         check(page)
         page.click("#show-inside")

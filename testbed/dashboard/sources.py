@@ -51,10 +51,6 @@ def _baseline(frames: list[Frame]) -> Frame | None:
     return baseline
 
 
-def _point(frame: Frame) -> Frame:
-    return brief(frame) | {"dvr_mbps": frame.get("dvr_mbps")}
-
-
 def _carry_routes(frames: list[Frame]) -> None:
     """A timeline holds the routes only where they change. Give each detail those in force."""
     routes = None
@@ -85,7 +81,7 @@ class Live:
 
     def add(self, frame: Frame) -> None:
         with self._news:
-            self._series.append(_point(frame))
+            self._series.append(brief(frame))
             if frame["algorithm"] == "dvr":
                 self._under_dvr.append({key: frame[key] for key in ("time", *PER_AS)})
             self._routes = frame["detail"].get("routes", self._routes)
@@ -165,7 +161,7 @@ class Replay:
         """All its frames are here already."""
 
     def series(self, track: int, after: float) -> list[Frame]:
-        return [_point(frame) for frame in self._frames(track) if frame["time"] > after]
+        return [brief(frame) for frame in self._frames(track) if frame["time"] > after]
 
     def frame(self, track: int, time: float) -> Frame | None:
         frames = self._frames(track)

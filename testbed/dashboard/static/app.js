@@ -28,11 +28,12 @@ const view = {
   allRouters: false,
   rule: null, // The key of the rule picked in the panel.
   tab: "rules",
+  moreRows: false,
   marks: [], // The events so far, numbered as on the chart.
   choose,
 };
 let series = []; // The charts' points.
-let shownFor = null; // The question that `view.frame` answers.
+let shownFor = null; // The choice for which `view.frame` was fetched.
 let heardAt = Date.now();
 let complaint = { text: "", until: 0 }; // Why the server refused the last event.
 
@@ -99,6 +100,8 @@ function question() {
   return query.toString();
 }
 
+const wholeChoice = () => String([question(), view.tab, view.focus, view.moreRows]);
+
 function addPoints(points) {
   // Requests can overlap, and bring the same points.
   for (const point of points.filter(({ time }) => time > (series.at(-1)?.time ?? -1))) {
@@ -118,16 +121,16 @@ function addPoints(points) {
 
 // With `wait`, the server holds its answer until there is a new frame.
 async function refresh({ wait } = {}) {
-  const asked = question();
-  const choice = `${asked} ${view.tab} ${view.focus}`;
-  const state = await server.get(`state?${asked}&after=${series.at(-1)?.time ?? -1}${wait ? "&wait" : ""}`).catch(() => null);
+  const choice = wholeChoice();
+  const after = series.at(-1)?.time ?? -1;
+  const state = await server.get(`state?${question()}&after=${after}${wait ? "&wait" : ""}`).catch(() => null);
   if (!state) {
     notify("Connection lost. This picture is no longer current. Trying again…", { stale: true });
     await pause(RETRY_MS);
   } else if (state.run !== outline.run) {
     location.reload(); // Another run's outline may differ.
     await pause(RETRY_MS);
-  } else if (choice === `${question()} ${view.tab} ${view.focus}`) {
+  } else if (choice === wholeChoice()) {
     addPoints(state.series);
     showFrame(state.frame, choice);
   }

@@ -100,7 +100,7 @@ function isTangled(points, neighbours) {
   return d3.sum(links, crossedBy) > MOST_CROSSINGS * links.length;
 }
 
-// Gives the `points`, and whether they follow geography.
+// Gives the `points`, whether they follow geography, and whether the network is a dense mesh.
 export function arrange(outline, neighbours) {
   const located = geographic(outline, neighbours);
   const byGeography = located !== null && !isTangled(located, neighbours);
@@ -110,5 +110,5 @@ export function arrange(outline, neighbours) {
   const evenness = byGeography || isMesh ? EVENNESS : 0;
   const across = stretched(points.map(({ x }) => x), evenness);
   const down = stretched(points.map(({ y }) => y), evenness);
-  return { byGeography, points: d3.zip(across, down).map(([x, y]) => ({ x, y })) };
+  return { byGeography, isMesh, points: d3.zip(across, down).map(([x, y]) => ({ x, y })) };
 }

@@ -6,7 +6,7 @@ const ORDINARY = { ecmp: "ecmp's routes", ucmp: "ucmp's routes" };
 function describe({ frame, chosen }, scene) {
   const { rules, routes } = frame.detail;
   if (scene.showsPaths) {
-    if (!routes) return "Rules only: this run saved no routes.";
+    if (!routes) return "Rules only: the routes were not recorded.";
     if (rules.length < frame.rule_count && (frame.detail_time ?? frame.time) === frame.time) {
       return `Only the first ${counted(rules.length, "rule")} are known here.`;
     }
@@ -15,9 +15,8 @@ function describe({ frame, chosen }, scene) {
   if (chosen !== null) return "";
   const notes = ["Click an AS for the paths to it."];
   if (scene.manyFull) notes.push("Thick red links drop the most.");
-  if (scene.hiddenArrows) {
-    notes.push(`Rules use ${scene.arrows.length + scene.hiddenArrows} links; the main ${scene.arrows.length} have arrows.`);
-  }
+  const shown = scene.arrows.length;
+  if (scene.hiddenArrows) notes.push(`Rules use ${shown + scene.hiddenArrows} links; the main ${shown} have arrows.`);
   return notes.join(" ");
 }
 

@@ -36,7 +36,7 @@ function plotArea(svg, span, highest) {
   const left = 3.6 * rem();
   const right = width - 1.6 * rem();
   const top = 0.6 * rem();
-  const bottom = height - 1.5 * rem();
+  const bottom = height - 1.6 * rem();
   const x = linear(span, [left, right]);
   const y = linear([0, HEADROOM * highest], [bottom, top]).nice();
   return { svg, left, right, top, bottom, x, y };
@@ -46,7 +46,7 @@ function drawAxes({ svg, left, right, bottom, x, y }, yTicks) {
   const scales = String([x.domain(), x.range(), y.domain(), y.range()]);
   if (svg.property("scales") === scales) return;
   svg.property("scales", scales);
-  const timeAxis = d3.axisBottom(x).ticks(5).tickFormat((time) => `${time} s`);
+  const timeAxis = d3.axisBottom(x).ticks(5).tickPadding(0.25 * rem()).tickFormat((time) => `${time} s`);
   // Ticks as long as the plot is wide serve as grid lines.
   const valueAxis = d3.axisLeft(y).ticks(yTicks).tickSize(left - right);
   layer(svg, "x").attr("transform", `translate(0,${bottom})`).call(timeAxis);

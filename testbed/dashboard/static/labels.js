@@ -9,7 +9,7 @@ export const ALL_TRAFFIC = 0.995; // A share from here up rounds to 100%.
 const FROM_THE_MIDDLE = [0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8];
 const FURTHER = [0, 0.6, 1.2, 1.9]; // In rem.
 // Below first, then above, to the sides, and at the corners.
-const AROUND = [[0, 1], [0, -1], [1, 0], [-1, 0], [0.6, 1], [-0.6, 1], [0.6, -1], [-0.6, -1], [1, 1], [-1, 1], [1, -1], [-1, -1]];
+const AROUND = [[0, 1], [0, -1], [1, 0], [-1, 0], ...d3.cross([0.6, -0.6, 1, -1], [1, -1])];
 
 // How far a box reaches from its centre in a direction.
 const reach = (size, { x, y }) => size.halfWidth * Math.abs(x) + size.halfHeight * Math.abs(y);
@@ -77,10 +77,10 @@ export function dropLabel(line, units) {
   return onLine(line, "drop", "state", `drops ${units.rate(line.bundle.droppedMbps, 2)}`);
 }
 
-export function loadLabel(line, units) {
+export function loadLabel(line, units, options) {
   const { mbps, capacity } = line.bundle;
-  if (capacity === Infinity) return onLine(line, "load", "", units.rate(mbps));
-  return onLine(line, "load", "", `${units.suiting(capacity).number(mbps)}/${units.rate(capacity, 4)}`);
+  if (capacity === Infinity) return onLine(line, "load", "", units.rate(mbps), options);
+  return onLine(line, "load", "", `${units.suiting(capacity).number(mbps)}/${units.rate(capacity)}`, options);
 }
 
 function describeRules(weights) {

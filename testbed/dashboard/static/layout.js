@@ -14,8 +14,14 @@ const ASTRAY = 2; // At one even spacing from home. It grows with the square.
 const ASTRAY_IN_THE_WORLD = 9; // The audience knows where its cities are.
 const OVERLAPPING = 1000;
 const CRAMPED = 8;
-const UNDER_A_LINK = 3; // The link would have to bend round it.
+const NEAR_A_LINK = 1.5; // The link will have to bend round it,
+const ON_A_LINK = 6; // and may be unable to.
 const CROSSING = 0.5;
+
+function obstruction(from, to, box) {
+  if (!passesThrough(from, to, box, 0.5 * rem())) return 0;
+  return passesThrough(from, to, box, -0.2 * rem()) ? ON_A_LINK : NEAR_A_LINK;
+}
 
 // Moves one AS at a time to the cheapest of a few places nearby.
 class Search {
@@ -63,11 +69,10 @@ class Search {
 
   tangle(system, box) {
     const { boxes } = this;
-    const clearance = 0.5 * rem();
     let cost = 0;
     for (const [a, b] of this.pairs) {
       if (a === system || b === system) continue;
-      if (passesThrough(boxes[a], boxes[b], box, clearance)) cost += UNDER_A_LINK;
+      cost += obstruction(boxes[a], boxes[b], box);
       for (const end of this.neighbours[system]) {
         if (segmentsCross(box, boxes[end], boxes[a], boxes[b])) cost += CROSSING;
       }
@@ -75,7 +80,7 @@ class Search {
     for (const end of this.neighbours[system]) {
       boxes.forEach((other, index) => {
         const isAnEnd = index === system || index === end;
-        if (!isAnEnd && passesThrough(box, boxes[end], other, clearance)) cost += UNDER_A_LINK;
+        if (!isAnEnd) cost += obstruction(box, boxes[end], other);
       });
     }
     return cost;

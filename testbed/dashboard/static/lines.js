@@ -1,10 +1,14 @@
 // The shapes of the map's lines. A track is the way that one takes from box to box.
 import { clamp } from "./format.js";
-import { between, coordinates, distanceOut, moved, passesThrough } from "./geometry.js";
+import { between, coordinates, distanceOut, isWithin, moved, passesThrough } from "./geometry.js";
 
 const CURVE_POINTS = d3.range(9).map((index) => index / 8);
 const MOST_BOW = 0.2; // Of a line's length.
-const BENDS = [0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5]; // To try in turn, in clearances.
+// What a bend costs, where passing near an AS costs 1.
+const HITTING = 3;
+const BENDING = 0.3; // For each clearance.
+// To try in turn, in clearances.
+const BENDS = [0, 1, 2, 3, 4, 5, 6, 8, 10].flatMap((bend) => (bend ? [bend, -bend] : [0]));
 
 function directionOf(from, to) {
   const length = Math.hypot(to.x - from.x, to.y - from.y) || 1;
@@ -48,16 +52,19 @@ export function meets(points, box, margin = 0) {
   return points.some((point, index) => index > 0 && passesThrough(points[index - 1], point, box, margin));
 }
 
-// A link that passed behind an AS would seem to end there. This is the least bow that meets the fewest.
-export function bendRound(from, to, boxes, clearance) {
+// A link that passed behind an AS would seem to end there. This is the bow that best avoids that.
+export function bendRound(from, to, boxes, clearance, size) {
   const others = boxes.filter((box) => box !== from && box !== to);
   let best = { bow: 0, cost: Infinity };
   for (const bow of BENDS.map((bend) => bend * clearance)) {
     const { points } = track({ from, to }, 0, bow);
+    const isOnMap = points.every((point) => isWithin({ ...point, halfWidth: clearance, halfHeight: clearance }, size));
+    if (bow && !isOnMap) continue;
     const near = others.filter((box) => meets(points, box, clearance));
-    const cost = near.length + 3 * near.filter((box) => meets(points, box, clearance / 4)).length;
+    const hit = near.filter((box) => meets(points, box, clearance / 4));
+    const cost = near.length + HITTING * hit.length + (BENDING * Math.abs(bow)) / clearance;
     if (cost < best.cost) best = { bow, cost };
-    if (!cost) break;
+    if (!near.length) break;
   }
   return best.bow;
 }

@@ -8,8 +8,7 @@ import { Placer } from "./placing.js";
 import { Scene } from "./scene.js";
 
 const FEW_ASES = 10;
-const FEW_LINKS = 15; // Counting parallel ones once, as does the next.
-const MESH_LINKS = 50;
+const FEW_LINKS = 15; // Counting parallel ones once.
 const MOST_ZOOM = 20;
 const LINK_CLEARANCE = 0.7; // In rem, between a link and an AS that it passes.
 
@@ -45,7 +44,7 @@ export class NetworkMap {
     this.sizes = this.crowded ? CROWDED : ROOMY;
     this.placer = new Placer();
     this.svg = d3.select("#map");
-    d3.select("#map-box").classed("crowded", this.crowded).classed("mesh", links > MESH_LINKS);
+    d3.select("#map-box").classed("crowded", this.crowded).classed("mesh", this.crowded && this.shape.isMesh);
     // Each layer covers those before it.
     this.layers = {};
     for (const name of ["rims", "links", "arrows", "routers", "systems", "labels"]) {
@@ -88,7 +87,7 @@ export class NetworkMap {
     this.angles = bearings(this.outline, this.plates);
     this.bends = this.plates.map(() => new Map());
     for (const [a, b] of pairsOf(this.neighbours)) {
-      const bow = bendRound(this.plates[a], this.plates[b], this.plates, LINK_CLEARANCE * rem());
+      const bow = bendRound(this.plates[a], this.plates[b], this.plates, LINK_CLEARANCE * rem(), this.size);
       this.bends[a].set(b, bow);
       this.bends[b].set(a, -bow);
     }
@@ -172,7 +171,8 @@ export class NetworkMap {
   drawInsides({ systems, routers }) {
     const rims = systems.map(({ rim }) => rim).filter(Boolean);
     update(children(this.layers.rims, "rect", rims), { ...placed, ...outlined });
-    update(children(this.layers.routers, "circle", routers), { ...placed, class: "router", r: (node) => node.halfWidth });
+    const dots = children(this.layers.routers, "circle", routers);
+    update(dots, { ...placed, class: "router", r: (node) => node.halfWidth });
   }
 
   drawLabels(scene) {

@@ -3,6 +3,7 @@
 import { disputesIn } from "./bundles.js";
 import { children, classes, percent, update } from "./format.js";
 
+const FIRST_ROWS = 20; // Each row counts down, which costs the browser time even out of sight.
 const MOST_ROWS = 150;
 const TABS = { rules: rulesTab, ases: asesTab, told: toldTab, events: eventsTab };
 
@@ -118,11 +119,12 @@ function ruleBlocks(view) {
     const { name } = outline.ases[chosen];
     return [{ p: focus === "paths" ? `No AS has a priority rule for ${name}.` : `${name} has no priority rules.` }];
   }
-  const more = rows.length > MOST_ROWS ? " Choose an AS on the map for the rest." : "";
-  return [
-    table(["AS", "Traffic to", "Leaves by", "Life"], rows.slice(0, MOST_ROWS), "rule-list"),
-    { p: `Click a rule to see why.${more}` },
-  ];
+  const shown = rows.slice(0, view.moreRows ? MOST_ROWS : FIRST_ROWS);
+  const blocks = [table(["AS", "Traffic to", "Leaves by", "Life"], shown, "rule-list")];
+  if (shown.length === rows.length) return [...blocks, { p: "Click a rule to see why." }];
+  const rest = `${rows.length - shown.length} more`;
+  if (view.moreRows) return [...blocks, { p: `Choose an AS on the map for ${rest}.` }];
+  return [...blocks, { rows: [{ cells: [`${rest} ›`], pick: () => view.choose({ moreRows: true }) }], kind: "prose" }];
 }
 
 function asesTab({ outline, units, frame, choose }) {

@@ -11,8 +11,9 @@ const FEW_RULE_ARROWS = 14;
 const FEW_SHARES = 24;
 const FEW_FULL_LINKS = 12;
 const FEW_FIGURES = 5;
-const FEW_ROUTER_NAMES = 40;
+const FEW_ROUTER_NAMES = 20;
 const MINOR_SHARE = 0.25;
+const ZOOM_FOR_ALL_FIGURES = 4;
 
 const largest = (items, amount, count) => [...items].sort((a, b) => amount(b) - amount(a)).slice(0, count);
 
@@ -110,15 +111,15 @@ export class Scene {
   prominent() {
     const quiet = this.crowded || this.showsPaths ? ["idle", "light"] : [];
     const links = this.links.filter(({ dim, minor, bundle }) => !dim && !minor && !quiet.includes(bundle.state));
-    return [...links, ...this.arrows.filter(({ minor }) => !minor)].map(({ group, track: { points } }) => ({ group, points }));
+    const arrows = this.arrows.filter(({ minor }) => !minor);
+    return [...links, ...arrows].map(({ group, track: { points } }) => ({ group, points }));
   }
 
   // The most important first, since earlier labels get the room.
   labels() {
-    const rest = this.showsPaths
-      ? [...this.shareLabels(), ...this.dropLabels(), ...this.nameLabels()]
-      : [...this.dropLabels(), ...this.nameLabels(), ...this.backlogLabels(), ...this.routerLabels(), ...this.trafficLabels()];
-    return [...this.faultLabels(), ...rest];
+    if (this.showsPaths) return [this.faultLabels(), this.shareLabels(), this.dropLabels(), this.nameLabels()].flat();
+    const urgent = [...this.faultLabels(), ...this.dropLabels()];
+    return [...urgent, ...this.nameLabels(), ...this.backlogLabels(), ...this.routerLabels(), ...this.trafficLabels()];
   }
 
   faultLabels() {
@@ -146,12 +147,16 @@ export class Scene {
   backlogLabels() {
     const { chosen, units } = this.view;
     const relevant = this.systems.filter(({ index }) => !this.crowded || chosen === null || index === chosen);
-    return this.worst(relevant, ({ backlog }) => backlog).map((system) => labels.backlogLabel(system, units, this.crowded));
+    const worst = this.worst(relevant, ({ backlog }) => backlog);
+    return worst.map((system) => labels.backlogLabel(system, units, this.crowded));
   }
 
   nameLabels() {
     const dots = this.systems.filter(({ rows }) => !rows.length);
-    const interest = ({ index, trouble, backlog }) => (index === this.view.chosen ? 2 : Number(Boolean(trouble || backlog)));
+    const interest = ({ index, trouble, backlog }) => {
+      if (index === this.view.chosen) return 2;
+      return trouble || backlog ? 1 : 0;
+    };
     return largest(dots, interest, dots.length).map(labels.nameLabel);
   }
 
@@ -163,18 +168,22 @@ export class Scene {
     const destination = this.systems[this.view.chosen];
     // Among many, a lone arrow out of an AS need not say that it takes all.
     const isTelling = (arrow) => !this.manyShares || (!arrow.minor && largestShare(arrow) < labels.ALL_TRAFFIC);
-    return this.arrows.filter((arrow) => arrow.weights && isTelling(arrow)).map((arrow) => labels.shareLabel(arrow, destination));
+    const telling = this.arrows.filter((arrow) => arrow.weights && isTelling(arrow));
+    return telling.map((arrow) => labels.shareLabel(arrow, destination));
   }
 
-  // A crowded map gives loads and rules' targets only for the chosen AS, or once it is zoomed in.
+  // A crowded map gives all loads and rules' targets only for the chosen AS, or once it is zoomed far in.
+  // Otherwise it gives the loads of the busy links, if they are few and do not show drops already.
   trafficLabels() {
     const { chosen, units } = this.view;
-    const hasRoom = !this.crowded || this.room >= 4;
-    const wanted = ({ bundle }) => hasRoom || bundle.fromAs === chosen;
+    const inDetail = ({ bundle }) => !this.crowded || this.zoom >= ZOOM_FOR_ALL_FIGURES || bundle.fromAs === chosen;
     const loaded = this.labelled.filter(({ dim, bundle }) => !dim && !["idle", "down"].includes(bundle.state));
+    const busy = loaded.filter(({ bundle }) => bundle.state !== "light");
+    const few = busy.length <= FEW_FIGURES * this.room ? busy.filter(({ bundle }) => !bundle.droppedMbps) : [];
+    const wanted = loaded.filter((line) => inDetail(line) || few.includes(line));
     return [
-      ...this.arrows.filter(wanted).map(labels.ruleLabel),
-      ...loaded.filter(wanted).reverse().map((line) => labels.loadLabel(line, units)),
+      ...this.arrows.filter(inDetail).map(labels.ruleLabel),
+      ...wanted.reverse().map((line) => labels.loadLabel(line, units, { onlyIfShort: this.crowded })),
     ];
   }
 }
