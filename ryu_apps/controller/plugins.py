@@ -20,10 +20,13 @@ def label(name: str) -> str:
     return name.rpartition(":")[2]
 
 
+def file_of(plugin: str) -> Path:
+    return Path(plugin.rpartition(":")[0]).resolve()
+
+
 def absolute(plugin: str) -> str:
     """A name that holds in any working folder."""
-    file, _, class_name = plugin.rpartition(":")
-    return f"{Path(file).resolve()}:{class_name}"
+    return f"{file_of(plugin)}:{label(plugin)}"
 
 
 def make_algorithm(name: str) -> Algorithm:
@@ -42,6 +45,8 @@ def make_algorithm(name: str) -> Algorithm:
 
 def _class_in(file: str, class_name: str) -> type[Algorithm]:
     path = Path(file).resolve()
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))  # It may import what lies beside it. Last, so that this hides no package.
     module = ModuleType(f"bpr_plugin_{path.stem}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # Dataclasses look their module up there.

@@ -5,7 +5,6 @@ import os
 import queue
 import signal
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterable
@@ -16,8 +15,8 @@ import numpy as np
 
 from bpr.arrays import Floats
 from ncs_agents.rules import Change, Rule
+from testbed.emulation.accounts import CONTROLLER_USER, NCS_USER, Account
 from testbed.emulation.configs import Configs
-from testbed.emulation.ovs import RUN
 from testbed.emulation.shell_out import spawn
 from testbed.emulation.starvation import Starvation
 from testbed.emulation.workspace import Logs
@@ -48,6 +47,8 @@ class Apps:
         self.logs = logs
         self.log = log
         self._namespaces = namespaces
+        self._controller_account = Account(CONTROLLER_USER, configs.algorithm)
+        self._ncs_account = Account(NCS_USER)
         self.processes: dict[int, subprocess.Popen[bytes]] = {}
         self.frozen: set[int] = set()
         self.injectors: dict[int, list[int]] = {}
@@ -68,7 +69,7 @@ class Apps:
         pid = None if app == CONTROLLER else self._namespaces[app]
         self._applied.pop(app, None)
         self._ready.discard(app)
-        command = [sys.executable, "-m", "ryu_apps.launch", role, self._write_config(app)]
+        command = self._account(app).command(["-m", "ryu_apps.launch", role, self._write_config(app)])
         with self.logs.open(f"{self._name(app)}.log") as log:
             process = spawn(command, pid, subprocess.PIPE, log)
         self.processes[app] = process
@@ -158,12 +159,13 @@ class Apps:
     def _name(self, app: int) -> str:
         return "controller" if app == CONTROLLER else f"ncs-{self.configs.layout.system_names[app]}"
 
+    def _account(self, app: int) -> Account:
+        return self._controller_account if app == CONTROLLER else self._ncs_account
+
     def _write_config(self, app: int) -> str:
         serial = self._wanted[app] = self._wanted.get(app, 0) + 1
-        path = RUN / f"{self._name(app)}.json"
         config = self.configs.controller(serial) if app == CONTROLLER else self.configs.ncs(app, serial)
-        config.write(path)
-        return str(path)
+        return str(self._account(app).give(config, f"{self._name(app)}.json"))
 
     def _listen(self, app: int, process: subprocess.Popen[bytes]) -> None:
         assert process.stdout

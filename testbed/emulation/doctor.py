@@ -5,9 +5,12 @@ import platform
 from collections.abc import Iterator
 
 from ryu_apps.framework_choice import openflow_framework
+from testbed.emulation.accounts import NCS_USER, Account
 from testbed.emulation.isolation import Lab, can_be_root
 from testbed.emulation.jobs import probe_kernel
 from testbed.emulation.machine import BGP_PACKAGES, PACKAGES, install_command, missing_programs
+from testbed.emulation.shell_out import run
+from testbed.emulation.worker import Channel
 from testbed.errors import LabError
 
 USE_THE_VM = "Use the Vagrant VM, whose kernel has it."
@@ -41,14 +44,29 @@ def findings() -> Iterator[tuple[str, str]]:
         yield from _kernel_findings()
 
 
+def probe(channel: Channel) -> None:
+    """Runs inside a lab."""
+    probe_kernel(channel)
+    try:
+        account = Account(NCS_USER)
+        run(account.command(["-c", "import ryu_apps.config"]))
+    except LabError as error:
+        channel.send("account", str(error))
+
+
 def _kernel_findings() -> Iterator[tuple[str, str]]:
     try:
-        with Lab(probe_kernel) as lab:
-            kernel = dict(lab.messages())["kernel"]
+        with Lab(probe) as lab:
+            found = dict(lab.messages())
     except LabError as error:
         yield "MISSING", f"namespaces: {error} In a container, add --privileged."
         return
     yield "ok", "network, mount and PID namespaces"
+    if "account" in found:
+        yield "MISSING", f"a user without root cannot run this Python: {found['account']}"
+    else:
+        yield "ok", "users without root, for the controller and the NCSes"
+    kernel = found["kernel"]
     for feature in kernel["lacking"]:
         yield "MISSING", f"{feature}. {USE_THE_VM}"
     if kernel["datapath"] == "kernel":

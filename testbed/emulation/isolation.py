@@ -4,6 +4,7 @@ When that process ends, for any reason, the kernel removes everything that it ma
 input closes, so not even a SIGKILL of this process leaves anything behind.
 """
 
+import compileall
 import json
 import os
 import pickle
@@ -16,6 +17,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
+from testbed.emulation.accounts import PACKAGES_FOLDER
 from testbed.emulation.machine import require_programs, search_path
 from testbed.errors import LabError
 
@@ -39,6 +41,13 @@ def require_lab(with_bird: bool = False) -> None:
     require_programs(with_bird)
     if not can_be_root():
         raise LabError("emulation needs root. Run it as root or with sudo, or use `bpr simulate`.")
+
+
+def _save_bytecode() -> None:
+    """The apps cannot write beside their source, so each of them would compile it anew."""
+    if not sys.dont_write_bytecode and os.access(PACKAGES_FOLDER, os.W_OK):
+        for package in ("bpr", "ncs_agents", "ryu_apps"):
+            compileall.compile_dir(PACKAGES_FOLDER / package, quiet=2)
 
 
 def _worker_command() -> list[str]:
@@ -65,6 +74,7 @@ class Lab:
 
     def __init__(self, job: Callable[..., None], *arguments: Any) -> None:
         require_lab()
+        _save_bytecode()
         self._sending = threading.Lock()
         self.process = subprocess.Popen(_worker_command(), stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         self.send((job, arguments))

@@ -23,9 +23,11 @@ PACKAGES = {
     "nft": "nftables",
     "ethtool": "ethtool",
     "unshare": "util-linux",
+    "nsenter": "util-linux",
+    "setpriv": "util-linux",
     "mount": "mount",
 }
-BGP_PACKAGES = {"bird": "bird2", "birdc": "bird2", "bridge": "iproute2", "setpriv": "util-linux"}
+BGP_PACKAGES = {"bird": "bird2", "birdc": "bird2", "bridge": "iproute2"}
 """Only for BGP and for kernel routers."""
 NEEDED = {
     "virtual cables (veth)": ["ip link add name try-a type veth peer name try-b"],

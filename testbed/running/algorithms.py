@@ -1,5 +1,7 @@
 """Checks the list of algorithms that a user wants to compare."""
 
+import os
+import sys
 from collections.abc import Iterable
 
 from bpr.algorithms import BUILT_IN
@@ -7,13 +9,16 @@ from ryu_apps.controller import plugins
 from topologies.errors import InputError, suggestion
 
 
-def checked_algorithms(names: Iterable[str]) -> list[str]:
-    """Built-in names, or FILE.py:CLASS for an algorithm of the user's own. Raises InputError."""
+def checked_algorithms(names: Iterable[str], emulated: bool = True) -> list[str]:
+    """Built-in names, or FILE.py:CLASS for an algorithm of the user's own. Raises InputError.
+
+    Checking such a file runs it. If it is to be `emulated`, that is not done as root.
+    """
     checked = []
     for name in filter(None, map(str.strip, names)):
         if plugins.is_plugin(name):
             try:
-                plugins.make_algorithm(name)
+                _try_loading(name, emulated)
             except plugins.AlgorithmError as error:
                 raise InputError(str(error)) from None
             checked.append(plugins.absolute(name))
@@ -25,3 +30,12 @@ def checked_algorithms(names: Iterable[str]) -> list[str]:
     if not checked or len(set(labels)) < len(labels):
         raise InputError(f"name each algorithm once, and at least one: {', '.join(BUILT_IN)}.")
     return checked
+
+
+def _try_loading(plugin: str, emulated: bool) -> None:
+    if emulated and sys.platform == "linux" and os.geteuid() == 0:
+        from testbed.emulation.trial_load import load_without_root
+
+        load_without_root(plugin)
+    else:
+        plugins.make_algorithm(plugin)

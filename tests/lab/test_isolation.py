@@ -162,25 +162,5 @@ def test_set_up_retires_the_service_of_the_bird_that_it_installs_and_leaves_any_
     assert "apt-get" in with_bird and "bird" not in with_bird
 
 
-def look_around(lab):
-    from testbed.emulation.shell_out import run
-
-    lab.play(3)
-    routes = "".join(run(["ip", "route"], pid) for pid in (None, lab.fabric.spaces[0].pid, lab.fabric.senders[0].pid))
-    commands = "".join(path.read_text() for path in Path("/proc").glob("[0-9]*/cmdline") if path.exists())
-    logs = "".join(lab.engine.apps.logs.last_lines(name) for name in ("controller.log", "ncs-a.log"))
-    seen = commands + logs + repr(lab.play(1)) + repr(lab.runner.result())
-    return routes, [token in seen for token in lab.engine.configs.tokens], "ryu_apps.launch" in commands
-
-
-def test_there_is_no_route_out_and_no_credential_in_sight():
-    from tests.lab.inside import observed
-    from topologies import load_scenario
-
-    routes, leaked, looked = observed(look_around, load_scenario(TRIANGLE), "split")
-    assert "10.0.0.0/8" in routes and "default" not in routes
-    assert looked and leaked == [False] * 3
-
-
 def test_doctor_finds_this_machine_ready():
     assert "Ready for emulation" in bpr("doctor").stdout

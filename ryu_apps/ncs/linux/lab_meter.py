@@ -1,10 +1,11 @@
 """Counts the traffic of a Linux AS in the lab, where all its routers' ports pass through the NCS's namespace."""
 
+import fcntl
 import socket
+import struct
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 
 from ncs_agents.backlog import Reading
 from ryu_apps.ncs.config import NcsConfig
@@ -12,7 +13,18 @@ from ryu_apps.ncs.counters import Counters
 from ryu_apps.ncs.dataplane import Event, LinkChanged
 from ryu_apps.process import exit_on_error, in_background
 
-RTMGRP_LINK = 1  # Linux's own, which the socket module lacks.
+# Linux's own, which the socket module lacks.
+RTMGRP_LINK = 1
+SIOCGIFFLAGS = 0x8913
+IFF_RUNNING = 0x40
+FLAGS_REQUEST = struct.Struct("16sH22x")
+
+
+def _is_up(interface: str, any_socket: socket.socket) -> bool:
+    """Asked of a socket, as the NCS's /sys shows the interfaces of another namespace."""
+    answer = fcntl.ioctl(any_socket, SIOCGIFFLAGS, FLAGS_REQUEST.pack(interface.encode(), 0))
+    _, flags = FLAGS_REQUEST.unpack(answer)
+    return bool(flags & IFF_RUNNING)
 
 
 class LabMeter:
@@ -31,7 +43,7 @@ class LabMeter:
         news.bind((0, RTMGRP_LINK))
         while True:
             for queue in self._exits:
-                up = Path("/sys/class/net", queue.interface, "operstate").read_text().strip() == "up"
+                up = _is_up(queue.interface, news)
                 if up != known[queue.arc]:
                     known[queue.arc] = up
                     self._notify(LinkChanged(queue.arc, up))

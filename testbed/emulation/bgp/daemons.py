@@ -17,6 +17,8 @@ from testbed.emulation.workspace import Logs
 from testbed.errors import LabError
 
 FOLDER = RUN / "bird"
+# To write routes, to bind a session to its interface, and to listen on BGP's port.
+NETWORK_ONLY = ["setpriv", "--bounding-set=-all,+net_admin,+net_raw,+net_bind_service", "--inh-caps=-all", "--nnp"]
 ANSWER_SECONDS = 30  # It shares the cores with hundreds of others.
 LAST_LINE = re.compile(rb"^\d{4} .*\n\Z", re.MULTILINE)  # Earlier lines have a hyphen after their code, or no code.
 PROTOCOL = re.compile(r"^(?:1002-| )(\w+) +BGP +\S+ +\S+ +([\d.]+) +(\w*)", re.MULTILINE)
@@ -56,7 +58,7 @@ class Daemons:
     def start(self, router: int) -> None:
         command = ["bird", "-f", "-c", self._write_config(router), "-s", str(control_socket(self.layout, router))]
         with self._logs.open(self.log_name(router)) as log:
-            self.processes[router] = spawn(command, self.namespaces[router], log, log)
+            self.processes[router] = spawn([*NETWORK_ONLY, *command], self.namespaces[router], log, log)
 
     def kill(self, router: int) -> None:
         self.processes[router].kill()
