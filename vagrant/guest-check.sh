@@ -73,7 +73,7 @@ GUEST
     rm -f "$root.img"
     mke2fs -q -t ext4 -d "$root" "$root.img" 4G
     echo "== Booting $suite"
-    timeout 1800 "${qemu[@]}" -accel "${ACCEL:-tcg}" -smp 2 -m 3G -nic none \
+    timeout 2400 "${qemu[@]}" -accel "${ACCEL:-tcg}" -smp 2 -m 3G -nic none \
         -nographic -no-reboot -drive "file=$root.img,format=raw,if=virtio" \
         -kernel "$root"/boot/vmlinuz-* -initrd "$root"/boot/initrd.img-* \
         -append "root=/dev/vda rw init=/check console=$console quiet panic=-1" </dev/null | tee "$root.console"

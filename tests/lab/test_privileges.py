@@ -40,7 +40,7 @@ class Curious(Algorithm):
             "in /run": sorted(name for _, _, names in os.walk("/run") for name in names),
             "signal": [allowed(os.kill, pid, 0) for pid in ncses],
             "read": [allowed(os.listdir, f"/proc/{pid}/root/run/home") for pid in ncses],
-            "write": [allowed(pathlib.Path(folder, "new").touch) for folder in (here, os.environ["TMPDIR"])],
+            "write": [allowed(os.utime, folder) for folder in (here, os.environ["TMPDIR"])],
         }))
         return Rules.single_links([], [])
 """
@@ -83,12 +83,12 @@ def look_around(lab):
     lab.until(lambda _: re.search(r'"signal": \[\w', apps.logs.last_lines("controller.log")))
     frames = lab.play(1)
     lasting = [(command, status) for (pid, command), status in processes().items() if (pid, command) in before]
-    logs = "".join(apps.logs.last_lines(name) for name in ("controller.log", "ncs-a.log"))
+    logs = "\n".join(apps.logs.last_lines(name) for name in ("controller.log", "ncs-a.log"))
     in_sight = repr([list(before), logs, frames, lab.runner.result()])
     namespaces = None, lab.fabric.spaces[0].pid, lab.fabric.senders[0].pid
     return {
         "processes": lasting,
-        "tried": json.loads(re.findall("tried (.*)\n", logs)[-1]),
+        "tried": json.loads(re.findall("tried ({.*})", logs)[-1]),
         "loaded as root": [name for name in sys.modules if name.startswith("bpr_plugin")],
         "routes": "".join(run(["ip", "route"], pid) for pid in namespaces),
         "leaked": [token in in_sight for token in lab.engine.configs.tokens],
@@ -116,9 +116,11 @@ def documented():
 
 def test_every_process_has_the_user_and_the_capabilities_that_the_docs_list(seen):
     table, met = documented(), set()
-    [roots] = [status for _, status in seen["processes"] if status["Pid"] == "1"]
+    by_pid = {status["Pid"]: (command, status) for command, status in seen["processes"]}
+    _, roots = by_pid["1"]
     for command, status in seen["processes"]:
-        kinds = [words for words in table if words in command]
+        listed_as = by_pid[status["PPid"]][0] if command.startswith("tc ") else command
+        kinds = [words for words in table if words in listed_as]
         assert len(kinds) == 1, f"docs/safety.md should have one row for: {command}"
         met.update(kinds)
         user, capabilities, can_gain = table[kinds[0]]
