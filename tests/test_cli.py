@@ -22,6 +22,7 @@ from testbed.running.side_by_side import side_by_side
 from testbed.running.validity import Validity
 from tests.support import FORK, ROOT, TRIANGLE, bpr, changed, document, read_until, results_in, saved, small, started
 from topologies import InputError, load_scenario, scenario_from_dict
+from topologies.load import with_period
 
 HOSTILE = ["<script>alert(1)</script>", "=1+1", "[red]$(reboot) $x^2$"]
 
@@ -207,7 +208,7 @@ def test_a_run_is_invalid_when_the_machine_limits_it():
 def test_a_slow_machine_decides_later_in_the_period(monkeypatch, slowness, gather):
     monkeypatch.setattr(fitting, "_slowness", lambda: slowness)
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: {0, 1})
-    assert fitting.fitted(load_scenario("demo")).settings.gather == gather
+    assert fitting.fitted(with_period(load_scenario("demo"), 2)).settings.gather == gather
 
 
 def test_a_run_saved_in_format_1_still_plays():

@@ -58,7 +58,9 @@ def print_table(title: str, rows: Sequence[Sequence[str]]) -> None:
 
 def print_results(results: dict[str, Any]) -> None:
     how, unit = summary.ENGINE_WORDS[results["engine"]], summary.RateUnit.of(results)
-    span = f"{results['warmup_s']:g} s to {results['duration_s']:g} s"
+    early = results["runs"][0].get("ended_early")  # If the first did, it is the only one.
+    start, end = (early["means_from_s"], early["time_s"]) if early else (results["warmup_s"], results["duration_s"])
+    span = f"{start:g} s to {end:g} s"
     print_table(f"{results['scenario']['name']}, {how}: means from {span}", summary.comparison(results))
     console.print(summary.verdict(results), style="bold")
     if best := summary.featured(results):

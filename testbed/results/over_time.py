@@ -1,7 +1,8 @@
-"""The report's chart of rates and latency over time. Users' text stays out of it: events appear as numbers."""
+"""The report's chart of rates and latency over time. Users' text stays out of it: events appear as letters."""
 
 import math
 from collections.abc import Iterable
+from string import ascii_lowercase
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -17,7 +18,8 @@ REFERENCES: dict[str, dict[str, Any]] = {
     "optimum_mbps": {"label": "optimum", "color": "black", "linewidth": 0.9},
     "dvr_mbps": {"label": "dvr, simulated", "color": "#555555", "linewidth": 0.9, "linestyle": "--"},
 }
-ROOM_FOR_A_NUMBER = 0.04  # Of the time axis.
+ROOM_FOR_A_LETTER = 0.04  # Of the time axis.
+LETTERS = [first + second for first in ("", *ascii_lowercase) for second in ascii_lowercase]  # As an HTML list counts.
 
 
 def chart(
@@ -63,10 +65,10 @@ def _plot(axes: Axes, frames: list[Frame], key: str, divisor: float, **style: An
 
 
 def _mark_events(axes: Axes, events: list[float], duration: float) -> None:
-    """Each has a line, and a number where there is room."""
+    """Each has a line, and a letter where there is room."""
     axes.vlines(events, 0, 1, transform=axes.get_xaxis_transform(), color="#888888", linewidth=0.8)
-    last_numbered = -math.inf
-    for number, time in enumerate(events, 1):
-        if time - last_numbered >= ROOM_FOR_A_NUMBER * len(str(number)) * duration:
-            axes.annotate(f" {number}", (time, 0.93), xycoords=("data", "axes fraction"))
-            last_numbered = time
+    free_from = -math.inf
+    for letters, time in zip(LETTERS, events, strict=False):
+        if time >= free_from:
+            axes.annotate(f" {letters}", (time, 0.93), xycoords=("data", "axes fraction"))
+            free_from = time + ROOM_FOR_A_LETTER * len(letters) * duration

@@ -10,7 +10,7 @@ IN_FRAMES = ("ttl_expired", "bgp_updates", "bgp_resets", "ttl_expired_converging
 ONLY_IN_THE_RESULT = (
     *("as_offered_mbps", "as_delivered_mbps", "tcp_retransmissions", "late_reports", "control_overhead", "lyapunov"),
     *("rules_installed", "rules_changed", "rules_removed", "rules_rejected"),
-    *("rule_changes_per_period", "moved_mbps_per_period", "forecast_error"),
+    *("rule_changes_per_period", "moved_mbps_per_period", "forecast_error", "flagged_links", "deaths"),
 )
 
 
@@ -62,7 +62,7 @@ class Recording:
         if self.tally.machine_limited:
             run["invalid_because"] = "the machine could not keep up all of the time."
         run |= {key: value for key, value in self.tally.means().items() if key != "optimum_mbps"}
-        run |= {key: self._last_frame[key] for key in IN_FRAMES}
+        run |= {key: self._last_frame[key] for key in IN_FRAMES} | {"drained_mbps": 0.0}
         return run | dict.fromkeys(ONLY_IN_THE_RESULT) | {"flagged": list(self._flagged.values())}
 
 

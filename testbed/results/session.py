@@ -12,6 +12,7 @@ from testbed.results.recording import Recording
 from testbed.results.tally import LISTS, Tally
 from testbed.running.engine import SenderCounts
 from testbed.running.frames import SERIES, Frame
+from testbed.running.runner import RECENT_FRAMES
 from testbed.running.senders import shared_out
 from topologies.scenario import Scenario
 
@@ -19,6 +20,7 @@ MOST_POINTS = 720
 MOST_STRETCHES = 100
 MOST_EVENTS = 200
 SAME_TRAFFIC = 0.03  # Bursts differ from one stretch to the next, and senders can fall short.
+UNJUDGED_SECONDS = RECENT_FRAMES + 2  # So early, a frame cannot yet say whether the machine keeps up.
 CHARTED = (*SERIES, "dvr_mbps")
 STATE = ("algorithm", "controller", "load", "down", "stopped", "refusing", "also")
 MIXED = "mixed"
@@ -112,7 +114,7 @@ class Session:
         if len(self._stretches) == MOST_STRETCHES or len(self._events) == MOST_EVENTS:
             results["notes"].append(f"Only the last {MOST_STRETCHES} stretches and {MOST_EVENTS} events are listed.")
         results |= {"complete": not failure, "machine": run.pop("machine"), "runs": [run]}
-        return results | {"live": True, "events": list(self._events), "stretches": self._compared_stretches()}
+        return results | {"live": True, "events": list(self._events), "stretches": self._compared_stretches(run)}
 
     def _add(self, frame: Frame) -> None:
         start, self._time = self._time, frame["time"]
@@ -127,10 +129,13 @@ class Session:
             self._stretches.append(Stretch(start, frame))
         self._stretches[-1].add(frame)
 
-    def _compared_stretches(self) -> list[dict[str, Any]]:
+    def _compared_stretches(self, run: dict[str, Any]) -> list[dict[str, Any]]:
         """Less than a period says little, as an algorithm may swing within one."""
         period = self.scenario.settings.period
         stretches = [stretch.as_result() for stretch in self._stretches if stretch.tally.seconds >= period]
+        if not run["valid"] and "ended_early" not in run:
+            for stretch in stretches:
+                stretch["valid"] &= stretch["to_s"] > UNJUDGED_SECONDS
         for stretch in stretches:
             alike = [index for index, other in enumerate(stretches) if _is_baseline(other, stretch)]
             longest = max(alike, key=lambda index: stretches[index]["to_s"] - stretches[index]["from_s"], default=None)

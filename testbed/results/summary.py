@@ -164,14 +164,14 @@ def flagged_links(results: dict[str, Any]) -> list[list[str]]:
     """A row for each time that a link was flagged: the algorithm, the link, the time, the outcome and the finding."""
     rows = []
     for run in results["runs"]:
-        for link in run.get("flagged_links", ()):  # Not in every format-1 file.
+        for link in run.get("flagged_links") or ():  # Not in every format-1 file.
             outcome = f"{link['blamed']} evicted" if link["blamed"] else f"disputed {_until(link)}"
             rows.append([run["algorithm"], link["link"], f"{link['time_s']:.0f} s", outcome, link["finding"]])
     return rows
 
 
 def _dispute_notes(run: dict[str, Any], where: str) -> list[str]:
-    disputes = [link for link in run.get("flagged_links", ()) if not link["blamed"]]
+    disputes = [link for link in run.get("flagged_links") or () if not link["blamed"]]
     notes = [
         f"{where}, {link['link']} was disputed from {link['time_s']:.0f} s {_until(link)}: {link['finding']}."
         for link in disputes[:MOST_DISPUTES_NOTED]

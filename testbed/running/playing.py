@@ -1,6 +1,6 @@
 """Plays a run that takes orders as it goes, and tells what happens in messages."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any, Literal, TypeAlias
 
@@ -14,9 +14,11 @@ Order: TypeAlias = Event | Literal["stop"]
 
 
 class Player:
-    def __init__(self, runner: ScenarioRunner) -> None:
+    def __init__(self, runner: ScenarioRunner, check: Callable[[], None] = lambda: None) -> None:
+        """`check` is called after each frame, and raises if the run cannot go on."""
         self.runner = runner
         self._marker = StretchMarker(runner) if runner.scenario.live else None
+        self._check = check
         self._stopping = False
 
     def order(self, order: Order) -> None:
@@ -45,6 +47,7 @@ class Player:
         marker = self._marker
         for frame in self.runner.frames():
             yield "frame", (frame | marker.mark(frame)) if marker else frame
+            self._check()
             stopping = self._stopping
             for senders in marker.readings(stopping) if marker else ():
                 yield "senders", senders

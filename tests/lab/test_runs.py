@@ -1,14 +1,30 @@
 """Whole commands on the real network."""
 
 import json
+import os
 import re
+import signal
 
+import psutil
 import pytest
 from playwright.sync_api import expect
 
 from testbed import simulate
+from testbed.dashboard.sources import Replay
 from tests.browser import address_of, page_at
-from tests.support import FORK, ROOT, TRIANGLE, bpr, by_algorithm, data_of, results_in, saved, started, wait_for
+from tests.support import (
+    FORK,
+    ROOT,
+    TRIANGLE,
+    bpr,
+    by_algorithm,
+    data_of,
+    read_until,
+    results_in,
+    saved,
+    started,
+    wait_for,
+)
 from topologies import load_scenario
 
 pytestmark = pytest.mark.lab
@@ -26,6 +42,10 @@ def test_the_demo_gains_and_agrees_with_the_simulator(tmp_path):
         assert run["delivered_mbps"] == pytest.approx(models[name]["delivered_mbps"], rel=0.1)
         assert run["as_pairs_reached"] == run["as_pairs"] == 30
         assert run["offered_mbps"] == pytest.approx(26, rel=0.03)
+        assert run["as_offered_mbps"] == pytest.approx(models[name]["as_offered_mbps"], rel=0.05)
+        assert sum(run["as_delivered_mbps"]) == pytest.approx(run["delivered_mbps"], rel=1e-4)
+    for key in ("as_delivered_mbps", "arc_dropped_mbps"):
+        assert runs["dvr"][key] == pytest.approx(models["dvr"][key], rel=0.1, abs=0.05)
     assert runs["dvr"]["latency_ms"] == pytest.approx(models["dvr"]["latency_ms"], rel=0.25)
     assert runs["fbpr-nhops"]["gain"] >= 0.4 and runs["split"]["gain"] > runs["ecmp"]["gain"]
 
@@ -39,6 +59,7 @@ def test_tcp_gets_through_and_gains_under_os_ken_with_any_names(tmp_path):
     dvr, split = results_in(tmp_path)["runs"]
     assert dvr["delivered_mbps"] == pytest.approx(6, rel=0.08) and dvr["tcp_retransmissions"] > 0
     assert split["delivered_mbps"] > 8 and split["ttl_expired"] == 0
+    assert split["as_delivered_mbps"][0] == pytest.approx(split["delivered_mbps"], rel=1e-4)
     for log in ("ncs-zurich_sud.log", "controller.log"):
         assert "started on os-ken" in (tmp_path / "logs" / "split" / log).read_text()
 
@@ -62,6 +83,19 @@ def test_a_run_that_overloads_the_machine_is_invalid_and_says_what_to_do(tmp_pat
     ).stdout
     assert "INVALID" in output and "--scale" in output
     assert not results_in(tmp_path)["runs"][0]["valid"]
+
+
+def test_a_run_whose_switch_is_killed_ends_and_saves_what_it_measured(tmp_path):
+    scenario = saved(tmp_path, data_of(TRIANGLE, duration="60s", warmup="0s"))
+    with started("run", scenario, "--algorithms", "dvr", "--out", tmp_path) as process:
+        read_until(process, "delivered")
+        family = psutil.Process(process.pid).children(recursive=True)
+        next(member for member in family if member.name() == "ovs-vswitchd").kill()
+        assert "error: the Open vSwitch of" in process.stdout.read() and process.wait() == 1
+    results = results_in(tmp_path)
+    (run,) = results["runs"]
+    assert (results["complete"], run["valid"]) == (False, False) and "Open vSwitch" in run["ended_early"]["cause"]
+    assert run["as_delivered_mbps"][0] > 0 and Replay(tmp_path).outline["tracks"] == ["dvr"]
 
 
 def test_the_drill_survives_a_dead_controller_a_restarted_switch_and_a_cut_link(tmp_path):
@@ -102,3 +136,9 @@ def test_the_dashboard_shows_real_traffic_move_and_rules_expire(tmp_path):
         expect(page.locator("#map path.rule")).to_have_count(0)
         expect(page.locator("#expired")).to_have_text("0")
         assert problems == []
+        os.killpg(process.pid, signal.SIGINT)
+        assert process.wait(60) == 0
+    results = results_in(tmp_path)
+    (run,) = results["runs"]
+    assert (results["complete"], run["algorithm"], run["algorithms"]) == (True, "mixed", ["dvr", "split"])
+    assert run["rules_installed"] > 0 and "switch to split" in (tmp_path / "report.html").read_text()
