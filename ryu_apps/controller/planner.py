@@ -16,7 +16,7 @@ LOAD_SECONDS = 60.0
 # Shares of the time from a round's close to the end of its period. The rest is for installing the proposals.
 QUICK = 0.5  # An algorithm whose last plan took no more than this...
 PATIENCE = 0.75  # ...is waited for this long, as the machine may be busy. A slower one is not waited for.
-FIRST_PATIENCE = 0.25  # Before any plan, its speed is unknown.
+FIRST_PATIENCE = 0.5  # Before any plan, its speed is unknown.
 
 
 class Plan(NamedTuple):

@@ -12,7 +12,14 @@ from ncs_agents.rules import Rule
 from ryu_apps.framework import ofproto, parser
 from ryu_apps.ncs.counters import EntryCount
 from ryu_apps.ncs.openflow import tables
-from ryu_apps.ncs.openflow.tables import COOKIE_KIND_MASK, COUNTER_COOKIE, RULE_COOKIE, RULE_PRIORITY, Table
+from ryu_apps.ncs.openflow.tables import (
+    COOKIE_KIND_MASK,
+    COOKIES_PER_PORT,
+    COUNTER_COOKIE,
+    RULE_COOKIE,
+    RULE_PRIORITY,
+    Table,
+)
 
 IPV4 = 0x0800
 EVERYTHING = {"out_port": ofproto.OFPP_ANY, "out_group": ofproto.OFPG_ANY}
@@ -25,6 +32,22 @@ FLOW_MOD_START = struct.Struct("!xB6xQ9xB")
 class RuleRequest(NamedTuple):
     command: int
     target: int
+
+
+class FlowCount(NamedTuple):
+    """The head of one flow's statistics. Decoding the matches as well would take a third of an NCS's time."""
+
+    length: int
+    cookie: int
+    byte_count: int
+
+    @classmethod
+    def parser(cls, data: bytes, offset: int) -> "FlowCount":
+        length, *_, cookie, _packets, byte_count = struct.unpack_from(ofproto.OFP_FLOW_STATS_0_PACK_STR, data, offset)
+        return cls(length, cookie, byte_count)
+
+
+parser.OFPFlowStatsReply.cls_stats_body_cls = FlowCount
 
 
 def _encoded(message: Any) -> bytes:
@@ -53,7 +76,11 @@ def counter_request() -> bytes:
 
 
 def entry_counts(reply: Any) -> list[EntryCount]:
-    return [EntryCount(flow.match["in_port"], target_of(flow.cookie), flow.byte_count) for flow in reply.body]
+    counts = []
+    for flow in reply.body:
+        port, target = divmod(flow.cookie - COUNTER_COOKIE, COOKIES_PER_PORT)
+        counts.append(EntryCount(port, target, flow.byte_count))
+    return counts
 
 
 def describe(error: Any) -> str:
@@ -99,7 +126,7 @@ class Flows:
         for target in np.flatnonzero(self.prefixes.origin != self.system).tolist():
             for port in counted_ports:
                 place = self._place(Table.ENTRY, target, in_port=port)
-                yield _flow_mod(cookie=COUNTER_COOKIE + target, instructions=onward, **place)
+                yield _flow_mod(cookie=COUNTER_COOKIE + port * COOKIES_PER_PORT + target, instructions=onward, **place)
 
     def install(self, rule: Rule, hard_timeout: int, idle_timeout: int) -> bytes:
         """Always an ADD, as MODIFY does nothing once the flow has expired."""

@@ -23,7 +23,8 @@ class Table(IntEnum):
 DVR_PRIORITY = 10
 RULE_PRIORITY = 100  # Plus the prefix length, so that a sub-prefix's rule wins over its super-prefix's.
 RULE_COOKIE = 1 << 48  # Plus the target.
-COUNTER_COOKIE = 2 << 48
+COUNTER_COOKIE = 2 << 48  # Plus the target, in its port's range.
+COOKIES_PER_PORT = 1 << 32
 COOKIE_KIND_MASK = 0xFFFF << 48
 
 UNTAGGED = "02:00:00:00:00:01"
