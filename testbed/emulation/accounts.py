@@ -48,7 +48,7 @@ class Account:
         variables = dict.fromkeys(["HOME", "TMPDIR", "XDG_CACHE_HOME", "XDG_CONFIG_HOME"], str(HOME))
         variables |= {"LOGNAME": "bpr", "PYTHONPATH": os.pathsep.join(map(str, self._python_path))}
         env = ["env", f"--chdir={self._working_folder}", *(f"{name}={value}" for name, value in variables.items())]
-        return [*enter, *become, *for_good, *env, sys.executable, "-P", *arguments]
+        return [*enter, *env, *become, *for_good, sys.executable, "-P", *arguments]
 
     def give(self, config: Config, name: str) -> Path:
         """Put a file in its home, in one step. Returns the path under which the user sees it."""
