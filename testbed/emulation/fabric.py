@@ -8,7 +8,7 @@ from ryu_apps.ncs.openflow.tables import COOKIE_KIND_MASK, RULE_COOKIE, UNTAGGED
 from testbed.emulation import hosts, kernel_routes, static_flows
 from testbed.emulation.bgp.daemons import Daemons
 from testbed.emulation.configs import Configs
-from testbed.emulation.fitting import FEW_ROUTERS
+from testbed.emulation.fitting import FEW_ROUTERS, FEW_SYSTEMS
 from testbed.emulation.kernel_routes import Inside
 from testbed.emulation.kernel_wiring import Wiring
 from testbed.emulation.layout import (
@@ -43,8 +43,9 @@ class Fabric:
         self.senders = [net.addHost(f"{name}_tx") for name in layout.system_names]
         self.receivers = [net.addHost(f"{name}_rx") for name in layout.system_names]
         crowded = kernel.datapath == "userspace" and len(network.routers) > FEW_ROUTERS
+        yielding = crowded or (kernel.datapath == "userspace" and len(network.systems) > FEW_SYSTEMS)
         self.ovs = {
-            system: PrivateOvs(name, self.spaces[system].pid, logs.open(f"ovs-{name}.log"), crowded)
+            system: PrivateOvs(name, self.spaces[system].pid, logs.open(f"ovs-{name}.log"), crowded, yielding)
             for system, name in enumerate(layout.system_names)
             if system not in network.linux_systems
         }

@@ -12,14 +12,16 @@ RUN = Path("/run")
 """A file system of the lab's own, which hides the machine's."""
 START_SECONDS = 120
 ARGUMENTS_PER_CALL = 20_000
+LARGER_MALLOC_CACHE = "GLIBC_TUNABLES=glibc.malloc.tcache_count=512"  # OVS allocates much on each visit to its ports.
 
 
 class PrivateOvs:
-    def __init__(self, name: str, pid: int, log: IO[bytes], crowded: bool) -> None:
-        """`crowded` is for the userspace datapath in a large network."""
+    def __init__(self, name: str, pid: int, log: IO[bytes], crowded: bool, yielding: bool) -> None:
+        """Both flags are for the userspace datapath: `crowded` with many routers, `yielding` also with many ASes."""
         self.pid = pid
         self._log = log
         self._crowded = crowded
+        self._yielding = yielding
         self.folder = RUN / "ovs" / name
         self.folder.mkdir(parents=True)
         self.variables = [f"OVS_{kind}DIR={self.folder}" for kind in ("RUN", "DB", "LOG", "SYSCONF")]
@@ -62,9 +64,10 @@ class PrivateOvs:
         return run(["ovs-ofctl", "-O", "OpenFlow14", *options, command, target, *arguments], lines=lines or ())
 
     def _start_switch(self) -> None:
-        # A userspace OVS visits all its ports for each batch of packets, so large ones take any CPU time there
-        # is. Behind the apps and iperf, they forward as much, in larger batches.
-        self.switch = self._spawn("nice", "-n5" if self._crowded else "-n0", "ovs-vswitchd", f"unix:{self._socket}")
+        # A userspace OVS visits all its ports for each batch of packets, so large or many ones take any CPU time
+        # there is. Behind the apps and iperf, they forward as much, in larger batches.
+        niceness = "-n5" if self._yielding else "-n0"
+        self.switch = self._spawn(LARGER_MALLOC_CACHE, "nice", niceness, "ovs-vswitchd", f"unix:{self._socket}")
         # Any change makes ovs-vsctl wait until the daemon has applied the whole database.
         self._vsctl("set", "Open_vSwitch", ".", f"external_ids:started={self.switch.pid}")
         if errors := self._vsctl("--bare", "--columns=error", "list", "Interface").strip():
