@@ -70,8 +70,10 @@ def test_a_late_plan_serves_later_rounds_but_not_for_ever(workers, tmp_path, com
     snapshot = snapshot_of_a_square()
     planner = Planner(workers, plugin(tmp_path, GATED.format(complete=complete)), snapshot.atlas)
     assert [planner.rules_for(snapshot) for _ in range(2)] == [None, None]
+    assert planner.rounds_waited == 2
     (tmp_path / "go").touch()
     assert wait_for(lambda: planner.rules_for(snapshot)).arcs.tolist() == [2]
+    assert planner.rounds_waited == 1  # The next plan is under way.
     later = [planner.rules_for(snapshot) is not None for _ in range(6)]
     assert later == [True] * (offers - 1) + [False] * (7 - offers)
 

@@ -39,6 +39,14 @@ class Tc:
             self.ask(*self._questions)
             return self._read()
 
+    def close(self) -> int:
+        """Returns its exit status."""
+        process, self._process = self._process, None
+        assert process
+        with suppress(BrokenPipeError):
+            process.communicate()
+        return process.wait()
+
     def _read(self) -> list[Any]:
         assert self._process
         assert self._process.stdout
@@ -47,10 +55,7 @@ class Tc:
         while len(documents) < len(self._questions):
             line = self._process.stdout.readline()
             if not line:
-                ended, self._process = self._process, None
-                with suppress(BrokenPipeError), ended:  # Closes its pipes, and waits for it.
-                    pass
-                raise OSError(f"tc ended with status {ended.wait()}")
+                raise OSError(f"tc ended with status {self.close()}")
             text += line
             with suppress(ValueError):  # Some versions break a document into lines.
                 documents.append(json.loads(text))

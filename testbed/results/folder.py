@@ -98,7 +98,8 @@ class OutputFolder:
 
             def record(frame: Frame) -> None:
                 nonlocal allowance
-                kept = frame if allowance > 0 else {key: value for key, value in frame.items() if key != "detail"}
+                whole = allowance > 0 or "routes" in frame.get("detail", ())  # New routes are given only once.
+                kept = frame if whole else {key: value for key, value in frame.items() if key != "detail"}
                 line = json.dumps(kept, separators=(",", ":"))
                 saved_up = min(allowance, 100 * BYTES_PER_FRAME)
                 allowance = saved_up + BYTES_PER_FRAME - len(line)

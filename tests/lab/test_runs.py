@@ -4,6 +4,8 @@ import json
 import os
 import re
 import signal
+from contextlib import suppress
+from statistics import fmean
 
 import psutil
 import pytest
@@ -113,7 +115,18 @@ def test_at_the_prompt_traceroute_shows_the_detour(tmp_path):
     assert "1 received" in output and "hard_timeout=4" in output
 
 
-def test_the_dashboard_shows_real_traffic_move_and_rules_expire(tmp_path):
+def app_of(process, config):
+    """The one of this lab's apps that runs from that file."""
+
+    def runs_from_it(member):
+        with suppress(psutil.Error):  # It has ended.
+            return member.cmdline()[-1].endswith(config)
+
+    [app] = filter(runs_from_it, psutil.Process(process.pid).children(recursive=True))
+    return app
+
+
+def test_the_dashboard_shows_real_traffic_move_and_outlasts_a_kill_from_outside(tmp_path):
     with (
         started("live", "demo", "--port", 0, "--out", tmp_path) as process,
         page_at(address_of(process)) as (page, problems),
@@ -124,16 +137,26 @@ def test_the_dashboard_shows_real_traffic_move_and_rules_expire(tmp_path):
 
         expect(page.locator("#engine")).to_contain_text("EMULATED")
         wait_for(lambda: 11 < delivered() < 13, 90)
+        controller = app_of(process, "/controller.json")
         page.select_option("#pick-algorithm", "split")
         wait_for(lambda: delivered() > 24)
         expect(page.locator("#map path.rule").first).to_be_attached()
         page.locator("#panel tr.pickable").first.click()
         expect(page.locator("#panel pre")).to_contain_text("hard_timeout=8")
-        page.click("#toggle-controller")
+        assert app_of(process, "/controller.json") == controller
+
+        controller.kill()
+        app_of(process, "/ncs-albion.json").kill()
+        expect(page.locator("#deaths")).to_contain_text("The controller died (killed by signal 9).")
+        expect(page.locator("#deaths")).to_contain_text("The NCS of Albion died (killed by signal 9).")
         expect(page.locator("#controller")).to_have_text("killed")
         expect(page.locator("#rule-count")).to_have_text("0")
         wait_for(lambda: 11 < delivered() < 13)
         expect(page.locator("#map path.rule")).to_have_count(0)
+        page.click("#restart-controller")
+        page.click("#restart-ncs")
+        expect(page.locator("#deaths")).to_be_hidden()
+        wait_for(lambda: delivered() > 24)
         expect(page.locator("#expired")).to_have_text("0")
         assert problems == []
         os.killpg(process.pid, signal.SIGINT)
@@ -142,3 +165,7 @@ def test_the_dashboard_shows_real_traffic_move_and_rules_expire(tmp_path):
     (run,) = results["runs"]
     assert (results["complete"], run["algorithm"], run["algorithms"]) == (True, "mixed", ["dvr", "split"])
     assert run["rules_installed"] > 0 and "switch to split" in (tmp_path / "report.html").read_text()
+    assert {death["process"] for death in run["deaths"]} == {"controller", "NCS of Albion"}
+    _outline, *frames = map(json.loads, (tmp_path / "timelines" / "live.jsonl").read_text().splitlines())
+    bereft = [frame for frame in frames if frame["deaths"] and not frame["rule_count"]]
+    assert fmean(frame["delivered_mbps"] for frame in bereft) >= 0.95 * bereft[0]["dvr_mbps"]

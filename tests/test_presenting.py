@@ -1,0 +1,199 @@
+"""What keeps a live run quick and truthful: a change of algorithm, deaths, DVR's figure, and slow machines."""
+
+import os
+import sys
+from dataclasses import replace
+
+import psutil
+import pytest
+
+from bpr.controller import Controller
+from ryu_apps.ncs.tc import Tc
+from testbed.api import simulation
+from testbed.cli.options import prepared
+from testbed.emulation import fitting
+from testbed.emulation.starvation import Starvation
+from testbed.running.validity import Validity
+from tests.cluster import Cluster
+from tests.served import SQUARE
+from tests.support import run_one, small
+from tests.test_capabilities import PLAIN_ROUNDS, last_round_waiting, with_a_rule_at_s
+from topologies import load_scenario
+from topologies.events import parse_event
+from topologies.importers import Recipe, import_sources
+from topologies.load import scenario_from_dict, with_duration, with_period
+
+DETOUR = ["S-Z 6", "S-A", "A-Z", "Z-Far"], ["S>Z 10"]
+
+
+def live(algorithm, **more):
+    return simulation(replace(small(*DETOUR, **more), live=True), algorithm)
+
+
+def inject(runner, action, **fields):
+    runner.inject(parse_event({"at": 0, "do": action} | fields, runner.scenario.network))
+
+
+def successor(cluster, atlas=None):
+    controller = Controller(atlas or cluster.atlas, cluster.scenario.settings, 1, lambda: 0.0)
+    controller.succeed(cluster.controller)
+    return controller
+
+
+def test_a_reloaded_controller_waits_only_for_an_as_that_may_hold_a_rule():
+    calm = Cluster("fbpr-nhops", SQUARE)
+    assert last_round_waiting(successor(calm)) == PLAIN_ROUNDS  # The earlier one had heard from nobody.
+    calm.decide({})
+    assert last_round_waiting(successor(calm)) == 0
+
+    offered = with_a_rule_at_s()
+    offered.decide({})
+    assert last_round_waiting(successor(offered)) == PLAIN_ROUNDS
+
+
+@pytest.mark.parametrize("before", [{"ases": {"X": {"member": False}}}, {"links": ["S-Q", "S-Y", "Q-P", "Y-P"]}])
+def test_a_reloaded_controller_waits_for_an_as_that_is_new_to_it(before):
+    earlier = Cluster("fbpr-nhops", **{"links": SQUARE} | before)
+    earlier.decide({})
+    assert last_round_waiting(successor(earlier, Cluster("split", SQUARE).atlas)) == PLAIN_ROUNDS
+
+
+def test_a_new_algorithm_has_its_rules_in_the_next_round_even_with_an_ncs_gone():
+    events = [{"at": "3s", "do": "stop-ncs", "as": "Far"}, {"at": "9s", "do": "algorithm", "name": "split"}]
+    frames = {frame["time"]: frame for frame in live("fbpr-nhops", events=events).frames(0)}
+    assert [frames[time]["rule_count"] for time in (10, 11)] == [0, 1]
+
+
+def test_a_death_is_shown_until_the_process_is_started_again_and_is_kept_in_the_results():
+    runner = live("split", duration="40s")
+    frames = runner.frames(0)
+
+    def after(seconds):
+        return [next(frames) for _ in range(seconds)][-1]
+
+    assert after(6)["deaths"] == []
+    runner.engine.set_ncs(0, running=False)
+    runner.log.died(6, 0, "killed by signal 9")
+    runner.log.died(6, None, "killed by signal 9")
+    said = ["The NCS of S died (killed by signal 9)", "The controller died (killed by signal 9)"]
+    assert after(1)["events"] == said
+    frame = after(12)
+    assert (frame["deaths"], frame["controller"], frame["stopped"], frame["rule_count"]) == (said, "killed", [0], 0)
+    assert frame["delivered_mbps"] == pytest.approx(frame["dvr_mbps"])
+
+    inject(runner, "start-controller")
+    assert after(1)["deaths"] == said[:1]
+    inject(runner, "start-ncs", **{"as": "S"})
+    frame = after(12)
+    assert (frame["deaths"], frame["controller"], frame["delivered_mbps"]) == ([], "running", pytest.approx(10))
+    assert [death["process"] for death in runner.result()["deaths"]] == ["NCS of S", "controller"]
+
+
+def test_dvr_s_figure_follows_the_load_and_the_links_and_is_what_dvr_delivers():
+    events = [{"at": "6s", "do": "load", "factor": 0.4}, {"at": "12s", "do": "cut", "link": ["S", "Z"]}]
+    events.append({"at": "18s", "do": "load", "factor": 2})
+    figures = [frame["dvr_mbps"] for frame in live("split", events=events).frames(0)]
+    delivered = [frame["delivered_mbps"] for frame in live("dvr", events=events).frames(0)]
+    settled = [5, 11, 13, 17, 29]  # At 13 s the link is cut, and DVR has yet to find out.
+    assert [figures[index] for index in settled] == pytest.approx([6, 4, 0, 4, 10])
+    assert [delivered[index] for index in settled] == pytest.approx([6, 4, 0, 4, 10])
+
+
+def test_frames_give_the_routes_at_first_and_whenever_they_change():
+    runner = live("dvr", events=[{"at": "3s", "do": "cut", "link": ["S", "Z"]}])
+    names = runner.scenario.network.arc_names
+    toward_z = {
+        frame["time"]: {names[arc] for arc in frame["detail"]["routes"][1]}
+        for frame in runner.frames()
+        if "routes" in frame["detail"]
+    }
+    assert toward_z == {1: {"S → Z", "A → Z", "Far → Z"}, 7: {"S → A", "A → Z", "Far → Z"}}
+
+
+@pytest.fixture
+def slowed(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: {0, 1})
+    return lambda slowness: monkeypatch.setattr(fitting, "_slowness", lambda: slowness)
+
+
+def test_a_slow_machine_gets_a_longer_period_and_run_and_is_told_so(slowed):
+    demo = load_scenario("demo")
+    slowed(1)
+    assert fitting.fitted(demo) == demo
+    slowed(20)
+    slow = fitting.fitted(demo)
+    assert slow.settings.period > 2 and slow.duration / slow.settings.period == demo.duration / 2
+    assert f"The period is {slow.settings.period:g} s" in slow.notes[-1]
+    assert slow.settings.gather <= fitting.USUAL_LATEST_GATHER
+
+
+def test_a_period_or_a_length_that_the_user_gave_stays(slowed):
+    slowed(20)
+    for given in (with_period(load_scenario("demo"), 2), small(*DETOUR, period="2s")):
+        kept = fitting.fitted(given)
+        assert (kept.settings.period, kept.duration, kept.notes) == (2, given.duration, ())
+    timed = small(*DETOUR, events=[{"at": "9s", "do": "stop-controller"}])
+    for given in (with_duration(load_scenario("demo"), 20), small(*DETOUR, duration="20s"), timed):
+        slow = fitting.fitted(given)
+        assert slow.settings.period > 2 and slow.duration == given.duration
+
+
+def test_an_imported_network_leaves_the_period_to_the_lab():
+    imported = scenario_from_dict(import_sources(["topohub:sndlib/abilene"], Recipe()).data)
+    assert not imported.period_chosen and not imported.duration_chosen
+
+
+@pytest.mark.parametrize("name", ["geant", "nobel-eu"])
+def test_a_watched_run_leaves_room_for_a_browser_and_keeps_its_period(slowed, monkeypatch, name):
+    slowed(1)
+    monkeypatch.setattr("testbed.api.require_runnable", lambda scenario, engine: None)
+    watched = prepared(f"topohub:sndlib/{name}", None, None, None, emulated=True, watched=True)
+    assert 15e6 <= 8 * sum(demand.rate for demand in watched.demands) <= 18e6 and watched.settings.period == 2
+
+
+def test_a_round_is_starved_by_one_late_report_a_late_answer_or_a_skipped_period():
+    starvation = Starvation()
+    starvation.note(0, {"event": "period", "round": 1})
+    starvation.note(0, {"event": "refused", "code": "stale"})  # No controller was due to answer yet.
+    starvation.watching = True
+    for app, event in [
+        (0, {"event": "period", "round": 2}),
+        (0, {"event": "refused", "code": "evicted"}),
+        (0, {"event": "period", "round": 3}),
+        (0, {"event": "refused", "code": "stale"}),
+        (0, {"event": "period", "round": 5}),
+        (1, {"event": "unanswered", "round": 6}),
+        (-1, {"event": "unplanned", "round": 7}),
+    ]:
+        starvation.note(app, event)
+    starvation.forget(0)
+    starvation.note(0, {"event": "period", "round": 12})
+    assert (starvation.starved, starvation.rounds) == ({3, 4, 6, 7}, {2, 3, 4, 5, 6, 7, 12})
+
+
+def test_a_run_that_starved_the_algorithm_is_invalid_though_few_reports_were_late():
+    starved = Validity(reports=210, late_reports=10, systems=22, rounds=10, starved_rounds=10)
+    assert "starved in 10 of 10 rounds" in starved.problems()[0] and "--period 4s" in starved.advice(1, 2)
+    assert not replace(starved, starved_rounds=2).problems()
+    assert not replace(starved, rounds=40).problems()
+    assert run_one(small(*DETOUR), "split")["valid"]
+
+
+ECHO = "import json, os, sys\nfor line in sys.stdin: print(json.dumps([os.getpid(), line], indent=1), flush=True)"
+
+
+def test_one_tc_answers_every_question_and_is_replaced_if_it_is_killed():
+    tc = Tc([sys.executable, "-c", ECHO])
+    tc.ask("one", "two")
+    [pid, _], second = tc.answers()
+    assert second == [pid, "two\n"]
+    psutil.Process(pid).kill()
+    tc.ask("three")
+    [[new_pid, answer]] = tc.answers()
+    assert new_pid != pid and answer == "three\n"
+    tc.close()
+
+    broken = Tc([sys.executable, "-c", "raise SystemExit(3)"])
+    broken.ask("one")
+    with pytest.raises(OSError, match="status 3"):
+        broken.answers()
