@@ -55,7 +55,7 @@ def emulate(
 
 
 def _quietly(scenario: Scenario, algorithms: Iterable[str], engine: EngineName, out: str | Path | None) -> Results:
-    algorithms = checked_algorithms(algorithms)
+    algorithms = checked_algorithms(algorithms, emulated=engine == "emulation")
     require_runnable(scenario, engine)
     with ExitStack() as stack:
         folder = stack.enter_context(closing(OutputFolder(Path(out)))) if out else None

@@ -38,7 +38,7 @@ def assess(
     from testbed.cli.terminal import console, open_folder, print_size
     from testbed.running.algorithms import checked_algorithms
 
-    scope = Scope(tuple(checked_algorithms(algorithms.split(","))), failures, joins)
+    scope = Scope(tuple(checked_algorithms(algorithms.split(","), emulated=verify)), failures, joins)
     loaded = prepared(scenario, None, period, None, emulated=False)
     assessor = Assessor(loaded, scope, dask)
     if verify:  # Better refused now than after all the simulations.

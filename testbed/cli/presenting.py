@@ -38,7 +38,7 @@ def live(
     from testbed.running.algorithms import checked_algorithms
     from testbed.running.frames import Frame
 
-    [algorithm] = checked_algorithms([algorithm])
+    [algorithm] = checked_algorithms([algorithm], emulated=not simulate)
     loaded = prepared(scenario, duration, period, scale, emulated=not simulate, watched=True)
     print_scenario(loaded)
     run = LiveRun(

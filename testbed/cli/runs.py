@@ -68,7 +68,7 @@ def _compare(
     from testbed.cli.terminal import Progress, console, open_folder, print_results, print_scenario
     from testbed.running.algorithms import checked_algorithms
 
-    chosen = checked_algorithms(algorithms.split(","))
+    chosen = checked_algorithms(algorithms.split(","), emulated)
     router_memory = None if memory is None else _bytes(memory)
     scenario = prepared(name, duration, period, scale, emulated)
     if router_memory:

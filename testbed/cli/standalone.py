@@ -41,7 +41,7 @@ def configure(
     from topologies import InputError, load_scenario
 
     loaded = load_scenario(scenario)
-    chosen = checked_algorithms([algorithm])[0]
+    chosen = checked_algorithms([algorithm], emulated=False)[0]
     if chosen in STATIC:
         raise InputError(f"--algorithm: {chosen} is static, and has no controller or NCS. Choose another, like split.")
     if out.exists() and (not out.is_dir() or any(out.iterdir())):

@@ -45,7 +45,7 @@ def drill(
     from testbed.studies.drill import assess, drill_scenario
 
     others = [name for name in algorithms.split(",") if name.strip().lower() != "dvr"]
-    chosen = ["dvr", *checked_algorithms(others)]
+    chosen = ["dvr", *checked_algorithms(others, emulated=not simulate)]
     loaded = prepared(scenario, None, period, scale, emulated=not simulate)
     loaded, planned = drill_scenario(loaded, _names(faults))
     series: dict[str, list[Any]] = defaultdict(list)

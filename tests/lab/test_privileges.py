@@ -159,3 +159,5 @@ def test_a_bad_file_is_refused_before_the_lab_starts_and_was_not_run_as_root(tmp
     write_privately(tmp_path, {"bad.py": "import os\nraise ValueError(f'I am user {os.geteuid()}')"})
     error = bpr("run", TRIANGLE, "--algorithms", "bad.py:Bad", status=2, cwd=tmp_path).stderr
     assert f"cannot load 'Bad': ValueError: I am user {os.geteuid() or CONTROLLER_USER}." in error
+    error = bpr("simulate", TRIANGLE, "--algorithms", "bad.py:Bad", status=2, cwd=tmp_path).stderr
+    assert f"I am user {os.geteuid()}." in error
