@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+from urllib.parse import urljoin
 from urllib.request import ProxyHandler, Request, build_opener
 
 import numpy as np
@@ -109,7 +110,8 @@ def _present(network: str, checkout: Path | None, seconds: float, folder: Path) 
         address = next((word for line in lab.stdout for word in line.split() if word.startswith("http://")), None)
         if not address:
             raise LabError(f"`bpr live {network}` failed.")
-        with _running(_browser(address, folder / "browser"), signal.SIGTERM, stderr=subprocess.DEVNULL) as browser:
+        plain = urljoin(address, "/")  # Anyone can read a command line, so it gets no secret.
+        with _running(_browser(plain, folder / "browser"), signal.SIGTERM, stderr=subprocess.DEVNULL) as browser:
             dashboard = Dashboard(address)
             first_rule = max(_seconds_to_first_rule(dashboard))
             time.sleep(SETTLING_SECONDS)

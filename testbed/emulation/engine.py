@@ -22,7 +22,6 @@ from testbed.emulation.hosts import protocol_counts
 from testbed.emulation.layout import CONTROLLER_ADDRESS, CONTROLLER_PORT, Layout, queue_device
 from testbed.emulation.machine import Kernel
 from testbed.emulation.path_lengths import LONGEST_PATH, PathLengths
-from testbed.emulation.priority import raise_priority
 from testbed.emulation.probes import PROBE_BYTES, Probes
 from testbed.emulation.senders import Arrivals
 from testbed.emulation.shaping import QueueGauge, QueueState
@@ -55,7 +54,6 @@ class Emulation:
     """Builds and routes the network. Time 0 is when the constructor returns."""
 
     def __init__(self, log: ControlLog, routing: Routing, algorithm: str, logs: Logs) -> None:
-        raise_priority()
         self.log = log
         self.network = log.network
         self.kernel = Kernel.detect()

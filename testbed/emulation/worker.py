@@ -10,6 +10,7 @@ import traceback
 from contextlib import suppress
 from typing import IO, Any
 
+from testbed.emulation.priority import raise_priority
 from testbed.errors import LabError
 
 
@@ -49,6 +50,7 @@ def main() -> int:
         from testbed.emulation.workspace import make_private
 
         make_private()
+        raise_priority()
         job(channel, *arguments)
     except LabError as error:
         channel.send("error", str(error))

@@ -39,7 +39,5 @@ def make_private() -> None:
     if os.getpid() != 1:
         raise RuntimeError("the lab must be the first process of its own namespaces")
     run(["mount", "-n", "-t", "tmpfs", "-o", "mode=700", "bpr", str(RUN)])
-    with suppress(OSError):  # A userspace switch that waits for the CPU loses packets: its sockets hold under 100.
-        os.nice(-10)
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 65536), most))
