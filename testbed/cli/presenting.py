@@ -58,7 +58,7 @@ def live(
             run.play(folder, watch)
         except KeyboardInterrupt:
             if not run.results:
-                print("It ended before any results were saved.")
+                print("It ended before a report could be saved.")
         finally:
             if run.results:
                 print_live_results(run.results)

@@ -74,7 +74,7 @@ def print_live_results(results: dict[str, Any]) -> None:
     unit = summary.RateUnit.of(results)
     if results["stretches"]:
         title = f"{results['scenario']['name']}, {summary.ENGINE_WORDS[results['engine']]}: means of each stretch"
-        print_table(title, live_summary.table(results, unit))
+        print_table(title, live_summary.narrow_table(results, unit))
     console.print(live_summary.verdict(results, unit), style="bold")
     _print_caveats(results)
 

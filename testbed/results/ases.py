@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from testbed.results.figures import NONE, Table, digits
+from testbed.results.figures import NONE, Groups, Table, digits
 from testbed.results.gains import change
 from testbed.results.summary import ABOUT_EQUAL, RateUnit, listed, percent
 from topologies.wording import counted
@@ -23,7 +23,7 @@ class Ases:
         self.dvr = self._counted.get("dvr")
         self.others = {name: run for name, run in self._counted.items() if name != "dvr"}
 
-    def sender_groups(self) -> list[tuple[str, int]]:
+    def sender_groups(self) -> Groups:
         return [(name, 2 if name == "dvr" or not self.dvr else 3) for name in self._counted]
 
     def senders(self) -> Table:
@@ -40,15 +40,21 @@ class Ases:
         """For each algorithm, or `only` for one: which senders lost against DVR."""
         if not self.dvr:
             return []
-        sentences = []
+        sentences, harmless = [], []
         for name, run in self.others.items():
             changes = zip(map(change, self.dvr["as_delivered_mbps"], run["as_delivered_mbps"]), self.names, strict=True)
             losers = sorted((gain, sender) for gain, sender in changes if gain is not None and gain <= -ABOUT_EQUAL)
-            if only in (None, name):
+            if only not in (None, name):
+                continue
+            if losers:
                 sentences.append(_losses(name, losers))
+            else:
+                harmless.append(name)
+        if harmless:
+            sentences.append(f"Under {listed(harmless)}, no sender lost {ABOUT_EQUAL:.0%} or more against dvr.")
         return sentences
 
-    def receiver_groups(self) -> list[tuple[str, int]]:
+    def receiver_groups(self) -> Groups:
         return [(role, len(self._receiver_columns())) for role in ROLES]
 
     def receivers(self) -> Table:
@@ -83,8 +89,6 @@ class Ases:
 
 
 def _losses(algorithm: str, losers: list[tuple[float, str]]) -> str:
-    if not losers:
-        return f"Under {algorithm}, no sender lost {ABOUT_EQUAL:.0%} or more against dvr."
     named = [f"{sender} {-gain:.0%}" for gain, sender in losers[:MOST_NAMED]]
     most = ", most of all" if len(losers) > MOST_NAMED else ":"
     return f"Under {algorithm}, {counted(len(losers), 'sender')} lost against dvr{most} {listed(named)}."

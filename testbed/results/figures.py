@@ -1,10 +1,14 @@
-"""Numbers as every report writes them."""
+"""Numbers and tables as every report writes them."""
 
 import math
+from collections.abc import Iterator
 from typing import TypeAlias
 
 Table: TypeAlias = list[list[str]]
 """Its first row is the heading."""
+
+Groups: TypeAlias = list[tuple[str, int]]
+"""Headings over the columns, each with the number that it spans."""
 
 NONE = "–"
 
@@ -27,3 +31,17 @@ def share(fraction: float) -> str:
     ('0.0%', '3.1%', '50.0%')
     """
     return f"{fraction:.1%}"
+
+
+def in_parts(rows: Table, groups: Groups, shared: int, most: int) -> Iterator[tuple[Table, Groups]]:
+    """A wide table as several, each with the first `shared` columns and at most so many groups.
+
+    >>> list(in_parts([["AS", "a", "b", "c"]], [("one", 2), ("two", 1)], shared=1, most=1))
+    [([['AS', 'a', 'b']], [('one', 2)]), ([['AS', 'c']], [('two', 1)])]
+    """
+    start = shared
+    for first in range(0, len(groups), most):
+        some = groups[first : first + most]
+        end = start + sum(span for _, span in some)
+        yield [row[:shared] + row[start:end] for row in rows], some
+        start = end

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bpr.network import Network
-from testbed.results.figures import Table, digits
+from testbed.results.figures import Groups, Table, digits
 from testbed.results.map import Backdrop, Map, Mark
 from testbed.results.summary import RateUnit
 from topologies.units import mbps
@@ -54,7 +54,7 @@ class Links:
             some = f", of which {len(marks)} are marked" if len(marks) < len(full) else ""
             yield f"Under {name}: {counted(len(full), 'full link')}{some}", backdrop.marked(marks)
 
-    def groups(self) -> list[tuple[str, int]]:
+    def groups(self) -> Groups:
         return [(name, 2) for name in self._full]
 
     def table(self) -> Table:

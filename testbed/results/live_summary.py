@@ -47,6 +47,11 @@ def table(results: dict[str, Any], unit: RateUnit) -> Table:
     return rows
 
 
+def narrow_table(results: dict[str, Any], unit: RateUnit) -> Table:
+    """For a terminal: up to what was delivered, and the gain."""
+    return [[*row[:6], row[-1]] for row in table(results, unit)]
+
+
 def conditions(results: dict[str, Any], stretch: Stretch) -> str:
     names = results["as_names"]
     phrases = [f"load ×{stretch['load']:.3g}"] if stretch["load"] != 1 else []

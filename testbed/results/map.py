@@ -125,6 +125,8 @@ def _way(one: Box, other: Box, labels: list[Box], board: Board) -> Floats:
     bulge = 4 * along * (1 - along) * _to_the_right(end - start)
     ways = [start + along * (end - start) + bend * bulge for bend in BENDS]
     third_labels = [label for label in labels if label.text and label not in (one, other)]
+    if not _covered(ways[0], third_labels).any():
+        return ways[0]
     on_the_map = [way for way in ways if ((way >= 0) & (way <= board.size)).all()]
     return min(on_the_map, key=lambda way: _covered(way, third_labels).sum())
 
@@ -142,8 +144,8 @@ def _to_the_right(direction: Floats) -> Floats:
 def _covered(points: Floats, boxes: list[Box]) -> Bools:
     centres = np.array([(box.x, box.y) for box in boxes]).reshape(-1, 2)
     sizes = np.array([(box.width, box.height) for box in boxes]).reshape(-1, 2)
-    inside = abs(points[:, None] - centres) < sizes / 2 + CLEARANCE
-    return np.asarray(inside.all(axis=2).any(axis=1))
+    in_x, in_y = (abs(points[:, [axis]] - centres[:, axis]) < sizes[:, axis] / 2 + CLEARANCE for axis in (0, 1))
+    return np.asarray((in_x & in_y).any(axis=1))
 
 
 def _shortened(name: str) -> str:

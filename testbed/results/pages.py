@@ -4,9 +4,12 @@ from typing import Any
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
+from testbed.results.figures import in_parts
+
 
 def render_page(package: str, template: str, **values: Any) -> str:
     """The template is in `package`, and may use the parts and the style of this one."""
     loader = ChoiceLoader([PackageLoader(package), PackageLoader(__package__)])
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
+    environment.globals["in_parts"] = in_parts
     return environment.get_template(template).render(**values)

@@ -71,8 +71,10 @@ class Board:
         """The box's centre, or None if there is no room. `wanted` lists points, from the best."""
         spots = np.concatenate([wanted, self._spots])
         free = ((spots >= size / 2) & (spots <= self.size - size / 2)).all(axis=1)
+        x, y = spots.T.copy()  # Many times faster than rows of two.
         for centre, other_size in self._taken:
-            free &= (abs(spots - centre) >= (size + other_size) / 2 + gap).any(axis=1)
+            apart = (size + other_size) / 2 + gap
+            free &= (abs(x - centre[0]) >= apart[0]) | (abs(y - centre[1]) >= apart[1])
         if not free.any():
             return None
         distance = np.hypot(*(spots - wanted[0]).T)
