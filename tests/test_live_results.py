@@ -93,6 +93,28 @@ def test_the_end_of_a_flash_crowd_ends_a_stretch_and_traffic_that_never_rests_is
     assert [(stretch["algorithm"], stretch["gain"]) for stretch in stretches] == [("dvr", None), ("split", None)]
 
 
+def test_a_stretch_gets_no_credit_for_an_older_queue():
+    session = played(changed(FORK, buffer="4s"), {10: load(0.3), 20: "stop"})
+    stretch = session.results(True, None)["stretches"][-1]
+    assert stretch["drained_mbps"] > 1
+    for delivered in (stretch["delivered_mbps"], sum(stretch["as_received_mbps"]), sum(stretch["as_delivered_mbps"])):
+        assert delivered == pytest.approx(3)
+
+
+def test_a_live_run_that_fails_keeps_its_stretch_and_says_why():
+    def check():
+        if runner.time == 8:
+            raise LabError("iperf stopped:\nits log")
+
+    scenario = replace(load_scenario(FORK), duration=float("inf"), live=True)
+    runner, session = api.simulation(scenario, "dvr", Optimum(scenario)), Session(scenario, "simulation")
+    session.take(*api.simulation_started(scenario))
+    failure = Feed(Player(runner, check).messages(), print).follow(session.take, lambda kind, content: None)
+    results = session.results(True, failure)
+    assert not results["complete"] and results["stretches"][0]["as_delivered_mbps"][0] == pytest.approx(6)
+    assert "ended early, at 8 s: iperf stopped" in render_live_report(results, session.points.all(), scenario.network)
+
+
 def test_a_sessions_memory_stays_flat_and_its_chart_keeps_the_whole_time(monkeypatch):
     monkeypatch.setattr(sessions, "MOST_POINTS", 20)
     monkeypatch.setattr(sessions, "MOST_STRETCHES", 3)

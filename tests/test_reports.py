@@ -4,6 +4,7 @@ import csv
 
 import pytest
 
+from bpr.algorithms import BUILT_IN
 from testbed import simulate
 from testbed.results import summary
 from tests.browser import page_at
@@ -94,6 +95,13 @@ def test_each_algorithms_worst_link_has_a_row_however_many_are_full(tmp_path):
         dropped = by_name(results, run, "arc_dropped_mbps", "arc_names")
         assert sum(rate > 0 for rate in dropped.values()) > 20 and max(dropped, key=dropped.get) in report
     assert report.count(" → ") == 12 and "more were full" in report
+
+
+def test_every_algorithm_has_its_columns_and_they_fit_on_the_page(tmp_path):
+    simulate(load_scenario(FORK), BUILT_IN, tmp_path)
+    with page_at((tmp_path / "report.html").as_uri(), width=1100) as (page, _):
+        assert page.evaluate("document.documentElement.scrollWidth") <= 1100
+        assert [page.locator(f".groups th:text-is('{name}')").count() for name in BUILT_IN] == [2] * len(BUILT_IN)
 
 
 def test_deaths_are_told_of():

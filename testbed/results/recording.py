@@ -61,8 +61,8 @@ class Recording:
         run: dict[str, Any] = {"algorithm": self.algorithm, "valid": not self.tally.machine_limited}
         if self.tally.machine_limited:
             run["invalid_because"] = "the machine could not keep up all of the time."
-        run |= {key: value for key, value in self.tally.means().items() if key != "optimum_mbps"}
-        run |= {key: self._last_frame[key] for key in IN_FRAMES} | {"drained_mbps": 0.0}
+        run |= {key: value for key, value in self.tally.figures().items() if key != "optimum_mbps"}
+        run |= {key: self._last_frame[key] for key in IN_FRAMES}
         return run | dict.fromkeys(ONLY_IN_THE_RESULT) | {"flagged": list(self._flagged.values())}
 
 

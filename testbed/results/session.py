@@ -75,14 +75,14 @@ class Stretch:
     def close(self) -> None:
         """The counts are by pair of ASes, which is too much to keep for every stretch."""
         if self.counts:
-            self._senders = shared_out(*self.counts, figures=self.tally.means())
+            self._senders = shared_out(*self.counts, figures=self.tally.figures())
             self.counts = None
 
     def as_result(self) -> dict[str, Any]:
         self.close()
         tally = self.tally
         span = {"from_s": tally.start, "to_s": tally.end, "valid": not tally.machine_limited}
-        return self._state | span | {"conditions": self._conditions} | tally.means() | self._senders
+        return self._state | span | {"conditions": self._conditions} | tally.figures() | self._senders
 
 
 class Session:

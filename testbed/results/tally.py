@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bpr.arrays import ratio
 from testbed.running.frames import SERIES, Frame
 
 LISTS = ("as_received_mbps", "as_forwarded_mbps", "arc_mbps", "arc_dropped_mbps")
@@ -38,3 +39,11 @@ class Tally:
             key: (self._sums[key] / self._weights[key]).tolist() if self._weights[key] > 0 else None
             for key in self._keys
         }
+
+    def figures(self) -> dict[str, Any]:
+        """The means as a run has them. What arrived beyond what was offered came from older queues."""
+        means = self.means()
+        arrived = means["delivered_mbps"]
+        credited = min(arrived, means["offered_mbps"])
+        received = ratio(credited * np.array(means["as_received_mbps"]), arrived).tolist()
+        return means | {"delivered_mbps": credited, "drained_mbps": arrived - credited, "as_received_mbps": received}

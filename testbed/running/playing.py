@@ -39,6 +39,7 @@ class Player:
             yield from self._frames()
         except Exception:
             with suppress(Exception):  # The first error is the one to tell of.
+                yield from self._senders(stopping=True)
                 yield from self._result()
             raise
         yield from self._result()
@@ -49,10 +50,13 @@ class Player:
             yield "frame", (frame | marker.mark(frame)) if marker else frame
             self._check()
             stopping = self._stopping
-            for senders in marker.readings(stopping) if marker else ():
-                yield "senders", senders
+            yield from self._senders(stopping)
             if stopping:
                 return
+
+    def _senders(self, stopping: bool) -> Iterator[Message]:
+        for reading in self._marker.readings(stopping) if self._marker else ():
+            yield "senders", reading
 
     def _result(self) -> Iterator[Message]:
         if self.runner.time > self.runner.scenario.warmup + EPSILON:
