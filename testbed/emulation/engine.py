@@ -22,6 +22,7 @@ from testbed.emulation.hosts import protocol_counts
 from testbed.emulation.layout import CONTROLLER_ADDRESS, CONTROLLER_PORT, Layout, queue_device
 from testbed.emulation.machine import Kernel
 from testbed.emulation.path_lengths import LONGEST_PATH, PathLengths
+from testbed.emulation.priority import raise_session_priority
 from testbed.emulation.probes import PROBE_BYTES, Probes
 from testbed.emulation.senders import Arrivals
 from testbed.emulation.shaping import QueueGauge, QueueState
@@ -57,6 +58,8 @@ class Emulation:
         self.log = log
         self.network = log.network
         self.kernel = Kernel.detect()
+        if self.kernel.datapath == "userspace":
+            raise_session_priority()
         address = Address(host=CONTROLLER_ADDRESS, port=CONTROLLER_PORT)
         self.configs = configs = Configs(
             Layout(self.network), log.scenario.settings, routing, address, DEFAULT_ALGORITHM

@@ -31,7 +31,8 @@ LARGE_KERNEL_RATE_PER_CORE = 20e6 / 8
 USUAL_PATH = 8  # Those rates hold for paths of up to so many OVS routers. A longer one costs in proportion.
 KERNEL_ROUTER_COST = 0.25  # Where an OVS router's is 1.
 MAX_CORES = 4  # One AS's OVS uses one core, so more help little.
-REFERENCE_SECONDS = 0.03  # Three times what the loop in `_slowness` takes on an ordinary machine.
+ORDINARY_SECONDS = 0.01  # What the loop in `_slowness` takes on an ordinary machine.
+ORDINARY_SPREAD = 2  # So many times that again is still ordinary, and the figures here have room for it.
 REPORT_SECONDS = 0.06  # Of one core, for an NCS to read its queues and report, with room to spare.
 LATEST_GATHER = 0.6  # The rest of the period is for fetching and installing the proposals.
 USUAL_LATEST_GATHER = 0.5  # Where the lab picks the period.
@@ -57,7 +58,7 @@ def _slowness() -> float:
                 one.send(bytes(1500))
                 other.recv(2000)
             times.append(time.thread_time() - started)
-    return max(1.0, min(times) / REFERENCE_SECONDS)
+    return max(1.0, min(times) / ORDINARY_SECONDS - ORDINARY_SPREAD)
 
 
 def fitted(scenario: Scenario, scale: float | None = None, watched: bool = False) -> Scenario:

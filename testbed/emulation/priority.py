@@ -11,9 +11,15 @@ NICENESS = -10
 
 
 def raise_priority() -> None:
-    """For this process and all that it starts. It has to lead a session of its own."""
+    """For this process and all that it starts."""
     with suppress(OSError):
         os.nice(NICENESS)
-    # Most kernels share the CPU evenly among sessions, and heed a process's niceness only within its session.
+
+
+def raise_session_priority() -> None:
+    """Most kernels share the CPU evenly among sessions, and heed a process's niceness only within its session.
+
+    This is not for the kernel datapath: it would also put the apps ahead of the kernel's threads, which forward there.
+    """
     with suppress(OSError):
         Path("/proc/self/autogroup").write_text(str(NICENESS))
