@@ -178,6 +178,8 @@ class Apps:
     def _handle(self, app: int, event: dict[str, Any]) -> None:
         log = self.log
         now = event["clock"] - (self.configs.origin or 0.0)
+        if event["event"] == "refused" and self._epoch_changing():
+            return  # The report was for the other epoch, and not late.
         self.starvation.note(app, event)
         match event["event"]:
             case "ready":
@@ -210,6 +212,9 @@ class Apps:
                 log.flag(now, event["system"], event["finding"])
             case "disputes" if CONTROLLER in self.processes:
                 log.disputed(now, {link["link"]: link["finding"] for link in event["links"]})
+
+    def _epoch_changing(self) -> bool:
+        return self.configs.rerouting or self._applied.get(CONTROLLER) != self._wanted.get(CONTROLLER)
 
     def _measure(self, system: int, event: dict[str, Any]) -> None:
         log = self.log
