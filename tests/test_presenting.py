@@ -13,6 +13,8 @@ from testbed.api import simulation
 from testbed.cli.options import prepared
 from testbed.emulation import fitting
 from testbed.emulation.starvation import Starvation
+from testbed.running.engine import FRAME_BYTES
+from testbed.running.frames import frame_figures
 from testbed.running.validity import Validity
 from tests.cluster import Cluster
 from tests.served import SQUARE
@@ -108,6 +110,16 @@ def test_frames_give_the_routes_at_first_and_whenever_they_change():
         if "routes" in frame["detail"]
     }
     assert toward_z == {1: {"S → Z", "A → Z", "Far → Z"}, 7: {"S → A", "A → Z", "Far → Z"}}
+
+
+@pytest.mark.parametrize(("stray", "dropped"), [(15, 100), (-15, 100), (50, 150)])
+def test_packets_on_their_way_at_a_reading_are_not_shown_as_dropped_but_lost_ones_are(stray, dropped):
+    runner = live("dvr")
+    before = runner.engine.counters()
+    in_queues = before.arc_dropped + 100 * FRAME_BYTES / len(before.arc_dropped)
+    counts = {"packets": 1000, "stray_packets": stray, "dropped": (100 + stray) * FRAME_BYTES}
+    after = replace(before, time=1.0, arc_dropped=in_queues, **counts)
+    assert frame_figures(before, after, runner.scenario)["dropped_mbps"] == pytest.approx(dropped * FRAME_BYTES * 8e-6)
 
 
 @pytest.fixture

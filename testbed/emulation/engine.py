@@ -22,7 +22,6 @@ from testbed.emulation.hosts import protocol_counts
 from testbed.emulation.layout import CONTROLLER_ADDRESS, CONTROLLER_PORT, Layout, queue_device
 from testbed.emulation.machine import Kernel
 from testbed.emulation.path_lengths import LONGEST_PATH, PathLengths
-from testbed.emulation.priority import raise_session_priority
 from testbed.emulation.probes import PROBE_BYTES, Probes
 from testbed.emulation.senders import Arrivals
 from testbed.emulation.shaping import QueueGauge, QueueState
@@ -58,8 +57,6 @@ class Emulation:
         self.log = log
         self.network = log.network
         self.kernel = Kernel.detect()
-        if self.kernel.datapath == "userspace":
-            raise_session_priority()
         address = Address(host=CONTROLLER_ADDRESS, port=CONTROLLER_PORT)
         self.configs = configs = Configs(
             Layout(self.network), log.scenario.settings, routing, address, DEFAULT_ALGORITHM
@@ -184,8 +181,9 @@ class Emulation:
 
     def set_routing(self, routing: Routing) -> None:
         """The NCSes drop their old rules first. New ones come last: with the old routes, they could loop."""
+        old = self.configs.routing
         # When BGP converges, a Linux AS has already dropped by itself the rules that the change made unsafe.
-        by_bgp = self.bgp and routing.algorithm == self.configs.routing.algorithm
+        by_bgp = self.bgp and routing.algorithm == old.algorithm
         self.configs.routing = routing
         self._choose(routing.algorithm)
         self.configs.rerouting = True
@@ -193,7 +191,11 @@ class Emulation:
         if not by_bgp:
             for system in self.apps.frozen.intersection(self.network.linux_systems):
                 self.fabric.daemons.reset_injector(self.network.routers_of[system].item(0))
-        self.fabric.reroute(routing, clearing=self.fabric.ovs if by_bgp else self.fabric.systems)
+        clearing = set(self.fabric.ovs if by_bgp else self.fabric.systems)
+        if routing.routes is old.routes and routing.shares is None and old.shares is None:
+            # No route changes, so nothing has to wait for the removals that the running NCSes have sent.
+            clearing -= self.apps.processes.keys() - self.apps.frozen
+        self.fabric.reroute(routing, clearing)
         self.configs.rerouting = False
         self.apps.reconfigure([CONTROLLER, *routing.local_paths], wait=False)
 

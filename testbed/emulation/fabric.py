@@ -23,11 +23,14 @@ from testbed.emulation.layout import (
 from testbed.emulation.machine import Kernel
 from testbed.emulation.nodes import Backbone, Cable, KernelRouter, Patch, PlainHost, Router
 from testbed.emulation.ovs import PrivateOvs
+from testbed.emulation.priority import raise_session_priority
 from testbed.emulation.shaping import shape
 from testbed.emulation.shell_out import each, run, tune
 from testbed.emulation.workspace import Logs
 from testbed.errors import LabError
 from testbed.running.engine import Routing
+
+ROUTERS_AT_ONCE = 32  # A busy OVS is slow to answer, but answers for all its bridges in one round.
 
 
 class Fabric:
@@ -44,6 +47,8 @@ class Fabric:
         self.receivers = [net.addHost(f"{name}_rx") for name in layout.system_names]
         crowded = kernel.datapath == "userspace" and len(network.routers) > FEW_ROUTERS
         yielding = crowded or (kernel.datapath == "userspace" and len(network.systems) > FEW_SYSTEMS)
+        if kernel.datapath == "userspace" and not crowded:  # Crowded switches would leave the browser nothing.
+            raise_session_priority()
         self.ovs = {
             system: PrivateOvs(name, self.spaces[system].pid, logs.open(f"ovs-{name}.log"), crowded, yielding)
             for system, name in enumerate(layout.system_names)
@@ -173,8 +178,8 @@ class Fabric:
             syntax = kernel_routes if router in self.kernel_routers else static_flows
             self._send(router, syntax.additions(old[router], new[router]))
 
-        each(withdraw, old)
-        each(add, old)
+        each(withdraw, old, ROUTERS_AT_ONCE)
+        each(add, old, ROUTERS_AT_ONCE)
         self._routes = new
 
     def set_links(self, down: frozenset[int]) -> None:

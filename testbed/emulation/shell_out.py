@@ -53,9 +53,9 @@ def succeeds(*command: str) -> bool:
     return True
 
 
-def each(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
+def each(function: Callable[[T], R], items: Iterable[T], at_once: int = 2 * (os.cpu_count() or 1)) -> list[R]:
     """Apply a function that mostly waits for other processes to several items at once."""
-    with ThreadPoolExecutor(2 * (os.cpu_count() or 1)) as pool:
+    with ThreadPoolExecutor(at_once) as pool:
         return list(pool.map(function, items))
 
 

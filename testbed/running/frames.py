@@ -13,6 +13,7 @@ from testbed.running.control_log import ControlLog
 from testbed.running.drain import Drain
 from testbed.running.engine import Counters, Routing
 from testbed.running.optimum import Optimum
+from testbed.running.validity import MAX_STRAY, SLACK_PACKETS
 from topologies.scenario import Scenario
 from topologies.units import mbps
 
@@ -44,6 +45,16 @@ def figures(before: Counters, after: Counters, scenario: Scenario) -> dict[str, 
         "as_received_mbps": _rates(received / seconds),
         "as_forwarded_mbps": _rates(add_up(network.tail[:arcs], carried, len(network.systems)) / seconds),
     }
+
+
+def frame_figures(before: Counters, after: Counters, scenario: Scenario) -> dict[str, Any]:
+    """In the lab a few packets are always on their way at a reading. Within one frame they would pass for a loss."""
+    shown = figures(before, after, scenario)
+    packets, stray = after.packets - before.packets, after.stray_packets - before.stray_packets
+    if packets and abs(stray) <= MAX_STRAY * packets + SLACK_PACKETS:
+        in_queues = float((after.arc_dropped - before.arc_dropped).sum())
+        shown["dropped_mbps"] = mbps(in_queues / (after.time - before.time))
+    return shown
 
 
 def run_figures(

@@ -16,7 +16,7 @@ from testbed.running.conditions import EPSILON, Conditions, Timetable
 from testbed.running.control_log import ControlLog
 from testbed.running.convergence import ComputedConvergence, Convergence, Outage
 from testbed.running.engine import ControllerState, Counters, Engine, Routing, SenderCounts
-from testbed.running.frames import Frame, detail, figures, routes_in_use, run_figures
+from testbed.running.frames import Frame, detail, frame_figures, routes_in_use, run_figures
 from testbed.running.optimum import Optimum
 from testbed.running.senders import sender_figures
 from testbed.running.under_dvr import UnderDvr
@@ -123,7 +123,7 @@ class ScenarioRunner:
                 continue
             count += 1
             self._recent.append((before, self._last, faulty))
-            frame = self._state(start) | figures(before, self._last, self.scenario)
+            frame = self._state(start) | frame_figures(before, self._last, self.scenario)
             if detail_every and count % detail_every == 0:
                 frame["detail"] = self._detail(before)
             yield frame

@@ -46,6 +46,7 @@ export class Units {
   describeScale() {
     const divisor = Number((1 / this.scale).toPrecision(9));
     if (divisor > 1 && Number.isInteger(divisor)) return `1/${d3.format(",")(divisor)} of these rates`;
+    if (divisor > 100) return `about 1/${d3.format(",.3r")(divisor)} of these rates`; // Zeros are hard to count.
     return `${d3.format(",.6~r")(this.scale)} times these rates`;
   }
 }
