@@ -14,7 +14,7 @@ function describe({ frame, chosen }, scene) {
   }
   if (chosen !== null) return "";
   const notes = ["Click an AS for the paths to it."];
-  if (scene.manyFull) notes.push("Thick red links drop the most.");
+  if (scene.manyFull) notes.push("Red links are thick only where they drop the most.");
   const shown = scene.arrows.length;
   if (scene.hiddenArrows) notes.push(`Rules use ${shown + scene.hiddenArrows} links; the main ${shown} have arrows.`);
   return notes.join(" ");

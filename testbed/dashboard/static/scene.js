@@ -46,9 +46,10 @@ export class Scene {
   thinOutFullLinks() {
     const full = this.links.filter(({ dim, bundle }) => !dim && bundle.state === "full");
     const most = Math.floor(FEW_FULL_LINKS * this.room);
-    this.manyFull = !this.showsPaths && full.length > 2 * most && full.some(({ bundle }) => bundle.droppedMbps);
+    this.manyFull = !this.showsPaths && full.length > 2 * most;
     if (!this.manyFull) return;
-    const worst = new Set(largest(full, ({ bundle }) => bundle.droppedMbps, most));
+    const dropping = full.filter(({ bundle }) => bundle.dropping);
+    const worst = new Set(largest(dropping, ({ bundle }) => bundle.droppedMbps, most));
     for (const line of full) line.minor = !worst.has(line);
     this.links = [...this.links.filter((line) => !worst.has(line)), ...full.filter((line) => worst.has(line))];
   }
