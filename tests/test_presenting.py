@@ -1,10 +1,10 @@
 """What keeps a live run quick and truthful: a change of algorithm, deaths, DVR's figure, and slow machines."""
 
 import os
+import subprocess
 import sys
 from dataclasses import replace
 
-import psutil
 import pytest
 
 from bpr.controller import Controller
@@ -18,7 +18,7 @@ from testbed.running.frames import frame_figures
 from testbed.running.validity import Validity
 from tests.cluster import Cluster
 from tests.served import SQUARE
-from tests.support import run_one, small
+from tests.support import environment, run_one, small
 from tests.test_capabilities import PLAIN_ROUNDS, last_round_waiting, with_a_rule_at_s
 from topologies import load_scenario
 from topologies.events import parse_event
@@ -192,20 +192,30 @@ def test_a_run_that_starved_the_algorithm_is_invalid_though_few_reports_were_lat
 
 
 ECHO = "import json, os, sys\nfor line in sys.stdin: print(json.dumps([os.getpid(), line], indent=1), flush=True)"
+ASKING = f"""
+import os, sys, time
+import ryu_apps.framework
+from ryu_apps.ncs.tc import Tc
+
+tc = Tc([sys.executable, "-c", {ECHO!r}])
+[pid, _], second = tc.ask("one", "two")
+print(second == [pid, "two\\n"] == tc.ask("two")[0])
+for pause in (0, 0.3):  # It may die before the question or after.
+    os.kill(pid, 9)
+    time.sleep(pause)
+    killed, [[pid, answer]] = pid, tc.ask("three")
+    print(pid != killed, answer.strip())
+"""
 
 
-def test_one_tc_answers_every_question_and_is_replaced_if_it_is_killed():
-    tc = Tc([sys.executable, "-c", ECHO])
-    tc.ask("one", "two")
-    [pid, _], second = tc.answers()
-    assert second == [pid, "two\n"]
-    psutil.Process(pid).kill()
-    tc.ask("three")
-    [[new_pid, answer]] = tc.answers()
-    assert new_pid != pid and answer == "three\n"
-    tc.close()
+@pytest.mark.parametrize("framework", ["ryu", "os-ken"])
+def test_one_tc_answers_every_question_and_is_replaced_if_it_is_killed(framework):
+    options = {"env": environment(BPR_OPENFLOW=framework), "text": True, "timeout": 60}
+    assert subprocess.check_output([sys.executable, "-c", ASKING], **options) == "True\nTrue three\nTrue three\n"
 
-    broken = Tc([sys.executable, "-c", "raise SystemExit(3)"])
-    broken.ask("one")
-    with pytest.raises(OSError, match="status 3"):
-        broken.answers()
+
+def test_a_tc_that_never_answers_is_an_error():
+    broken = Tc([sys.executable, "-c", "input()"])
+    with pytest.raises(OSError, match="without an answer"):
+        broken.ask("one")
+    broken.close()

@@ -61,8 +61,8 @@ class QueueReader:
         self._filter_totals = np.zeros((3, len(devices), targets))
 
     def sample(self) -> QueueSample:
-        self._tc.ask("qdisc show", "actions list action mirred")  # Together, so that both are of the same moment.
-        qdiscs, batches = self._tc.answers()
+        # Asked together, so that both are of nearly the same moment.
+        qdiscs, batches = self._tc.ask("qdisc show", "actions list action mirred")
         actions = [action for batch in batches for action in batch.get("actions", ())]
         totals, at_inlets = np.split(self._totals_of(actions), [len(self._devices)], axis=1)
         offered, packets, packets_dropped = totals - self._filter_totals

@@ -1,13 +1,14 @@
 """One `tc` that stays running and answers questions. Starting it anew would cost more than the reading itself."""
 
 import json
+import os
+import socket
 import subprocess
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from typing import IO, Any
 
 COMMAND = ("tc", "-statistics", "-json", "-batch", "-")
-BUFFER_BYTES = 65536  # By default eventlet has no buffer, and would read a line byte by byte.
 
 
 class Tc:
@@ -16,48 +17,43 @@ class Tc:
     def __init__(self, command: Sequence[str] = COMMAND) -> None:
         self._command = command
         self._process: subprocess.Popen[bytes] | None = None
-        self._questions: Sequence[str] = ()
 
-    def ask(self, *questions: str) -> None:
-        """Returns at once, so that several can work at the same time. `answers` has to follow."""
+    def ask(self, *questions: str) -> list[Any]:
+        """One JSON document for each. Raises OSError if a new tc gives none either."""
+        try:
+            return self._ask(questions)
+        except OSError:
+            self.close()
+            return self._ask(questions)
+
+    def close(self) -> None:
+        if self._process:
+            self._channel.close()
+            self._process.wait()
+            self._process = None
+
+    def _ask(self, questions: Sequence[str]) -> list[Any]:
         if self._process is None:
+            self._start()
+        self._channel.sendall("".join(f"{question}\n" for question in questions).encode())
+        with self._channel.makefile("rb") as answers:
+            return [_next_document(answers) for _ in questions]
+
+    def _start(self) -> None:
+        # Not pipes: eventlet would write for ever to one whose reader has died.
+        self._channel, theirs = socket.socketpair()
+        with theirs:
+            os.set_blocking(theirs.fileno(), True)  # Under eventlet no socket blocks.
             # In a group of its own, it is out of reach of signals that are meant for its caller.
             self._process = subprocess.Popen(
-                self._command, BUFFER_BYTES, stdin=subprocess.PIPE, stdout=subprocess.PIPE, process_group=0
+                self._command, stdin=theirs.fileno(), stdout=theirs.fileno(), process_group=0
             )
-        assert self._process.stdin
-        self._questions = questions
-        with suppress(BrokenPipeError):  # `answers` finds that it has ended.
-            self._process.stdin.write("".join(f"{question}\n" for question in questions).encode())
-            self._process.stdin.flush()
 
-    def answers(self) -> list[Any]:
-        """One JSON document for each question. Raises OSError if a new tc gives none either."""
-        try:
-            return self._read()
-        except OSError:
-            self.ask(*self._questions)
-            return self._read()
 
-    def close(self) -> int:
-        """Returns its exit status."""
-        process, self._process = self._process, None
-        assert process
-        with suppress(BrokenPipeError):
-            process.communicate()
-        return process.wait()
-
-    def _read(self) -> list[Any]:
-        assert self._process
-        assert self._process.stdout
-        documents: list[Any] = []
-        text = b""
-        while len(documents) < len(self._questions):
-            line = self._process.stdout.readline()
-            if not line:
-                raise OSError(f"tc ended with status {self.close()}")
-            text += line
-            with suppress(ValueError):  # Some versions break a document into lines.
-                documents.append(json.loads(text))
-                text = b""
-        return documents
+def _next_document(answers: IO[bytes]) -> Any:
+    text = b""
+    while line := answers.readline():
+        text += line
+        with suppress(ValueError):  # It may go on in the next line.
+            return json.loads(text)
+    raise OSError("tc ended without an answer")

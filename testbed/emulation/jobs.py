@@ -93,7 +93,8 @@ def prompt(
         try:
             with Logs(folder).open("rules.log") as log:
                 for frame in runner.frames(detail_every=0):
-                    log.write("".join(f"{line}\n" for line in frame["log"]).encode())
+                    events = [f"{frame['time']:6.1f} s  {event}" for event in frame["events"]]
+                    log.write("".join(f"{line}\n" for line in frame["log"] + events).encode())
         except (LabError, OSError) as error:
             channel.send("error", str(error))
 

@@ -93,8 +93,7 @@ class QueueGauge:
         """Every queue by its device, and by AS the clock's time at which they were read."""
         states, times = {}, []
         for tc in self._readers:
-            tc.ask("qdisc show")
-            [qdiscs] = tc.answers()
+            [qdiscs] = tc.ask("qdisc show")
             times.append(time.time())
             for qdisc in qdiscs:
                 if qdisc["kind"] in ("tbf", "netem"):
