@@ -74,7 +74,7 @@ def beside_another_ovs(channel, out):
     from testbed.emulation.ovs import PrivateOvs
 
     with tempfile.TemporaryFile() as log:
-        ovs = PrivateOvs("machine", None, log, crowded=False)
+        ovs = PrivateOvs("machine", None, log, crowded=False, yielding=False)
         ovs.pending = "-- add-br a1 -- set Bridge a1 datapath_type=netdev".split()
         ovs.start()
     Path("/run/openvswitch").symlink_to(ovs.folder)
