@@ -3,6 +3,8 @@
 from collections import defaultdict
 from typing import Any
 
+import numpy as np
+
 from bpr.network import Network
 from testbed.results import live_summary, summary
 from testbed.results.ases import Ases
@@ -100,8 +102,9 @@ def _scale(results: dict[str, Any]) -> str | None:
         return None
     offered = results["runs"][0]["offered_mbps"]
     traffic = f"{RateUnit.suiting(offered).text(offered)} of {summary.ENGINE_WORDS[results['engine']]} traffic"
+    factor = np.format_float_positional(results["scale"], precision=6, fractional=False, trim="-")
     return (
-        f"It ran with all capacities, buffers and rates scaled by {results['scale']:g}, on {traffic}."
+        f"It ran with all capacities, buffers and rates scaled by {factor}, on {traffic}."
         " This page divides the rates by that factor, to give the network's own units."
         " Latency and counts are as measured, and so is everything in the other files."
     )

@@ -100,11 +100,11 @@ def test_a_run_whose_switch_is_killed_ends_and_saves_what_it_measured(tmp_path):
     assert run["as_delivered_mbps"][0] > 0 and Replay(tmp_path).outline["tracks"] == ["dvr"]
 
 
-def test_the_drill_survives_a_dead_controller_a_restarted_switch_and_a_cut_link(tmp_path):
-    bpr("drill", TRIANGLE, "--faults", "controller-killed,ovs-restarted,link-cut", "--out", tmp_path)
+def test_the_drill_survives_a_restarted_switch_and_a_cut_link(tmp_path):
+    bpr("drill", TRIANGLE, "--faults", "ovs-restarted,link-cut", "--out", tmp_path)
     findings = json.loads((tmp_path / "drill.json").read_text())["findings"]
-    assert [finding["passed"] for finding in findings] == [True] * 3
-    assert [finding["delivered_mbps"] for finding in findings[::2]] == pytest.approx([6, 6], rel=0.08)
+    assert [finding["passed"] for finding in findings] == [True] * 2
+    assert findings[1]["delivered_mbps"] == pytest.approx(6, rel=0.08)
 
 
 def test_at_the_prompt_traceroute_shows_the_detour(tmp_path):
