@@ -122,6 +122,20 @@ def test_packets_on_their_way_at_a_reading_are_not_shown_as_dropped_but_lost_one
     assert frame_figures(before, after, runner.scenario)["dropped_mbps"] == pytest.approx(dropped * FRAME_BYTES * 8e-6)
 
 
+@pytest.mark.parametrize(("missing_until", "limited"), [(15, []), (30, list(range(16, 25)))])
+def test_the_machine_is_blamed_for_packets_that_stay_lost_and_not_for_one_late_reading(missing_until, limited):
+    runner = live("dvr")
+    read = runner.engine.counters
+
+    def with_strays():
+        counters = read()
+        missing = 500 * (15 <= counters.time <= missing_until)
+        return replace(counters, packets=round(1000 * counters.time), stray_packets=missing)
+
+    runner.engine.counters = with_strays
+    assert [frame["time"] for frame in runner.frames(0) if frame["machine_limited"]] == limited
+
+
 @pytest.fixture
 def slowed(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: {0, 1})

@@ -96,6 +96,7 @@ class ScenarioRunner:
         """Until when packets may be lost for want of a route, and to other faults."""
         self._happened: list[str] = []
         self._validity = Validity(self.scenario.bursty)
+        self._seems_limited = False
         self._recent: deque[tuple[Counters, Counters, bool]] = deque(maxlen=RECENT_FRAMES)
         """The last few frames: the counters before and after, and whether a fault was swallowing packets."""
         self._last = self._at_end_of_warmup = engine.counters()
@@ -153,9 +154,6 @@ class ScenarioRunner:
         """At the end of the frame that began at `start`. The optimum is the frame's mean, as its rates are."""
         assert self._conditions
         happened, self._happened = self._happened, []
-        lately = Validity(self.scenario.bursty)
-        for before, after, faulty in self._recent:
-            lately.add(before, after, faulty, self.scenario.network)
         return {
             "time": round(self.time, 3),
             "algorithm": label(self.algorithm),
@@ -171,10 +169,18 @@ class ScenarioRunner:
             "rule_changes": self.log.rule_changes,
             "ttl_expired": self._last.ttl_expired,
             **_bgp_figures(self._last),
-            "machine_limited": self.time > RECENT_FRAMES + 2 and bool(lately.problems()),
+            "machine_limited": self._machine_limited(),
             "events": happened,
             "log": self.log.take_lines(),
         }
+
+    def _machine_limited(self) -> bool:
+        """It has to hold for two frames running. One reading can catch packets that are late, and not lost."""
+        lately = Validity(self.scenario.bursty)
+        for before, after, faulty in self._recent:
+            lately.add(before, after, faulty, self.scenario.network)
+        seemed_so, self._seems_limited = self._seems_limited, bool(lately.problems())
+        return self.time > RECENT_FRAMES + 2 and seemed_so and self._seems_limited
 
     def _optimum_mbps(self, start: float) -> float | None:
         """For the frame that began at `start`."""
