@@ -205,7 +205,7 @@ class Emulation:
         if self._cut_off != (state == "cut off"):
             self._cut_off = state == "cut off"
             self.fabric.set_management(up=not self._cut_off)
-        if state in ("none", "killed") or (algorithm in BASELINES and not self._standing_by):
+        if state == "killed" or (algorithm in BASELINES and not self._standing_by):
             self.apps.kill(CONTROLLER)
             self.log.disputed(self.now(), {})  # Unlike evictions, disputes go with the controller.
             return

@@ -210,6 +210,13 @@ class Fabric:
         for router in self.network.routers_of[system].tolist():
             self._send(router, static_flows.additions({}, self._routes[router]))
 
+    def require_switches(self) -> None:
+        """For a run that measures: the packets that a dead one loses would be put down to a slow machine."""
+        for system, ovs in self.ovs.items():
+            if ovs.switch.poll() is not None:
+                name = self.network.systems[system].name
+                raise LabError(f"the Open vSwitch of {name} died, with status {ovs.switch.returncode}.")
+
     def priority_flows(self, router: int) -> list[str]:
         """The NCS's rules on a router, one to an entry, as OVS or `ip route` lists them."""
         if router in self.kernel_routers:

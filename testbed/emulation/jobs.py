@@ -54,19 +54,11 @@ def play(channel: Channel, scenario: Scenario, algorithm: str, folder: Path, opt
     channel.send("started", {"machine": machine, "setup_s": time.monotonic() - started} | engine.reachability)
     if scenario.live:
         runner.step = LONGEST_WAIT_OF_AN_EVENT
-    player = Player(runner, check=lambda: _require_switches(engine))
+    player = Player(runner, check=engine.fabric.require_switches)
     threading.Thread(target=_pass_orders, args=(channel, player), daemon=True).start()
     for kind, content in player.messages():
         channel.send(kind, content)
     engine.traffic.close()
-
-
-def _require_switches(engine: "Emulation") -> None:
-    """Or the packets that a dead one loses would be put down to a slow machine."""
-    for system, ovs in engine.fabric.ovs.items():
-        if ovs.switch.poll() is not None:
-            name = engine.network.systems[system].name
-            raise LabError(f"the Open vSwitch of {name} died, with status {ovs.switch.returncode}.")
 
 
 def _pass_orders(channel: Channel, player: Player) -> None:

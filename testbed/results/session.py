@@ -12,15 +12,14 @@ from testbed.results.recording import Recording
 from testbed.results.tally import LISTS, Tally
 from testbed.running.engine import SenderCounts
 from testbed.running.frames import SERIES, Frame
-from testbed.running.runner import RECENT_FRAMES
 from testbed.running.senders import shared_out
+from testbed.running.validity import UNJUDGED_SECONDS
 from topologies.scenario import Scenario
 
 MOST_POINTS = 720
 MOST_STRETCHES = 100
 MOST_EVENTS = 200
 SAME_TRAFFIC = 0.03  # Bursts differ from one stretch to the next, and senders can fall short.
-UNJUDGED_SECONDS = RECENT_FRAMES + 2  # So early, a frame cannot yet say whether the machine keeps up.
 CHARTED = (*SERIES, "dvr_mbps")
 STATE = ("algorithm", "controller", "load", "down", "stopped", "refusing", "also")
 MIXED = "mixed"

@@ -1,40 +1,30 @@
 """Plays a scenario on an engine: applies its events on time, and takes the readings."""
 
 import math
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from queue import SimpleQueue
 from typing import Any
 
-from bpr.algorithms import BASELINES
 from bpr.dvr import Routes
-from ncs_agents.link_lie import LinkLie
-from ncs_agents.profile import LocalPolicy
 from ryu_apps.controller.plugins import label
+from testbed.running.app_states import AppStates
 from testbed.running.conditions import EPSILON, Conditions, Timetable
 from testbed.running.control_log import ControlLog
 from testbed.running.convergence import ComputedConvergence, Convergence, Outage
-from testbed.running.engine import ControllerState, Counters, Engine, Routing, SenderCounts
+from testbed.running.engine import Counters, Engine, Routing, SenderCounts
 from testbed.running.frames import Frame, detail, frame_figures, routes_in_use, run_figures
 from testbed.running.optimum import Optimum
 from testbed.running.senders import sender_figures
 from testbed.running.under_dvr import UnderDvr
-from testbed.running.validity import Validity
+from testbed.running.validity import LimitWatch, Validity
 from topologies.scenario import Event, Scenario
 from topologies.units import mbps
 
 MAX_FRAMES = 360
-RECENT_FRAMES = 10
 EVERY_SECOND_UP_TO = 180.0
 OVS_RECOVERY = 1.5
 BGP_RECOVERY = 4.0  # For a daemon that starts again to have all its sessions back.
-CONTROLLER_AFTER: dict[str, ControllerState] = {
-    "stop-controller": "killed",
-    "freeze-controller": "frozen",
-    "isolate-controller": "cut off",
-    "start-controller": "running",
-}
 
 
 def first_routing(scenario: Scenario, algorithm: str) -> Routing:
@@ -73,34 +63,30 @@ class ScenarioRunner:
         self.optimum = optimum
         self.scenario = log.scenario
         self.timetable = Timetable(self.scenario)
-        self.algorithm = self.first_algorithm = algorithm
+        self.first_algorithm = algorithm
         self.time = 0.0
         self.step = math.inf
         """The longest that an injected event waits within a frame."""
-        self._controller: ControllerState = "running"
-        self._policies = [LocalPolicy()] * len(self.scenario.network.systems)
-        self._stopped: set[int] = set()
+        self._apps = AppStates(engine, log, algorithm)
         self._injected: SimpleQueue[Event] = SimpleQueue()
         self._played = 0
-        self._deaths_seen = 0
-        self._dead: dict[int | None, str] = {}
-        """What happened, by the AS whose NCS has died and not been started since. None is for the controller."""
         self._under_dvr = UnderDvr(self.scenario)
         self._routing_shown: Routing | None = None
         self._load = 1.0
         self._conditions: Conditions | None = None
-        self._frozen: set[int] = set()
         self._dvr = bgp or ComputedConvergence(self.scenario, routing.routes)
         self._outage = Outage()
         self._unrouted_until = self._faulty_until = -math.inf
         """Until when packets may be lost for want of a route, and to other faults."""
         self._happened: list[str] = []
         self._validity = Validity(self.scenario.bursty)
-        self._seems_limited = False
-        self._recent: deque[tuple[Counters, Counters, bool]] = deque(maxlen=RECENT_FRAMES)
-        """The last few frames: the counters before and after, and whether a fault was swallowing packets."""
+        self._limit_watch = LimitWatch(self.scenario.network, self.scenario.bursty)
         self._last = self._at_end_of_warmup = engine.counters()
         self._senders_at_end_of_warmup: SenderCounts | None = None
+
+    @property
+    def algorithm(self) -> str:
+        return self._apps.algorithm
 
     def inject(self, event: Event) -> None:
         """Have an event happen now. May be called from any thread."""
@@ -123,8 +109,8 @@ class ScenarioRunner:
             if self._last.time <= before.time:
                 continue
             count += 1
-            self._recent.append((before, self._last, faulty))
-            frame = self._state(start) | frame_figures(before, self._last, self.scenario)
+            self._limit_watch.add(before, self._last, faulty)
+            frame = self._state(start, before) | frame_figures(before, self._last, self.scenario)
             if detail_every and count % detail_every == 0:
                 frame["detail"] = self._detail(before)
             yield frame
@@ -150,45 +136,34 @@ class ScenarioRunner:
         end = min((frames_past + 1) * interval, scenario.duration)
         return min(end, scenario.warmup) if self.time < scenario.warmup - EPSILON else end
 
-    def _state(self, start: float) -> Frame:
+    def _state(self, start: float, before: Counters) -> Frame:
         """At the end of the frame that began at `start`. The optimum is the frame's mean, as its rates are."""
         assert self._conditions
         happened, self._happened = self._happened, []
         return {
             "time": round(self.time, 3),
             "algorithm": label(self.algorithm),
-            "controller": self._controller_state(),
-            "optimum_mbps": self._optimum_mbps(start),
+            **self._apps.for_frame(),
+            "optimum_mbps": self._optimum_mbps(start, before),
             "dvr_mbps": self._dvr_mbps(self._conditions),
             "load": self._load,
             "down": sorted(self._conditions.down),
-            "refusing": [system for system, policy in enumerate(self._policies) if not policy.accepting],
-            "stopped": sorted(self._stopped | self._frozen),
-            "deaths": list(self._dead.values()),
             "rule_count": self.log.rule_count(self.time),
             "rule_changes": self.log.rule_changes,
             "ttl_expired": self._last.ttl_expired,
             **_bgp_figures(self._last),
-            "machine_limited": self._machine_limited(),
+            "machine_limited": self._limit_watch.limited(self.time),
             "events": happened,
             "log": self.log.take_lines(),
         }
 
-    def _machine_limited(self) -> bool:
-        """It has to hold for two frames running. One reading can catch packets that are late, and not lost."""
-        lately = Validity(self.scenario.bursty)
-        for before, after, faulty in self._recent:
-            lately.add(before, after, faulty, self.scenario.network)
-        seemed_so, self._seems_limited = self._seems_limited, bool(lately.problems())
-        return self.time > RECENT_FRAMES + 2 and seemed_so and self._seems_limited
-
-    def _optimum_mbps(self, start: float) -> float | None:
+    def _optimum_mbps(self, start: float, before: Counters) -> float | None:
         """For the frame that began at `start`."""
         if not self.optimum:
             return None
         most = self.optimum.ceiling(start, self.time, self.timetable)
         if self.scenario.bursty:  # What one frame's bursts leave in the queues, the next can deliver.
-            before, after, _ = self._recent[-1]
+            after = self._last
             at_hand = after.offered - before.offered + float(before.queued.sum())
             most = min(most, at_hand / (after.time - before.time))
         return mbps(most)
@@ -217,20 +192,7 @@ class ScenarioRunner:
             self._follow(self.timetable.conditions(self.time))
             self.time = min(until, self.timetable.next_change(self.time), self._dvr.next_look, self.time + self.step)
             self.engine.advance(self.time)
-            self._notice_deaths()
-
-    def _notice_deaths(self) -> None:
-        """From then on the process counts as stopped, so the usual event starts it again."""
-        for death in self.log.deaths[self._deaths_seen :]:
-            self._happened.append(death.description)
-            self._dead[death.system] = death.description
-            if death.system is None:
-                self._controller = "killed"
-                self.engine.set_controller(self._controller, self.algorithm)
-            else:
-                self._stopped.add(death.system)
-                self._frozen.discard(death.system)
-        self._deaths_seen = len(self.log.deaths)
+            self._happened += self._apps.notice_deaths()
 
     def _follow(self, conditions: Conditions) -> None:
         """Give the engine the links and the traffic that are now in force."""
@@ -262,9 +224,6 @@ class ScenarioRunner:
         self.routing = replace(routing, epoch=self.routing.epoch + 1)
         self.engine.set_routing(self.routing)
 
-    def _controller_state(self) -> ControllerState:
-        return "none" if self.algorithm in BASELINES else self._controller
-
     def _play(self, event: Event) -> None:
         """Changes of traffic and of links are the timetable's affair, and take effect in `_follow`."""
         self._happened.append(event.description)
@@ -273,10 +232,6 @@ class ScenarioRunner:
                 self._load = event.value
             case "algorithm":
                 self._change_algorithm(event.name)
-            case action if action in CONTROLLER_AFTER:
-                self._controller = CONTROLLER_AFTER[action]
-                self._dead.pop(None, None)
-                self.engine.set_controller(self._controller, self.algorithm)
             case "withdraw":
                 self._disturb(withdrawn=self._outage.withdrawn.union(event.links))
             case "announce":
@@ -286,57 +241,16 @@ class ScenarioRunner:
             case "start-bgp":
                 self._disturb(dead_routers=self._outage.dead_routers.difference(event.routers))
                 self._faulty_until = max(self._faulty_until, self.time + BGP_RECOVERY)
-            case _:
+            case "restart-ovs":
                 for system in event.systems:
-                    self._play_at(system, event)
+                    self.engine.restart_ovs(system)
+                self._faulty_until = max(self._faulty_until, self.time + OVS_RECOVERY + 1)
+            case _:
+                self._apps.play(event)
 
     def _change_algorithm(self, name: str) -> None:
         """A new epoch clears the old algorithm's rules everywhere, so the new one need not wait for them to expire."""
         if name != self.algorithm:
-            self.algorithm = name
             self._reroute(replace(self.routing, algorithm=name))
-            self.engine.set_controller(self._controller, name)
+            self._apps.change_algorithm(name)
             self._faulty_until = max(self._faulty_until, self.time + 1)
-
-    def _play_at(self, system: int, event: Event) -> None:
-        match event.action:
-            case "refuse" | "accept":
-                self._change_policy(system, accepting=event.action == "accept")
-            case "lie":
-                self._start_lying(system, event)
-            case "delay":
-                self._change_policy(system, delay=event.lasting)
-            case "stop-ncs" if system not in self._stopped:
-                self._stopped.add(system)
-                self._frozen.discard(system)
-                self.engine.set_ncs(system, running=False)
-            case "start-ncs" if system in self._stopped:
-                self._stopped.remove(system)
-                self._dead.pop(system, None)
-                self.engine.set_ncs(system, running=True)
-            case "freeze-ncs" if system not in self._stopped:
-                self._frozen.add(system)
-                self.engine.freeze_ncs(system, frozen=True)
-            case "start-ncs" if system in self._frozen:
-                self._frozen.remove(system)
-                self.engine.freeze_ncs(system, frozen=False)
-            case "freeze-injector":
-                self.engine.freeze_injector(system)
-            case "restart-ovs":
-                self.engine.restart_ovs(system)
-                self._faulty_until = max(self._faulty_until, self.time + OVS_RECOVERY + 1)
-
-    def _start_lying(self, system: int, event: Event) -> None:
-        """A lie about the backlog replaces the last one about the backlog, and one about links the last about links."""
-        changes: dict[str, Any] = {}
-        if event.about_backlog:
-            changes["misstate"] = event.value
-        if event.link_figures:
-            exits = self.scenario.network.exits_of[system].tolist()
-            arcs = tuple(arc for arc in exits if arc // 2 in event.links)
-            changes["link_lie"] = LinkLie(event.value, event.link_figures, arcs, event.withholds_ledger)
-        self._change_policy(system, **changes)
-
-    def _change_policy(self, system: int, **changes: Any) -> None:
-        self._policies[system] = replace(self._policies[system], **changes)
-        self.engine.set_policy(system, self._policies[system])

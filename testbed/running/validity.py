@@ -1,5 +1,6 @@
 """Whether the scenario limited a run, or the machine did."""
 
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,8 @@ MAX_LATE = 0.25  # Of the reports, and of the rounds.
 SLACK_ROUNDS = 2  # A restart of the controller, or a change of DVR, makes one round's reports stale.
 SLACK_PACKETS = 10  # Counters are not all read at the same instant.
 SLACK_BYTES = SLACK_PACKETS * FRAME_BYTES
+RECENT_FRAMES = 10
+UNJUDGED_SECONDS = RECENT_FRAMES + 2  # So early, a frame cannot yet say whether the machine keeps up.
 
 
 @dataclass
@@ -135,3 +138,24 @@ class Validity:
         if not options:  # The senders made up for time that they had lost in the warm-up.
             return "Run it with a longer --duration, or stop other work on the machine."
         return f"Run it with {' '.join(options)}, or stop other work on the machine."
+
+
+class LimitWatch:
+    """Whether the machine is limiting now: the same checks, over the last few frames."""
+
+    def __init__(self, network: Network, bursty: bool) -> None:
+        self._network = network
+        self._bursty = bursty
+        self._recent: deque[tuple[Counters, Counters, bool]] = deque(maxlen=RECENT_FRAMES)
+        self._bad_frames_running = 0
+
+    def add(self, before: Counters, after: Counters, faulty: bool) -> None:
+        self._recent.append((before, after, faulty))
+        lately = Validity(self._bursty)
+        for frame in self._recent:
+            lately.add(*frame, self._network)
+        self._bad_frames_running = self._bad_frames_running + 1 if lately.problems() else 0
+
+    def limited(self, time: float) -> bool:
+        """It has to hold for two frames running. One reading can catch packets that are late, and not lost."""
+        return time > UNJUDGED_SECONDS and self._bad_frames_running >= 2
