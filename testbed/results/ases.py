@@ -42,10 +42,10 @@ class Ases:
             return []
         sentences, harmless = [], []
         for name, run in self.others.items():
-            changes = zip(map(change, self.dvr["as_delivered_mbps"], run["as_delivered_mbps"]), self.names, strict=True)
-            losers = sorted((gain, sender) for gain, sender in changes if gain is not None and gain <= -ABOUT_EQUAL)
             if only not in (None, name):
                 continue
+            changes = zip(map(change, self.dvr["as_delivered_mbps"], run["as_delivered_mbps"]), self.names, strict=True)
+            losers = sorted((gain, sender) for gain, sender in changes if gain is not None and gain <= -ABOUT_EQUAL)
             if losers:
                 sentences.append(_losses(name, losers))
             else:

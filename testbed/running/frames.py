@@ -117,8 +117,13 @@ def _arc_figures(before: Counters, after: Counters) -> dict[str, list[float]]:
     }
 
 
+def to_six_digits(rates: Floats) -> list[float]:
+    """More would only make the files larger."""
+    return [float(f"{rate:.6g}") for rate in rates.tolist()]
+
+
 def _rates(bytes_per_second: Floats) -> list[float]:
-    return [float(f"{mbps(rate):.6g}") for rate in bytes_per_second.tolist()]
+    return to_six_digits(bytes_per_second * mbps(1))
 
 
 def _rules(log: ControlLog, now: float) -> Iterator[dict[str, Any]]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from bpr.arrays import Floats, ratio
 from testbed.running.engine import SenderCounts
+from testbed.running.frames import to_six_digits
 
 
 def sender_figures(before: SenderCounts, after: SenderCounts, figures: dict[str, Any]) -> dict[str, list[float]]:
@@ -21,7 +22,7 @@ def shared_out(sent: Floats, arrived: Floats, figures: dict[str, Any]) -> dict[s
     offered = figures["offered_mbps"] * ratio(sent, sent.sum())
     delivered = ratio(arrived, arrived.sum(axis=0)) @ np.array(figures["as_received_mbps"])
     delivered = _within(offered, delivered, total=figures["delivered_mbps"])
-    return {"as_offered_mbps": _rounded(offered), "as_delivered_mbps": _rounded(delivered)}
+    return {"as_offered_mbps": to_six_digits(offered), "as_delivered_mbps": to_six_digits(delivered)}
 
 
 def _within(limits: Floats, amounts: Floats, total: float) -> Floats:
@@ -39,7 +40,3 @@ def _within(limits: Floats, amounts: Floats, total: float) -> Floats:
         if not (over := scaled > limits).any():
             return np.where(at_limit, limits, scaled)
         at_limit |= over
-
-
-def _rounded(rates: Floats) -> list[float]:
-    return [float(f"{rate:.6g}") for rate in rates.tolist()]
