@@ -10,13 +10,13 @@ from topologies.errors import InputError, suggestion
 from topologies.names import Names
 from topologies.scenario import Event
 from topologies.schema import EventEntry, validate
-from topologies.units import mbps
+from topologies.units import rate_in_words
 
 # For each action: the keys it needs, the keys it may have, and how it reads on a chart.
 FORMS: dict[str, tuple[set[str], set[str], str]] = {
     "algorithm": ({"name"}, set(), "switch to {name}"),
     "load": ({"factor"}, set(), "load ×{factor:g}"),
-    "flash-crowd": ({"as", "rate"}, {"for"}, "flash crowd of {mbps:.4g} Mbit/s to {who}"),
+    "flash-crowd": ({"as", "rate"}, {"for"}, "flash crowd of {rate} to {who}"),
     "cut": ({"link"}, {"number"}, "cut {link}"),
     "restore": ({"link"}, {"number"}, "restore {link}"),
     "refuse": (set(), {"as"}, "proposals refused by {who}"),
@@ -41,7 +41,7 @@ NEED_BGP = ("stop-bgp", "start-bgp", "withdraw", "announce")
 NEED_DATAPLANE = {"restart-ovs": "openflow", "freeze-injector": "linux"}
 
 
-def build_event(entry: EventEntry, network: Network, names: Names) -> Event:
+def build_event(entry: EventEntry, network: Network, names: Names, scale: float = 1.0) -> Event:
     """Raises ValueError with a remedy."""
     required, optional, summary = FORMS[entry.do]
     _check_keys(entry, required, optional)
@@ -56,7 +56,7 @@ def build_event(entry: EventEntry, network: Network, names: Names) -> Event:
     description = summary.format(
         name=algorithm,
         factor=entry.factor,
-        mbps=mbps(entry.rate or 0),
+        rate=rate_in_words((entry.rate or 0) / scale),
         who=", ".join(network.systems[system].name for system in systems) or "every AS",
         link=link,
         router=entry.router,
@@ -84,11 +84,14 @@ def build_event(entry: EventEntry, network: Network, names: Names) -> Event:
     )
 
 
-def parse_event(data: object, network: Network) -> Event:
-    """An event from plain data with the keys of a scenario's event."""
+def parse_event(data: object, network: Network, scale: float = 1.0) -> Event:
+    """An event from plain data with the keys of a scenario's event.
+
+    If its rate is already at the lab's `scale`, its description still gives the network's own.
+    """
     entry = validate(EventEntry, Document(data, "event"))
     try:
-        return build_event(entry, network, Names(network.systems, network.routers))
+        return build_event(entry, network, Names(network.systems, network.routers), scale)
     except ValueError as error:
         raise InputError(str(error)) from None
 

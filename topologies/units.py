@@ -79,8 +79,22 @@ def size(value: object) -> Size:
 def format_rate(bytes_per_second: float) -> str:
     """The inverse of `rate`, to six digits."""
     bits = 8 * bytes_per_second
-    prefix = next((p for p in "TGMk" if bits >= PREFIXES[p.lower()]), "")
+    prefix = _prefix_for(bits)
     return f"{bits / PREFIXES[prefix.lower()]:.6g}{prefix}bps"
+
+
+def rate_in_words(bytes_per_second: float) -> str:
+    """
+    >>> rate_in_words(rate("75Gbps")), rate_in_words(rate("999.9999Mbps")), rate_in_words(rate("0.123456Mbps"))
+    ('75 Gbit/s', '1 Gbit/s', '123.5 kbit/s')
+    """
+    bits = float(f"{8 * bytes_per_second:.4g}")
+    prefix = _prefix_for(bits)
+    return f"{bits / PREFIXES[prefix.lower()]:g} {prefix}bit/s"
+
+
+def _prefix_for(bits: float) -> str:
+    return next((prefix for prefix in "TGMk" if bits >= PREFIXES[prefix.lower()]), "")
 
 
 def mbps(bytes_per_second: float) -> float:

@@ -4,7 +4,6 @@ import json
 import threading
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -17,7 +16,6 @@ from testbed.running.frames import Frame, brief
 from topologies.errors import InputError
 from topologies.events import parse_event
 from topologies.scenario import Event, Scenario
-from topologies.units import mbps
 
 LIVE_FRAMES = 300
 BASELINE_FRAMES = 5
@@ -101,13 +99,7 @@ class Live:
         return self._latest
 
     def command(self, data: dict[str, Any]) -> None:
-        event = parse_event(data | {"at": "0s"}, self._scenario.network)
-        if event.action == "flash-crowd":
-            # Its rate comes at the lab's scale. The words give the network's own, as a scenario's events do.
-            own_rate = f"{mbps(event.value) / self._scenario.scale:.6f}Mbps"
-            as_told = parse_event(data | {"at": "0s", "rate": own_rate}, self._scenario.network)
-            event = replace(event, description=as_told.description)
-        self._inject(event)
+        self._inject(parse_event(data | {"at": "0s"}, self._scenario.network, self._scenario.scale))
 
 
 class Replay:

@@ -9,7 +9,7 @@ import { NetworkMap } from "./map.js";
 import { drawPanel } from "./panels.js";
 import { Playback } from "./playback.js";
 import { Server } from "./server.js";
-import { inFittingUnits, Units } from "./units.js";
+import { Units } from "./units.js";
 
 const SILENCE_MS = 5000;
 const COMPLAINT_MS = 5000;
@@ -109,7 +109,7 @@ function addPoints(points) {
     series.push(point);
     if (point.events.length) {
       const number = (view.marks.at(-1)?.number ?? 0) + 1;
-      view.marks.push({ time: point.time, text: point.events.map(inFittingUnits).join("; "), number });
+      view.marks.push({ time: point.time, text: point.events.join("; "), number });
     }
   }
   // A live run may never end, so its oldest points go.

@@ -52,8 +52,3 @@ export class Units {
 }
 
 export const UNSCALED = new Units(1);
-
-// An event gives a flash crowd's own rate, but always in Mbit/s.
-export function inFittingUnits(event) {
-  return event.replace(/(?<=^flash crowd of )(\S+) Mbit\/s/, (_, mbps) => UNSCALED.rate(Number(mbps), 4));
-}
