@@ -59,7 +59,9 @@ class PrivateOvs:
         self._start_switch()
 
     def ofctl(self, command: str, bridge: str, *arguments: str, lines: list[str] | None = None) -> str:
-        options = ["--bundle"] if lines is not None else []
+        options = ["--no-names"]  # Or each call first has a busy OVS describe all its ports and tables.
+        if lines is not None:
+            options.append("--bundle")
         target = f"unix:{self.folder}/{bridge}.mgmt"
         return run(["ovs-ofctl", "-O", "OpenFlow14", *options, command, target, *arguments], lines=lines or ())
 
