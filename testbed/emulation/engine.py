@@ -22,6 +22,7 @@ from testbed.emulation.hosts import protocol_counts
 from testbed.emulation.layout import CONTROLLER_ADDRESS, CONTROLLER_PORT, Layout, queue_device
 from testbed.emulation.machine import Kernel
 from testbed.emulation.path_lengths import LONGEST_PATH, PathLengths
+from testbed.emulation.priority import ahead_of_the_lab
 from testbed.emulation.probes import PROBE_BYTES, Probes
 from testbed.emulation.senders import Arrivals
 from testbed.emulation.shaping import QueueGauge, QueueState
@@ -30,7 +31,7 @@ from testbed.emulation.wanted import Wanted
 from testbed.emulation.workspace import Logs
 from testbed.running.conditions import Conditions, Timetable
 from testbed.running.control_log import ControlLog
-from testbed.running.engine import FRAME_BYTES, ControllerState, Counters, Routing, SenderCounts
+from testbed.running.engine import FRAME_BYTES, BgpCounts, ControllerState, Counters, Routing, SenderCounts
 from topologies.scenario import Demand
 
 LEAD_SECONDS = 0.3  # For every app to learn when time 0 is.
@@ -116,51 +117,9 @@ class Emulation:
 
     def counters(self) -> Counters:
         bgp = self.bgp.counts() if self.bgp else None
-        now = self.now()
-        probes_sent = self.probes.sent
-        probes_received = np.array(self.probes.received)
-        probes_delay = self.probes.total_delay
-        senders = [_all_interfaces(host.pid) for host in self.fabric.senders]
-        receivers = [_all_interfaces(host.pid) for host in self.fabric.receivers]
-        sending = [protocol_counts(host.pid) for host in self.fabric.senders]
-        sent_by = self.now()  # On a crowded machine, that is well after `now`.
-        # A datagram that reached the host but not iperf is not delivered.
-        unread = np.array([protocol_counts(host.pid)["UdpInErrors"] for host in self.fabric.receivers])
-        queues, read_at = self._queues.read()
-
-        hosts = InterfaceCounts(*np.sum(senders + receivers, axis=0).tolist())
-        in_queues = QueueState(*np.sum(list(queues.values()), axis=0).tolist())
-        missing_bytes = hosts.sent_bytes - hosts.received_bytes - in_queues.queued_bytes
-        accounted_for = hosts.received_packets + in_queues.dropped_packets + in_queues.queued_packets
-        received = np.array([host.received_bytes for host in receivers], dtype=float)
-        uncapped = QueueState(0, 0, 0, 0)
-        by_arc = [queues.get(queue_device(arc), uncapped) for arc in range(len(self.network.capacity))]
-        queued = np.array([queue.queued_bytes for queue in by_arc], dtype=float)
-        return Counters(
-            time=now,
-            offered=float(sum(host.sent_bytes for host in senders) - PROBE_BYTES * probes_sent),
-            delivered=received - PROBE_BYTES * probes_received - FRAME_BYTES * unread,
-            carried=np.array([queue.sent_bytes for queue in by_arc], dtype=float),
-            queued=queued,
-            read_at=read_at[self.network.tail] - self._origin,
-            dropped=float(missing_bytes + FRAME_BYTES * unread.sum()),
-            latency_sum=probes_delay,
-            latency_weight=float(probes_received.sum()),
-            ttl_expired=self._ttl_expired(),
-            packets=hosts.sent_packets,
-            stray_packets=hosts.sent_packets - accounted_for + int(unread.sum()),
-            udp_wanted=self._udp_wanted.by(sent_by),
-            tcp_wanted=self._tcp_wanted.by(sent_by),
-            udp_sent=FRAME_BYTES * (sum(counts["UdpOutDatagrams"] for counts in sending) - probes_sent),
-            retransmissions=sum(counts["TcpRetransSegs"] for counts in sending),
-            reports=self.log.overhead.reports,
-            late_reports=self.apps.late_reports,
-            rounds=len(self.apps.starvation.rounds),
-            starved_rounds=len(self.apps.starvation.starved),
-            bgp=bgp,
-            in_doubt=self._in_doubt(now, queued) if self.log.scenario.bursty else 0.0,
-            arc_dropped=FRAME_BYTES * np.array([queue.dropped_packets for queue in by_arc], dtype=float),
-        )
+        # A reading that waited its turn among the apps would credit one frame with some of the next one's packets.
+        with ahead_of_the_lab():
+            return self._read_counters(bgp)
 
     def senders(self) -> SenderCounts:
         offered = [_all_interfaces(host.pid).sent_bytes for host in self.fabric.senders]
@@ -231,6 +190,53 @@ class Emulation:
 
     def restart_ovs(self, system: int) -> None:
         self.fabric.restart_ovs(system)
+
+    def _read_counters(self, bgp: BgpCounts | None) -> Counters:
+        now = self.now()
+        probes_sent = self.probes.sent
+        probes_received = np.array(self.probes.received)
+        probes_delay = self.probes.total_delay
+        senders = [_all_interfaces(host.pid) for host in self.fabric.senders]
+        receivers = [_all_interfaces(host.pid) for host in self.fabric.receivers]
+        sending = [protocol_counts(host.pid) for host in self.fabric.senders]
+        sent_by = self.now()  # On a crowded machine, that is well after `now`.
+        # A datagram that reached the host but not iperf is not delivered.
+        unread = np.array([protocol_counts(host.pid)["UdpInErrors"] for host in self.fabric.receivers])
+        queues, read_at = self._queues.read()
+
+        hosts = InterfaceCounts(*np.sum(senders + receivers, axis=0).tolist())
+        in_queues = QueueState(*np.sum(list(queues.values()), axis=0).tolist())
+        missing_bytes = hosts.sent_bytes - hosts.received_bytes - in_queues.queued_bytes
+        accounted_for = hosts.received_packets + in_queues.dropped_packets + in_queues.queued_packets
+        received = np.array([host.received_bytes for host in receivers], dtype=float)
+        uncapped = QueueState(0, 0, 0, 0)
+        by_arc = [queues.get(queue_device(arc), uncapped) for arc in range(len(self.network.capacity))]
+        queued = np.array([queue.queued_bytes for queue in by_arc], dtype=float)
+        return Counters(
+            time=now,
+            offered=float(sum(host.sent_bytes for host in senders) - PROBE_BYTES * probes_sent),
+            delivered=received - PROBE_BYTES * probes_received - FRAME_BYTES * unread,
+            carried=np.array([queue.sent_bytes for queue in by_arc], dtype=float),
+            queued=queued,
+            read_at=read_at[self.network.tail] - self._origin,
+            dropped=float(missing_bytes + FRAME_BYTES * unread.sum()),
+            latency_sum=probes_delay,
+            latency_weight=float(probes_received.sum()),
+            ttl_expired=self._ttl_expired(),
+            packets=hosts.sent_packets,
+            stray_packets=hosts.sent_packets - accounted_for + int(unread.sum()),
+            udp_wanted=self._udp_wanted.by(sent_by),
+            tcp_wanted=self._tcp_wanted.by(sent_by),
+            udp_sent=FRAME_BYTES * (sum(counts["UdpOutDatagrams"] for counts in sending) - probes_sent),
+            retransmissions=sum(counts["TcpRetransSegs"] for counts in sending),
+            reports=self.log.overhead.reports,
+            late_reports=self.apps.late_reports,
+            rounds=len(self.apps.starvation.rounds),
+            starved_rounds=len(self.apps.starvation.starved),
+            bgp=bgp,
+            in_doubt=self._in_doubt(now, queued) if self.log.scenario.bursty else 0.0,
+            arc_dropped=FRAME_BYTES * np.array([queue.dropped_packets for queue in by_arc], dtype=float),
+        )
 
     def _choose(self, algorithm: str) -> None:
         """For the configuration files that are written next."""

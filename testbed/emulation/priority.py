@@ -4,10 +4,12 @@ A userspace switch that waits for the CPU loses packets: its sockets hold under 
 """
 
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 NICENESS = -10
+LEAST_NICENESS = -20
 
 
 def raise_priority() -> None:
@@ -23,3 +25,15 @@ def raise_session_priority() -> None:
     """
     with suppress(OSError):
         Path("/proc/self/autogroup").write_text(str(NICENESS))
+
+
+@contextmanager
+def ahead_of_the_lab() -> Iterator[None]:
+    """Puts the calling thread alone before the lab's other work, for a moment."""
+    usual = os.getpriority(os.PRIO_PROCESS, 0)
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, 0, LEAST_NICENESS)
+    try:
+        yield
+    finally:
+        os.setpriority(os.PRIO_PROCESS, 0, usual)

@@ -1,13 +1,16 @@
 """What happens to real packets."""
 
+import os
 import re
 import socket
 import time
 from collections import defaultdict
+from unittest import mock
 
 import pytest
 
 from ncs_agents.profile import LocalPolicy
+from testbed.emulation import engine
 from testbed.emulation.apps import CONTROLLER
 from testbed.emulation.layout import IPERF_PORT, interface
 from testbed.emulation.shell_out import network_of
@@ -94,6 +97,19 @@ def test_an_overloaded_link_costs_an_unrelated_one_nothing_and_its_backlog_is_me
     # The full queue, and a second's drops at 18 Mbit/s.
     assert backlog[1] + backlog[3] == pytest.approx(2e6 + 18e6 / 8, rel=0.05)
     assert backlog[1] > backlog[3] > 0.5e6 > 10 * backlog[2]
+
+
+def watch_a_reading(lab):
+    before, during, read = os.nice(0), set(), engine.interface_counts
+    with mock.patch.object(engine, "interface_counts", lambda pid: during.add(os.nice(0)) or read(pid)):
+        lab.engine.counters()
+    return before, sorted(during), os.nice(0)
+
+
+def test_the_counters_are_read_ahead_of_the_labs_other_work():
+    before, during, after = observed(watch_a_reading, small(["A-Z"], ["A>Z 1"]), "dvr")
+    may_raise_priority = before < os.nice(0)  # Not in every container.
+    assert during == [-20 if may_raise_priority else before] and after == before
 
 
 def watch_a_planted_loop(lab):
