@@ -17,6 +17,7 @@ from bpr.arrays import Floats
 from ncs_agents.rules import Change, Rule
 from testbed.emulation.accounts import CONTROLLER_USER, NCS_USER, Account
 from testbed.emulation.configs import Configs
+from testbed.emulation.priority import put_ahead_of_the_lab
 from testbed.emulation.shell_out import spawn
 from testbed.emulation.starvation import Starvation
 from testbed.emulation.workspace import Logs
@@ -184,6 +185,9 @@ class Apps:
         match event["event"]:
             case "ready":
                 self._ready.add(app)
+                if app == CONTROLLER and app in self.processes:
+                    # Every AS waits for this one process. Among equals, its share of the CPU shrinks as they multiply.
+                    put_ahead_of_the_lab(self.processes[app].pid)
             case "injector":
                 self.injectors[app] = event["pids"]
             case "configured":

@@ -27,6 +27,14 @@ def raise_session_priority() -> None:
         Path("/proc/self/autogroup").write_text(str(NICENESS))
 
 
+def put_ahead_of_the_lab(pid: int) -> None:
+    """For every thread of a process. The children that it already has stay where they are."""
+    with suppress(OSError):
+        for thread in os.listdir(f"/proc/{pid}/task"):
+            with suppress(ProcessLookupError):
+                os.setpriority(os.PRIO_PROCESS, int(thread), LEAST_NICENESS)
+
+
 @contextmanager
 def ahead_of_the_lab() -> Iterator[None]:
     """Puts the calling thread alone before the lab's other work, for a moment."""

@@ -5,11 +5,13 @@ import re
 import socket
 import time
 from collections import defaultdict
+from functools import partial
 from unittest import mock
 
 import pytest
 
 from ncs_agents.profile import LocalPolicy
+from testbed.benchmarks.measuring import descendants
 from testbed.emulation import engine
 from testbed.emulation.apps import CONTROLLER
 from testbed.emulation.layout import IPERF_PORT, interface
@@ -99,17 +101,20 @@ def test_an_overloaded_link_costs_an_unrelated_one_nothing_and_its_backlog_is_me
     assert backlog[1] > backlog[3] > 0.5e6 > 10 * backlog[2]
 
 
-def watch_a_reading(lab):
+def watch_the_priorities(lab):
     before, during, read = os.nice(0), set(), engine.interface_counts
     with mock.patch.object(engine, "interface_counts", lambda pid: during.add(os.nice(0)) or read(pid)):
-        lab.engine.counters()
-    return before, sorted(during), os.nice(0)
+        lab.play(2)
+    controller, ncs = (lab.engine.apps.processes[app].pid for app in (CONTROLLER, 0))
+    nice = partial(os.getpriority, os.PRIO_PROCESS)
+    return before, [*during, nice(controller)], [nice(0), nice(ncs)], list(map(nice, descendants(controller)))
 
 
-def test_the_counters_are_read_ahead_of_the_labs_other_work():
-    before, during, after = observed(watch_a_reading, small(["A-Z"], ["A>Z 1"]), "dvr")
-    may_raise_priority = before < os.nice(0)  # Not in every container.
-    assert during == [-20 if may_raise_priority else before] and after == before
+def test_the_readings_and_the_controller_go_ahead_of_the_labs_other_work_and_an_algorithm_does_not():
+    usual, ahead, others, workers = observed(watch_the_priorities, small(["A-Z"], ["A>Z 1"], period="1s"), "split")
+    may_raise_priority = usual < os.nice(0)  # Not in every container.
+    assert ahead == [-20 if may_raise_priority else usual] * 2
+    assert others == [usual] * 2 and min(workers) == usual < max(workers)
 
 
 def watch_a_planted_loop(lab):
