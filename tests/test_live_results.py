@@ -144,9 +144,10 @@ def test_live_saves_a_report_when_its_time_is_up(tmp_path):
 def test_live_saves_a_report_however_it_is_ended(tmp_path, ending):
     ours, theirs = pty.openpty()
     command = [*BPR, "live", FORK, "--simulate", "--port", "0", "--out", tmp_path]
+    in_the_terminal = ["env", "--default-signal=HUP", "setsid", "--ctty"]  # Even if the tests run under nohup.
     streams = dict.fromkeys(("stdin", "stdout", "stderr"), theirs)
     with (
-        subprocess.Popen(["setsid", "--ctty", *command], env=environment(), **streams) as process,
+        subprocess.Popen([*in_the_terminal, *command], env=environment(), **streams) as process,
         open(ours) as terminal,
     ):
         os.close(theirs)
