@@ -7,7 +7,9 @@ from contextlib import contextmanager
 
 import pytest
 
+from ncs_agents.agent import Agent
 from ryu_apps.config import ConfigFile
+from ryu_apps.ncs.client import ControllerClient
 from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.dataplane import AllRulesLost, LinkChanged, RuleLost
 from ryu_apps.ncs.loop import ControlLoop
@@ -143,3 +145,24 @@ def test_when_the_clock_is_moved_no_old_hold_down_lasts_and_a_dead_link_stays_de
     wait_for(lambda: a.loop.config.origin == origin)
     a.periods(2)
     assert [link.usable for link in a.loop.agent.membership(time.time() - origin).links] == [False, True]
+
+
+def test_an_ncs_that_reaches_a_new_epoch_before_the_controller_has_its_loads_ready_for_the_new_algorithm(tmp_path):
+    folder = configured(tmp_path, "--algorithm", "fbpr-nhops")
+    with editing(folder / "ncs-a.json") as edited:
+        edited["profile"]["epoch"] = 1
+    config = ConfigFile(folder / "ncs-a.json", NcsConfig).read()
+    agent = Agent(config.profile, config.settings, config.conduct)
+    client = ControllerClient(config.controller, agent.prefixes, config.profile.arcs, timeout=60)
+
+    def report_a_round_too_late():
+        measurement = agent.measure(FakeDataplane(config).read_counters())
+        assert client.exchange(agent.membership(0), agent.report(1, measurement, client.may_send_loads)) is None
+
+    with Program("controller", folder / "controller.json") as controller:
+        report_a_round_too_late()
+        assert client.may_send_loads
+        with controller.reloading() as edited:
+            edited["atlas"]["epoch"] = 1
+        report_a_round_too_late()
+        assert not client.may_send_loads  # Now the terms hold, and they ask for none.

@@ -53,16 +53,19 @@ class ControllerClient:
 
     def _submit(self, connection: Connection, membership: Membership, report: Report) -> None:
         if membership != self._joined_as:
-            self._join(connection, membership)
+            self._join(connection, membership, report.epoch)
         body = self._codec.report_body(report, with_loads=self._loads_wanted)
         connection.send("POST", "/v1/reports", body)
         _told("report", body)
 
-    def _join(self, connection: Connection, membership: Membership) -> None:
+    def _join(self, connection: Connection, membership: Membership, epoch: int) -> None:
         self._joined_as = None  # If no answer comes, the controller may hold either membership.
         body = self._codec.membership_body(membership)
-        self._loads_wanted = connection.fetch(TermsBody, "PUT", "/v1/membership", body).needs_loads
-        self._joined_as = membership
+        terms = connection.fetch(TermsBody, "PUT", "/v1/membership", body)
+        self._loads_wanted = terms.needs_loads
+        # In another epoch, a reload is still to come. It may bring an algorithm that needs the next report's loads.
+        if terms.epoch == epoch:
+            self._joined_as = membership
         _told("membership", body)
 
     @contextmanager

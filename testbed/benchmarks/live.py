@@ -12,6 +12,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import product
 from pathlib import Path
 from typing import Any
 from urllib.parse import urljoin
@@ -23,7 +24,8 @@ from testbed.benchmarks.measuring import Table, descendants
 from testbed.errors import LabError
 
 NETWORKS = ("demo", "topohub:sndlib/geant", "topohub:sndlib/nobel-eu")
-SWITCHES = 4  # Each comes at another point of the period.
+SWITCHED_FROM = ("dvr", "fbpr-nhops")
+SWITCHES = 4  # From each of those, and each at another point of the period.
 SETTLING_SECONDS = 25
 MEAN_OF_FRAMES = 5
 PATIENCE = 120
@@ -48,12 +50,12 @@ class Dashboard:
         headers = {"Content-Type": "application/json", "X-Token": self._token}
         self._open(Request(f"{self._address}api/events", event, headers)).close()
 
-    def wait_for(self, algorithm: str, with_rules: bool) -> float:
+    def wait_for(self, algorithm: str, least_rules: int = 0) -> float:
         """Returns the time of the first frame that shows it."""
         deadline = time.monotonic() + PATIENCE
         while time.monotonic() < deadline:
             frame = self._get("api/state?after=1e9")["frame"]
-            if frame and frame["algorithm"] == algorithm and bool(frame["rule_count"]) == with_rules:
+            if frame and frame["algorithm"] == algorithm and frame["rule_count"] >= least_rules:
                 return float(frame["time"])
             time.sleep(0.05)
         raise LabError(f"the dashboard did not show {algorithm} within {PATIENCE} s.")
@@ -92,13 +94,13 @@ def _cpu_ticks(pid: int) -> Counter[str]:
 
 
 def _seconds_to_first_rule(dashboard: Dashboard, period: float = 2.0) -> Iterator[float]:
-    for switch in range(SWITCHES):
-        dashboard.choose("dvr")
-        shown_at = dashboard.wait_for("dvr", with_rules=False)
+    for earlier, switch in product(SWITCHED_FROM, range(SWITCHES)):
+        dashboard.choose(earlier)
+        shown_at = dashboard.wait_for(earlier)
         time.sleep(2 * period - shown_at % period + period * switch / SWITCHES)
         chosen_at = time.monotonic()
         dashboard.choose("split")
-        dashboard.wait_for("split", with_rules=True)
+        dashboard.wait_for("split", least_rules=1)
         yield time.monotonic() - chosen_at
 
 
@@ -115,7 +117,7 @@ def _present(network: str, checkout: Path | None, seconds: float, folder: Path) 
             dashboard = Dashboard(address)
             first_rule = max(_seconds_to_first_rule(dashboard))
             time.sleep(SETTLING_SECONDS)
-            start = dashboard.wait_for("split", with_rules=True)
+            start = dashboard.wait_for("split", least_rules=1)
             lab_before, page_before = _cpu_ticks(lab.pid), _cpu_ticks(browser.pid).total()
             time.sleep(seconds)
             ticks = _cpu_ticks(lab.pid) - lab_before
