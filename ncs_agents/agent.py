@@ -114,7 +114,7 @@ class Agent:
     def reconfigure(self, profile: Profile, policy: LocalPolicy) -> None:
         """Follow a change of routes, capacities or policy. The links and prefixes stay the same."""
         if profile.epoch != self.profile.epoch:
-            self.rules.clear("DVR changed")
+            self.rules.clear("DVR or the algorithm changed")
             self._last_report = None  # Nor may an answer to it be installed.
             self._disturbed = True
         self.profile = profile
@@ -129,12 +129,12 @@ class Agent:
         return self.policy.accepting and now >= self._held_down_until
 
     def _objection_to_all(self, proposals: Proposals, now: float) -> str | None:
+        if proposals.epoch != self.profile.epoch:
+            return "DVR has changed since, or the algorithm has"
         # The controller's loop check holds only for the rules that the last report listed.
         answers_last_report = self._last_report and proposals.round == self._last_report.round
         if not answers_last_report or now >= (proposals.round + 1) * self.settings.period:
             return "it came too late"
-        if proposals.epoch != self.profile.epoch:
-            return "DVR has changed since"
         if not self._takes_rules(now):
             return TAKES_NO_RULES
         if not 0 < proposals.lifetime <= self.settings.lifetime:

@@ -202,3 +202,8 @@ def test_the_half_that_one_as_picks_splits_again_at_the_next():
         picked = np.array(lane_order(first)) < LANES / 2
         shares.append((np.array(lane_order(first + 1))[picked] < LANES / 2).mean())
     assert 0.3 < min(shares) <= max(shares) < 0.7
+
+
+def test_an_answer_that_a_new_epoch_overtook_is_not_called_late(agent):
+    agent.reconfigure(replace(agent.profile, epoch=1), agent.policy)
+    assert propose(agent, epoch=0) == {P: "DVR has changed since, or the algorithm has"}
