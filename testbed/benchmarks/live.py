@@ -26,6 +26,7 @@ from testbed.errors import LabError
 NETWORKS = ("demo", "topohub:sndlib/geant", "topohub:sndlib/nobel-eu")
 SWITCHED_FROM = ("dvr", "fbpr-nhops")
 SWITCHES = 4  # From each of those, and each at another point of the period.
+EARLY = 0.1  # Seconds. So one of them comes as a period ends, when the reports race with the controller's reload.
 SETTLING_SECONDS = 25
 MEAN_OF_FRAMES = 5
 PATIENCE = 120
@@ -97,7 +98,7 @@ def _seconds_to_first_rule(dashboard: Dashboard, period: float = 2.0) -> Iterato
     for earlier, switch in product(SWITCHED_FROM, range(SWITCHES)):
         dashboard.choose(earlier)
         shown_at = dashboard.wait_for(earlier)
-        time.sleep(2 * period - shown_at % period + period * switch / SWITCHES)
+        time.sleep(2 * period - shown_at % period + period * switch / SWITCHES - EARLY)
         chosen_at = time.monotonic()
         dashboard.choose("split")
         dashboard.wait_for("split", least_rules=1)
