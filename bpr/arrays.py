@@ -27,6 +27,20 @@ def where_true(table: Bools) -> tuple[Ints, Ints]:
     return rows, columns
 
 
+def matches(keys: Ints, among: Ints) -> tuple[Ints, Ints]:
+    """Every pair of a position in `keys` and one in `among` that hold the same value.
+
+    >>> [positions.tolist() for positions in matches(np.array([7, 5]), np.array([5, 7, 7]))]
+    [[0, 0, 1], [1, 2, 0]]
+    """
+    order = np.argsort(among, kind="stable")
+    starts, ends = (np.searchsorted(among[order], keys, side) for side in ("left", "right"))
+    counts = ends - starts
+    in_keys = np.repeat(np.arange(len(keys)), counts)
+    within_run = np.arange(len(in_keys)) - (counts.cumsum() - counts)[in_keys]
+    return in_keys, order[starts[in_keys] + within_run]
+
+
 def row_totals(table: Floats) -> Floats:
     """Several times faster than `sum(axis=1)` on short rows."""
     totals: Floats = np.einsum("ij->i", table)

@@ -12,7 +12,7 @@ from bpr.model.network import AutonomousSystem, Network, reverse_arc
 from bpr.model.prefixes import Prefixes
 
 if TYPE_CHECKING:
-    from bpr.routing.dvr import Routes
+    from bpr.routing.routes import Routes
 
 
 @dataclass(frozen=True)
@@ -39,16 +39,16 @@ class Atlas:
     dvr_hops: tuple[tuple[int, ...], ...]
     epoch: int = 0
     """Rises whenever DVR changes. A rule is only safe on the routes that it was derived from."""
+    dvr_distance: tuple[tuple[int, ...], ...] = ()
+    """Like `dvr_hops`, with the links' metrics and prepends in place of hops. Empty where that changes nothing."""
 
     systems = property(attrgetter("ases"))  # Users' algorithms may know it by its first name.
 
     @classmethod
     def of(cls, network: Network, routes: "Routes", epoch: int = 0) -> "Atlas":
         used = np.zeros((network.peering_arcs, len(network.ases)), dtype=bool)
-        has_route = routes.exit >= 0
-        has_route[list(routes.stale)] = False
-        routers, destinations = np.nonzero(has_route)
-        used[routes.exit[routers, destinations], destinations] = True
+        current = ~routes.next_hops.at(routes.stale)
+        used[routes.next_hops.arc[current], routes.next_hops.destination[current]] = True
         arcs = []
         for arc in range(network.peering_arcs):
             tail, head = int(network.tail[arc]), int(network.head[arc])
@@ -62,7 +62,8 @@ class Atlas:
                     up=arc // 2 not in routes.down,
                 )
             )
-        return cls(network.ases, tuple(arcs), tuple(map(tuple, routes.hops.tolist())), epoch)
+        hops, distance = (tuple(map(tuple, table.tolist())) for table in (routes.hops, routes.distance))
+        return cls(network.ases, tuple(arcs), hops, epoch, () if distance == hops else distance)
 
     def __len__(self) -> int:
         return len(self.ases)
@@ -74,6 +75,10 @@ class Atlas:
     @cached_property
     def hops(self) -> Ints:
         return np.array(self.dvr_hops, dtype=np.intp)
+
+    @cached_property
+    def distance(self) -> Ints:
+        return np.array(self.dvr_distance or self.dvr_hops, dtype=np.intp)
 
     @cached_property
     def tail(self) -> Ints:
@@ -150,9 +155,9 @@ class Atlas:
 
     @cached_property
     def nearer(self) -> Bools:
-        """By edge and destination AS: whether the edge leads to an AS with fewer DVR hops to go."""
-        beyond = self.hops[self.edge_head]
-        return (beyond >= 0) & (beyond < self.hops[self.edge_tail])
+        """By edge and destination AS: whether the edge leads to an AS with less DVR distance to go."""
+        beyond = self.distance[self.edge_head]
+        return (beyond >= 0) & (beyond < self.distance[self.edge_tail])
 
     @cached_property
     def last_hop(self) -> Bools:

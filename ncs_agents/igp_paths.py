@@ -7,6 +7,7 @@ import numpy as np
 
 from bpr.arrays import Floats, ratio
 from bpr.model.network import Network
+from bpr.routing.routes import NO_ROUTE, NextHops
 
 TOLERANCE = 0.01
 
@@ -21,15 +22,26 @@ class IgpPaths:
     """By router and exit: the capped intra-AS arcs on the way, as positions in `capacity`."""
     dvr_exit: tuple[tuple[int, ...], ...]
     """By router and destination AS; negative where there is none."""
+    # These two are empty without multipath.
+    path_shares: tuple[tuple[tuple[float, ...], ...], ...] = ()
+    """Like `paths`: the share of the traffic that crosses each of those arcs."""
+    other_exits: tuple[tuple[int, int, int], ...] = ()
+    """Each is a router, a destination AS, and an exit that shares its traffic with the `dvr_exit`."""
 
     @cached_property
     def _crossings(self) -> Floats:
-        """1 where the way from a router to an exit crosses an intra-AS arc."""
+        """By router, exit and intra-AS arc: the share of the traffic that crosses it."""
         crossings = np.zeros((len(self.paths), len(self.paths[0]), len(self.capacity)))
         for router, row in enumerate(self.paths):
             for exit_, path in enumerate(row):
-                crossings[router, exit_, list(path)] = 1
+                crossings[router, exit_, list(path)] = self.path_shares[router][exit_] if self.path_shares else 1
         return crossings
+
+    @cached_property
+    def _dvr_next_hops(self) -> NextHops:
+        dvr_exit = np.array(self.dvr_exit)
+        best = np.column_stack([*np.nonzero(dvr_exit >= 0), dvr_exit[dvr_exit >= 0]])
+        return NextHops.of([best, np.array(self.other_exits, dtype=np.intp).reshape(-1, 3)])
 
     def harms(self, arrival_rate: Floats, weights: Floats, exit_capacity: Floats) -> bool:
         """Whether less would get out of the AS under `weights` (by exit and destination AS) than under DVR."""
@@ -45,17 +57,16 @@ class IgpPaths:
     def _flows(self, arrival_rate: Floats, shares: Floats) -> Floats:
         """By router and exit. Destinations that have no shares follow DVR."""
         flows = arrival_rate @ shares.T
-        dvr_exit = np.array(self.dvr_exit)
-        routers, destinations = np.nonzero((dvr_exit >= 0) & ~shares.any(axis=0))
-        exits = dvr_exit[routers, destinations]
-        np.add.at(flows, (routers, exits), arrival_rate[routers, destinations])
+        dvr = self._dvr_next_hops
+        by_dvr = arrival_rate[dvr.router, dvr.destination] * dvr.share * ~shares[:, dvr.destination].any(axis=0)
+        np.add.at(flows, (dvr.router, dvr.arc), by_dvr)
         return flows
 
     def _throughput(self, flows: Floats, exit_capacity: Floats) -> float:
-        """Each flow is cut by the fullest intra-AS arc on its way, and then by its exit."""
+        """Each flow is cut by the intra-AS arc that loses most of it, and then by its exit."""
         utilisation = ratio(np.tensordot(flows, self._crossings), np.array(self.capacity))
-        fullest = (self._crossings * utilisation).max(axis=2)
-        reaching_exit = (flows / np.maximum(fullest, 1)).sum(axis=0)
+        lost = (self._crossings * (1 - 1 / np.maximum(utilisation, 1))).max(axis=2)
+        reaching_exit = (flows * (1 - lost)).sum(axis=0)
         return float(np.minimum(reaching_exit, exit_capacity).sum())
 
 
@@ -65,7 +76,7 @@ def capped_intra_as_arcs(network: Network, as_: int) -> list[int]:
     return [first + int(arc) for arc in np.flatnonzero(intra_as)]
 
 
-def igp_paths(network: Network, as_: int, dvr_exit: np.ndarray) -> IgpPaths | None:
+def igp_paths(network: Network, as_: int, next_hops: NextHops) -> IgpPaths | None:
     """None for an AS whose inside cannot congest."""
     from bpr.routing.igp import igp_of  # Brings in SciPy, which a running NCS does without.
 
@@ -76,14 +87,21 @@ def igp_paths(network: Network, as_: int, dvr_exit: np.ndarray) -> IgpPaths | No
     igp = igp_of(network, as_)
     borders = network.tail_router[exits].tolist()
 
-    def capped_on_the_way(router: int, border: int) -> tuple[int, ...]:
-        return tuple(position[arc] for arc in igp.path(router, border) if arc in position)
+    def capped_on_the_way(router: int, border: int) -> dict[int, float]:
+        return {position[arc]: share for arc, share in igp.crossings(router, border).items() if arc in position}
 
-    paths = [tuple(capped_on_the_way(router, border) for border in borders) for router in igp.routers.tolist()]
-    dvr_arcs = dvr_exit[igp.routers]
-    dvr_positions = np.where(dvr_arcs >= 0, np.searchsorted(exits, dvr_arcs), -1)
+    ways = [[capped_on_the_way(router, border) for border in borders] for router in igp.routers.tolist()]
+    own = next_hops.at(igp.routers.tolist())
+    routers, destinations, arcs = next_hops.rows(own).T
+    rows = np.column_stack([np.searchsorted(igp.routers, routers), destinations, np.searchsorted(exits, arcs)])
+    best, others = rows[next_hops.is_first[own]], rows[~next_hops.is_first[own]]
+    dvr_exit = np.full((len(igp.routers), len(network.ases)), NO_ROUTE)
+    dvr_exit[best[:, 0], best[:, 1]] = best[:, 2]
+    shares = tuple(tuple(tuple(way.values()) for way in row) for row in ways)
     return IgpPaths(
         capacity=tuple(network.capacity[list(position)].tolist()),
-        paths=tuple(paths),
-        dvr_exit=tuple(map(tuple, dvr_positions.tolist())),
+        paths=tuple(tuple(map(tuple, row)) for row in ways),
+        dvr_exit=tuple(map(tuple, dvr_exit.tolist())),
+        path_shares=shares if as_ in network.multipath else (),
+        other_exits=tuple(map(tuple, others.tolist())),
     )

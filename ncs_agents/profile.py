@@ -12,6 +12,7 @@ from bpr.atlas import Atlas
 from bpr.model.network import Network
 from bpr.model.prefixes import Announced, Prefixes
 from bpr.protocol.wire import MAX_INDEX
+from bpr.routing.routes import NextHops
 from bpr.safety.policy import permitted_edges
 from ncs_agents.igp_paths import IgpPaths, igp_paths
 from ncs_agents.link_lie import LinkLie
@@ -95,7 +96,7 @@ class Profile:
         return {exit_.arc: exit_.quota for exit_ in self.exits}
 
 
-def profiles(network: Network, atlas: Atlas, dvr_exit: Ints) -> list[Profile]:
+def profiles(network: Network, atlas: Atlas, next_hops: NextHops) -> list[Profile]:
     """Each AS's own part of a network, under the routes of one epoch."""
     barred = ~permitted_edges(atlas)
     counts = atlas.prefixes.counts
@@ -123,7 +124,7 @@ def profiles(network: Network, atlas: Atlas, dvr_exit: Ints) -> list[Profile]:
             aggregates=as_.aggregates,
             deny=as_.deny,
             partitioned=bool((atlas.hops[index] < 0).any() and not atlas.up.all()),
-            igp_paths=igp_paths(network, index, dvr_exit),
+            igp_paths=igp_paths(network, index, next_hops),
             detours=as_.detours,
             rules_linger=as_.rules_linger,
             announced=atlas.prefixes.announced,

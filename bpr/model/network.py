@@ -19,6 +19,7 @@ Place: TypeAlias = tuple[float, float]
 Arcs = TypeVar("Arcs", int, Ints)
 
 EARTH_RADIUS_KM = 6371.0
+MAX_METRIC = 2**24 - 1  # That of IS-IS. OSPF's end at 65,535.
 FIRST_PRIVATE_ASN = 4_200_000_001  # In RFC 6996's range of 4-byte numbers.
 
 
@@ -93,6 +94,12 @@ class Link:
     capacity: tuple[float, float]
     buffer: tuple[float, float]
     delay: float = 0.0
+    metric: tuple[int, int] = (1, 1)
+    local_pref: tuple[int | None, int | None] = (None, None)
+    """Of the routes that send traffic that way. None leaves it to the route's class."""
+    prepend: tuple[int, int] = (0, 0)
+    members: int = 1
+    """How many links of a bundle make up its capacity."""
 
     @property
     def capped(self) -> bool:
@@ -100,7 +107,8 @@ class Link:
 
     def reversed(self) -> "Link":
         """The same link, listed from its other end."""
-        return Link(self.b, self.a, self.capacity[::-1], self.buffer[::-1], self.delay)
+        pairs = {key: getattr(self, key)[::-1] for key in ("capacity", "buffer", "metric", "local_pref", "prepend")}
+        return replace(self, a=self.b, b=self.a, **pairs)
 
 
 @dataclass(frozen=True)
@@ -119,6 +127,8 @@ class Network:
     peers: frozenset[tuple[int, int]] = frozenset()
     exits: Literal["nearest", "single"] = "nearest"
     routing: Literal["static", "bgp"] = "static"
+    multipath: frozenset[int] = frozenset()
+    """The ASes whose routers share traffic evenly among the next hops that tie."""
 
     @cached_property
     def links(self) -> tuple[Link, ...]:
@@ -180,6 +190,25 @@ class Network:
         return np.repeat(np.array([link.delay for link in self.links], dtype=float), 2)
 
     @cached_property
+    def metric(self) -> Ints:
+        return np.array([link.metric for link in self.links], dtype=np.intp).ravel()
+
+    @cached_property
+    def cost(self) -> Ints:
+        """By peering arc: what it adds to a route's distance."""
+        prepend = np.array([link.prepend for link in self.peering_links], dtype=np.intp).ravel()
+        return self.metric[: self.peering_arcs] + prepend
+
+    @cached_property
+    def local_pref(self) -> tuple[int | None, ...]:
+        """By peering arc."""
+        return tuple(given for link in self.peering_links for given in link.local_pref)
+
+    @cached_property
+    def has_local_prefs(self) -> bool:
+        return any(given is not None for given in self.local_pref)
+
+    @cached_property
     def exits_of(self) -> tuple[Ints, ...]:
         """Each AS's outgoing peering arcs, in the order listed."""
         tails = self.tail[: self.peering_arcs]
@@ -204,6 +233,13 @@ class Network:
     def to_customer_or_peer(self, tail: int, head: int) -> bool:
         """Whether this hop goes to a customer or a peer."""
         return self.to_provider_or_peer(head, tail)
+
+    def with_metrics(self, metrics: Sequence[int]) -> "Network":
+        """`metrics` is by arc."""
+        pairs = zip(metrics[::2], metrics[1::2], strict=True)
+        links = tuple(replace(link, metric=pair) for link, pair in zip(self.links, pairs, strict=True))
+        peering = len(self.peering_links)
+        return replace(self, peering_links=links[:peering], intra_as_links=links[peering:])
 
     def scaled(self, factor: float) -> "Network":
         def scale(link: Link) -> Link:

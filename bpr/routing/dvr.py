@@ -1,114 +1,117 @@
-"""Static distance-vector routes: the baseline that priority rules sit on."""
-
-from dataclasses import dataclass
+"""Distance-vector routes, as BGP would choose them: the baseline that priority rules sit on."""
 
 import numpy as np
 
-from bpr.arrays import Bools, Ints
+from bpr.arrays import Bools, Floats, Ints
 from bpr.model.network import Network
-from bpr.routing.igp import igp_of
+from bpr.routing.exits import ExitChoice
+from bpr.routing.preference import Classes, Preferences, RouteClass, distance_in
+from bpr.routing.routes import NextHops, Routes, routes_along
 
-NO_ROUTE = -1
-
-
-@dataclass(frozen=True)
-class Routes:
-    hops: Ints
-    """AS hops, by AS and destination AS; NO_ROUTE where there is no path."""
-    exit: Ints
-    """The peering arc, by router and destination AS; NO_ROUTE also in the destination itself."""
-    down: frozenset[int]
-    """The peering links that these routes avoid."""
-    stale: frozenset[int] = frozenset()
-    """The routers whose BGP daemon is dead. They keep their last exits, but only their own hosts still use them."""
+MAX_FLAPS = 100  # A route that is going to settle changes a handful of times.
+WORD = 64  # Bits.
 
 
 def converge(network: Network, down: frozenset[int] = frozenset()) -> Routes:
-    """Bellman-Ford, for all destinations at once: fewest AS hops, then the nearest exit, then the link listed first.
-
-    As in BGP, an AS prefers any route that it may offer to its providers and peers to one that it may not.
-    Otherwise a destination could be unreachable although a valley-free path leads to it.
-
-    Takes O(diameter x arcs x ASes) time.
-    """
-    search = _Search(network, down)
-    search.spread(via_provider_or_peer=False)
-    if network.providers or network.peers:
-        search.spread(via_provider_or_peer=True)
-    return Routes(search.hops, search.exit, down)
+    """The routes while the peering links `down` carry none. Takes about O(diameter x arcs x ASes) time."""
+    routes = routes_along(network, PathVector(network, down).next_hops(), down)
+    assert routes
+    return routes
 
 
-class _Search:
-    """Routes in the making. A table of offers has a row for an arc and a column for a destination AS."""
+class PathVector:
+    """The ASes take turns to choose among their neighbours' routes, until none changes its mind."""
 
     def __init__(self, network: Network, down: frozenset[int]) -> None:
         self.network = network
+        self.preferences = Preferences(network)
         count = len(network.ases)
-
-        # By peering arc.
-        self.tail = network.tail[: network.peering_arcs]
-        self.head = network.head[: network.peering_arcs]
-        ends = list(zip(self.tail.tolist(), self.head.tolist(), strict=True))
-        self.to_provider_or_peer = np.array([network.to_provider_or_peer(*pair) for pair in ends], dtype=bool)
-        self.to_customer_or_peer = np.array([network.to_customer_or_peer(*pair) for pair in ends], dtype=bool)
-        self.up = network.up(down)[: network.peering_arcs]
+        self.choices = [ExitChoice(network, as_) for as_ in range(count)]
+        self.up = network.up(down)
+        self.flapping = np.zeros((count, count), dtype=bool)
+        """By AS and destination AS: the routes that never settled. They are left out, as by route flap damping."""
+        self._flaps = np.zeros((count, count), dtype=np.intp)
 
         # At first, each AS has a route only to itself.
-        self.hops = np.where(np.eye(count, dtype=bool), 0, NO_ROUTE)
-        self.exit = np.full((len(network.routers), count), NO_ROUTE, dtype=np.intp)
-        self.from_provider_or_peer = np.zeros((count, count), dtype=bool)
-        self.preference = [self._exit_order(as_) for as_ in range(count)]
+        own = np.eye(count, dtype=bool)
+        self._distance = np.where(own, 0, np.inf)
+        self._route_class = np.full((len(network.routers), count), RouteClass.CUSTOMER, dtype=np.int8)
+        # A set of ASes is the bits of a few words. An AS's path holds all that any of its routers leads through.
+        self._bit_of = np.packbits(np.pad(own, ((0, 0), (0, -count % WORD))), axis=1).view(np.uint64)
+        self._as_path = own[:, :, None] * self._bit_of
+        self._rejects = [
+            np.bitwise_or.reduce(self._bit_of[[index, *as_.deny]]) for index, as_ in enumerate(network.ases)
+        ]
 
-        # For each AS that someone denies: whose route to which destination passes through it.
-        # This is all that a deny list needs of BGP's AS path.
-        self.passes_through: dict[int, Bools] = {}
-        for denied in {denied for as_ in network.ases for denied in as_.deny}:
-            self.passes_through[denied] = np.zeros((count, count), dtype=bool)
-            self.passes_through[denied][denied] = True
+        self._has_news = np.zeros_like(own)
+        """By AS and destination AS: a neighbour's route has changed since the AS last chose."""
+        for as_ in range(count):
+            self._announce(as_, np.array([as_]))
+        turns = list(range(count))
+        while self._has_news.any():
+            for as_ in turns:
+                if self._has_news[as_].any():
+                    self._choose(as_)
+            turns.reverse()  # Or news would cross a long chain in one direction only a link at a time.
 
-    def _exit_order(self, as_: int) -> Ints:
-        """For each router of the AS, its exits from best to worst, as positions in `exits_of`."""
-        igp = igp_of(self.network, as_)
-        border_routers = self.network.tail_router[self.network.exits_of[as_]]
-        distance = igp.distance[:, np.searchsorted(igp.routers, border_routers)]
-        if self.network.exits != "nearest":
-            distance = np.zeros_like(distance)  # All tie, so all routers agree on one exit.
-        return np.argsort(distance, kind="stable")
+    def offers(self, as_: int, destinations: Ints) -> tuple[Floats, Classes]:
+        """By exit and destination: the rank of the neighbour's route, and the class that it would have here."""
+        exits = self.network.exits_of[as_][:, None]
+        neighbours = self.network.head[exits]
+        their_class = self._route_class[self.network.head_router[exits], destinations]
+        ranks = self.preferences.rank(their_class, exits, self._distance[neighbours, destinations])
+        rejected = (self._as_path[neighbours, destinations] & self._rejects[as_]).any(axis=2)
+        ranks[rejected | ~self.up[exits] | self.flapping[as_, destinations]] = np.inf
+        return ranks, self.preferences.route_class[their_class, exits]
 
-    def spread(self, via_provider_or_peer: bool) -> None:
-        """Announce routes to the ASes that have none, the shortest routes first."""
-        usable = self.up if via_provider_or_peer else self.up & ~self.to_provider_or_peer
-        hops = 0
-        while hops <= self.hops.max():
-            offers = self._offers(usable, hops)
-            hops += 1
-            offered_to = np.unique(self.tail[offers.any(axis=1)])
-            for as_ in offered_to.tolist():
-                self._choose(as_, offers[self.network.exits_of[as_]], hops, via_provider_or_peer)
+    def next_hops(self) -> NextHops:
+        parts = [np.zeros((0, 3), dtype=np.intp)]
+        for as_, choice in enumerate(self.choices):
+            if len(exits := self.network.exits_of[as_]):
+                tied = _best_ranked(self.offers(as_, np.arange(len(self.choices)))[0])
+                routers, positions, destinations = np.nonzero(choice.used(tied, choice.best(tied)))
+                parts.append(np.column_stack([self.network.routers_of[as_][routers], destinations, exits[positions]]))
+        return NextHops.of(parts)
 
-    def _offers(self, usable: Bools, hops: int) -> Bools:
-        """Where an arc's head announces a route of `hops` hops that its tail still lacks."""
-        offers = usable[:, None] & (self.hops[self.head] == hops)
-        offers &= self.hops[self.tail] == NO_ROUTE
-        # No valleys: a route through a provider or a peer is not announced to one.
-        offers &= ~(self.to_customer_or_peer[:, None] & self.from_provider_or_peer[self.head])
-        return offers
+    def _choose(self, as_: int) -> None:
+        destinations = np.flatnonzero(self._has_news[as_])
+        self._has_news[as_] = False
+        ranks, classes = self.offers(as_, destinations)
+        tied = _best_ranked(ranks)
+        best = self.choices[as_].best(tied)
+        used = self.choices[as_].used(tied, best).max(axis=0)
 
-    def _choose(self, as_: int, offers: Bools, hops: int, via_provider_or_peer: bool) -> None:
-        """Let each router of the AS take the best of the offers on the AS's exits."""
-        exits = self.network.exits_of[as_]
-        for denied in self.network.ases[as_].deny:
-            offers &= ~self.passes_through[denied][self.head[exits]]
-        destinations = np.flatnonzero(offers.any(axis=0))
+        distance = distance_in(ranks.min(axis=0))
+        route_class = np.take_along_axis(classes, best, axis=0) * tied.any(axis=0)
+        neighbours = self.network.head[self.network.exits_of[as_], None]
+        paths_in_use = self._as_path[neighbours, destinations] * used[:, :, None]
+        as_path = np.bitwise_or.reduce(paths_in_use, axis=0) | self._bit_of[as_]
 
-        preference = self.preference[as_]
-        ranked_offers = offers[:, destinations][preference]  # By router, rank and destination.
-        best_rank = ranked_offers.argmax(axis=1)  # The first True.
-        chosen = exits[np.take_along_axis(preference, best_rank, axis=1)]
+        at_routers = self.network.routers_of[as_][:, None], destinations
+        changed = distance != self._distance[as_, destinations]
+        changed |= (route_class != self._route_class[at_routers]).any(axis=0)
+        changed |= (as_path != self._as_path[as_, destinations]).any(axis=1)
+        self._distance[as_, destinations] = distance
+        self._route_class[at_routers] = route_class
+        self._as_path[as_, destinations] = as_path
+        self._announce(as_, destinations[changed])
+        if self.network.has_local_prefs:
+            self._damp(as_, destinations[changed])
 
-        self.exit[np.ix_(self.network.routers_of[as_], destinations)] = chosen
-        self.hops[as_, destinations] = hops
-        self.from_provider_or_peer[as_, destinations] = via_provider_or_peer
-        for passes in self.passes_through.values():
-            # Routers may choose different neighbours, and one that leads through it is enough.
-            passes[as_, destinations] |= passes[self.head[chosen], destinations].any(axis=0)
+    def _announce(self, as_: int, destinations: Ints) -> None:
+        neighbours = self.network.head[self.network.exits_of[as_]]
+        self._has_news[neighbours[:, None], destinations] = True
+        self._has_news[neighbours, neighbours] = False  # An AS's route to itself never changes.
+
+    def _damp(self, as_: int, changed: Ints) -> None:
+        """A scenario is checked for this when it is read, but a failure that it does not name can still cause it."""
+        self._flaps[as_, changed] += 1
+        given_up = changed[self._flaps[as_, changed] == MAX_FLAPS]
+        self.flapping[as_, given_up] = True
+        self._has_news[as_, given_up] = True
+
+
+def _best_ranked(ranks: Floats) -> Bools:
+    """By exit and destination, as is `ranks`."""
+    tied: Bools = (ranks == ranks.min(axis=0)) & np.isfinite(ranks)
+    return tied

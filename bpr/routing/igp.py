@@ -1,7 +1,8 @@
 """Paths between the routers of one AS."""
 
 from dataclasses import dataclass
-from itertools import combinations
+from functools import cached_property
+from itertools import permutations
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
@@ -9,19 +10,26 @@ from scipy.sparse.csgraph import shortest_path
 from bpr.arrays import Floats, Ints
 from bpr.model.network import Network, distance_km
 
-KM_PER_HOP = 1e6  # So large that distance only breaks ties between paths of equally many hops.
+KM_PER_METRIC = 1e6  # So large that kilometres only break ties between paths of equal metric.
 
 
 @dataclass(frozen=True)
 class Igp:
-    """The matrices are indexed by position in `routers`."""
+    """The matrices are by goal and start, which are positions in `routers`."""
 
     routers: Ints
-    distance: Floats
+    length: Floats
+    """The metric and the kilometres of the best path, in one number."""
     toward: Ints
-    """`toward[goal, here]` is the next router on the way."""
+    """The next router on that path."""
     arcs: dict[tuple[int, int], int]
     """The arc between two adjacent routers. Empty in a full mesh."""
+    multipath_metrics: dict[int, dict[int, int]]
+    """By router and adjacent router. Empty unless the AS has multipath."""
+
+    @cached_property
+    def metric(self) -> Floats:
+        return np.floor(self.length / KM_PER_METRIC)
 
     def position(self, router: int) -> int:
         return int(np.searchsorted(self.routers, router))
@@ -29,17 +37,31 @@ class Igp:
     def next_router(self, here: int, goal: int) -> int:
         return int(self.routers[self.toward[self.position(goal), self.position(here)]])
 
-    def path(self, start: int, goal: int) -> list[int]:
-        """The listed intra-AS arcs from `start` to `goal`."""
-        arcs = []
-        while self.arcs and start != goal:
-            following = self.next_router(start, goal)
-            arcs.append(self.arcs[start, following])
-            start = following
-        return arcs
+    def next_routers(self, here: int, goal: int) -> list[int]:
+        """Those among which `here` shares its traffic evenly. Without multipath there is one."""
+        if not self.multipath_metrics:
+            return [self.next_router(here, goal)]
+        to_goal = self.metric[self.position(goal)]
+        own = to_goal[self.position(here)]
+        adjacent = self.multipath_metrics[here].items()
+        return [other for other, metric in adjacent if metric + to_goal[self.position(other)] == own]
+
+    def crossings(self, start: int, goal: int) -> dict[int, float]:
+        """By listed intra-AS arc: the share of the traffic from `start` to `goal` that crosses it."""
+        crossing: dict[int, float] = {}
+        at_router = {start: 1.0} if self.arcs else {}
+        to_goal = self.length[self.position(goal)]
+        while at_router.keys() - {goal}:
+            # The farthest goes first, as no more traffic can come to it.
+            here = max(at_router, key=lambda router: to_goal[self.position(router)])
+            share, onward = at_router.pop(here), self.next_routers(here, goal)
+            for following in onward:
+                crossing[self.arcs[here, following]] = share / len(onward)
+                at_router[following] = at_router.get(following, 0.0) + share / len(onward)
+        return crossing
 
     def routers_passed(self, weights: Floats | None = None) -> Floats:
-        """By goal and start: the number of routers on the way, with both ends, or the sum of their weights."""
+        """By goal and start: the number of routers on the best path, with both ends, or the sum of their weights."""
         weights = np.ones(len(self.routers)) if weights is None else weights
         goals: Ints = np.arange(len(self.routers))[:, None]
         here: Ints = np.tile(goals.T, goals.shape)
@@ -51,22 +73,27 @@ class Igp:
 
 
 def igp_of(network: Network, as_: int) -> Igp:
-    """Shortest intra-AS paths: fewest hops, then least distance."""
+    """Shortest intra-AS paths: the least metric, then the fewest kilometres."""
     routers = network.routers_of[as_]
     arcs = _intra_as_arcs(network, as_)
     position = {router: index for index, router in enumerate(routers.tolist())}
-    adjacent = arcs or combinations(position, 2)  # No listed links means a full mesh.
-    lengths = np.zeros((len(routers), len(routers)))
-    for a, b in adjacent:
+    full_mesh = {} if arcs else dict.fromkeys(permutations(position, 2), 1)  # That is what no listed links means.
+    metrics = full_mesh or {ends: network.metric.item(arc) for ends, arc in arcs.items()}
+    backward = np.zeros((len(routers), len(routers)))
+    for (a, b), metric in metrics.items():
         km = round(distance_km(network.routers[a].place, network.routers[b].place))
-        lengths[position[a], position[b]] = KM_PER_HOP + km
+        backward[position[b], position[a]] = KM_PER_METRIC * metric + km
     if not arcs:
         # In a full mesh, the next router is the goal itself: row `goal` holds only `goal`.
-        toward = np.indices(lengths.shape)[0]
-        return Igp(routers, lengths + lengths.T, toward, arcs)
-    # A router's predecessor on the path from the goal is its next hop toward the goal.
-    distance, toward = shortest_path(lengths, directed=False, return_predecessors=True)
-    return Igp(routers, distance, toward.astype(np.intp), arcs)
+        return Igp(routers, backward, np.indices(backward.shape)[0], arcs, {})
+
+    multipath_metrics: dict[int, dict[int, int]] = {}
+    if as_ in network.multipath:
+        for (a, b), metric in metrics.items():
+            multipath_metrics.setdefault(a, {})[b] = metric
+    # A router's predecessor on the way back from the goal is its next hop toward the goal.
+    length, toward = shortest_path(backward, return_predecessors=True)
+    return Igp(routers, length, toward.astype(np.intp), arcs, multipath_metrics)
 
 
 def _intra_as_arcs(network: Network, as_: int) -> dict[tuple[int, int], int]:

@@ -65,9 +65,9 @@ def narrow(atlas: Atlas, candidates: Bools, extra_deny: Mapping[int, Collection[
     """Keep the candidates that also respect `extra_deny`. Takes O(destinations x edges x denied ASes) time."""
     denied = [_through([*as_.deny, *extra_deny.get(index, ())]) for index, as_ in enumerate(atlas.ases)]
     permitted = np.zeros_like(candidates)
-    further = atlas.hops[atlas.edge_head] - atlas.hops[atlas.edge_tail]
+    further = atlas.distance[atlas.edge_head] - atlas.distance[atlas.edge_tail]
     # An edge against DVR's direction serves only detours, which not every AS takes, so those get last pick.
-    turn = further + 2 * len(atlas) * atlas.against_dvr
+    turn = further + 2 * (atlas.distance.max() + 1) * atlas.against_dvr
     for destination in range(len(atlas)):
         paths = _Paths(atlas, denied)
         for edge in np.flatnonzero(atlas.dvr_edges[:, destination]).tolist():

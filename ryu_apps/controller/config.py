@@ -11,7 +11,7 @@ from bpr.atlas import Atlas
 from bpr.model.prefixes import MAX_PREFIXES_PER_AS
 from bpr.protocol.wire import MAX_INDEX
 from bpr.registry import DEFAULT_ALGORITHM
-from bpr.routing.dvr import NO_ROUTE
+from bpr.routing.routes import NO_ROUTE
 from bpr.safety.loops import on_cycle
 from ryu_apps.config import (
     Address,
@@ -29,6 +29,7 @@ from ryu_apps.config import (
 )
 
 LATER_AS_FIELDS = ("rules_linger", "asn", "announces")
+MAX_DISTANCE = 10**12
 
 
 class Tls(Section):
@@ -67,6 +68,7 @@ class ControllerConfig(Config):
         written = keys.get("atlas", {}).get("systems", ())
         for as_, entry in zip(self.atlas.ases, written, strict=False):
             leave_out_defaults(entry, as_, LATER_AS_FIELDS)
+        leave_out_defaults(keys.get("atlas", {}), self.atlas, ["dvr_distance"])
         return keys
 
     @model_validator(mode="after")
@@ -117,12 +119,18 @@ def _check_arcs(atlas: Atlas) -> None:
         raise ConfigError("atlas.arcs: list them in pairs, one for each direction of a link.")
 
 
+def _check_table(key: str, rows: tuple[tuple[int, ...], ...], ases: int, highest: int) -> None:
+    if [len(row) for row in rows] != [ases] * ases:
+        raise ConfigError(f"{key}: give {ases} rows of {ases} numbers, one for each pair of ASes.")
+    for value in set().union(*rows):
+        require_within(key, value, NO_ROUTE, highest)
+
+
 def _check_dvr(atlas: Atlas) -> None:
     count = len(atlas)
-    if [len(row) for row in atlas.dvr_hops] != [count] * count:
-        raise ConfigError(f"atlas.dvr_hops: give {count} rows of {count} numbers, one for each pair of ASes.")
-    for hops in set().union(*atlas.dvr_hops):
-        require_within("atlas.dvr_hops", hops, NO_ROUTE, MAX_INDEX)
+    _check_table("atlas.dvr_hops", atlas.dvr_hops, count, MAX_INDEX)
+    if atlas.dvr_distance:
+        _check_table("atlas.dvr_distance", atlas.dvr_distance, count, MAX_DISTANCE)
     # Every loop check starts from DVR, and takes it to be free of cycles.
     cyclic = on_cycle(atlas, atlas.dvr_edges)[atlas.edge_of] & atlas.dvr_arcs
     if cyclic.any():

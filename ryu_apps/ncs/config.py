@@ -1,5 +1,6 @@
 """An NCS's configuration file."""
 
+from collections.abc import Sequence, Sized
 from typing import Any, Self
 
 from pydantic import (
@@ -114,6 +115,8 @@ class NcsConfig(Config):
             if getattr(self, section) is None:
                 keys.pop(section, None)
         leave_out_defaults(keys.get("profile", {}), self.profile, LATER_PROFILE_FIELDS)
+        if igp := self.profile.igp_paths:
+            leave_out_defaults(keys.get("profile", {}).get("inner_paths", {}), igp, ["path_shares", "other_exits"])
         leave_out_defaults(keys.get("conduct", {}), self.conduct, ["link_lie"])
         return keys
 
@@ -181,3 +184,15 @@ def _check_igp_paths(igp: IgpPaths, profile: Profile, routers: int) -> None:
             require_within(f"{key}.paths", link, 0, len(igp.capacity) - 1)
     for exit_ in set().union(*igp.dvr_exit):
         require_within(f"{key}.dvr_exit", exit_, -1, exits - 1)
+    if igp.path_shares and _lengths(igp.path_shares) != _lengths(igp.paths):
+        raise ConfigError(f"{key}.path_shares: give one share for each link in 'paths', or leave the key out.")
+    for share in (share for row in igp.path_shares for path in row for share in path):
+        require_within(f"{key}.path_shares", share, 0, 1)
+    for router, destination, exit_ in igp.other_exits:
+        require_within(f"{key}.other_exits", router, 0, routers - 1)
+        require_known(f"{key}.other_exits", [destination], len(profile.prefix_counts))
+        require_within(f"{key}.other_exits", exit_, 0, exits - 1)
+
+
+def _lengths(rows: Sequence[Sequence[Sized]]) -> list[list[int]]:
+    return [list(map(len, row)) for row in rows]

@@ -2,14 +2,13 @@
 
 import threading
 import time
-from dataclasses import replace
 
 import numpy as np
 
 from bpr.algorithms import BASELINES
-from bpr.arrays import Floats, Ints
+from bpr.arrays import Floats
 from bpr.registry import DEFAULT_ALGORITHM
-from bpr.routing.dvr import Routes
+from bpr.routing.routes import NextHops, Routes
 from ncs_agents.profile import LocalPolicy
 from ryu_apps.config import Address
 from ryu_apps.ncs.queues import InterfaceCounts, interface_counts
@@ -78,7 +77,7 @@ class Emulation:
         self.bgp: BgpConvergence | None = None
         if self.network.routing == "bgp":
             self.bgp = BgpConvergence(fabric.daemons, self._follow_bgp, self._ttl_expired)
-            configs.routing = routing = replace(routing, routes=self.bgp.first_routes())
+            configs.routing = routing = Routing.of(log.scenario, algorithm, self.bgp.first_routes())
         fabric.daemons.require_running()
         fabric.start(routing)
 
@@ -244,9 +243,9 @@ class Emulation:
         if self.configs.has_controller:
             self.configs.algorithm = algorithm
 
-    def _follow_bgp(self, exits: Ints) -> None:
-        """Copy BGP's choices into the routers that need it. Their rules, and any ECMP, go until it has converged."""
-        plain = Routing(self.network, replace(self.configs.routing.routes, exit=exits))
+    def _follow_bgp(self, next_hops: NextHops) -> None:
+        """Copy BGP's choices into the routers that need it. Rules and static routes go until it has converged."""
+        plain = Routing.of(self.log.scenario, "dvr", self.configs.routing.dvr.with_next_hops(next_hops))
         self.fabric.reroute(plain, clearing=[as_ for as_ in self._not_following_bgp() if self.log.rules[as_]])
 
     def _not_following_bgp(self) -> list[int]:

@@ -1,11 +1,12 @@
 """How DVR follows a failure. Its routes are computed after a fixed delay, unless real BGP chooses them."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol
 
 from bpr.model.network import Network
-from bpr.routing.dvr import Routes, converge
+from bpr.routing.dvr import converge
+from bpr.routing.routes import Routes
 from testbed.timetable.conditions import EPSILON
 from topologies.model.scenario import Scenario
 
@@ -54,7 +55,5 @@ class ComputedConvergence:
         network, dead = self._scenario.network, self._outage.dead_routers
         down = self._outage.without_routes(network)
         if (down, dead) != (self._routes.down, self._routes.stale):
-            routes = converge(network, down)
-            routes.exit[list(dead)] = self._routes.exit[list(dead)]
-            self._routes = replace(routes, stale=dead)
+            self._routes = converge(network, down).with_stale(dead, last=self._routes)
         return self._routes

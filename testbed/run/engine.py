@@ -10,10 +10,12 @@ from bpr.algorithms.ecmp import ecmp_links, ecmp_shares, ucmp_shares
 from bpr.arrays import Floats
 from bpr.atlas import Atlas
 from bpr.model.network import Network
-from bpr.routing.dvr import Routes
+from bpr.routing.dvr import converge
+from bpr.routing.igp import Igp, igp_of
+from bpr.routing.routes import Routes
 from ncs_agents.local.shortest_paths import ShortestPaths
 from ncs_agents.profile import LocalPolicy, Profile, profiles
-from topologies.model.scenario import Demand
+from topologies.model.scenario import Demand, Scenario
 
 FRAME_BYTES = 1514
 """A full Ethernet frame, which is what iperf is told to send."""
@@ -26,10 +28,20 @@ class Routing:
     """The ordinary routes of one epoch."""
 
     network: Network
+    """With the metrics that are in force."""
     routes: Routes
+    dvr: Routes
+    """The same, unless the algorithm is `tuned`."""
     epoch: int = 0
     algorithm: str = "dvr"
     """Only a baseline's name makes a difference here. The others all start from DVR."""
+
+    @classmethod
+    def of(cls, scenario: Scenario, algorithm: str, dvr: Routes, epoch: int = 0) -> "Routing":
+        if algorithm != "tuned":
+            return cls(scenario.network, dvr, dvr, epoch, algorithm)
+        routes = converge(scenario.tuned_network, dvr.down).with_stale(dvr.stale, last=dvr)
+        return cls(scenario.tuned_network, routes, dvr, epoch, algorithm)
 
     @cached_property
     def atlas(self) -> Atlas:
@@ -37,23 +49,37 @@ class Routing:
 
     @cached_property
     def profiles(self) -> list[Profile]:
-        return profiles(self.network, self.atlas, self.routes.exit)
+        return profiles(self.network, self.atlas, self.routes.next_hops)
 
     @cached_property
     def shares(self) -> Floats | None:
         """The shares of `ecmp` or `ucmp` by arc and destination AS, if one of them is in use."""
         if self.algorithm == "ecmp":
-            return ecmp_shares(self.atlas)
+            return ecmp_shares(self.atlas, self.routes)
         if self.algorithm == "ucmp":
-            return ucmp_shares(self.atlas, self.network.capacity[: self.network.peering_arcs])
+            return ucmp_shares(self.atlas, self.routes, self.network.capacity[: self.network.peering_arcs])
         return None
+
+    @cached_property
+    def igps(self) -> list[Igp]:
+        """By AS."""
+        return [igp_of(self.network, as_) for as_ in range(len(self.network.ases))]
+
+    def shares_at(self, router: int) -> dict[int, dict[int, float]]:
+        """By destination AS and peering arc: where the router sends traffic for which there is no rule."""
+        exits = self.network.exits_of[self.network.routers[router].as_].tolist()
+        found = {}
+        for goal, arcs in self.routes.next_hops.of_router(router).items():
+            weighted = {} if self.shares is None else {arc: self.shares.item(arc, goal) for arc in exits}
+            found[goal] = {arc: share for arc, share in weighted.items() if share} or dict.fromkeys(arcs, 1 / len(arcs))
+        return found
 
     @cached_property
     def local_paths(self) -> dict[int, ShortestPaths]:
         """By AS, for those that steer their own traffic: under `local` the members, and otherwise none."""
         if self.algorithm != "local":
             return {}
-        shortest = ecmp_links(self.atlas)
+        shortest = ecmp_links(self.atlas, self.routes)
         return {
             as_: ShortestPaths.of(self.atlas.dvr_arcs, shortest, exits)
             for as_, exits in enumerate(self.network.exits_of)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from queue import SimpleQueue
 from typing import Any
 
-from bpr.routing.dvr import Routes
+from bpr.routing.routes import Routes
 from ryu_apps.controller.plugins import label
 from testbed.optimum.over_time import Optimum
 from testbed.run.app_states import AppStates
@@ -27,7 +27,7 @@ BGP_RECOVERY = 4.0  # For a daemon that starts again to have all its sessions ba
 
 
 def first_routing(scenario: Scenario, algorithm: str) -> Routing:
-    return Routing(scenario.network, scenario.routes, algorithm=algorithm)
+    return Routing.of(scenario, algorithm, scenario.routes)
 
 
 def frame_interval(scenario: Scenario) -> float:
@@ -77,7 +77,7 @@ class ScenarioRunner:
         self._routing_shown: Routing | None = None
         self._load = 1.0
         self._conditions: Conditions | None = None
-        self._dvr = bgp or ComputedConvergence(self.scenario, routing.routes)
+        self._dvr = bgp or ComputedConvergence(self.scenario, routing.dvr)
         self._outage = Outage()
         self._unrouted_until = self._faulty_until = -math.inf
         """Until when packets may be lost for want of a route, and to other faults."""
@@ -173,7 +173,7 @@ class ScenarioRunner:
 
     def _dvr_mbps(self, conditions: Conditions) -> float | None:
         """Only for a live run. Any other has DVR's own run to be compared with."""
-        delivered = self._under_dvr(conditions, self.routing.routes) if self.scenario.live else None
+        delivered = self._under_dvr(conditions, self.routing.dvr) if self.scenario.live else None
         return None if delivered is None else mbps(delivered)
 
     def _detail(self, before: Counters) -> dict[str, Any]:
@@ -215,16 +215,16 @@ class ScenarioRunner:
         self._unrouted_until = math.inf
 
     def _adopt(self, routes: Routes) -> None:
-        if routes is not self.routing.routes:
-            self._reroute(replace(self.routing, routes=routes))
+        if routes is not self.routing.dvr:
+            self._reroute(self.routing.algorithm, routes)
             self._happened.append("DVR converged")
-        partitioned = ((routes.hops < 0) & (self.scenario.routes.hops >= 0)).any()
+        partitioned = ((self.routing.routes.hops < 0) & (self.scenario.routes.hops >= 0)).any()
         # Otherwise a session has yet to come back, or one has failed that the scenario did not touch.
         if routes.down == self._outage.without_routes(self.scenario.network):
             self._unrouted_until = math.inf if partitioned else self.time + 1
 
-    def _reroute(self, routing: Routing) -> None:
-        self.routing = replace(routing, epoch=self.routing.epoch + 1)
+    def _reroute(self, algorithm: str, dvr: Routes) -> None:
+        self.routing = Routing.of(self.scenario, algorithm, dvr, self.routing.epoch + 1)
         self.engine.set_routing(self.routing)
 
     def _play(self, event: Event) -> None:
@@ -254,6 +254,6 @@ class ScenarioRunner:
     def _change_algorithm(self, name: str) -> None:
         """A new epoch clears the old algorithm's rules everywhere, so the new one need not wait for them to expire."""
         if name != self.algorithm:
-            self._reroute(replace(self.routing, algorithm=name))
+            self._reroute(name, self.routing.dvr)
             self._apps.change_algorithm(name)
             self._faulty_until = max(self._faulty_until, self.time + 1)

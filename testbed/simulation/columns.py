@@ -42,11 +42,6 @@ class Columns:
     def number(self, targets: Ints, marks: Ints) -> Ints:
         return self._number[marks, targets]
 
-    def padded(self, table: Floats) -> Floats:
-        """With zeros for the columns that were added since the table was made."""
-        added = len(self) - table.shape[1]
-        return np.pad(table, ((0, 0), (0, added))) if added else table
-
     def by_target(self, table: Floats) -> Floats:
         """Add up each target's columns."""
         return table if self._to_targets is None else table @ self._to_targets

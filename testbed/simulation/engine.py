@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bpr.algorithms import BASELINES
+from bpr.routing.routes import Routes
 from ncs_agents.profile import LocalPolicy
 from testbed.run.control_log import ControlLog
 from testbed.run.engine import FRAME_BYTES, ControllerState, Counters, Routing, SenderCounts
@@ -45,7 +46,9 @@ class Simulation:
         self.prefixes = log.prefixes
         self.control = ControlPlane(log, routing)
         self.columns = Columns(self.prefixes)
-        self.forwarding = Forwarding(network, self.columns)
+        self.forwarding = Forwarding(routing.network, self.columns)
+        self._forwarded: Routes | None = None
+        """The routes that `forwarding` has been given."""
         self.fluid = Fluid(network, self.forwarding, self.scenario.router_memory)
         self.time = 0.0
         self.offered = 0.0
@@ -110,7 +113,6 @@ class Simulation:
     def set_routing(self, routing: Routing) -> None:
         self._senders.update(self._up)
         self.control.set_routing(routing, self.time)
-        self.forwarding.set_dvr(routing.routes.exit)
         self._loops = LoopFinder(routing.atlas, self.columns)
         self._stale = True
 
@@ -187,10 +189,14 @@ class Simulation:
             self._set_forwarding()
 
     def _set_forwarding(self) -> None:
-        in_force = InForce.of(self.control.routing, self.control.agents, self.columns)
-        if len(self.columns) > self.forwarding.width:
-            self.forwarding = Forwarding(self.network, self.columns)
-            self.forwarding.set_dvr(self.control.routing.routes.exit)
+        routing = self.control.routing
+        in_force = InForce.of(routing, self.control.agents, self.columns)
+        if len(self.columns) > self.forwarding.width or routing.network is not self.forwarding.network:
+            self.forwarding = Forwarding(routing.network, self.columns, self.forwarding)
             self.fluid.widen(self.forwarding)
+            self._forwarded = None
+        if routing.routes is not self._forwarded:
+            self._forwarded = routing.routes
+            self.forwarding.set_dvr(routing.routes.next_hops)
         self.forwarding.set_rules(in_force, self._switches_down, self._loops.find(in_force))
         self.fluid.connect(self.forwarding.at_entries(self._rates), self._up)

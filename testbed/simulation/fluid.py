@@ -63,11 +63,11 @@ class Fluid:
         self.expired = 0.0
 
     def widen(self, forwarding: Forwarding) -> None:
-        """Go on with a forwarding that has more columns."""
+        """Go on with a forwarding that has more columns or rows."""
         self.forwarding = forwarding
-        self.queued = forwarding.columns.padded(self.queued)
-        self.arrived = forwarding.columns.padded(self.arrived)
-        self.sent = forwarding.columns.padded(self.sent)
+        self.queued = forwarding.padded(self.queued)
+        self.arrived = forwarding.padded(self.arrived)
+        self.sent = forwarding.padded(self.sent)
 
     def flush(self, links: frozenset[int]) -> None:
         """What was queued for these peering links is lost."""

@@ -1,9 +1,8 @@
 """Where fluid goes next, at router level.
 
-Fluid sits in *cells*: a row for each queue, and a column for each target and mark (columns.py). A peering arc has
-one row. A capped intra-AS arc has one for each exit that it leads to, as the exit is fixed where the traffic enters
-the AS. Fluid that leaves a cell moves to a *slot*: another cell, a *hub* that shares it out by a rule's weights, or
-an end.
+Fluid sits in *cells*: a row for each queue (interiors.py), and a column for each target and mark (columns.py). Fluid
+that leaves a cell moves to a *slot*: another cell, a *hub* that shares it out among cells, or an end. A hub's shares
+are a rule's weights, or those of multipath.
 
 Slots are numbered in one range, so that one `add_up` moves all the fluid:
 
@@ -13,119 +12,130 @@ Slots are numbered in one range, so that one `add_up` moves all the fluid:
     `lost`, `expired`   what had no way on, and what crossed a forwarding loop
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from bpr.arrays import Bools, Floats, Ints, add_up, where_true
+from bpr.arrays import Bools, Floats, Ints, add_up, matches, where_true
 from bpr.model.network import Network
-from bpr.routing.igp import igp_of
-from ncs_agents.igp_paths import capped_intra_as_arcs
+from bpr.routing.routes import NextHops
 from testbed.simulation.columns import Columns
 from testbed.simulation.in_force import InForce
+from testbed.simulation.interiors import Interiors
 
 SURVIVAL_TOLERANCE = 1e-4  # Relative: of a flood into a slow link, far less than this survives.
 
 
+class _Shares(NamedTuple):
+    """Parallel arrays. Each entry leads from the slot of a hub to a cell."""
+
+    hub: Ints
+    cell: Ints
+    share: Floats
+
+
 class Forwarding:
-    def __init__(self, network: Network, columns: Columns) -> None:
-        """Holds until a column is added."""
+    def __init__(self, network: Network, columns: Columns, earlier: "Forwarding | None" = None) -> None:
+        """Holds until a column is added, or the metrics change. It has all the rows of an `earlier` one."""
         self.network = network
         self.columns = columns
         self.origin = columns.destination
         self.width = len(columns)
         self.arcs = network.peering_arcs
         self._columns = np.arange(self.width)
-
-        self._intra_as_rows: dict[tuple[int, int], int] = {}
-        """The row of each capped intra-AS arc and exit that it leads to."""
-        self._row_after: list[int] = []
-        """For each of those rows, the next on the way to its exit."""
-        hubs, hub_of_router = self._lay_out_intra_as_links()
-        intra_as_arcs = [arc for arc, _ in self._intra_as_rows]
-        self.row_arc = np.array([*range(self.arcs), *intra_as_arcs], dtype=np.intp)
-
+        self._interiors: Interiors = Interiors(network, earlier._interiors if earlier else None)
+        self.row_arc = self._interiors.row_arc
         self.cells = len(self.row_arc) * self.width
-        self.delivered = self.cells + hubs * self.width
+
+        # Hub i is for the rules of AS i. Where the inside can congest, the router of entry matters, so each router
+        # has a hub of its own for them. Each router with multipath has one more, for DVR.
+        self._hubs = len(network.ases)
+        self._rule_hub = network.as_of.copy()
+        self._rule_hub[self._interiors.routers] = self._new_hubs(len(self._interiors.routers))
+        with_multipath = np.isin(network.as_of, list(network.multipath))
+        self._dvr_hub = np.zeros_like(self._rule_hub)
+        self._dvr_hub[with_multipath] = self._new_hubs(int(with_multipath.sum()))
+
+        self.onward = np.zeros((len(self.row_arc), self.width), dtype=np.intp)
+        """By row and column: the slot for fluid that leaves the cell."""
+        self._fork_shares = self._chain_intra_as_rows()
+
+        self.delivered = self.cells + self._hubs * self.width
         self.lost = self.delivered + len(network.ases)
         self.expired = self.lost + 1
         self.slots = self.expired + 1
 
-        self._hub_slot = self._hub(hub_of_router[:, None], self._columns)
-        self._dvr_slot = self._hub_slot  # Until `set_dvr`.
-        self.entry = self._hub_slot
+        self._rule_slot = self._hub(self._rule_hub[:, None], self._columns)
+        self.entry = self._rule_slot
         """By router and column: the slot for fluid that enters the AS there."""
-        self.onward = np.zeros((len(self.row_arc), self.width), dtype=np.intp)
-        """By row and column: the slot for fluid that leaves the cell."""
-        row_after = np.array(self._row_after, dtype=np.intp)
-        self.onward[self.arcs :] = self._cell(row_after[:, None], self._columns)
-
-        # The rules' weights, each from the slot of a hub to a cell.
-        self.share_hub = np.zeros(0, dtype=np.intp)
-        self.share_cell = np.zeros(0, dtype=np.intp)
+        self.share_hub = self.share_cell = np.zeros(0, dtype=np.intp)
         self.share = np.zeros(0)
 
-    def _cell(self, row: Ints, column: Ints) -> Ints:
+    def padded(self, table: Floats) -> Floats:
+        """A table by row and column, with zeros for those that were added since it was made."""
+        added = np.subtract(self.onward.shape, table.shape)
+        return np.pad(table, [(0, more) for more in added]) if added.any() else table
+
+    def _cell(self, row: Ints | int, column: Ints) -> Ints:
         return row * self.width + column
 
-    def _hub(self, hub: Ints, column: Ints) -> Ints:
+    def _hub(self, hub: Ints | int, column: Ints) -> Ints:
         return self.cells + hub * self.width + column
 
-    def _lay_out_intra_as_links(self) -> tuple[int, Ints]:
-        """Returns the number of hubs, and each router's hub.
+    def _new_hubs(self, count: int) -> Ints:
+        self._hubs += count
+        return np.arange(self._hubs - count, self._hubs)
 
-        Hub i is AS i. Where the inside can congest, the router of entry matters, so each router is a hub of its
-        own, with a *spoke* for each exit: the first row on the way there.
-        """
-        network = self.network
-        hubs = len(network.ases)
-        hub_of_router = network.as_of.copy()
-        spokes: list[tuple[int, int, int]] = []
-        for as_, exits in enumerate(network.exits_of):
-            if not capped_intra_as_arcs(network, as_):
+    def _chain_intra_as_rows(self) -> list[_Shares]:
+        """Each leads to the next row on the way to its exit, or to a hub of its own where that way forks."""
+        forks = []
+        for row, way in enumerate(self._interiors.way_after, start=self.arcs):
+            if len(way) == 1:
+                self.onward[row] = self._cell(next(iter(way)), self._columns)
                 continue
-            igp = igp_of(network, as_)
-            for router in igp.routers.tolist():
-                hub_of_router[router] = hubs
-                hubs += 1
-                for exit_ in exits.tolist():
-                    path = igp.path(router, network.tail_router[exit_])
-                    spokes.append((router, exit_, self._add_rows(path, exit_)))
-        table = np.array(spokes, dtype=np.intp).reshape(-1, 3)
-        self._spoke_router, self._spoke_exit, self._spoke_row = table.T
-        return hubs, hub_of_router
+            self.onward[row] = hub = self._hub(self._new_hubs(1), self._columns)
+            for next_row, share in way.items():
+                forks.append(_Shares(hub, self._cell(next_row, self._columns), np.full(self.width, share)))
+        return forks
 
-    def _add_rows(self, path: list[int], exit_: int) -> int:
-        """Chain a row for each capped arc of an intra-AS path to the exit's own row. Returns the first."""
-        row = exit_
-        for arc in reversed(path):
-            if np.isfinite(self.network.capacity[arc]):
-                if (arc, exit_) not in self._intra_as_rows:
-                    self._intra_as_rows[arc, exit_] = self.arcs + len(self._intra_as_rows)
-                    self._row_after.append(row)
-                row = self._intra_as_rows[arc, exit_]
-        return row
-
-    def set_dvr(self, exit_: Ints) -> None:
-        """`exit_` is the peering arc by router and destination AS, or negative where there is no route."""
-        first_row = exit_.copy()
-        for router, arc, row in zip(self._spoke_router, self._spoke_exit, self._spoke_row, strict=True):
-            first_row[router, exit_[router] == arc] = row
+    def set_dvr(self, next_hops: NextHops) -> None:
+        routers, destinations, rows, shares = self._first_rows(next_hops)
+        first_row = np.full((len(self.network.routers), len(self.network.ases)), -1)
+        first_row[routers, destinations] = rows
         first_row = first_row[:, self.origin]  # A sub-prefix takes the route to its AS.
         routed = np.where(first_row >= 0, self._cell(first_row, self._columns), self.lost)
+
+        shared = np.flatnonzero(shares < 1)
+        entries, columns = matches(destinations[shared], self.origin)
+        shared = shared[entries]
+        routed[routers[shared], columns] = hubs = self._hub(self._dvr_hub[routers[shared]], columns)
+        self._dvr_shares = _Shares(hubs, self._cell(rows[shared], columns), shares[shared])
+
         at_destination = self.network.as_of[:, None] == self.origin
         self._dvr_slot = np.where(at_destination, self.delivered + self.origin, routed)
 
         self._fed = np.zeros(self.slots, dtype=bool)
-        """The slots that can be fed without a rule."""
+        """The slots that can be fed without a hub."""
         self._fed[self.arcs * self.width : self.cells] = True  # The intra-AS arcs' cells.
         self._fed[self.delivered :] = True
         self._fed[self._dvr_slot] = True
         self._fed[self.onward[self.arcs :]] = True
 
+    def _first_rows(self, next_hops: NextHops) -> tuple[Ints, Ints, Ints, Floats]:
+        """Parallel arrays: a router, a destination AS, a row that its traffic goes to first, and that row's share."""
+        spokes = self._interiors.spokes
+        direct = np.flatnonzero(~next_hops.at(self._interiors.routers))
+        inside, spoke = matches(next_hops.router * self.arcs + next_hops.arc, spokes.router * self.arcs + spokes.exit)
+        hops = np.concatenate([direct, inside])
+        rows = np.concatenate([next_hops.arc[direct], spokes.row[spoke]])
+        shares = next_hops.share[hops] * np.concatenate([np.ones(len(direct)), spokes.share[spoke]])
+        return next_hops.router[hops], next_hops.destination[hops], rows, shares
+
     def set_rules(self, in_force: InForce, switches_down: Bools, looping: Bools | None) -> None:
         """`looping` is by arc and column, and `switches_down` by AS."""
         self._set_shares(in_force)
         as_of = self.network.as_of
-        self.entry = np.where(in_force.ruled.take(as_of, axis=0), self._hub_slot, self._dvr_slot)
+        self.entry = np.where(in_force.ruled.take(as_of, axis=0), self._rule_slot, self._dvr_slot)
         resetting = np.flatnonzero(~in_force.keeps_marks[as_of])
         self.entry[resetting] = self.entry[resetting][:, self.columns.target]
         self.entry[switches_down[as_of]] = self.lost
@@ -140,22 +150,19 @@ class Forwarding:
         weights = in_force.weights
         arcs, columns = where_true(weights > 0)
         ases = self.network.tail[arcs]
-        hubs = self._hub(ases, columns)
         cells = self._cell(arcs, in_force.leaves_in[ases, columns])
-        shares = weights[arcs, columns]
+        of_ases = _Shares(self._hub(ases, columns), cells, weights[arcs, columns])
 
         # A router's hub feeds its spokes, with the same weights.
-        if len(self._spoke_row):
-            spokes, columns = np.nonzero(weights[self._spoke_exit])
-            routers = self._spoke_router[spokes]
-            leaves_in = in_force.leaves_in[self.network.as_of[routers], columns]
-            hubs = np.concatenate([hubs, self._hub_slot[routers, columns]])
-            cells = np.concatenate([cells, self._cell(self._spoke_row[spokes], leaves_in)])
-            shares = np.concatenate([shares, weights[self._spoke_exit[spokes], columns]])
+        spokes = self._interiors.spokes
+        spoke, columns = np.nonzero(weights[spokes.exit])
+        routers = spokes.router[spoke]
+        cells = self._cell(spokes.row[spoke], in_force.leaves_in[self.network.as_of[routers], columns])
+        shares = weights[spokes.exit[spoke], columns] * spokes.share[spoke]
+        of_routers = _Shares(self._rule_slot[routers, columns], cells, shares)
 
-        self.share_hub = hubs
-        self.share_cell = cells
-        self.share = shares
+        every_kind = of_ases, of_routers, self._dvr_shares, *self._fork_shares
+        self.share_hub, self.share_cell, self.share = map(np.concatenate, zip(*every_kind, strict=True))
 
     def at_entries(self, rates: Floats) -> Floats:
         """By slot. `rates` enter from outside, by router and target, or only for the first targets: whole ASes."""

@@ -18,7 +18,6 @@ class PeriodMeter:
         """By router and target, in this period."""
         self._totals = np.zeros((3, *fluid.queued.shape))
         self._delivered = fluid.delivered.copy()
-        self._as_of_row = network.tail[fluid.forwarding.row_arc]
 
     def read(self, seconds: float, miscounting: Bools) -> list[Reading]:
         """One for each AS."""
@@ -26,7 +25,8 @@ class PeriodMeter:
         by_target = fluid.forwarding.columns.by_target
         totals = np.array([by_target(table) for table in (fluid.arrived, fluid.sent, fluid.queued)])
         ever_arrived, _, now_queued = totals
-        arrived, sent, queue_growth = totals - self._totals
+        new_rows = totals.shape[1] - self._totals.shape[1]  # With other metrics, other queues are in use.
+        arrived, sent, queue_growth = totals - np.pad(self._totals, ((0, 0), (0, new_rows), (0, 0)))
         self._totals = totals
         delivered = fluid.delivered - self._delivered
         self._delivered = fluid.delivered.copy()
@@ -34,8 +34,9 @@ class PeriodMeter:
         lost = arrived - sent - queue_growth
         lost[lost < 1e-9 * ever_arrived] = 0  # Rounding, in the difference of two large totals.
 
-        queued = self._per_as(self._as_of_row, now_queued)
-        dropped = self._per_as(self._as_of_row, lost)
+        as_of_row = network.tail[fluid.forwarding.row_arc]
+        queued = self._per_as(as_of_row, now_queued)
+        dropped = self._per_as(as_of_row, lost)
         entered = self._per_as(network.as_of, self.entered)
         offered = np.maximum(arrived, 0)
         sent_in_all = row_totals(sent)
@@ -92,7 +93,7 @@ class LatencyMeter:
         totals = np.array([fluid.arc_arrived, fluid.arc_dropped, fluid.arc_waiting])
         arrived, dropped, waiting = totals - self._arcs
         self._arcs = totals
-        sent = fluid.sent - forwarding.columns.padded(self._sent)
+        sent = fluid.sent - forwarding.padded(self._sent)
         self._sent = fluid.sent.copy()
 
         passing = up * (1 - ratio(dropped, arrived))

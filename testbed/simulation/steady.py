@@ -18,7 +18,7 @@ def static_forwarding(routing: Routing) -> Forwarding:
     columns = Columns(routing.atlas.prefixes)
     in_force = InForce.of(routing, agents=(), columns=columns)
     forwarding = Forwarding(network, columns)
-    forwarding.set_dvr(routing.routes.exit)
+    forwarding.set_dvr(routing.routes.next_hops)
     forwarding.set_rules(in_force, switches_down=np.zeros(len(network.ases), dtype=bool), looping=None)
     return forwarding
 

@@ -1,6 +1,6 @@
 """What plain DVR would deliver of the traffic in force, to set beside what a live run does deliver."""
 
-from bpr.routing.dvr import Routes
+from bpr.routing.routes import Routes
 from testbed.run.engine import Routing
 from testbed.simulation.steady import static_forwarding, steady_rates
 from testbed.timetable.conditions import Conditions
@@ -21,7 +21,7 @@ class UnderDvr:
             return None
         if self._last is None or self._last[0] != conditions or self._last[1] is not routes:
             network = self.scenario.network
-            forwarding = static_forwarding(Routing(network, routes))
+            forwarding = static_forwarding(Routing.of(self.scenario, "dvr", routes))
             rates = entering(conditions.demands(self.scenario), network)
             delivered, _ = steady_rates(forwarding, rates, network.up(conditions.down))
             self._last = conditions, routes, float(delivered.sum())

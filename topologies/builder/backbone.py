@@ -1,43 +1,29 @@
 """Builds the network from a scenario file's `ases`, `links` and `relations`, checking that they fit together."""
 
-import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
-from bpr.model.network import AutonomousSystem, Link, Network, Router
+from bpr.model.network import AutonomousSystem, Network, Router
 from bpr.routing.igp import igp_of
-from bpr.settings import Size
 from topologies.builder.addressing import with_addressing
+from topologies.builder.links import build_links
+from topologies.builder.located import located
 from topologies.model.names import Names
 from topologies.model.router_kinds import ROUTER_KINDS
-from topologies.model.schema import LinkEntry, RelationEntry, RouterEntry, ScenarioFile, clean_name
+from topologies.model.schema import RelationEntry, RouterEntry, ScenarioFile, clean_name
 from topologies.parsing.yaml_document import Document
 
 MAX_ROUTERS = 20_000
 
 
-@contextmanager
-def located(document: Document, *location: str | int) -> Iterator[None]:
-    """Turn a ValueError into an error at this place in the file."""
-    try:
-        yield
-    except ValueError as error:
-        problem = str(error)
-        if not problem.endswith("?"):
-            problem = problem.rstrip(".") + "."
-        raise document.error(location, problem) from None
-
-
-def build_network(file: ScenarioFile, document: Document) -> tuple[Network, Names]:
+def build_network(file: ScenarioFile, document: Document, notes: list[str]) -> tuple[Network, Names]:
     ases = _ases(file, document)
     routers = _routers(file, document, ases)
     names = Names(ases, routers)
     ases = _with_deny_lists(file, document, names, ases)
     ases = with_addressing(file, document, ases)
-    peering, intra_as = _links(file, document, names, routers)
+    peering, intra_as = build_links(file, document, names, routers, notes)
     neighbours = {frozenset((routers[link.a].as_, routers[link.b].as_)) for link in peering}
     providers, peers = _relations(file, document, names, neighbours)
     network = Network(
@@ -50,6 +36,7 @@ def build_network(file: ScenarioFile, document: Document) -> tuple[Network, Name
         peers=frozenset(peers),
         exits=file.exits,
         routing=file.routing,
+        multipath=_with_multipath(file),
     )
     _check_ases_are_connected(file, document, network)
     return network, names
@@ -108,56 +95,10 @@ def _with_deny_lists(
     return completed
 
 
-def _links(
-    file: ScenarioFile, document: Document, names: Names, routers: list[Router]
-) -> tuple[list[Link], list[Link]]:
-    """The peering links, and one intra-AS link for each pair of routers that has any."""
-    peering: list[Link] = []
-    intra_as: dict[frozenset[int], list[Link]] = {}
-    for index, entry in enumerate(file.links):
-        with located(document, "links", index, "between"):
-            a, b = map(names.router, entry.between)
-        is_intra_as = routers[a].as_ == routers[b].as_
-        with located(document, "links", index):
-            link = _link(a, b, entry, file.buffer, is_intra_as)
-        if is_intra_as:
-            intra_as.setdefault(frozenset((a, b)), []).append(link)
-        else:
-            peering.append(link)
-    return peering, [_bundle(members) for members in intra_as.values()]
-
-
-def _bundle(members: list[Link]) -> Link:
-    """Parallel intra-AS links as one, in the direction of the first. They share the traffic by their capacities."""
-    first = members[0]
-    if len(members) == 1:
-        return first
-    if not all(link.capped for link in members):
-        return _uncapped(first.a, first.b)
-    aligned = [link if link.a == first.a else link.reversed() for link in members]
-    capacity = sum(link.capacity[0] for link in aligned), sum(link.capacity[1] for link in aligned)
-    buffer = sum(link.buffer[0] for link in aligned), sum(link.buffer[1] for link in aligned)
-    mean_delay = sum(link.delay * sum(link.capacity) for link in aligned) / sum(capacity)
-    return Link(first.a, first.b, capacity, buffer, mean_delay)
-
-
-def _uncapped(a: int, b: int) -> Link:
-    return Link(a, b, (math.inf, math.inf), (0.0, 0.0))
-
-
-def _link(a: int, b: int, entry: LinkEntry, default_buffer: Size, intra_as: bool) -> Link:
-    if a == b:
-        raise ValueError("a link needs two different routers. Change one end")
-    if not entry.capacity:
-        if not intra_as or entry.delay or entry.buffer:
-            kind = "an intra-AS link with a delay or a buffer" if intra_as else "a link between two ASes"
-            raise ValueError(f"{kind} needs a capacity. Add one, like 'capacity: 10Mbps'")
-        return _uncapped(a, b)
-    forward, back = entry.capacity[0], entry.capacity[-1]  # A single rate serves both ways.
-    if min(forward, back) < 1:
-        raise ValueError("capacity must be at least 8bps. Raise it, or remove the link")
-    buffer = entry.buffer or default_buffer
-    return Link(a, b, (forward, back), (buffer.at(forward), buffer.at(back)), entry.delay)
+def _with_multipath(file: ScenarioFile) -> frozenset[int]:
+    """An AS's own key overrides the one at the top."""
+    wanted = (file.multipath if entry.multipath is None else entry.multipath for entry in file.ases.values())
+    return frozenset(as_ for as_, multipath in enumerate(wanted) if multipath)
 
 
 def _relations(
@@ -195,7 +136,7 @@ def _check_ases_are_connected(file: ScenarioFile, document: Document, network: N
     routers = network.routers
     for as_ in sorted({routers[link.a].as_ for link in network.intra_as_links}):
         igp = igp_of(network, as_)
-        cut_off_from_first = igp.routers[np.isinf(igp.distance[0])]
+        cut_off_from_first = igp.routers[np.isinf(igp.length[0])]
         if len(cut_off_from_first):
             first = routers[igp.routers[0]].name
             other = routers[cut_off_from_first[0]].name

@@ -4,9 +4,9 @@ import math
 from itertools import pairwise
 
 from bpr.model.network import Network
-from bpr.routing.dvr import Routes
-from topologies.builder.backbone import located
+from bpr.routing.routes import Routes
 from topologies.builder.burst_keys import BURST_KEYS, BurstLimits, bursts_of
+from topologies.builder.located import located
 from topologies.measured import Matcher, Series, TrafficOptions, read_records, series_of
 from topologies.model.bursts import Bursts
 from topologies.model.matrices import demands_of, model_shares, utilisation

@@ -153,6 +153,8 @@ def _links(entry: EventEntry, network: Network, names: Names) -> tuple[int, ...]
         if (link.a in near and link.b in far) or (link.b in near and link.a in far)
     )
     if entry.number:
+        if any(network.links[link].members > 1 for link in links[: entry.number]):
+            raise ValueError("'number' cannot pick a member of a bundle. Leave it out, or list the members as links")
         links = links[entry.number - 1 : entry.number]
     if not links:
         raise ValueError(f"there is no such peering link between {near_end!r} and {far_end!r}. See 'links'")

@@ -7,9 +7,11 @@ from typing import Any
 from bpr.model.network import Network
 from bpr.routing.dvr import converge
 from bpr.settings import Settings
-from topologies.builder.backbone import build_network, located
+from topologies.builder.backbone import build_network
 from topologies.builder.demands import TrafficBuilder
 from topologies.builder.events import build_event
+from topologies.builder.located import located
+from topologies.builder.preferences import check_convergence
 from topologies.model.scenario import Daily, Scenario
 from topologies.model.schema import FORMAT, ScenarioFile, validate
 from topologies.parsing.yaml_document import Document
@@ -40,7 +42,8 @@ def with_period(scenario: Scenario, period: float) -> Scenario:
 def build_scenario(document: Document, default_name: str) -> Scenario:
     _check_format(document)
     file = validate(ScenarioFile, document)
-    network, names = build_network(file, document)
+    notes: list[str] = []
+    network, names = build_network(file, document, notes)
     traffic = TrafficBuilder(network, converge(network), names, document)
     demands = traffic.build(file.traffic)
     if traffic.series_end and "duration" not in file.model_fields_set:
@@ -65,7 +68,7 @@ def build_scenario(document: Document, default_name: str) -> Scenario:
         daily=Daily(file.daily.length, file.daily.low) if file.daily else None,
         events=tuple(sorted(events, key=lambda event: event.at)),
         series_end=traffic.series_end,
-        notes=tuple(traffic.notes),
+        has_metrics=any("metric" in entry.model_fields_set for entry in file.links),
         speedup=traffic.speedup,
         comments=document.comments,
     )
@@ -74,7 +77,8 @@ def build_scenario(document: Document, default_name: str) -> Scenario:
     with located(document, "duration"):
         scenario = with_duration(scenario, file.duration)
     given = file.model_fields_set
-    return replace(scenario, period_chosen="period" in given, duration_chosen="duration" in given)
+    notes += [*check_convergence(scenario, file, document), *traffic.notes]
+    return replace(scenario, notes=tuple(notes), period_chosen="period" in given, duration_chosen="duration" in given)
 
 
 def _whole_series(end: float, document: Document) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from bpr.arrays import Bools, Floats, Ints
 from bpr.model.asn import RESERVED, WRITTEN, asn_in
 from bpr.model.network import Network
-from bpr.routing.dvr import Routes
+from bpr.routing.routes import Routes
 from topologies.errors import InputError
 from topologies.measured.options import TrafficOptions
 from topologies.measured.records import Records

@@ -6,8 +6,8 @@ import numpy as np
 
 from bpr.arrays import Floats, add_up, ratio
 from bpr.model.network import Network
-from bpr.routing.dvr import Routes
 from bpr.routing.igp import igp_of
+from bpr.routing.routes import Routes
 from topologies.model.scenario import Demand
 
 
@@ -84,27 +84,26 @@ def offered_over_time(demands: Sequence[Demand], duration: float) -> tuple[float
 
 def dvr_load(rates: Floats, network: Network, routes: Routes) -> Floats:
     """The rate on each arc under DVR if nothing were lost. `rates` is by router and destination AS."""
-    # An entry for each route: its router, its destination, its exit and all that it carries.
-    routers, destinations = np.nonzero(routes.exit >= 0)
-    exits = routes.exit[routers, destinations]
+    next_hops = routes.next_hops
+    routers, destinations, exits = next_hops.router, next_hops.destination, next_hops.arc
     carried = np.zeros(len(routers))
 
     # Move all traffic one AS hop at a time. It drops out in its destination, which has no exit for it.
     next_cell = np.ravel_multi_index((network.head_router[exits], destinations), rates.shape)
-    moving = rates[routers, destinations]
+    moving = rates[routers, destinations] * next_hops.share
     while moving.any():
         carried += moving
         arrived = add_up(next_cell, moving, rates.size).reshape(rates.shape)
-        moving = arrived[routers, destinations]
+        moving = arrived[routers, destinations] * next_hops.share
 
-    load = np.zeros(len(network.capacity))
-    np.add.at(load, exits, carried)
-    with_intra_as_links = set(network.tail[network.peering_arcs :].tolist())
-    for as_ in with_intra_as_links:
+    load = add_up(exits, carried, len(network.capacity))
+    for as_ in set(network.tail[network.peering_arcs :].tolist()):
         igp = igp_of(network, as_)
-        own = network.as_of[routers] == as_
-        for router, arc, rate in zip(routers[own], exits[own], carried[own], strict=True):
-            load[igp.path(router, network.tail_router[arc])] += rate
+        own = (network.as_of[routers] == as_) & (carried > 0)
+        ends, way = np.unique([routers[own], network.tail_router[exits[own]]], axis=1, return_inverse=True)
+        for (start, border), rate in zip(ends.T.tolist(), np.bincount(way.ravel(), carried[own]), strict=True):
+            for arc, share in igp.crossings(start, border).items():
+                load[arc] += share * rate
     return load
 
 

@@ -7,7 +7,8 @@ from typing import Literal
 
 from bpr.messages import LinkFigure
 from bpr.model.network import Network
-from bpr.routing.dvr import Routes, converge
+from bpr.routing.dvr import converge
+from bpr.routing.routes import Routes
 from bpr.settings import Settings
 from topologies.model.bursts import Bursts
 from topologies.model.schema import Action
@@ -87,11 +88,13 @@ class Scenario:
     series_end: float | None = None
     """When the last series of matrices ends, if the traffic has one."""
     notes: tuple[str, ...] = ()
-    """How its traffic files were read."""
+    """How its links and its traffic files were read."""
     speedup: float = 1.0
     """How many times as fast as it was measured that last series plays."""
     comments: tuple[str, ...] = ()
     """Those at the top of its file, where an import lists what it assumed."""
+    has_metrics: bool = False
+    """Whether any link was given one. If not, DVR is only a guess at the network's real routing."""
     period_chosen: bool = field(default=True, compare=False)
     """Whether the user chose it. If not, a slow machine may lengthen it, and likewise the duration."""
     duration_chosen: bool = field(default=True, compare=False)
@@ -113,6 +116,11 @@ class Scenario:
     @cached_property
     def bursty(self) -> bool:
         return any(demand.bursts for demand in self.demands)
+
+    def receivers(self) -> set[int]:
+        """The ASes to which any traffic is sent."""
+        crowds = (event.ases for event in self.events if event.action == "flash-crowd")
+        return {demand.to for demand in self.demands}.union(*crowds)
 
     def counts(self) -> dict[str, int]:
         network = self.network

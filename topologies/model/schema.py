@@ -20,6 +20,7 @@ from pydantic_core import PydanticCustomError
 
 from bpr.messages import LinkFigure
 from bpr.model.asn import parse_asn
+from bpr.model.network import MAX_METRIC
 from bpr.model.prefixes import MAX_PREFIXES_PER_AS
 from bpr.settings import Settings, Size
 from topologies.errors import InputError, suggestion
@@ -34,6 +35,8 @@ TOPOHUB = "topohub:"  # In front of the name of one of TopoHub's networks.
 MAX_ASES = 1000
 MAX_ROUTERS_PER_AS = 1000
 MAX_LINKS = 20_000
+MAX_LOCAL_PREF = 2**32 - 1
+MAX_PREPEND = 255
 MAX_ERRORS_SHOWN = 5
 MAX_SEED = 2**32 - 1
 UNPRINTABLE = ("Cc", "Cs")  # Unicode's categories of control characters and surrogates.
@@ -109,7 +112,24 @@ def _prefix_text(entry: object) -> str:
     return "" if entry is None else str(entry)
 
 
+def _whole_number(lowest: int, highest: int) -> PlainValidator:
+    def parse(value: object) -> int:
+        with suppress(ValueError):
+            number = units.number(str(value).strip())
+            if number.is_integer() and lowest <= number <= highest:
+                return int(number)
+        raise ValueError(f"{str(value)[:40]!r} will not do. Give a whole number from {lowest} to {highest}, or a pair")
+
+    return PlainValidator(parse)
+
+
+def _none_for_default(value: object) -> object:
+    return None if _lower_case(value) == "default" else value
+
+
 T = TypeVar("T")
+BothWays = Annotated[list[T], BeforeValidator(_listed), Field(min_length=1, max_length=2)]
+"""One value for both directions of a link, or a pair: there, then back."""
 Choice = Annotated[T, BeforeValidator(_lower_case)]
 Name = Annotated[str, PlainValidator(clean_name)]
 Names = Annotated[list[Name], BeforeValidator(_listed)]
@@ -120,6 +140,7 @@ Amount = Annotated[Size, PlainValidator(units.size)]
 Number = Annotated[float, BeforeValidator(lambda value: units.number(str(value).strip()))]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
+LocalPref = Annotated[int, _whole_number(0, MAX_LOCAL_PREF)]
 Place = tuple[Latitude, Longitude]
 ColumnRole = Literal["from", "to", "rate", "unit", "time", "date", "end", "duration", "sampling"]
 
@@ -174,14 +195,18 @@ class AsEntry(Section):
     prefixes: Annotated[int | list[str], PlainValidator(_count_or_prefixes)] = 1
     aggregate: bool = False
     detours: bool = True
+    multipath: bool | None = None
     dataplane: Choice[Literal[*ROUTER_KINDS]] = DEFAULT_ROUTER_KIND  # type: ignore[valid-type]
 
 
 class LinkEntry(Section):
     between: Pair
-    capacity: Annotated[list[Rate], BeforeValidator(_listed), Field(min_length=1, max_length=2)] = []
+    capacity: BothWays[Annotated[units.Capacity, PlainValidator(units.capacity)]] = []
     delay: Seconds = 0.0
     buffer: Amount | None = None
+    metric: BothWays[Annotated[int, _whole_number(1, MAX_METRIC)]] = [1]
+    local_pref: BothWays[Annotated[LocalPref | None, BeforeValidator(_none_for_default)]] = [None]
+    prepend: BothWays[Annotated[int, _whole_number(0, MAX_PREPEND)]] = [0]
 
 
 class RelationEntry(Section):
@@ -294,6 +319,7 @@ class ScenarioFile(Section):
     queues: Choice[Literal["link", "router"]] = "link"
     memory: Amount = Size(bytes=4e9)
     exits: Choice[Literal["nearest", "single"]] = "nearest"
+    multipath: bool = False
     routing: Choice[Literal["static", "bgp"]] = "static"
     reconvergence: Seconds = 3.0
     control: ControlEntry = ControlEntry()

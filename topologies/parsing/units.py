@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from typing import NamedTuple
 
 from bpr.settings import Size
 
@@ -10,6 +11,8 @@ PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 SECONDS = {"us": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0}
 BYTES = {f"{prefix}b": factor for prefix, factor in PREFIXES.items()} | {"kib": 2**10, "mib": 2**20, "gib": 2**30}
 QUANTITY = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(\D*)")
+BUNDLE = re.compile(r"(\d+)\s*[xX×*]\s*(.+)")
+MAX_MEMBERS = 256
 
 
 def number(text: str) -> float:
@@ -57,6 +60,26 @@ def rate(value: object) -> float:
     """
     amount, unit = _split(value, "10Mbps")
     return amount * rate_unit(unit) if unit else 0.0
+
+
+class Capacity(NamedTuple):
+    rate: float
+    """Bytes per second, of all the members together."""
+    members: int
+
+
+def capacity(value: object) -> Capacity:
+    """A rate, or a bundle of equal links.
+
+    >>> capacity("4x10Mbps")
+    Capacity(rate=5000000.0, members=4)
+    """
+    if not (bundle := BUNDLE.fullmatch(unicodedata.normalize("NFKC", str(value)).strip()[:100])):
+        return Capacity(rate(value), 1)
+    members = int(bundle[1])
+    if not 1 <= members <= MAX_MEMBERS:
+        raise ValueError(f"{bundle[0][:40]!r} has {members} members. Give a bundle 1 to {MAX_MEMBERS}, like 4x100Gbps")
+    return Capacity(members * rate(bundle[2]), members)
 
 
 def seconds(value: object) -> float:

@@ -18,8 +18,9 @@ class Nhops(Algorithm):
     def decide(self, snapshot: Snapshot) -> Rules:
         atlas = snapshot.atlas
         # Lines 2 and 3: a row for each AS n and neighbour n', and a column for each destination c.
-        hops_from_n = atlas.hops[atlas.edge_tail]
-        hops_from_neighbour = atlas.hops[atlas.edge_head]
+        # A link's metric and prepends count as so many hops, as they do for DVR.
+        hops_from_n = atlas.distance[atlas.edge_tail]
+        hops_from_neighbour = atlas.distance[atlas.edge_head]
         nearer = hops_from_n > hops_from_neighbour  # Line 4
         neighbours = nearer & snapshot.permitted  # Line 5, less those with no route or against a policy.
         return Fbpr(snapshot, self.foresight).run(neighbours)  # Line 8

@@ -4,7 +4,7 @@ The router at which a packet enters an AS picks its exit and writes it in the de
 BGP sets a next hop. Other routers only follow that tag. So whichever rules each router holds at some instant, a
 packet cannot loop inside an AS.
 
-The lab writes the ordinary routes and the tables BUCKET and EXIT. The NCS writes its counters in ENTRY and its rules
+The lab writes the ordinary routes and the tables from BUCKET on. The NCS writes its counters in ENTRY and its rules
 in ROUTE. Weights do not use OpenFlow 1.3's select groups, which ignore UDP ports and have no timeouts.
 """
 
@@ -21,6 +21,7 @@ class Table(IntEnum):
     ROUTE = 1  # DVR, and the priority rules above it.
     BUCKET = 2  # For a route with several exits: picks the one for this connection's hash bucket.
     EXIT = 3  # Lowers the TTL and follows the tag.
+    PATH = 4  # Where the IGP has several paths to that exit: picks the one for this connection.
 
 
 DVR_PRIORITY = 10
@@ -56,6 +57,12 @@ def bucket_order(as_: int) -> list[int]:
     same link there too.
     """
     return random.Random(as_).sample(range(BUCKETS), BUCKETS)
+
+
+def ports_by_path(router: int, paths: int) -> list[list[int]]:
+    """The values of the source port's low bits, dealt evenly among a router's paths. Each router shuffles them anew."""
+    shuffled = random.Random(f"router {router}").sample(range(BUCKETS), BUCKETS)
+    return [sorted(shuffled[path::paths]) for path in range(paths)]
 
 
 def bucket_exits(weights: Floats, target: int) -> list[int]:

@@ -6,7 +6,8 @@ from dataclasses import replace
 from functools import cached_property
 
 from bpr.arrays import Floats
-from bpr.routing.dvr import Routes, converge
+from bpr.routing.dvr import converge
+from bpr.routing.routes import Routes
 from testbed.run.control_log import ControlLog
 from testbed.run.engine import Routing
 from testbed.simulation.engine import Simulation
@@ -44,7 +45,7 @@ class Case:
     def routing(self, algorithm: str = "dvr") -> Routing:
         """Kept, as what it derives is dear to work out for each trial."""
         if algorithm not in self._routings:
-            self._routings[algorithm] = Routing(self.network, self.routes, algorithm=algorithm)
+            self._routings[algorithm] = Routing.of(self.scenario, algorithm, self.routes)
         return self._routings[algorithm]
 
     def entering(self, demands: Sequence[Demand]) -> Floats:

@@ -1,28 +1,29 @@
 """Reads the routes that BGP has chosen, from each router's kernel."""
 
+import json
 import selectors
 import socket
 import sys
-from ipaddress import IPv4Address
+from collections.abc import Iterator
+from ipaddress import IPv4Address, IPv4Network
 from pathlib import Path
 
 import numpy as np
 
-from bpr.arrays import Ints
 from bpr.model.network import Network, reverse_arc
 from bpr.model.prefixes import block
-from bpr.routing.dvr import NO_ROUTE
+from bpr.routing.routes import NextHops
 from testbed.emulation.bgp.bird_config import BIRD_METRIC
 from testbed.emulation.network.layout import link_address
-from testbed.emulation.sandbox.shell_out import network_of
+from testbed.emulation.sandbox.shell_out import network_of, run
 
 # Linux's own, which the socket module lacks.
 RTMGRP_IPV4_ROUTE = 0x40
 TABLE_OFFSET, MAIN_TABLE = 20, 254
 
 
-def _as_in_proc(address: str | IPv4Address) -> str:
-    return f"{int.from_bytes(IPv4Address(address).packed, sys.byteorder):08X}"
+def _from_proc(address: str) -> IPv4Address:
+    return IPv4Address(int(address, 16).to_bytes(4, sys.byteorder))
 
 
 def _concerns_main_table(news: socket.socket) -> bool:
@@ -39,18 +40,22 @@ def _concerns_main_table(news: socket.socket) -> bool:
 
 class ChosenRoutes:
     def __init__(self, network: Network, namespaces: dict[int, int]) -> None:
-        self.exit: Ints = np.full((len(network.routers), len(network.ases)), NO_ROUTE, dtype=np.intp)
-        """The peering arc, by router and destination AS."""
+        self._network = network
         self._namespaces = namespaces
-        self._as_at = {_as_in_proc(block(as_).network_address): as_ for as_ in range(len(network.ases))}
-        self._arc_to = {_as_in_proc(link_address(reverse_arc(arc))): arc for arc in range(network.peering_arcs)}
+        self._as_at = {block(as_).network_address: as_ for as_ in range(len(network.ases))}
+        self._arc_to = {IPv4Address(link_address(reverse_arc(arc))): arc for arc in range(network.peering_arcs)}
         self._selector = selectors.DefaultSelector()
+        self._rows: dict[int, set[tuple[int, int, int]]] = {}
+        """By router: its rows of `next_hops`."""
         for router, pid in namespaces.items():
             with network_of(pid):
                 news = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW | socket.SOCK_NONBLOCK, socket.NETLINK_ROUTE)
             news.bind((0, RTMGRP_IPV4_ROUTE))
             self._selector.register(news, selectors.EVENT_READ, (router, news))
-            self.exit[router] = self._read(router)
+            self._rows[router] = self._read(router)
+
+    def next_hops(self) -> NextHops:
+        return NextHops.of([np.array([row for rows in self._rows.values() for row in rows]).reshape(-1, 3)])
 
     def refresh(self) -> bool:
         """Read again the routers whose kernels have announced a change. Returns whether any exit differs."""
@@ -58,30 +63,30 @@ class ChosenRoutes:
         for key, _ in self._selector.select(0):
             router, news = key.data
             if _concerns_main_table(news):
-                exits = self._read(router)
-                changed |= bool((exits != self.exit[router]).any())
-                self.exit[router] = exits
+                rows = self._read(router)
+                changed |= rows != self._rows[router]
+                self._rows[router] = rows
         return changed
 
-    def _read(self, router: int) -> Ints:
-        exits = np.full(self.exit.shape[1], NO_ROUTE, dtype=np.intp)
-        for line in Path(f"/proc/{self._namespaces[router]}/net/route").read_text().splitlines()[1:]:
-            _device, destination, gateway, _flags, _references, _uses, metric, *_ = line.split()
-            if int(metric) == BIRD_METRIC and destination in self._as_at:
-                exits[self._as_at[destination]] = self._arc_to.get(gateway, NO_ROUTE)
-        return exits
+    def _read(self, router: int) -> set[tuple[int, int, int]]:
+        listing = _all_gateways if self._network.routers[router].as_ in self._network.multipath else _first_gateways
+        return {
+            (router, self._as_at[destination], self._arc_to[gateway])
+            for destination, gateway in listing(self._namespaces[router])
+            if destination in self._as_at and gateway in self._arc_to
+        }
 
 
-def hops_along(network: Network, exits: Ints, stale: frozenset[int]) -> Ints | None:
-    """AS hops, by AS and destination AS. None unless every route leads one hop nearer, as it does once BGP is done."""
-    has_route = exits >= 0
-    has_route[list(stale)] = False
-    routers, destinations = np.nonzero(has_route)
-    tails = network.as_of[routers]
-    heads = network.head[exits[routers, destinations]]
-    hops: Ints = np.where(np.eye(len(network.ases), dtype=bool), 0, NO_ROUTE)
-    for distance in range(len(network.ases)):
-        reached = (hops[heads, destinations] == distance) & (hops[tails, destinations] == NO_ROUTE)
-        hops[tails[reached], destinations[reached]] = distance + 1
-    beyond = hops[heads, destinations]
-    return hops if ((beyond >= 0) & (hops[tails, destinations] == beyond + 1)).all() else None
+def _first_gateways(pid: int) -> Iterator[tuple[IPv4Address, IPv4Address]]:
+    """The destination and the gateway of each of BIRD's routes. It is quick, but shows only one for each route."""
+    for line in Path(f"/proc/{pid}/net/route").read_text().splitlines()[1:]:
+        _device, destination, gateway, _flags, _references, _uses, metric, *_ = line.split()
+        if int(metric) == BIRD_METRIC:
+            yield _from_proc(destination), _from_proc(gateway)
+
+
+def _all_gateways(pid: int) -> Iterator[tuple[IPv4Address, IPv4Address]]:
+    for route in json.loads(run(["ip", "-json", "route", "show", "metric", str(BIRD_METRIC)], pid)):
+        for next_hop in route.get("nexthops", [route]):
+            if "gateway" in next_hop:
+                yield IPv4Network(route["dst"]).network_address, IPv4Address(next_hop["gateway"])

@@ -4,9 +4,8 @@ import math
 import time
 from collections.abc import Callable
 
-from bpr.arrays import Ints
-from bpr.routing.dvr import Routes
-from testbed.emulation.bgp.chosen_routes import ChosenRoutes, hops_along
+from bpr.routing.routes import NextHops, Routes, routes_along
+from testbed.emulation.bgp.chosen_routes import ChosenRoutes
 from testbed.emulation.bgp.daemons import Daemons
 from testbed.emulation.bgp.peerings import Peerings
 from testbed.errors import LabError
@@ -19,7 +18,7 @@ START_SECONDS = 300
 
 
 class BgpConvergence:
-    def __init__(self, daemons: Daemons, on_change: Callable[[Ints], None], ttl_expired: Callable[[], int]) -> None:
+    def __init__(self, daemons: Daemons, on_change: Callable[[NextHops], None], ttl_expired: Callable[[], int]) -> None:
         """`on_change` gets each router's exits whenever one has changed, converged or not."""
         self.next_look = 0.0
         self._daemons = daemons
@@ -88,7 +87,7 @@ class BgpConvergence:
         if self._chosen.refresh():
             self._note_change()
             self._routes = None
-            self._on_change(self._chosen.exit.copy())
+            self._on_change(self._chosen.next_hops())
         elif self._window_open and time.monotonic() >= self._last_change + LOOP_WINDOW:
             self._count_expiries()
             self._window_open = False
@@ -110,8 +109,5 @@ class BgpConvergence:
         return all(self._daemons.ibgp_sessions(router) == len(mesh) - 1 for mesh in meshes for router in mesh)
 
     def _as_routes(self) -> Routes | None:
-        exits, stale = self._chosen.exit.copy(), self._daemons.dead
-        hops = hops_along(self._network, exits, stale)
-        if hops is None:
-            return None
-        return Routes(hops, exits, self._withdrawn | self._peerings.down, stale)
+        down = self._withdrawn | self._peerings.down
+        return routes_along(self._network, self._chosen.next_hops(), down, self._daemons.dead)

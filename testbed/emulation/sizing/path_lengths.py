@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bpr.arrays import Floats
+from bpr.arrays import Floats, matches
 from bpr.model.network import Network
-from bpr.routing.dvr import Routes
 from bpr.routing.igp import igp_of
+from bpr.routing.routes import Routes
 from testbed.emulation.network.hosts import MAX_TTL
 from testbed.emulation.network.layout import Layout
 from topologies.model.scenario import Demand
@@ -14,7 +14,7 @@ LONGEST_PATH = MAX_TTL - 1
 
 
 class PathLengths:
-    """They count the first router and the last. Where there is no route, the length is 0."""
+    """They count the first router and the last. With multipath the longest counts. No route has length 0."""
 
     def __init__(self, layout: Layout, routes: Routes, weights: Floats | None = None) -> None:
         """Each router counts as 1, or as its weight."""
@@ -41,9 +41,12 @@ def _between_routers(network: Network, routes: Routes, weights: Floats | None) -
 
     # A path leads to an exit, and goes on from the router beyond. So the paths of fewer AS hops come first.
     lengths = inside.copy()
-    as_hops = routes.hops[np.ix_(network.as_of, network.as_of)]
-    for hops in range(1, as_hops.max() + 1):
-        first, last = np.nonzero(as_hops == hops)
-        exits = routes.exit[first, network.as_of[last]]
-        lengths[first, last] = inside[first, network.tail_router[exits]] + lengths[network.head_router[exits], last]
+    next_hops = routes.next_hops
+    as_hops = routes.hops[network.as_of[next_hops.router], next_hops.destination]
+    for hops in range(1, routes.hops.max() + 1):
+        rows = np.flatnonzero(as_hops == hops)
+        row, last = matches(next_hops.destination[rows], network.as_of)
+        first, exits = next_hops.router[rows[row]], next_hops.arc[rows[row]]
+        by_this_exit = inside[first, network.tail_router[exits]] + lengths[network.head_router[exits], last]
+        np.maximum.at(lengths, (first, last), by_this_exit)
     return lengths

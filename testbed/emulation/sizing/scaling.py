@@ -12,6 +12,7 @@ from bpr.arrays import Floats
 from bpr.model.network import Network
 from bpr.routing.dvr import converge
 from ryu_apps.ncs.openflow.tables import MAX_EXITS
+from testbed.emulation.bgp.bird_config import longest_distance
 from testbed.emulation.network.layout import Layout
 from testbed.emulation.routers import router_class, router_classes
 from testbed.emulation.sizing.demand_profile import all_conditions, is_steady, one_demand_per_pair
@@ -159,6 +160,12 @@ def require_emulable(scenario: Scenario) -> None:
             f" takes at most {MAX_BURST_SLOTS:,}. Give a longer 'slot', or use `bpr simulate`."
         )
     _require_paths_within_ttl(scenario)
+    longest = longest_distance(single_exit=network.exits == "single")
+    if network.routing == "bgp" and np.sort(network.cost)[-len(network.ases) :].sum() > longest:
+        raise InputError(
+            f"{scenario.name}: its metrics could add up to more than {longest:,}, which is all that the lab's BGP can"
+            " carry. Make them smaller, or use `bpr simulate`."
+        )
     if scenario.settings.loop_check == "paper":
         raise InputError(
             f"{scenario.name}: 'loop_check: paper' can loop real packets. Remove it, or use `bpr simulate`."

@@ -58,9 +58,7 @@ def _ways_out(engine: Simulation, goal: int, state: State) -> Iterator[tuple[int
     as_ = network.routers[state.router].as_
 
     # Any rule may be missing from this router, so the static routes are always open.
-    dvr_arc = routing.routes.exit.item(state.router, goal)
-    if dvr_arc >= 0:
-        yield dvr_arc, state.mark
+    yield from ((arc, state.mark) for arc in routing.routes.next_hops.of_router(state.router).get(goal, ()))
     if routing.shares is not None:
         yield from ((arc, state.mark) for arc in network.exits_of[as_].tolist() if routing.shares[arc, goal] > 0)
 

@@ -146,7 +146,9 @@ def test_a_sub_prefix_is_compared_with_the_neighbours_super_prefix(own, offloads
 
 def test_ecmp_shares_equally_among_the_links_on_shortest_paths():
     cluster = Cluster("split", ["S-X", "S-X", "S-Y", "S-W", "W-Y", "X-P", "Y-P"])
-    shares = ecmp_shares(cluster.atlas)[cluster.atlas.exits_of[cluster.index["S"]], cluster.index["P"]]
+    shares = ecmp_shares(cluster.atlas, cluster.routing.routes)[
+        cluster.atlas.exits_of[cluster.index["S"]], cluster.index["P"]
+    ]
     assert shares == pytest.approx([1 / 3, 1 / 3, 1 / 3, 0])
 
 

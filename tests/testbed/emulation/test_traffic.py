@@ -64,7 +64,7 @@ def test_no_intra_as_path_has_more_patch_ports_in_a_row_than_ovs_follows(seed):
     network = scenario_from_dict({"ases": ases, "links": links, "traffic": traffic}).network
     igp, patched = igp_of(network, 0), patched_links(network, 0)
     is_patch = [link in patched for link in range(len(network.links))]
-    paths = [igp.path(start, goal) for start, goal in combinations(range(100), 2)]
+    paths = [igp.crossings(start, goal) for start, goal in combinations(range(100), 2)]
     runs = [len(list(run)) for path in paths for patch, run in groupby(is_patch[arc // 2] for arc in path) if patch]
     assert max(runs) <= 63 < max(map(len, paths))
     assert is_patch.count(False) <= 5

@@ -3,12 +3,12 @@
 import json
 from itertools import pairwise
 
+import numpy as np
 import pytest
 
-from bpr.routing.dvr import converge
+from bpr.routing.routes import NextHops, routes_along
 from testbed import simulate
 from testbed.drill.faults import Fault, assess, drill_scenario
-from testbed.emulation.bgp.chosen_routes import hops_along
 from testbed.emulation.sizing.scaling import require_emulable, scale_for_machine
 from tests.support import bpr, by_algorithm, document, run_one, saved, small
 from topologies import InputError, load_scenario, scenario_from_dict
@@ -79,14 +79,17 @@ def test_only_a_lab_with_no_ovs_at_all_is_scaled_for_kernel_routers():
 
 def test_routes_that_loop_or_lead_nowhere_are_not_taken_for_converged():
     network = small(*TRIANGLE).network
-    routes = converge(network)
-    assert (hops_along(network, routes.exit, frozenset()) == routes.hops).all()
     a, z, b = range(3)
-    looping, dangling = routes.exit.copy(), routes.exit.copy()
-    looping[[a, b], z] = network.arc_names.index("A → B"), network.arc_names.index("B → A")
-    dangling[[a, b], z] = network.arc_names.index("A → B"), -1
-    assert hops_along(network, looping, frozenset()) is None and hops_along(network, dangling, frozenset()) is None
-    assert hops_along(network, dangling, frozenset([a]))[a, z] == -1
+    a_to_z, a_to_b, b_to_a, b_to_z = map(network.arc_names.index, ("A → Z", "A → B", "B → A", "B → Z"))
+
+    def along(*rows, stale=frozenset()):
+        return routes_along(network, NextHops.of([np.array(rows)]), frozenset(), stale)
+
+    assert along((a, z, a_to_b), (b, z, b_to_z)).hops[:, z].tolist() == [2, 0, 1]
+    assert along((a, z, a_to_b), (b, z, b_to_a)) is None
+    assert along((a, z, a_to_b)) is None
+    assert along((a, z, a_to_b), stale=frozenset([a])).hops[a, z] == -1
+    assert along((a, z, a_to_z), (a, z, a_to_b), (b, z, b_to_z)) is None  # Routes that do not tie.
 
 
 @pytest.mark.realtime

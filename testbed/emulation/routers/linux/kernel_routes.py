@@ -76,15 +76,12 @@ class ForwardingNamespaces(Namespaces):
         ]
 
     def static_routes(self, routing: Routing, router: int) -> Routes:
-        """ECMP's routes, and DVR's too unless BGP provides those."""
+        """All but those that BGP provides."""
+        from_bgp = routing.dvr.next_hops.of_router(router) if self.network.routing == "bgp" else {}
         routes = {}
-        for goal in np.flatnonzero(routing.routes.exit[router] >= 0).tolist():
-            shares = {} if routing.shares is None else {arc: routing.shares.item(arc, goal) for arc in self.exits}
-            shares = {arc: share for arc, share in shares.items() if share}
-            if len(shares) < 2:
-                if self.network.routing == "bgp":
-                    continue
-                shares = {routing.routes.exit.item(router, goal): 1.0}
+        for goal, shares in routing.shares_at(router).items():
+            if shares == {arc: 1 / len(from_bgp[goal]) for arc in from_bgp.get(goal, ())}:
+                continue
             next_hops = [
                 f"nexthop {self._by_exit(router, arc)} weight {weight}"
                 for arc, weight in zip(shares, kernel_weights(tuple(shares.values())), strict=True)
@@ -133,10 +130,12 @@ class ForwardingNamespaces(Namespaces):
 
 
 def withdrawals(old: Routes, new: Routes) -> list[str]:
-    return [f"route delete {prefix} metric {STATIC_METRIC}" for prefix in old if new.get(prefix) != old[prefix]]
+    """A route that changes is a blackhole for a moment. BGP's would show through, and could loop with the rest."""
+    changing = [prefix for prefix in old | new if old.get(prefix) != new.get(prefix)]
+    return [f"route replace blackhole {prefix} metric {STATIC_METRIC}" for prefix in changing]
 
 
 def additions(old: Routes, new: Routes) -> list[str]:
-    return [
-        f"route add {prefix} metric {STATIC_METRIC} {new[prefix]}" for prefix in new if old.get(prefix) != new[prefix]
-    ]
+    gone = [f"route delete blackhole {prefix} metric {STATIC_METRIC}" for prefix in old if prefix not in new]
+    changed = [prefix for prefix in new if old.get(prefix) != new[prefix]]
+    return gone + [f"route replace {prefix} metric {STATIC_METRIC} {new[prefix]}" for prefix in changed]

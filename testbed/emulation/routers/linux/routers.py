@@ -12,7 +12,7 @@ from testbed.emulation.bgp.daemons import Daemons
 from testbed.emulation.network.hosts import protocol_counts
 from testbed.emulation.network.layout import FEW_ROUTERS, Layout
 from testbed.emulation.routers.base import Routers, Routes, Site
-from testbed.emulation.routers.linux import kernel_routes
+from testbed.emulation.routers.linux import igp_paths, kernel_routes
 from testbed.emulation.routers.linux.kernel_routes import ForwardingNamespaces
 from testbed.emulation.routers.linux.ncs_section import linux_section
 from testbed.emulation.routers.linux.wiring import ForwardingWiring
@@ -27,6 +27,8 @@ SMALL_RATE_PER_CORE = 60e6 / 8
 LARGE_RATE_PER_CORE = 20e6 / 8
 """Half or less of the most that `bench bgp` and `bench bgp-paper` find valid."""
 ROUTER_COST = 0.25
+PATHS = "paths"
+"""Among a router's routes, whose other keys are prefixes: its table from igp_paths.py."""
 
 
 class LinuxRouters(Routers):
@@ -83,15 +85,20 @@ class LinuxRouters(Routers):
         self._daemons = daemons
 
     def static_routes(self, routing: Routing, router: int) -> Routes:
-        return self._namespaces.static_routes(routing, router)
+        paths = igp_paths.path_rules(self._namespaces, routing.igps[self.site.as_], router)
+        return self._namespaces.static_routes(routing, router) | {PATHS: paths}
 
     def withdraw(self, router: int, old: Routes, new: Routes, with_rules: bool) -> None:
         if with_rules:
             self._daemons.flush_rules(router)
-        self._send(router, kernel_routes.withdrawals(old, new))
+        self._send(router, kernel_routes.withdrawals(_to_prefixes(old), _to_prefixes(new)))
+        if old.get(PATHS, "") != new[PATHS]:
+            self._set_paths(router, igp_paths.dropping_all(self._namespaces, router))
 
     def add(self, router: int, old: Routes, new: Routes) -> None:
-        self._send(router, kernel_routes.additions(old, new))
+        self._send(router, kernel_routes.additions(_to_prefixes(old), _to_prefixes(new)))
+        if old.get(PATHS, "") != new[PATHS]:
+            self._set_paths(router, new[PATHS])
 
     def listed_rules(self, router: int) -> list[str]:
         try:
@@ -118,6 +125,13 @@ class LinuxRouters(Routers):
     def _send(self, router: int, commands: list[str]) -> None:
         if commands:
             run(["ip", "-batch", "-"], self.bird_pids[router], commands)
+
+    def _set_paths(self, router: int, table: str) -> None:
+        run(["nft", "-f", "-"], self.bird_pids[router], [*igp_paths.CLEAR, table])
+
+
+def _to_prefixes(routes: Routes) -> Routes:
+    return {prefix: route for prefix, route in routes.items() if prefix != PATHS}
 
 
 ROUTERS = LinuxRouters

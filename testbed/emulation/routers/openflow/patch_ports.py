@@ -21,9 +21,9 @@ def patched_links(network: Network, as_: int) -> set[int]:
 def _groups(network: Network, as_: int) -> dict[int, int]:
     """By router. Patch ports join only routers of one group, which is too small for a long row of them."""
     igp = igp_of(network, as_)
-    hops = igp.routers_passed() - 1
-    if hops.max() <= MAX_PATCHES_IN_A_ROW:
+    if not igp.arcs:
         return dict.fromkeys(igp.routers.tolist(), 0)
+    hops = igp.routers_passed() - 1
     # Counting from one end of the longest path leaves few links between the groups.
     far_end = hops.max(axis=1).argmax()
     in_order = igp.routers[np.argsort(hops[far_end], kind="stable")]

@@ -81,7 +81,7 @@ class OpenFlowRouters(Routers):
         self._install_fixed_flows()
 
     def static_routes(self, routing: Routing, router: int) -> Routes:
-        return static_flows.route_flows(routing, router)
+        return static_flows.route_flows(self.layout, routing, router)
 
     def withdraw(self, router: int, old: Routes, new: Routes, with_rules: bool) -> None:
         rules = [static_flows.DELETE_RULES] if with_rules else []

@@ -4,13 +4,13 @@ The lab installs them, as BGP would, so they owe nothing to the NCS or the contr
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from itertools import product
 
 import numpy as np
 
 from bpr.arrays import Floats
 from bpr.model.prefixes import block
-from bpr.routing.igp import igp_of
+from bpr.routing.igp import Igp, igp_of
 from ryu_apps.ncs.openflow.tables import (
     BUCKETS,
     BUCKETS_PER_REGISTER,
@@ -24,20 +24,13 @@ from ryu_apps.ncs.openflow.tables import (
     bucket_order,
     bucket_registers,
     exit_tag,
+    ports_by_path,
 )
 from testbed.emulation.network.layout import RECEIVER_PORT, SENDER_PORT, Layout
 from testbed.emulation.routers.base import Routes
 from testbed.run.engine import Routing
 
 DELETE_RULES = f"delete cookie={RULE_COOKIE:#x}/{COOKIE_KIND_MASK:#x}"
-
-
-class _WayOut(NamedTuple):
-    """A port at which packets leave an AS's routers: an exit, or a cable to one of its hosts."""
-
-    tag: int
-    router: int
-    port: int
 
 
 def _match(table: Table, priority: int, *fields: str) -> str:
@@ -67,36 +60,33 @@ def _host_tag(layout: Layout, router: int, port: int) -> int:
     return sender_tag + 1 if port == RECEIVER_PORT else sender_tag
 
 
-def _ways_out(layout: Layout, as_: int) -> Iterator[_WayOut]:
-    network = layout.network
-    for position, arc in enumerate(network.exits_of[as_].tolist()):
-        yield _WayOut(position, int(network.tail_router[arc]), layout.port(arc))
-    for router in network.routers_of[as_].tolist():
-        yield _WayOut(_host_tag(layout, router, SENDER_PORT), router, SENDER_PORT)
-    for router in layout.receiving_routers(as_):
-        yield _WayOut(_host_tag(layout, router, RECEIVER_PORT), router, RECEIVER_PORT)
+def _out_of_the_as(port: int) -> str:
+    # OpenFlow would silently drop a packet sent back where it came from, and so hide a loop.
+    return f"set_field:{UNTAGGED}->eth_dst,load:0->NXM_OF_IN_PORT[],output:{port}"
+
+
+def _following_tag(layout: Layout, as_: int, tag: int, actions: str) -> Routes:
+    # The worst that an AS could do which has not promised to keep marks.
+    reset_mark = "" if layout.network.ases[as_].keeps_marks else "set_field:0->ip_dscp,"
+    return {_match(Table.EXIT, DVR_PRIORITY, "ip", f"dl_dst={exit_tag(tag)}"): f"dec_ttl,{reset_mark}{actions}"}
 
 
 def fixed_flows(layout: Layout, as_: int) -> dict[int, list[str]]:
     """By router: everything that stays the same when routes change."""
     igp = igp_of(layout.network, as_)
-    ways_out = list(_ways_out(layout, as_))
+    cables = [(router, SENDER_PORT) for router in igp.routers.tolist()]
+    cables += [(router, RECEIVER_PORT) for router in layout.receiving_routers(as_)]
     shared = list(_shared_flows(layout, as_))
-    # The worst that an AS could do which has not promised to keep marks.
-    reset_mark = "" if layout.network.ases[as_].keeps_marks else "set_field:0->ip_dscp,"
     flows = {}
     for router in igp.routers.tolist():
-        own = [_delivery_flow(layout, as_, router)]
-        for way in ways_out:
-            if way.router == router:
-                # OpenFlow would silently drop a packet sent back where it came from, and so hide a loop.
-                output = f"set_field:{UNTAGGED}->eth_dst,load:0->NXM_OF_IN_PORT[],output:{way.port}"
+        to_hosts: Routes = {}
+        for at_router, port in cables:
+            if at_router == router:
+                output = _out_of_the_as(port)
             else:
-                next_router = igp.next_router(router, way.router)
-                output = f"output:{layout.port_toward(router, next_router)}"
-            match = _match(Table.EXIT, DVR_PRIORITY, "ip", f"dl_dst={exit_tag(way.tag)}")
-            own.append(f"{match},actions=dec_ttl,{reset_mark}{output}")
-        flows[router] = shared + own
+                output = f"output:{layout.port_toward(router, igp.next_router(router, at_router))}"
+            to_hosts |= _following_tag(layout, as_, _host_tag(layout, at_router, port), output)
+        flows[router] = [*shared, _delivery_flow(layout, as_, router), *additions({}, to_hosts)]
     return flows
 
 
@@ -128,20 +118,42 @@ def _shared_flows(layout: Layout, as_: int) -> Iterator[str]:
             yield f"{match},actions={_leave_by_bucket(bucket)}"
 
 
-def route_flows(routing: Routing, router: int) -> Routes:
-    """DVR's or ECMP's way to every other AS."""
+def route_flows(layout: Layout, routing: Routing, router: int) -> Routes:
+    """The way to every other AS, and to each of this AS's exits."""
     as_ = routing.network.routers[router].as_
-    exits = routing.network.exits_of[as_]
-    exit_toward = routing.routes.exit[router]
-    flows = {}
-    for goal in np.flatnonzero(exit_toward >= 0).tolist():
+    exits = routing.network.exits_of[as_].tolist()
+    flows = _igp_flows(layout, routing.igps[as_], router)
+    for goal, shares in routing.shares_at(router).items():
         match = _match(Table.ROUTE, DVR_PRIORITY, "ip", f"nw_dst={block(goal)}")
-        ecmp_weights = None if routing.shares is None else routing.shares[exits, goal]
-        if ecmp_weights is not None and np.count_nonzero(ecmp_weights) > 1:
-            flows[match] = _split_by(ecmp_weights, goal)
+        if len(shares) > 1:
+            flows[match] = _split_by(np.array([shares.get(arc, 0.0) for arc in exits]), goal)
         else:
-            position = int(np.searchsorted(exits, exit_toward[goal]))
-            flows[match] = _leave_by(position)
+            flows[match] = _leave_by(exits.index(*shares))
+    return flows
+
+
+def _igp_flows(layout: Layout, igp: Igp, router: int) -> Routes:
+    as_ = layout.network.routers[router].as_
+    flows: Routes = {}
+    forks: dict[tuple[int, ...], int] = {}
+    """A number for each set of ports that tie."""
+    for tag, arc in enumerate(layout.network.exits_of[as_].tolist()):
+        border = layout.network.tail_router.item(arc)
+        if border == router:
+            flows |= _following_tag(layout, as_, tag, _out_of_the_as(layout.port(arc)))
+            continue
+        ports = tuple(layout.port_toward(router, following) for following in igp.next_routers(router, border))
+        output = f"output:{ports[0]}"
+        if len(ports) > 1:
+            output = f"set_field:{forks.setdefault(ports, len(forks))}->reg0,goto_table:{Table.PATH:d}"
+        flows |= _following_tag(layout, as_, tag, output)
+
+    for ports, fork in forks.items():
+        flows[_match(Table.PATH, 0, f"reg0={fork}")] = f"output:{ports[0]}"
+        for port, values in zip(ports, ports_by_path(router, len(ports)), strict=True):
+            for low_bits, protocol in product(values, ("udp", "tcp")):
+                match = _match(Table.PATH, 1, f"reg0={fork}", protocol, f"tp_src={low_bits}/{BUCKETS - 1}")
+                flows[match] = f"output:{port}"
     return flows
 
 
