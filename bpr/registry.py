@@ -3,7 +3,7 @@
 This imports nothing, so that `bpr --help` can list them at once.
 """
 
-STATIC = ("dvr", "ecmp", "ucmp")
+STATIC = ("dvr", "ecmp", "ucmp", "tuned")
 """Routes that never change with the load."""
 
 BASELINES = (*STATIC, "local")
@@ -14,6 +14,7 @@ ALGORITHM_CLASSES = {
     "fbpr-nhops": "bpr.algorithms.paper.nhops:FbprNhops",
     "sbpr-stitch": "bpr.algorithms.paper.stitch:SbprStitch",
     "fbpr-stitch": "bpr.algorithms.paper.stitch:FbprStitch",
+    "lp": "bpr.algorithms.lp:Lp",
     "split": "bpr.algorithms.split:Split",
 }
 """Those that run in the controller."""
@@ -22,4 +23,4 @@ BUILT_IN = (*BASELINES, *ALGORITHM_CLASSES)
 
 DEFAULT_ALGORITHM = "split"
 DEFAULT_COMPARISON = ("dvr", "ecmp", "fbpr-nhops", DEFAULT_ALGORITHM)
-DEFAULT_ASSESSED = ("dvr", "ecmp", "ucmp", "local", DEFAULT_ALGORITHM)
+DEFAULT_ASSESSED = ("dvr", "ecmp", "ucmp", "local", "tuned", "lp", DEFAULT_ALGORITHM)

@@ -55,7 +55,7 @@ def assess(
 ) -> dict[str, Any]:
     """Find how far a scenario's traffic can grow, which failure is worst, and who gains. It is simulated, on all cores.
 
-    The arguments are those of `simulate`. With no `algorithms`, they are the baselines and `split`.
+    The arguments are those of `simulate`. With no `algorithms`, they are the baselines, `lp` and `split`.
 
     Returns:
         What assessment.json holds: see docs/assessing.md.

@@ -28,3 +28,15 @@ class Pairs:
     def normalised(self, table: Floats) -> Floats:
         """Scale each AS's entries for a destination to add up to 1, if it has any."""
         return ratio(table, self.totals(table))
+
+    def routed(self, entering: Floats, shares: Floats) -> Floats:
+        """The rate on each link, if nothing is lost. `entering` is by pair, and `shares` must have no cycle."""
+        used = np.flatnonzero(shares > 0)
+        tails, heads = self.tail.take(used), self.head.take(used)
+        passing_through = entering
+        on_this_hop = entering[tails] * shares.take(used)
+        while on_this_hop.any():
+            arriving = add_up(heads, on_this_hop, self.count)
+            passing_through = passing_through + arriving
+            on_this_hop = arriving[tails] * shares.take(used)
+        return passing_through[self.tail] * shares

@@ -5,7 +5,7 @@ import numpy as np
 from bpr.arrays import Bools, Floats, Ints
 from bpr.model.network import Network
 from bpr.routing.exits import ExitChoice
-from bpr.routing.preference import Classes, Preferences, RouteClass, distance_in
+from bpr.routing.preference import PER_LOCAL_PREF, Classes, Preferences, RouteClass, distance_in
 from bpr.routing.routes import NextHops, Routes, routes_along
 
 MAX_FLAPS = 100  # A route that is going to settle changes a handful of times.
@@ -39,9 +39,7 @@ class PathVector:
         # A set of ASes is the bits of a few words. An AS's path holds all that any of its routers leads through.
         self._bit_of = np.packbits(np.pad(own, ((0, 0), (0, -count % WORD))), axis=1).view(np.uint64)
         self._as_path = own[:, :, None] * self._bit_of
-        self._rejects = [
-            np.bitwise_or.reduce(self._bit_of[[index, *as_.deny]]) for index, as_ in enumerate(network.ases)
-        ]
+        self._denied = [np.bitwise_or.reduce(self._bit_of[list(as_.deny)]) for as_ in network.ases]
 
         self._has_news = np.zeros_like(own)
         """By AS and destination AS: a neighbour's route has changed since the AS last chose."""
@@ -54,15 +52,29 @@ class PathVector:
                     self._choose(as_)
             turns.reverse()  # Or news would cross a long chain in one direction only a link at a time.
 
-    def offers(self, as_: int, destinations: Ints) -> tuple[Floats, Classes]:
-        """By exit and destination: the rank of the neighbour's route, and the class that it would have here."""
+    def offers(self, as_: int, destinations: Ints, with_own: bool = False) -> tuple[Floats, Classes]:
+        """By exit and destination: the rank of the neighbour's route, and the class that it would have here.
+
+        Routes that lead through the AS itself are rejected, unless they are asked for `with_own`.
+        """
         exits = self.network.exits_of[as_][:, None]
         neighbours = self.network.head[exits]
         their_class = self._route_class[self.network.head_router[exits], destinations]
         ranks = self.preferences.rank(their_class, exits, self._distance[neighbours, destinations])
-        rejected = (self._as_path[neighbours, destinations] & self._rejects[as_]).any(axis=2)
+        unwanted = self._denied[as_] if with_own else self._denied[as_] | self._bit_of[as_]
+        rejected = (self._as_path[neighbours, destinations] & unwanted).any(axis=2)
         ranks[rejected | ~self.up[exits] | self.flapping[as_, destinations]] = np.inf
         return ranks, self.preferences.route_class[their_class, exits]
+
+    def preferred(self) -> Bools:
+        """By peering arc and destination AS: where the local preference is that of the route which the AS uses."""
+        everywhere = np.arange(len(self.choices))
+        preferred = np.zeros((self.network.peering_arcs, len(everywhere)), dtype=bool)
+        for as_, exits in enumerate(self.network.exits_of):
+            in_use = np.floor(self.offers(as_, everywhere)[0].min(axis=0) / PER_LOCAL_PREF)
+            on_offer = np.floor(self.offers(as_, everywhere, with_own=True)[0] / PER_LOCAL_PREF)
+            preferred[exits] = np.isfinite(on_offer) & (on_offer == in_use)
+        return preferred
 
     def next_hops(self) -> NextHops:
         parts = [np.zeros((0, 3), dtype=np.intp)]

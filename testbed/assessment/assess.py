@@ -8,13 +8,13 @@ from typing import Any, TypeAlias
 from bpr.algorithms import BASELINES
 from bpr.registry import DEFAULT_ALGORITHM
 from ryu_apps.controller.plugins import label
-from testbed.assessment.assumptions import assumptions
+from testbed.assessment.assumptions import assumptions, routing_is_a_guess
 from testbed.assessment.findings import Assessment, Growth, Join, Joining
 from testbed.assessment.questions import failures, growth, joining
 from testbed.assessment.questions.bottlenecks import bottlenecks
 from testbed.assessment.questions.gains import gains
 from testbed.assessment.questions.limits import Limit, limit, limit_within_policies
-from testbed.assessment.search.case import Case
+from testbed.assessment.search.case import Case, ready_for
 from testbed.assessment.search.largest_load import Worst
 from testbed.assessment.search.matrices import Matrices
 from testbed.batch import run_all
@@ -44,7 +44,7 @@ class Scope:
 
 class Assessor:
     def __init__(self, scenario: Scenario, scope: Scope, dask: str | None = None, show_progress: bool = True) -> None:
-        self.scenario = scenario
+        self.scenario = scenario = ready_for(scope.algorithms, scenario)
         self.scope = scope
         self.case = Case(scenario)
         self.matrices = Matrices.of(scenario)
@@ -97,6 +97,7 @@ class Assessor:
             gains_in_overload=detail.get("overload"),
             joining=self._joining(featured, order, worst, detail) if featured and order else None,
             assumptions=assumptions(scenario),
+            routing_is_a_guess=routing_is_a_guess(scenario),
         )
 
     def _limit_jobs(self) -> Jobs:

@@ -23,3 +23,9 @@ def assumptions(scenario: Scenario) -> list[str]:
     if outsiders:
         notes.append(f"Left {counted(outsiders, 'AS')} on DVR under every algorithm, as not being members.")
     return notes
+
+
+def routing_is_a_guess(scenario: Scenario) -> bool:
+    """Whether no link has a metric, or the import made them up."""
+    made_up = any(comment.startswith("Assumed") and "metrics" in comment for comment in scenario.comments)
+    return made_up or not scenario.has_metrics

@@ -153,6 +153,8 @@ class Assessment:
     """At a higher load. Where nothing is lost, no AS can come off worse."""
     joining: Joining | None
     assumptions: list[str]
+    routing_is_a_guess: bool
+    """Whether DVR had none of the network's own metrics to go by."""
     verification: list[Check] = field(default_factory=list)
 
     @property
@@ -167,4 +169,7 @@ class Assessment:
 
     @property
     def featured_run(self) -> Growth | None:
-        return next((run for run in self.runs if run.algorithm == self.featured), None)
+        return self.run_of(self.featured)
+
+    def run_of(self, algorithm: str | None) -> Growth | None:
+        return next((run for run in self.runs if run.algorithm == algorithm), None)

@@ -52,7 +52,8 @@ def assess(
         try:
             if verify:
                 console.print("Now on real packets. The simulated report is already saved.")
-                for check in checks(loaded, assessment, scope.with_dvr, folder.path / "verification", console.print):
+                runs = folder.path / "verification"
+                for check in checks(assessor.scenario, assessment, scope.with_dvr, runs, console.print):
                     assessment = replace(assessment, verification=[*assessment.verification, check])
                     save(assessment, loaded.network, folder.path)
         finally:

@@ -8,9 +8,10 @@ from bpr.arrays import Floats
 from bpr.atlas import Atlas
 from bpr.model.network import AutonomousSystem
 from bpr.routing.dvr import converge
+from bpr.routing.loads import dvr_load
 from bpr.safety.loops import on_cycle
 from testbed.simulation.runner import simulation
-from topologies.model.matrices import dvr_load, entering
+from topologies.model.matrices import entering
 from topologies.model.scenario import Scenario
 
 SETTLING_PERIODS = 5

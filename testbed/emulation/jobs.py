@@ -36,6 +36,8 @@ def build(
 
     log = ControlLog(scenario, lines_left=float("inf"))
     routing = first_routing(scenario, algorithm)
+    if scenario.live or any(event.name == "tuned" for event in scenario.events):
+        first_routing(scenario, "tuned")  # Its search would hold up the run for seconds, so it is done now.
     engine = Emulation(log, routing, algorithm, Logs(folder))
     under_dvr = UnderDvr(scenario).delivered
     runner = ScenarioRunner(engine, log, engine.configs.routing, algorithm, optimum, under_dvr, engine.bgp)

@@ -1,14 +1,19 @@
 """A checked scenario: a network, its traffic, and what happens when."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
+import numpy as np
+
+from bpr.arrays import Floats
 from bpr.messages import LinkFigure
 from bpr.model.network import Network
 from bpr.routing.dvr import converge
 from bpr.routing.routes import Routes
+from bpr.routing.tuning import tuned
 from bpr.settings import Settings
 from topologies.model.bursts import Bursts
 from topologies.model.schema import Action
@@ -95,6 +100,8 @@ class Scenario:
     """Those at the top of its file, where an import lists what it assumed."""
     has_metrics: bool = False
     """Whether any link was given one. If not, DVR is only a guess at the network's real routing."""
+    tuned_for_other_traffic: Network | None = None
+    """What `tuned` keeps to, in a copy of a scenario whose demands have been replaced."""
     period_chosen: bool = field(default=True, compare=False)
     """Whether the user chose it. If not, a slow machine may lengthen it, and likewise the duration."""
     duration_chosen: bool = field(default=True, compare=False)
@@ -112,6 +119,24 @@ class Scenario:
     @cached_property
     def routes(self) -> Routes:
         return converge(self.network)
+
+    @cached_property
+    def tuned_network(self) -> Network:
+        """With the metrics of `tuned`. The search for them takes seconds."""
+        return self.tuned_for_other_traffic or tuned(self.network, self.mean_rates())
+
+    def mean_rates(self) -> Floats:
+        """By router and destination AS, over the run or the whole of its series. Events do not count."""
+        moments = [moment for demand in self.demands for moment in (demand.start, demand.stop) if moment < math.inf]
+        end = self.duration if self.duration < math.inf else 2 * max(moments) + 1  # A live run has none.
+        end = max(end, self.series_end or 0)
+        by_entry: dict[tuple[tuple[int, ...], int], float] = defaultdict(float)
+        for demand in self.demands:
+            by_entry[demand.routers, demand.to] += demand.rate * max(min(demand.stop, end) - demand.start, 0) / end
+        rates = np.zeros((len(self.network.routers), len(self.network.ases)))
+        for (routers, to), rate in by_entry.items():
+            rates[list(routers), to] += rate / len(routers)
+        return rates
 
     @cached_property
     def bursty(self) -> bool:
@@ -144,6 +169,7 @@ class Scenario:
         return replace(
             self,
             network=self.network.scaled(factor),
+            tuned_for_other_traffic=self.tuned_for_other_traffic and self.tuned_for_other_traffic.scaled(factor),
             demands=tuple(demand.scaled(factor) for demand in self.demands),
             settings=replace(self.settings, alarm=alarm, safety=safety),
             router_memory=self.router_memory and self.router_memory * factor,

@@ -5,7 +5,8 @@ Theory of operation
 
 The paper's backpressure moves all of a destination's traffic to the one neighbour with the least backlog. That empties
 the backlog, so the rule lapses and the congestion returns. `split` keeps the idea that pressure is passed upstream
-from a full link, but works on rates and not on backlogs. Once a period, it takes five steps.
+from a full link, but works on rates and not on backlogs. Once a period, it takes five steps. The files that are
+not in this folder are in ../weighted.
 
 1. Estimate the traffic (estimator.py). What enters the cluster at an AS is what the AS offered to its links, less what
    its neighbours sent it. Jitter is averaged out (smoothing.py). The links of an AS that does not report are known

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpr.algorithms.split.bundles import Bundles
 from bpr.algorithms.split.flow import Flow
+from bpr.algorithms.weighted.bundles import Bundles
 from bpr.arrays import Floats, ratio
 
 # What a destination AS receives, as a share of what DVR would deliver.

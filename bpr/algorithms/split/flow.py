@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from bpr.algorithms.split.bundles import Bundles
+from bpr.algorithms.weighted.bundles import Bundles
 from bpr.arrays import Floats, Ints, add_up, ratio
 
 SHARPNESS = 24.0

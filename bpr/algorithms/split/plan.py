@@ -1,17 +1,14 @@
 """When to search, and which changes are worth sending. Tables are by arc and destination AS."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from bpr.algorithms.split.estimator import TrafficEstimate
-from bpr.algorithms.split.feasible_set import open_arcs
-from bpr.algorithms.split.marking import marks_for
 from bpr.algorithms.split.model import SMALLEST_CHANGE, Evaluation, Model
 from bpr.algorithms.split.search import Search
-from bpr.arrays import Bools, Floats, where_true
+from bpr.algorithms.weighted.estimator import TrafficEstimate
+from bpr.algorithms.weighted.feasible_set import open_arcs
+from bpr.algorithms.weighted.plan import Plan
+from bpr.arrays import Floats
 from bpr.atlas import Atlas
-from bpr.messages import Rules
 from bpr.snapshot import Snapshot
 
 GAIN_PER_BYTE_MOVED = 0.02  # What a change has to gain for each byte that it moves...
@@ -21,48 +18,15 @@ NOTICEABLE_LOSS = 3e-4  # Of the smallest link. A change that halves a greater l
 PATIENCE = 12  # Periods. After so many searches in vain, the next waits for the traffic to change.
 
 
-class Plan:
-    """The rules that have been decided on, and the search for better ones."""
-
+class SplitPlan(Plan):
     def __init__(self, atlas: Atlas) -> None:
-        self._shares = np.zeros((len(atlas.arcs), len(atlas)))
-        self._marks = np.zeros((len(atlas), len(atlas)), dtype=np.intp)
-        """By AS and destination AS."""
-        self._engaged = np.zeros(len(atlas), dtype=bool)
-        """By destination AS: whether it gets rules."""
-        self._left_to_dvr = np.zeros((len(atlas), len(atlas)), dtype=bool)
-        """By AS and destination AS: where the best rule had more links than the AS can take."""
-        self._max_links: Floats = np.full(len(atlas), np.inf)
+        super().__init__(atlas)
         self._model: Model | None = None
         self._search: Search | None = None
         self._steady_since: TrafficEstimate | None = None
         self._searches_in_vain = 0
 
-    def update(self, snapshot: Snapshot, traffic: TrafficEstimate, congested: Bools) -> Rules:
-        """`congested` is by destination AS: whether DVR would take it over a full link.
-
-        The controller would drop a rule that is too wide for its AS, and the others must not count on it. So the
-        plan is made again, as if the AS had refused that rule, until all fit.
-        """
-        self._engaged |= congested
-        self._left_to_dvr[snapshot.max_links != self._max_links] = False
-        self._max_links = snapshot.max_links
-        shares, marks, engaged = self._shares, self._marks, self._engaged
-        first_attempt = True
-        while True:
-            self._shares, self._marks, self._engaged = shares, marks.copy(), engaged.copy()
-            rules = self._attempt(replace(snapshot, ignored=snapshot.ignored | self._left_to_dvr), traffic)
-            too_wide = rules[snapshot.too_wide(rules)]
-            if not len(too_wide):
-                return rules
-            owners = snapshot.atlas.tail[too_wide.arcs]
-            if first_attempt:
-                self._left_to_dvr[owners, too_wide.targets] = True
-            else:
-                self._left_to_dvr[owners] = True  # One destination at a time could take a search for each.
-            first_attempt = False
-
-    def _attempt(self, snapshot: Snapshot, traffic: TrafficEstimate) -> Rules:
+    def _revise(self, snapshot: Snapshot, traffic: TrafficEstimate) -> None:
         if self._model and not self._model.holds_for(snapshot, traffic):
             self._model = self._search = self._steady_since = None
         if not (self._steady_since and traffic.resembles(self._steady_since, snapshot.capacity)):
@@ -70,11 +34,6 @@ class Plan:
             self._searches_in_vain = 0
         if self._searches_in_vain < PATIENCE:
             self._adopt(snapshot, traffic, self._wanted_shares(snapshot, traffic))
-
-        self._marks = marks_for(snapshot, self._shares, self._marks)
-        arcs, targets = where_true(self._shares > 0)
-        marks = self._marks[snapshot.atlas.tail[arcs], targets]
-        return Rules(arcs, targets, self._shares[arcs, targets], marks)
 
     def _wanted_shares(self, snapshot: Snapshot, traffic: TrafficEstimate) -> Floats:
         model = self._model = Model(snapshot, traffic, self._model)
@@ -94,9 +53,7 @@ class Plan:
         noticeable = pairs.leaving(abs(wanted - self._shares)) >= SMALLEST_CHANGE
         on_closed_link = pairs.leaving((self._shares > 0) & ~open_arcs(snapshot)) > 0
         changing = noticeable | on_closed_link
-        self._shares = np.where(changing[pairs.tail], wanted, self._shares)
-        # A rule that changes anyway may as well get a lower mark, or none.
-        self._marks[changing.reshape(self._marks.shape)] = 0
+        self._change(wanted, changing, traffic)
         self._searches_in_vain = 0 if changing.any() else self._searches_in_vain + 1
 
 

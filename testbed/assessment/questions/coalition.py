@@ -12,9 +12,9 @@ from scipy.sparse import csr_matrix, hstack, identity, vstack
 
 from bpr.arrays import Bools, Floats, Ints, add_up, where_true
 from bpr.model.pairs import Pairs
+from bpr.routing.loads import dvr_load
 from bpr.safety.policy import permitted_edges
 from testbed.assessment.search.case import Case
-from topologies.model.matrices import dvr_load
 
 
 class CoalitionModel:

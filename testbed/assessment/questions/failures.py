@@ -5,6 +5,7 @@ import numpy as np
 
 from bpr.arrays import Bools
 from bpr.model.network import Network
+from bpr.routing.disputes import disputes
 from ryu_apps.controller.plugins import label
 from testbed.assessment.findings import Failure
 from testbed.assessment.questions.growth import quickly
@@ -39,6 +40,8 @@ def failure(whole: Case, matrices: Matrices, link: int, before: dict[str, Worst]
     case = whole.without(link)
     unreachable = (case.routes.hops < 0) & (whole.routes.hops >= 0)
     disconnects = _cut_off(network, link) if unreachable.any() else None
+    if disconnects and any(dispute.flaps for dispute in disputes(case.network, case.cut)):
+        disconnects = "keeps BGP from converging"
     stranded = _stranded(matrices, unreachable)
     optimum = limit(case, matrices, limit_before.matrix).load
     max_loads = dict.fromkeys(map(label, before), 0.0)

@@ -17,8 +17,9 @@ def _today(figures: Figures) -> str:
     assessment = figures.assessment
     load = assessment.dvr.max_load
     today = f"today's {'peak of ' if figures.is_series else ''}{figures.traffic(1)}"
+    guess = ", which is a guess, as your files gave no metrics" if assessment.routing_is_a_guess else ""
     return (
-        f"On shortest paths (dvr), the network carries {figures.traffic(load)} without loss, {_against(load, 1)}"
+        f"On today's routing (dvr){guess}, the network carries {figures.traffic(load)} without loss, {_against(load, 1)}"
         f" {today}; {assessment.bottlenecks[0].link} fills first."
     )
 
@@ -33,8 +34,11 @@ def _with_steering(figures: Figures) -> str:
         room = "which is all that any routing could"
     gain = _against(run.max_load, assessment.dvr.max_load)
     sentence = f"With {run.algorithm} it carries {figures.traffic(run.max_load)}, {gain} with dvr, {room}"
+    tuned = assessment.run_of("tuned")
+    if tuned and tuned is not run and tuned.max_load:
+        sentence += f"; that is {_against(run.max_load, tuned.max_load)} with metrics tuned to this traffic"
     simpler = _best_simpler(assessment, run)
-    if simpler is None:
+    if simpler is None or (simpler is tuned and not as_good(simpler, run)):
         return f"{sentence}."
     if as_good(simpler, run):
         return f"{sentence}; but {simpler.algorithm}, which needs no controller, does {_how_well(simpler, run)}."
@@ -52,7 +56,8 @@ def _after_a_failure(figures: Figures) -> str:
     among = "" if tried == assessment.links else f" (of the {tried} tried)"
     if not survived:
         return f"Every single link failure{among} disconnects the network."
-    names = ["dvr", *([assessment.featured] if assessment.featured else [])]
+    rivals = ["dvr", "tuned"] if assessment.run_of("tuned") else ["dvr"]
+    names = dict.fromkeys([*rivals, assessment.featured or "dvr"])
     carried = listed([f"{figures.traffic(worst_after(survived, name))} with {name}" for name in names])
     if not disconnecting:
         return f"After the worst single link failure{among}, it carries {carried}."

@@ -6,12 +6,14 @@ from dataclasses import replace
 from functools import cached_property
 
 from bpr.arrays import Floats
+from bpr.model.network import Network
 from bpr.routing.dvr import converge
+from bpr.routing.loads import dvr_load
 from bpr.routing.routes import Routes
 from testbed.run.control_log import ControlLog
 from testbed.run.engine import Routing
 from testbed.simulation.engine import Simulation
-from topologies.model.matrices import dvr_load, entering
+from topologies.model.matrices import entering
 from topologies.model.scenario import Demand, Scenario
 
 
@@ -27,12 +29,11 @@ class Case:
 
     def without(self, link: int) -> "Case":
         """Every other peering link keeps its number."""
-        network = self.network
-        if link < len(network.peering_links):
+        if link < len(self.network.peering_links):
             return Case(self.scenario, frozenset([link]))
-        intra_as_links = list(network.intra_as_links)
-        del intra_as_links[link - len(network.peering_links)]
-        return Case(replace(self.scenario, network=replace(network, intra_as_links=tuple(intra_as_links))))
+        tuned = self.scenario.tuned_for_other_traffic
+        network, tuned = _without_intra_as(self.network, link), tuned and _without_intra_as(tuned, link)
+        return Case(replace(self.scenario, network=network, tuned_for_other_traffic=tuned))
 
     def with_members(self, members: Collection[int]) -> "Case":
         ases = tuple(replace(as_, member=index in members) for index, as_ in enumerate(self.network.ases))
@@ -66,3 +67,14 @@ class Case:
         simulation.set_links(self.cut)
         simulation.offer(list(demands))
         return simulation
+
+
+def _without_intra_as(network: Network, link: int) -> Network:
+    intra_as_links = list(network.intra_as_links)
+    del intra_as_links[link - len(network.peering_links)]
+    return replace(network, intra_as_links=tuple(intra_as_links))
+
+
+def ready_for(algorithms: Collection[str], scenario: Scenario) -> Scenario:
+    """A case has traffic of its own. So `tuned` has to be given its metrics beforehand, once for all cases."""
+    return replace(scenario, tuned_for_other_traffic=scenario.tuned_network) if "tuned" in algorithms else scenario

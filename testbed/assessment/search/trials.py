@@ -15,7 +15,7 @@ from testbed.simulation.forwarding import Forwarding
 from testbed.simulation.steady import static_forwarding, steady_rates
 
 QUIET_TO_PASS = 1  # Periods with no change of rule.
-QUIET_TO_FAIL = {"local": 2, "split": 6}  # A search by `split` can go on for a while before it finds a better plan.
+QUIET_TO_FAIL = {"local": 2, "lp": 2, "split": 6}  # A search by `split` can go on for a while before it gains.
 """For those that keep their rules under steady traffic. The paper's come and go, and a user's own may."""
 
 

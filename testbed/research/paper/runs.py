@@ -70,10 +70,13 @@ class Run:
         return f"{traffic}\n{self.exits} exit, {self.load:g} Gbit/s"
 
 
+COMPARED = ("dvr", "ecmp", *(name for name in CONTROLLED if name != "lp"))
+
+
 def runs_of(study: str, draws: int, full: bool) -> Iterator[Run]:
     for draw, exits in product(range(draws), EXITS):
         if study == "load":
-            for algorithm, load in product(("dvr", "ecmp", *CONTROLLED), (1.0, 2.0, BITS, 8.0, 16.0, BYTES)):
+            for algorithm, load in product(COMPARED, (1.0, 2.0, BITS, 8.0, 16.0, BYTES)):
                 yield Run(algorithm, exits, load, draw, full)
             continue
         for load in (BITS, BYTES):

@@ -8,12 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 # The Okabe-Ito palette, which colour-blind readers can tell apart. The dashes repeat the distinction.
-# It has too few colours for all, so `ucmp` shares that of `ecmp`, whose links it uses.
+# It has too few colours for all, so some share one, and differ in their dashes.
 STYLES = {
     "dvr": ("#555555", "-"),
     "ecmp": ("#E69F00", "--"),
     "ucmp": ("#E69F00", ":"),
     "local": ("#000000", "--"),
+    "tuned": ("#009E73", "--"),
+    "lp": ("#D55E00", ":"),
     "sbpr-nhops": ("#56B4E9", ":"),
     "fbpr-nhops": ("#CC79A7", "-."),
     "sbpr-stitch": ("#009E73", ":"),

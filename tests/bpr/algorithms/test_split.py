@@ -7,7 +7,7 @@ import pytest
 
 from bpr.algorithms.split import algorithm
 from bpr.algorithms.split.plan import Plan
-from bpr.algorithms.split.smoothing import Smoother
+from bpr.algorithms.weighted.smoothing import Smoother
 from bpr.audit.uptake import Uptake
 from bpr.messages import Rules
 from ncs_agents.profile import LocalPolicy

@@ -8,7 +8,8 @@ from tests.support import FORK, changed, small
 from tests.support.files import written
 from topologies import InputError, load_scenario, scenario_from_dict
 from topologies.generators.synthetic import paper_document
-from topologies.model.matrices import dvr_load, entering
+from bpr.routing.loads import dvr_load
+from topologies.model.matrices import entering
 from topologies.parsing import units
 
 TEXT = FORK.read_text()

@@ -2,7 +2,7 @@
 import { show } from "../dom.js";
 import { counted } from "../format.js";
 
-const ORDINARY = { ecmp: "ecmp's routes", ucmp: "ucmp's routes" };
+const ORDINARY = { ecmp: "ecmp's routes", ucmp: "ucmp's routes", tuned: "The tuned routes" };
 
 function describe({ frame, chosen }, scene) {
   const { rules, routes } = frame.detail;

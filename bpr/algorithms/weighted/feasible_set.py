@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bpr.algorithms.split.bundles import Bundles
-from bpr.algorithms.split.estimator import TrafficEstimate
+from bpr.algorithms.weighted.bundles import Bundles
+from bpr.algorithms.weighted.estimator import TrafficEstimate
 from bpr.arrays import Bools
 from bpr.atlas import Atlas
 from bpr.safety.detours import endangered, fragile_edges
@@ -39,6 +39,21 @@ class FeasibleSet:
             return np.zeros(len(self.atlas), dtype=bool)
         unsafe = on_cycle(self.atlas, graph) | endangered(self.atlas, graph | self.atlas.dvr_edges, self._fragile)
         return np.asarray(unsafe.any(axis=0))
+
+    def hopeless(self) -> Bools:
+        """The bundles that are unsafe whatever else is in use: each would close a cycle, and is itself fragile."""
+        if not self._fragile.any():
+            return np.zeros_like(self.choices)
+        return (would_loop(self.atlas, self.atlas.dvr_edges) & self._fragile[:, None])[self.bundles.edge]
+
+    def at_fault(self, in_use: Bools) -> Bools:
+        """Some of the bundles in use that make a destination unsafe. Those that lead nearer are blamed last."""
+        graph = self.bundles.on_edges(in_use)
+        unsafe = on_cycle(self.atlas, graph) | endangered(self.atlas, graph | self._alive, self._fragile)
+        unsafe &= graph & ~self.atlas.dvr_edges
+        for spared in (self._alive, self.atlas.nearer):
+            unsafe = np.where((unsafe & ~spared).any(axis=0), unsafe & ~spared, unsafe)
+        return unsafe[self.bundles.edge]
 
     def safe_bundles(self, in_use: Bools, wanted: Bools) -> Bools:
         """Those in use, and those `wanted` that form no cycle with them or with each other.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bpr.algorithms.split.observation import Observation
+from bpr.algorithms.weighted.observation import Observation
 from bpr.arrays import Bools, Floats, Ints, add_up, ratio, where_true
 from bpr.model.pairs import Pairs
 from bpr.snapshot import Snapshot
@@ -39,7 +39,7 @@ class Bundles:
 
         self.known_capacity = add_up(self.of_arc, snapshot.capacity * ~unreported, len(self))
         self.capacity = np.where(self.unreported, np.inf, self.known_capacity)
-        """An unreported bundle has no loss in the model. Instead, fairness.py limits what it is offered."""
+        """An unreported bundle has no loss in the model. Instead, there is a limit on what it is offered."""
         self.smallest = float(self.capacity[self.capacity > 0].min(initial=np.inf))
         """The capacity of the smallest that works."""
         self.hop_cost = HOP_COST * (1 + atlas.hops[head] - atlas.hops[tail])

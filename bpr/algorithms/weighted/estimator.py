@@ -1,12 +1,12 @@
-"""What `split` infers from the reports: where traffic enters the cluster, and what plain DVR would do with it."""
+"""What is inferred from the reports: where traffic enters the cluster, and what plain DVR would do with it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from bpr.algorithms.split.observation import Observation, Observer
-from bpr.algorithms.split.smoothing import Smoother
-from bpr.arrays import Floats, add_up
+from bpr.algorithms.weighted.observation import Observation, Observer
+from bpr.algorithms.weighted.smoothing import Smoother
+from bpr.arrays import Floats
 from bpr.atlas import Atlas
 from bpr.model.pairs import Pairs
 from bpr.snapshot import Snapshot
@@ -52,7 +52,7 @@ class TrafficEstimator:
         entering = self._smoother.level(np.maximum(measured, 0))
         seen_shares = self._dvr_shares * ~observation.unseen[:, None]
         return TrafficEstimate(
-            self.pairs, observation, entering, self._dvr_shares.copy(), self._routed(entering, seen_shares)
+            self.pairs, observation, entering, self._dvr_shares.copy(), self.pairs.routed(entering, seen_shares)
         )
 
     def _learn_dvr_shares(self, snapshot: Snapshot) -> None:
@@ -63,15 +63,3 @@ class TrafficEstimator:
         seen = snapshot.loads.offered * (self.atlas.dvr_arcs & ~obscured)
         total = self.pairs.totals(seen)
         np.divide(seen, total, out=self._dvr_shares, where=total > 0)
-
-    def _routed(self, entering: Floats, shares: Floats) -> Floats:
-        """Move the traffic on, a hop at a time, until it has all arrived. That ends because DVR has no cycle."""
-        used = np.flatnonzero(shares > 0)
-        tails, heads = self.pairs.tail.take(used), self.pairs.head.take(used)
-        passing_through = entering
-        on_this_hop = entering[tails] * shares.take(used)
-        while on_this_hop.any():
-            arriving = add_up(heads, on_this_hop, self.pairs.count)
-            passing_through = passing_through + arriving
-            on_this_hop = arriving[tails] * shares.take(used)
-        return passing_through[self.pairs.tail] * shares

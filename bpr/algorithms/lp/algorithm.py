@@ -1,0 +1,60 @@
+"""When `lp` solves its program, and which solutions it sends."""
+
+import numpy as np
+
+from bpr.algorithms.lp.program import Program
+from bpr.algorithms.weighted.algorithm import Weighted
+from bpr.algorithms.weighted.estimator import TrafficEstimate
+from bpr.algorithms.weighted.plan import Plan
+from bpr.arrays import Bools, Floats
+from bpr.atlas import Atlas
+from bpr.snapshot import Snapshot
+
+LEAST_GAIN = 0.005  # Of the peak, or of the overload. Many solutions are as good, and noise would swing among them.
+ATTEMPTS = 6  # At a solution whose next hops are all safe.
+
+
+class LpPlan(Plan):
+    def __init__(self, atlas: Atlas) -> None:
+        super().__init__(atlas)
+        self._program: Program | None = None
+        self._solved_for: Floats = np.zeros(0)
+        """The entering traffic."""
+
+    def _revise(self, snapshot: Snapshot, traffic: TrafficEstimate) -> None:
+        earlier = self._program if self._program and self._program.holds_for(snapshot, traffic) else None
+        if earlier and np.allclose(traffic.entering, self._solved_for, rtol=1e-6, atol=1e-9 * self._solved_for.max()):
+            return  # The same program would have the same solution.
+        program = self._program = Program(snapshot, traffic, earlier)
+        self._solved_for = traffic.entering
+        wanted = program.rules_for(_safe_solution(program), self._engaged)
+
+        now, then = program.utilisation(self._shares), program.utilisation(wanted)
+        lowers_the_peak = then.max() < (1 - LEAST_GAIN) * now.max()
+        lowers_the_overload = _overload(then) < (1 - LEAST_GAIN) * _overload(now)
+        if lowers_the_peak or lowers_the_overload or (self._shares.any() and not earlier):
+            self._change(wanted, traffic.pairs.leaving(abs(wanted - self._shares)) > 0, traffic)
+
+
+def _overload(utilisation: Floats) -> float:
+    return float(np.maximum(utilisation - 1, 0).sum())
+
+
+def _safe_solution(program: Program) -> Floats:
+    """The rules' weights. A program cannot say that next hops must form no cycle, so those at fault are struck off."""
+    feasible = program.feasible
+    allowed = feasible.choices & ~feasible.hopeless()
+    for _ in range(ATTEMPTS):
+        rule_weights = program.solve(allowed)
+        at_fault = feasible.at_fault(program.with_dvr(rule_weights) > 0)
+        if not at_fault.any():
+            break
+        allowed &= ~at_fault
+    return rule_weights * ~at_fault.any(axis=0)
+
+
+class Lp(Weighted):
+    plan_class = LpPlan
+
+    def _needing_rules(self, snapshot: Snapshot, traffic: TrafficEstimate) -> Bools:
+        return np.asarray(traffic.under_dvr.any(axis=0))

@@ -1,0 +1,175 @@
+"""The links' loads under other metrics, for many changes at once. It is far quicker than `converge`, but assumes more.
+
+It takes the routes that win on local preference to stay the same whatever the metrics are. That is exact unless the
+network has deny lists or preferences of its own.
+
+A *spoke* is a pair of a router and one of its AS's exits. Between ASes, a *column* is a destination AS that has
+traffic. Inside them, column j is for the j-th border router of every AS.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from bpr.arrays import Floats, Ints, where_true
+from bpr.model.network import Network
+from bpr.routing.dvr import PathVector, converge
+from bpr.routing.igp import igp_of
+from bpr.routing.tuning.shortest_paths import Flows, Graph
+
+LENGTH: type[Any] = np.float32  # Twice as quick, and exact for sums up to 16 million.
+
+
+class State(NamedTuple):
+    """What one set of metrics does."""
+
+    metrics: Ints
+    utilisation: Floats
+    """By arc."""
+    flows: Floats
+    """By arc and column."""
+    slack: Floats
+    """By arc and column: by how much its metric would have to fall for it to lie on a shortest path."""
+    spoke_flows: Floats
+    """By spoke and destination."""
+
+
+def work_of(network: Network, rates: Floats) -> int:
+    """Roughly the table entries that the model goes through for one set of metrics."""
+    most_exits = max(map(len, network.exits_of))
+    hops = converge(network).hops.max()
+    between = (2 * len(network.routers) + len(network.ases) * hops) * most_exits * np.count_nonzero(rates.any(axis=0))
+    if not network.intra_as_links:
+        return int(between)
+    most_links = np.bincount(network.tail_router[network.peering_arcs :]).max()
+    igps = [igp_of(network, as_) for as_ in _borders(network)]
+    hops_inside = max(igp.routers_passed().max() for igp in igps)
+    return int(between + len(network.routers) * hops_inside * most_links * max(map(len, _borders(network).values())))
+
+
+def _borders(network: Network) -> dict[int, Ints]:
+    """The border routers of each AS that lists intra-AS links."""
+    listing_links = np.unique(network.tail[network.peering_arcs :]).tolist()
+    return {as_: np.unique(network.tail_router[network.exits_of[as_]]) for as_ in listing_links}
+
+
+class LoadModel:
+    def __init__(self, network: Network, rates: Floats, capacity: Floats) -> None:
+        """`rates` is by router and destination AS, and `capacity` by arc."""
+        self._network = network
+        self._capacity = capacity
+        self._peering = peering = network.peering_arcs
+        destinations = np.flatnonzero(rates.any(axis=0))
+        self._rates = rates[:, destinations]
+        self._is_destination = np.arange(len(network.ases))[:, None] == destinations
+        self._prepends = network.cost - network.metric[:peering]
+        self._between = Graph(network.tail[:peering], network.head[:peering], len(network.ases))
+        self._inside = Graph(network.tail_router[peering:], network.head_router[peering:], len(network.routers))
+
+        outcome = PathVector(network, down=frozenset())
+        self._barred = np.where(outcome.preferred()[:, destinations], 0, np.inf).astype(LENGTH)
+        routers, exits, order = [], [], []
+        for own_routers, own_exits, choice in zip(network.routers_of, network.exits_of, outcome.choices, strict=True):
+            routers.append(np.repeat(own_routers, len(own_exits)))
+            exits.append(np.tile(own_exits, len(own_routers)))
+            order.append((choice.igp_metric if choice.multipath else np.argsort(choice.order)).ravel())
+        self._exit = np.concatenate(exits)
+        self._spokes = Graph(np.concatenate(routers), network.head_router[self._exit], len(network.routers))
+        self._exit_order = np.concatenate(order).astype(LENGTH)
+        """By spoke: a router takes the lowest among its AS's best exits."""
+        self._to_exits = self._adding_up(np.arange(len(self._exit)), self._exit, peering)
+        self._lay_out_interiors()
+
+    def _lay_out_interiors(self) -> None:
+        network, borders = self._network, _borders(self._network)
+        columns = max(map(len, borders.values()), default=0)
+        self._is_border = np.zeros((len(network.routers), columns), dtype=bool)
+        self._barred_inside = np.zeros((len(self._inside.tails), columns))
+        for as_, own in borders.items():
+            self._is_border[own, np.arange(len(own))] = True
+            if as_ not in network.multipath:  # It is an outsider, whose one path stays.
+                igp = igp_of(network, as_)
+                for (here, there), arc in igp.arcs.items():
+                    off_path = [here == border or igp.next_router(here, border) != there for border in own.tolist()]
+                    self._barred_inside[arc - self._peering, np.flatnonzero(off_path)] = np.inf
+
+        # Where each spoke of these ASes starts, in a flattened table by router and column.
+        spokes, column = np.nonzero(self._is_border[network.tail_router[self._exit]])
+        start = self._spokes.tails[spokes] * columns + column
+        self._to_interiors = self._adding_up(spokes, start, self._is_border.size)
+        follows_metric = np.isin(network.tail[self._exit[spokes]], list(network.multipath))
+        self._ordered_by_metric = spokes[follows_metric], start[follows_metric]
+
+    def _adding_up(self, spokes: Ints, rows: Ints, size: int) -> csr_matrix:
+        """A matrix that adds each of the `spokes` to its one of the `rows`."""
+        return csr_matrix((np.ones(len(rows)), (rows, spokes)), (size, len(self._exit)))
+
+    def state(self, metrics: Ints) -> State:
+        destinations = np.arange(self._rates.shape[1])
+        slack_inside, exit_order = self._route_inside(metrics[:, None])
+        slack, routed = self._route_between(metrics[:, None], exit_order, destinations * 0, destinations)
+        spoke_flows = routed.table(len(self._exit), len(destinations))
+        flows_inside = self._flows_inside(slack_inside, spoke_flows.sum(axis=1, keepdims=True))
+        flows = _stacked(self._to_exits @ spoke_flows, flows_inside, missing=0)
+        utilisation = flows.sum(axis=1) / self._capacity
+        return State(metrics, utilisation, flows, _stacked(slack, slack_inside, missing=np.inf), spoke_flows)
+
+    def utilisations(self, state: State, arcs: Ints, new_metrics: Ints) -> Floats:
+        """By arc and change. Each change gives one of `arcs` a new metric."""
+        metrics = np.tile(state.metrics[:, None], len(arcs))
+        metrics[arcs, np.arange(len(arcs))] = new_metrics
+        slack_inside, exit_order = self._route_inside(metrics)
+
+        # A peering arc's metric changes nothing for a destination, unless it lies on a shortest path before or after.
+        lowered_by = np.maximum(state.metrics[arcs] - new_metrics, 0)
+        affected = state.slack[arcs, : self._rates.shape[1]] <= lowered_by[:, None]
+        affected[arcs >= self._peering] = True
+        changes, destinations = where_true(affected)
+        _, rerouted = self._route_between(metrics, exit_order, changes, destinations)
+        by_spoke = rerouted._replace(column=changes[rerouted.column]).table(len(self._exit), len(arcs))
+        by_spoke += state.spoke_flows @ ~affected.T
+
+        inside = self._flows_inside(slack_inside, by_spoke)
+        inside = inside.reshape(*self._barred_inside.shape, len(arcs)).sum(axis=1)
+        return np.concatenate([self._to_exits @ by_spoke, inside]) / self._capacity[:, None]
+
+    def _route_inside(self, metrics: Ints) -> tuple[Floats, Floats]:
+        """For each set of `metrics`: the slack by intra-AS arc and column, and the exit order by spoke."""
+        sets = metrics.shape[1]
+        exit_order = np.tile(self._exit_order[:, None], sets)
+        if not self._barred_inside.size:
+            return self._barred_inside, exit_order
+        lengths = metrics[self._peering :, None, :] + self._barred_inside[:, :, None]
+        lengths = lengths.reshape(len(lengths), -1).astype(LENGTH)
+        distance = self._inside.distances(lengths, np.repeat(self._is_border, sets, axis=1))
+        spokes, starts = self._ordered_by_metric
+        exit_order[spokes] = distance.reshape(-1, sets)[starts]
+        return self._inside.slack(lengths, distance), exit_order
+
+    def _route_between(self, metrics: Ints, exit_order: Floats, sets: Ints, goals: Ints) -> tuple[Floats, Flows]:
+        """The slack by peering arc, and the flows by spoke. Each column is for one of `sets` and one of `goals`."""
+        costs = (metrics[: self._peering] + self._prepends[:, None]).astype(LENGTH)
+        lengths = costs.take(sets, axis=1) + self._barred.take(goals, axis=1)
+        distance = self._between.distances(lengths, self._is_destination.take(goals, axis=1))
+        slack = self._between.slack(lengths, distance)
+        used = (slack == 0).take(self._exit, axis=0)
+        if self._exit_order.any():  # Not where each AS is one router with multipath.
+            order = np.where(used, exit_order.take(sets, axis=1), np.inf)
+            used &= order == self._spokes.least(order).take(self._spokes.tails, axis=0)
+        return slack, self._spokes.flows(used, self._rates.take(goals, axis=1))
+
+    def _flows_inside(self, slack: Floats, by_spoke: Floats) -> Floats:
+        """In the shape of `slack`. `by_spoke` has a column for each set of metrics."""
+        if not slack.size:
+            return slack
+        entering = (self._to_interiors @ by_spoke).reshape(self._inside.nodes, -1)
+        return self._inside.flows(slack == 0, entering).table(*slack.shape)
+
+
+def _stacked(between: Floats, inside: Floats, missing: float) -> Floats:
+    """One table by arc and column. The narrower part is filled up."""
+    table = np.full((len(between) + len(inside), max(between.shape[1], inside.shape[1])), float(missing))
+    table[: len(between), : between.shape[1]] = between
+    table[len(between) :, : inside.shape[1]] = inside
+    return table
