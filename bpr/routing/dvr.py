@@ -63,7 +63,7 @@ class PathVector:
         ranks = self.preferences.rank(their_class, exits, self._distance[neighbours, destinations])
         unwanted = self._denied[as_] if with_own else self._denied[as_] | self._bit_of[as_]
         rejected = (self._as_path[neighbours, destinations] & unwanted).any(axis=2)
-        ranks[rejected | ~self.up[exits] | self.flapping[as_, destinations]] = np.inf
+        ranks[rejected | ~self.up[exits]] = np.inf
         return ranks, self.preferences.route_class[their_class, exits]
 
     def preferred(self) -> Bools:
@@ -80,7 +80,7 @@ class PathVector:
         parts = [np.zeros((0, 3), dtype=np.intp)]
         for as_, choice in enumerate(self.choices):
             if len(exits := self.network.exits_of[as_]):
-                tied = _best_ranked(self.offers(as_, np.arange(len(self.choices)))[0])
+                tied = _best_ranked(self.offers(as_, np.arange(len(self.choices)))[0]) & ~self.flapping[as_]
                 routers, positions, destinations = np.nonzero(choice.used(tied, choice.best(tied)))
                 parts.append(np.column_stack([self.network.routers_of[as_][routers], destinations, exits[positions]]))
         return NextHops.of(parts)
@@ -89,6 +89,7 @@ class PathVector:
         destinations = np.flatnonzero(self._has_news[as_])
         self._has_news[as_] = False
         ranks, classes = self.offers(as_, destinations)
+        ranks[:, self.flapping[as_, destinations]] = np.inf
         tied = _best_ranked(ranks)
         best = self.choices[as_].best(tied)
         used = self.choices[as_].used(tied, best).max(axis=0)

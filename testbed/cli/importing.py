@@ -23,6 +23,11 @@ class Side(StrEnum):
     TO = "to"
 
 
+class Metrics(StrEnum):
+    INVERSE_CAPACITY = "inverse-capacity"
+    HOPS = "hops"
+
+
 def _for_network(*names: str, **settings: Any) -> Any:
     return typer.Option(*names, rich_help_panel="The network, where its file leaves something open", **settings)
 
@@ -35,7 +40,7 @@ SOURCES_HELP = (
     "A network: a list of links as CSV or XLSX, GraphML, GML, GEXF, node-link JSON, SNDlib, REPETITA, containerlab,"
     " topohub:GROUP/NAME or CAIDA's files. Then, if you have it, its traffic: a sheet, a flow export or demands."
 )
-ATTRIBUTE_HELP = "The attribute or column for from, to, speed, delay, label, as…, or 'none'. Repeat it for each."
+ATTRIBUTE_HELP = "The attribute or column for from, to, speed, delay, metric, as…, or 'none'. Repeat it for each."
 COLUMN_HELP = "The column for from, to, rate, time, duration, sampling…, or 'none'. Repeat it for each."
 INTERVAL_HELP = "Over how long the bytes were counted, or how long to average over."
 
@@ -51,6 +56,7 @@ DelayUnit = Annotated[str | None, _for_network(metavar="UNIT", help="Of delays t
 Directed = Annotated[
     bool | None, _for_network("--directed/--undirected", help="Whether A to B and B to A are one link, or two.")
 ]
+MetricsOption = Annotated[Metrics | None, _for_network(help="Route by these, in place of the file's own metrics.")]
 Unit = Annotated[str | None, _for_traffic("--unit", metavar="UNIT", help="Of bare numbers, like Mbps or GB.")]
 Column = Annotated[list[str] | None, _for_traffic(metavar="ROLE=HEADING", help=COLUMN_HELP)]
 Interval = Annotated[str | None, _for_traffic(metavar="TIME", help=INTERVAL_HELP)]
@@ -75,6 +81,7 @@ def import_(
     speed_unit: SpeedUnit = None,
     delay_unit: DelayUnit = None,
     directed: Directed = None,
+    metrics: MetricsOption = None,
     unit: Unit = None,
     column: Column = None,
     interval: Interval = None,
@@ -114,7 +121,7 @@ def import_(
         one_way=one_way,
     )
     rate = _above_zero("--capacity", _parsed("--capacity", capacity, units.rate))
-    choices = Choices(graph, traffic, _above_zero("--speedup", speedup), series_path.name)
+    choices = Choices(graph, traffic, _above_zero("--speedup", speedup), series_path.name, metrics)
     draft = import_sources(sources, Recipe(ases, region), rate, choices)
 
     if draft.series_rows:

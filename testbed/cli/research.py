@@ -55,6 +55,8 @@ class Benchmark(StrEnum):
     SIMULATOR = "simulator"
     QUALITY = "quality"
     HEADROOM = "headroom"
+    HOPS = "hops"
+    TUNING = "tuning"
     ASSESS = "assess"
     SEARCHES = "searches"
     SETTLING = "settling"
@@ -68,6 +70,8 @@ class Benchmark(StrEnum):
     EXPORTS = "exports"
     DAY = "day"
     AGREEMENT = "agreement"
+    SELECTION = "selection"
+    SELECTION_PACKETS = "selection-packets"
     EMULATION = "emulation"
     BGP = "bgp"
     BGP_PAPER = "bgp-paper"
@@ -75,7 +79,7 @@ class Benchmark(StrEnum):
 
 
 def bench(
-    which: Annotated[Benchmark, typer.Argument(help="The last five need root.")] = Benchmark.DECISIONS,
+    which: Annotated[Benchmark, typer.Argument(help="The last seven need root.")] = Benchmark.DECISIONS,
 ) -> None:
     """Measure speed, memory or quality. docs/performance.md says what each benchmark does."""
     from testbed.cli.terminal import print_table

@@ -95,6 +95,15 @@ def document(links, traffic, **more):
     } | more
 
 
+def with_keys(data, keys):
+    """`keys` are for links, by their ends, like {"A-B": {"metric": 5}}."""
+    return data | {"links": [link | keys.get("-".join(link["between"]), {}) for link in data["links"]]}
+
+
+def keyed(links, traffic, keys, **more):
+    return scenario_from_dict(with_keys(document(links, traffic, **more), keys))
+
+
 def small(links, traffic, **more):
     return scenario_from_dict(document(links, traffic, **more))
 

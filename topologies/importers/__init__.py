@@ -11,10 +11,12 @@ from topologies.importers.formats import read_network, read_traffic
 from topologies.importers.formats.topohub import read_topohub
 from topologies.importers.graph.drawing import GraphOptions
 from topologies.importers.graph.graph import Graph, draft_from_graph
+from topologies.importers.with_metrics import with_metrics
 from topologies.importers.with_traffic import checked, overloaded_capacity, with_model_traffic, with_own_traffic
 from topologies.measured import Matcher, TrafficOptions, series_of
 from topologies.model.schema import TOPOHUB
 from topologies.tables import is_workbook
+from topologies.tables.headings import NO_COLUMN
 
 __all__ = ["Choices", "Draft", "GraphOptions", "Recipe", "import_sources"]
 
@@ -26,6 +28,8 @@ class Choices:
     speedup: float | None = None
     series_file: str = "traffic.csv"
     """The name of the file beside the scenario that a series goes in."""
+    metrics: str | None = None
+    """Either `hops` or `inverse-capacity`, in place of any that the file has."""
 
 
 def import_sources(
@@ -33,6 +37,7 @@ def import_sources(
 ) -> Draft:
     """The network's files, then any of traffic. `capacity` is for links that have no speed. Raises InputError."""
     choices = choices or Choices()
+    by_capacity = choices.metrics == "inverse-capacity"
     kinds = {source: _caida_kind(source) for source in sources}
     caida_files = [(kind, Path(source)) for source in sources if (kind := kinds[source])]
     graph: Graph | None = None
@@ -50,6 +55,7 @@ def import_sources(
         draft = draft_from_graph(graph, sources[0], capacity)
         traffic_files = sources[1:]
 
+    draft = with_metrics(draft, by_capacity)
     scenario = checked(draft, sources[0])
     matcher = Matcher(scenario.network, scenario.routes, draft.aliases)
     notes = []
@@ -69,6 +75,7 @@ def import_sources(
     notes.append(series.summary())
     if graph and graph.is_sized_to_traffic and not capacity:
         draft = draft_from_graph(graph, sources[0], overloaded_capacity(series, scenario))
+        draft = with_metrics(draft, by_capacity)
         scenario = checked(draft, sources[0])
         notes.append("The links have no speeds, so they were sized to be overloaded. --capacity sets another speed.")
     draft = replace(draft, notes=draft.notes + notes)
@@ -86,4 +93,7 @@ def _caida_kind(source: str) -> str | None:
 def _graph(source: str, choices: Choices) -> Graph:
     if _is_topohub(source):
         return read_topohub(source, choices.traffic)
-    return read_network(Path(source), choices.graph, choices.traffic)
+    options = choices.graph
+    if choices.metrics:
+        options = replace(options, attributes={**options.attributes, "metric": NO_COLUMN})
+    return read_network(Path(source), options, choices.traffic)

@@ -64,6 +64,11 @@ class Draft:
         return "\n".join(lines) + "\n"
 
 
+def one_or_pair(there: object, back: object) -> object:
+    """As a scenario writes a link's value for its two directions."""
+    return there if there == back else [there, back]
+
+
 def _as_lines(name: str, as_: dict[str, Any]) -> list[str]:
     routers = as_.get("routers", ())
     if len(routers) > 1 and isinstance(routers[0], dict):

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.random import Generator
 
 from bpr.arrays import Bools, Floats, Ints
+from bpr.routing.inverse_capacity import MAX_OSPF_COST
 from bpr.routing.tuning.model import State
 
 CHANGES = 16  # In a step.
-HIGHEST_METRIC = 65_535  # That of OSPF.
 HOTNESS = 8  # A link is aimed at in proportion to this power of its utilisation.
 
 # How often a change...
@@ -44,7 +44,7 @@ def proposed_changes(state: State, tails: Ints, adjustable: Bools, chance: Gener
     any_change = chance.choice([-1, 1], CHANGES) * chance.geometric(1 / MEAN_RANDOM_CHANGE, CHANGES)
     arcs = np.where(unaimed, chance.choice(np.flatnonzero(adjustable), CHANGES), arcs)
     change = np.where(unaimed, any_change, change)
-    return arcs, np.clip(state.metrics[arcs] + change, 1, np.maximum(state.metrics[arcs], HIGHEST_METRIC))
+    return arcs, np.clip(state.metrics[arcs] + change, 1, np.maximum(state.metrics[arcs], MAX_OSPF_COST))
 
 
 def _drawn(odds: Floats, chance: Generator) -> Ints:

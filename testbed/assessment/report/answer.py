@@ -19,8 +19,8 @@ def _today(figures: Figures) -> str:
     today = f"today's {'peak of ' if figures.is_series else ''}{figures.traffic(1)}"
     guess = ", which is a guess, as your files gave no metrics" if assessment.routing_is_a_guess else ""
     return (
-        f"On today's routing (dvr){guess}, the network carries {figures.traffic(load)} without loss, {_against(load, 1)}"
-        f" {today}; {assessment.bottlenecks[0].link} fills first."
+        f"On today's routing (dvr){guess}, the network carries {figures.traffic(load)} without loss,"
+        f" {_against(load, 1)} {today}; {assessment.bottlenecks[0].link} fills first."
     )
 
 

@@ -15,6 +15,8 @@ from testbed.research.benchmarks import (
     liars,
     live,
     quality,
+    rivals,
+    selection,
     simulator,
 )
 from testbed.research.benchmarks.measuring import Table
@@ -24,7 +26,9 @@ BENCHMARKS: dict[str, Callable[[], Table]] = {
     "prefixes": decisions.with_many_prefixes,
     "simulator": simulator.speed,
     "quality": quality.against_the_optimum,
-    "headroom": headroom.on_real_backbones,
+    "headroom": rivals.on_real_backbones,
+    "hops": headroom.counting_hops,
+    "tuning": rivals.tuning_time,
     "assess": assessing.speed,
     "searches": assessing.against_plain_searches,
     "settling": quality.after_a_step,
@@ -38,6 +42,8 @@ BENCHMARKS: dict[str, Callable[[], Table]] = {
     "exports": importing.flow_exports,
     "day": importing.a_day,
     "agreement": emulation.agreement,
+    "selection": selection.against_bird,
+    "selection-packets": selection.on_packets,
     "emulation": emulation.paper_sized,
     "bgp": bgp.on_geant,
     "bgp-paper": bgp.on_paper,

@@ -57,7 +57,7 @@ def _side_by_side(scenario: Scenario, algorithms: list[str]) -> list[list[str]]:
     return rows
 
 
-def _section(scenario: Scenario, algorithms: list[str]) -> list[list[str]]:
+def section(scenario: Scenario, algorithms: list[str]) -> list[list[str]]:
     """The rows of one scenario, under its name and the factor that fits it to this machine."""
     short_name = scenario.name.split("/")[-1]  # The table has to fit 80 columns.
     caption = f"{short_name}\nscale {scale_for_machine(scenario):g}"
@@ -66,10 +66,10 @@ def _section(scenario: Scenario, algorithms: list[str]) -> list[list[str]]:
 
 
 def agreement() -> Table:
-    rows = [HEADINGS, *_section(load_scenario("demo"), list(BUILT_IN))]
+    rows = [HEADINGS, *section(load_scenario("demo"), list(BUILT_IN))]
     for name in SMALL_BACKBONES:
         overloaded = at_load(real_backbone(name), OVERLOAD)
-        rows += _section(overloaded, ["dvr", "ucmp", "local"])
+        rows += section(overloaded, ["dvr", "ucmp", "local"])
     return f"Delivered on `demo`, and on real backbones at {OVERLOAD:g} times the load that they can carry", rows
 
 

@@ -7,10 +7,11 @@ from testbed.batch import run_all
 from testbed.research.benchmarks.measuring import ONE_OF_EACH_KIND, Table
 from testbed.research.safety.invariants import awkward_document, awkward_ring, run_checked, with_faults
 from testbed.research.safety.reckless import RECKLESS
+from testbed.research.safety.routing_keys import with_routing_keys
 from topologies.builder.scenario import scenario_from_dict
 
 SCHEDULES = 1000
-ALGORITHMS = (*ONE_OF_EACH_KIND, RECKLESS)
+ALGORITHMS = (*ONE_OF_EACH_KIND, "lp", RECKLESS)
 
 
 class FaultTrial(NamedTuple):
@@ -20,10 +21,13 @@ class FaultTrial(NamedTuple):
 
 
 def faulty_run(seed: int) -> FaultTrial:
-    """The algorithms take turns. Every other turn of each is on a ring."""
+    """The algorithms take turns. Every other turn of each is on a ring, and four in five have metrics and the like."""
     turn, position = divmod(seed, len(ALGORITHMS))
     document = awkward_ring(seed) if turn % 2 else awkward_document(seed)
-    result, found = run_checked(scenario_from_dict(with_faults(document, seed)), ALGORITHMS[position])
+    document = with_faults(document, seed)
+    if turn % 5:
+        document = with_routing_keys(document, seed)
+    result, found = run_checked(scenario_from_dict(document), ALGORITHMS[position])
     violations = [f"seed {seed}, {violation}" for violation in found]
     return FaultTrial(result["rules_installed"], violations, result["detours_installed"])
 

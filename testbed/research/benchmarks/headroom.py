@@ -1,4 +1,4 @@
-"""How much traffic each algorithm lets a real backbone carry, against the most that any routing could."""
+"""How much traffic each algorithm lets a real backbone carry if DVR only counts hops, as in the paper."""
 
 from collections.abc import Sequence
 from statistics import fmean
@@ -51,8 +51,8 @@ def compared_on(names: Sequence[str], algorithms: Sequence[str]) -> Table:
         lowest = min(outcomes, key=lambda outcome: outcome.share_of_limit)
         delivery = fmean(outcome.delivery_in_overload for outcome in outcomes)
         rows.append([algorithm, f"{mean:.3f}", f"{lowest.share_of_limit:.3f}", lowest.network, f"{delivery:.3f}"])
-    return f"Simulated on {len(names)} real backbones, as shares of the optimum", rows
+    return f"Simulated on {len(names)} real backbones with no metrics, as shares of the optimum", rows
 
 
-def on_real_backbones() -> Table:
+def counting_hops() -> Table:
     return compared_on(held_out(), ALGORITHMS)

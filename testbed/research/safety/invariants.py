@@ -4,6 +4,7 @@ import random
 from collections.abc import Callable
 from typing import Any
 
+from testbed.research.safety.routing_keys import ases_joined_by, peering_links
 from testbed.research.safety.walks import violations
 from testbed.simulation.engine import Simulation
 from testbed.simulation.runner import simulation
@@ -11,6 +12,8 @@ from topologies.builder.scenario import scenario_from_dict
 from topologies.errors import InputError
 from topologies.generators.shapes import SHAPES, random_backbone
 from topologies.model.scenario import Scenario
+
+SWITCHED_TO = ("ecmp", "ucmp", "tuned", "local", "fbpr-nhops", "fbpr-stitch", "lp", "split")
 
 
 def run_checked(scenario: Scenario, algorithm: str) -> tuple[dict[str, Any], list[str]]:
@@ -68,7 +71,7 @@ def _draw_overloaded(chance: random.Random) -> dict[str, Any]:
 def _draw_ring(chance: random.Random) -> dict[str, Any]:
     """Little traffic, but for more than fits between one pair of neighbours."""
     document = _draw_document(chance, "ring")
-    source, destination = chance.sample(_ends(document, chance.choice(_peering_links(document))), 2)
+    source, destination = chance.sample(ases_joined_by(document, chance.choice(peering_links(document))), 2)
     hot = {"from": source, "to": destination, "rate": "40Mbps"}
     return document | {"traffic": [{"model": "even", "load": chance.uniform(0.05, 0.2)}, hot]}
 
@@ -78,7 +81,7 @@ def _draw_document(chance: random.Random, shape: str) -> dict[str, Any]:
     ases = document["ases"]
     with_policies = chance.random() < 0.6
     with_prefixes = chance.random() < 0.3
-    neighbours = sorted({_ends(document, link) for link in document["links"]})
+    neighbours = sorted({ases_joined_by(document, link) for link in document["links"]})
     relations = [chance.choice([{"peers": [a, b]}, {"provider": a, "customer": b}, {}, {}]) for a, b in neighbours]
     for name, as_ in ases.items():
         as_["member"] = chance.random() > 0.1
@@ -100,20 +103,10 @@ def _draw_document(chance: random.Random, shape: str) -> dict[str, Any]:
     }
 
 
-def _ends(document: dict[str, Any], link: dict[str, Any]) -> tuple[str, ...]:
-    """The ASes that a link joins, by name: two for a peering link, one for an intra-AS link."""
-    ases = document["ases"]
-    return tuple(sorted(name for name in ases if set(link["between"]) & set(ases[name]["routers"])))
-
-
-def _peering_links(document: dict[str, Any]) -> list[dict[str, Any]]:
-    return [link for link in document["links"] if len(_ends(document, link)) == 2]
-
-
 def with_faults(document: dict[str, Any], seed: int) -> dict[str, Any]:
     """Add a dozen random faults, repairs and changes, which may overlap."""
     chance = random.Random(f"faults {seed}")
-    links = [link["between"] for link in chance.sample(_peering_links(document), 2)]
+    links = [link["between"] for link in chance.sample(peering_links(document), 2)]
     events = []
     for _ in range(12):
         some = {"as": chance.sample(list(document["ases"]), chance.randint(1, 2))}
@@ -125,7 +118,7 @@ def with_faults(document: dict[str, Any], seed: int) -> dict[str, Any]:
             {"do": "lie", "factor": chance.choice([0, 0.3, 5])} | some,
             {"do": "flash-crowd", "rate": "30Mbps", "for": "4s"} | some,
             {"do": "load", "factor": chance.uniform(0.2, 2)},
-            {"do": "algorithm", "name": chance.choice(["ecmp", "ucmp", "local", "fbpr-nhops", "fbpr-stitch", "split"])},
+            {"do": "algorithm", "name": chance.choice(SWITCHED_TO)},
         ]
         events.append({"at": f"{chance.uniform(2, 18):.1f}s"} | chance.choice(choices))
     return document | {"events": events, "reconvergence": f"{chance.choice([0.5, 3])}s"}

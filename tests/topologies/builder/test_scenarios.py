@@ -4,11 +4,11 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from bpr.routing.loads import dvr_load
 from tests.support import FORK, changed, small
 from tests.support.files import written
 from topologies import InputError, load_scenario, scenario_from_dict
 from topologies.generators.synthetic import paper_document
-from bpr.routing.loads import dvr_load
 from topologies.model.matrices import entering
 from topologies.parsing import units
 

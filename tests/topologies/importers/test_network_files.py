@@ -54,7 +54,6 @@ def graphml(body, keys="", edges="undirected"):
         ("capacityGbps 4", 4),
         ("ifHighSpeed 25000", 25),
         ('capacity 3 unit "Gb/s"', 3),
-        ("weight 5000000000", None),
     ],
 )
 def test_a_speed_as_people_write_it(tmp_path, attributes, gbps):
@@ -275,7 +274,9 @@ def test_sndlibs_measured_matrices_form_a_series(tmp_path):
 
 def test_repetitas_demands_name_nodes_by_position_not_by_label(tmp_path):
     draft = draft_of(tmp_path, REPETITA, "DEMANDS 2\nlabel src dest bw\nd0 0 1 300\nd1 0 1 200\n")
-    assert draft.data["links"] == [{"between": ["1", "0"], "capacity": ["2Mbps", "1Mbps"], "delay": "0.05ms"}]
+    assert draft.data["links"] == [
+        {"between": ["1", "0"], "capacity": ["2Mbps", "1Mbps"], "delay": "0.05ms", "metric": 1}
+    ]
     assert draft.data["traffic"] == [{"from": "1", "to": "0", "rate": "500kbps"}]
 
 

@@ -10,11 +10,13 @@ from topologies.importers.formats.base import NOT_TRAFFIC, Format, NetworkFile
 from topologies.importers.graph.directions import joined_directions
 from topologies.importers.graph.drawing import GraphOptions
 from topologies.importers.graph.graph import Edge, Graph, by_id, nodes_at
+from topologies.importers.graph.metrics import whole_metrics, written_metric
 from topologies.importers.graph.speeds import speed_unit
 from topologies.measured import Records, TrafficOptions
 from topologies.measured.records import RecordList
 from topologies.parsing import units
-from topologies.tables.headings import TIME_UNITS
+from topologies.tables.headings import NO_COLUMN, TIME_UNITS
+from topologies.tables.numbers import Notation
 
 GRAPH_START = re.compile(r"^\s*NODES[ \t]*\d*[ \t]*\n\s*label\s", re.IGNORECASE | re.MULTILINE)
 DEMANDS_START = re.compile(r"^\s*DEMANDS[ \t]*\d*[ \t]*\n\s*label\s", re.IGNORECASE | re.MULTILINE)
@@ -29,7 +31,9 @@ def read_repetita(path: Path, text: str, options: GraphOptions) -> Graph:
     sections = _sections(path, text, needed=("NODES", "EDGES"))
     unit = speed_unit(options.speed_unit or "kbps")
     delay_unit = options.delay_unit or "us"
-    notes = [f"Took 'bw' as the speed, in {unit.name}, and 'delay' in {delay_unit}. Ignored the edges' 'weight'."]
+    notes = [f"Took 'bw' as the speed, in {unit.name}, and 'delay' in {delay_unit}."]
+    with_weights = options.attributes.get("metric", "").casefold() != NO_COLUMN
+    notes.append("Took 'weight' as the metric." if with_weights else "Ignored the edges' 'weight'.")
     labels, positions = {}, {}
     for index, (line, (label, x, y)) in enumerate(sections["NODES"]):
         labels[str(index)] = label
@@ -37,13 +41,16 @@ def read_repetita(path: Path, text: str, options: GraphOptions) -> Graph:
             position = float(x.replace(",", ".")), float(y.replace(",", "."))
         if any(position):  # 0 0 stands for no place.
             positions[str(index)] = position
-    edges = []
-    for line, (_, a, b, _, bandwidth, delay) in sections["EDGES"]:
+    edges, weights = [], []
+    for line, (_, a, b, weight, bandwidth, delay) in sections["EDGES"]:
         with _blaming(path, line):
             if not {a, b} <= labels.keys():
                 raise ValueError(f"an edge's ends must be numbers of nodes, from 0 to {len(labels) - 1}")
             speed = units.number(bandwidth) * unit.bytes or None
             edges.append(Edge(a, b, speed, speed, units.number(delay) * TIME_UNITS[delay_unit]))
+            weights.append(written_metric(weight, Notation([])) if with_weights else None)
+    metrics = whole_metrics(weights, notes)
+    edges = [edge._replace(metric=metric, metric_back=metric) for edge, metric in zip(edges, metrics, strict=True)]
     if options.directed is not False:
         edges = joined_directions(edges, notes)
     return Graph(path.stem, nodes_at(labels, positions, notes), edges, notes)

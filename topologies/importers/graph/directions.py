@@ -15,15 +15,16 @@ def all_have_opposites(ends: Iterable[tuple[str, str]]) -> bool:
 
 
 def joined_directions(edges: list[Edge], notes: list[str]) -> list[Edge]:
-    """An edge and its opposite are one link. Of parallel edges, the fastest go together."""
+    """An edge and its opposite are one link. Of parallel edges, the fastest go together. The order is kept."""
     by_ends: dict[tuple[str, str], list[Edge]] = {}
-    for edge in sorted(edges, key=lambda edge: (-(edge.speed or 0), edge.delay or 0)):
+    for edge in edges:
         by_ends.setdefault((edge.a, edge.b), []).append(edge)
+    for parallel in by_ends.values():
+        parallel.sort(key=Edge.rank_among_parallel)
     links = []
     joined = 0
-    while by_ends:
-        (a, b), forward = by_ends.popitem()
-        for there, back in zip_longest(forward, by_ends.pop((b, a), [])):
+    for a, b in list(by_ends):
+        for there, back in zip_longest(by_ends.pop((a, b), []), by_ends.pop((b, a), [])):
             if there and back:
                 links.append(_link(there, back))
                 joined += 1
@@ -42,4 +43,5 @@ def _link(there: Edge, back: Edge) -> Edge:
     delays = [edge.delay for edge in (there, back) if edge.delay is not None]
     # A scenario's link has one delay. The mean keeps the round trip.
     delay = fmean(delays) if delays else None
-    return Edge(there.a, there.b, there.speed or back.speed, back.speed or there.speed, delay)
+    speeds = there.speed or back.speed, back.speed or there.speed
+    return Edge(there.a, there.b, *speeds, delay, there.metric or back.metric, back.metric or there.metric)

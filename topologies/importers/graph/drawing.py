@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 from topologies.parsing.wording import counted
 
 Attributes: TypeAlias = dict[str, str]
-ROLES = ("from", "to", "from-as", "to-as", "speed", "unit", "delay", "label", "latitude", "longitude", "as")
+ROLES = ("from", "to", "from-as", "to-as", "speed", "unit", "delay", "metric", "label", "latitude", "longitude", "as")
 NAMES_AN_AS = re.compile(r"(AS ?\d+(?:\.\d+)?)\b.*", re.IGNORECASE)
 
 

@@ -1,4 +1,4 @@
-"""Finds each edge's speed and delay among its attributes."""
+"""Finds each edge's speed, delay and metric among its attributes."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from topologies.errors import InputError
 from topologies.importers.graph.attributes import AttributeTable, is_missing
 from topologies.importers.graph.drawing import Drawing, GraphOptions, attribute_advice
+from topologies.importers.graph.metrics import metric_column, whole_metrics, written_metric
 from topologies.importers.graph.speeds import speed_in_label, speed_unit, written_speed
 from topologies.parsing.wording import counted, quoted
 from topologies.tables.data_units import BITS_PER_SECOND, Unit
@@ -27,6 +28,7 @@ DELAY: Role = (
     Like(f"(?:link ?|prop(?:agation)? ?|one ?way ?)?(?:delay|latency){ANY_TIME_UNIT}"),
     Like(f"(?:rtt|round ?trip(?: ?time)?){ANY_TIME_UNIT}"),
 )
+LENGTH: Role = (Like("(?:link ?)?(?:dist|distance|length|km)(?: .*)?"),)
 KNOWN_UNITS = {"linkspeedraw": "bps", "ifspeed": "bps", "ifhighspeed": "Mbps"}  # The Zoo's, and SNMP's.
 # Bare numbers are bit/s only if they are too large for anything else. Routers give "bandwidth" in kbit/s.
 SURELY_BITS = 1e6
@@ -34,7 +36,7 @@ SURELY_BITS_OF_BANDWIDTH = 1e9
 
 
 class EdgeValues:
-    """`speeds` and `delays` have a value, or None, for each of the drawing's edges. Raises InputError."""
+    """`speeds`, `delays` and `metrics` have a value, or None, for each of the drawing's edges. Raises InputError."""
 
     def __init__(self, drawing: Drawing, options: GraphOptions) -> None:
         self.drawing = drawing
@@ -42,11 +44,13 @@ class EdgeValues:
         self.table = AttributeTable((edge.attributes for edge in drawing.edges), drawing, options)
         self.speeds: list[float | None] = [None] * len(drawing.edges)
         self.delays: list[float | None] = [None] * len(drawing.edges)
+        self.metrics: list[int | None] = [None] * len(drawing.edges)
         self.notes: list[str] = []
         with self._blaming(None):
             self._find_speeds()
             for column in self.table.take_all("delay", DELAY):
                 self._read_delays(column)
+            self._find_metrics()
         if ignored := self.table.ignored():
             which = counted(len(ignored), "column") if drawing.is_table else "these attributes of the edges"
             self.notes.append(f"Ignored {which}: {quoted(ignored, most=60)}.")
@@ -177,6 +181,19 @@ class EdgeValues:
         if used:
             what = "round trip, twice the delay," if is_round_trip else "delay"
             self._took(column, what, len(used), f", in {' and '.join(sorted(set(used)))}")
+
+    def _find_metrics(self) -> None:
+        has_lengths = any(self.delays) or bool(self.table.columns.candidates("a length", LENGTH))
+        column = metric_column(self.table, has_speeds_and_lengths=any(self.speeds) and has_lengths)
+        values = self.table.values(column)
+        notation = Notation(values, self.drawing.decimal_point)
+        written = []
+        for index, value in enumerate(values):
+            with self._blaming(index):
+                written.append(None if is_missing(value) else written_metric(value, notation))
+        if column is not None and any(written):
+            self._took(column, "metric", len(written) - written.count(None), "")
+            self.metrics = whole_metrics(written, self.notes)
 
     def _took(self, column: int, what: str, count: int, how: str) -> None:
         edges = counted(count, "row" if self.drawing.is_table else "edge")

@@ -11,7 +11,7 @@ import networkx as nx
 from bpr.model.network import Place
 from topologies.errors import InputError
 from topologies.generators.synthetic import delay_between
-from topologies.importers.draft import Draft
+from topologies.importers.draft import Draft, one_or_pair
 from topologies.measured import Records
 from topologies.model.schema import MAX_ASES, MAX_NAME, is_unprintable
 from topologies.parsing.units import format_rate
@@ -30,13 +30,22 @@ class Node:
 
 
 class Edge(NamedTuple):
-    """A link between the nodes whose ids are `a` and `b`. It has a speed in both directions, or in neither."""
+    """A link between the nodes whose ids are `a` and `b`. It has a speed, or a metric, both ways or not at all."""
 
     a: str
     b: str
     speed: float | None = None
     speed_back: float | None = None
     delay: float | None = None
+    metric: int | None = None
+    metric_back: int | None = None
+
+    def reversed(self) -> "Edge":
+        return Edge(self.b, self.a, self.speed_back, self.speed, self.delay, self.metric_back, self.metric)
+
+    def rank_among_parallel(self) -> tuple[float, float, int]:
+        """The fastest comes first, so that DVR takes it at a tie."""
+        return -(self.speed or 0), self.delay or 0, self.metric or 0
 
 
 @dataclass
@@ -48,6 +57,8 @@ class Graph:
     demands: Records | None = None
     is_sized_to_traffic: bool = False
     """Whether the links' speeds are left open, to be chosen for the traffic."""
+    is_list: bool = False
+    """Whether the file lists only links. It then has no order but theirs."""
 
 
 class _AsKey(NamedTuple):
@@ -75,10 +86,8 @@ def nodes_at(labels: dict[str, str], positions: dict[str, tuple[float, float]], 
 
 def draft_from_graph(graph: Graph, source: str, capacity: float | None) -> Draft:
     notes = list(graph.notes)
-    # A fixed order, so that the result does not depend on how a format happened to list things.
-    # Shorter ids come first, which puts 9 before 10.
-    nodes = sorted(graph.nodes, key=lambda node: (len(node), node))
-    edges = _ordered_edges(graph.edges, nodes, notes)
+    nodes = list(graph.nodes)
+    edges = _ordered_edges(graph, notes)
 
     as_of = {}
     for node in nodes:
@@ -131,17 +140,20 @@ def _aliases(graph: Graph, router_names: dict[str, str]) -> dict[str, str | None
     return aliases | {by_id(node): router_names.get(node) for node in graph.nodes}
 
 
-def _ordered_edges(edges: list[Edge], nodes: list[str], notes: list[str]) -> list[Edge]:
-    """Without self-loops, in the order of `nodes`, and the fastest of parallel edges first."""
-    rank = {node: index for index, node in enumerate(nodes)}
-    ordered = []
-    for edge in edges:
-        if rank[edge.a] < rank[edge.b]:
-            ordered.append(edge)
-        elif edge.a != edge.b:
-            ordered.append(Edge(edge.b, edge.a, edge.speed_back, edge.speed, edge.delay))
-    ordered.sort(key=lambda edge: (rank[edge.a], rank[edge.b], -(edge.speed or 0), edge.delay or 0))
-    if loops := len(edges) - len(ordered):
+def _ordered_edges(graph: Graph, notes: list[str]) -> list[Edge]:
+    """Without self-loops. DVR breaks ties by this order, so it follows the file and never the names.
+
+    A graph's edges go by the order of its nodes, as some formats' readers keep no other.
+    """
+    rank = {node: index for index, node in enumerate(graph.nodes)}
+    parallel: dict[tuple[int, int], list[Edge]] = {}
+    for edge in graph.edges:
+        if edge.a != edge.b:
+            forward = edge if rank[edge.a] < rank[edge.b] else edge.reversed()
+            parallel.setdefault((rank[forward.a], rank[forward.b]), []).append(forward)
+    pairs = list(parallel) if graph.is_list else sorted(parallel)
+    ordered = [edge for pair in pairs for edge in sorted(parallel[pair], key=Edge.rank_among_parallel)]
+    if loops := len(graph.edges) - len(ordered):
         notes.append(f"Left out {counted(loops, 'self-loop')}.")
     return ordered
 
@@ -226,9 +238,9 @@ def _peering_links(edges: list[Edge], capacity: float | None, notes: list[str]) 
 
 
 def _intra_as_links(edges: list[Edge], ases: list[list[str]], notes: list[str]) -> list[Edge]:
-    parallel: dict[tuple[str, str], list[Edge]] = {}
+    parallel: dict[tuple[object, ...], list[Edge]] = {}
     for edge in edges:
-        parallel.setdefault((edge.a, edge.b), []).append(edge)
+        parallel.setdefault((edge.a, edge.b, edge.metric, edge.metric_back), []).append(edge)
     links = [_bundle(members) for members in parallel.values()]
     if merged := len(edges) - len(links):
         notes.append(f"Merged {counted(merged, 'parallel intra-AS link')} into others, adding up their speeds.")
@@ -265,12 +277,12 @@ def _joining_links(intra_as_links: list[Edge], ases: list[list[str]]) -> list[Ed
 
 def _link_entry(link: Edge, graph: Graph, router_names: dict[str, str]) -> dict[str, Any]:
     entry: dict[str, Any] = {"between": [router_names[link.a], router_names[link.b]]}
+    metric = {"metric": one_or_pair(link.metric, link.metric_back)} if link.metric else {}
     if not (link.speed and link.speed_back):  # An uncapped link cannot have a delay.
-        return entry
-    there, back = format_rate(link.speed), format_rate(link.speed_back)
-    entry["capacity"] = there if there == back else [there, back]
+        return entry | metric
+    entry["capacity"] = one_or_pair(format_rate(link.speed), format_rate(link.speed_back))
     if link.delay is None:
         entry |= delay_between(graph.nodes[link.a].place, graph.nodes[link.b].place)
     elif link.delay:
         entry["delay"] = f"{1000 * link.delay:.6g}ms"
-    return entry
+    return entry | metric

@@ -24,7 +24,7 @@ def graph_of(drawing: Drawing, options: GraphOptions) -> Graph:
 
     one_way: list[Edge] = []
     two_way: list[Edge] = []
-    for drawn, speed, delay in zip(drawing.edges, values.speeds, values.delays, strict=True):
+    for drawn, speed, delay, metric in zip(drawing.edges, values.speeds, values.delays, values.metrics, strict=True):
         directed = drawn.directed if options.directed is None else options.directed
-        (one_way if directed else two_way).append(Edge(drawn.a, drawn.b, speed, speed, delay))
-    return Graph(drawing.name, nodes, two_way + joined_directions(one_way, notes), notes)
+        (one_way if directed else two_way).append(Edge(drawn.a, drawn.b, speed, speed, delay, metric, metric))
+    return Graph(drawing.name, nodes, two_way + joined_directions(one_way, notes), notes, is_list=drawing.is_table)

@@ -1,0 +1,60 @@
+"""A link's `metric`, `local_pref` and `prepend`, and a bundle's `capacity`."""
+
+import pytest
+
+from testbed.emulation.sizing.scaling import require_emulable
+from tests.support import keyed, run_one
+from tests.topologies.builder.test_bundles import bundled
+from topologies import InputError
+
+
+def link_with(more=None, **keys):
+    return keyed(["A-B"], ["A>B 200"], {"A-B": keys}, **(more or {}))
+
+
+@pytest.mark.parametrize("written", ["4x100Mbps", "4 × 100 Mbit/s", "4X0.1Gbps", ["4x100Mbps", "4x1Mbps"]])
+def test_a_bundle_is_one_link_that_dvr_fills(written):
+    scenario = link_with(capacity=written)
+    assert scenario.network.capacity[0] == 400e6 / 8 and len(scenario.network.links) == 1
+    assert [run_one(scenario, name)["delivered_mbps"] for name in ("dvr", "split")] == pytest.approx([200, 200])
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        *(({"metric": bad}, "metric: .* from 1 to 16777215") for bad in (0, -1, 1.5, "far", 2**24, True, [1, 0])),
+        ({"metric": [1, 2, 3]}, "at most 2"),
+        ({"prepend": 256}, "from 0 to 255"),
+        ({"local_pref": "high"}, "local_pref: 'high' will not do"),
+        ({"capacity": "0x10Gbps"}, "1 to 256"),
+        ({"capacity": "4x10"}, "no unit"),
+        ({"capacity": ["4x10Gbps", "2x10Gbps"]}, "as many members"),
+    ],
+)
+def test_a_bad_value_is_refused_at_its_place(keys, message):
+    with pytest.raises(InputError, match=f"links.0.*{message}"):
+        link_with(**keys)
+
+
+@pytest.mark.parametrize("key", ["local_pref", "prepend"])
+def test_the_keys_of_bgp_are_refused_inside_an_as(key):
+    with pytest.raises(InputError, match=f"'{key}' is for links between ASes"):
+        bundled({key: 2})
+
+
+def test_of_parallel_intra_as_links_those_with_the_lowest_metric_count():
+    scenario = bundled({"capacity": "1Mbps", "metric": 9}, *[{"capacity": "4Mbps", "metric": [2, 9]}] * 2)
+    [link] = scenario.network.intra_as_links
+    assert (link.metric, link.capacity) == ((2, 9), (8e6 / 8, 9e6 / 8))
+    assert "only those with the lowest metric" in scenario.notes[0]
+
+
+def test_an_event_does_not_take_a_whole_bundle_for_one_member():
+    with pytest.raises(InputError, match="member of a bundle"):
+        link_with({"events": [{"at": "1s", "do": "cut", "link": ["A", "B"], "number": 1}]}, capacity="2x1Gbps")
+
+
+def test_metrics_that_the_labs_bgp_cannot_carry_are_refused():
+    require_emulable(link_with({"routing": "bgp"}, metric=2**24 - 1))
+    with pytest.raises(InputError, match="add up to more than"):
+        require_emulable(link_with({"routing": "bgp", "exits": "single"}, metric=2**24 - 1))
