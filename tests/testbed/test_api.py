@@ -115,7 +115,7 @@ def test_assess_needs_only_a_scenario(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with parallel_config(backend="sequential"):
         assessment = testbed.assess(small(["S-Z 10"], ["S>Z 5"]))
-    assert [run["algorithm"] for run in assessment["runs"]] == ["dvr", "ecmp", "ucmp", "local", "split"]
+    assert [run["algorithm"] for run in assessment["runs"]] == ["dvr", "ecmp", "ucmp", "local", "tuned", "lp", "split"]
     assert assessment["optimum_load"] == pytest.approx(2) and list(tmp_path.iterdir()) == []
 
 

@@ -17,7 +17,7 @@ def _today(figures: Figures) -> str:
     assessment = figures.assessment
     load = assessment.dvr.max_load
     today = f"today's {'peak of ' if figures.is_series else ''}{figures.traffic(1)}"
-    guess = ", which is a guess, as your files gave no metrics" if assessment.routing_is_a_guess else ""
+    guess = ", which is a guess without your own metrics" if assessment.routing_is_a_guess else ""
     return (
         f"On today's routing (dvr){guess}, the network carries {figures.traffic(load)} without loss,"
         f" {_against(load, 1)} {today}; {assessment.bottlenecks[0].link} fills first."
@@ -36,7 +36,8 @@ def _with_steering(figures: Figures) -> str:
     sentence = f"With {run.algorithm} it carries {figures.traffic(run.max_load)}, {gain} with dvr, {room}"
     tuned = assessment.run_of("tuned")
     if tuned and tuned is not run and tuned.max_load:
-        sentence += f"; that is {_against(run.max_load, tuned.max_load)} with metrics tuned to this traffic"
+        traffic = "the mean traffic" if figures.is_series else "this traffic"
+        sentence += f"; that is {_against(run.max_load, tuned.max_load)} with metrics tuned to {traffic}"
     simpler = _best_simpler(assessment, run)
     if simpler is None or (simpler is tuned and not as_good(simpler, run)):
         return f"{sentence}."

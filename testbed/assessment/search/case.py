@@ -45,6 +45,7 @@ class Case:
 
     def routing(self, algorithm: str = "dvr") -> Routing:
         """Kept, as what it derives is dear to work out for each trial."""
+        assert algorithm != "tuned" or self.scenario.tuned_for_other_traffic, "see ready_for"
         if algorithm not in self._routings:
             self._routings[algorithm] = Routing.of(self.scenario, algorithm, self.routes)
         return self._routings[algorithm]

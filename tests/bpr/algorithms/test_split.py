@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bpr.algorithms.split import algorithm
-from bpr.algorithms.split.plan import Plan
+from bpr.algorithms.split.algorithm import Split
 from bpr.algorithms.weighted.smoothing import Smoother
 from bpr.audit.uptake import Uptake
 from bpr.messages import Rules
@@ -93,7 +92,8 @@ def test_nor_does_it_in_overload_where_a_search_can_end_in_many_places(name, idl
 
 def test_a_settled_plan_is_kept_when_an_as_stops_installing(monkeypatch):
     plans = []
-    monkeypatch.setattr(algorithm, "Plan", lambda atlas: plans.append(Plan(atlas)) or plans[-1])
+    plan_class = Split.plan_class
+    monkeypatch.setattr(Split, "plan_class", lambda _, atlas: plans.append(plan_class(atlas)) or plans[-1])
     events = [{"at": "15s", "do": "delay", "as": "X", "for": "3s"}]
     delivered = delivery_by_second(small(THIN_LINK_BEHIND_X, ["S>D 16", "X>D 4"], events=events, period="1s"))
     assert delivered[-1] == pytest.approx(15, rel=0.01)

@@ -24,7 +24,7 @@ def diamond():
 def test_each_algorithm_grows_until_a_link_that_it_cannot_relieve_is_full(diamond):
     assert diamond.optimum_load == pytest.approx(5)
     assert {run.algorithm: 8 * run.max_load for run in diamond.runs} == near(
-        {"dvr": 10, "ecmp": 20, "ucmp": 40, "local": 40, "split": 40}
+        {"dvr": 10, "ecmp": 20, "ucmp": 40, "local": 40, "tuned": 30, "lp": 40, "split": 40}
     )
     assert (diamond.dvr.full_links, diamond.featured_run.full_links) == (["S → A"], ["S → A", "S → B"])
     assert diamond.dvr.headroom == near(0.25)
@@ -40,7 +40,7 @@ def test_the_curve_is_what_overflows(diamond):
 def test_a_failure_leaves_the_other_path_and_the_worst_come_first(diamond):
     assert {failure.link for failure in diamond.failures[:2]} == {"S – B", "B – Z"}
     for failure, rate in zip(diamond.failures, (10, 10, 30, 30), strict=True):
-        assert [8 * load for load in (failure.optimum_load, *failure.max_load.values())] == near([rate] * 6)
+        assert [8 * load for load in (failure.optimum_load, *failure.max_load.values())] == near([rate] * 8)
         assert not failure.disconnects
 
 

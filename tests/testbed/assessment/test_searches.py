@@ -16,7 +16,7 @@ from testbed.assessment.questions import limits
 from testbed.assessment.questions.failures import failure
 from testbed.assessment.questions.growth import whole_network
 from testbed.assessment.questions.limits import limit
-from testbed.assessment.search.case import Case
+from testbed.assessment.search.case import Case, ready_for
 from testbed.assessment.search.largest_load import largest_load
 from testbed.assessment.search.matrices import Matrices
 from testbed.research.benchmarks.assessing import plain_search
@@ -71,7 +71,7 @@ def test_a_network_too_large_for_the_lp_gets_a_close_upper_bound(monkeypatch):
 def test_the_largest_load_is_that_of_a_plain_search_before_and_after_a_failure(algorithm):
     links = ["A-B 10", "B-C 25", "C-D 40", "D-E 10", "E-A 25", "B-D 10", "A-C 7"]
     scenario = small(links, ["A>D 9", "E>B 4", "C>E 6", "B>A 2"], period="1s")
-    case, matrices = Case(scenario), Matrices.of(scenario)
+    case, matrices = Case(ready_for([algorithm], scenario)), Matrices.of(scenario)
     optimum = optimum_of(scenario)
     whole = whole_network(case, matrices, algorithm, optimum.load).last
     after = failure(case, matrices, 3, {algorithm: whole}, optimum).max_load[algorithm]
