@@ -27,5 +27,5 @@ def assumptions(scenario: Scenario) -> list[str]:
 
 def routing_is_a_guess(scenario: Scenario) -> bool:
     """Whether no link has a metric, or the import made them up."""
-    made_up = any(comment.startswith("Assumed") and "metrics" in comment for comment in scenario.comments)
+    made_up = any(comment.startswith("Assumed metrics") for comment in scenario.comments)
     return made_up or not scenario.has_metrics

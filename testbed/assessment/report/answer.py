@@ -31,13 +31,13 @@ def _with_steering(figures: Figures) -> str:
         return f"No routing could carry more than {limit}."
     room = f"and no routing could pass {limit}"
     if run.headroom >= 1 - NOTICEABLE:
-        room = "which is all that any routing could"
-    gain = _against(run.max_load, assessment.dvr.max_load)
-    sentence = f"With {run.algorithm} it carries {figures.traffic(run.max_load)}, {gain} with dvr, {room}"
+        room = "and no routing could do noticeably better"
+    gain = f"{_against(run.max_load, assessment.dvr.max_load)} with dvr"
     tuned = assessment.run_of("tuned")
     if tuned and tuned is not run and tuned.max_load:
         traffic = "the mean traffic" if figures.is_series else "this traffic"
-        sentence += f"; that is {_against(run.max_load, tuned.max_load)} with metrics tuned to {traffic}"
+        gain += f" and {_against(run.max_load, tuned.max_load)} with metrics tuned to {traffic}"
+    sentence = f"With {run.algorithm} it carries {figures.traffic(run.max_load)}, {gain}, {room}"
     simpler = _best_simpler(assessment, run)
     if simpler is None or (simpler is tuned and not as_good(simpler, run)):
         return f"{sentence}."

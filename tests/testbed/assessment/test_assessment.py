@@ -1,5 +1,7 @@
 """An assessment's answers, on networks small enough to work them out on paper. Rates are in Mbit/s."""
 
+import re
+from dataclasses import replace
 from functools import partial
 
 import pytest
@@ -9,9 +11,11 @@ from testbed.assessment.questions.gains import gains
 from testbed.assessment.questions.joining import joining_order
 from testbed.assessment.search.case import Case
 from testbed.assessment.search.matrices import Matrices
-from tests.support import document, small
+from tests.support import document, keyed, small
 from tests.support.assessing import DIAMOND, TRIANGLE, assessed, said
 from topologies import InputError, scenario_from_dict
+from topologies.importers import Draft
+from topologies.importers.with_metrics import with_metrics
 
 near = partial(pytest.approx, rel=0.015, abs=1e-6)
 
@@ -64,6 +68,22 @@ def test_the_page_says_that_a_simpler_scheme_does_as_well(diamond):
     assert "but ucmp, which needs no controller, does as well." in said(diamond)
     assert "ucmp or local carries as much as split" in said(diamond)
     assert "shut down, plain dvr carries 30.0 Mbit/s" in said(diamond)
+
+
+def test_the_gain_is_given_over_todays_routing_and_over_tuned_metrics(diamond):
+    assert re.search(
+        "(299|300)% more than with dvr and 33% more than with metrics tuned to this traffic", said(diamond)
+    )
+    assert "10.0 Mbit/s with dvr, 10.0 Mbit/s with tuned and 10.0 Mbit/s with split" in said(diamond)
+
+
+def test_todays_routing_is_a_guess_unless_the_metrics_are_the_networks_own(diamond):
+    own = keyed(DIAMOND, ["S>Z 8"], {"S-A": {"metric": 3}})
+    made_up = replace(own, comments=tuple(with_metrics(Draft(document(DIAMOND, []), []), by_capacity=True).notes))
+    assessments = diamond, assessed(own, "dvr"), assessed(made_up, "dvr")
+    assert [one.routing_is_a_guess for one in assessments] == [True, False, True]
+    assert ["is a guess" in said(one) for one in assessments] == [True, False, True]
+    assert 8 * assessments[1].dvr.max_load == near(30)
 
 
 def test_a_loss_that_ends_at_a_higher_load_is_reported():

@@ -5,7 +5,8 @@ from joblib import parallel_config
 
 from testbed.assessment.search.settled_runs import settled_run
 from testbed.cli.research import Benchmark
-from testbed.research.benchmarks import BENCHMARKS, headroom
+from testbed.research.benchmarks import BENCHMARKS, headroom, rivals
+from testbed.research.benchmarks.real_networks import optimum_load, real_backbone
 from tests.support import document, small
 from tests.support.assessing import carries, max_load
 from topologies import scenario_from_dict
@@ -66,6 +67,22 @@ def test_the_table_gives_the_mean_and_names_the_network_with_the_least_share(mon
     with parallel_config(backend="sequential"):  # Another process would not see these backbones.
         _, rows = headroom.compared_on(["fast first", "slow first"], ["dvr"])
     assert rows[1:] == [["dvr", "0.500", "0.250", "slow first", "0.500"]]
+
+
+def test_the_rivals_are_compared_as_planned_on_other_traffic_and_after_the_worst_failure():
+    """At best 40 arrive, or 10 with a link down. Multipath can share them out only in halves."""
+    scenario = rivals.with_usual_metrics(small(["S-Z 30", "S-A 10", "A-Z 10"], ["S>Z 40"]))
+    shares = rivals.shares_on(scenario)
+    assert shares["dvr"] == shares["tuned"] == pytest.approx((0.75, 0.75, 1, 0.75), rel=0.015)
+    assert [*shares["lp"], *shares["split"]] == pytest.approx([1] * 8, rel=0.015)
+
+
+def test_shifted_traffic_has_other_proportions_and_is_again_at_the_limit():
+    planned = real_backbone("sndlib/abilene")
+    shifted = rivals.shifted(planned)
+    factors = [after.rate / before.rate for before, after in zip(planned.demands, shifted.demands, strict=True)]
+    assert 2 < max(factors) / min(factors) <= rivals.MOST_SHIFT**4
+    assert optimum_load(shifted) == pytest.approx(1)
 
 
 def test_the_command_offers_every_benchmark():
