@@ -17,7 +17,7 @@ from testbed.api import simulate
 from testbed.assessment.questions.failures import failure
 from testbed.assessment.questions.growth import whole_network
 from testbed.assessment.questions.limits import limit
-from testbed.assessment.search.case import Case
+from testbed.assessment.search.case import Case, ready_for
 from testbed.assessment.search.matrices import Matrices
 from testbed.assessment.search.settled_runs import TOLERATED_LOSS, steady
 from testbed.batch import run_all
@@ -70,7 +70,7 @@ def plain_search(scenario: Scenario, algorithm: str, highest: float, cut: int | 
 
 def _errors(name: str) -> dict[str, list[float]]:
     """By algorithm: on the whole network, and after a failure at random."""
-    scenario = real_backbone(name)
+    scenario = ready_for(DEFAULT_ASSESSED, real_backbone(name))
     case, matrices = Case(scenario), Matrices.of(scenario)
     optimum = limit(case, matrices, first=0)
     whole = {algorithm: whole_network(case, matrices, algorithm, optimum.load).last for algorithm in DEFAULT_ASSESSED}
