@@ -2,17 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
 from operator import attrgetter
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bpr.arrays import Bools, Ints, where_true
 from bpr.model.network import AutonomousSystem, Network, reverse_arc
 from bpr.model.prefixes import Prefixes
-
-if TYPE_CHECKING:
-    from bpr.routing.routes import Routes
+from bpr.routing.routes import NO_ROUTE, Routes
 
 
 @dataclass(frozen=True)
@@ -41,14 +39,22 @@ class Atlas:
     """Rises whenever DVR changes. A rule is only safe on the routes that it was derived from."""
     dvr_distance: tuple[tuple[int, ...], ...] = ()
     """Like `dvr_hops`, with the links' metrics and prepends in place of hops. Empty where that changes nothing."""
+    divided: tuple[int, ...] = ()
+    """The ASes that failures have cut in two. The atlas cannot tell their parts apart, so they get DVR alone."""
 
     systems = property(attrgetter("ases"))  # Users' algorithms may know it by its first name.
 
     @classmethod
-    def of(cls, network: Network, routes: "Routes", epoch: int = 0) -> "Atlas":
+    def of(cls, network: Network, routes: Routes, epoch: int = 0) -> "Atlas":
         used = np.zeros((network.peering_arcs, len(network.ases)), dtype=bool)
         current = ~routes.next_hops.at(routes.stale)
         used[routes.next_hops.arc[current], routes.next_hops.destination[current]] = True
+        tangled = _with_a_cycle(network, used) if routes.divided else []
+        used[:, tangled] = False
+        tables = routes.hops.copy(), routes.distance.copy()
+        for table in tables:
+            table[:, tangled] = NO_ROUTE
+            np.fill_diagonal(table, 0)
         arcs = []
         for arc in range(network.peering_arcs):
             tail, head = int(network.tail[arc]), int(network.head[arc])
@@ -62,8 +68,8 @@ class Atlas:
                     up=arc // 2 not in routes.down,
                 )
             )
-        hops, distance = (tuple(map(tuple, table.tolist())) for table in (routes.hops, routes.distance))
-        return cls(network.ases, tuple(arcs), hops, epoch, () if distance == hops else distance)
+        hops, distance = (tuple(map(tuple, table.tolist())) for table in tables)
+        return cls(network.ases, tuple(arcs), hops, epoch, () if distance == hops else distance, routes.divided)
 
     def __len__(self) -> int:
         return len(self.ases)
@@ -91,6 +97,12 @@ class Atlas:
     @cached_property
     def up(self) -> Bools:
         return np.array([arc.up for arc in self.arcs], dtype=bool)
+
+    @cached_property
+    def steerable(self) -> Bools:
+        """By arc: it works, and neither of its ends is in an AS that is cut in two."""
+        steerable: Bools = self.up & ~np.isin(self.tail, self.divided) & ~np.isin(self.head, self.divided)
+        return steerable
 
     @cached_property
     def exits_of(self) -> tuple[Ints, ...]:
@@ -177,3 +189,20 @@ class Atlas:
         arcs, columns = where_true(by_arc)
         by_edge[self.edge_of[arcs], columns] = True
         return by_edge
+
+
+def _with_a_cycle(network: Network, used: Bools) -> list[int]:
+    """The destinations whose routes seem to loop, as they pass two parts of one AS. `used` is by arc and destination.
+
+    No rule for one of them could be shown to be safe, so the atlas leaves their routes out.
+    """
+    found = []
+    for destination, arcs in enumerate(map(np.flatnonzero, used.T)):
+        hops = TopologicalSorter[int]()
+        for arc in arcs:
+            hops.add(network.tail.item(arc), network.head.item(arc))
+        try:
+            hops.prepare()
+        except CycleError:
+            found.append(destination)
+    return found

@@ -95,7 +95,7 @@ class Controller:
             self.policies = self.policies.with_deny(as_, membership.deny)
         for link in membership.links:
             self._capacity[link.arc] = link.capacity
-            self._usable[link.arc] = link.usable and link.capacity > 0 and self.atlas.up[link.arc]
+            self._usable[link.arc] = link.usable and link.capacity > 0 and self.atlas.steerable[link.arc]
             self._quota[link.arc] = link.quota
 
     def submit(self, as_: int, report: Report, current_round: int) -> None:

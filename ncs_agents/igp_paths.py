@@ -7,6 +7,7 @@ import numpy as np
 
 from bpr.arrays import Floats, ratio
 from bpr.model.network import Network
+from bpr.routing.igp import igp_of
 from bpr.routing.routes import NO_ROUTE, NextHops
 
 TOLERANCE = 0.01
@@ -78,8 +79,6 @@ def capped_intra_as_arcs(network: Network, as_: int) -> list[int]:
 
 def igp_paths(network: Network, as_: int, next_hops: NextHops) -> IgpPaths | None:
     """None for an AS whose inside cannot congest."""
-    from bpr.routing.igp import igp_of  # Brings in SciPy, which a running NCS does without.
-
     position = {arc: index for index, arc in enumerate(capped_intra_as_arcs(network, as_))}
     exits = network.exits_of[as_]
     if not position or not len(exits):

@@ -12,6 +12,7 @@ from bpr.atlas import Atlas
 from bpr.model.network import Network
 from bpr.model.prefixes import Announced, Prefixes
 from bpr.protocol.wire import MAX_INDEX
+from bpr.routing.islands import Islands
 from bpr.routing.routes import NextHops
 from bpr.safety.policy import permitted_edges
 from ncs_agents.igp_paths import IgpPaths, igp_paths
@@ -99,6 +100,7 @@ class Profile:
 def profiles(network: Network, atlas: Atlas, next_hops: NextHops) -> list[Profile]:
     """Each AS's own part of a network, under the routes of one epoch."""
     barred = ~permitted_edges(atlas)
+    with_islands = Islands(network).as_of[len(atlas) :].tolist()
     counts = atlas.prefixes.counts
     links_at = Counter(network.tail_router[: network.peering_arcs].tolist())
 
@@ -123,7 +125,7 @@ def profiles(network: Network, atlas: Atlas, next_hops: NextHops) -> list[Profil
             member=as_.member,
             aggregates=as_.aggregates,
             deny=as_.deny,
-            partitioned=bool((atlas.hops[index] < 0).any() and not atlas.up.all()),
+            partitioned=bool((atlas.hops[index] < 0).any() and not atlas.up.all()) or index in with_islands,
             igp_paths=igp_paths(network, index, next_hops),
             detours=as_.detours,
             rules_linger=as_.rules_linger,

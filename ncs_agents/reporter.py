@@ -44,7 +44,7 @@ class Reporter:
         self._queued = 0.0
 
     def measure(self, profile: Profile, reading: Reading, rules: RuleTable, exact: bool) -> Measurement:
-        next_rate = self.predictor.update(reading.entered / reading.seconds)
+        next_rate = self.predictor.update(self._entered_for_others(profile, reading) / reading.seconds)
         queued_before, self._queued = self._queued, float(reading.queued.sum())
         return Measurement(
             reading=reading,
@@ -74,6 +74,10 @@ class Reporter:
             detours=measurement.detours,
         )
         return policy.link_lie.told(report, profile.arcs) if policy.link_lie else report
+
+    def _entered_for_others(self, profile: Profile, reading: Reading) -> Floats:
+        """Traffic that stays within the AS is no concern of the controller's."""
+        return reading.entered * (self.prefixes.origin != profile.as_)
 
     def _only_detours(self, rules: RuleTable) -> tuple[int, ...]:
         with_detour = {rule.target for rule in rules if rule.mark}
@@ -110,13 +114,14 @@ class Reporter:
         for_the_neighbour = by_destination[np.arange(len(sent)), profile.neighbours]
 
         # Lost packets or a late reading would make an honest AS look a liar, so it says how far it is off.
-        entered = float(reading.entered.sum())
+        entered = float(self._entered_for_others(profile, reading).sum())
+        delivered = max(reading.delivered - (float(reading.entered.sum()) - entered), 0.0)
         taken_in = entered + reading.received.sum()
-        accounted_for = reading.delivered + sent.sum() + measurement.queue_growth + reading.dropped.sum()
+        accounted_for = delivered + sent.sum() + measurement.queue_growth + reading.dropped.sum()
         imbalance = abs(taken_in - accounted_for) - ROUNDING * tolerance(taken_in)
         return Ledger(
             entered=entered,
-            delivered=reading.delivered,
+            delivered=delivered,
             queued=float(reading.queued.sum()) * policy.misstate,
             sent=sent,
             sent_in_transit=sent - for_the_neighbour,

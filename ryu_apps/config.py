@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from bpr.model.asn import parse_asn
 from bpr.model.prefix_claims import ClaimError, checked_claims
-from bpr.model.prefixes import Prefixes
+from bpr.model.prefixes import Prefixes, target_count
 from bpr.protocol.packing import MAX_AMOUNT
 from bpr.settings import MAX_LIFETIME, Settings
 from ryu_apps.process import emit, log
@@ -211,7 +211,7 @@ def require_sound_announced(prefixes: Prefixes) -> None:
         if entry.as_ in lists:
             raise LocatedError(location, f"{names[entry.as_]} has an entry already. Merge the two.")
         count = prefixes.counts[entry.as_]
-        if len(entry.prefixes) != count:
+        if target_count(len(entry.prefixes)) != count:
             problem = f"it lists {len(entry.prefixes)}, but profile.prefix_counts has {count}. Make them agree."
             raise LocatedError((*location, "prefixes"), problem)
         names[entry.as_] = f"AS{entry.asn}"

@@ -15,6 +15,7 @@ def ecmp_links(atlas: Atlas, routes: Routes) -> Bools:
     cluster get no links: they keep to DVR. Takes O(arcs x ASes) time.
     """
     members = np.array([as_.member for as_ in atlas.ases])
+    members[list(atlas.divided)] = False  # Its routers could not all reach the same links.
     links: Bools = routes.tied & permitted_edges(atlas)[atlas.edge_of] & members[atlas.tail, None]
     return links
 

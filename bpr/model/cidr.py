@@ -9,7 +9,7 @@ Cidr: TypeAlias = IPv4Network | IPv6Network
 EXAMPLES = "Write it like 192.0.2.0/24 or 2001:db8::/32"
 
 
-@lru_cache(maxsize=65_536)  # Every AS's profile lists the same ones.
+@lru_cache(maxsize=2**18)  # Every AS's profile lists the same ones.
 def parse_prefix(text: str) -> Cidr:
     """Raises ValueError with a remedy. `str` of the result is the one spelling that we write."""
     written = text.strip()
@@ -27,9 +27,7 @@ def parse_prefix(text: str) -> Cidr:
         raise ValueError(f"{shown} has no length. {EXAMPLES}")
     longest = address.max_prefixlen
     if not (length.isascii() and length.isdecimal() and len(length) <= 3 and int(length) <= longest):
-        raise ValueError(f"{shown} has a bad length. Give a number from 1 to {longest} after the slash")
-    if int(length) == 0:
-        raise ValueError(f"{shown} is a default route, which belongs to no AS. List the AS's own prefixes")
+        raise ValueError(f"{shown} has a bad length. Give a number from 0 to {longest} after the slash")
     kind = IPv4Network if address.version == 4 else IPv6Network
     prefix = kind((int(address), int(length)), strict=False)
     if prefix.network_address != address:

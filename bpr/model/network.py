@@ -12,6 +12,7 @@ import numpy as np
 
 from bpr.arrays import Bools, Floats, Ints
 from bpr.model.asn import asn_in
+from bpr.model.links import INTACT, Damage, Link
 
 Place: TypeAlias = tuple[float, float]
 """Latitude and longitude, in degrees."""
@@ -58,7 +59,7 @@ class AutonomousSystem:
     asn: int | None = None
     """Only if it was given. `as_numbers` has a number for every AS."""
     announces: tuple[str, ...] = ()
-    """Its real IPv4 and IPv6 prefixes, if they are known. There are `prefixes` of them."""
+    """Its real IPv4 and IPv6 prefixes, if they are known. `prefixes` counts them, or is 1 if they are too many."""
 
     @property
     def keeps_marks(self) -> bool:
@@ -86,32 +87,6 @@ class Router:
 
 
 @dataclass(frozen=True)
-class Link:
-    """Routers `a` and `b`, joined. Pairs are (a to b, b to a). Only an intra-AS link can have infinite capacity."""
-
-    a: int
-    b: int
-    capacity: tuple[float, float]
-    buffer: tuple[float, float]
-    delay: float = 0.0
-    metric: tuple[int, int] = (1, 1)
-    local_pref: tuple[int | None, int | None] = (None, None)
-    """Of the routes that send traffic that way. None leaves it to the route's class."""
-    prepend: tuple[int, int] = (0, 0)
-    members: int = 1
-    """How many links of a bundle make up its capacity."""
-
-    @property
-    def capped(self) -> bool:
-        return math.isfinite(self.capacity[0])
-
-    def reversed(self) -> "Link":
-        """The same link, listed from its other end."""
-        pairs = {key: getattr(self, key)[::-1] for key in ("capacity", "buffer", "metric", "local_pref", "prepend")}
-        return replace(self, a=self.b, b=self.a, **pairs)
-
-
-@dataclass(frozen=True)
 class Network:
     """Link i has arcs 2i (a to b) and 2i + 1. Peering links are numbered first, then the listed intra-AS links."""
 
@@ -129,6 +104,10 @@ class Network:
     routing: Literal["static", "bgp"] = "static"
     multipath: frozenset[int] = frozenset()
     """The ASes whose routers share traffic evenly among the next hops that tie."""
+    pops: tuple[int, ...] = ()
+    """The routers to which some traffic is addressed. The *destinations* are the ASes, and then these PoPs."""
+    damage: Damage = INTACT
+    """See `with_damage`."""
 
     @cached_property
     def links(self) -> tuple[Link, ...]:
@@ -148,9 +127,46 @@ class Network:
         """By arc: whether it works while these links are cut."""
         return ~np.isin(np.arange(len(self.capacity)) // 2, list(cut))
 
+    def with_damage(self, damage: Damage) -> "Network":
+        """What is left of an intact network. Every link keeps its number, and a bundle has only what still works.
+
+        Peering links that are down are passed beside a network. So with no other damage, this is the same object.
+        """
+        assert not self.damage
+        damage = replace(damage, links=frozenset(link for link in damage.links if link >= len(self.peering_links)))
+        if not damage:
+            return self
+        links = list(self.links)
+        for link in {link for link, _ in damage.members}:
+            links[link] = links[link].without([position for bundle, position in damage.members if bundle == link])
+        return replace(self._with_links(links), damage=damage)
+
+    @cached_property
+    def damaged_ases(self) -> list[int]:
+        """Those with a router or an intra-AS link that is down."""
+        routers = [*self.damage.routers, *(self.links[link].a for link in self.damage.links)]
+        return sorted({self.routers[router].as_ for router in routers})
+
     def by_as(self, by_router: Floats) -> Floats:
         """Add up the rows of each AS's routers."""
         return np.array([by_router[routers].sum(axis=0) for routers in self.routers_of])
+
+    @cached_property
+    def destination_as(self) -> Ints:
+        """By destination: the AS whose routes its traffic follows."""
+        return np.append(np.arange(len(self.ases)), self.as_of[list(self.pops)])
+
+    @cached_property
+    def destination_of_pop(self) -> dict[int, int]:
+        """By router."""
+        return {router: destination for destination, router in enumerate(self.pops, start=len(self.ases))}
+
+    def per_as(self, by_destination: Floats) -> Floats:
+        """Add each PoP's column to its AS's."""
+        count = len(self.ases)
+        totals = by_destination[..., :count].copy()
+        np.add.at(totals.T, self.destination_as[count:], by_destination[..., count:].T)
+        return totals
 
     @cached_property
     def as_of(self) -> Ints:
@@ -226,6 +242,9 @@ class Network:
             names += [f"{a} → {b}{parallel}", f"{b} → {a}{parallel}"]
         return tuple(names)
 
+    def link_name(self, link: int) -> str:
+        return self.arc_names[2 * link].replace(" → ", " – ")
+
     def to_provider_or_peer(self, tail: int, head: int) -> bool:
         """Whether this hop does. A valley-free path has no such hop after one to a customer or a peer."""
         return (head, tail) in self.providers or (tail, head) in self.peers or (head, tail) in self.peers
@@ -237,20 +256,11 @@ class Network:
     def with_metrics(self, metrics: Sequence[int]) -> "Network":
         """`metrics` is by arc."""
         pairs = zip(metrics[::2], metrics[1::2], strict=True)
-        links = tuple(replace(link, metric=pair) for link, pair in zip(self.links, pairs, strict=True))
-        peering = len(self.peering_links)
-        return replace(self, peering_links=links[:peering], intra_as_links=links[peering:])
+        return self._with_links([replace(link, metric=pair) for link, pair in zip(self.links, pairs, strict=True)])
 
     def scaled(self, factor: float) -> "Network":
-        def scale(link: Link) -> Link:
-            return replace(
-                link,
-                capacity=(link.capacity[0] * factor, link.capacity[1] * factor),
-                buffer=(link.buffer[0] * factor, link.buffer[1] * factor),
-            )
+        return self._with_links([link.scaled(factor) for link in self.links])
 
-        return replace(
-            self,
-            peering_links=tuple(map(scale, self.peering_links)),
-            intra_as_links=tuple(map(scale, self.intra_as_links)),
-        )
+    def _with_links(self, links: list[Link]) -> "Network":
+        peering = len(self.peering_links)
+        return replace(self, peering_links=tuple(links[:peering]), intra_as_links=tuple(links[peering:]))

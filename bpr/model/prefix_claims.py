@@ -1,6 +1,6 @@
-"""Checks that every address belongs to one AS at most, so that a prefix always says which AS is meant."""
+"""Checks that a prefix always says which AS is meant. One AS's may lie inside another's: the longest match wins."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from bpr.model.cidr import Cidr, parse_prefix
@@ -63,18 +63,22 @@ def _claims_of(as_: int, texts: Sequence[str]) -> list[Claim]:
     return claims
 
 
+def nested(claims: Iterable[Claim]) -> Iterator[tuple[Claim, Claim]]:
+    """Each pair of a prefix and one that it contains or equals. Two prefixes are either nested or apart."""
+    around: list[Claim] = []
+    for claim in sorted(claims):
+        while around and not around[-1].contains(claim):
+            around.pop()
+        yield from ((wider, claim) for wider in around)
+        around.append(claim)
+
+
 def _first_clash(claims: list[Claim]) -> tuple[Claim, Claim] | None:
-    """Two prefixes are either nested or apart, so each need only be compared with the widest around it."""
-    previous, *rest = sorted(claims)
-    widest = previous
-    for claim in rest:
-        if not widest.contains(claim):
-            widest = claim
-        elif claim.as_ != widest.as_:
-            return widest, claim
-        elif claim.prefix == previous.prefix:
-            return previous, claim
-        previous = claim
+    for wider, inner in nested(claims):
+        # The lab's blocks are only names, so a real prefix that touched one would be a slip. A default route is none.
+        touches_the_lab = LAB_NAME in (wider.position, inner.position) and wider.length > 0
+        if wider.prefix == inner.prefix or touches_the_lab:
+            return wider, inner
     return None
 
 
@@ -87,9 +91,4 @@ def _explain(blamed: Claim, other: Claim, owner: str, place_of: Callable[[int, i
     place = place_of(other.as_, other.position)
     if blamed.as_ == other.as_:
         return f"{blamed.prefix} is listed twice, first at {place}. Remove one."
-    if blamed.prefix == other.prefix:
-        return f"{blamed.prefix} is also claimed by {owner}, at {place}. Leave it to one AS."
-    return (
-        f"{blamed.prefix} overlaps {other.prefix}, which is claimed by {owner}, at {place}."
-        " Remove or narrow one, so that each address has one AS."
-    )
+    return f"{blamed.prefix} is also claimed by {owner}, at {place}. Leave it to one AS."

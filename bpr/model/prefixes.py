@@ -21,11 +21,18 @@ from bpr.model.cidr import Cidr, parse_prefix
 from bpr.model.network import AutonomousSystem, as_numbers
 
 MAX_PREFIXES_PER_AS = 4096
+"""That are targets of their own. An AS that lists more has only its block, which stands for them all."""
+MAX_LISTED_PREFIXES = 100_000
 FIRST_BLOCK = int(IPv4Address("10.1.0.0"))
 ADDRESS_BITS = 32
 BLOCK_LENGTH = 16
 BLOCK_SIZE = 1 << (ADDRESS_BITS - BLOCK_LENGTH)
 RECEIVERS_LENGTH = BLOCK_LENGTH + 1  # The lower half of a block.
+
+
+def target_count(listed: int) -> int:
+    """For an AS that lists so many real prefixes."""
+    return listed if listed <= MAX_PREFIXES_PER_AS else 1
 
 
 def block(as_: int) -> IPv4Network:
@@ -44,7 +51,7 @@ class Announced:
 @dataclass(frozen=True)
 class Prefixes:
     counts: tuple[int, ...]
-    """How many prefixes each AS hosts."""
+    """How many prefixes each AS hosts. 1 if they are steered only together."""
     announced: tuple[Announced, ...] = ()
     """Only for the ASes whose real prefixes are known."""
     numbers: tuple[int, ...] = field(default=(), compare=False)
@@ -131,7 +138,12 @@ class Prefixes:
             usual = str(parse_prefix(name)) if "/" in name else f"AS{parse_asn(name)}"
         except ValueError:
             return None
-        return self.by_name.get(usual)
+        return self.by_name.get(usual, self._in_whole_blocks.get(usual))
+
+    @cached_property
+    def _in_whole_blocks(self) -> dict[str, int]:
+        """The AS of each real prefix that is no target of its own."""
+        return {str(prefix): as_ for as_, own in self._real.items() if self.counts[as_] == 1 for prefix in own}
 
     @cached_property
     def _target_shares(self) -> Floats:

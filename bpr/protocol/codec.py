@@ -198,8 +198,8 @@ class Codec:
         ]
 
     def _covered_by(self, target: int) -> list[str]:
-        """Empty where the target's name is a prefix, and so says it all."""
-        if len(self.prefixes.real(target)) < 2:
+        """Empty where the target's name is a prefix, and so says it all. Also where the list would be too long."""
+        if len(self.prefixes.real(target)) < 2 or self.prefixes.counts[target] == 1:
             return []
         return list(self.prefixes.names[self.prefixes.leaves[target]])
 

@@ -14,4 +14,5 @@ filters are written from its tables. A router ranks the routes that its AS's nei
 
 dvr.py passes routes from AS to AS until none changes. Every link adds to the distance, so the outcome has no loop.
 With the default preferences there is only one outcome. disputes.py checks that for any others.
+Where failures cut an AS in two, each part chooses among its own exits (islands.py).
 """

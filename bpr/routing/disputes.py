@@ -41,21 +41,24 @@ def disputes(network: Network, down: frozenset[int] = frozenset()) -> Iterator[D
 
 
 class _Check:
-    """Tables are by peering arc, or by AS, and by destination AS. A method works on the destinations `columns`."""
+    """Tables are by peering arc, or by AS, and by destination AS. A method works on the destinations `columns`.
+
+    Each island of an AS that is cut in two counts as an AS here.
+    """
 
     def __init__(self, outcome: PathVector) -> None:
         network = outcome.network
         count = len(network.ases)
         self._preferences = outcome.preferences
         self._arcs = np.arange(network.peering_arcs)
-        self._tail, self._head = network.tail[self._arcs], network.head[self._arcs]
+        self._tail, self._head = outcome.islands.tail[self._arcs], outcome.islands.head[self._arcs]
         self._up = outcome.up[self._arcs]
-        self._decided = np.eye(count, dtype=bool)
+        self._decided = outcome.islands.is_destination.copy()
 
         # What a decided AS announces is the same in every outcome, so this one will do.
         self._announced = np.full((len(self._arcs), count), np.inf)
         self._announced_class = np.zeros(self._announced.shape, dtype=np.int8)
-        for as_, exits in enumerate(network.exits_of):
+        for as_, exits in enumerate(choice.exits for choice in outcome.choices):
             self._announced[exits], self._announced_class[exits] = outcome.offers(as_, np.arange(count))
         takes_first_listed = [
             not choice.multipath and (choice.single_exit or len(choice.order) == 1) for choice in outcome.choices

@@ -8,19 +8,26 @@ from bpr.routing.igp import igp_of
 
 
 class ExitChoice:
-    """For one AS. Tables are by router and exit, which are positions in `routers_of` and `exits_of`."""
+    """For one island. Tables are by router and exit, which are positions in `routers` and `exits`."""
 
-    def __init__(self, network: Network, as_: int) -> None:
+    def __init__(self, network: Network, routers: Ints) -> None:
+        as_ = network.as_of.item(routers[0])
         igp = igp_of(network, as_)
-        borders = np.searchsorted(igp.routers, network.tail_router[network.exits_of[as_]])
+        self.routers = routers
+        self.exits: Ints = network.exits_of[as_]
+        if len(routers) < len(igp.routers):
+            self.exits = self.exits[np.isin(network.tail_router[self.exits], routers)]
+        to_borders = np.ix_(
+            *(np.searchsorted(igp.routers, ends) for ends in (network.tail_router[self.exits], routers))
+        )
         self.multipath = as_ in network.multipath
         self.single_exit = network.exits == "single" and not self.multipath
         """Whether all the routers agree on one exit, however far away it is."""
-        self.igp_metric = igp.metric[borders].T
+        self.igp_metric = igp.metric[to_borders].T
         if self.single_exit:
             farness = np.zeros_like(self.igp_metric)
         else:
-            farness = self.igp_metric if self.multipath else igp.length[borders].T
+            farness = self.igp_metric if self.multipath else igp.length[to_borders].T
         self.order: Ints = np.argsort(farness, kind="stable")
         """Each router's exits, from its first choice to its last."""
 

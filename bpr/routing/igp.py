@@ -5,7 +5,6 @@ from functools import cached_property
 from itertools import permutations
 
 import numpy as np
-from scipy.sparse.csgraph import shortest_path
 
 from bpr.arrays import Floats, Ints
 from bpr.model.network import Network, distance_km
@@ -19,11 +18,11 @@ class Igp:
 
     routers: Ints
     length: Floats
-    """The metric and the kilometres of the best path, in one number."""
+    """The metric and the kilometres of the best path, in one number. Infinite where failures have left none."""
     toward: Ints
     """The next router on that path."""
     arcs: dict[tuple[int, int], int]
-    """The arc between two adjacent routers. Empty in a full mesh."""
+    """The arc between two adjacent routers, whether or not it works. Empty in a full mesh."""
     multipath_metrics: dict[int, dict[int, int]]
     """By router and adjacent router. Empty unless the AS has multipath."""
 
@@ -34,11 +33,16 @@ class Igp:
     def position(self, router: int) -> int:
         return int(np.searchsorted(self.routers, router))
 
+    def reaches(self, start: int, goal: int) -> bool:
+        return bool(np.isfinite(self.length[self.position(goal), self.position(start)]))
+
     def next_router(self, here: int, goal: int) -> int:
         return int(self.routers[self.toward[self.position(goal), self.position(here)]])
 
     def next_routers(self, here: int, goal: int) -> list[int]:
-        """Those among which `here` shares its traffic evenly. Without multipath there is one."""
+        """Those among which `here` shares its traffic evenly. Without multipath there is one, or none."""
+        if not self.reaches(here, goal):
+            return []
         if not self.multipath_metrics:
             return [self.next_router(here, goal)]
         to_goal = self.metric[self.position(goal)]
@@ -49,7 +53,7 @@ class Igp:
     def crossings(self, start: int, goal: int) -> dict[int, float]:
         """By listed intra-AS arc: the share of the traffic from `start` to `goal` that crosses it."""
         crossing: dict[int, float] = {}
-        at_router = {start: 1.0} if self.arcs else {}
+        at_router = {start: 1.0} if self.arcs and self.reaches(start, goal) else {}
         to_goal = self.length[self.position(goal)]
         while at_router.keys() - {goal}:
             # The farthest goes first, as no more traffic can come to it.
@@ -78,12 +82,16 @@ def igp_of(network: Network, as_: int) -> Igp:
     arcs = _intra_as_arcs(network, as_)
     position = {router: index for index, router in enumerate(routers.tolist())}
     full_mesh = {} if arcs else dict.fromkeys(permutations(position, 2), 1)  # That is what no listed links means.
-    metrics = full_mesh or {ends: network.metric.item(arc) for ends, arc in arcs.items()}
+    working = {ends: arc for ends, arc in arcs.items() if arc // 2 not in network.damage.links}
+    metrics = full_mesh or {ends: network.metric.item(arc) for ends, arc in working.items()}
     backward = np.zeros((len(routers), len(routers)))
     for (a, b), metric in metrics.items():
         km = round(distance_km(network.routers[a].place, network.routers[b].place))
         backward[position[b], position[a]] = KM_PER_METRIC * metric + km
     if not arcs:
+        for failed in (position[router] for router in network.damage.routers if router in position):
+            backward[failed] = backward[:, failed] = np.inf
+            backward[failed, failed] = 0
         # In a full mesh, the next router is the goal itself: row `goal` holds only `goal`.
         return Igp(routers, backward, np.indices(backward.shape)[0], arcs, {})
 
@@ -91,8 +99,11 @@ def igp_of(network: Network, as_: int) -> Igp:
     if as_ in network.multipath:
         for (a, b), metric in metrics.items():
             multipath_metrics.setdefault(a, {})[b] = metric
+    from scipy.sparse.csgraph import shortest_path  # Only here, as a running NCS does without SciPy.
+
     # A router's predecessor on the way back from the goal is its next hop toward the goal.
     length, toward = shortest_path(backward, return_predecessors=True)
+    toward = np.where(np.isinf(length), np.indices(length.shape)[0], toward)  # So that every walk ends.
     return Igp(routers, length, toward.astype(np.intp), arcs, multipath_metrics)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
 
 from bpr.atlas import Atlas
-from bpr.model.prefixes import MAX_PREFIXES_PER_AS
+from bpr.model.prefixes import MAX_PREFIXES_PER_AS, target_count
 from bpr.protocol.wire import MAX_INDEX
 from bpr.registry import DEFAULT_ALGORITHM
 from bpr.routing.routes import NO_ROUTE
@@ -68,7 +68,7 @@ class ControllerConfig(Config):
         written = keys.get("atlas", {}).get("systems", ())
         for as_, entry in zip(self.atlas.ases, written, strict=False):
             leave_out_defaults(entry, as_, LATER_AS_FIELDS)
-        leave_out_defaults(keys.get("atlas", {}), self.atlas, ["dvr_distance"])
+        leave_out_defaults(keys.get("atlas", {}), self.atlas, ["dvr_distance", "divided"])
         return keys
 
     @model_validator(mode="after")
@@ -105,8 +105,8 @@ def _check_addressing(atlas: Atlas) -> None:
     require_sound_claims(atlas.prefixes, [repr(as_.name) for as_ in atlas.ases], lists)
     for index, as_ in enumerate(atlas.ases):
         count = len(as_.announces)
-        if count and count != as_.prefixes:
-            problem = f"it lists {count}, but the AS's 'prefixes' is {as_.prefixes}. Set that to {count}."
+        if count and target_count(count) != as_.prefixes:
+            problem = f"it lists {count}, but the AS's 'prefixes' is {as_.prefixes}. Set that to {target_count(count)}."
             raise LocatedError(lists[index], problem)
 
 
@@ -128,6 +128,7 @@ def _check_table(key: str, rows: tuple[tuple[int, ...], ...], ases: int, highest
 
 def _check_dvr(atlas: Atlas) -> None:
     count = len(atlas)
+    require_known("atlas.divided", atlas.divided, count)
     _check_table("atlas.dvr_hops", atlas.dvr_hops, count, MAX_INDEX)
     if atlas.dvr_distance:
         _check_table("atlas.dvr_distance", atlas.dvr_distance, count, MAX_DISTANCE)

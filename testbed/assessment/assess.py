@@ -18,6 +18,8 @@ from testbed.assessment.search.case import Case, ready_for
 from testbed.assessment.search.largest_load import Worst
 from testbed.assessment.search.matrices import Matrices
 from testbed.batch import run_all
+from testbed.optimum.flow_problem import FlowProblem
+from topologies.errors import InputError
 from topologies.model.scenario import Scenario
 from topologies.parsing.units import mbps
 
@@ -48,6 +50,12 @@ class Assessor:
         self.scope = scope
         self.case = Case(scenario)
         self.matrices = Matrices.of(scenario)
+        busiest = self.case.entering(self.matrices[self.matrices.busiest].demands)
+        if not FlowProblem.of(scenario.network, busiest).demand.any():
+            raise InputError(
+                f"{scenario.name}: its traffic needs no link that has a capacity, so it could grow without end."
+                " Give the links inside the ASes a 'capacity'."
+            )
         self._dask = dask
         self._show_progress = show_progress
 

@@ -39,11 +39,10 @@ class Failure:
     link: str
     disconnects: str | None
     """What it cuts off, in words."""
-    stranded_mbps: float | None = None
-    """The most traffic that has no route. None, as are the loads, where an AS falls apart."""
-    optimum_load: float | None = None
-    max_load: dict[str, float] | None = None
-    """By algorithm."""
+    stranded_mbps: float
+    """The most traffic that has no route."""
+    optimum_load: float
+    max_load: dict[str, float]
 
 
 @dataclass(frozen=True)

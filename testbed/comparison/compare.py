@@ -50,7 +50,8 @@ def require_runnable(scenario: Scenario, engine: EngineName) -> None:
 
 def _cells(scenario: Scenario) -> int:
     network = scenario.network
-    return max(len(network.capacity), len(network.routers)) * sum(as_.prefixes for as_ in network.ases)
+    prefixes = sum(network.ases[as_].prefixes for as_ in network.destination_as.tolist())  # A PoP has its AS's.
+    return max(len(network.capacity), len(network.routers)) * prefixes
 
 
 def simulation_started(scenario: Scenario) -> Message:

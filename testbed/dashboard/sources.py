@@ -15,6 +15,7 @@ from testbed.results.outline import outline
 from testbed.run.frames import Frame, brief
 from topologies.builder.events import parse_event
 from topologies.errors import InputError
+from topologies.model.cuts import parts_of
 from topologies.model.scenario import Event, Scenario
 
 LIVE_FRAMES = 300
@@ -69,6 +70,8 @@ class Live:
     def __init__(self, scenario: Scenario, engine: str, inject: Callable[[Event], None]) -> None:
         self.outline = outline(scenario, engine) | {"live": True, "algorithms": list(BUILT_IN), "tracks": []}
         self.outline["dvr_figure"] = "calculated"
+        parts = parts_of(scenario.network)
+        self.outline["parts"] = [{"kind": part.kind, "name": part.name, "keys": part.keys} for part in parts]
         self._scenario = scenario
         self._inject = inject
         self._series: deque[Frame] = deque(maxlen=LIVE_FRAMES)

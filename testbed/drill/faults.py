@@ -5,12 +5,12 @@ from statistics import fmean
 from typing import Any
 
 from bpr.algorithms import STATIC
-from bpr.model.network import Network
 from testbed.drill import victims
 from testbed.run.frames import Frame
 from testbed.timetable.schedule import always_on
 from topologies.builder.events import parse_event
 from topologies.errors import InputError, suggestion
+from topologies.model.cuts import parts_of
 from topologies.model.router_kinds import kinds_with_fault
 from topologies.model.scenario import Scenario
 
@@ -25,6 +25,12 @@ CONTROLLER_FAULTS = ("controller-killed", "controller-frozen", "controller-cut-o
 TOTAL_FAULTS = (*CONTROLLER_FAULTS, "every-ncs-killed", "all-reject")
 ROUTER_FAULTS = {"ovs-restarted": "restart-ovs", "injector-frozen": "freeze-injector"}
 BGP_FAULTS = ("bgp-killed", "route-withdrawn", "route-changed")
+CUTS_NEED = {
+    "intra-as-link-cut": "a listed intra-AS link",
+    "member-cut": "a bundle",
+    "router-cut": "an AS with several routers",
+    "risk-cut": "a link with 'risks'",
+}
 
 Steps = list[tuple[float, dict[str, Any]]]
 """Events as a scenario file gives them, each with its seconds from the start of the fault."""
@@ -42,20 +48,14 @@ class Fault:
     end: float
 
 
-def _link_keys(network: Network, index: int) -> dict[str, Any]:
-    """How an event names a link: by its routers, and its number among the links between them."""
-    ends = {network.links[index].a, network.links[index].b}
-    number = sum({link.a, link.b} == ends for link in network.links[: index + 1])
-    return {"link": [network.routers[end].name for end in sorted(ends)], "number": number}
-
-
 def _steps_by_fault(scenario: Scenario, length: float) -> dict[str, Steps]:
     """Faults that need a victim hit the AS that sends most, or the busiest link."""
     network = scenario.network
+    parts = parts_of(network)
     senders = victims.busiest_senders(scenario)
     busiest = {"as": senders[0].name}
     every_second = {"as": [as_.name for as_ in senders[1::2]]}
-    link = _link_keys(network, victims.link_to_cut(scenario))
+    link = parts[victims.link_to_cut(scenario)].keys
 
     def lasting(fault: str, repair: str, **keys: Any) -> Steps:
         return [(0, {"do": fault, **keys}), (length, {"do": repair, **keys})]
@@ -76,6 +76,8 @@ def _steps_by_fault(scenario: Scenario, length: float) -> dict[str, Steps]:
         "link-cut": lasting("cut", "restore", **link),
         "link-flapping": [(length * i / last_flap, {"do": action, **link}) for i, action in enumerate(flaps)],
     }
+    for fault, part in victims.busiest_parts(scenario).items():
+        steps[fault] = lasting("cut", "restore", **part.keys)
     kind_of = dict(zip(network.ases, network.router_kinds, strict=True))
     for fault, action in ROUTER_FAULTS.items():
         if names := [as_.name for as_ in senders if kind_of[as_] in kinds_with_fault(action)]:
@@ -84,15 +86,15 @@ def _steps_by_fault(scenario: Scenario, length: float) -> dict[str, Steps]:
         relied_on, beyond = victims.links_relied_on(scenario)
         border_router = network.routers[network.tail_router[relied_on]].name
         steps["bgp-killed"] = lasting("stop-bgp", "start-bgp", router=border_router)
-        steps["route-withdrawn"] = lasting("withdraw", "announce", **_link_keys(network, relied_on // 2))
-        steps["route-changed"] = lasting("cut", "restore", **_link_keys(network, beyond // 2))
+        steps["route-withdrawn"] = lasting("withdraw", "announce", **parts[relied_on // 2].keys)
+        steps["route-changed"] = lasting("cut", "restore", **parts[beyond // 2].keys)
     return steps
 
 
 def _needs(fault: str) -> str | None:
     if fault in ROUTER_FAULTS:
         return f"an AS with 'dataplane: {kinds_with_fault(ROUTER_FAULTS[fault])[0]}'"
-    return "'routing: bgp'" if fault in BGP_FAULTS else None
+    return "'routing: bgp'" if fault in BGP_FAULTS else CUTS_NEED.get(fault)
 
 
 def _recovery_seconds(scenario: Scenario, fault: str) -> float:
@@ -115,9 +117,8 @@ def drill_scenario(scenario: Scenario, names: list[str]) -> tuple[Scenario, list
     steps = _steps_by_fault(steady, length=settling + MEASURED)
     for name in names:
         if name not in steps and (needed := _needs(name)):
-            raise InputError(
-                f"--faults: {name} needs {needed}, which {scenario.name} lacks. Try the scenario `legacy`."
-            )
+            remedy = "Leave that fault out" if name in CUTS_NEED else "Try the scenario `legacy`"
+            raise InputError(f"--faults: {name} needs {needed}, which {scenario.name} lacks. {remedy}.")
         if name not in steps:
             raise InputError(f"--faults: unknown fault {name!r}. {suggestion(name, steps)}")
 

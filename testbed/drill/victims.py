@@ -11,6 +11,7 @@ from bpr.routing.dvr import converge
 from bpr.routing.loads import dvr_load
 from bpr.safety.loops import on_cycle
 from testbed.simulation.runner import simulation
+from topologies.model.cuts import Part, parts_of
 from topologies.model.matrices import entering
 from topologies.model.scenario import Scenario
 
@@ -37,6 +38,22 @@ def link_to_cut(scenario: Scenario) -> int:
         if (hops_without[reachable] >= 0).all():
             return link
     return busiest_links[0]
+
+
+def busiest_parts(scenario: Scenario) -> dict[str, Part]:
+    """By fault, for those that the network can have: the part whose failure hits most of DVR's traffic."""
+    network = scenario.network
+    by_link = dvr_load(entering(scenario.demands, network), network, scenario.routes).reshape(-1, 2).sum(axis=1)
+    at_stake: dict[str, tuple[float, Part]] = {}
+    for part in parts_of(network)[len(network.peering_links) :]:
+        if part.kind == "router" and len(network.routers_of[network.as_of[min(part.cuts.routers)]]) == 1:
+            continue  # That would be the loss of a whole AS.
+        damage = part.cuts.damage(network)
+        traffic = float(by_link[[*damage.links, *(link for link, _ in damage.members)]].sum())
+        fault = "intra-as-link-cut" if part.kind == "link" else f"{part.kind}-cut"
+        if fault not in at_stake or traffic > at_stake[fault][0]:
+            at_stake[fault] = traffic, part
+    return {fault: part for fault, (_, part) in at_stake.items()}
 
 
 def links_relied_on(scenario: Scenario) -> tuple[int, int]:

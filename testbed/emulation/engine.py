@@ -7,6 +7,7 @@ import numpy as np
 
 from bpr.algorithms import BASELINES
 from bpr.arrays import Floats
+from bpr.model.links import Damage
 from bpr.registry import DEFAULT_ALGORITHM
 from bpr.routing.routes import NextHops, Routes
 from ncs_agents.profile import LocalPolicy
@@ -134,8 +135,8 @@ class Emulation:
         self.traffic.offer(demands)
         self.probes.follow(demands)
 
-    def set_links(self, down: frozenset[int]) -> None:
-        self.fabric.set_links(down)
+    def set_damage(self, damage: Damage) -> None:
+        self.fabric.set_damage(damage)
 
     def set_routing(self, routing: Routing) -> None:
         """The NCSes drop their old rules first. New ones come last: with the old routes, they could loop."""
@@ -272,7 +273,7 @@ class Emulation:
     def _sweep(self, routes: Routes) -> dict[str, int]:
         """Try every pair of ASes that has a route. A packet beyond the TTL's reach would count as a loop."""
         first_routers = [routers[0] for routers in self.network.routers_of]
-        lengths = PathLengths(self.fabric.layout, routes).to_receiver[first_routers]
+        lengths = PathLengths(self.fabric.layout, routes).to_receiver[first_routers, : len(first_routers)]
         routed = routes.hops > 0
         pairs = {(source, goal) for source, goal in np.argwhere(routed & (lengths <= LONGEST_PATH)).tolist()}
         return {"as_pairs": int(routed.sum()), "as_pairs_reached": self.probes.sweep(pairs)}

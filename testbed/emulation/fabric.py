@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from bpr.model.links import INTACT, Damage
 from ryu_apps.ncs.openflow.tables import UNTAGGED
 from testbed.emulation.bgp.bird_config import BirdConfigs
 from testbed.emulation.bgp.daemons import Daemons
@@ -18,7 +19,7 @@ from testbed.emulation.network.layout import (
     router_port,
 )
 from testbed.emulation.network.mininet_classes import Backbone, PlainHost
-from testbed.emulation.network.shaping import shape
+from testbed.emulation.network.shaping import reshape, shape
 from testbed.emulation.routers import router_class
 from testbed.emulation.routers.base import Routers, Routes, Site
 from testbed.emulation.sandbox.machine import Kernel
@@ -56,13 +57,14 @@ class Fabric:
         """By router."""
         self.namespaces = {router: pid for routers in self.routers for router, pid in routers.bird_pids.items()}
         """By router: the namespace of its BIRD, if it has one."""
+        self._is_veth: list[bool] = []
         self._add_links()
         self._cable_hosts()
         net.build()
         self._add_management_network()
         self.daemons = Daemons(layout, self.namespaces, self._wire_namespaces(configs), logs)
         self._routes: dict[int, Routes] = {router: {} for router in range(len(self.nodes))}
-        self._down: frozenset[int] = frozenset()
+        self._damage = INTACT
 
     def routers_with(self, router: int) -> Routers:
         """Those of this router's AS."""
@@ -74,6 +76,7 @@ class Fabric:
             forward, back = 2 * index, 2 * index + 1
             ends = nodes[link.a], nodes[link.b], layout.port(forward), layout.port(back)
             cable = self.routers_with(link.a).cable_for(index)
+            self._is_veth.append(cable.is_veth)
             self.net.addLink(*ends, cable, intfName1=interface(forward), intfName2=interface(back))
         for a, b in layout.mesh:
             self.routers_with(a).add_mesh_link(a, b)
@@ -145,18 +148,31 @@ class Fabric:
         each(add, old, ROUTERS_AT_ONCE)
         self._routes = new
 
-    def set_links(self, down: frozenset[int]) -> None:
-        """One end is enough: the other end of a veth pair loses its carrier. So do the routers behind both ends."""
-        for link in down ^ self._down:
-            state = "down" if link in down else "up"
-            forward, back = 2 * link, 2 * link + 1
-            devices = [(forward, interface(forward))]
-            for arc in (forward, back):
-                if self.network.tail_router[arc] in self.namespaces:
-                    devices.append((arc, router_port(interface(arc))))
-            for arc, device in devices:
-                run(["ip", "link", "set", "dev", device, state], self.spaces[self.network.tail[arc]].pid)
-        self._down = down
+    def set_damage(self, damage: Damage) -> None:
+        before, self._damage = self._damage, damage
+        for link in damage.links ^ before.links:
+            self._set_link(link, "down" if link in damage.links else "up")
+        left = self.network.with_damage(damage)
+        for link in {link for link, _ in damage.members ^ before.members if self.network.links[link].capped}:
+            for arc in (2 * link, 2 * link + 1):
+                reshape(left, arc, self.spaces[self.network.tail[arc]].pid)
+        for as_ in {*left.damaged_ases, *self.network.with_damage(before).damaged_ases}:
+            self.routers[as_].set_damage(left.damage)
+            hosts.reply_past_failures(self.layout, as_, self.receivers[as_].pid, damage.routers)
+
+    def _set_link(self, link: int, state: str) -> None:
+        """One end is enough: the other end of a veth pair loses its carrier.
+
+        A router in a namespace of its own has to see a peering link go too, so that BGP does. It is not shown the loss
+        of an intra-AS link, as its kernel would forget the routes that the lab then leads down other paths.
+        """
+        forward, back = 2 * link, 2 * link + 1
+        devices = [(forward, interface(forward))] if self._is_veth[link] else []
+        for arc in (forward, back):
+            if arc < self.network.peering_arcs and self.network.tail_router[arc] in self.namespaces:
+                devices.append((arc, router_port(interface(arc))))
+        for arc, device in devices:
+            run(["ip", "link", "set", "dev", device, state], self.spaces[self.network.tail[arc]].pid)
 
     def set_management(self, up: bool) -> None:
         """Connect the controller to every AS, or cut it off."""

@@ -28,7 +28,7 @@ def total_bound(problem: FlowProblem) -> float:
     what is left of 1 after paying for its cheapest path. The prices are improved by subgradient steps.
     """
     trimmed = problem.trimmed()
-    return _lowest_bound(trimmed) if trimmed.demand.any() else 0.0
+    return problem.unhindered + (_lowest_bound(trimmed) if trimmed.demand.any() else 0.0)
 
 
 def _lowest_bound(problem: FlowProblem) -> float:

@@ -1,5 +1,6 @@
 """A multi-commodity flow, solved by HiGHS."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,7 +21,7 @@ SIZE_CLASS = 1e3  # Demands that differ by less than this factor can share a uni
 
 @dataclass(frozen=True)
 class FlowProblem:
-    """Routers joined by uncapped links act as one node. There is one commodity per destination AS."""
+    """Routers joined by uncapped links act as one node. There is one commodity per destination."""
 
     tail: Ints
     head: Ints
@@ -28,9 +29,11 @@ class FlowProblem:
     demand: Floats
     """By node and commodity."""
     sink: Bools
-    """By node and commodity: whether the node is in the destination AS."""
+    """By node and commodity: whether the node is in the destination AS, or holds the PoP."""
     allowed: Bools
     """By arc and commodity. The upper bounds ignore it."""
+    unhindered: float = 0.0
+    """The rate that needs no link with a capacity, and so is left out of `demand`."""
 
     @classmethod
     def of(
@@ -41,7 +44,7 @@ class FlowProblem:
         merge: bool = True,
         allowed: Bools | None = None,
     ) -> "FlowProblem":
-        """`rates` is by router and destination AS. With `merge`, parallel links become one, for the same optimum.
+        """`rates` is by router and destination. With `merge`, parallel links become one, for the same optimum.
 
         `allowed` is by peering arc and destination AS, and has to be the same for parallel links.
         """
@@ -52,7 +55,7 @@ class FlowProblem:
         destinations = np.flatnonzero(rates.any(axis=0))
         may_carry = np.ones((len(usable), len(destinations)), dtype=bool)
         if allowed is not None:
-            may_carry[: network.peering_arcs] = allowed[:, destinations]
+            may_carry[: network.peering_arcs] = allowed[:, network.destination_as[destinations]]
         may_carry = may_carry[usable]
         if merge:
             pairs, first_arc, pair_of_arc = np.unique(tail * nodes + head, return_index=True, return_inverse=True)
@@ -64,7 +67,9 @@ class FlowProblem:
         np.add.at(demand, node_of, rates[:, destinations])
         sink = np.zeros(demand.shape, dtype=bool)
         sink[node_of] = network.as_of[:, None] == destinations
-        return cls(tail, head, capacity, demand, sink, may_carry)
+        for pop in network.pops:
+            sink[node_of[pop], destinations == network.destination_of_pop[pop]] = True
+        return cls(tail, head, capacity, demand * ~sink, sink, may_carry, float(demand[sink].sum()))
 
     @property
     def commodities(self) -> int:
@@ -80,10 +85,14 @@ class FlowProblem:
 
         With `in_proportion`, the greatest factor by which all the demands together can be carried.
         """
+        if in_proportion and not self.demand.any():
+            return math.inf if self.unhindered else 0.0
         if not self.demand.any() or not len(self.capacity):
-            return 0.0
-        seconds = seconds or LP_SECONDS
-        return self._greatest_factor(seconds) if in_proportion else self.trimmed()._greatest_total(seconds)
+            return 0.0 if in_proportion else self.unhindered
+        if in_proportion:
+            return self._greatest_factor(seconds or LP_SECONDS)
+        total = self.trimmed()._greatest_total(seconds or LP_SECONDS)
+        return None if total is None else total + self.unhindered
 
     def _greatest_total(self, seconds: float) -> float | None:
         """What is tiny beside the total makes no difference to it, so one unit serves for everything."""
@@ -180,16 +189,16 @@ class FlowProblem:
 
 def _join_routers(network: Network) -> tuple[int, Ints]:
     """The number of nodes, and each router's node, once routers with no bottleneck between them are one."""
-    uncapped = np.isinf(network.capacity)
+    uncapped = np.isinf(network.capacity) & network.up(network.damage.links)
 
-    # An AS that lists no intra-AS links is an uncapped full mesh. A star on its first router joins as much.
-    with_intra_as_links = network.tail[network.peering_arcs :]
-    meshed = np.flatnonzero(~np.isin(network.as_of, with_intra_as_links))
-    first_router = np.array([routers[0] for routers in network.routers_of])
-    star_centre = first_router[network.as_of[meshed]]
+    # An AS that lists no intra-AS links is an uncapped full mesh. A chain of its working routers joins as much.
+    is_meshed = ~np.isin(network.as_of, network.tail[network.peering_arcs :])
+    is_meshed[list(network.damage.routers)] = False
+    meshed = np.flatnonzero(is_meshed)
+    in_one_as = network.as_of[meshed[:-1]] == network.as_of[meshed[1:]]
 
-    tails = np.concatenate([network.tail_router[uncapped], meshed])
-    heads = np.concatenate([network.head_router[uncapped], star_centre])
+    tails = np.concatenate([network.tail_router[uncapped], meshed[:-1][in_one_as]])
+    heads = np.concatenate([network.head_router[uncapped], meshed[1:][in_one_as]])
     routers = len(network.routers)
     joined = csr_matrix((np.ones(len(tails)), (tails, heads)), (routers, routers))
     nodes, node_of = connected_components(joined, directed=False)

@@ -2,7 +2,10 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from bpr.arrays import Floats
+from bpr.model.links import Damage
 from testbed.optimum.flow_bounds import total_bound
 from testbed.optimum.flow_problem import FlowProblem
 from testbed.timetable.bursty_traffic import mean_rates
@@ -28,11 +31,13 @@ class Optimum:
         if conditions not in self._known:
             network = self.scenario.network
             all_links = float(network.capacity[: network.peering_arcs].sum())
+            if network.pops:  # Their traffic may need no peering link.
+                all_links = float(network.capacity[np.isfinite(network.capacity)].sum())
             demands = [
                 replace(demand, rate=all_links * len(demand.routers)) if demand.bursts else demand
                 for demand in conditions.demands(self.scenario)
             ]
-            self._known[conditions] = self._solve(entering(demands, network), conditions.down)
+            self._known[conditions] = self._solve(entering(demands, network), conditions.damage)
         return self._known[conditions]
 
     def ceiling(self, start: float, end: float, timetable: Timetable | None = None) -> float:
@@ -48,11 +53,11 @@ class Optimum:
         if not self.scenario.bursty:
             return self.ceiling(start, end)
         offered = mean_rates(self.scenario, self._timetable.stretches(start, end), start)
-        total = sum(seconds * self._solve(rates, conditions.down) for conditions, seconds, rates in offered)
+        total = sum(seconds * self._solve(rates, conditions.damage) for conditions, seconds, rates in offered)
         return total / (end - start)
 
-    def _solve(self, rates: Floats, down: frozenset[int]) -> float:
-        problem = FlowProblem.of(self.scenario.network, rates, down)
+    def _solve(self, rates: Floats, damage: Damage) -> float:
+        problem = FlowProblem.of(self.scenario.network.with_damage(damage), rates, damage.links)
         if problem.variables <= MAX_LP_VARIABLES:
             optimum = problem.solve()
             if optimum is not None:

@@ -1,9 +1,10 @@
 """How DVR follows a failure. Its routes are computed after a fixed delay, unless real BGP chooses them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
+from bpr.model.links import INTACT, Damage
 from bpr.model.network import Network
 from bpr.routing.dvr import converge
 from bpr.routing.routes import Routes
@@ -16,7 +17,7 @@ LOOP_WINDOW = 1.0
 
 @dataclass(frozen=True)
 class Outage:
-    cut: frozenset[int] = frozenset()
+    cut: Damage = INTACT
     withdrawn: frozenset[int] = frozenset()
     """Links that are up, but over which no route is announced."""
     dead_routers: frozenset[int] = frozenset()
@@ -24,7 +25,7 @@ class Outage:
 
     def without_routes(self, network: Network) -> frozenset[int]:
         """The links that DVR will avoid."""
-        return self.cut | self.withdrawn | network.links_at(self.dead_routers)
+        return self.cut.links | self.withdrawn | network.links_at(self.dead_routers)
 
 
 class Convergence(Protocol):
@@ -41,7 +42,7 @@ class ComputedConvergence:
     def __init__(self, scenario: Scenario, routes: Routes) -> None:
         self.next_look = math.inf
         self._scenario = scenario
-        self._outage = Outage()
+        self._outage = self._followed = Outage()
         self._routes = routes
 
     def disturb(self, outage: Outage, now: float) -> None:
@@ -49,11 +50,18 @@ class ComputedConvergence:
         self.next_look = min(self.next_look, now + self._scenario.reconvergence)
 
     def converged(self, now: float) -> Routes | None:
-        if now + EPSILON < self.next_look:
-            return None
-        self.next_look = math.inf
-        network, dead = self._scenario.network, self._outage.dead_routers
-        down = self._outage.without_routes(network)
-        if (down, dead) != (self._routes.down, self._routes.stale):
-            self._routes = converge(network, down).with_stale(dead, last=self._routes)
-        return self._routes
+        is_due = now + EPSILON >= self.next_look
+        if is_due:
+            self.next_look = math.inf
+        # A bundle deals with the loss of a member by itself, and its AS knows the new capacity at once.
+        new_members = replace(self._followed, cut=replace(self._followed.cut, members=self._outage.cut.members))
+        followed, self._followed = self._followed, self._outage if is_due else new_members
+        if self._followed != followed:
+            self._follow(self._followed)
+        return self._routes if is_due or self._followed != followed else None
+
+    def _follow(self, outage: Outage) -> None:
+        network, last = self._scenario.network.with_damage(outage.cut), self._routes
+        down = outage.without_routes(network)
+        if (down, outage.dead_routers, network.damage) != last.avoided:
+            self._routes = converge(network, down).with_stale(outage.dead_routers, last)

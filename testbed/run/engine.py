@@ -9,6 +9,7 @@ import numpy as np
 from bpr.algorithms.ecmp import ecmp_links, ecmp_shares, ucmp_shares
 from bpr.arrays import Floats
 from bpr.atlas import Atlas
+from bpr.model.links import Damage
 from bpr.model.network import Network
 from bpr.routing.dvr import converge
 from bpr.routing.igp import Igp, igp_of
@@ -27,8 +28,6 @@ ControllerState = Literal["none", "running", "killed", "frozen", "cut off"]
 class Routing:
     """The ordinary routes of one epoch."""
 
-    network: Network
-    """With the metrics that are in force."""
     routes: Routes
     dvr: Routes
     """The same, unless the algorithm is `tuned`."""
@@ -38,10 +37,16 @@ class Routing:
 
     @classmethod
     def of(cls, scenario: Scenario, algorithm: str, dvr: Routes, epoch: int = 0) -> "Routing":
-        if algorithm != "tuned":
-            return cls(scenario.network, dvr, dvr, epoch, algorithm)
-        routes = converge(scenario.tuned_network, dvr.down).with_stale(dvr.stale, last=dvr)
-        return cls(scenario.tuned_network, routes, dvr, epoch, algorithm)
+        routes = dvr
+        if algorithm == "tuned":
+            network = scenario.tuned_network.with_damage(dvr.network.damage)
+            routes = converge(network, dvr.down).with_stale(dvr.stale, last=dvr)
+        return cls(routes, dvr, epoch, algorithm)
+
+    @property
+    def network(self) -> Network:
+        """With the metrics that are in force, and the damage that the routes avoid."""
+        return self.routes.network
 
     @cached_property
     def atlas(self) -> Atlas:
@@ -83,7 +88,7 @@ class Routing:
         return {
             as_: ShortestPaths.of(self.atlas.dvr_arcs, shortest, exits)
             for as_, exits in enumerate(self.network.exits_of)
-            if self.network.ases[as_].member
+            if self.network.ases[as_].member and as_ not in self.atlas.divided
         }
 
 
@@ -164,7 +169,7 @@ class Engine(Protocol):
 
     def offer(self, demands: list[Demand]) -> None: ...
 
-    def set_links(self, down: frozenset[int]) -> None: ...
+    def set_damage(self, damage: Damage) -> None: ...
 
     def set_routing(self, routing: Routing) -> None: ...
 

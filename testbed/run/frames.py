@@ -7,13 +7,14 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from bpr.arrays import Floats, add_up
+from bpr.model.network import Network
 from ncs_agents.rules import Rule
 from testbed.optimum.over_time import Optimum
 from testbed.run.control_log import ControlLog
 from testbed.run.drain import Drain
 from testbed.run.engine import Counters, Routing
 from testbed.run.validity import MAX_STRAY, SLACK_PACKETS
-from testbed.timetable.conditions import Timetable
+from testbed.timetable.conditions import Conditions, Timetable
 from topologies.model.scenario import Scenario
 from topologies.parsing.units import mbps
 
@@ -63,7 +64,7 @@ def run_figures(
     """The means after the warm-up. Unlike a frame, a run gets no credit for emptying the queues that it began with."""
     scenario, seconds = log.scenario, after.time - before.time
     stretches = timetable.stretches(before.time, after.time)
-    cut = frozenset(link for _, conditions in stretches for link in conditions.down)
+    cut = frozenset(link for _, conditions in stretches for link in conditions.damage.links)
     most = after.offered - before.offered
     if optimum:
         most = min(most, sum(length * optimum.under(conditions) for length, conditions in stretches))
@@ -97,6 +98,16 @@ def detail(before: Counters, after: Counters, log: ControlLog) -> dict[str, Any]
         "told": {
             str(as_): {kind: as_json() for kind, as_json in messages.items()} for as_, messages in log.told.items()
         },
+    }
+
+
+def failures_in(conditions: Conditions, left: Network) -> dict[str, Any]:
+    """`left` is the network with that damage."""
+    reduced = (arc for link, _ in sorted(conditions.damage.members) for arc in (2 * link, 2 * link + 1))
+    return {
+        "down": sorted(conditions.damage.links),
+        "cut": conditions.cuts.names(left),
+        "reduced_mbps": {str(arc): mbps(left.capacity.item(arc)) for arc in reduced if left.links[arc // 2].capped},
     }
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from queue import SimpleQueue
 from typing import Any
 
+from bpr.routing.islands import Islands
 from bpr.routing.routes import Routes
 from ryu_apps.controller.plugins import label
 from testbed.optimum.over_time import Optimum
@@ -13,7 +14,7 @@ from testbed.run.app_states import AppStates
 from testbed.run.control_log import ControlLog
 from testbed.run.convergence import ComputedConvergence, Convergence, Outage
 from testbed.run.engine import Counters, Engine, Routing, SenderCounts
-from testbed.run.frames import Frame, detail, frame_figures, routes_in_use, run_figures
+from testbed.run.frames import Frame, detail, failures_in, frame_figures, routes_in_use, run_figures
 from testbed.run.sender_figures import sender_figures
 from testbed.run.validity import LimitWatch, Validity
 from testbed.timetable.conditions import EPSILON, Conditions, Timetable
@@ -79,11 +80,13 @@ class ScenarioRunner:
         self._conditions: Conditions | None = None
         self._dvr = bgp or ComputedConvergence(self.scenario, routing.dvr)
         self._outage = Outage()
+        self._left = self.scenario.network
+        """With the capacities that its bundles have now."""
         self._unrouted_until = self._faulty_until = -math.inf
         """Until when packets may be lost for want of a route, and to other faults."""
         self._happened: list[str] = []
         self._validity = Validity(self.scenario.bursty)
-        self._limit_watch = LimitWatch(self.scenario.network, self.scenario.bursty)
+        self._limit_watch = LimitWatch(self.scenario.bursty)
         self._last = self._at_end_of_warmup = engine.counters()
         self._senders_at_end_of_warmup: SenderCounts | None = None
 
@@ -108,11 +111,11 @@ class ScenarioRunner:
             if self.time <= self.scenario.warmup + EPSILON:
                 self._at_end_of_warmup = self._last
             else:
-                self._validity.add(before, self._last, faulty, self.scenario.network)
+                self._validity.add(before, self._last, faulty, self._left)
             if self._last.time <= before.time:
                 continue
             count += 1
-            self._limit_watch.add(before, self._last, faulty)
+            self._limit_watch.add(before, self._last, faulty, self._left)
             frame = self._state(start, before) | frame_figures(before, self._last, self.scenario)
             if detail_every and count % detail_every == 0:
                 frame["detail"] = self._detail(before)
@@ -150,7 +153,7 @@ class ScenarioRunner:
             "optimum_mbps": self._optimum_mbps(start, before),
             "dvr_mbps": self._dvr_mbps(self._conditions),
             "load": self._load,
-            "down": sorted(self._conditions.down),
+            **failures_in(self._conditions, self._left),
             "rule_count": self.log.rule_count(self.time),
             "rule_changes": self.log.rule_changes,
             "ttl_expired": self._last.ttl_expired,
@@ -200,16 +203,17 @@ class ScenarioRunner:
     def _follow(self, conditions: Conditions) -> None:
         """Give the engine the links and the traffic that are now in force."""
         before, self._conditions = self._conditions, conditions
-        if conditions.down != self._outage.cut:
-            self.engine.set_links(conditions.down)
-            self._disturb(cut=conditions.down)
-        same_traffic = before is not None and replace(before, down=conditions.down) == conditions
+        if conditions.damage != self._outage.cut:
+            self.engine.set_damage(conditions.damage)
+            self._left = self.scenario.network.with_damage(conditions.damage)
+            self._disturb(cut=conditions.damage)
+        same_traffic = before is not None and replace(before, cuts=conditions.cuts) == conditions
         if not same_traffic:
             self.engine.offer(conditions.demands(self.scenario))
         if routes := self._dvr.converged(self.time):
             self._adopt(routes)
 
-    def _disturb(self, **changes: frozenset[int]) -> None:
+    def _disturb(self, **changes: Any) -> None:
         self._outage = replace(self._outage, **changes)
         self._dvr.disturb(self._outage, self.time)
         self._unrouted_until = math.inf
@@ -219,6 +223,7 @@ class ScenarioRunner:
             self._reroute(self.routing.algorithm, routes)
             self._happened.append("DVR converged")
         partitioned = ((self.routing.routes.hops < 0) & (self.scenario.routes.hops >= 0)).any()
+        partitioned |= bool(self._left.damage.routers) or len(Islands(self._left)) > len(self._left.ases)
         # Otherwise a session has yet to come back, or one has failed that the scenario did not touch.
         if routes.down == self._outage.without_routes(self.scenario.network):
             self._unrouted_until = math.inf if partitioned else self.time + 1

@@ -8,6 +8,7 @@ from testbed.run.engine import SenderCounts
 from testbed.run.frames import Frame
 from testbed.run.runner import ScenarioRunner, frame_interval
 from testbed.timetable.conditions import EPSILON
+from topologies.model.cuts import Cuts
 from topologies.model.scenario import WARMUP_PERIODS, Event
 
 CONTROL_STATE = ("controller", "stopped", "refusing")
@@ -101,11 +102,15 @@ class StretchMarker:
             if event.at <= time + EPSILON:
                 subject = event.ases, event.links, event.routers
                 latest[UNDOES.get(event.action, event.action), subject] = event
-        return [event.description for event in latest.values() if _holds(event, time)]
+        # A frame lists the links that are down, so only the other kinds of failure are named.
+        damage, network = self.runner.timetable.conditions(time).damage, self.scenario.network
+        failed = [f"{name} cut" for name in Cuts(damage.members, damage.routers).names(network)]
+        return failed + [event.description for event in latest.values() if _holds(event, time)]
 
     def _fingerprint(self, time: float) -> str:
         """The same wherever DVR would meet the same traffic, links and routes."""
         now = self.runner.timetable.conditions(time)
         routes = self.runner.routing.routes
-        facts = now.phase, float(now.factor), now.crowds, *map(sorted, (now.down, routes.down, routes.stale))
+        failed = [*map(sorted, (now.damage.links, now.damage.routers, routes.down, routes.stale))]
+        facts = now.phase, float(now.factor), now.crowds, failed, sorted(now.damage.members)
         return hashlib.sha256(repr(facts).encode()).hexdigest()[:12]

@@ -143,17 +143,16 @@ class Validity:
 class LimitWatch:
     """Whether the machine is limiting now: the same checks, over the last few frames."""
 
-    def __init__(self, network: Network, bursty: bool) -> None:
-        self._network = network
+    def __init__(self, bursty: bool) -> None:
         self._bursty = bursty
-        self._recent: deque[tuple[Counters, Counters, bool]] = deque(maxlen=RECENT_FRAMES)
+        self._recent: deque[tuple[Counters, Counters, bool, Network]] = deque(maxlen=RECENT_FRAMES)
         self._bad_frames_running = 0
 
-    def add(self, before: Counters, after: Counters, faulty: bool) -> None:
-        self._recent.append((before, after, faulty))
+    def add(self, before: Counters, after: Counters, faulty: bool, network: Network) -> None:
+        self._recent.append((before, after, faulty, network))
         lately = Validity(self._bursty)
         for frame in self._recent:
-            lately.add(*frame, self._network)
+            lately.add(*frame)
         self._bad_frames_running = self._bad_frames_running + 1 if lately.problems() else 0
 
     def limited(self, time: float) -> bool:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bpr.algorithms import BASELINES
+from bpr.model.links import INTACT, Damage
 from bpr.routing.routes import Routes
 from ncs_agents.profile import LocalPolicy
 from testbed.run.control_log import ControlLog
@@ -45,8 +46,8 @@ class Simulation:
         self.network = network = log.network
         self.prefixes = log.prefixes
         self.control = ControlPlane(log, routing)
-        self.columns = Columns(self.prefixes)
-        self.forwarding = Forwarding(routing.network, self.columns)
+        self.columns = Columns(self.prefixes, network)
+        self.forwarding = Forwarding(routing.network, self.columns, INTACT)
         self._forwarded: Routes | None = None
         """The routes that `forwarding` has been given."""
         self.fluid = Fluid(network, self.forwarding, self.scenario.router_memory)
@@ -56,8 +57,8 @@ class Simulation:
         self._meter = PeriodMeter(self.fluid, [profile.as_ for profile in routing.profiles if profile.igp_paths])
         self._latency = LatencyMeter(self.fluid)
         self._senders = SenderMeter(self.fluid)
-        self._rates = np.zeros((len(network.routers), len(self.prefixes)))
-        """What enters smoothly from outside, by router and target."""
+        self._rates = np.zeros((len(network.routers), len(self.columns)))
+        """What enters smoothly from outside, by router and unmarked column."""
         self._bursty = BurstyTraffic(self.scenario)
         self._longest_step = longest_step(self.scenario)
         self._up = np.ones(len(network.capacity), dtype=bool)
@@ -97,14 +98,15 @@ class Simulation:
 
     def offer(self, demands: list[Demand]) -> None:
         smooth = [demand for demand in demands if not demand.bursts]
-        self._rates = self.prefixes.per_target(entering(smooth, self.network))
+        self._rates = self.columns.spread(entering(smooth, self.network))
         self._bursty.follow(demands)
         self._stale = True
 
-    def set_links(self, down: frozenset[int]) -> None:
+    def set_damage(self, damage: Damage) -> None:
         self._senders.update(self._up)
-        self._up = self.network.up(down)
-        self.fluid.flush(down)
+        self._up = self.network.up(damage.links)
+        self.fluid.set_capacities(self.network.with_damage(damage))
+        self.fluid.flush(self._up)
         self._stale = True
         for as_ in range(len(self.network.ases)):
             if as_ not in self.control.killed:
@@ -160,7 +162,7 @@ class Simulation:
 
     def _feed_bursts(self, now: float, seconds: float) -> None:
         """For one step, beside the smooth traffic."""
-        burst_bytes = self.prefixes.per_target(self._bursty.entering(now, now + seconds))
+        burst_bytes = self.columns.spread(self._bursty.entering(now, now + seconds))
         self.offered += float(burst_bytes.sum())
         self._meter.entered += burst_bytes
         self._senders.enter(burst_bytes)
@@ -191,8 +193,10 @@ class Simulation:
     def _set_forwarding(self) -> None:
         routing = self.control.routing
         in_force = InForce.of(routing, self.control.agents, self.columns)
-        if len(self.columns) > self.forwarding.width or routing.network is not self.forwarding.network:
-            self.forwarding = Forwarding(routing.network, self.columns, self.forwarding)
+        damage = self.fluid.network.damage
+        same_paths = routing.network is self.forwarding.network and damage == self.forwarding.damage
+        if len(self.columns) > self.forwarding.width or not same_paths:
+            self.forwarding = Forwarding(routing.network, self.columns, damage, self.forwarding)
             self.fluid.widen(self.forwarding)
             self._forwarded = None
         if routing.routes is not self._forwarded:

@@ -37,13 +37,10 @@ class Fluid:
     """
 
     def __init__(self, network: Network, forwarding: Forwarding, router_memory: float | None) -> None:
-        self.network = network
         self.forwarding = forwarding
         self._router_memory = router_memory
         arcs = len(network.capacity)
-        # An uncapped arc has no row, so nothing is offered to it. 0 keeps infinity out of the arithmetic.
-        self._capacity = np.where(np.isfinite(network.capacity), network.capacity, 0)
-        self._wait_per_byte = ratio(np.ones(arcs), self._capacity)
+        self.set_capacities(network)
 
         # By cell: a row for each queue, and a column for each target and mark.
         cells = forwarding.onward.shape
@@ -62,6 +59,13 @@ class Fluid:
         self.lost = 0.0
         self.expired = 0.0
 
+    def set_capacities(self, network: Network) -> None:
+        """Also the buffers. Both fall when a member of a bundle fails."""
+        self.network = network
+        # An uncapped arc has no row, so nothing is offered to it. 0 keeps infinity out of the arithmetic.
+        self._capacity = np.where(np.isfinite(network.capacity), network.capacity, 0)
+        self._wait_per_byte = ratio(np.ones(len(self._capacity)), self._capacity)
+
     def widen(self, forwarding: Forwarding) -> None:
         """Go on with a forwarding that has more columns or rows."""
         self.forwarding = forwarding
@@ -69,15 +73,14 @@ class Fluid:
         self.arrived = forwarding.padded(self.arrived)
         self.sent = forwarding.padded(self.sent)
 
-    def flush(self, links: frozenset[int]) -> None:
-        """What was queued for these peering links is lost."""
-        # Link i has arcs 2i and 2i + 1, and a peering arc's row has the arc's number.
-        rows = np.array([2 * link + side for link in links for side in (0, 1)], dtype=np.intp)
+    def flush(self, up: Bools) -> None:
+        """What was queued for an arc that is not `up` is lost."""
+        rows = ~up[self.forwarding.row_arc]
         flushed = self.queued[rows]
         self.lost += float(flushed.sum())
         self.arrived[rows] -= flushed  # Or the meter would take it for overflow.
         self.queued[rows] = 0
-        self.arc_queued[rows] = 0
+        self.arc_queued[~up] = 0
 
     def connect(self, entering: Floats, up: Bools) -> None:
         """Call after any change of forwarding, traffic or links. `entering` is the rate by slot, and `up` is by arc."""

@@ -1,6 +1,6 @@
 """Where fluid goes next, at router level.
 
-Fluid sits in *cells*: a row for each queue (interiors.py), and a column for each target and mark (columns.py). Fluid
+Fluid sits in *cells*: a row for each queue (interiors.py), and a column for each kind of fluid (columns.py). Fluid
 that leaves a cell moves to a *slot*: another cell, a *hub* that shares it out among cells, or an end. A hub's shares
 are a rule's weights, or those of multipath.
 
@@ -12,17 +12,20 @@ Slots are numbered in one range, so that one `add_up` moves all the fluid:
     `lost`, `expired`   what had no way on, and what crossed a forwarding loop
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from bpr.arrays import Bools, Floats, Ints, add_up, matches, where_true
+from bpr.model.links import Damage
 from bpr.model.network import Network
 from bpr.routing.routes import NextHops
 from testbed.simulation.columns import Columns
 from testbed.simulation.in_force import InForce
-from testbed.simulation.interiors import Interiors
+from testbed.simulation.interiors import DELIVERED, LOST, Interiors
 
+SHARE_ROUNDING = 1e-12
 SURVIVAL_TOLERANCE = 1e-4  # Relative: of a flood into a slow link, far less than this survives.
 
 
@@ -35,15 +38,19 @@ class _Shares(NamedTuple):
 
 
 class Forwarding:
-    def __init__(self, network: Network, columns: Columns, earlier: "Forwarding | None" = None) -> None:
-        """Holds until a column is added, or the metrics change. It has all the rows of an `earlier` one."""
+    def __init__(self, network: Network, columns: Columns, damage: Damage, earlier: "Forwarding | None" = None) -> None:
+        """Holds until a column is added, or the paths or the `damage` inside an AS change.
+
+        It has all the rows of an `earlier` one.
+        """
+        self.damage = damage
         self.network = network
         self.columns = columns
         self.origin = columns.destination
         self.width = len(columns)
         self.arcs = network.peering_arcs
         self._columns = np.arange(self.width)
-        self._interiors: Interiors = Interiors(network, earlier._interiors if earlier else None)
+        self._interiors: Interiors = Interiors(network, damage, earlier._interiors if earlier else None)
         self.row_arc = self._interiors.row_arc
         self.cells = len(self.row_arc) * self.width
 
@@ -55,16 +62,16 @@ class Forwarding:
         with_multipath = np.isin(network.as_of, list(network.multipath))
         self._dvr_hub = np.zeros_like(self._rule_hub)
         self._dvr_hub[with_multipath] = self._new_hubs(int(with_multipath.sum()))
-
-        self.onward = np.zeros((len(self.row_arc), self.width), dtype=np.intp)
-        """By row and column: the slot for fluid that leaves the cell."""
-        self._fork_shares = self._chain_intra_as_rows()
+        fork_hubs = self._new_hubs(sum(len(way) > 1 for way in self._interiors.way_after))
 
         self.delivered = self.cells + self._hubs * self.width
         self.lost = self.delivered + len(network.ases)
         self.expired = self.lost + 1
         self.slots = self.expired + 1
 
+        self.onward = np.zeros((len(self.row_arc), self.width), dtype=np.intp)
+        """By row and column: the slot for fluid that leaves the cell."""
+        self._fork_shares = self._chain_intra_as_rows(iter(fork_hubs))
         self._rule_slot = self._hub(self._rule_hub[:, None], self._columns)
         self.entry = self._rule_slot
         """By router and column: the slot for fluid that enters the AS there."""
@@ -77,7 +84,9 @@ class Forwarding:
         return np.pad(table, [(0, more) for more in added]) if added.any() else table
 
     def _cell(self, row: Ints | int, column: Ints) -> Ints:
-        return row * self.width + column
+        """Or the end that stands in place of the row."""
+        end = np.where(row == DELIVERED, self.delivered + self.origin[column], self.lost)
+        return np.where(row >= 0, row * self.width + column, end)
 
     def _hub(self, hub: Ints | int, column: Ints) -> Ints:
         return self.cells + hub * self.width + column
@@ -86,24 +95,24 @@ class Forwarding:
         self._hubs += count
         return np.arange(self._hubs - count, self._hubs)
 
-    def _chain_intra_as_rows(self) -> list[_Shares]:
+    def _chain_intra_as_rows(self, hubs: Iterator[int]) -> list[_Shares]:
         """Each leads to the next row on the way to its exit, or to a hub of its own where that way forks."""
         forks = []
         for row, way in enumerate(self._interiors.way_after, start=self.arcs):
             if len(way) == 1:
                 self.onward[row] = self._cell(next(iter(way)), self._columns)
                 continue
-            self.onward[row] = hub = self._hub(self._new_hubs(1), self._columns)
+            self.onward[row] = hub = self._hub(next(hubs), self._columns)
             for next_row, share in way.items():
                 forks.append(_Shares(hub, self._cell(next_row, self._columns), np.full(self.width, share)))
         return forks
 
     def set_dvr(self, next_hops: NextHops) -> None:
         routers, destinations, rows, shares = self._first_rows(next_hops)
-        first_row = np.full((len(self.network.routers), len(self.network.ases)), -1)
+        first_row = np.full((len(self.network.routers), len(self.network.ases)), LOST)
         first_row[routers, destinations] = rows
         first_row = first_row[:, self.origin]  # A sub-prefix takes the route to its AS.
-        routed = np.where(first_row >= 0, self._cell(first_row, self._columns), self.lost)
+        routed = self._cell(first_row, self._columns)
 
         shared = np.flatnonzero(shares < 1)
         entries, columns = matches(destinations[shared], self.origin)
@@ -113,6 +122,7 @@ class Forwarding:
 
         at_destination = self.network.as_of[:, None] == self.origin
         self._dvr_slot = np.where(at_destination, self.delivered + self.origin, routed)
+        self._pop_shares = self._lead_to_pops()
 
         self._fed = np.zeros(self.slots, dtype=bool)
         """The slots that can be fed without a hub."""
@@ -121,11 +131,21 @@ class Forwarding:
         self._fed[self._dvr_slot] = True
         self._fed[self.onward[self.arcs :]] = True
 
+    def _lead_to_pops(self) -> _Shares:
+        """Fluid for a PoP is not delivered where it enters the AS, if anything inside could stop it."""
+        spokes = self._interiors.to_pops
+        spoke, columns = matches(spokes.goal - self.arcs, self.columns.pop)
+        routers, cells, shares = spokes.router[spoke], self._cell(spokes.row[spoke], columns), spokes.share[spoke]
+        hubs = self._hub(self._dvr_hub[routers], columns)
+        is_shared = shares < 1 - SHARE_ROUNDING
+        self._dvr_slot[routers, columns] = np.where(is_shared, hubs, cells)
+        return _Shares(hubs[is_shared], cells[is_shared], shares[is_shared])
+
     def _first_rows(self, next_hops: NextHops) -> tuple[Ints, Ints, Ints, Floats]:
         """Parallel arrays: a router, a destination AS, a row that its traffic goes to first, and that row's share."""
-        spokes = self._interiors.spokes
+        spokes = self._interiors.to_exits
         direct = np.flatnonzero(~next_hops.at(self._interiors.routers))
-        inside, spoke = matches(next_hops.router * self.arcs + next_hops.arc, spokes.router * self.arcs + spokes.exit)
+        inside, spoke = matches(next_hops.router * self.arcs + next_hops.arc, spokes.router * self.arcs + spokes.goal)
         hops = np.concatenate([direct, inside])
         rows = np.concatenate([next_hops.arc[direct], spokes.row[spoke]])
         shares = next_hops.share[hops] * np.concatenate([np.ones(len(direct)), spokes.share[spoke]])
@@ -137,8 +157,8 @@ class Forwarding:
         as_of = self.network.as_of
         self.entry = np.where(in_force.ruled.take(as_of, axis=0), self._rule_slot, self._dvr_slot)
         resetting = np.flatnonzero(~in_force.keeps_marks[as_of])
-        self.entry[resetting] = self.entry[resetting][:, self.columns.target]
-        self.entry[switches_down[as_of]] = self.lost
+        self.entry[resetting] = self.entry[resetting][:, self.columns.unmarked]
+        self.entry[switches_down[as_of]] = self.entry[list(self.damage.routers)] = self.lost
         # What leaves a peering arc enters the next AS.
         far_router = self.network.head_router[: self.arcs]
         self.onward[: self.arcs] = self.entry.take(far_router, axis=0)
@@ -154,18 +174,18 @@ class Forwarding:
         of_ases = _Shares(self._hub(ases, columns), cells, weights[arcs, columns])
 
         # A router's hub feeds its spokes, with the same weights.
-        spokes = self._interiors.spokes
-        spoke, columns = np.nonzero(weights[spokes.exit])
+        spokes = self._interiors.to_exits
+        spoke, columns = np.nonzero(weights[spokes.goal])
         routers = spokes.router[spoke]
         cells = self._cell(spokes.row[spoke], in_force.leaves_in[self.network.as_of[routers], columns])
-        shares = weights[spokes.exit[spoke], columns] * spokes.share[spoke]
+        shares = weights[spokes.goal[spoke], columns] * spokes.share[spoke]
         of_routers = _Shares(self._rule_slot[routers, columns], cells, shares)
 
-        every_kind = of_ases, of_routers, self._dvr_shares, *self._fork_shares
+        every_kind = of_ases, of_routers, self._dvr_shares, self._pop_shares, *self._fork_shares
         self.share_hub, self.share_cell, self.share = map(np.concatenate, zip(*every_kind, strict=True))
 
     def at_entries(self, rates: Floats) -> Floats:
-        """By slot. `rates` enter from outside, by router and target, or only for the first targets: whole ASes."""
+        """By slot. `rates` enter from outside, by router and unmarked column."""
         return add_up(self.entry[:, : rates.shape[1]].ravel(), rates.ravel(), self.slots)
 
     def fed_slots(self) -> Bools:

@@ -28,8 +28,8 @@ class InForce:
     def of(cls, routing: Routing, agents: Sequence[Agent], columns: Columns) -> "InForce":
         """Adds the columns that new detours need."""
         weights, ruled, marks = _by_target(routing, agents)
-        ases, targets = where_true(marks > 0)
-        columns.add(targets, marks[ases, targets])
+        ases, unmarked = where_true((marks > 0)[:, columns.target[: columns.unmarked_count]])
+        columns.add(unmarked, marks[ases, columns.target[unmarked]])
 
         marks = marks.take(columns.target, axis=1)
         takes_detour = columns.mark < marks
@@ -37,7 +37,7 @@ class InForce:
         return cls(
             weights=weights.take(columns.target, axis=1) * ruled.take(routing.atlas.tail, axis=0),
             ruled=ruled,
-            leaves_in=columns.number(columns.target, np.maximum(marks, columns.mark)),
+            leaves_in=columns.number(columns.unmarked, np.maximum(marks, columns.mark)),
             keeps_marks=np.array([as_.keeps_marks for as_ in routing.network.ases]),
         )
 
@@ -83,7 +83,7 @@ class LoopFinder:
         by_dvr = atlas.dvr_arcs[:, self.columns.destination] & ~in_force.ruled[atlas.tail]
         arcs, before = where_true((in_force.weights > 0) | by_dvr)
         on_the_wire = in_force.leaves_in[atlas.tail[arcs], before]
-        after = np.where(in_force.keeps_marks[atlas.head[arcs]], on_the_wire, self.columns.target[on_the_wire])
+        after = np.where(in_force.keeps_marks[atlas.head[arcs]], on_the_wire, self.columns.unmarked[on_the_wire])
         tails = atlas.tail[arcs] * width + before
         heads = atlas.head[arcs] * width + after
         component = components(tails, heads, len(atlas) * width)

@@ -15,8 +15,8 @@ class PeriodMeter:
         self._capped_inside = capped_inside
         width = fluid.forwarding.width
         self.entered = np.zeros((len(network.routers), width))
-        """By router and target, in this period."""
-        self._totals = np.zeros((3, *fluid.queued.shape))
+        """By router and unmarked column, in this period."""
+        self._totals = np.zeros((3, len(fluid.queued), len(fluid.forwarding.columns.prefixes)))
         self._delivered = fluid.delivered.copy()
 
     def read(self, seconds: float, miscounting: Bools) -> list[Reading]:
@@ -35,9 +35,11 @@ class PeriodMeter:
         lost[lost < 1e-9 * ever_arrived] = 0  # Rounding, in the difference of two large totals.
 
         as_of_row = network.tail[fluid.forwarding.row_arc]
-        queued = self._per_as(as_of_row, now_queued)
-        dropped = self._per_as(as_of_row, lost)
-        entered = self._per_as(network.as_of, self.entered)
+        # What waits on the way to an AS's own PoP is no backlog, as no neighbour could relieve it.
+        for_others = fluid.forwarding.columns.prefixes.origin != np.arange(len(network.ases))[:, None]
+        queued = self._per_as(as_of_row, now_queued) * for_others
+        dropped = self._per_as(as_of_row, lost) * for_others
+        entered = self._per_as(network.as_of, by_target(self.entered))
         offered = np.maximum(arrived, 0)
         sent_in_all = row_totals(sent)
         at_routers = self._arrivals_by_as(sent)
@@ -69,7 +71,7 @@ class PeriodMeter:
         if not self._capped_inside:
             return {}
         network, arcs = self.network, self.network.peering_arcs
-        by_target = self.entered.copy()
+        by_target = self.fluid.forwarding.columns.by_target(self.entered).copy()
         np.add.at(by_target, network.head_router[:arcs], sent[:arcs])
         by_destination = np.zeros((len(network.ases), len(network.routers)))
         np.add.at(by_destination, self.fluid.forwarding.columns.prefixes.origin, by_target.T)
@@ -102,4 +104,6 @@ class LatencyMeter:
         self.sum += float(row_totals(surviving) @ delay[forwarding.row_arc])
         on_last_hop = forwarding.onward >= forwarding.delivered
         self.weight += float(np.vdot(surviving, on_last_hop))
+        if fluid.network.pops:  # Fluid can reach one without passing any queue.
+            self.weight = float(fluid.delivered.sum())
         self._time = now

@@ -15,13 +15,13 @@ class SenderMeter:
         self._started = False
         self._arcs: Floats = np.zeros(0)
         self._offered = np.zeros(len(fluid.network.routers))
-        shape = len(fluid.network.routers), len(fluid.forwarding.columns.prefixes)
+        shape = len(fluid.network.routers), fluid.forwarding.columns.unmarked_count
         self._entered = np.zeros(shape)
-        """By router and target, since the last update."""
+        """By router and unmarked column, since the last update."""
         self._arrived = np.zeros(shape)
 
     def enter(self, amounts: Floats, times: float = 1.0) -> None:
-        """Bytes from outside, by router and target."""
+        """Bytes from outside, by router and unmarked column."""
         if self._started:
             self._entered += amounts * times
 
@@ -42,12 +42,12 @@ class SenderMeter:
         self._entered.fill(0)
 
     def read(self, up: Bools) -> SenderCounts:
-        network, prefixes = self.fluid.network, self.fluid.forwarding.columns.prefixes
+        network, columns = self.fluid.network, self.fluid.forwarding.columns
         if not self._started:
             self._started = True
             self._arcs = self._arc_totals()
         self.update(up)
-        return SenderCounts(network.by_as(self._offered), network.by_as(prefixes.per_as(self._arrived)))
+        return SenderCounts(network.by_as(self._offered), network.by_as(columns.per_as(self._arrived)))
 
     def _arc_totals(self) -> Floats:
         return np.array([self.fluid.arc_arrived, self.fluid.arc_sent])

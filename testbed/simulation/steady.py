@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bpr.arrays import Bools, Floats
+from bpr.arrays import Bools, Floats, add_up
+from bpr.model.links import INTACT, Damage
 from testbed.run.engine import Routing
 from testbed.simulation.columns import Columns
 from testbed.simulation.fluid import Fluid
@@ -12,20 +13,21 @@ from testbed.simulation.in_force import InForce
 FOR_EVER = 1e12  # Seconds, beside which no buffer counts.
 
 
-def static_forwarding(routing: Routing) -> Forwarding:
-    """With no rules."""
+def static_forwarding(routing: Routing, damage: Damage = INTACT) -> Forwarding:
+    """With no rules. `damage` is any inside the ASes that the routes do not avoid."""
     network = routing.network
-    columns = Columns(routing.atlas.prefixes)
+    columns = Columns(routing.atlas.prefixes, network)
     in_force = InForce.of(routing, agents=(), columns=columns)
-    forwarding = Forwarding(network, columns)
+    forwarding = Forwarding(network, columns, damage)
     forwarding.set_dvr(routing.routes.next_hops)
     forwarding.set_rules(in_force, switches_down=np.zeros(len(network.ases), dtype=bool), looping=None)
     return forwarding
 
 
 def steady_rates(forwarding: Forwarding, entering: Floats, up: Bools) -> tuple[Floats, Floats]:
-    """Delivered by destination AS, and carried by arc. `entering` is by router and destination AS, `up` by arc."""
+    """Delivered by destination AS, and carried by arc. `entering` is by router and destination, `up` by arc."""
     fluid = Fluid(forwarding.network, forwarding, router_memory=None)
-    fluid.connect(forwarding.at_entries(entering), up)
+    entries = forwarding.entry[:, forwarding.columns.of_destination]
+    fluid.connect(add_up(entries.ravel(), entering.ravel(), forwarding.slots), up)
     fluid.step(FOR_EVER)
     return fluid.delivered / FOR_EVER, fluid.arc_sent / FOR_EVER

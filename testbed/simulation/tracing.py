@@ -8,7 +8,7 @@ from testbed.simulation.forwarding import Forwarding
 
 
 class Tracer:
-    """Under the rules of one moment. Results are by router and target, for fluid that enters there unmarked."""
+    """Under the rules of one moment. Results are by router and unmarked column, for fluid that enters there."""
 
     def __init__(self, forwarding: Forwarding) -> None:
         self.forwarding = forwarding
@@ -39,4 +39,4 @@ class Tracer:
         figures, before = own, None
         while before is None or (figures != before).any():
             figures, before = own + kept * (self._next @ figures), figures
-        return figures[self.forwarding.entry[:, : len(self.forwarding.columns.prefixes)]]
+        return figures[self.forwarding.entry[:, : self.forwarding.columns.unmarked_count]]

@@ -21,8 +21,10 @@ class UnderDvr:
             return None
         if self._last is None or self._last[0] != conditions or self._last[1] is not routes:
             network = self.scenario.network
-            forwarding = static_forwarding(Routing.of(self.scenario, "dvr", routes))
+            forwarding = static_forwarding(
+                Routing.of(self.scenario, "dvr", routes), network.with_damage(conditions.damage).damage
+            )
             rates = entering(conditions.demands(self.scenario), network)
-            delivered, _ = steady_rates(forwarding, rates, network.up(conditions.down))
+            delivered, _ = steady_rates(forwarding, rates, network.up(conditions.damage.links))
             self._last = conditions, routes, float(delivered.sum())
         return self._last[2]

@@ -66,7 +66,7 @@ class BurstDraws:
     def __init__(self, bursts: Bursts, demands: Sequence[Demand]) -> None:
         """`demands` are all of the entry's, so that a pair keeps its state from one matrix of a series to the next."""
         self.bursts = bursts
-        pairs = dict.fromkeys((demand.routers, demand.to) for demand in demands)
+        pairs = dict.fromkeys(demand.pair for demand in demands)
         self._pair_numbers = {pair: number for number, pair in enumerate(pairs)}
         first_block = self._slot_at(min(demand.start for demand in demands)) // BLOCK_SLOTS
         self._on_off = OnOff(bursts, len(pairs), first_block) if bursts.off_for else None
@@ -76,7 +76,7 @@ class BurstDraws:
         """Those of the entry's demands that are now in force. Their sources are numbered in this order."""
         routers = np.array([len(demand.routers) for demand in demands], dtype=np.intp)
         rates = np.array([demand.rate for demand in demands])
-        pairs = np.array([self._pair_numbers[demand.routers, demand.to] for demand in demands], dtype=np.intp)
+        pairs = np.array([self._pair_numbers[demand.pair] for demand in demands], dtype=np.intp)
         self._rate_while_on = np.repeat(rates / routers / self.bursts.duty, routers)
         self._pair = np.repeat(pairs, routers)
         self._last_drawn: dict[int, Floats] = {}

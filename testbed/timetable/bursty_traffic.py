@@ -27,7 +27,8 @@ def _by_entry(demands: Iterable[Demand]) -> dict[Bursts, list[Demand]]:
 
 class BurstyTraffic:
     def __init__(self, scenario: Scenario) -> None:
-        self._shape = len(scenario.network.routers), len(scenario.network.ases)
+        self._network = scenario.network
+        self._shape = len(scenario.network.routers), len(scenario.network.destination_as)
         self._entries = {bursts: BurstDraws(bursts, own) for bursts, own in _by_entry(scenario.demands).items()}
         self.follow([])
 
@@ -39,8 +40,8 @@ class BurstyTraffic:
         self._draws = [self._entries[bursts] for bursts in by_entry]
         for draws in self._draws:
             draws.follow(by_entry[draws.bursts])
-        _, ases = self._shape
-        cells = [router * ases + demand.to for demand in self.active for router in demand.routers]
+        _, width = self._shape
+        cells = [router * width + one.destination(self._network) for one in self.active for router in one.routers]
         self._cells = np.array(cells, dtype=np.intp)
 
     def sent(self, start: float, end: float) -> Floats:
@@ -48,9 +49,9 @@ class BurstyTraffic:
         return np.concatenate([np.zeros(0), *(draws.sent(start, end) for draws in self._draws)])
 
     def entering(self, start: float, end: float) -> Floats:
-        """The same by router and destination AS."""
-        routers, ases = self._shape
-        return add_up(self._cells, self.sent(start, end), routers * ases).reshape(self._shape)
+        """The same by router and destination."""
+        routers, width = self._shape
+        return add_up(self._cells, self.sent(start, end), routers * width).reshape(self._shape)
 
     def plans(self, start: float, end: float, origin: float = 0.0) -> list[Plan]:
         """By source: the slot that `start` is in, and each change of rate up to `end`. `origin` is added to times."""
@@ -68,7 +69,7 @@ class BurstyTraffic:
 def mean_rates(
     scenario: Scenario, stretches: list[tuple[float, Conditions]], start: float
 ) -> Iterator[tuple[Conditions, float, Floats]]:
-    """For each set of conditions: how long it holds, and all that enters meanwhile, by router and destination AS."""
+    """For each set of conditions: how long it holds, and all that enters meanwhile, by router and destination."""
     windows = defaultdict(list)
     for length, conditions in stretches:
         windows[conditions].append((start, start + length))

@@ -1,9 +1,11 @@
-"""The traffic and the link failures in force at each moment, which are the same for every algorithm."""
+"""The traffic and the failures in force at each moment, which are the same for every algorithm."""
 
 from bisect import bisect_right, insort
 from dataclasses import dataclass, field, replace
 
+from bpr.model.links import Damage
 from testbed.timetable.schedule import Schedule
+from topologies.model.cuts import Cuts
 from topologies.model.matrices import demands_of, model_shares
 from topologies.model.scenario import Demand, Event, Scenario
 
@@ -18,7 +20,8 @@ class Conditions:
     factor: float
     crowds: tuple[tuple[int, float], ...]
     """Each flash crowd's goal and rate."""
-    down: frozenset[int]
+    cuts: Cuts
+    damage: Damage = field(compare=False)
     schedule: Schedule = field(compare=False, repr=False)
 
     def demands(self, scenario: Scenario) -> list[Demand]:
@@ -41,6 +44,7 @@ class Timetable:
         self.events = list(scenario.events)
         self._schedule = Schedule(scenario.demands)
         self._phases = self._schedule.changes
+        self._damage: dict[Cuts, Damage] = {}
 
     def add(self, event: Event) -> None:
         insort(self.events, event, key=lambda other: other.at)
@@ -49,7 +53,7 @@ class Timetable:
         time += EPSILON
         factor = 1.0
         crowds: list[tuple[int, float]] = []
-        down: frozenset[int] = frozenset()
+        cuts = Cuts()
         for event in self.events:
             if event.at > time:
                 break
@@ -57,17 +61,16 @@ class Timetable:
                 factor = event.value
             elif event.action == "flash-crowd" and time < event.at + event.lasting:
                 crowds += [(goal, event.value / len(event.ases)) for goal in event.ases]
-            elif event.action == "cut":
-                down = down.union(event.links)
-            elif event.action == "restore":
-                down = down.difference(event.links)
+            cuts = cuts.after(event, self.scenario.network)
         if daily := self.scenario.daily:
             # In steps of time and of level, as each step restarts the senders and needs an optimum of its own.
             period = self.scenario.settings.period
             mid_period = (time // period + 0.5) * period
             factor *= round(DAILY_LEVELS * daily.factor(mid_period)) / DAILY_LEVELS
         phase = self._phases[bisect_right(self._phases, time) - 1]
-        return Conditions(phase, factor, tuple(crowds), down, self._schedule)
+        if cuts not in self._damage:
+            self._damage[cuts] = cuts.damage(self.scenario.network)
+        return Conditions(phase, factor, tuple(crowds), cuts, self._damage[cuts], self._schedule)
 
     def next_change(self, time: float) -> float:
         time += EPSILON

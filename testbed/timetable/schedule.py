@@ -35,12 +35,12 @@ def always_on(demands: Sequence[Demand]) -> tuple[Demand, ...]:
     """Smooth traffic in which each pair sends its highest mean rate. A series' matrices do not add up."""
     by_pair = defaultdict(list)
     for demand in demands:
-        by_pair[demand.routers, demand.to].append(demand)
+        by_pair[demand.pair].append(demand)
     busiest = {pair: _busiest_time(own) for pair, own in by_pair.items()}
     return tuple(
         replace(demand, start=0.0, stop=math.inf, bursts=None)
         for demand in demands
-        if demand.start <= busiest[demand.routers, demand.to] < demand.stop
+        if demand.start <= busiest[demand.pair] < demand.stop
     )
 
 

@@ -21,6 +21,7 @@ from tests.support.programs import Program, configured, editing
 pytestmark = pytest.mark.lab
 
 V4, V6, MORE_SPECIFIC = "198.51.100.0/24", "2001:db8:a::/48", "198.51.100.128/25"
+CUSTOMERS = "198.51.100.112/28"  # Another AS's, inside V4.
 FORWARDING = {"ipv4/ip_forward": 1, "ipv6/conf/all/forwarding": 1, "ipv6/conf/default/accept_dad": 0}
 
 BIRD = """
@@ -41,6 +42,7 @@ protocol bgp six{link} from any_peer {{
 # The last is dressed up as a rule of Home's, and must not be taken for one.
 AWAYS_PREFIXES = f"""
 protocol static away4 {{ ipv4; route {V4} blackhole; route {MORE_SPECIFIC} blackhole; }}
+protocol static customer {{ ipv4; route {CUSTOMERS} blackhole; }}
 protocol static away6 {{ ipv6; route {V6} blackhole {{ bgp_large_community.add((64500, 177, 9)); }}; }}
 """
 
@@ -110,6 +112,11 @@ def follow_the_guide(channel, folder):
     cable_up(away, host)
     data = data_of(ROOT / "examples" / "real_prefixes.yaml", period="1s")
     data["ases"]["Home"]["dataplane"] = "linux"
+    data["ases"] |= {
+        "Customer": {"prefixes": CUSTOMERS, "member": False},
+        "Rest": {"prefixes": "::/0", "member": False},
+    }
+    data["links"] += [{"between": ["Away", name], "capacity": "10Mbps"} for name in ("Customer", "Rest")]
     files = configured(folder / "cluster", scenario=saved(folder, data))
     with editing(files / "ncs-home.json") as config:
         for link, peering in enumerate(config["linux"]["peerings"]):
@@ -150,7 +157,8 @@ def follow_the_guide(channel, folder):
 def test_a_real_router_is_watched_in_shadow_mode_and_then_steered_for_ipv4_and_ipv6(tmp_path: Path):
     with Lab(follow_the_guide, tmp_path) as lab:
         seen = dict(lab.messages())["seen"]
-    assert seen["shadow"] == seen["at the end"] == [MORE_SPECIFIC]
+    assert seen["shadow"] == seen["at the end"] == [CUSTOMERS, MORE_SPECIFIC]
+    assert "wan1" not in seen["rules"][CUSTOMERS]
     for prefix in (V4, V6):
         assert re.findall(r"dev (wan\d) weight", seen["rules"][prefix]) == ["wan0", "wan1"]
     before, after = seen["updates"]

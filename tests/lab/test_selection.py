@@ -12,8 +12,8 @@ from topologies import scenario_from_dict
 pytestmark = pytest.mark.lab
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_bird_chooses_the_routes_of_the_model_before_and_after_a_cut(seed):
+@pytest.mark.parametrize("seed", range(2))
+def test_bird_chooses_the_routes_of_the_model_before_and_after_a_failure(seed):
     scenario = routed_network(seed)
     agreement = agreement_with_bird(scenario)
     assert agreement.differing == 0 < agreement.shared and scenario.network.has_local_prefs

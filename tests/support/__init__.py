@@ -95,6 +95,18 @@ def document(links, traffic, **more):
     } | more
 
 
+def backbone(routers, links, traffic, **more):
+    """Like `document`, with ASes such as {"Me": "a b"}. A link with no speed is uncapped, and "2x5" is a bundle."""
+    data = document(links, traffic, **more)
+    grouped = {name: {"routers": own.split()} for name, own in routers.items()}
+    taken = {router for keys in grouped.values() for router in keys["routers"]}
+    data["ases"] = grouped | {name: keys for name, keys in data["ases"].items() if name not in taken}
+    for written, link in zip(links, data["links"], strict=True):
+        if " " not in written:
+            del link["capacity"]
+    return data
+
+
 def with_keys(data, keys):
     """`keys` are for links, by their ends, like {"A-B": {"metric": 5}}."""
     return data | {"links": [link | keys.get("-".join(link["between"]), {}) for link in data["links"]]}

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from bpr.model.network import AutonomousSystem
 from bpr.model.prefix_claims import ClaimError, checked_claims
+from bpr.model.prefixes import target_count
 from topologies.model.schema import ScenarioFile
 from topologies.parsing.yaml_document import Document
 
@@ -13,7 +14,7 @@ def with_addressing(file: ScenarioFile, document: Document, ases: list[Autonomou
     announced = _real_prefixes(file, document, ases)
     completed = []
     for as_, entry, prefixes in zip(ases, file.ases.values(), announced, strict=True):
-        count = entry.prefixes if isinstance(entry.prefixes, int) else len(prefixes)
+        count = entry.prefixes if isinstance(entry.prefixes, int) else target_count(len(prefixes))
         completed.append(replace(as_, asn=entry.asn, prefixes=count, announces=prefixes))
     return completed
 

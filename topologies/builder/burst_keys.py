@@ -52,8 +52,8 @@ class BurstLimits:
         self._entries += 1
         if self._entries > MAX_ENTRIES:
             raise ValueError(f"more than {MAX_ENTRIES:,} entries have bursts. Put their demands in one 'matrix'")
-        pairs = {(demand.routers, demand.to) for demand in demands}
-        self._sources += sum(len(routers) for routers, _ in pairs)
+        pairs = {demand.pair for demand in demands}
+        self._sources += sum(len(routers) for routers, *_ in pairs)
         if self._sources > MAX_SOURCES:
             raise ValueError(
                 f"more than {MAX_SOURCES:,} pairs of a router and a destination have bursts. Keep fewer with 'largest'"

@@ -53,14 +53,17 @@ class TrafficBuilder:
 
     def demand(self, source: str, to: str, rate: float) -> Demand:
         as_, routers = self.names.entry(source)
-        destination = self.names.as_(to)
-        if rate and as_ == destination:
-            raise ValueError(f"traffic from {source!r} to {to!r} never leaves its AS. Choose another destination")
+        destination, to_routers = self.names.destination(to)
+        to_router = to_routers[0] if len(to_routers) < len(self.network.routers_of[destination]) else None
+        if rate and as_ == destination and set(routers) <= set(to_routers):
+            raise ValueError(
+                f"traffic from {source!r} to {to!r} never leaves the place where it starts. Choose another AS or router"
+            )
         if rate and self.routes.hops[as_, destination] < 0:
             raise ValueError(
                 f"{to!r} is unreachable from {source!r}. Add a link, or relax the relations and deny lists"
             )
-        return Demand(as_, routers, destination, rate)
+        return Demand(as_, routers, destination, rate, to_router=to_router)
 
     def _demands(self, entry: TrafficEntry, index: int, bursts: Bursts | None) -> list[Demand]:
         stop = math.inf if entry.stop is None else entry.stop
@@ -136,8 +139,10 @@ class TrafficBuilder:
         if not any(matrices):
             raise ValueError("this gives no traffic that has a route. Check the links and the rates")
         if entry.load is not None:
-            loads = (utilisation(demands, self.network, self.routes) for demands in matrices)
-            return entry.load / max(float(load.max()) for load in loads)
+            highest = max(float(utilisation(demands, self.network, self.routes).max()) for demands in matrices)
+            if not highest:
+                raise ValueError("this traffic crosses no link with a capacity, so it has no 'load'. Give a 'total'")
+            return entry.load / highest
         total = entry.total
         if total is None:
             total = (entry.per_router or 0.0) * len(self.network.routers)
@@ -150,7 +155,7 @@ def _timed(
     if not factor:
         return []
     shared = entry.protocol, start, stop, entry.streams, bursts
-    return [Demand(demand.source, demand.routers, demand.to, demand.rate * factor, *shared) for demand in demands]
+    return [Demand(one.source, one.routers, one.to, one.rate * factor, *shared, one.to_router) for one in demands]
 
 
 def _scales_given(entry: TrafficEntry) -> list[str]:

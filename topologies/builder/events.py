@@ -6,6 +6,7 @@ from bpr.algorithms import BUILT_IN
 from bpr.messages import LinkFigure
 from bpr.model.network import Network
 from topologies.errors import InputError, suggestion
+from topologies.model.cuts import risks_in
 from topologies.model.names import Names
 from topologies.model.router_kinds import kinds_with_fault
 from topologies.model.scenario import Event
@@ -13,13 +14,14 @@ from topologies.model.schema import EventEntry, validate
 from topologies.parsing.units import rate_in_words
 from topologies.parsing.yaml_document import Document
 
+CUT_BY = ("link", "router", "risk")
 # For each action: the keys it needs, the keys it may have, and how it reads on a chart.
 FORMS: dict[str, tuple[set[str], set[str], str]] = {
     "algorithm": ({"name"}, set(), "switch to {name}"),
     "load": ({"factor"}, set(), "load ×{factor:g}"),
     "flash-crowd": ({"as", "rate"}, {"for"}, "flash crowd of {rate} to {who}"),
-    "cut": ({"link"}, {"number"}, "cut {link}"),
-    "restore": ({"link"}, {"number"}, "restore {link}"),
+    "cut": (set(), {*CUT_BY, "number"}, "cut {part}"),
+    "restore": (set(), {*CUT_BY, "number"}, "restore {part}"),
     "refuse": (set(), {"as"}, "proposals refused by {who}"),
     "accept": (set(), {"as"}, "proposals accepted by {who}"),
     "lie": ({"as", "factor"}, {"about", "link", "number", "withhold_ledger"}, "{who} reports {about} ×{factor:g}"),
@@ -52,20 +54,23 @@ def build_event(entry: EventEntry, network: Network, names: Names, scale: float 
     _check_equipment(entry.do, ases, network)
     link = " – ".join(entry.link or ())
     if entry.number:
-        link += f" #{entry.number}"
+        link += f" #{', '.join(map(str, entry.number))}"
+    risks = (_risk(entry.risk, network),) if entry.risk else ()
     description = summary.format(
         name=algorithm,
         factor=entry.factor,
         rate=rate_in_words((entry.rate or 0) / scale),
         who=", ".join(network.ases[as_].name for as_ in ases) or "every AS",
         link=link,
+        part=link or (f"all links with the risk {risks[0]}" if risks else f"all links of {entry.router}"),
         router=entry.router,
         lasting=entry.lasting,
         about=", ".join(entry.about) + (f" of {link}" if link else ""),
     )
     if entry.withhold_ledger:
         description += ", with no ledger"
-    links = _links(entry, network, names)
+    members = _members(entry, network, names)
+    links = tuple(dict.fromkeys(link for link, _ in members))
     if entry.do == "lie":
         _check_lie(entry, ases, links, network)
     return Event(
@@ -81,6 +86,8 @@ def build_event(entry: EventEntry, network: Network, names: Names, scale: float 
         about_backlog="backlog" in entry.about,
         link_figures=_link_figures(entry),
         withholds_ledger=entry.withhold_ledger,
+        members=members if entry.number else (),
+        risks=risks,
     )
 
 
@@ -103,6 +110,10 @@ def _check_keys(entry: EventEntry, required: set[str], optional: set[str]) -> No
         raise ValueError(f"'{entry.do}' needs {_quoted(missing)}. Add it")
     if extra := given - required - optional - {"at", "do"}:
         raise ValueError(f"{_quoted(extra)} does not go with '{entry.do}'. Remove it")
+    if entry.do in ("cut", "restore") and sum(bool(getattr(entry, key)) for key in CUT_BY) != 1:
+        raise ValueError(f"'{entry.do}' needs exactly one of {_quoted(set(CUT_BY))}. For several, list more events")
+    if entry.number and not entry.link:
+        raise ValueError("'number' picks one of the links that 'link' names. Add 'link'")
 
 
 def _check_equipment(action: str, ases: tuple[int, ...], network: Network) -> None:
@@ -128,8 +139,6 @@ def _link_figures(entry: EventEntry) -> tuple[LinkFigure, ...]:
 def _check_lie(entry: EventEntry, liars: tuple[int, ...], links: tuple[int, ...], network: Network) -> None:
     if (entry.link or entry.withhold_ledger) and not _link_figures(entry):
         raise ValueError("'link' and 'withhold_ledger' go with a lie about links. Add, say, 'about: loads'")
-    if entry.number and not entry.link:
-        raise ValueError("'number' picks one of the links that 'link' names. Add 'link'")
     for liar in liars:
         own_links = network.exits_of[liar] // 2
         if links and set(links).isdisjoint(own_links.tolist()):
@@ -140,22 +149,36 @@ def _quoted(keys: set[str]) -> str:
     return ", ".join(map(repr, sorted(keys)))
 
 
-def _links(entry: EventEntry, network: Network, names: Names) -> tuple[int, ...]:
+def _risk(name: str, network: Network) -> str:
+    risks = risks_in(network)
+    for risk in risks:
+        if risk.casefold() == name.casefold():
+            return risk
+    remedy = suggestion(name, risks) if risks else "Give some links a list of 'risks'."
+    raise ValueError(f"unknown risk {name!r}. {remedy}")
+
+
+def _members(entry: EventEntry, network: Network, names: Names) -> tuple[tuple[int, int], ...]:
+    """Each is a link, and a position among its members. Only `cut` and `restore` can name an intra-AS link."""
     if not entry.link:
         return ()
     near_end, far_end = entry.link
-    _, near_routers = names.entry(near_end)
-    _, far_routers = names.entry(far_end)
+    (near_as, near_routers), (far_as, far_routers) = map(names.entry, entry.link)
+    if near_as == far_as and entry.do not in ("cut", "restore"):
+        raise ValueError(f"'{entry.do}' is for a link between two ASes, and these ends are in one. Name a peering link")
     near, far = set(near_routers), set(far_routers)
-    links = tuple(
-        index
-        for index, link in enumerate(network.peering_links)
+    members = [
+        (index, position)
+        for index, link in enumerate(network.links)
         if (link.a in near and link.b in far) or (link.b in near and link.a in far)
-    )
-    if entry.number:
-        if any(network.links[link].members > 1 for link in links[: entry.number]):
-            raise ValueError("'number' cannot pick a member of a bundle. Leave it out, or list the members as links")
-        links = links[entry.number - 1 : entry.number]
-    if not links:
-        raise ValueError(f"there is no such peering link between {near_end!r} and {far_end!r}. See 'links'")
-    return links
+        for position in range(len(link.members))
+    ]
+    if not members:
+        remedy = "Only a link that is listed under 'links' can be cut" if near_as == far_as else "See 'links'"
+        raise ValueError(f"there is no such link between {near_end!r} and {far_end!r}. {remedy}")
+    if max(entry.number, default=1) > len(members):
+        raise ValueError(
+            f"there is no such link: between {near_end!r} and {far_end!r}, 'number' goes up to {len(members)}."
+            " Lower it, or leave it out for all of them"
+        )
+    return tuple(members[number - 1] for number in entry.number) or tuple(members)

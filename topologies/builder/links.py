@@ -1,10 +1,10 @@
 """Turns a scenario file's `links` into peering links and intra-AS links."""
 
-import math
 from dataclasses import replace
 from typing import TypeVar
 
-from bpr.model.network import Link, Router
+from bpr.model.links import UNCAPPED, Link, bundle
+from bpr.model.network import Router
 from bpr.settings import Size
 from topologies.builder.located import located
 from topologies.model.names import Names
@@ -13,7 +13,6 @@ from topologies.parsing.yaml_document import Document
 
 T = TypeVar("T")
 
-UNCAPPED = math.inf, math.inf
 ONLY_BETWEEN_ASES = ("local_pref", "prepend")
 
 
@@ -23,6 +22,8 @@ def build_links(
     """The peering links, and one intra-AS link for each pair of routers that has any."""
     peering: list[Link] = []
     intra_as: dict[frozenset[int], list[Link]] = {}
+    spellings: dict[str, str] = {}
+    """A risk's name is read in any letter case, and keeps the one that it had first."""
     for index, entry in enumerate(file.links):
         with located(document, "links", index, "between"):
             a, b = map(names.router, entry.between)
@@ -31,40 +32,44 @@ def build_links(
             if is_intra_as and key in entry.model_fields_set:
                 problem = f"{key!r} is for links between ASes, and this one is inside an AS. Give it a 'metric'."
                 raise document.error(("links", index, key), problem)
+        risks = tuple(spellings.setdefault(risk.casefold(), risk) for risk in entry.risks)
         with located(document, "links", index):
-            link = _link(a, b, entry, file.buffer, is_intra_as)
+            link = _link(a, b, entry, file.buffer, is_intra_as, risks)
         if not is_intra_as:
             peering.append(link)
             continue
         parallel = intra_as.setdefault(frozenset((a, b)), [])
         parallel.append(link.reversed() if parallel and parallel[0].a != a else link)
+        if len({one.capped for one in parallel}) > 1 and any(one.members[0].risks for one in parallel):
+            problem = "parallel links with 'risks' fail one by one, so each needs a capacity. Give them all one."
+            raise document.error(("links", index), problem)
 
     for first, *others in intra_as.values():
         if any(link.metric != first.metric for link in others):
             ends = " and ".join(routers[end].name for end in (first.a, first.b))
             notes.append(f"Of the parallel links between {ends}, only those with the lowest metric count.")
-    return peering, [_bundle(members) for members in intra_as.values()]
+    return peering, [bundle(members) for members in intra_as.values()]
 
 
 def _both_ways(values: list[T]) -> tuple[T, T]:
     return values[0], values[-1]
 
 
-def _link(a: int, b: int, entry: LinkEntry, default_buffer: Size, intra_as: bool) -> Link:
+def _link(a: int, b: int, entry: LinkEntry, default_buffer: Size, intra_as: bool, risks: tuple[str, ...]) -> Link:
     if a == b:
         raise ValueError("a link needs two different routers. Change one end")
     if not entry.capacity:
         if not intra_as or entry.delay or entry.buffer:
             kind = "an intra-AS link with a delay or a buffer" if intra_as else "a link between two ASes"
             raise ValueError(f"{kind} needs a capacity. Add one, like 'capacity: 10Mbps'")
-        return Link(a, b, UNCAPPED, (0.0, 0.0), metric=_both_ways(entry.metric))
+        return Link(a, b, UNCAPPED, (0.0, 0.0), metric=_both_ways(entry.metric), risks=risks)
     forward, back = _both_ways(entry.capacity)
     if min(forward.rate, back.rate) < 1:
         raise ValueError("capacity must be at least 8bps. Raise it, or remove the link")
     if forward.members != back.members:
         raise ValueError("a bundle has as many members one way as the other. Write it like [4x10Gbps, 4x1Gbps]")
     buffer = entry.buffer or default_buffer
-    return Link(
+    link = Link(
         a,
         b,
         capacity=(forward.rate, back.rate),
@@ -73,20 +78,8 @@ def _link(a: int, b: int, entry: LinkEntry, default_buffer: Size, intra_as: bool
         metric=_both_ways(entry.metric),
         local_pref=_both_ways(entry.local_pref),
         prepend=_both_ways(entry.prepend),
-        members=forward.members,
+        risks=risks,
     )
-
-
-def _bundle(parallel: list[Link]) -> Link:
-    """Parallel intra-AS links as one. In each direction, those with the lowest metric share the traffic by capacity."""
-    if len(parallel) == 1:
-        return parallel[0]
-    metric = min(link.metric[0] for link in parallel), min(link.metric[1] for link in parallel)
-    there, back = ([link for link in parallel if link.metric[side] == metric[side]] for side in (0, 1))
-    bundle = replace(parallel[0], metric=metric, members=sum(link.members for link in parallel))
-    if not all(link.capped for link in there + back):
-        return replace(bundle, capacity=UNCAPPED, buffer=(0.0, 0.0), delay=0.0)
-    capacity = sum(link.capacity[0] for link in there), sum(link.capacity[1] for link in back)
-    buffer = sum(link.buffer[0] for link in there), sum(link.buffer[1] for link in back)
-    delays = sum(link.delay * link.capacity[0] for link in there) + sum(link.delay * link.capacity[1] for link in back)
-    return replace(bundle, capacity=capacity, buffer=buffer, delay=delays / sum(capacity))
+    if forward.members == 1:
+        return link
+    return replace(link, risks=(), bundled=(link.scaled(1 / forward.members),) * forward.members)

@@ -1,9 +1,12 @@
 """Refuses a scenario under whose local preferences BGP need not converge."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
+from bpr.model.links import INTACT, Damage
 from bpr.model.network import Network
 from bpr.routing.disputes import Dispute, disputes
+from topologies.model.cuts import Cuts
 from topologies.model.names import Names
 from topologies.model.scenario import Event, Scenario
 from topologies.model.schema import ScenarioFile
@@ -23,8 +26,8 @@ def check_convergence(scenario: Scenario, file: ScenarioFile, document: Document
         return []
     receivers = scenario.receivers()
     undecided: dict[int, Dispute] = {}
-    for down, cause in _outages(scenario):
-        for dispute in disputes(network, down):
+    for damage, cause in _outages(scenario):
+        for dispute in disputes(network.with_damage(damage), damage.links):
             if dispute.flaps or dispute.destination in receivers:
                 raise document.error(_place(dispute, network, file), _refusal(dispute, network, cause))
             undecided.setdefault(dispute.destination, dispute)
@@ -43,18 +46,20 @@ def circle_in_words(dispute: Dispute, network: Network) -> str:
     return " → ".join(network.ases[network.tail[arc]].name for arc in arcs)
 
 
-def _outages(scenario: Scenario) -> Iterator[tuple[frozenset[int], Event | None]]:
-    """Each set of links that carry no routes at some time, with the event that first leads to it."""
-    cut: set[int] = set()
+def _outages(scenario: Scenario) -> Iterator[tuple[Damage, Event | None]]:
+    """All that carries no routes at some time, with the event that first leads to it."""
+    network, cuts = scenario.network, Cuts()
     withdrawn: set[int] = set()
     dead: set[int] = set()
-    failing = {"cut": cut, "withdraw": withdrawn, "stop-bgp": dead}
-    returning = {"restore": cut, "announce": withdrawn, "start-bgp": dead}
-    seen: dict[frozenset[int], Event | None] = {frozenset(): None}
+    failing = {"withdraw": withdrawn, "stop-bgp": dead}
+    returning = {"announce": withdrawn, "start-bgp": dead}
+    seen: dict[Damage, Event | None] = {INTACT: None}
     for event in scenario.events:
+        cuts = cuts.after(event, network)
         failing.get(event.action, set()).update(event.links, event.routers)
         returning.get(event.action, set()).difference_update(event.links, event.routers)
-        seen.setdefault(scenario.network.links_at(dead) | cut | withdrawn, event)
+        damage = cuts.damage(network)
+        seen.setdefault(replace(damage, links=damage.links | withdrawn | network.links_at(dead)), event)
     yield from seen.items()
 
 

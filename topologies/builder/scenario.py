@@ -12,6 +12,7 @@ from topologies.builder.demands import TrafficBuilder
 from topologies.builder.events import build_event
 from topologies.builder.located import located
 from topologies.builder.preferences import check_convergence
+from topologies.model.matrices import with_pops
 from topologies.model.scenario import Daily, Scenario
 from topologies.model.schema import FORMAT, ScenarioFile, validate
 from topologies.parsing.yaml_document import Document
@@ -46,6 +47,7 @@ def build_scenario(document: Document, default_name: str) -> Scenario:
     network, names = build_network(file, document, notes)
     traffic = TrafficBuilder(network, converge(network), names, document)
     demands = traffic.build(file.traffic)
+    network = with_pops(network, demands)
     if traffic.series_end and "duration" not in file.model_fields_set:
         file.duration = _whole_series(traffic.series_end, document)
     _check_every_as_is_linked(file, document, network)

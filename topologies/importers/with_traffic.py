@@ -98,7 +98,8 @@ def _ends(demand: Demand, scenario: Scenario) -> tuple[str, str]:
     network = scenario.network
     at_all_routers = len(demand.routers) == len(network.routers_of[demand.source])
     sender = network.ases[demand.source] if at_all_routers else network.routers[demand.routers[0]]
-    return sender.name, network.ases[demand.to].name
+    receiver = network.ases[demand.to] if demand.to_router is None else network.routers[demand.to_router]
+    return sender.name, receiver.name
 
 
 def _rows(series: Series, scenario: Scenario) -> Iterator[tuple[str, ...]]:

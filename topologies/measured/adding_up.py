@@ -60,9 +60,7 @@ def _one_matrix(flows: Flows, matcher: Matcher, options: TrafficOptions, notes: 
     if len(pairs) < len(flows.pairs):
         notes.append(f"Added up the rows of each pair: {counted(len(flows.pairs), 'row')} in all.")
     matrices = np.zeros(len(order), dtype=np.intp)
-    return Series(
-        np.array([0, seconds]), matrices, pairs[order], rates[order], matcher.entries, len(matcher.network.ases)
-    )
+    return Series(np.array([0, seconds]), matrices, pairs[order], rates[order], matcher.entries, matcher.destinations)
 
 
 def _seconds_counted(flows: Flows, options: TrafficOptions, notes: list[str]) -> float:
@@ -83,4 +81,4 @@ def _over_time(flows: Flows, matcher: Matcher, options: TrafficOptions, notes: l
     rates = cells.data / np.diff(edges)[matrices]
     if empty := len(edges) - 1 - len(np.unique(matrices)):
         notes.append(f"There is no traffic in {counted(empty, 'interval')}.")
-    return Series(edges, matrices, pairs, rates, matcher.entries, len(matcher.network.ases))
+    return Series(edges, matrices, pairs, rates, matcher.entries, matcher.destinations)

@@ -1,7 +1,7 @@
 """Finds the routers and ASes that a traffic file's rows name, and leaves out the rows that cannot be used."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -20,6 +20,9 @@ from topologies.parsing.wording import counted, quoted
 
 Entry: TypeAlias = tuple[int, tuple[int, ...]]
 """An AS, and those of its routers that a name stands for."""
+Destination: TypeAlias = tuple[int, int | None]
+"""An AS, and the router in it that the traffic is for, if it is for one."""
+LookUp: TypeAlias = Callable[[str], Entry | None]
 
 UNKNOWN_AS, OUTSIDE, LEFT_OUT, WRONG = -1, -2, -3, -4
 """In place of an entry's number, for a name that has none."""
@@ -39,7 +42,7 @@ class Flows:
     source: str
     lines: Ints
     pairs: Ints
-    """The number of the row's entry, times the number of ASes, plus its destination AS."""
+    """The number of the row's entry, times the number of destinations, plus its own destination."""
     amounts: Floats
     are_rates: bool
     starts: Floats | None
@@ -53,6 +56,8 @@ class Matcher:
         self.network = network
         self.routes = routes
         self.entries: list[Entry] = []
+        self.destinations: list[Destination] = [(as_, None) for as_ in range(len(network.ases))]
+        self.destinations += [(router.as_, index) for index, router in enumerate(network.routers)]
         self._numbers: dict[Entry, int] = {}
         self._names = Names(network.ases, network.routers)
         self._aliases = {alias.casefold(): name for alias, name in (aliases or {}).items()}
@@ -60,16 +65,19 @@ class Matcher:
         self._by_asn.pop(None, None)
 
     def is_name(self, text: str) -> bool:
-        return self._entry_number(text) >= 0
+        return self._entry_number(text, self._names.find_entry) >= 0
 
     def flows(self, records: Records, options: TrafficOptions, notes: list[str]) -> Flows:
         """Raises InputError."""
         if not len(records.lines):
             raise InputError.at(records.source, None, "it has no rows of traffic. Check that it is whole.")
-        numbers = np.array([self._entry_number(name) for name in records.names], dtype=np.intc)
+        numbers = np.array([self._entry_number(name, self._names.find_entry) for name in records.names], dtype=np.intc)
         if not records.is_export:
             numbers[numbers == OUTSIDE] = WRONG
-        senders, receivers = numbers[records.senders], numbers[records.receivers]
+        # Only a router that has its AS's name stands for one thing as a source, and another as a destination.
+        as_receivers = [self._entry_number(name, self._names.find_destination) for name in records.names]
+        senders = numbers[records.senders]
+        receivers = np.where(numbers < 0, numbers, as_receivers).astype(np.intc)[records.receivers]
         self._refuse_wrong_names(records, numbers)
 
         usable = np.ones(len(senders), dtype=bool)
@@ -78,9 +86,11 @@ class Matcher:
             _leave_out(usable, (senders == code) | (receivers == code), f"{why} ({examples})", records, notes)
         # The rows that are left out have no entry. They get AS 0 for the look-ups below.
         as_of = np.array([*(as_ for as_, _ in self.entries), *[0] * -WRONG], dtype=np.intc)
-        origins, destinations = as_of[senders], as_of[receivers]
+        destination_of = np.array([*map(self._destination, self.entries), *[0] * -WRONG], dtype=np.intc)
+        origins, destinations = as_of[senders], destination_of[receivers]
         _leave_out(usable, origins == destinations, "from an AS to itself", records, notes)
-        unreachable = (self.routes.hops < 0)[origins, destinations] & (records.amounts > 0)
+        _leave_out(usable, senders == receivers, "from a router to itself", records, notes)
+        unreachable = (self.routes.hops < 0)[origins, as_of[receivers]] & (records.amounts > 0)
         if not records.is_export:
             self._refuse_unreachable(records, unreachable & usable)
         _leave_out(usable, unreachable, "with no route", records, notes)
@@ -104,7 +114,7 @@ class Matcher:
         return Flows(
             source=records.source,
             lines=records.lines[kept].astype(np.intp),
-            pairs=senders[kept].astype(np.intp) * len(self.network.ases) + destinations[kept],
+            pairs=senders[kept].astype(np.intp) * len(self.destinations) + destinations[kept],
             amounts=amounts,
             are_rates=records.are_rates,
             starts=None if records.starts is None else records.starts[kept],
@@ -112,25 +122,24 @@ class Matcher:
             is_export=records.is_export,
         )
 
-    def _entry_number(self, written: str) -> int:
+    def _destination(self, entry: Entry) -> int:
+        """Its position in `destinations`. An AS's only router stands for the AS."""
+        as_, routers = entry
+        return as_ if len(routers) == len(self.network.routers_of[as_]) else len(self.network.ases) + routers[0]
+
+    def _entry_number(self, written: str, find: LookUp) -> int:
         text = written.replace("\N{NO-BREAK SPACE}", " ").strip()
         # A spreadsheet keeps text as text behind an apostrophe, and may make 64500.0 of a number.
         spellings = dict.fromkeys([written, text, text.removeprefix("'"), FLOAT_SUFFIX.sub("", text)])
         for spelling in spellings:
             for name in (spelling, self._by_asn.get(_asn_spelt(spelling)), self._aliases.get(spelling.casefold())):
-                if name and (entry := self._entry(name)):
+                if name and (entry := _found(name, find)):
                     return self._number(entry)
         if text.casefold() in self._aliases:
             return LEFT_OUT
         if not (number := WRITTEN.fullmatch(FLOAT_SUFFIX.sub("", text))):
             return OUTSIDE if _asn_spelt(text) else WRONG
         return UNKNOWN_AS if not number[1] and int(number[2]) in RESERVED else OUTSIDE
-
-    def _entry(self, name: str) -> Entry | None:
-        try:
-            return self._names.find_entry(clean_name(name))
-        except ValueError:
-            return None
 
     def _number(self, entry: Entry) -> int:
         if entry not in self._numbers:
@@ -141,9 +150,8 @@ class Matcher:
     def _refuse_wrong_names(self, records: Records, numbers: np.ndarray) -> None:
         for position in np.flatnonzero(numbers == WRONG)[:1]:  # Names are numbered as they first occur.
             row = np.argmax((records.senders == position) | (records.receivers == position))
-            look_up = self._names.entry if records.senders[row] == position else self._names.as_
             try:
-                look_up(clean_name(records.names[position]))
+                self._names.entry(clean_name(records.names[position]))
             except ValueError as error:
                 raise InputError.at(records.source, records.lines.item(row), str(error)) from None
 
@@ -152,6 +160,13 @@ class Matcher:
             sender, receiver = _written_ends(records, row)
             problem = f"{receiver!r} is unreachable from {sender!r}. Add a link, or relax the relations and deny lists."
             raise InputError.at(records.source, records.lines.item(row), problem)
+
+
+def _found(name: str, find: LookUp) -> Entry | None:
+    try:
+        return find(clean_name(name))
+    except ValueError:
+        return None
 
 
 def _asn_spelt(name: str) -> int | None:

@@ -1,13 +1,13 @@
 """One traffic matrix, or several that follow one another."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from bpr.arrays import Floats, Ints, add_up
-from topologies.measured.matching import Entry
+from topologies.measured.matching import Destination, Entry
 from topologies.model.scenario import Demand
 from topologies.parsing.units import format_rate
 from topologies.parsing.wording import counted, span
@@ -32,7 +32,7 @@ class Series:
     pairs: Ints
     rates: Floats
     entries: list[Entry]
-    ases: int
+    destinations: list[Destination]
 
     def __len__(self) -> int:
         return len(self.edges) - 1
@@ -61,9 +61,10 @@ class Series:
         """Those of one matrix, with no start and no stop."""
         first, last = np.searchsorted(self.matrices, [matrix, matrix + 1])
         for pair, rate in zip(self.pairs[first:last].tolist(), self.rates[first:last].tolist(), strict=True):
-            entry, destination = divmod(pair, self.ases)
+            entry, destination = divmod(pair, len(self.destinations))
             as_, routers = self.entries[entry]
-            yield Demand(as_, routers, destination, rate)
+            to, to_router = self.destinations[destination]
+            yield Demand(as_, routers, to, rate, to_router=to_router)
 
     def busiest(self) -> list[Demand]:
         """The demands of the matrix with the most traffic."""
@@ -74,4 +75,4 @@ class Series:
         pairs, pair_of_cell = np.unique(self.pairs, return_inverse=True)
         volumes = add_up(pair_of_cell, self.rates * np.diff(self.edges)[self.matrices], len(pairs))
         kept = np.isin(pair_of_cell, np.argsort(-volumes, kind="stable")[:count])
-        return Series(self.edges, self.matrices[kept], self.pairs[kept], self.rates[kept], self.entries, self.ases)
+        return replace(self, matrices=self.matrices[kept], pairs=self.pairs[kept], rates=self.rates[kept])

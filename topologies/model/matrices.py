@@ -1,6 +1,7 @@
 """Traffic models, as shares by source AS and destination AS, and the load that traffic puts on DVR."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -50,16 +51,22 @@ def demands_of(rates: Floats, network: Network) -> list[Demand]:
     return [Demand(source, routers[source], to, rate) for source, to, rate in cells]
 
 
+def with_pops(network: Network, demands: Iterable[Demand]) -> Network:
+    """With the routers that these demands go to among its destinations."""
+    pops = {demand.to_router for demand in demands if demand.to_router is not None}
+    return network if pops <= set(network.pops) else replace(network, pops=tuple(sorted(pops.union(network.pops))))
+
+
 def entering(demands: Iterable[Demand], network: Network) -> Floats:
-    """The rate by router and destination AS."""
+    """The rate by router and destination."""
     by_entry: dict[tuple[int, ...], list[Demand]] = {}
     for demand in demands:
         by_entry.setdefault(demand.routers, []).append(demand)
-    rates = np.zeros((len(network.routers), len(network.ases)))
+    rates = np.zeros((len(network.routers), len(network.destination_as)))
     for routers, group in by_entry.items():
-        destinations = np.array([demand.to for demand in group])
+        destinations = np.array([demand.destination(network) for demand in group])
         amounts = np.array([demand.rate for demand in group])
-        totals = add_up(destinations, amounts, len(network.ases))
+        totals = add_up(destinations, amounts, rates.shape[1])
         rates[list(routers)] += totals / len(routers)
     return rates
 
@@ -82,6 +89,7 @@ def offered_over_time(demands: Sequence[Demand], duration: float) -> tuple[float
     return float(totals.min()), float(np.average(totals, weights=np.diff([*by_time, duration]))), float(totals.max())
 
 
-def utilisation(demands: Iterable[Demand], network: Network, routes: Routes) -> Floats:
+def utilisation(demands: Sequence[Demand], network: Network, routes: Routes) -> Floats:
     """By arc: the share of its capacity that DVR would offer it."""
+    network = with_pops(network, demands)
     return dvr_load(entering(demands, network), network, routes) / network.capacity

@@ -36,6 +36,16 @@ class Demand:
     streams: int | None = None
     bursts: Bursts | None = None
     """None for smooth traffic. Otherwise `rate` is the long-run mean."""
+    to_router: int | None = None
+    """If set, the traffic goes on through AS `to` as far as this router. It may then start in that AS."""
+
+    @property
+    def pair(self) -> tuple[tuple[int, ...], int, int | None]:
+        """Where it enters, and where it goes."""
+        return self.routers, self.to, self.to_router
+
+    def destination(self, network: Network) -> int:
+        return self.to if self.to_router is None else network.destination_of_pop[self.to_router]
 
     def scaled(self, factor: float) -> "Demand":
         """For a network that is scaled likewise. Its batches change in size, and arrive at the same times."""
@@ -58,6 +68,9 @@ class Event:
     link_figures: tuple[LinkFigure, ...] = ()
     withholds_ledger: bool = False
     routers: tuple[int, ...] = ()
+    members: tuple[tuple[int, int], ...] = ()
+    """Where it names only some members of its `links`: each is a link, and a position among its members."""
+    risks: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -126,14 +139,15 @@ class Scenario:
         return self.tuned_for_other_traffic or tuned(self.network, self.mean_rates())
 
     def mean_rates(self) -> Floats:
-        """By router and destination AS, over the run or the whole of its series. Events do not count."""
+        """By router and destination, over the run or the whole of its series. Events do not count."""
         moments = [moment for demand in self.demands for moment in (demand.start, demand.stop) if moment < math.inf]
         end = self.duration if self.duration < math.inf else 2 * max(moments) + 1  # A live run has none.
         end = max(end, self.series_end or 0)
         by_entry: dict[tuple[tuple[int, ...], int], float] = defaultdict(float)
         for demand in self.demands:
-            by_entry[demand.routers, demand.to] += demand.rate * max(min(demand.stop, end) - demand.start, 0) / end
-        rates = np.zeros((len(self.network.routers), len(self.network.ases)))
+            seconds = max(min(demand.stop, end) - demand.start, 0)
+            by_entry[demand.routers, demand.destination(self.network)] += demand.rate * seconds / end
+        rates = np.zeros((len(self.network.routers), len(self.network.destination_as)))
         for (routers, to), rate in by_entry.items():
             rates[list(routers), to] += rate / len(routers)
         return rates

@@ -21,7 +21,7 @@ from pydantic_core import PydanticCustomError
 from bpr.messages import LinkFigure
 from bpr.model.asn import parse_asn
 from bpr.model.network import MAX_METRIC
-from bpr.model.prefixes import MAX_PREFIXES_PER_AS
+from bpr.model.prefixes import MAX_LISTED_PREFIXES, MAX_PREFIXES_PER_AS
 from bpr.settings import Settings, Size
 from topologies.errors import InputError, suggestion
 from topologies.model.bursts import DEFAULT_SLOT
@@ -37,6 +37,7 @@ MAX_ROUTERS_PER_AS = 1000
 MAX_LINKS = 20_000
 MAX_LOCAL_PREF = 2**32 - 1
 MAX_PREPEND = 255
+MAX_RISKS = 100  # Of one link.
 MAX_ERRORS_SHOWN = 5
 MAX_SEED = 2**32 - 1
 UNPRINTABLE = ("Cc", "Cs")  # Unicode's categories of control characters and surrogates.
@@ -93,8 +94,8 @@ def _as_number(value: object) -> int:
 def _count_or_prefixes(value: object) -> int | list[str]:
     """The prefixes stay as written. addressing.py reads them, and can blame each on its own line."""
     if isinstance(value, list | tuple):
-        if not 1 <= len(value) <= MAX_PREFIXES_PER_AS:
-            raise ValueError(f"there are {len(value):,}. List 1 to {MAX_PREFIXES_PER_AS:,}, or leave the key out")
+        if not 1 <= len(value) <= MAX_LISTED_PREFIXES:
+            raise ValueError(f"there are {len(value):,}. List 1 to {MAX_LISTED_PREFIXES:,}, or leave the key out")
         return [_prefix_text(entry) for entry in value]
     if not isinstance(value, dict) and LIKE_A_PREFIX.search(str(value)):
         return [str(value)]
@@ -207,6 +208,7 @@ class LinkEntry(Section):
     metric: BothWays[Annotated[int, _whole_number(1, MAX_METRIC)]] = [1]
     local_pref: BothWays[Annotated[LocalPref | None, BeforeValidator(_none_for_default)]] = [None]
     prepend: BothWays[Annotated[int, _whole_number(0, MAX_PREPEND)]] = [0]
+    risks: Annotated[Names, Field(max_length=MAX_RISKS)] = []
 
 
 class RelationEntry(Section):
@@ -285,7 +287,8 @@ class EventEntry(Section):
     ases: Names = Field(default=[], alias="as")
     router: Name | None = None
     link: Pair | None = None
-    number: int | None = Field(default=None, ge=1)
+    number: Annotated[list[Annotated[int, Field(ge=1)]], BeforeValidator(_listed)] = []
+    risk: Name | None = None
     name: Name | None = None
     factor: Annotated[Number, Field(le=1000)] | None = None
     rate: Rate | None = None

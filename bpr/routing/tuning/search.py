@@ -23,18 +23,19 @@ STARTING_POINTS = (4, 1.0), (4, 0.5), (2, 0.75), (4, 0.0)
 HIGHEST_AT_START = 40
 NEARLY_THE_PEAK, MOST_RAISED = 0.9, 5  # Which links are raised for a new descent, and by how much.
 
+IDLE = 1e-15  # In place of a utilisation of 0, as when all the traffic stays on uncapped links.
 SHARPNESS = 10, 16  # Of the score, at the start of a descent and at its end.
 TEMPERATURE = 0.002  # At the start of a descent, a score that is worse by about this share can be accepted.
 TOWARD_SMALL_METRICS = 3  # In temperatures, for each factor of e. Otherwise the metrics drift up, and seldom tie.
 
 
 def tuned(network: Network, rates: Floats) -> Network:
-    """With other metrics, and multipath, at its members. `rates` is by router and destination AS.
+    """With other metrics, and multipath, at its members. `rates` is by router and destination.
 
     It is returned as it is if nothing better is found, so its peak utilisation never rises.
     """
     members = frozenset(index for index, as_ in enumerate(network.ases) if as_.member)
-    if not members or not rates.any():
+    if not members or not (dvr_load(rates, network, converge(network)) / network.capacity).any():
         return network
     # Rounded proportions, so that the search is the same at any load and at any scale of the lab.
     rates = _in_proportion(rates)
@@ -56,8 +57,8 @@ def _in_proportion(amounts: Floats) -> Floats:
 
 def _score(utilisation: Floats, sharpness: float) -> Floats:
     """A smooth maximum over the arcs. Unlike the peak, it also falls when the second-fullest link is relieved."""
-    peak = utilisation.max(axis=0)
-    score: Floats = peak * ((utilisation / peak) ** sharpness).sum(axis=0) ** (1 / sharpness)
+    peak = np.maximum(utilisation.max(axis=0), IDLE)
+    score: Floats = peak * ((np.maximum(utilisation, IDLE) / peak) ** sharpness).sum(axis=0) ** (1 / sharpness)
     return score
 
 
@@ -70,8 +71,8 @@ def _standing(utilisation: Floats) -> tuple[float, float]:
 def _true_standing(network: Network, rates: Floats) -> tuple[float, float]:
     """With deny lists, other metrics can leave traffic without a route. With preferences, they can start a dispute."""
     routes = converge(network)
-    has_traffic = rates.sum(axis=0) > 0
-    stranded = rates[routes.hops[network.as_of] < 0].any()
+    has_traffic = network.per_as(rates).sum(axis=0) > 0
+    stranded = network.per_as(rates)[routes.hops[network.as_of] < 0].any()
     if stranded or any(dispute.flaps or has_traffic[dispute.destination] for dispute in disputes(network)):
         return np.inf, np.inf
     return _standing(dvr_load(rates, network, routes) / _in_proportion(network.capacity))
@@ -119,6 +120,8 @@ class _Search:
         """Returns the best that it came by."""
         best = state
         for step, sharpness in enumerate(np.geomspace(*SHARPNESS, steps)):
+            if not state.utilisation.any():
+                break
             arcs, new_metrics = proposed_changes(state, self._chooser, self._adjustable, self._chance)
             utilisations = model.utilisations(state, arcs, new_metrics)
             worse_by = np.log(_score(utilisations, sharpness) / _score(state.utilisation, sharpness))

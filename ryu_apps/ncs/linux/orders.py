@@ -1,9 +1,11 @@
 """Turns a rule into BGP routes, and checks it against the routes that the neighbours really announce."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import groupby, pairwise
 
 from bpr.model.cidr import Cidr
+from bpr.model.prefix_claims import Claim, nested
+from bpr.model.prefixes import MAX_PREFIXES_PER_AS
 from ncs_agents.rules import Rule
 from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.linux.watchdog import Order, Route
@@ -41,18 +43,50 @@ def addresses(config: NcsConfig, target: int) -> tuple[Cidr, ...]:
     return real or (prefixes.network(target),)
 
 
+def steered(config: NcsConfig) -> dict[Cidr, int]:
+    """The prefixes that a rule can be for, each with its AS."""
+    prefixes = config.profile.prefixes
+    return {
+        prefix: as_
+        for target, as_ in enumerate(prefixes.origin.tolist())
+        if as_ != config.profile.as_ and not _why_not_steered(addresses(config, target))
+        for prefix in addresses(config, target)
+    }
+
+
+def _why_not_steered(prefixes: tuple[Cidr, ...]) -> str | None:
+    if len(prefixes) > MAX_PREFIXES_PER_AS:
+        return "the block has too many prefixes to send as routes"
+    if any(prefix.prefixlen == 0 for prefix in prefixes):
+        return "a rule for a default route would hide the router's other routes"
+    return None
+
+
+def inside_others(config: NcsConfig) -> dict[Cidr, list[Cidr]]:
+    """By steered prefix: the steered prefixes of other ASes that lie inside it. Its rule must not move those."""
+    claims = (Claim.on(prefix, as_, position=0) for prefix, as_ in steered(config).items())
+    inside: dict[Cidr, list[Cidr]] = {}
+    for wider, inner in nested(claims):
+        if wider.as_ != inner.as_:
+            inside.setdefault(wider.prefix, []).append(inner.prefix)
+    return inside
+
+
 class Orders:
     def __init__(self, config: NcsConfig, linux: Linux) -> None:
         self._config = config
         self._linux = linux
         self._exit_of = {peering.arc: position for position, peering in enumerate(linux.peerings)}
         self._as_of = {number: as_ for as_, number in enumerate(linux.as_numbers)}
+        self._inside = inside_others(config)
 
     def order(self, rule: Rule, until: float, paths: Paths) -> Order:
         """Raises Unfit."""
         if len(rule.arcs) > MAX_LINKS:
             raise Unfit(f"BIRD shares a route among {MAX_LINKS} links at most")
-        routes, relies_on = [], []
+        if reason := _why_not_steered(addresses(self._config, rule.target)):
+            raise Unfit(reason)
+        routes, relies_on = [], list(self._routes_inside(rule.target, paths))
         for arc, weight in zip(rule.arcs, kernel_weights(rule.weights), strict=True):
             position = self._exit_of[arc]
             for prefix in addresses(self._config, rule.target):
@@ -63,6 +97,15 @@ class Orders:
                     self._require_known_path(rule.target, position, path)
                     relies_on.append((next_hop, announced, path))
         return Order(rule.target, until, routes, relies_on)
+
+    def _routes_inside(self, target: int, paths: Paths) -> Iterator[tuple[str, str, list[int]]]:
+        """Only a route of its own keeps another AS's prefix out of the rule. Each is as in `Order.relies_on`."""
+        for prefix in addresses(self._config, target):
+            for inner in map(str, self._inside.get(prefix, ())):
+                next_hop = next((next_hop for next_hop, announced in paths.items() if inner in announced), None)
+                if next_hop is None:
+                    raise Unfit("it would move another AS's traffic too", f"{inner} lies in {prefix}, and has no route")
+                yield next_hop, inner, paths[next_hop][inner]
 
     def _next_hop(self, position: int, prefix: Cidr) -> str:
         peering = self._linux.peerings[position]

@@ -94,8 +94,8 @@ class RouterMeter:
 
     def _ruleset(self, router: int) -> str:
         prefixes = self._config.profile.prefixes
-        others = [as_ for as_ in range(prefixes.as_count) if as_ != self._config.profile.as_]
-        leaves = [target for as_ in others for target in range(len(prefixes))[prefixes.leaves[as_]]]
+        # The AS's own are counted too, or a provider's prefix around them would be credited with their traffic.
+        leaves = [target for own in prefixes.leaves for target in range(len(prefixes))[own]]
         targets = {prefix: target for target in leaves for prefix in addresses(self._config, target)}
         exits = {row: link.interface for row, link in enumerate(self._linux.peerings) if link.router == router}
         return nftables.ruleset(targets, exits, self._linux.routers[router].inner_interfaces, self._exits + router)

@@ -5,7 +5,7 @@ from typing import Literal
 
 from bpr.model.cidr import Cidr
 from ryu_apps.ncs.config import NcsConfig
-from ryu_apps.ncs.linux.orders import MAX_LINKS, addresses
+from ryu_apps.ncs.linux.orders import MAX_LINKS, inside_others, steered
 from ryu_apps.ncs.linux.watchdog import RULE_COMMUNITY
 from ryu_apps.ncs.linux_config import INJECTOR_PORT, RULE_TABLE
 
@@ -33,15 +33,15 @@ define BPR_RULE = [({as_number}, {kind}, *)];  # The last number is the link's w
 
 def bird_snippet(config: NcsConfig, router: int) -> str:
     """`router` is a position in `linux.routers`."""
-    linux, prefixes = config.linux, config.profile.prefixes
+    linux = config.linux
     assert linux
     as_number = linux.as_numbers[config.profile.as_]
-    targets = [target for target in range(len(prefixes)) if prefixes.origin[target] != config.profile.as_]
-    steered = dict.fromkeys(prefix for target in targets for prefix in addresses(config, target))
-    by_version = {version: [prefix for prefix in steered if prefix.version == version] for version in (4, 6)}
+    prefixes = steered(config)
+    inner = {prefix for listed in inside_others(config).values() for prefix in listed}
+    by_version = {version: [prefix for prefix in prefixes if prefix.version == version] for version in (4, 6)}
     versions = [version for version, listed in by_version.items() if listed]
     parts = [HEADER, IS_RULE.format(as_number=as_number, kind=RULE_COMMUNITY)]
-    parts += [_tables(version, by_version[version]) for version in versions]
+    parts += [_tables(version, by_version[version], inner) for version in versions]
     parts.append(_template(linux.routers[router].address, as_number, config.settings.hold_time))
 
     reflector, *clients = linux.routers
@@ -57,12 +57,17 @@ def bird_snippet(config: NcsConfig, router: int) -> str:
     return "".join(parts)
 
 
-def _tables(version: int, prefixes: list[Cidr]) -> str:
+def _tables(version: int, prefixes: list[Cidr], inner: set[Cidr]) -> str:
+    """The `inner` prefixes lie inside another AS's."""
+    outermost = ",\n  ".join(str(prefix) for prefix in prefixes if prefix not in inner)
     exactly = ",\n  ".join(map(str, prefixes))
     or_longer = ",\n  ".join(f"{prefix}+" for prefix in prefixes)
     return f"""
 define BPR_STEERED{version} = [
   {exactly}
+];
+define BPR_OUTERMOST{version} = [  # Those that lie in no other AS's prefix.
+  {outermost}
 ];
 define BPR_WITHIN{version} = [
   {or_longer}
@@ -99,7 +104,7 @@ protocol kernel bpr_kernel{version} {{
         accept;
       }}
       # A more specific route still wins over a rule.
-      if net ~ BPR_WITHIN{version} && net !~ BPR_STEERED{version} then accept;
+      if net ~ BPR_WITHIN{version} && net !~ BPR_OUTERMOST{version} then accept;
       reject;
     }};
   }};
@@ -133,9 +138,9 @@ def _session(
         f"  neighbor {peer} port {INJECTOR_PORT} as {as_number}; {options}",
     ]
     for version in versions:
-        steered = f"source = RTS_BGP && net ~ BPR_STEERED{version}"
-        rules = f"where {steered} && bgp_large_community ~ BPR_RULE"
-        feed = f"where {steered} && bgp_large_community !~ BPR_RULE"
+        is_steered = f"source = RTS_BGP && net ~ BPR_STEERED{version}"
+        rules = f"where {is_steered} && bgp_large_community ~ BPR_RULE"
+        feed = f"where {is_steered} && bgp_large_community !~ BPR_RULE"
         imports, exports, preference = (rules, feed, RULE_PREFERENCE) if brings == "rules" else (feed, rules, 1)
         lines.append(f"""\
   ipv{version} {{

@@ -30,7 +30,7 @@ class SettledTraffic(NamedTuple):
 
 def gains(case: Case, matrices: Matrices, algorithm: str, load: float, matrix: int) -> Gains:
     demands = matrices[matrix].at(load)
-    sent = case.network.by_as(case.entering(demands))
+    sent = case.network.by_as(case.network.per_as(case.entering(demands)))
     dvr, featured = (_settled(case, name, demands) for name in ("dvr", algorithm))
     added_delay = ratio(featured.delay - dvr.delay, sent)
     ases = []
@@ -65,22 +65,22 @@ def _settled(case: Case, algorithm: str, demands: Sequence[Demand]) -> SettledTr
     """The mean over several periods, as some algorithms never stop changing their rules."""
     simulation = case.simulation(algorithm, demands)
     simulation.advance(SETTLING_PERIODS * case.scenario.settings.period)
-    rates = simulation.prefixes.per_target(case.entering(demands))
+    rates = simulation.columns.spread(case.entering(demands))
     periods = [_next_period(case, simulation, rates) for _ in range(MEASURED_PERIODS)]
     return SettledTraffic(*(np.mean(tables, axis=0) for tables in zip(*periods, strict=True)))
 
 
 def _next_period(case: Case, simulation: Simulation, rates: Floats) -> SettledTraffic:
-    """`rates` is by router and target."""
+    """`rates` is by router and unmarked column."""
     network, fluid, period = case.network, simulation.fluid, case.scenario.settings.period
-    before = fluid.arc_arrived.copy(), fluid.arc_sent.copy(), fluid.delivered.copy()
+    before = fluid.arc_arrived.copy(), fluid.arc_sent.copy(), _handed_over(simulation)
     simulation.advance(simulation.time + period)
     offered = (fluid.arc_arrived - before[0]) / period
     carried = (fluid.arc_sent - before[1]) / period
-    received = (fluid.delivered - before[2]) / period
+    received = (_handed_over(simulation) - before[2]) / period
 
     def by_pair(per_byte: Floats) -> Floats:
-        return network.by_as(simulation.prefixes.per_as(rates * per_byte))
+        return network.by_as(simulation.columns.per_as(rates * per_byte))
 
     is_peering = np.arange(len(carried)) < network.peering_arcs
     from_neighbours = add_up(network.head, carried * is_peering, len(network.ases))
@@ -92,3 +92,11 @@ def _next_period(case: Case, simulation: Simulation, rates: Floats) -> SettledTr
         delay=by_pair(tracer.path_total(network.delay)),
         transit=transit * (transit > ROUNDING * from_neighbours),
     )
+
+
+def _handed_over(simulation: Simulation) -> Floats:
+    """By AS: the bytes so far that its neighbours have brought it for its own addresses."""
+    receivers = simulation.network.head[: simulation.network.peering_arcs]
+    is_last_hop = receivers[:, None] == simulation.columns.destination
+    handed_over = (simulation.fluid.sent[: len(receivers)] * is_last_hop).sum(axis=1)
+    return add_up(receivers, handed_over, len(simulation.network.ases))

@@ -32,7 +32,9 @@ def present_members(case: Case) -> frozenset[int]:
 
 
 def joining_order(case: Case, matrices: Matrices, matrix: int) -> list[Step]:
-    model = CoalitionModel(case, case.entering(matrices[matrix].demands))
+    if all(demand.source == demand.to for demand in matrices[matrix].demands):
+        return []  # No rule has a say inside an AS.
+    model = CoalitionModel(case, case.network.per_as(case.entering(matrices[matrix].demands)))
     present = present_members(case)
     members = set(range(len(case.network.ases)))
     staying = sorted(members - present, key=lambda as_: model.forwarded[as_])

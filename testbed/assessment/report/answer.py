@@ -67,7 +67,7 @@ def _after_a_failure(figures: Figures) -> str:
 
 
 def worst_after(survived: list[Failure], algorithm: str) -> float:
-    return min(failure.max_load[algorithm] for failure in survived if failure.max_load)
+    return min(failure.max_load[algorithm] for failure in survived)
 
 
 def _best_simpler(assessment: Assessment, run: Growth) -> Growth | None:

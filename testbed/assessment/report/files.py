@@ -54,7 +54,7 @@ def _failures(assessment: Assessment) -> Rows:
     names = [run.algorithm for run in assessment.growths]
     yield ["link", "disconnects", "stranded_mbps", "optimum_load", *(f"{name}_max_load" for name in names)]
     for failure in assessment.failures:
-        loads = map((failure.max_load or {}).get, names)
+        loads = map(failure.max_load.get, names)
         yield [failure.link, failure.disconnects, failure.stranded_mbps, failure.optimum_load, *loads]
 
 

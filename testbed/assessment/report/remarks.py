@@ -48,7 +48,7 @@ def _simpler_scheme(assessment: Assessment) -> str | None:
 
 def _better_without_a_link(figures: Figures) -> str | None:
     assessment = figures.assessment
-    loads = {one.link: one.max_load["dvr"] for one in assessment.survived if one.max_load}
+    loads = {one.link: one.max_load["dvr"] for one in assessment.survived}
     best = max(loads, key=loads.__getitem__, default=None)
     if best is None or loads[best] < WORTH_TUNING * assessment.dvr.max_load:
         return None

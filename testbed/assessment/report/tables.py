@@ -37,7 +37,7 @@ def shown_failures(figures: Figures) -> list[Failure]:
     shown = survived[:MOST_FAILURES]
     for run in figures.assessment.growths if survived else ():
         if (least := worst_after(survived, run.algorithm)) < worst_after(shown, run.algorithm):
-            shown.append(next(one for one in survived if one.max_load and one.max_load[run.algorithm] == least))
+            shown.append(next(one for one in survived if one.max_load[run.algorithm] == least))
     return [failure for failure in survived if failure in shown]
 
 
@@ -51,7 +51,6 @@ def failures(figures: Figures) -> Table:
     rows = [["Failed link", *(f"{name}\n{unit}" for name in (*names, "limit"))]]
     rows.append(row("(none)", [*(run.max_load for run in assessment.growths), assessment.optimum_load]))
     for failure in shown_failures(figures):
-        assert failure.max_load and failure.optimum_load is not None
         rows.append(row(failure.link, [*(failure.max_load[name] for name in names), failure.optimum_load]))
     return rows
 
@@ -60,8 +59,7 @@ def disconnections(figures: Figures) -> Table:
     rows = [["Failed link", "Disconnects the network", f"Traffic with no route\n{figures.unit.name}"]]
     for failure in figures.assessment.failures:
         if failure.disconnects:
-            stranded = "not simulated" if failure.stranded_mbps is None else figures.number(failure.stranded_mbps)
-            rows.append([failure.link, f"It {failure.disconnects}", stranded])
+            rows.append([failure.link, f"It {failure.disconnects}", figures.number(failure.stranded_mbps)])
     return rows
 
 

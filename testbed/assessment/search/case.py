@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from bpr.arrays import Floats
-from bpr.model.network import Network
+from bpr.model.links import Damage
 from bpr.routing.dvr import converge
 from bpr.routing.loads import dvr_load
 from bpr.routing.routes import Routes
@@ -19,21 +19,16 @@ from topologies.model.scenario import Demand, Scenario
 
 class Case:
     def __init__(self, scenario: Scenario, cut: frozenset[int] = frozenset()) -> None:
-        """`cut` are peering links that DVR has had time to route around. The scenario's traffic is not used."""
+        """`cut` are links that DVR has had time to route around. The scenario's traffic is not used."""
         # Nobody lies here, and the audit is a good part of a simulation's time.
         settings = replace(scenario.settings, audit=False)
         self.scenario = replace(scenario, demands=(), events=(), daily=None, settings=settings)
-        self.network = scenario.network
+        self.network = scenario.network.with_damage(Damage(cut))
         self.cut = cut
         self._routings: dict[str, Routing] = {}
 
     def without(self, link: int) -> "Case":
-        """Every other peering link keeps its number."""
-        if link < len(self.network.peering_links):
-            return Case(self.scenario, frozenset([link]))
-        tuned = self.scenario.tuned_for_other_traffic
-        network, tuned = _without_intra_as(self.network, link), tuned and _without_intra_as(tuned, link)
-        return Case(replace(self.scenario, network=network, tuned_for_other_traffic=tuned))
+        return Case(self.scenario, frozenset([link]))
 
     def with_members(self, members: Collection[int]) -> "Case":
         ases = tuple(replace(as_, member=index in members) for index, as_ in enumerate(self.network.ases))
@@ -51,7 +46,7 @@ class Case:
         return self._routings[algorithm]
 
     def entering(self, demands: Sequence[Demand]) -> Floats:
-        """By router and destination AS."""
+        """By router and destination."""
         return entering(demands, self.network)
 
     def dvr_load(self, demands: Sequence[Demand]) -> Floats:
@@ -65,15 +60,9 @@ class Case:
         """At a cold start, and with no end."""
         log = ControlLog(replace(self.scenario, duration=math.inf), lines_left=0)
         simulation = Simulation(log, self.routing(algorithm), algorithm)
-        simulation.set_links(self.cut)
+        simulation.set_damage(Damage(self.cut))
         simulation.offer(list(demands))
         return simulation
-
-
-def _without_intra_as(network: Network, link: int) -> Network:
-    intra_as_links = list(network.intra_as_links)
-    del intra_as_links[link - len(network.peering_links)]
-    return replace(network, intra_as_links=tuple(intra_as_links))
 
 
 def ready_for(algorithms: Collection[str], scenario: Scenario) -> Scenario:

@@ -20,7 +20,9 @@ class Matrix(NamedTuple):
     """By destination AS: the rate that it may miss."""
 
     def at(self, load: float) -> tuple[Demand, ...]:
-        return tuple(Demand(one.source, one.routers, one.to, one.rate * load) for one in self.demands)
+        return tuple(
+            Demand(one.source, one.routers, one.to, one.rate * load, to_router=one.to_router) for one in self.demands
+        )
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Matrices:
     @classmethod
     def of(cls, scenario: Scenario) -> "Matrices":
         demands = scenario.demands
-        ends = [(demand.source, demand.routers, demand.to) for demand in demands]
+        ends = [(demand.source, *demand.pair) for demand in demands]
         column_of = {pair: column for column, pair in enumerate(dict.fromkeys(ends))}
         windows = np.array([(demand.start, demand.stop) for demand in demands])
         times = np.unique(windows)
@@ -49,7 +51,7 @@ class Matrices:
         for demand, pair, (first, last) in zip(demands, ends, np.searchsorted(times, windows).tolist(), strict=True):
             rates[first:last, column_of[pair]] += demand.rate
         busy = rates.any(axis=1)
-        pairs = tuple(Demand(*pair, rate=0.0) for pair in column_of)
+        pairs = tuple(Demand(source, routers, to, 0.0, to_router=pop) for source, routers, to, pop in column_of)
         return cls(pairs, rates[busy], times[:-1][busy], len(scenario.network.ases))
 
     def __len__(self) -> int:

@@ -61,7 +61,7 @@ def settled_run(scenario: Scenario, algorithm: str, load: float, cut: frozenset[
     return SettledRun(
         results=runner.result(),
         queued=np.array([reading.queued for reading in readings]),
-        sent=entering(scenario.demands, scenario.network).sum(axis=0),
+        sent=scenario.network.per_as(entering(scenario.demands, scenario.network).sum(axis=0)),
         carried=(last.carried - first.carried) / (last.time - first.time),
     )
 

@@ -77,7 +77,7 @@ def _for_ever(case: Case, forwarding: Forwarding, matrix: Matrix, load: float) -
     """If the rules stayed as they are. Each covers a whole AS's block."""
     rates = load * case.entering(matrix.demands)
     delivered, carried = steady_rates(forwarding, rates, case.network.up(case.cut))
-    sent = rates.sum(axis=0)
+    sent = case.network.per_as(rates.sum(axis=0))
     return _result(case, sent, np.maximum(sent - delivered, 0), load * matrix.tolerated, carried)
 
 

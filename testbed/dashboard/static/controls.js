@@ -1,20 +1,11 @@
 // The presenter's controls. Each sends one event, with the keys that a scenario file would give it.
 import { children, find, on, show, update } from "./dom.js";
-import { range } from "./format.js";
 import { hasFailed } from "./header.js";
 
 const LOAD_STEP = 0.25;
 const CROWD_SECONDS = 20;
 
-// Link n is arcs 2n and 2n + 1, one in each direction.
-const firstArcOf = (link) => 2 * link;
-
-function peeringLinks({ arcs, routers }) {
-  return range(arcs.length / 2).filter((link) => {
-    const { from, to } = arcs[firstArcOf(link)];
-    return routers[from].as !== routers[to].as;
-  });
-}
+const NOUNS = { link: "link", member: "member", router: "router", risk: "links" };
 
 function fillMenu(id, items, value, text) {
   update(children(find(id), "option", items), { value, text });
@@ -30,11 +21,10 @@ export class Controls {
   }
 
   fillMenus() {
-    const { algorithms, ases, arcs } = this.outline;
-    const linkName = (link) => arcs[firstArcOf(link)].name.replace(" → ", " – ");
+    const { algorithms, ases, parts } = this.outline;
     fillMenu("#pick-algorithm", algorithms, (name) => name, (name) => name);
     fillMenu("#pick-as", ases, (_, index) => index, (as) => as.name);
-    fillMenu("#pick-link", peeringLinks(this.outline), (link) => link, linkName);
+    fillMenu("#pick-link", parts, (_, index) => index, (part) => part.name);
   }
 
   listen(send) {
@@ -61,7 +51,7 @@ export class Controls {
     }));
     onClick("#cut", () => ({
       do: this.isCut() ? "restore" : "cut",
-      ...this.pickedLinkKeys(),
+      ...this.pickedPart().keys,
     }));
     onClick("#toggle-controller", () => ({
       do: this.frame.controller === "running" ? "stop-controller" : "start-controller",
@@ -92,14 +82,8 @@ export class Controls {
     return this.outline.ases[this.picked("#pick-as")].name;
   }
 
-  // An event names a link by its routers, and by its number among the links between them.
-  pickedLinkKeys() {
-    const { arcs, routers } = this.outline;
-    const index = firstArcOf(this.picked("#pick-link"));
-    const { from, to } = arcs[index];
-    const sameEnds = (arc) => arc.from === from && arc.to === to;
-    const number = arcs.slice(0, index + 1).filter(sameEnds).length;
-    return { link: [routers[from].name, routers[to].name], number };
+  pickedPart() {
+    return this.outline.parts[this.picked("#pick-link")];
   }
 
   isRefusing() {
@@ -107,7 +91,7 @@ export class Controls {
   }
 
   isCut() {
-    return this.frame.down.includes(this.picked("#pick-link"));
+    return this.frame.cut.includes(this.pickedPart().name);
   }
 
   show(frame) {
@@ -123,7 +107,7 @@ export class Controls {
     const controllerFailed = hasFailed(frame.controller);
     show("#load", { text: `Load ×${frame.load}` });
     show("#refuse", { text: this.isRefusing() ? "Accept proposals" : "Refuse proposals" });
-    show("#cut", { text: this.isCut() ? "Restore link" : "Cut link" });
+    show("#cut", { text: `${this.isCut() ? "Restore" : "Cut"} ${NOUNS[this.pickedPart().kind]}` });
     show("#toggle-controller", {
       disabled: frame.controller === "none",
       text: controllerFailed ? "Start controller" : "Stop controller",

@@ -11,9 +11,12 @@ Each step of that choice is one of BIRD's own, in the same order:
 from collections.abc import Collection, Iterator, Mapping
 from ipaddress import IPv4Address
 
-from bpr.model.network import as_numbers, reverse_arc
+import numpy as np
+
+from bpr.model.network import Network, as_numbers, reverse_arc
 from bpr.model.prefixes import block
 from bpr.routing.exits import ExitChoice
+from bpr.routing.islands import Islands
 from bpr.routing.preference import DEFAULT_LOCAL_PREF, PER_DISTANCE, RouteClass, class_by_relation
 from ryu_apps.ncs.openflow.tables import MAX_EXITS
 from testbed.emulation.bgp.namespaces import Namespaces
@@ -64,9 +67,18 @@ class BirdConfigs:
         self._snippets = snippets
         self._numbers = as_numbers(self.network.ases)
         self._namespaces = namespaces
-        self._choice = ExitChoice(self.network, self.as_)
+        self._choice = ExitChoice(self.network, self.network.routers_of[self.as_])
+        self._choice_at = dict.fromkeys(namespaces.routers, self._choice)
+        """By router: that of its island."""
         self._med_step = MAX_EXITS if self._choice.single_exit else 1
         """With a single exit, the link's place has to count before the IGP metric does. So the MED holds that too."""
+
+    def follow_igp(self, left: Network) -> None:
+        """`left` is the network with its damage. The texts then have its IGP metrics and its islands."""
+        islands = Islands(left)
+        for island in np.flatnonzero(islands.as_of == self.as_):
+            choice = ExitChoice(left, islands.routers_of[island])
+            self._choice_at |= dict.fromkeys(choice.routers.tolist(), choice)
 
     def text(self, router: int, withdrawn: Collection[int]) -> str:
         """Nothing is announced over the `withdrawn` links."""
@@ -78,11 +90,13 @@ class BirdConfigs:
     def _next_hops(self, router: int) -> str:
         """In place of an IGP. Every exit keeps its own next hop, so a route says by which link it leaves the AS."""
         routes = []
-        igp_metrics = self._choice.igp_metric[self.layout.position(router)].astype(int).tolist()
-        for arc, igp_metric in zip(self._namespaces.exits, igp_metrics, strict=True):
+        choice = self._choice_at[router]
+        own_row = choice.igp_metric[choice.routers.searchsorted(router)].astype(int)
+        igp_metrics = dict(zip(choice.exits.tolist(), own_row.tolist(), strict=True))
+        for arc in self._namespaces.exits:
             next_hop = link_address(reverse_arc(arc))
             via = f"via {next_hop} % '{self._namespaces.to_exit(router, arc)}' onlink"
-            routes.append(f"  route {next_hop}/32 {via} {{ igp_metric = {igp_metric}; }};")
+            routes.append(f"  route {next_hop}/32 {via} {{ igp_metric = {igp_metrics.get(arc, 0)}; }};")
         return "\n".join(["protocol static exits {", "  ipv4;", *routes, "}\n"])
 
     def _own_routes(self, router: int) -> str:
@@ -148,7 +162,7 @@ protocol bgp {LINK_SESSION}{arc // 2} from any_peer {{
         yield f"if {NOT_A_CUSTOMERS} then bgp_med = bgp_med + {self._med_step};"
         if self._choice.single_exit:
             yield f"bgp_med = bgp_med + {position};"
-        yield self._tie_break(router, position)
+        yield self._tie_break(router, arc)
         yield "accept;"
 
     def _export_filter(self, arc: int) -> str:
@@ -158,8 +172,9 @@ protocol bgp {LINK_SESSION}{arc // 2} from any_peer {{
         lines += [f"bgp_med = bgp_med / {PER_DISTANCE * self._med_step};", "accept;"]
         return "filter {" + "".join(f"\n      {line}" for line in lines) + "\n    }"
 
-    def _tie_break(self, router: int, position: int) -> str:
-        place = self._choice.order[self.layout.position(router)].tolist().index(position)
+    def _tie_break(self, router: int, arc: int) -> str:
+        choice = self._choice_at[router]
+        place = choice.exits[choice.order[choice.routers.searchsorted(router)]].tolist().index(arc)
         return f"bgp_originator_id = {IPv4Address(place + 1)};"
 
     def _ibgp_peers(self, router: int) -> Iterator[str]:
@@ -168,11 +183,14 @@ protocol bgp {LINK_SESSION}{arc // 2} from any_peer {{
         for other in self._namespaces.routers:
             if other == router:
                 continue
+            choice = self._choice_at[router]
             tie_breaks = "".join(
-                f"if bgp_next_hop = {link_address(reverse_arc(arc))} then {self._tie_break(router, position)}\n      "
-                for position, arc in enumerate(self._namespaces.exits)
+                f"if bgp_next_hop = {link_address(reverse_arc(arc))} then {self._tie_break(router, arc)}\n      "
+                for arc in choice.exits.tolist()
                 if self.network.tail_router[arc] == other
             )
+            # The sessions have a LAN of their own, and so outlast the failures that would end a real one.
+            verdict = "accept" if other in choice.routers else "reject"
             yield f"""\
 protocol bgp {IBGP_SESSION}{self.layout.bridges[other]} from any_peer {{
   local {self.layout.lan_address(router)} as {number};
@@ -181,7 +199,7 @@ protocol bgp {IBGP_SESSION}{self.layout.bridges[other]} from any_peer {{
   ipv4 {{
     add paths {"on" if self._choice.multipath else "off"};
     import filter {{
-      {tie_breaks}accept;
+      {tie_breaks}{verdict};
     }};
     export where source = RTS_BGP;
   }};

@@ -22,7 +22,7 @@ class BgpConvergence:
         """`on_change` gets each router's exits whenever one has changed, converged or not."""
         self.next_look = 0.0
         self._daemons = daemons
-        self._network = network = daemons.layout.network
+        self._network = self._left = network = daemons.layout.network
         self._on_change = on_change
         self._ttl_expired = ttl_expired
         self._chosen = ChosenRoutes(network, daemons.namespaces)
@@ -58,7 +58,8 @@ class BgpConvergence:
         for router in self._daemons.dead - outage.dead_routers:
             self._daemons.start(router)
         self._withdrawn = outage.withdrawn
-        self._daemons.withdraw(outage.withdrawn)
+        self._left = self._network.with_damage(outage.cut)
+        self._daemons.reconfigure(outage.withdrawn, self._left)
         self._note_change()
 
     def converged(self, now: float) -> Routes | None:
@@ -71,7 +72,7 @@ class BgpConvergence:
         if routes is None:
             return None
         self._unsettled = False
-        if not self._routes or (routes.down, routes.stale) != (self._routes.down, self._routes.stale):
+        if not self._routes or routes.avoided != self._routes.avoided:
             self._routes = routes
         return self._routes
 
@@ -109,5 +110,5 @@ class BgpConvergence:
         return all(self._daemons.ibgp_sessions(router) == len(mesh) - 1 for mesh in meshes for router in mesh)
 
     def _as_routes(self) -> Routes | None:
-        down = self._withdrawn | self._peerings.down
-        return routes_along(self._network, self._chosen.next_hops(), down, self._daemons.dead)
+        down = self._withdrawn | self._peerings.down | self._left.damage.links
+        return routes_along(self._left, self._chosen.next_hops(), down, self._daemons.dead)

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from bpr.model.network import Network
 from ryu_apps.ncs.linux_config import RULE_TABLE
 from testbed.emulation.bgp.bird_config import IBGP_SESSION, LINK_SESSION, BirdConfigs
 from testbed.emulation.network.layout import Layout
@@ -44,6 +45,7 @@ class Daemons:
         self._configs = configs
         self._logs = logs
         self._withdrawn: frozenset[int] = frozenset()
+        self._left = layout.network
         FOLDER.mkdir()
         each(self.start, namespaces)
 
@@ -71,11 +73,17 @@ class Daemons:
         # It fails if the table has never held a route.
         succeeds(*inside(self.namespaces[router], ["ip", "route", "flush", "table", str(RULE_TABLE)]))
 
-    def withdraw(self, links: frozenset[int]) -> None:
-        """Announce nothing over these links, and everything over the others. The sessions stay up."""
-        changed, self._withdrawn = links ^ self._withdrawn, links
-        peering_links = self.layout.network.peering_links
-        for router in {end for link in changed for end in (peering_links[link].a, peering_links[link].b)}:
+    def reconfigure(self, withdrawn: frozenset[int], left: Network) -> None:
+        """Announce nothing over the `withdrawn` links, and follow the IGP of what is `left`. The sessions stay up."""
+        links = [left.links[link] for link in withdrawn ^ self._withdrawn]
+        routers = {end for link in links for end in (link.a, link.b)}
+        if left.damage != self._left.damage:
+            with_other_metrics = left.tail[left.metric != self._left.metric].tolist()
+            for as_ in {*left.damaged_ases, *self._left.damaged_ases, *with_other_metrics}:
+                self._configs[as_].follow_igp(left)
+                routers.update(left.routers_of[as_].tolist())
+        self._withdrawn, self._left = withdrawn, left
+        for router in routers:
             self._write_config(router)
             self.ask(router, "configure")
 

@@ -31,7 +31,7 @@ class Namespaces:
     def to_exit(self, router: int, arc: int) -> str:
         """The device on which a packet sets out for one of the AS's exits."""
         border = self.network.tail_router.item(arc)
-        return interface(arc) if border == router else self._toward(router, border)[0]
+        return interface(arc) if border == router else self.toward(router, border)[0]
 
     def set_up(self, router: int) -> Iterator[str]:
         layout = self.layout
@@ -46,6 +46,6 @@ class Namespaces:
             yield f"link set dev {interface(arc)} up"
             yield neighbour(link_address(reverse_arc(arc)), UNTAGGED, interface(arc))
 
-    def _toward(self, router: int, goal: int) -> tuple[str, str]:
+    def toward(self, router: int, goal: int) -> tuple[str, str]:
         """The device and the address of the next router on the way."""
         return LAN, self.layout.lan_address(goal)

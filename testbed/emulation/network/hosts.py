@@ -25,11 +25,15 @@ def prepare(pid: int, routers: int) -> None:
     tune(pid, NO_IPV6 | settings)
 
 
+def _gateway(cable: str) -> str:
+    return f"neighbour add {GATEWAY} lladdr {UNTAGGED} dev {cable} nud permanent"
+
+
 def _cable(name: str, address: str, table: str) -> list[str]:
     return [
         f"link set dev {name} up",
         f"address add {address}/32 dev {name}",
-        f"neighbour add {GATEWAY} lladdr {UNTAGGED} dev {name} nud permanent",
+        _gateway(name),
         f"route add {LAB_RANGE} via {GATEWAY} dev {name} onlink table {table}",
     ]
 
@@ -50,10 +54,17 @@ def configure_sender(layout: Layout, as_: int, pid: int) -> None:
 def configure_receiver(layout: Layout, as_: int, pid: int) -> None:
     cables = len(layout.receiving_routers(as_))
     commands = _cable("eth0", layout.receiver_address(as_), "main")
-    commands += [f"link set dev eth{position} up" for position in range(1, cables)]
+    for position in range(1, cables):
+        commands += [f"link set dev eth{position} up", _gateway(f"eth{position}")]
     lower_half, _ = block(as_).subnets()  # Where every prefix's receiver lives.
     commands.append(f"route add local {lower_half} dev lo")
     _apply(pid, commands, cables)
+
+
+def reply_past_failures(layout: Layout, as_: int, pid: int, failed: frozenset[int]) -> None:
+    """The receiving host sends TCP's acknowledgements by the first of its routers that works."""
+    position = next((place for place, router in enumerate(layout.receiving_routers(as_)) if router not in failed), 0)
+    run(["ip", "-batch", "-"], pid, [f"route replace {LAB_RANGE} via {GATEWAY} dev eth{position} onlink"])
 
 
 def _apply(pid: int, commands: list[str], cables: int) -> None:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
-from ipaddress import IPv4Address
+from ipaddress import IPv4Address, IPv4Network
 from itertools import combinations, count
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ IPERF_PORT, PROBE_PORT = 6001, 6002
 CONTROLLER_ADDRESS, CONTROLLER_PORT = "192.0.2.1", 8080
 SENDER_PORT, RECEIVER_PORT, FIRST_LINK_PORT = 1, 2, 3
 SENDER_SUBNET, ROUTER_SUBNET = 128, 255  # The third byte of an address in an AS's block.
+RANGE_SIZE, RANGE_LENGTH = 32, 27  # Of the addresses that one destination has in one prefix.
 FIRST_LINK_ADDRESS = IPv4Address("100.64.0.0")  # Each end of a link has one, for BGP.
 LAN, LAN_ADDRESS, INJECTOR_ADDRESS = "lan", IPv4Address("172.16.0.0"), "172.16.0.254"  # The same in each AS.
 FEW_ROUTERS, FEW_ASES = 50, 10  # A lab with more of either is a large one, in which each packet costs more.
@@ -51,12 +52,15 @@ class Layout:
         return _safe([router.name for router in self.network.routers], "r", RESERVED | hosts)
 
     @cached_property
+    def _with_intra_as_links(self) -> set[int]:
+        return {self.network.routers[link.a].as_ for link in self.network.intra_as_links}
+
+    @cached_property
     def mesh(self) -> list[tuple[int, int]]:
         """The pairs of routers that the implied full meshes join."""
-        with_intra_as_links = {self.network.routers[link.a].as_ for link in self.network.intra_as_links}
         pairs: list[tuple[int, int]] = []
         for as_, routers in enumerate(self.network.routers_of):
-            if as_ not in with_intra_as_links:
+            if as_ not in self._with_intra_as_links:
                 pairs += combinations(routers.tolist(), 2)
         return pairs
 
@@ -92,10 +96,30 @@ class Layout:
         return queues
 
     def receiving_routers(self, as_: int) -> list[int]:
-        """Traffic is delivered once it reaches the AS, so it must not have to cross a capped intra-AS link."""
+        """Traffic for an AS is delivered once it gets there, so it must cross no link that could fill or fail."""
         routers: list[int] = self.network.routers_of[as_].tolist()
-        has_intra_as_queue = self.queues_of[as_][-1] >= self.network.peering_arcs
-        return routers if has_intra_as_queue else routers[:1]
+        return routers if as_ in self._with_intra_as_links or self.pops_of(as_) else routers[:1]
+
+    def pops_of(self, as_: int) -> list[int]:
+        return [pop for pop in self.network.pops if self.network.routers[pop].as_ == as_]
+
+    def receiving_ranges(self, as_: int, pop: int | None = None) -> list[IPv4Network]:
+        """One in each of the AS's prefixes. The first range of a prefix is the AS's as a whole; its PoPs' follow."""
+        offset = 0 if pop is None else RANGE_SIZE * (1 + self.pops_of(as_).index(pop))
+        leaves = range(len(self.prefixes))[self.prefixes.leaves[as_]]
+        return [
+            IPv4Network((int(self.prefixes.network(leaf).network_address) + offset, RANGE_LENGTH)) for leaf in leaves
+        ]
+
+    def host_cables(self, as_: int) -> list[tuple[int, int]]:
+        """Each is a router, and its port to the sending or the receiving host."""
+        to_sender = [(router, SENDER_PORT) for router in self.network.routers_of[as_].tolist()]
+        return to_sender + [(router, RECEIVER_PORT) for router in self.receiving_routers(as_)]
+
+    def cables_that_fail_with(self, router: int) -> list[int]:
+        """By their ports. An AS's only cable to its receiving host serves the other routers too, and so stays."""
+        has_own = len(self.receiving_routers(self.network.routers[router].as_)) > 1
+        return [SENDER_PORT, RECEIVER_PORT] if has_own else [SENDER_PORT]
 
     def position(self, router: int) -> int:
         """Among the routers of its AS, which are numbered in a row."""
@@ -111,8 +135,14 @@ class Layout:
     def lan_address(self, router: int) -> str:
         return str(LAN_ADDRESS + 1 + self.position(router))
 
-    def receiver_address(self, target: int) -> str:
-        return self._receiver_addresses[target]
+    def receiver_address(self, as_: int) -> str:
+        return str(block(as_).network_address + 1)
+
+    def receiver_addresses(self, as_: int, pop: int | None) -> list[str]:
+        """One in each of the AS's prefixes."""
+        if (as_, pop) not in self._receiver_addresses:
+            self._receiver_addresses[as_, pop] = [str(own[1]) for own in self.receiving_ranges(as_, pop)]
+        return self._receiver_addresses[as_, pop]
 
     # These two are kept, as each change of traffic looks them up for every demand.
 
@@ -121,8 +151,8 @@ class Layout:
         return [self._address(router, SENDER_SUBNET) for router in range(len(self.network.routers))]
 
     @cached_property
-    def _receiver_addresses(self) -> list[str]:
-        return [str(self.prefixes.network(target).network_address + 1) for target in range(len(self.prefixes))]
+    def _receiver_addresses(self) -> dict[tuple[int, int | None], list[str]]:
+        return {}
 
     def _address(self, router: int, third_byte: int) -> str:
         start = block(self.network.routers[router].as_).network_address

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpr.arrays import Floats
+from bpr.model.network import Network
 from ryu_apps.ncs.queues import action_index
 from ryu_apps.ncs.tc import COMMAND, Tc
 from testbed.emulation.network.layout import Layout, interface, queue_device
@@ -46,14 +47,23 @@ def shape(layout: Layout, as_: int, pid: int, netem: bool) -> None:
     _check_rates(layout, arcs, pid)
 
 
-def _qdisc_commands(layout: Layout, arc: int, netem: bool) -> Iterator[str]:
-    network = layout.network
+def reshape(network: Network, arc: int, pid: int) -> None:
+    """Give an arc's queue the capacity and the buffer that it has in this network."""
+    run(["tc", "-batch", "-"], pid, [f"qdisc change {_token_bucket(network, arc)}"])
+
+
+def _token_bucket(network: Network, arc: int) -> str:
     rate = network.capacity[arc]
     bits = max(MIN_BITS_PER_SECOND, 8 * rate)
     least = MIN_FRAMES * FRAME_BYTES
     burst = min(max(rate * BURST_SECONDS, least), MAX_BURST_BYTES)
     limit = min(max(network.buffer[arc], least), MAX_QUEUE_BYTES)
-    yield f"qdisc add dev {queue_device(arc)} root tbf rate {bits:.0f}bit burst {burst:.0f} limit {limit:.0f}"
+    return f"dev {queue_device(arc)} root tbf rate {bits:.0f}bit burst {burst:.0f} limit {limit:.0f}"
+
+
+def _qdisc_commands(layout: Layout, arc: int, netem: bool) -> Iterator[str]:
+    network = layout.network
+    yield f"qdisc add {_token_bucket(network, arc)}"
     if netem and network.delay[arc]:
         yield f"qdisc add dev {interface(arc)} root netem delay {network.delay[arc] * 1e6:.0f}us limit 1000000"
     yield f"qdisc add dev {interface(arc)} clsact"

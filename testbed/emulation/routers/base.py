@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
+from bpr.model.links import Damage
 from bpr.model.network import Network
 from ryu_apps.ncs.config import NcsConfig
 from testbed.emulation.bgp.bird_config import BirdConfigs
@@ -116,6 +117,10 @@ class Routers(ABC):
     @abstractmethod
     def add(self, router: int, old: Routes, new: Routes) -> None:
         """Install the new routes that are not among the old."""
+
+    @abstractmethod
+    def set_damage(self, damage: Damage) -> None:
+        """Part these routers from their hosts if they have failed, and stop any failed link that is no veth pair."""
 
     @abstractmethod
     def listed_rules(self, router: int) -> list[str]:

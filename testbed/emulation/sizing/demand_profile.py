@@ -31,4 +31,4 @@ def one_demand_per_pair(scenario: Scenario) -> list[Demand]:
     crowds = [event for event in scenario.events if event.action == "flash-crowd" and event.at < scenario.duration]
     for goal in sorted({goal for crowd in crowds for goal in crowd.ases}):
         demands += demands_of(model_shares("flash-crowd", network, scenario.routes, goal), network)
-    return list({(demand.routers, demand.to, demand.protocol): demand for demand in demands}.values())
+    return list({(demand.pair, demand.protocol): demand for demand in demands}.values())

@@ -18,16 +18,16 @@ class PathLengths:
 
     def __init__(self, layout: Layout, routes: Routes, weights: Floats | None = None) -> None:
         """Each router counts as 1, or as its weight."""
-        self._network = network = layout.network
+        self._network = network = routes.network
         self._to_router = _between_routers(network, routes, weights)
         # Of the routers that are cabled to the receiving host, the nearest delivers.
         columns = [self._to_router[:, layout.receiving_routers(goal)].min(axis=1) for goal in range(len(routes.hops))]
-        self.to_receiver: Floats = np.column_stack(columns)
-        """By router and destination AS."""
+        self.to_receiver: Floats = np.column_stack([*columns, self._to_router[:, list(network.pops)]])
+        """By router and destination."""
 
     def longest(self, demand: Demand) -> int:
         """With TCP, the way back counts too."""
-        there = self.to_receiver[demand.routers, demand.to].max()
+        there = self.to_receiver[demand.routers, demand.destination(self._network)].max()
         back = self._to_router[self._network.routers_of[demand.to][0], demand.routers].max()
         return int(max(there, back) if demand.protocol == "tcp" else there)
 

@@ -13,12 +13,15 @@ DEVIATIONS = 3  # With one more burst on top, few slots in a thousand are busier
 
 
 def peak_load(scenario: Scenario, weights: Floats) -> float:
-    """`weights` says, by router and destination AS, how many times the traffic counts."""
-    pairs = {(demand.routers, demand.to) for demand in scenario.demands}
-    weight_of = {pair: float(weights[pair].mean()) for pair in pairs}
+    """`weights` says, by router and destination, how many times the traffic counts."""
+    one_of_each = {demand.pair: demand for demand in scenario.demands}
+    weight_of = {
+        pair: float(weights[demand.routers, demand.destination(scenario.network)].mean())
+        for pair, demand in one_of_each.items()
+    }
     demands = [demand for demand in scenario.demands if demand.start < scenario.duration]
-    loads = [demand.rate * weight_of[demand.routers, demand.to] for demand in demands]
-    bursty = [demand.scaled(weight_of[demand.routers, demand.to]) for demand in demands if demand.bursts]
+    loads = [demand.rate * weight_of[demand.pair] for demand in demands]
+    bursty = [demand.scaled(weight_of[demand.pair]) for demand in demands if demand.bursts]
 
     in_the_run = all_conditions(scenario)
     phases = {conditions.phase for conditions in in_the_run}

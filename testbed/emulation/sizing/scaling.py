@@ -10,10 +10,11 @@ import numpy as np
 
 from bpr.arrays import Floats
 from bpr.model.network import Network
+from bpr.model.prefixes import MAX_PREFIXES_PER_AS
 from bpr.routing.dvr import converge
 from ryu_apps.ncs.openflow.tables import MAX_EXITS
 from testbed.emulation.bgp.bird_config import longest_distance
-from testbed.emulation.network.layout import Layout
+from testbed.emulation.network.layout import RANGE_SIZE, Layout
 from testbed.emulation.routers import router_class, router_classes
 from testbed.emulation.sizing.demand_profile import all_conditions, is_steady, one_demand_per_pair
 from testbed.emulation.sizing.path_lengths import LONGEST_PATH, PathLengths
@@ -59,6 +60,7 @@ def scaled_to_machine(scenario: Scenario, scale: float | None = None, watched: b
 
     `watched` leaves room for a browser on the same machine.
     """
+    scenario = _without_long_lists(scenario)
     slowness = _slowness()
     reporting_seconds = REPORT_SECONDS * slowness * len(scenario.network.ases) / _cores()
     if not scenario.period_chosen:
@@ -67,6 +69,13 @@ def scaled_to_machine(scenario: Scenario, scale: float | None = None, watched: b
     needed_gather = min(round(reporting_seconds / settings.period, 2), LATEST_GATHER)
     settings = replace(settings, gather=max(settings.gather, needed_gather))
     return replace(scenario, settings=settings).scaled(scale or _scale_at(scenario, slowness, watched))
+
+
+def _without_long_lists(scenario: Scenario) -> Scenario:
+    """A block that is steered whole goes by its AS's number. Every app would read all its prefixes at each reload."""
+    still_whole = MAX_PREFIXES_PER_AS + 1
+    ases = tuple(replace(as_, announces=as_.announces[:still_whole]) for as_ in scenario.network.ases)
+    return replace(scenario, network=replace(scenario.network, ases=ases))
 
 
 def _with_period_of_at_least(scenario: Scenario, period: float) -> Scenario:
@@ -103,11 +112,11 @@ def _cores() -> int:
 
 
 def _path_weights(scenario: Scenario) -> Floats:
-    """By router and destination AS: how many times its traffic counts."""
+    """By router and destination: how many times its traffic counts."""
     network = scenario.network
     if len(network.routers) > MAX_ROUTERS or len(network.ases) > MAX_ASES:
         # It will be refused, and has too many paths to measure.
-        return np.ones((len(network.routers), len(network.ases)))
+        return np.ones((len(network.routers), len(network.destination_as)))
     costs = np.zeros(len(network.routers))
     for as_ in range(len(network.ases)):
         for router, cost in router_class(network, as_).costs(network, as_).items():
@@ -159,6 +168,7 @@ def require_emulable(scenario: Scenario) -> None:
             f"{scenario.name}: its bursts take {slots:,} slots a second, over all routers and destinations; emulation"
             f" takes at most {MAX_BURST_SLOTS:,}. Give a longer 'slot', or use `bpr simulate`."
         )
+    _require_addresses_for_pops(scenario)
     _require_paths_within_ttl(scenario)
     longest = longest_distance(single_exit=network.exits == "single")
     if network.routing == "bgp" and np.sort(network.cost)[-len(network.ases) :].sum() > longest:
@@ -176,6 +186,17 @@ def require_emulable(scenario: Scenario) -> None:
         )
 
 
+def _require_addresses_for_pops(scenario: Scenario) -> None:
+    layout = Layout(scenario.network)
+    for index, as_ in enumerate(scenario.network.ases):
+        room = layout.prefixes.network(layout.prefixes.leaves[index].start).num_addresses // RANGE_SIZE - 1
+        if (pops := len(layout.pops_of(index))) > room:
+            raise InputError(
+                f"{scenario.name}: traffic goes to {pops} routers of {as_.name!r}. With its {as_.prefixes} prefixes,"
+                f" the lab has addresses for {room}. Give it fewer prefixes, or use `bpr simulate`."
+            )
+
+
 def _require_paths_within_ttl(scenario: Scenario) -> None:
     """For DVR's paths, also those around the links that the scenario cuts."""
     network = scenario.network
@@ -183,12 +204,12 @@ def _require_paths_within_ttl(scenario: Scenario) -> None:
         return
     demands = one_demand_per_pair(scenario)
     layout = Layout(network)
-    for down in sorted({conditions.down for conditions in all_conditions(scenario)}, key=len):
-        lengths = PathLengths(layout, converge(network, down))
+    for damage in sorted({one.damage for one in all_conditions(scenario)}, key=lambda damage: len(damage.links)):
+        lengths = PathLengths(layout, converge(network.with_damage(damage), damage.links))
         for demand in demands:
             if (length := lengths.longest(demand)) > LONGEST_PATH:
                 ends = " and ".join(repr(network.ases[end].name) for end in (demand.source, demand.to))
                 raise InputError(
-                    f"{scenario.name}: {'after a cut, ' if down else ''}traffic between {ends} passes"
+                    f"{scenario.name}: {'after a cut, ' if damage else ''}traffic between {ends} passes"
                     f" {length} routers, and a packet's TTL lasts for {LONGEST_PATH}. Use `bpr simulate`."
                 )

@@ -34,13 +34,13 @@ def orders(layout: Layout, demands: list[Demand]) -> list[Order]:
     seen: Counter[str] = Counter()
     for demand in demands:
         sources = [layout.sender_address(router) for router in demand.routers]
-        destinations = streams.receiver_addresses(layout, demand.to)
+        destinations = layout.receiver_addresses(demand.to, demand.to_router)
         per_path = demand.streams or BUCKETS
         if demand.protocol == "tcp":  # A connection costs more than a stream of datagrams, so the paths share them.
             per_path = math.ceil(per_path / (len(sources) * len(destinations)))
         elif (in_a_row := streams.addresses_per_prefix(layout, demand)) > 1:
             destinations = [str(IPv4Address(first) + step) for first in destinations for step in range(in_a_row)]
-        kind = f"{demand.protocol} {demand.routers} {demand.to} {demand.streams}"
+        kind = f"{demand.protocol} {demand.pair} {demand.streams}"
         seen[kind] += 1
         found.append(Order(f"{kind} #{seen[kind]}", demand.protocol, demand.rate, sources, destinations, per_path))
     return found

@@ -69,18 +69,13 @@ class Packet(NamedTuple):
     source_port: int
 
 
-def receiver_addresses(layout: Layout, as_: int) -> list[str]:
-    """One in each of the AS's prefixes."""
-    return [layout.receiver_address(leaf) for leaf in range(len(layout.prefixes))[layout.prefixes.leaves[as_]]]
-
-
 def addresses_per_prefix(layout: Layout, demand: Demand) -> int:
     is_hashed = any(routers.splits_by_hash for routers in router_classes(layout.network))
     return HASHED_ADDRESSES if is_hashed and not demand.streams else 1
 
 
 def paths(layout: Layout, demand: Demand) -> list[Path]:
-    destinations = receiver_addresses(layout, demand.to)
+    destinations = layout.receiver_addresses(demand.to, demand.to_router)
     rate = demand.rate / len(demand.routers) / len(destinations)
     addresses = addresses_per_prefix(layout, demand)
     return [

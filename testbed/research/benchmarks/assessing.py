@@ -62,7 +62,7 @@ def plain_search(scenario: Scenario, algorithm: str, highest: float, cut: int | 
     while high - low > PLAIN_PRECISION * high and high > PLAIN_PRECISION * highest:
         load = (low + high) / 2
         loaded = replace(steady(scenario, load), events=events)
-        sent = mbps(1) * entering(loaded.demands, loaded.network).sum(axis=0)
+        sent = mbps(1) * loaded.network.per_as(entering(loaded.demands, loaded.network).sum(axis=0))
         received = np.array(simulate(loaded, [algorithm])["runs"][0]["as_received_mbps"])
         low, high = (load, high) if (received >= (1 - TOLERATED_LOSS) * sent).all() else (low, load)
     return low

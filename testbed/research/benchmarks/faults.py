@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ryu_apps.controller.plugins import label
 from testbed.batch import run_all
 from testbed.research.benchmarks.measuring import ONE_OF_EACH_KIND, Table
-from testbed.research.safety.invariants import awkward_document, awkward_ring, run_checked, with_faults
+from testbed.research.safety.invariants import awkward_document, awkward_ring, run_checked, with_failures, with_faults
 from testbed.research.safety.reckless import RECKLESS
 from testbed.research.safety.routing_keys import with_routing_keys
 from topologies.builder.scenario import scenario_from_dict
@@ -26,7 +26,7 @@ def faulty_run(seed: int) -> FaultTrial:
     document = awkward_ring(seed) if turn % 2 else awkward_document(seed)
     document = with_faults(document, seed)
     if turn % 5:
-        document = with_routing_keys(document, seed)
+        document = with_failures(with_routing_keys(document, seed), seed)
     result, found = run_checked(scenario_from_dict(document), ALGORITHMS[position])
     violations = [f"seed {seed}, {violation}" for violation in found]
     return FaultTrial(result["rules_installed"], violations, result["detours_installed"])

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from bpr.model.links import INTACT, Damage
 from bpr.routing.disputes import disputes
 from bpr.routing.dvr import converge
 from bpr.routing.routes import Routes
@@ -18,6 +19,7 @@ from testbed.research.benchmarks.measuring import Table
 from testbed.research.safety.routing_keys import ases_joined_by, peering_links, with_routing_keys
 from topologies.builder.scenario import scenario_from_dict
 from topologies.generators.shapes import SHAPES, random_backbone
+from topologies.model.cuts import parts_of
 from topologies.model.router_kinds import ROUTER_KINDS
 from topologies.model.scenario import Scenario
 
@@ -28,7 +30,7 @@ CONVERGENCE_SECONDS = 20
 
 
 class Agreement(NamedTuple):
-    """For one network, whole and then with one link cut."""
+    """For one network, whole and then with one part failed."""
 
     routes: int
     shared: int
@@ -55,7 +57,7 @@ def routed_network(seed: int, dataplane: str | None = None) -> Scenario:
     return scenario_from_dict(with_routing_keys(document, seed))
 
 
-def _let_bird_choose(channel: Channel, scenario: Scenario, link: int, folder: Path) -> None:
+def _let_bird_choose(channel: Channel, scenario: Scenario, damage: Damage, folder: Path) -> None:
     """Inside a lab that has its routers and their BIRDs, but no apps and no traffic."""
     from testbed.emulation.bgp.convergence import LOOK_EVERY, BgpConvergence
     from testbed.emulation.control.configs import Configs
@@ -69,30 +71,41 @@ def _let_bird_choose(channel: Channel, scenario: Scenario, link: int, folder: Pa
     configs = Configs(Layout(scenario.network), scenario.settings, first_routing(scenario, "dvr"), Address(port=1), "")
     fabric = Fabric(configs, Kernel.detect(), Logs(folder))
     bgp = BgpConvergence(fabric.daemons, on_change=lambda next_hops: None, ttl_expired=lambda: 0)
+    fabric.start(configs.routing)
     channel.send("whole", _arcs_by_route(bgp.first_routes()))
-    cut = frozenset([link])
-    fabric.set_links(cut)
-    bgp.disturb(Outage(cut), now=0)
+    fabric.set_damage(damage)
+    bgp.disturb(Outage(damage), now=0)
     deadline = time.monotonic() + CONVERGENCE_SECONDS
-    while not ((routes := bgp.converged(now=0)) and routes.down == cut) and time.monotonic() < deadline:
+    while not ((routes := bgp.converged(now=0)) and routes.down == damage.links) and time.monotonic() < deadline:
         time.sleep(LOOK_EVERY)
         bgp.counts()  # It notices the session that went down.
     channel.send("cut", _arcs_by_route(routes) if routes else {})
 
 
 def agreement_with_bird(scenario: Scenario) -> Agreement:
-    network = scenario.network
-    in_use = dict.fromkeys((scenario.routes.next_hops.arc // 2).tolist())
-    link = next(link for link in in_use if not any(disputes(network, frozenset([link]))))
-    with tempfile.TemporaryDirectory() as folder, Lab(_let_bird_choose, scenario, link, Path(folder)) as lab:
+    network, damage = scenario.network, _failure(scenario)
+    with tempfile.TemporaryDirectory() as folder, Lab(_let_bird_choose, scenario, damage, Path(folder)) as lab:
         chosen = dict(lab.messages())
     routes = shared = differing = 0
-    for state, down in (("whole", frozenset[int]()), ("cut", frozenset([link]))):
-        ours, birds = _arcs_by_route(converge(network, down)), chosen[state]
+    for state, failed in (("whole", INTACT), ("cut", damage)):
+        ours, birds = _arcs_by_route(converge(network.with_damage(failed), failed.links)), chosen[state]
         routes += len(ours)
         shared += sum(len(arcs) > 1 for arcs in ours.values())
         differing += sum(ours.get(route) != birds.get(route) for route in ours | birds)
     return Agreement(routes, shared, differing)
+
+
+def _failure(scenario: Scenario) -> Damage:
+    """Of one part that changes some route, and starts no dispute."""
+    network = scenario.network
+    parts = parts_of(network)
+    random.Random(scenario.name).shuffle(parts)
+    for damage in (part.cuts.damage(network) for part in parts):
+        left = network.with_damage(damage)
+        changes_a_route = _arcs_by_route(converge(left, damage.links)) != _arcs_by_route(scenario.routes)
+        if changes_a_route and not any(disputes(left, damage.links)):
+            return damage
+    raise AssertionError("no failure will do")
 
 
 def _arcs_by_route(routes: Routes) -> dict[str, list[int]]:
@@ -108,7 +121,7 @@ def against_bird() -> Table:
     heading = ["Networks", "With local\npreferences", "Routes", "With several\nnext hops", "That differ", "First in"]
     counts = NETWORKS, preferring, *map(sum, zip(*outcomes, strict=True))
     row = [*(f"{count:,}" for count in counts), wrong[0] if wrong else ""]
-    return "The routes that real BIRD chooses, against the model's: whole, and with a link cut", [heading, row]
+    return "The routes that real BIRD chooses, against the model's: whole, and after a failure", [heading, row]
 
 
 def on_packets() -> Table:

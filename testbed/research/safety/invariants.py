@@ -1,19 +1,24 @@
 """Awkward networks and random faults, and a simulation that checks every second for loops and broken policies."""
 
 import random
+from collections import defaultdict
 from collections.abc import Callable
+from itertools import count
 from typing import Any
 
-from testbed.research.safety.routing_keys import ases_joined_by, peering_links
+from testbed.research.safety.routing_keys import ases_joined_by, is_valid, peering_links
 from testbed.research.safety.walks import violations
 from testbed.simulation.engine import Simulation
 from testbed.simulation.runner import simulation
 from topologies.builder.scenario import scenario_from_dict
 from topologies.errors import InputError
 from topologies.generators.shapes import SHAPES, random_backbone
+from topologies.model.cuts import parts_of
 from topologies.model.scenario import Scenario
 
 SWITCHED_TO = ("ecmp", "ucmp", "tuned", "local", "fbpr-nhops", "fbpr-stitch", "lp", "split")
+RISKS = ("duct", "bridge")
+FAILURES = 3
 
 
 def run_checked(scenario: Scenario, algorithm: str) -> tuple[dict[str, Any], list[str]]:
@@ -122,3 +127,32 @@ def with_faults(document: dict[str, Any], seed: int) -> dict[str, Any]:
         ]
         events.append({"at": f"{chance.uniform(2, 18):.1f}s"} | chance.choice(choices))
     return document | {"events": events, "reconvergence": f"{chance.choice([0.5, 3])}s"}
+
+
+def with_failures(document: dict[str, Any], seed: int) -> dict[str, Any]:
+    """Add traffic to PoPs, and shared risks. Intra-AS links, bundle members, routers and risks fail and come back."""
+    chance = random.Random(f"failures {seed}")
+    drawn = (_draw_failures(document, chance) for _ in count())
+    return next(filter(is_valid, drawn))  # A failure can start a dispute, and a PoP may have no route.
+
+
+def _draw_failures(document: dict[str, Any], chance: random.Random) -> dict[str, Any]:
+    links = [link | {"risks": chance.sample(RISKS, chance.choice([0, 0, 0, 1]))} for link in document["links"]]
+    if not is_valid(document | {"links": links}):  # Capped and uncapped links in one bundle can have no risks.
+        links = document["links"]
+    network = scenario_from_dict(document | {"links": links}).network
+    by_kind = defaultdict(list)
+    for part in parts_of(network)[len(network.peering_links) :]:
+        by_kind[part.kind].append(part.keys)
+    events = list(document.get("events", ()))
+    for _ in range(FAILURES):
+        keys = chance.choice(chance.choice(list(by_kind.values())))
+        start = chance.uniform(2, 14)
+        events.append({"at": f"{start:.1f}s", "do": "cut"} | keys)
+        events.append({"at": f"{start + chance.uniform(0.2, 12):.1f}s", "do": "restore"} | keys)
+    pops = [router.name for router in network.routers if len(network.routers_of[router.as_]) > 1]
+    traffic = [
+        {"from": chance.choice(list(document["ases"])), "to": pop, "rate": f"{chance.randint(1, 12)}Mbps"}
+        for pop in chance.sample(pops, min(len(pops), 2))
+    ]
+    return document | {"links": links, "events": events, "traffic": [*document["traffic"], *traffic]}

@@ -17,9 +17,9 @@ def with_routing_keys(document: dict[str, Any], seed: int) -> dict[str, Any]:
     """The document has to be valid, and stays so. Its ASes have to list their routers."""
     chance = random.Random(f"routing {seed}")
     drawn = (_with_metrics(document, chance) for _ in count())
-    document = next(filter(_is_valid, drawn))  # With deny lists, other metrics can leave traffic without a route.
+    document = next(filter(is_valid, drawn))  # With deny lists, other metrics can leave traffic without a route.
     for _ in range(PREFERENCES_TRIED):
-        if _is_valid(tried := with_preference(document, chance)):
+        if is_valid(tried := with_preference(document, chance)):
             document = tried
     return document
 
@@ -62,7 +62,7 @@ def _with_metrics(document: dict[str, Any], chance: random.Random) -> dict[str, 
     return document
 
 
-def _is_valid(document: dict[str, Any]) -> bool:
+def is_valid(document: dict[str, Any]) -> bool:
     try:
         scenario_from_dict(document)
     except InputError:

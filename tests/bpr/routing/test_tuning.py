@@ -12,7 +12,7 @@ from bpr.routing.loads import dvr_load
 from bpr.routing.tuning import search
 from bpr.routing.tuning.model import LoadModel
 from testbed import assess
-from testbed.research.safety.invariants import awkward_document
+from testbed.research.safety.invariants import awkward_document, with_failures
 from testbed.research.safety.routing_keys import with_routing_keys
 from testbed.simulation.runner import simulation
 from tests.bpr.routing.test_selection import DIAMOND, one_as
@@ -85,7 +85,7 @@ def test_only_members_change_and_the_peak_never_rises_and_the_scale_makes_no_dif
 @given(st.integers(0, 10**6))
 @settings(max_examples=10)
 def test_the_quick_model_is_exact_without_deny_lists_and_preferences(seed):
-    data = with_routing_keys(awkward_document(seed), seed)
+    data = with_failures(with_routing_keys(awkward_document(seed), seed), seed)
     for entry in (*data["ases"].values(), *data["links"]):
         entry.pop("deny", None)
         entry.pop("local_pref", None)

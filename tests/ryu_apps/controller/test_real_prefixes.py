@@ -87,12 +87,11 @@ def test_prefixes_are_a_count_one_prefix_or_a_list(tmp_path, written, count, ann
         ("192.0.2.1/24", "host bits set. Write 192.0.2.0/24"),
         ("192.0.2.0", "no length"),
         ("2001:db8::", "'2001:db8::' has no length"),
-        ("192.0.2.0/33", "from 1 to 32"),
+        ("192.0.2.0/33", "from 0 to 32"),
         ("192.0.2.0/255.255.255.0", "bad length"),
-        ("2001:db8::/129", "from 1 to 128"),
+        ("2001:db8::/129", "from 0 to 128"),
         ("fe80::%eth0/64", "zone id"),
-        ("0.0.0.0/0", "default route"),
-        ("::/0", "default route"),
+        ("192.0.2.0/0", "host bits set. Write 0.0.0.0/0"),
         ("192.0.2/24", "not an IPv4 or IPv6 prefix"),
         ("", "not an IPv4 or IPv6 prefix"),
         ("192.0.2.0/24 203.0.113.0/24", "not one prefix"),
@@ -106,16 +105,38 @@ def test_a_bad_prefix_is_refused_with_its_own_line(tmp_path, prefix, problem):
         load(tmp_path, listed(V4, prefix, V6))
 
 
-@pytest.mark.parametrize("prefix", ["2001:DB8:A::/48", "2001:db8:a:1::/64", "2001:db8::/32"])
+@pytest.mark.parametrize("prefix", [V6, "0.0.0.0/0"])
 def test_a_prefix_that_two_ases_claim_is_refused_with_both_lines(tmp_path, prefix):
-    with pytest.raises(InputError, match=f"net.yaml:9: .*{V6}.* claimed by 'A', at .*net.yaml:5"):
-        load(tmp_path, listed(V4, V6), listed("192.0.2.0/24", prefix))
+    with pytest.raises(InputError, match=f"net.yaml:9: .*{prefix}.* claimed by 'A', at .*net.yaml:5"):
+        load(tmp_path, listed(V4, prefix), listed("192.0.2.0/24", prefix.upper()))
+
+
+@pytest.mark.parametrize("algorithm", ["split", "fbpr-nhops"])
+def test_a_rule_for_a_prefix_moves_none_of_the_traffic_for_one_inside_it_or_around_it(algorithm):
+    def with_prefixes(*prefixes):
+        ases = {name: {"prefixes": prefix} for name, prefix in zip("PXY", prefixes, strict=True)}
+        return run_one(small(SQUARE, ["S>P 16", "S>X 1", "S>Y 1"], ases=ases), algorithm)
+
+    nested, apart = with_prefixes(V4, "198.51.100.0/25", "0.0.0.0/0"), with_prefixes(V4, V6, ONLY)
+    assert nested["rules_installed"] and nested["arc_mbps"] == apart["arc_mbps"]
+
+
+def test_a_hundred_thousand_prefixes_are_one_block_that_each_of_them_names(tmp_path):
+    many = [f"2001:db8:{number >> 8:x}:{number & 255:x}00::/56" for number in range(100_000)]
+    configs = configs_of({"P": {"asn": 64501, "prefixes": many}})
+    configs.controller().write(path := tmp_path / "controller.json")
+    prefixes = ControllerConfig.read(path).atlas.prefixes
+    assert (len(prefixes), prefixes.names[P], len(prefixes.real(P))) == (4, "AS64501", 100_000)
+    assert prefixes.find(many[-1].upper()) == P and prefixes.find("2001:db8::/32") is None
+    require_sound_announced(configs.routing.profiles[0].prefixes)
+    with pytest.raises(InputError, match="List 1 to 100,000"):
+        configs_of({"P": {"prefixes": [*many, V4]}})
 
 
 @pytest.mark.parametrize(
     ("entry", "problem"),
     [
-        ("{prefixes: []}", "List 1 to 4,096"),
+        ("{prefixes: []}", "List 1 to 100,000"),
         ("{prefixes: 0}", "Give a count"),
         (f"{{prefixes: {V4}, {V6}}}", "Put the prefixes in"),
         *[(f"{{asn: {number}}}", "is reserved") for number in (0, 23456, 65535, 4294967295, "65535.65535")],
@@ -152,7 +173,7 @@ SMALL_PREFIX = st.builds(lambda *pair: ip_network(pair, strict=False), st.intege
 def test_the_sweep_agrees_with_comparing_all_pairs(lists):
     claims = [(as_, prefix) for as_, prefixes in enumerate(lists) for prefix in prefixes]
     pairs = [(one, other) for index, one in enumerate(claims) for other in claims[:index]]
-    clash = any(a == b if owner == rival else a.overlaps(b) for (owner, a), (rival, b) in pairs)
+    clash = any(a == b for (_, a), (_, b) in pairs)
     try:
         checked_claims([list(map(str, prefixes)) for prefixes in lists], "ABC", lambda *_: "")
     except ClaimError:
@@ -164,7 +185,7 @@ def test_the_sweep_agrees_with_comparing_all_pairs(lists):
 @pytest.mark.realtime
 def test_a_thousand_ases_are_checked_without_comparing_all_pairs():
     lists = [[f"2001:db8:{as_:x}:{part:x}::/64" for part in range(30)] for as_ in range(1000)]
-    lists[-1].append("2001:db8:7:7::1/128")
+    lists[-1].append("2001:db8:7:7::/64")
     started = time.process_time()
     with pytest.raises(ClaimError, match="claimed by 7"):
         checked_claims(lists, list(map(str, range(1000))), lambda *_: "")
@@ -271,7 +292,7 @@ def test_the_atlas_gets_the_same_checks_and_names_the_line(tmp_path, old, new, p
 @pytest.mark.parametrize(
     ("change", "problem"),
     [
-        ({"prefixes": ("198.51.100.128/25",)}, "1.prefixes.0: .* claimed by AS64500, at profile.announced.0"),
+        ({"prefixes": (V4,)}, "1.prefixes.0: .* claimed by AS64500, at profile.announced.0"),
         ({"prefixes": ("nonsense",)}, "not an IPv4 or IPv6 prefix"),
         ({"prefixes": ()}, "prefix_counts has 1"),
         ({"asn": 64500}, "a number of its own"),

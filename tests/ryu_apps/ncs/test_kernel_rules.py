@@ -207,6 +207,26 @@ def test_a_rule_is_unfit_unless_bgp_agrees_with_the_atlas(files, target, paths, 
 
 
 @pytest.mark.realtime
+def test_a_rule_needs_a_route_for_each_prefix_of_another_as_inside_it_and_is_never_for_a_default_route(tmp_path):
+    inner = "198.51.100.64/26"
+    ases = {
+        "Home": {"asn": 64500, "dataplane": "linux", "prefixes": "198.51.100.0/28"},
+        "Near": {"asn": 64501, "prefixes": PREFIX},
+        "Away": {"asn": 65550, "prefixes": inner},
+        "Rest": {"asn": 64502, "prefixes": "0.0.0.0/0"},
+    }
+    data = document(["Home-Near", "Near-Away", "Near-Rest"], ["Home>Away 1"], ases=ases)
+    files = configured(tmp_path / "files", scenario=saved(tmp_path, data))
+    paths = {PREFIX: [64501], inner: [64501, 65550], "0.0.0.0/0": [64501, 64502]}
+    assert [prefix for _, prefix, _ in order_via_near(files, 1, paths).relies_on] == [inner, PREFIX]
+    with pytest.raises(Unfit, match="another AS's traffic"):
+        order_via_near(files, 1, {PREFIX: [64501]})
+    with pytest.raises(Unfit, match="default route"):
+        order_via_near(files, 3, paths)
+    assert "0.0.0.0/0" not in (files / "bird-home.conf").read_text()
+
+
+@pytest.mark.realtime
 def test_configure_starts_only_a_linux_as_in_shadow_mode_and_writes_its_snippet(files, tmp_path):
     shadows = [NcsConfig.read(files / f"ncs-{name}.json").conduct.shadow for name in ("home", "near")]
     assert shadows == [True, False]

@@ -185,8 +185,15 @@ def test_intra_as_links_fail_too():
     by_link = {failure.link: failure for failure in assessment.failures}
     assert (assessment.dvr.max_load, assessment.optimum_load) == near((5, 7))
     assert (by_link["m1 – m2"].max_load["dvr"], by_link["m1 – m3"].optimum_load) == near((2, 5))
-    assert (by_link["m3 – m4"].disconnects, by_link["m3 – m4"].max_load) == ("splits M in two", None)
+    assert (by_link["m3 – m4"].disconnects, by_link["m3 – m4"].stranded_mbps) == ("splits M in two", 0)
+    assert by_link["m3 – m4"].max_load["dvr"] == near(5)
     assert assessment.bottlenecks[0].link == "m1 → m2"
+
+
+def test_an_as_that_is_cut_in_two_is_not_disconnected_if_each_part_has_an_exit():
+    data = document(["a-b 100", "a-P 100", "b-P 100"], ["Me>P 50"]) | {"ases": {"Me": {"routers": ["a", "b"]}, "P": {}}}
+    by_link = {failure.link: failure for failure in assessed(scenario_from_dict(data), failures=None).failures}
+    assert (by_link["a – b"].disconnects, by_link["a – b"].max_load) == (None, near({"dvr": 4, "split": 4}))
 
 
 def test_a_series_is_judged_at_its_worst_time_which_need_not_be_its_busiest(tmp_path):

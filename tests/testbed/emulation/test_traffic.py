@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from bpr.routing.dvr import converge
 from bpr.routing.igp import igp_of
 from testbed.emulation.network.layout import Layout
 from testbed.emulation.routers.openflow.patch_ports import patched_links
@@ -76,12 +77,10 @@ def test_a_short_chain_is_all_patch_ports():
 
 
 def test_a_paths_length_counts_the_routers_up_to_the_receiving_host():
-    def from_b_to_a(**options):
-        scenario = chains([5, 3], **options)
-        return PathLengths(Layout(scenario.network), scenario.routes).to_receiver[5:, 0].tolist()
-
-    assert from_b_to_a() == [6, 7, 8]
-    assert from_b_to_a(intra_as={"capacity": "1Mbps"}) == [2, 3, 4]  # Now every router has a cable to that host.
+    scenario = chains([5, 3])
+    assert PathLengths(Layout(scenario.network), scenario.routes).to_receiver[5:, 0].tolist() == [2, 3, 4]
+    to_far_end = replace(scenario.network, pops=(0,))
+    assert PathLengths(Layout(to_far_end), converge(to_far_end)).to_receiver[5:, 2].tolist() == [6, 7, 8]
 
 
 def test_a_path_longer_than_a_ttl_is_refused():

@@ -174,7 +174,7 @@ def test_an_eviction_outlasts_the_controller():
 def test_every_fault_of_the_drill_is_survived():
     scenario, faults = drill_scenario(load_scenario("demo"), [])
     series = {name: simulated(scenario, name)[1] for name in ("dvr", "fbpr-nhops", "fbpr-stitch", "split")}
-    assert [finding["passed"] for finding in assess(faults, series)] == [True] * 36
+    assert [finding["passed"] for finding in assess(faults, series)] == [True] * 39
     harmful = [frame | {"delivered_mbps": 0.9 * frame["delivered_mbps"]} for frame in series["dvr"]]
     assert not any(finding["passed"] for finding in assess(faults, {"dvr": series["dvr"], "split": harmful}))
 

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from bpr.model.network import Link
+from bpr.model.links import Link
 from testbed import simulate
 from topologies import scenario_from_dict
 
@@ -52,7 +52,7 @@ def test_capacities_and_buffers_add_up_by_direction_and_delays_count_by_capacity
 @pytest.mark.parametrize("order", [1, -1])
 def test_one_uncapped_member_leaves_the_bundle_uncapped(order):
     members = [{"capacity": "1Mbps", "delay": "5ms"}, {}][::order]
-    assert bundled(*members).network.intra_as_links == (Link(0, 1, (math.inf, math.inf), (0, 0), members=2),)
+    assert bundled(*members).network.intra_as_links == (Link(0, 1, (math.inf, math.inf), (0, 0)),)
 
 
 def test_parallel_links_between_ases_stay_apart():

@@ -49,11 +49,6 @@ def test_of_parallel_intra_as_links_those_with_the_lowest_metric_count():
     assert "only those with the lowest metric" in scenario.notes[0]
 
 
-def test_an_event_does_not_take_a_whole_bundle_for_one_member():
-    with pytest.raises(InputError, match="member of a bundle"):
-        link_with({"events": [{"at": "1s", "do": "cut", "link": ["A", "B"], "number": 1}]}, capacity="2x1Gbps")
-
-
 def test_metrics_that_the_labs_bgp_cannot_carry_are_refused():
     require_emulable(link_with({"routing": "bgp"}, metric=2**24 - 1))
     with pytest.raises(InputError, match="add up to more than"):

@@ -33,8 +33,7 @@ def load(tmp_path, content):
         ("Z, rate: 5Mbps", "Z, rate: 5MBps", 20, "bits or bytes"),
         ("Z, rate: 5Mbps", "Z, rate: 5,5Mbps", 20, "decimals with a point"),
         ("Z, rate: 5Mbps", "Z", 20, "needs 'rate'"),
-        ("to: Z", "to: z1", 20, "is a router, not an AS"),
-        ("to: Z", "to: A", 20, "never leaves its AS"),
+        ("to: Z", "to: A", 20, "never leaves the place"),
         ("  South:", "  North:", 8, "duplicate name 'North', first used on line 7"),
         ("[y1]}", "[y1, a2]}", 9, "duplicate name 'a2'"),
         ("z1], capacity", "y1], capacity", 20, "'Z' is unreachable"),
@@ -43,7 +42,7 @@ def load(tmp_path, content):
         ("period: 1s", "period: 0s", 2, "at least"),
         ("period: 1s", "format: 2", 2, "reads format 1"),
         ("period: 1s", "exits: both", 2, "'nearest' or 'single'"),
-        ("period: 1s", "events: [{at: 1s, do: cut, link: [a1, z1]}]", 2, "no such peering link"),
+        ("period: 1s", "events: [{at: 1s, do: cut, link: [a1, z1]}]", 2, "no such link"),
         ("period: 1s", "events: [{at: 1s, do: load}]", 2, "needs 'factor'"),
         ("  Y: {", "\tY: {", 9, "tabs"),
         ("Z, rate: 5Mbps}", "Z, ra", 20, "cut short"),
@@ -195,7 +194,7 @@ def test_a_matrix_reads_the_same_however_it_was_saved(tmp_path, content):
     ("content", "problem"),
     [
         (ROWS, "m.csv:2: '1.5' has no unit"),
-        ("from,to,Rate (Mbps)\nA,B,1\nA,Q,1\n", "m.csv:3: unknown AS 'Q'"),
+        ("from,to,Rate (Mbps)\nA,B,1\nA,Q,1\n", "m.csv:3: unknown router or AS 'Q'"),
         ("from,to,rate_mbps\nA,B,1\nA,B,2\n", "m.csv:3: .* also on line 2"),
         ("from,to,rate_mbps\nA,B,1\nB,C", "m.csv:3: .*cut short"),
         ("from,to,rate_mbps\nA,B,1,5\n", "m.csv:2: .*decimal commas"),
@@ -211,7 +210,7 @@ def test_a_faulty_matrix_names_the_line_and_the_cause(tmp_path, content, problem
 
 
 def test_data_from_python_is_checked_too():
-    with pytest.raises(InputError, match=r"traffic\.0\.to: unknown AS 'Q'"):
+    with pytest.raises(InputError, match=r"traffic\.0\.to: unknown router or AS 'Q'"):
         small(["A-B"], ["A>Q 1"])
 
 

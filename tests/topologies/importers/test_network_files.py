@@ -311,7 +311,7 @@ def test_repetitas_demands_name_nodes_by_position_not_by_label(tmp_path):
         ([SNDLIB.replace("150.00", "lots")], "f0:13: .*not of the form"),
         ([REPETITA.rpartition("e1")[0]], "f0:6: 2 EDGES are declared, and 1 follow"),
         ([REPETITA.replace("e1 1 0", "e1 1 2")], "f0:9: .*from 0 to 1"),
-        ([REPETITA, "DEMANDS 1\nlabel src dest bw\nd0 0 5 300\n"], "f1:3: unknown AS 'node id 5'"),
+        ([REPETITA, "DEMANDS 1\nlabel src dest bw\nd0 0 5 300\n"], "f1:3: unknown router or AS 'node id 5'"),
         ([CONTAINERLAB.replace("B:eth1", "Q:eth1")], "f0:10: .*'Q', which is not listed"),
     ],
     ids=range(30),

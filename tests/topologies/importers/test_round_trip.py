@@ -168,12 +168,11 @@ def test_each_format_gives_back_all_that_it_can_hold(tmp_path, save, lacks, seed
             )
     assert sorted(found) == sorted(link(*entry) for entry in net.links)
 
-    expected = {}
-    for (a, b), kbps in net.demands.items():
-        if as_of[a] != as_of[b]:
-            expected[a, as_of[b]] = expected.get((a, as_of[b]), 0) + kbps
-    rates = {(names[d.routers[0]], network.ases[d.to].name): d.rate / 125 for d in scenario.demands}
-    assert rates == pytest.approx(expected, rel=1e-5)
+    def goal(demand):
+        return names[network.routers_of[demand.to].item() if demand.to_router is None else demand.to_router]
+
+    rates = {(names[demand.routers[0]], goal(demand)): demand.rate / 125 for demand in scenario.demands}
+    assert rates == pytest.approx(net.demands, rel=1e-5)
 
 
 KEYWORDS = (

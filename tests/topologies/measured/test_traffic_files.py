@@ -119,8 +119,9 @@ def test_an_as_named_total_is_no_total(tmp_path):
     assert len(scenario_from_dict(document(["A-Total"], []) | {"traffic": traffic}).demands) == 2
 
 
-def test_traffic_between_routers_goes_to_the_destinations_as(tmp_path):
+def test_traffic_between_routers_goes_to_the_router_and_may_stay_within_an_as(tmp_path):
     data = document(["a1-b1", "a2-b2"], []) | {"ases": {"A": {"routers": ["a1", "a2"]}, "B": {"routers": ["b1", "b2"]}}}
     data["traffic"] = [{"matrix": str(written(tmp_path, "from,to,Mbps\na1,b1,8\na1,b2,16\na2,b1,8\na1,a2,8\n"))}]
     demands = scenario_from_dict(data).demands
-    assert [(demand.routers, demand.to, demand.rate) for demand in demands] == [((0,), 1, 3e6), ((1,), 1, 1e6)]
+    expected = [((0,), 1, 2, 1e6), ((0,), 1, 3, 2e6), ((1,), 1, 2, 1e6), ((0,), 0, 1, 1e6)]
+    assert [(*demand.pair, demand.rate) for demand in demands] == expected

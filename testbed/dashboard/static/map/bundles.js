@@ -65,7 +65,7 @@ export function bundleArcs(outline, frame, nodes) {
     const bundle = bundles.get(key);
     if (index in disputes) bundle.disputed = arc.name;
     if (frame.down.includes(linkOf(index))) bundle.arcsCut += 1;
-    else addTraffic(bundle, frame, index, arc.mbps ?? Infinity);
+    else addTraffic(bundle, frame, index, frame.reduced_mbps?.[index] ?? arc.mbps ?? Infinity);
     return bundle;
   });
   for (const bundle of bundles.values()) bundle.state = stateOf(bundle);

@@ -92,16 +92,23 @@ class ForwardingNamespaces(Namespaces):
     def _by_exit(self, router: int, arc: int) -> str:
         return f"via {link_address(reverse_arc(arc))} dev {self.to_exit(router, arc)} onlink"
 
-    def _toward(self, router: int, goal: int) -> tuple[str, str]:
+    def toward(self, router: int, goal: int) -> tuple[str, str]:
         if not self.igp.arcs:  # The LAN is the full mesh.
-            return super()._toward(router, goal)
+            return super().toward(router, goal)
         arc = self.igp.arcs[router, self.igp.next_router(router, goal)]
         return interface(arc), link_address(reverse_arc(arc))
+
+    def hosts_at_routers(self) -> list[tuple[str, int, str]]:
+        """The addresses that lie behind one router of the AS. Each comes with that router, and its cable."""
+        hosts = [(self.layout.sender_address(router), router, "tx") for router in self.routers]
+        for pop in self.layout.pops_of(self.as_):
+            hosts += [(str(addresses), pop, "rx") for addresses in self.layout.receiving_ranges(self.as_, pop)]
+        return hosts
 
     def _to_hosts(self, router: int) -> Iterator[str]:
         cabled = self.layout.receiving_routers(self.as_)
         hosts = [(str(block(self.as_)), router if router in cabled else cabled[0], "rx")]
-        hosts += [(self.layout.sender_address(other), other, "tx") for other in self.routers]
+        hosts += self.hosts_at_routers()
         source = self.layout.router_address(router)
         for prefix, at_router, cable in hosts:
             if at_router == router:
@@ -109,7 +116,7 @@ class ForwardingNamespaces(Namespaces):
                 yield neighbour(GATEWAY, UNTAGGED, cable)
                 yield f"route add {prefix} via {GATEWAY} dev {cable} onlink src {source}"
             else:
-                device, next_router = self._toward(router, at_router)
+                device, next_router = self.toward(router, at_router)
                 yield f"route add {prefix} via {next_router} dev {device} src {source}"
 
     def _tags_seen_by(self, router: int) -> list[int]:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from bpr.model.links import Damage
 from bpr.model.network import Network
 from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.linux.snippet import SESSION, bird_snippet
@@ -10,7 +11,7 @@ from ryu_apps.ncs.linux_config import RULE_TABLE
 from testbed.emulation.bgp.bird_config import BirdConfigs
 from testbed.emulation.bgp.daemons import Daemons
 from testbed.emulation.network.hosts import protocol_counts
-from testbed.emulation.network.layout import FEW_ROUTERS, Layout
+from testbed.emulation.network.layout import FEW_ROUTERS, Layout, host_interface, router_port
 from testbed.emulation.routers.base import Routers, Routes, Site
 from testbed.emulation.routers.linux import igp_paths, kernel_routes
 from testbed.emulation.routers.linux.kernel_routes import ForwardingNamespaces
@@ -99,6 +100,14 @@ class LinuxRouters(Routers):
         self._send(router, kernel_routes.additions(_to_prefixes(old), _to_prefixes(new)))
         if old.get(PATHS, "") != new[PATHS]:
             self._set_paths(router, new[PATHS])
+
+    def set_damage(self, damage: Damage) -> None:
+        commands = [
+            f"link set dev {router_port(host_interface(router, port))} {'down' if router in damage.routers else 'up'}"
+            for router in self.routers
+            for port in self.layout.cables_that_fail_with(router)
+        ]
+        run(["ip", "-batch", "-"], self.site.space, commands)
 
     def listed_rules(self, router: int) -> list[str]:
         try:

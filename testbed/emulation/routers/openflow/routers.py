@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from bpr.model.links import Damage
 from bpr.model.network import Network
 from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.openflow.tables import COOKIE_KIND_MASK, RULE_COOKIE
@@ -41,6 +42,7 @@ class OpenFlowRouters(Routers):
         yielding = datapath == "userspace" and not _is_small(self.network)
         self.ovs = PrivateOvs(name, site.space, site.logs.open(f"ovs-{name}.log"), crowded, yielding)
         self._patched = patched_links(self.network, site.as_)
+        self._drops: dict[int, Routes] = {router: {} for router in self.routers}
         for router in self.routers:
             options = {"ovs": self.ovs, "datapath": datapath, "dpid": f"{router + 1:x}"}
             self.nodes[router] = site.net.addSwitch(self.layout.bridges[router], Bridge, **options)
@@ -90,6 +92,11 @@ class OpenFlowRouters(Routers):
     def add(self, router: int, old: Routes, new: Routes) -> None:
         self._send(router, static_flows.additions(old, new))
 
+    def set_damage(self, damage: Damage) -> None:
+        for router, old in self._drops.items():
+            self._drops[router] = new = static_flows.failure_flows(self.layout, damage, router)
+            self._send(router, static_flows.withdrawals(old, new) + static_flows.additions(old, new))
+
     def listed_rules(self, router: int) -> list[str]:
         wanted = f"cookie={RULE_COOKIE:#x}/{COOKIE_KIND_MASK:#x}"
         listing = self.ovs.ofctl("dump-flows", self.layout.bridges[router], wanted)
@@ -121,7 +128,7 @@ class OpenFlowRouters(Routers):
 
     def _install_fixed_flows(self) -> None:
         for router, flows in static_flows.fixed_flows(self.layout, self.site.as_).items():
-            self._send(router, flows)
+            self._send(router, flows + static_flows.additions({}, self._drops[router]))
 
     def _send(self, router: int, flows: list[str]) -> None:
         if flows:

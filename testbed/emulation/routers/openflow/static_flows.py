@@ -9,8 +9,9 @@ from itertools import product
 import numpy as np
 
 from bpr.arrays import Floats
+from bpr.model.links import Damage
 from bpr.model.prefixes import block
-from bpr.routing.igp import Igp, igp_of
+from bpr.routing.igp import Igp
 from ryu_apps.ncs.openflow.tables import (
     BUCKETS,
     BUCKETS_PER_REGISTER,
@@ -31,6 +32,7 @@ from testbed.emulation.routers.base import Routes
 from testbed.run.engine import Routing
 
 DELETE_RULES = f"delete cookie={RULE_COOKIE:#x}/{COOKIE_KIND_MASK:#x}"
+FAILURE_PRIORITY = 2000  # Above all else.
 
 
 def _match(table: Table, priority: int, *fields: str) -> str:
@@ -73,21 +75,22 @@ def _following_tag(layout: Layout, as_: int, tag: int, actions: str) -> Routes:
 
 def fixed_flows(layout: Layout, as_: int) -> dict[int, list[str]]:
     """By router: everything that stays the same when routes change."""
-    igp = igp_of(layout.network, as_)
-    cables = [(router, SENDER_PORT) for router in igp.routers.tolist()]
-    cables += [(router, RECEIVER_PORT) for router in layout.receiving_routers(as_)]
     shared = list(_shared_flows(layout, as_))
-    flows = {}
-    for router in igp.routers.tolist():
-        to_hosts: Routes = {}
-        for at_router, port in cables:
-            if at_router == router:
-                output = _out_of_the_as(port)
-            else:
-                output = f"output:{layout.port_toward(router, igp.next_router(router, at_router))}"
-            to_hosts |= _following_tag(layout, as_, _host_tag(layout, at_router, port), output)
-        flows[router] = [*shared, _delivery_flow(layout, as_, router), *additions({}, to_hosts)]
-    return flows
+    return {
+        router: [*shared, _delivery_flow(layout, as_, router)] for router in layout.network.routers_of[as_].tolist()
+    }
+
+
+def failure_flows(layout: Layout, damage: Damage, router: int) -> Routes:
+    """A patch port cannot be taken down, so what arrives over a failed link is dropped."""
+    arcs = [arc for link in damage.links for arc in (2 * link, 2 * link + 1)]
+    ports = [layout.port(arc) for arc in arcs if layout.network.tail_router[arc] == router]
+    cables = layout.cables_that_fail_with(router) if router in damage.routers else []
+    arriving = [_match(Table.ENTRY, FAILURE_PRIORITY, f"in_port={port}") for port in ports + cables]
+    to_hosts = [
+        _match(Table.EXIT, FAILURE_PRIORITY, f"dl_dst={exit_tag(_host_tag(layout, router, port))}") for port in cables
+    ]
+    return dict.fromkeys(arriving + to_hosts, "drop")
 
 
 def _delivery_flow(layout: Layout, as_: int, router: int) -> str:
@@ -110,6 +113,11 @@ def _shared_flows(layout: Layout, as_: int) -> Iterator[str]:
         match = _match(Table.ROUTE, DVR_PRIORITY + 1, "ip", f"nw_dst={layout.sender_address(router)}")
         yield f"{match},actions={_leave_by(_host_tag(layout, router, SENDER_PORT))}"
 
+    for pop in layout.pops_of(as_):
+        for addresses in layout.receiving_ranges(as_, pop):
+            match = _match(Table.ROUTE, DVR_PRIORITY + 1, "ip", f"nw_dst={addresses}")
+            yield f"{match},actions={_leave_by(_host_tag(layout, pop, RECEIVER_PORT))}"
+
     without_ports = _match(Table.BUCKET, 0)
     yield f"{without_ports},actions={_leave_by_bucket(0)}"
     for low_bits, bucket in enumerate(bucket_order(as_)):
@@ -119,7 +127,7 @@ def _shared_flows(layout: Layout, as_: int) -> Iterator[str]:
 
 
 def route_flows(layout: Layout, routing: Routing, router: int) -> Routes:
-    """The way to every other AS, and to each of this AS's exits."""
+    """The way to every other AS, and to each of this AS's exits and hosts."""
     as_ = routing.network.routers[router].as_
     exits = routing.network.exits_of[as_].tolist()
     flows = _igp_flows(layout, routing.igps[as_], router)
@@ -137,12 +145,17 @@ def _igp_flows(layout: Layout, igp: Igp, router: int) -> Routes:
     flows: Routes = {}
     forks: dict[tuple[int, ...], int] = {}
     """A number for each set of ports that tie."""
-    for tag, arc in enumerate(layout.network.exits_of[as_].tolist()):
-        border = layout.network.tail_router.item(arc)
-        if border == router:
-            flows |= _following_tag(layout, as_, tag, _out_of_the_as(layout.port(arc)))
+    exits = enumerate(layout.network.exits_of[as_].tolist())
+    ways_out = [(tag, layout.network.tail_router.item(arc), layout.port(arc)) for tag, arc in exits]
+    ways_out += [(_host_tag(layout, goal, port), goal, port) for goal, port in layout.host_cables(as_)]
+    for tag, goal, port in ways_out:
+        if goal == router:
+            flows |= _following_tag(layout, as_, tag, _out_of_the_as(port))
             continue
-        ports = tuple(layout.port_toward(router, following) for following in igp.next_routers(router, border))
+        # The mesh's patch ports outlast a router. They still lead to the cable that `cables_that_fail_with` spares.
+        next_routers = igp.next_routers(router, goal) if igp.arcs else [goal]
+        if not (ports := tuple(layout.port_toward(router, following) for following in next_routers)):
+            continue
         output = f"output:{ports[0]}"
         if len(ports) > 1:
             output = f"set_field:{forks.setdefault(ports, len(forks))}->reg0,goto_table:{Table.PATH:d}"
