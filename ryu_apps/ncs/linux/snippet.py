@@ -39,7 +39,7 @@ def bird_snippet(config: NcsConfig, router: int) -> str:
     prefixes = steered(config)
     inner = {prefix for listed in inside_others(config).values() for prefix in listed}
     by_version = {version: [prefix for prefix in prefixes if prefix.version == version] for version in (4, 6)}
-    versions = [version for version, listed in by_version.items() if listed]
+    versions = [version for version, listed in by_version.items() if listed] or [4]  # A session needs one.
     parts = [HEADER, IS_RULE.format(as_number=as_number, kind=RULE_COMMUNITY)]
     parts += [_tables(version, by_version[version], inner) for version in versions]
     parts.append(_template(linux.routers[router].address, as_number, config.settings.hold_time))
