@@ -95,7 +95,7 @@ def test_routes_that_loop_or_lead_nowhere_are_not_taken_for_converged():
 @pytest.mark.realtime
 def test_the_drill_on_legacy_has_the_faults_of_bgp_and_strikes_the_triangle(tmp_path):
     scenario, _ = drill_scenario(load_scenario("legacy"), ["route-changed"])
-    assert scenario.events[0].description == "cut toulouse – milan #1"
+    assert scenario.events[0].description == "cut toulouse – milan"
     bpr("drill", "legacy", "--simulate", "--out", tmp_path)
     findings = json.loads((tmp_path / "drill.json").read_text())["findings"]
     new = {"one-ncs-frozen", "injector-frozen", "bgp-killed", "route-withdrawn", "route-changed"}
