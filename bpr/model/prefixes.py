@@ -138,7 +138,7 @@ class Prefixes:
             usual = str(parse_prefix(name)) if "/" in name else f"AS{parse_asn(name)}"
         except ValueError:
             return None
-        return self.by_name.get(usual, self._in_whole_blocks.get(usual))
+        return self.by_name[usual] if usual in self.by_name else self._in_whole_blocks.get(usual)
 
     @cached_property
     def _in_whole_blocks(self) -> dict[str, int]:

@@ -43,6 +43,7 @@ class Failure:
     """The most traffic that has no route."""
     optimum_load: float
     max_load: dict[str, float]
+    """By algorithm."""
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,6 @@ class Fabric:
         """By router."""
         self.namespaces = {router: pid for routers in self.routers for router, pid in routers.bird_pids.items()}
         """By router: the namespace of its BIRD, if it has one."""
-        self._is_veth: list[bool] = []
         self._add_links()
         self._cable_hosts()
         net.build()
@@ -76,7 +75,6 @@ class Fabric:
             forward, back = 2 * index, 2 * index + 1
             ends = nodes[link.a], nodes[link.b], layout.port(forward), layout.port(back)
             cable = self.routers_with(link.a).cable_for(index)
-            self._is_veth.append(cable.is_veth)
             self.net.addLink(*ends, cable, intfName1=interface(forward), intfName2=interface(back))
         for a, b in layout.mesh:
             self.routers_with(a).add_mesh_link(a, b)
@@ -167,7 +165,8 @@ class Fabric:
         of an intra-AS link, as its kernel would forget the routes that the lab then leads down other paths.
         """
         forward, back = 2 * link, 2 * link + 1
-        devices = [(forward, interface(forward))] if self._is_veth[link] else []
+        cable = self.routers_with(self.network.links[link].a).cable_for(link)
+        devices = [(forward, interface(forward))] if cable.is_veth else []
         for arc in (forward, back):
             if arc < self.network.peering_arcs and self.network.tail_router[arc] in self.namespaces:
                 devices.append((arc, router_port(interface(arc))))

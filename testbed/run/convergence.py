@@ -50,17 +50,21 @@ class ComputedConvergence:
         self.next_look = min(self.next_look, now + self._scenario.reconvergence)
 
     def converged(self, now: float) -> Routes | None:
-        is_due = now + EPSILON >= self.next_look
-        if is_due:
+        if now + EPSILON >= self.next_look:
             self.next_look = math.inf
+            self._follow(self._outage)
+            return self._routes
         # A bundle deals with the loss of a member by itself, and its AS knows the new capacity at once.
-        new_members = replace(self._followed, cut=replace(self._followed.cut, members=self._outage.cut.members))
-        followed, self._followed = self._followed, self._outage if is_due else new_members
-        if self._followed != followed:
-            self._follow(self._followed)
-        return self._routes if is_due or self._followed != followed else None
+        members = self._outage.cut.members
+        if members != self._followed.cut.members:
+            self._follow(replace(self._followed, cut=replace(self._followed.cut, members=members)))
+            return self._routes
+        return None
 
     def _follow(self, outage: Outage) -> None:
+        if outage == self._followed:
+            return
+        self._followed = outage
         network, last = self._scenario.network.with_damage(outage.cut), self._routes
         down = outage.without_routes(network)
         if (down, outage.dead_routers, network.damage) != last.avoided:

@@ -42,7 +42,7 @@ class Fluid:
         arcs = len(network.capacity)
         self.set_capacities(network)
 
-        # By cell: a row for each queue, and a column for each target and mark.
+        # By cell: a row for each queue, and a column for each target, PoP and mark.
         cells = forwarding.onward.shape
         self.queued = np.zeros(cells)
         self.arrived = np.zeros(cells)

@@ -18,6 +18,8 @@ class PeriodMeter:
         """By router and unmarked column, in this period."""
         self._totals = np.zeros((3, len(fluid.queued), len(fluid.forwarding.columns.prefixes)))
         self._delivered = fluid.delivered.copy()
+        # What waits on the way to an AS's own PoP is no backlog, as no neighbour could relieve it.
+        self._for_others = fluid.forwarding.columns.prefixes.origin != np.arange(len(network.ases))[:, None]
 
     def read(self, seconds: float, miscounting: Bools) -> list[Reading]:
         """One for each AS."""
@@ -35,10 +37,8 @@ class PeriodMeter:
         lost[lost < 1e-9 * ever_arrived] = 0  # Rounding, in the difference of two large totals.
 
         as_of_row = network.tail[fluid.forwarding.row_arc]
-        # What waits on the way to an AS's own PoP is no backlog, as no neighbour could relieve it.
-        for_others = fluid.forwarding.columns.prefixes.origin != np.arange(len(network.ases))[:, None]
-        queued = self._per_as(as_of_row, now_queued) * for_others
-        dropped = self._per_as(as_of_row, lost) * for_others
+        queued = self._per_as(as_of_row, now_queued) * self._for_others
+        dropped = self._per_as(as_of_row, lost) * self._for_others
         entered = self._per_as(network.as_of, by_target(self.entered))
         offered = np.maximum(arrived, 0)
         sent_in_all = row_totals(sent)
@@ -102,8 +102,9 @@ class LatencyMeter:
         surviving = sent * forwarding.survival(passing[forwarding.row_arc])
         delay = waiting / (now - self._time) + fluid.network.delay
         self.sum += float(row_totals(surviving) @ delay[forwarding.row_arc])
-        on_last_hop = forwarding.onward >= forwarding.delivered
-        self.weight += float(np.vdot(surviving, on_last_hop))
         if fluid.network.pops:  # Fluid can reach one without passing any queue.
             self.weight = float(fluid.delivered.sum())
+        else:
+            on_last_hop = forwarding.onward >= forwarding.delivered
+            self.weight += float(np.vdot(surviving, on_last_hop))
         self._time = now

@@ -3,7 +3,6 @@
 import networkx as nx
 import numpy as np
 
-from bpr.model.links import Damage
 from bpr.model.network import Network
 from bpr.routing.disputes import disputes
 from bpr.routing.islands import Islands
@@ -36,7 +35,7 @@ def failure(whole: Case, matrices: Matrices, link: int, before: dict[str, Worst]
     case = whole.without(link)
     unreachable = (case.routes.exit < 0) & (whole.routes.exit >= 0)
     stranded = _stranded(case, matrices) if unreachable.any() or case.network.damage else 0.0
-    disconnects = _cut_off(network, link) if unreachable.any() or stranded else None
+    disconnects = _cut_off(case.network, link) if unreachable.any() or stranded else None
     if disconnects and any(dispute.flaps for dispute in disputes(case.network, case.cut)):
         disconnects = "keeps BGP from converging"
     optimum = limit(case, matrices, limit_before.matrix).load
@@ -59,8 +58,9 @@ def worst_first(failures: list[Failure]) -> list[Failure]:
 
 
 def _cut_off(network: Network, link: int) -> str:
+    """`network` is what is left once the link has failed."""
     if link >= len(network.peering_links):
-        in_two = len(Islands(network.with_damage(Damage(frozenset([link]))))) > len(network.ases)
+        in_two = len(Islands(network)) > len(network.ases)
         return f"splits {network.ases[network.tail[2 * link]].name} in two" if in_two else BY_POLICY
     ends = network.tail[: network.peering_arcs].reshape(-1, 2).tolist()
     graph = nx.MultiGraph(ends)

@@ -11,7 +11,6 @@ from testbed.research.safety.walks import violations
 from testbed.simulation.engine import Simulation
 from testbed.simulation.runner import simulation
 from topologies.builder.scenario import scenario_from_dict
-from topologies.errors import InputError
 from topologies.generators.shapes import SHAPES, random_backbone
 from topologies.model.cuts import parts_of
 from topologies.model.scenario import Scenario
@@ -58,15 +57,11 @@ def awkward_ring(seed: int) -> dict[str, Any]:
 
 
 def _first_valid(draw: Callable[[random.Random], dict[str, Any]], chance: random.Random) -> dict[str, Any]:
-    while True:
-        document = draw(chance)
-        try:
-            scenario_from_dict(document)
-        except InputError:
-            continue  # Its policies left some traffic with no route.
-        for as_ in document["ases"].values():
-            as_["detours"] = chance.random() > 0.1
-        return document
+    drawn = (draw(chance) for _ in count())
+    document = next(filter(is_valid, drawn))  # Policies can leave some traffic with no route.
+    for as_ in document["ases"].values():
+        as_["detours"] = chance.random() > 0.1
+    return document
 
 
 def _draw_overloaded(chance: random.Random) -> dict[str, Any]:
