@@ -1,4 +1,4 @@
-"""The documentation agrees with the code. tests/lab/test_pages.py has what needs root."""
+"""The documentation agrees with the code. tests/lab/commands/test_pages.py has what needs root."""
 
 import re
 from dataclasses import fields

@@ -1,4 +1,4 @@
-"""What a researcher's script can do. tests/lab/test_scripts.py has what needs root."""
+"""What a researcher's script can do. tests/lab/commands/test_scripts.py has what needs root."""
 
 import json
 import subprocess

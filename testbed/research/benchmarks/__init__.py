@@ -2,24 +2,11 @@
 
 from collections.abc import Callable
 
-from testbed.research.benchmarks import (
-    assessing,
-    bgp,
-    controller,
-    decisions,
-    emulation,
-    faults,
-    harm,
-    headroom,
-    importing,
-    liars,
-    live,
-    quality,
-    rivals,
-    selection,
-    simulator,
-)
+from testbed.research.benchmarks.gain import harm, hops, quality, rivals
 from testbed.research.benchmarks.measuring import Table
+from testbed.research.benchmarks.packets import bgp, emulation, live, selection
+from testbed.research.benchmarks.robustness import faults, liars
+from testbed.research.benchmarks.speed import assessing, controller, decisions, importing, simulator
 
 BENCHMARKS: dict[str, Callable[[], Table]] = {
     "decisions": decisions.on_paper,
@@ -27,7 +14,7 @@ BENCHMARKS: dict[str, Callable[[], Table]] = {
     "simulator": simulator.speed,
     "quality": quality.against_the_optimum,
     "headroom": rivals.on_real_backbones,
-    "hops": headroom.counting_hops,
+    "hops": hops.counting_hops,
     "tuning": rivals.tuning_time,
     "assess": assessing.speed,
     "searches": assessing.against_plain_searches,

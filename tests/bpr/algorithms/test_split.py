@@ -11,7 +11,7 @@ from bpr.audit.uptake import Uptake
 from bpr.messages import Rules
 from ncs_agents.profile import LocalPolicy
 from testbed.assessment.search.settled_runs import steady
-from testbed.research.benchmarks.harm import against_dvr, idle_over_refusing, with_noise
+from testbed.research.benchmarks.gain.harm import against_dvr, idle_over_refusing, with_noise
 from testbed.research.benchmarks.measuring import simulated
 from testbed.research.benchmarks.real_networks import at_load, real_backbone
 from testbed.simulation.runner import simulation

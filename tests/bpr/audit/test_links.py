@@ -15,7 +15,7 @@ from ryu_apps.ncs.config import NcsConfig
 from testbed import simulate
 from testbed.emulation.control.configs import Configs
 from testbed.emulation.network.layout import Layout
-from testbed.research.benchmarks.link_liars import honest_link_run
+from testbed.research.benchmarks.robustness.link_liars import honest_link_run
 from testbed.results import summary
 from testbed.simulation.runner import simulation
 from tests.support import run_one, small

@@ -5,7 +5,8 @@ from joblib import parallel_config
 
 from testbed.assessment.search.settled_runs import settled_run
 from testbed.cli.research import Benchmark
-from testbed.research.benchmarks import BENCHMARKS, headroom, rivals
+from testbed.research.benchmarks import BENCHMARKS
+from testbed.research.benchmarks.gain import hops, rivals
 from testbed.research.benchmarks.real_networks import optimum_load, real_backbone
 from tests.support import document, small
 from tests.support.assessing import carries, max_load
@@ -63,9 +64,9 @@ def test_the_table_gives_the_mean_and_names_the_network_with_the_least_share(mon
         "slow first": small(DIAMOND, ["S>Z 40"]),
         "fast first": small(["S-A 30", "S-B 10", "A-Z 100", "B-Z 100"], ["S>Z 40"]),
     }
-    monkeypatch.setattr(headroom, "real_backbone", backbones.get)
+    monkeypatch.setattr(hops, "real_backbone", backbones.get)
     with parallel_config(backend="sequential"):  # Another process would not see these backbones.
-        _, rows = headroom.compared_on(["fast first", "slow first"], ["dvr"])
+        _, rows = hops.compared_on(["fast first", "slow first"], ["dvr"])
     assert rows[1:] == [["dvr", "0.500", "0.250", "slow first", "0.500"]]
 
 

@@ -19,8 +19,8 @@ from testbed.assessment.questions.limits import limit
 from testbed.assessment.search.case import Case, ready_for
 from testbed.assessment.search.largest_load import largest_load
 from testbed.assessment.search.matrices import Matrices
-from testbed.research.benchmarks.assessing import plain_search
 from testbed.research.benchmarks.real_networks import at_load, real_backbone
+from testbed.research.benchmarks.speed.assessing import plain_search
 from testbed.research.safety.invariants import awkward_document
 from tests.support import small
 from topologies import scenario_from_dict

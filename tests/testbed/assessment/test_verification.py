@@ -1,4 +1,4 @@
-"""How `--verify` judges its runs. The lab is stood in for here; tests/lab/test_verify.py has the real one."""
+"""How `--verify` judges its runs. The lab is stood in for here; tests/lab/commands/test_verify.py has the real one."""
 
 from dataclasses import replace
 

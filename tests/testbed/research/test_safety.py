@@ -11,8 +11,8 @@ from ryu_apps.controller.plugins import label
 from testbed.optimum.flow_bounds import total_bound
 from testbed.optimum.flow_problem import FlowProblem
 from testbed.optimum.over_time import Optimum
-from testbed.research.benchmarks.faults import ALGORITHMS, faulty_run
-from testbed.research.benchmarks.liars import honest_run
+from testbed.research.benchmarks.robustness.faults import ALGORITHMS, faulty_run
+from testbed.research.benchmarks.robustness.liars import honest_run
 from testbed.research.safety.invariants import awkward_document, run_checked
 from testbed.research.safety.walks import violations
 from testbed.simulation.runner import simulation

@@ -5,8 +5,8 @@ import pytest
 
 from testbed import simulate
 from testbed.drill.faults import assess, drill_scenario
+from testbed.research.benchmarks.gain.quality import KINDS, loaded_backbone
 from testbed.research.benchmarks.measuring import simulated
-from testbed.research.benchmarks.quality import KINDS, loaded_backbone
 from tests.support import FORK, ROOT, TRIANGLE, by_algorithm, changed, data_of, document, environment, run_one, small
 from topologies import load_scenario, scenario_from_dict
 

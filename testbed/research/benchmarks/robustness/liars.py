@@ -9,7 +9,9 @@ import numpy as np
 
 from bpr.settings import above_alarm
 from testbed.batch import run_all
-from testbed.research.benchmarks.link_liars import (
+from testbed.research.benchmarks.gain.quality import KINDS, loaded_backbone
+from testbed.research.benchmarks.measuring import Table, algorithm_for, simulated
+from testbed.research.benchmarks.robustness.link_liars import (
     LIE_AT_PERIOD,
     LIES,
     LINK_FACTORS,
@@ -17,8 +19,6 @@ from testbed.research.benchmarks.link_liars import (
     honest_link_run,
     link_lying_runs,
 )
-from testbed.research.benchmarks.measuring import Table, algorithm_for, simulated
-from testbed.research.benchmarks.quality import KINDS, loaded_backbone
 from testbed.research.safety.invariants import awkward_document, with_faults
 from testbed.simulation.runner import simulation
 from topologies.builder.events import parse_event

@@ -4,9 +4,9 @@ from statistics import median
 
 import pytest
 
-from testbed.research.benchmarks.selection import agreement_with_bird, routed_network
+from testbed.research.benchmarks.packets.selection import agreement_with_bird, routed_network
+from tests.lab.forwarding.test_detours import happen
 from tests.lab.inside import observed
-from tests.lab.test_detours import happen
 from topologies import scenario_from_dict
 
 pytestmark = pytest.mark.lab

@@ -19,7 +19,7 @@ from testbed.assessment.search.settled_runs import settled_run, steady
 from testbed.assessment.search.trials import quick_trial
 from testbed.batch import run_all
 from testbed.optimum.over_time import Optimum
-from testbed.research.benchmarks.headroom import OVERLOAD
+from testbed.research.benchmarks.gain.hops import OVERLOAD
 from testbed.research.benchmarks.measuring import Table
 from testbed.research.benchmarks.real_networks import SEED, at_load, held_out, optimum_load, real_backbone
 from topologies.load import load_scenario

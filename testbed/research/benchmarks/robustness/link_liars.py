@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bpr.audit.backlog import A_FEW_PACKETS
+from testbed.research.benchmarks.gain.quality import KINDS, loaded_backbone
 from testbed.research.benchmarks.measuring import simulated
-from testbed.research.benchmarks.quality import KINDS, loaded_backbone
 from testbed.research.safety.invariants import awkward_document, with_faults
 from testbed.run.runner import ScenarioRunner
 from testbed.simulation.runner import simulation

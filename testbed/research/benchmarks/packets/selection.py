@@ -14,8 +14,8 @@ from bpr.routing.routes import Routes
 from ryu_apps.config import Address
 from testbed.emulation.sandbox.isolation import Lab
 from testbed.emulation.sandbox.worker import Channel
-from testbed.research.benchmarks.emulation import HEADINGS, section
 from testbed.research.benchmarks.measuring import Table
+from testbed.research.benchmarks.packets.emulation import HEADINGS, section
 from testbed.research.safety.routing_keys import ases_joined_by, peering_links, with_routing_keys
 from topologies.builder.scenario import scenario_from_dict
 from topologies.generators.shapes import SHAPES, random_backbone

@@ -1,0 +1,1 @@
+"""How much traffic the algorithms let a network carry, against which routing, and at whose cost."""

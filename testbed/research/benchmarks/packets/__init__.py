@@ -1,0 +1,1 @@
+"""The benchmarks that build a lab, and so need root."""

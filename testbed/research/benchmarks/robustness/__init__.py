@@ -1,0 +1,1 @@
+"""What random faults and lying ASes can do, in the simulator."""
