@@ -23,7 +23,9 @@ def through_the_algorithms(lab):
     delivered = []
     for algorithm in ("dvr", "tuned", "lp", "dvr"):
         happen(lab, "algorithm", name=algorithm)
-        frames = lab.play(6 if algorithm == "lp" else 4)
+        if algorithm == "lp":  # When its first rule comes depends on where in a round the switch fell.
+            lab.until(lambda frame: frame["rule_changes"], seconds=6)
+        frames = lab.play(4)
         delivered.append(median(frame["delivered_mbps"] for frame in frames[-3:]))
     return delivered, frames[-1]["ttl_expired"]
 
