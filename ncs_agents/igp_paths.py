@@ -72,9 +72,9 @@ class IgpPaths:
 
 
 def capped_intra_as_arcs(network: Network, as_: int) -> list[int]:
-    first = network.peering_arcs
-    intra_as = (network.tail[first:] == as_) & np.isfinite(network.capacity[first:])
-    return [first + int(arc) for arc in np.flatnonzero(intra_as)]
+    arcs = network.intra_as_arcs
+    intra_as = (network.tail[arcs] == as_) & np.isfinite(network.capacity[arcs])
+    return [arcs.start + int(arc) for arc in np.flatnonzero(intra_as)]
 
 
 def igp_paths(network: Network, as_: int, next_hops: NextHops) -> IgpPaths | None:

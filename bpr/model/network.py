@@ -13,6 +13,7 @@ import numpy as np
 from bpr.arrays import Bools, Floats, Ints
 from bpr.model.asn import asn_in
 from bpr.model.links import INTACT, Damage, Link
+from bpr.model.ports import SharedPorts
 
 Place: TypeAlias = tuple[float, float]
 """Latitude and longitude, in degrees."""
@@ -88,7 +89,7 @@ class Router:
 
 @dataclass(frozen=True)
 class Network:
-    """Link i has arcs 2i (a to b) and 2i + 1. Peering links are numbered first, then the listed intra-AS links."""
+    """Link i has arcs 2i (a to b) and 2i + 1. The peering links come first, then intra-AS links, then ports."""
 
     ases: tuple[AutonomousSystem, ...]
     routers: tuple[Router, ...]
@@ -108,14 +109,57 @@ class Network:
     """The routers to which some traffic is addressed. The *destinations* are the ASes, and then these PoPs."""
     damage: Damage = INTACT
     """See `with_damage`."""
+    ports: tuple[Link, ...] = ()
+    """At exchanges. A router has at most one at each."""
 
     @cached_property
     def links(self) -> tuple[Link, ...]:
-        return self.peering_links + self.intra_as_links
+        return self.peering_links + self.intra_as_links + self.ports
 
     @property
     def peering_arcs(self) -> int:
         return 2 * len(self.peering_links)
+
+    @property
+    def first_port_arc(self) -> int:
+        return self.peering_arcs + 2 * len(self.intra_as_links)
+
+    @property
+    def intra_as_arcs(self) -> slice:
+        return slice(self.peering_arcs, self.first_port_arc)
+
+    @cached_property
+    def port_of_arc(self) -> list[int | None]:
+        """By peering arc: the position among `ports` of the one by which it leaves, if it crosses an exchange."""
+        positions = {(port.exchange, port.a): position for position, port in enumerate(self.ports)}
+        return [positions.get((link.exchange, end)) for link in self.peering_links for end in (link.a, link.b)]
+
+    @cached_property
+    def shared_ports(self) -> SharedPorts:
+        """Its queue q is the arc `first_port_arc` + q."""
+        return SharedPorts.of([port.capacity for port in self.ports], self.port_of_arc)
+
+    def queues_on(self, arc: int) -> list[int]:
+        """The arcs whose queues its traffic passes: its own, or those of two ports."""
+        if arc >= self.peering_arcs or (near := self.port_of_arc[arc]) is None:
+            return [arc]
+        far = self.port_of_arc[reverse_arc(arc)]
+        assert far is not None
+        return [self.first_port_arc + 2 * near, self.first_port_arc + 2 * far + 1]
+
+    def with_port_loads(self, by_arc: Floats) -> Floats:
+        """The same rates, and on each port the total of the peering arcs that use it."""
+        return np.concatenate([by_arc[: self.first_port_arc], self.shared_ports.load(by_arc)])
+
+    def failing_with(self, links: Collection[int]) -> frozenset[int]:
+        """These links, and the peerings at any ports among them."""
+        dead = {(port.exchange, port.a) for port in (self.links[link] for link in links) if port.a == port.b}
+        if not dead:
+            return frozenset(links)
+        peerings = enumerate(self.peering_links)
+        return frozenset(links).union(
+            index for index, link in peerings if dead & {(link.exchange, link.a), (link.exchange, link.b)}
+        )
 
     def links_at(self, routers: Collection[int]) -> frozenset[int]:
         """The peering links that end at any of these routers."""
@@ -130,15 +174,19 @@ class Network:
     def with_damage(self, damage: Damage) -> "Network":
         """What is left of an intact network. Every link keeps its number, and a bundle has only what still works.
 
-        Peering links that are down are passed beside a network. So with no other damage, this is the same object.
+        Peering links and ports that are down are passed beside a network. With no more damage, this is itself.
         """
         assert not self.damage
-        damage = replace(damage, links=frozenset(link for link in damage.links if link >= len(self.peering_links)))
+        inside = frozenset(link for link in damage.links if self.peering_arcs <= 2 * link < self.first_port_arc)
+        damage = replace(damage, links=inside)
         if not damage:
             return self
         links = list(self.links)
         for link in {link for link, _ in damage.members}:
             links[link] = links[link].without([position for bundle, position in damage.members if bundle == link])
+        for link in self.shared_ports.arc[::2] // 2:
+            near, far = (links[arc // 2] for arc in self.queues_on(2 * link))
+            links[link] = links[link].between(near, far)
         return replace(self._with_links(links), damage=damage)
 
     @cached_property
@@ -202,6 +250,15 @@ class Network:
         return np.array([link.buffer for link in self.links], dtype=float).ravel()
 
     @cached_property
+    def other_traffic(self) -> Floats:
+        """By arc. A port has that of its peerings."""
+        return self.with_port_loads(np.array([link.other_traffic for link in self.links], dtype=float).ravel())
+
+    def other_traffic_without(self, cut: Collection[int]) -> Floats:
+        """Other traffic vanishes with its link."""
+        return self.with_port_loads(self.other_traffic * self.up(cut))
+
+    @cached_property
     def delay(self) -> Floats:
         return np.repeat(np.array([link.delay for link in self.links], dtype=float), 2)
 
@@ -234,12 +291,16 @@ class Network:
     def arc_names(self) -> tuple[str, ...]:
         seen: Counter[frozenset[int]] = Counter()
         names: list[str] = []
-        for link in self.links:
+        for link in self.peering_links + self.intra_as_links:
+            a, b = self.routers[link.a].name, self.routers[link.b].name
             ends = frozenset((link.a, link.b))
             seen[ends] += 1
-            a, b = self.routers[link.a].name, self.routers[link.b].name
-            parallel = f" #{seen[ends]}" if seen[ends] > 1 else ""
-            names += [f"{a} → {b}{parallel}", f"{b} → {a}{parallel}"]
+            which = f" #{seen[ends]}" if seen[ends] > 1 else ""
+            which += f" via {link.exchange}" if link.exchange else ""
+            names += [f"{a} → {b}{which}", f"{b} → {a}{which}"]
+        for port in self.ports:
+            router = self.routers[port.a].name
+            names += [f"{router} → {port.exchange}", f"{port.exchange} → {router}"]
         return tuple(names)
 
     def link_name(self, link: int) -> str:
@@ -254,13 +315,23 @@ class Network:
         return self.to_provider_or_peer(head, tail)
 
     def with_metrics(self, metrics: Sequence[int]) -> "Network":
-        """`metrics` is by arc."""
+        """`metrics` is by arc. Those of the ports may be left out."""
         pairs = zip(metrics[::2], metrics[1::2], strict=True)
-        return self._with_links([replace(link, metric=pair) for link, pair in zip(self.links, pairs, strict=True)])
+        links = [replace(link, metric=pair) for link, pair in zip(self.links, pairs, strict=False)]
+        return self._with_links([*links, *self.links[len(links) :]])
+
+    def at_load(self, load: float) -> "Network":
+        """With so many times its other traffic."""
+        return self._with_links([link.at_load(load) for link in self.links]) if self.other_traffic.any() else self
 
     def scaled(self, factor: float) -> "Network":
         return self._with_links([link.scaled(factor) for link in self.links])
 
     def _with_links(self, links: list[Link]) -> "Network":
-        peering = len(self.peering_links)
-        return replace(self, peering_links=tuple(links[:peering]), intra_as_links=tuple(links[peering:]))
+        peering, first_port = len(self.peering_links), self.first_port_arc // 2
+        return replace(
+            self,
+            peering_links=tuple(links[:peering]),
+            intra_as_links=tuple(links[peering:first_port]),
+            ports=tuple(links[first_port:]),
+        )

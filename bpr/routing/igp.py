@@ -110,7 +110,7 @@ def igp_of(network: Network, as_: int) -> Igp:
 def _intra_as_arcs(network: Network, as_: int) -> dict[tuple[int, int], int]:
     first_intra_as = network.peering_arcs
     arcs: dict[tuple[int, int], int] = {}
-    for arc in first_intra_as + np.flatnonzero(network.tail[first_intra_as:] == as_):
+    for arc in first_intra_as + np.flatnonzero(network.tail[network.intra_as_arcs] == as_):
         ends = int(network.tail_router[arc]), int(network.head_router[arc])
         arcs[ends] = int(arc)
     return arcs

@@ -30,13 +30,13 @@ def dvr_load(rates: Floats, network: Network, routes: Routes) -> Floats:
     entries, pop = np.nonzero(network.as_of[:, None] == network.as_of[pops])
     legs = np.array([np.append(routers, entries), np.append(network.tail_router[exits], pops[pop])])
     load = _inside(network, legs, np.append(carried, for_pops[entries, pop]))
-    return load + add_up(exits, carried, len(load))
+    return network.with_port_loads(load + add_up(exits, carried, len(load)))
 
 
 def _inside(network: Network, legs: Ints, rates: Floats) -> Floats:
     """By arc. `legs` has a column for each of the `rates`, with its first and its last router in one AS."""
     load = np.zeros(len(network.capacity))
-    for as_ in set(network.tail[network.peering_arcs :].tolist()):
+    for as_ in set(network.tail[network.intra_as_arcs].tolist()):
         igp = igp_of(network, as_)
         own = (network.as_of[legs[0]] == as_) & (rates > 0)
         ends, way = np.unique(legs[:, own], axis=1, return_inverse=True)

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from bpr.model.network import Network
 from bpr.model.prefixes import Prefixes
 from testbed.timetable.schedule import always_on
 from topologies.model.scenario import Scenario
@@ -35,14 +36,23 @@ def outline(scenario: Scenario, engine: str) -> dict[str, Any]:
             for index, as_ in enumerate(network.ases)
         ],
         "routers": [{"name": router.name, "as": router.as_, "at": router.place} for router in network.routers],
-        "arcs": [
-            {"name": name, "from": tail, "to": head, "mbps": mbps(capacity) if math.isfinite(capacity) else None}
-            for name, tail, head, capacity in zip(
-                network.arc_names,
-                network.tail_router.tolist(),
-                network.head_router.tolist(),
-                network.capacity.tolist(),
-                strict=True,
-            )
-        ],
+        "arcs": [_arc(network, arc) for arc in range(len(network.capacity))],
     }
+
+
+def _arc(network: Network, arc: int) -> dict[str, Any]:
+    """Both ends of a port are its router."""
+    capacity = network.capacity.item(arc)
+    shown = {
+        "name": network.arc_names[arc],
+        "from": network.tail_router.item(arc),
+        "to": network.head_router.item(arc),
+        "mbps": mbps(capacity) if math.isfinite(capacity) else None,
+    }
+    if exchange := network.links[arc // 2].exchange:
+        shown["exchange"] = exchange
+    if (queues := network.queues_on(arc)) != [arc]:
+        shown["ports"] = queues
+    if other := network.other_traffic.item(arc):
+        shown["other_mbps"] = mbps(other)
+    return shown

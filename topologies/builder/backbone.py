@@ -1,4 +1,4 @@
-"""Builds the network from a scenario file's `ases`, `links` and `relations`, checking that they fit together."""
+"""Builds the network from a scenario file's `ases`, `exchanges`, `links` and `relations`, and checks them."""
 
 from dataclasses import replace
 
@@ -7,7 +7,8 @@ import numpy as np
 from bpr.model.network import AutonomousSystem, Network, Router
 from bpr.routing.igp import igp_of
 from topologies.builder.addressing import with_addressing
-from topologies.builder.links import build_links
+from topologies.builder.exchanges import build_ports
+from topologies.builder.links import LinkBuilder
 from topologies.builder.located import located
 from topologies.model.names import Names
 from topologies.model.router_kinds import ROUTER_KINDS
@@ -23,7 +24,8 @@ def build_network(file: ScenarioFile, document: Document, notes: list[str]) -> t
     names = Names(ases, routers)
     ases = _with_deny_lists(file, document, names, ases)
     ases = with_addressing(file, document, ases)
-    peering, intra_as = build_links(file, document, names, routers, notes)
+    ports = build_ports(file, document, names)
+    peering, intra_as = LinkBuilder(file, document, names, routers, ports).build(notes)
     neighbours = {frozenset((routers[link.a].as_, routers[link.b].as_)) for link in peering}
     providers, peers = _relations(file, document, names, neighbours)
     network = Network(
@@ -37,6 +39,7 @@ def build_network(file: ScenarioFile, document: Document, notes: list[str]) -> t
         exits=file.exits,
         routing=file.routing,
         multipath=_with_multipath(file),
+        ports=tuple(ports),
     )
     _check_ases_are_connected(file, document, network)
     return network, names

@@ -5,6 +5,7 @@ import math
 from bpr.algorithms import BUILT_IN
 from bpr.messages import LinkFigure
 from bpr.model.network import Network
+from topologies.builder.exchanges import find_exchange, no_port
 from topologies.errors import InputError, suggestion
 from topologies.model.cuts import risks_in
 from topologies.model.names import Names
@@ -20,8 +21,8 @@ FORMS: dict[str, tuple[set[str], set[str], str]] = {
     "algorithm": ({"name"}, set(), "switch to {name}"),
     "load": ({"factor"}, set(), "load ×{factor:g}"),
     "flash-crowd": ({"as", "rate"}, {"for"}, "flash crowd of {rate} to {who}"),
-    "cut": (set(), {*CUT_BY, "number"}, "cut {part}"),
-    "restore": (set(), {*CUT_BY, "number"}, "restore {part}"),
+    "cut": (set(), {*CUT_BY, "exchange", "number"}, "cut {part}"),
+    "restore": (set(), {*CUT_BY, "exchange", "number"}, "restore {part}"),
     "refuse": (set(), {"as"}, "proposals refused by {who}"),
     "accept": (set(), {"as"}, "proposals accepted by {who}"),
     "lie": ({"as", "factor"}, {"about", "link", "number", "withhold_ledger"}, "{who} reports {about} ×{factor:g}"),
@@ -52,7 +53,10 @@ def build_event(entry: EventEntry, network: Network, names: Names, scale: float 
         raise ValueError(f"unknown algorithm {entry.name!r}. {suggestion(algorithm, BUILT_IN)}")
     ases = tuple(map(names.as_, entry.ases))
     _check_equipment(entry.do, ases, network)
+    exchange = find_exchange(entry.exchange, network.ports) if entry.exchange else ""
     link = " – ".join(entry.link or ())
+    if exchange:
+        link = f"the port of {entry.router} at {exchange}" if entry.router else f"all ports at {exchange}"
     if entry.number:
         link += f" #{', '.join(map(str, entry.number))}"
     risks = (_risk(entry.risk, network),) if entry.risk else ()
@@ -69,7 +73,7 @@ def build_event(entry: EventEntry, network: Network, names: Names, scale: float 
     )
     if entry.withhold_ledger:
         description += ", with no ledger"
-    members = _members(entry, network, names)
+    members = _ports(entry, exchange, network, names) if exchange else _members(entry, network, names)
     links = tuple(dict.fromkeys(link for link, _ in members))
     if entry.do == "lie":
         _check_lie(entry, ases, links, network)
@@ -79,7 +83,7 @@ def build_event(entry: EventEntry, network: Network, names: Names, scale: float 
         description=description,
         ases=ases or tuple(range(len(network.ases))),
         links=links,
-        routers=names.entry(entry.router)[1] if entry.router else (),
+        routers=names.entry(entry.router)[1] if entry.router and not exchange else (),
         name=algorithm,
         value=entry.rate or entry.factor or 0.0,
         lasting=math.inf if entry.lasting is None else entry.lasting,
@@ -110,10 +114,13 @@ def _check_keys(entry: EventEntry, required: set[str], optional: set[str]) -> No
         raise ValueError(f"'{entry.do}' needs {_quoted(missing)}. Add it")
     if extra := given - required - optional - {"at", "do"}:
         raise ValueError(f"{_quoted(extra)} does not go with '{entry.do}'. Remove it")
-    if entry.do in ("cut", "restore") and sum(bool(getattr(entry, key)) for key in CUT_BY) != 1:
+    named = [key for key in CUT_BY if getattr(entry, key)]
+    if entry.exchange and named not in ([], ["router"]):
+        raise ValueError(f"{named[0]!r} does not go with 'exchange'. For one port there, name its 'router'")
+    if entry.do in ("cut", "restore") and len(named) != 1 and not entry.exchange:
         raise ValueError(f"'{entry.do}' needs exactly one of {_quoted(set(CUT_BY))}. For several, list more events")
-    if entry.number and not entry.link:
-        raise ValueError("'number' picks one of the links that 'link' names. Add 'link'")
+    if entry.number and not (entry.link or (entry.exchange and entry.router)):
+        raise ValueError("'number' picks one of the links that 'link' names, or a member of a port. Add 'link'")
 
 
 def _check_equipment(action: str, ases: tuple[int, ...], network: Network) -> None:
@@ -169,16 +176,34 @@ def _members(entry: EventEntry, network: Network, names: Names) -> tuple[tuple[i
     near, far = set(near_routers), set(far_routers)
     members = [
         (index, position)
-        for index, link in enumerate(network.links)
+        for index, link in enumerate(network.peering_links + network.intra_as_links)
         if (link.a in near and link.b in far) or (link.b in near and link.a in far)
         for position in range(len(link.members))
     ]
     if not members:
         remedy = "Only a link that is listed under 'links' can be cut" if near_as == far_as else "See 'links'"
         raise ValueError(f"there is no such link between {near_end!r} and {far_end!r}. {remedy}")
+    return _numbered(members, entry, f"between {near_end!r} and {far_end!r}")
+
+
+def _ports(entry: EventEntry, exchange: str, network: Network, names: Names) -> tuple[tuple[int, int], ...]:
+    """Like `_members`, for one router's port at an exchange, or for all the ports there."""
+    routers = names.entry(entry.router)[1] if entry.router else range(len(network.routers))
+    members = [
+        (index, position)
+        for index, port in enumerate(network.ports, start=network.first_port_arc // 2)
+        if port.exchange == exchange and port.a in routers
+        for position in range(len(port.members))
+    ]
+    if not members:
+        raise no_port(str(entry.router), exchange)
+    return _numbered(members, entry, f"for {entry.router!r} at {exchange!r}")
+
+
+def _numbered(members: list[tuple[int, int]], entry: EventEntry, where: str) -> tuple[tuple[int, int], ...]:
     if max(entry.number, default=1) > len(members):
         raise ValueError(
-            f"there is no such link: between {near_end!r} and {far_end!r}, 'number' goes up to {len(members)}."
+            f"there is no such link: {where}, 'number' goes up to {len(members)}."
             " Lower it, or leave it out for all of them"
         )
     return tuple(members[number - 1] for number in entry.number) or tuple(members)

@@ -34,7 +34,9 @@ class Cuts:
                     if self.routers & {link.a, link.b} or self.risks.intersection(member.risks):
                         failed.add((index, position))
         counts = Counter(link for link, _ in failed)
-        down = frozenset(link for link, count in counts.items() if count == len(network.links[link].members))
+        down = network.failing_with(
+            [link for link, count in counts.items() if count == len(network.links[link].members)]
+        )
         return Damage(down, self.routers, frozenset(member for member in failed if member[0] not in down))
 
     def names(self, network: Network) -> list[str]:
@@ -51,7 +53,7 @@ class Cuts:
 
 
 class Part(NamedTuple):
-    kind: Literal["link", "member", "router", "risk"]
+    kind: Literal["link", "port", "member", "router", "risk"]
     name: str
     keys: dict[str, Any]
     """Those with which an event names it."""
@@ -64,14 +66,17 @@ def parts_of(network: Network) -> list[Part]:
     parallel = Counter(frozenset((link.a, link.b)) for link in network.links)
     listed_before: Counter[frozenset[int]] = Counter()
     for index, link in enumerate(network.links):
+        is_port = link.a == link.b
         ends = frozenset((link.a, link.b))
-        first = listed_before[ends] + 1
+        first = 1 if is_port else listed_before[ends] + 1
         listed_before[ends] += len(link.members)
         numbers = list(range(first, first + len(link.members)))
         between = [network.routers[end].name for end in (link.a, link.b)]
         own = _members_of(network, index)
         keys: dict[str, Any] = {"link": between, "number": numbers} if parallel[ends] > 1 else {"link": between}
-        links.append(Part("link", network.link_name(index), keys, Cuts(frozenset(own))))
+        if is_port:
+            keys = {"router": between[0], "exchange": link.exchange}
+        links.append(Part("port" if is_port else "link", network.link_name(index), keys, Cuts(frozenset(own))))
         for member, number in zip(own, numbers, strict=True) if link.bundled else ():
             name = _member_name(network, *member)
             members.append(Part("member", name, keys | {"number": number}, Cuts(frozenset([member]))))

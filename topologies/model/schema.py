@@ -136,6 +136,7 @@ Name = Annotated[str, PlainValidator(clean_name)]
 Names = Annotated[list[Name], BeforeValidator(_listed)]
 Pair = Annotated[list[Name], Field(min_length=2, max_length=2)]
 Rate = Annotated[float, PlainValidator(units.rate)]
+Capacities = BothWays[Annotated[units.Capacity, PlainValidator(units.capacity)]]
 Seconds = Annotated[float, PlainValidator(units.seconds)]
 Amount = Annotated[Size, PlainValidator(units.size)]
 Number = Annotated[float, BeforeValidator(lambda value: units.number(str(value).strip()))]
@@ -202,13 +203,16 @@ class AsEntry(Section):
 
 class LinkEntry(Section):
     between: Pair
-    capacity: BothWays[Annotated[units.Capacity, PlainValidator(units.capacity)]] = []
+    capacity: Capacities = []
+    via: Name | None = None
     delay: Seconds = 0.0
     buffer: Amount | None = None
     metric: BothWays[Annotated[int, _whole_number(1, MAX_METRIC)]] = [1]
     local_pref: BothWays[Annotated[LocalPref | None, BeforeValidator(_none_for_default)]] = [None]
     prepend: BothWays[Annotated[int, _whole_number(0, MAX_PREPEND)]] = [0]
     risks: Annotated[Names, Field(max_length=MAX_RISKS)] = []
+    other_traffic: BothWays[Rate] = []
+    measured_load: BothWays[Rate] = []
 
 
 class RelationEntry(Section):
@@ -289,6 +293,7 @@ class EventEntry(Section):
     link: Pair | None = None
     number: Annotated[list[Annotated[int, Field(ge=1)]], BeforeValidator(_listed)] = []
     risk: Name | None = None
+    exchange: Name | None = None
     name: Name | None = None
     factor: Annotated[Number, Field(le=1000)] | None = None
     rate: Rate | None = None
@@ -327,6 +332,7 @@ class ScenarioFile(Section):
     reconvergence: Seconds = 3.0
     control: ControlEntry = ControlEntry()
     ases: dict[str | int, AsEntry] = Field(min_length=2, max_length=MAX_ASES)
+    exchanges: dict[str | int, dict[str | int, Capacities]] = {}
     links: list[LinkEntry] = Field(min_length=1, max_length=MAX_LINKS)
     relations: list[RelationEntry] = []
     traffic: list[TrafficEntry] = Field(min_length=1)
