@@ -9,6 +9,7 @@ import numpy as np
 
 from bpr.arrays import Bools, Ints, where_true
 from bpr.model.network import AutonomousSystem, Network, reverse_arc
+from bpr.model.ports import SharedPorts
 from bpr.model.prefixes import Prefixes
 from bpr.routing.routes import NO_ROUTE, Routes
 
@@ -22,6 +23,8 @@ class PeeringArc:
     to_provider_or_peer: bool = False
     to_customer_or_peer: bool = False
     up: bool = True
+    port: int | None = None
+    """If it crosses an exchange: the position among the atlas's `ports` of the one by which it leaves."""
 
     # Users' algorithms may know these by their first names.
     climbs = property(attrgetter("to_provider_or_peer"))
@@ -30,7 +33,7 @@ class PeeringArc:
 
 @dataclass(frozen=True)
 class Atlas:
-    """Holds nothing about routers or capacities. Arcs 2i and 2i + 1 are the two directions of one link."""
+    """Holds nothing about routers or links' capacities. Arcs 2i and 2i + 1 are the two directions of one link."""
 
     ases: tuple[AutonomousSystem, ...]
     arcs: tuple[PeeringArc, ...]
@@ -41,6 +44,8 @@ class Atlas:
     """Like `dvr_hops`, with the links' metrics and prepends in place of hops. Empty where that changes nothing."""
     divided: tuple[int, ...] = ()
     """The ASes that failures have cut in two. The atlas cannot tell their parts apart, so they get DVR alone."""
+    ports: tuple[tuple[float, float], ...] = ()
+    """The outward and the inward capacity of each port at an exchange. Exchanges publish these."""
 
     systems = property(attrgetter("ases"))  # Users' algorithms may know it by its first name.
 
@@ -66,10 +71,12 @@ class Atlas:
                     to_provider_or_peer=network.to_provider_or_peer(tail, head),
                     to_customer_or_peer=network.to_customer_or_peer(tail, head),
                     up=arc // 2 not in routes.down,
+                    port=network.port_of_arc[arc],
                 )
             )
         hops, distance = (tuple(map(tuple, table.tolist())) for table in tables)
-        return cls(network.ases, tuple(arcs), hops, epoch, () if distance == hops else distance, routes.divided)
+        ports = tuple(port.capacity for port in network.ports)
+        return cls(network.ases, tuple(arcs), hops, epoch, () if distance == hops else distance, routes.divided, ports)
 
     def __len__(self) -> int:
         return len(self.ases)
@@ -97,6 +104,10 @@ class Atlas:
     @cached_property
     def up(self) -> Bools:
         return np.array([arc.up for arc in self.arcs], dtype=bool)
+
+    @cached_property
+    def shared_ports(self) -> SharedPorts:
+        return SharedPorts.of(self.ports, [arc.port for arc in self.arcs])
 
     @cached_property
     def steerable(self) -> Bools:

@@ -11,7 +11,7 @@ from bpr.atlas import Atlas
 from bpr.audit.backlog import Auditor
 from bpr.audit.links import LinkAuditor, LinkFinding
 from bpr.audit.uptake import Uptake
-from bpr.messages import LinkLoads, Membership, Proposals, Refusal, Report, Rules
+from bpr.messages import OTHER_LOADS, LinkLoads, Membership, Proposals, Refusal, Report, Rules
 from bpr.model.network import reverse_arc
 from bpr.safety.live_rules import LiveRules
 from bpr.safety.policy import Policies
@@ -219,10 +219,9 @@ class Controller:
         loads = LinkLoads(np.zeros(shape), np.zeros(shape))
         for as_, report in reports.items():
             assert report.loads
-            loads.offered[self.atlas.exits_of[as_]] = report.loads.offered
-            loads.sent[self.atlas.exits_of[as_]] = report.loads.sent
-        loads.offered[disputed] = 0
-        loads.sent[disputed] = 0
+            for figure in ("offered", "sent", *OTHER_LOADS):
+                getattr(loads, figure)[self.atlas.exits_of[as_]] = getattr(report.loads, figure)
+        loads.offered[disputed] = loads.sent[disputed] = 0
         return loads
 
     def _received(self, reports: dict[int, Report]) -> Floats:

@@ -144,10 +144,10 @@ class Agent:
     def _overloads_intra_as_link(self, accepted: list[Rule], replacing: bool) -> bool:
         """Whether less would get out of the AS than under DVR, were these rules installed."""
         paths, reading = self.profile.igp_paths, self._last_reading
-        if not accepted or paths is None or reading is None or reading.arrived is None:
+        if not accepted or paths is None or reading is None:
             return False
         in_force = {} if replacing else {rule.target: rule for rule in self.rules}
         in_force |= {rule.target: rule for rule in accepted}
         weights = self.prefixes.per_as(self.rules.weights_of(in_force.values()))
         capacity = self.profile.capacities * [arc not in self.links.down for arc in self.profile.arcs]
-        return paths.harms(reading.arrived / reading.seconds, weights, capacity)
+        return paths.harms(reading, weights, capacity)

@@ -1,10 +1,24 @@
 """From an AS's counters to its backlog."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from bpr.arrays import Floats, ratio
+from bpr.arrays import Floats, Ints, add_up, ratio
+
+
+class OtherBytes(NamedTuple):
+    """The traffic on an AS's links that is for no AS of the cluster, so that no rule can move it."""
+
+    offered: Floats
+    """By exit."""
+    received: Floats
+    """By exit, in the opposite direction."""
+    inside: Floats
+    """Offered, by capped intra-AS arc."""
+    beside: Floats | float = 0.0
+    """By exit: offered to its port at an exchange, for peers outside the cluster. One exit of each port has it."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +42,8 @@ class Reading:
     """False if a router was out of reach for part of the period."""
     arrived: Floats | None = None
     """If the AS has capped intra-AS links: all that came into it, by router and destination AS."""
+    other: OtherBytes | None = None
+    """None of the figures above includes it."""
 
     @property
     def backlog(self) -> Floats:
@@ -42,15 +58,21 @@ class QueueTracker:
     is what was admitted last, so the length is shared out as the latest admissions were.
     """
 
-    def __init__(self, queues: int, targets: int) -> None:
-        self.queued = np.zeros((queues, targets))
+    def __init__(self, queue_of_link: Ints, targets: int) -> None:
+        """The peerings at one port of an exchange share a queue."""
+        self._queue = queue_of_link
+        self.queued = np.zeros((len(queue_of_link), targets))
+
+    def in_its_queue(self, by_link: Floats) -> Floats:
+        """For each link: the total over all the links that share its queue."""
+        return add_up(self._queue, by_link, len(by_link))[self._queue]
 
     def advance(self, admitted: Floats, lengths: Floats) -> Floats:
-        """Take in the bytes admitted since the last call, and the lengths now. Returns the bytes sent."""
+        """Take in the bytes admitted since the last call, and the lengths now, both by link. Returns the bytes sent."""
         before = self.queued
-        total = admitted.sum(axis=1)
+        total = self.in_its_queue(admitted.sum(axis=1))
         recent = np.minimum(lengths, total)
         of_recent = admitted * ratio(recent, total)[:, None]
-        of_older = before * ratio(lengths - recent, before.sum(axis=1))[:, None]
+        of_older = before * ratio(lengths - recent, self.in_its_queue(before.sum(axis=1)))[:, None]
         self.queued = of_recent + of_older
         return np.maximum(before + admitted - self.queued, 0)

@@ -9,6 +9,7 @@ from bpr.arrays import Floats, ratio
 from bpr.model.network import Network
 from bpr.routing.igp import igp_of
 from bpr.routing.routes import NO_ROUTE, NextHops
+from ncs_agents.backlog import Reading
 
 TOLERANCE = 0.01
 
@@ -44,13 +45,20 @@ class IgpPaths:
         best = np.column_stack([*np.nonzero(dvr_exit >= 0), dvr_exit[dvr_exit >= 0]])
         return NextHops.of([best, np.array(self.other_exits, dtype=np.intp).reshape(-1, 3)])
 
-    def harms(self, arrival_rate: Floats, weights: Floats, exit_capacity: Floats) -> bool:
+    def harms(self, reading: Reading, weights: Floats, exit_capacity: Floats) -> bool:
         """Whether less would get out of the AS under `weights` (by exit and destination AS) than under DVR."""
+        if reading.arrived is None:
+            return False
+        arrival_rate = reading.arrived / reading.seconds
+        other = reading.other.inside / reading.seconds if reading.other else np.zeros(len(self.capacity))
         # Rules for several sub-prefixes add up to more than 1 for their AS.
         shares = weights / np.maximum(weights.sum(axis=0), 1)
         flows = self._flows(arrival_rate, shares)
-        under_rules = self._throughput(flows, exit_capacity)
-        under_dvr = self._throughput(self._flows(arrival_rate, np.zeros_like(shares)), exit_capacity)
+        under_rules, other_share = self._throughput(flows, other, exit_capacity)
+        dvr_flows = self._flows(arrival_rate, np.zeros_like(shares))
+        under_dvr, other_share_under_dvr = self._throughput(dvr_flows, other, exit_capacity)
+        if (other_share < (1 - TOLERANCE) * other_share_under_dvr)[other > 0].any():
+            return True
         # What the exits alone would lose is the controller's affair: it knows their capacities.
         exits_alone = float(np.minimum(flows.sum(axis=0), exit_capacity).sum())
         return under_rules < (1 - TOLERANCE) * min(under_dvr, exits_alone)
@@ -63,12 +71,15 @@ class IgpPaths:
         np.add.at(flows, (dvr.router, dvr.arc), by_dvr)
         return flows
 
-    def _throughput(self, flows: Floats, exit_capacity: Floats) -> float:
-        """Each flow is cut by the intra-AS arc that loses most of it, and then by its exit."""
-        utilisation = ratio(np.tensordot(flows, self._crossings), np.array(self.capacity))
-        lost = (self._crossings * (1 - 1 / np.maximum(utilisation, 1))).max(axis=2)
+    def _throughput(self, flows: Floats, other: Floats, exit_capacity: Floats) -> tuple[float, Floats]:
+        """Each flow is cut by the intra-AS arc that loses most of it, and then by its exit.
+
+        It also returns the share that each of those arcs lets through.
+        """
+        passing = 1 / np.maximum(ratio(np.tensordot(flows, self._crossings) + other, np.array(self.capacity)), 1)
+        lost = (self._crossings * (1 - passing)).max(axis=2)
         reaching_exit = (flows * (1 - lost)).sum(axis=0)
-        return float(np.minimum(reaching_exit, exit_capacity).sum())
+        return float(np.minimum(reaching_exit, exit_capacity).sum()), passing
 
 
 def capped_intra_as_arcs(network: Network, as_: int) -> list[int]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bpr.arrays import Floats
-from bpr.messages import LinkFigure, LinkLoads, Report
+from bpr.messages import LinkFigure, Report
 
 MAX_FACTOR = 1000
 
@@ -26,7 +26,8 @@ class LinkLie:
         """The true report, as the liar sends it. `arcs` are the AS's own."""
         loads, ledger = report.loads, report.ledger
         if loads:
-            loads = LinkLoads(
+            loads = replace(
+                loads,
                 offered=loads.offered * self._factors("offered", arcs)[:, None],
                 sent=loads.sent * self._factors("sent", arcs)[:, None],
             )

@@ -29,6 +29,8 @@ class Exit:
     quota: int = 1
     barred: tuple[int, ...] = ()
     """The destination ASes that the AS's policy, or the neighbour's, keeps off this link."""
+    port: int | None = None
+    """If it crosses an exchange: its port's position in the profile's `ports`."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,8 @@ class Profile:
     """The most links that its routers can share one rule's traffic among, if there is a limit."""
     announced: tuple[Announced, ...] = ()
     """The real prefixes of each AS in the cluster that lists any."""
+    ports: tuple[float, ...] = ()
+    """The outward capacity of each of its ports at exchanges."""
 
     def __post_init__(self) -> None:
         if self.max_links is not None and not 1 <= self.max_links <= MAX_INDEX:
@@ -92,6 +96,21 @@ class Profile:
         return np.array([exit_.capacity for exit_ in self.exits], dtype=float)
 
     @cached_property
+    def queue_capacities(self) -> Floats:
+        """Of each exit, and then of each port."""
+        return np.append(self.capacities, self.ports)
+
+    @cached_property
+    def queue_use(self) -> Floats:
+        """By exit or port, and by exit: 1 where the second's traffic loads the first."""
+        on_port = [[exit_.port == port for exit_ in self.exits] for port in range(len(self.ports))]
+        return np.vstack([np.eye(len(self.exits)), *on_port])
+
+    def queue_loads(self, by_exit: Floats, at_port: Floats | float = 0.0) -> Floats:
+        """By exit and then by port. `at_port` is by exit, and loads only its port."""
+        return np.append(by_exit, self.queue_use[len(by_exit) :] @ (by_exit + at_port))
+
+    @cached_property
     def quotas(self) -> dict[int, int]:
         """By arc."""
         return {exit_.arc: exit_.quota for exit_ in self.exits}
@@ -104,22 +123,25 @@ def profiles(network: Network, atlas: Atlas, next_hops: NextHops) -> list[Profil
     counts = atlas.prefixes.counts
     links_at = Counter(network.tail_router[: network.peering_arcs].tolist())
 
-    def exit_of(arc: int, prefixes_per_as: float) -> Exit:
+    def exit_of(arc: int, prefixes_per_as: float, ports: list[int]) -> Exit:
+        port = network.port_of_arc[arc]
         return Exit(
             arc=arc,
             neighbour=int(network.head[arc]),
             capacity=float(network.capacity[arc]),
             quota=math.ceil(prefixes_per_as / links_at[network.tail_router[arc]]),  # The paper's N_P / N_L.
             barred=tuple(np.flatnonzero(barred[atlas.edge_of[arc]]).tolist()),
+            port=None if port is None else ports.index(port),
         )
 
     def profile_of(index: int) -> Profile:
         as_ = network.ases[index]
         mean_of_the_others = (sum(counts) - counts[index]) / max(1, len(counts) - 1)
         prefixes_per_as = 1 if as_.aggregates else mean_of_the_others
+        ports = [position for position, port in enumerate(network.ports) if network.as_of[port.a] == index]
         return Profile(
             as_=index,
-            exits=tuple(exit_of(arc, prefixes_per_as) for arc in network.exits_of[index].tolist()),
+            exits=tuple(exit_of(arc, prefixes_per_as, ports) for arc in network.exits_of[index].tolist()),
             prefix_counts=counts,
             epoch=atlas.epoch,
             member=as_.member,
@@ -130,6 +152,7 @@ def profiles(network: Network, atlas: Atlas, next_hops: NextHops) -> list[Profil
             detours=as_.detours,
             rules_linger=as_.rules_linger,
             announced=atlas.prefixes.announced,
+            ports=tuple(network.ports[port].capacity[0] for port in ports),
         )
 
     return [profile_of(index) for index in range(len(network.ases))]

@@ -94,17 +94,20 @@ class Reporter:
         return totals
 
     def _loads(self, reading: Reading) -> LinkLoads:
-        return LinkLoads(
-            offered=self.prefixes.per_as(reading.offered) / reading.seconds,
-            sent=self.prefixes.per_as(reading.sent) / reading.seconds,
-        )
+        offered, sent = (self.prefixes.per_as(table) / reading.seconds for table in (reading.offered, reading.sent))
+        if not (other := reading.other):
+            return LinkLoads(offered, sent)
+        by_link = other.offered, other.received, np.broadcast_to(other.beside, len(offered))
+        return LinkLoads(offered, sent, *(amounts / reading.seconds for amounts in by_link))
 
     def _calm(self, profile: Profile, backlog: Floats, held: Bools, loads: LinkLoads | None) -> bool:
         """Whether the AS may keep quiet after this report."""
         if self.settings.reporting == "periodic" or held.any():
             return False
-        if loads and (loads.offered.sum(axis=1) > BUSY * profile.capacities).any():
-            return False
+        if loads:
+            at_queues = profile.queue_loads(loads.offered.sum(axis=1) + loads.other, loads.other_at_port)
+            if (at_queues > BUSY * profile.queue_capacities).any():
+                return False
         return not above_alarm(backlog, self.settings.levels(profile.capacities).alarm).any()
 
     def _ledger(self, profile: Profile, policy: LocalPolicy, measurement: Measurement) -> Ledger:

@@ -19,6 +19,7 @@ from ryu_apps.process import emit, log
 # Within these, round numbers fit the messages.
 LATEST_TIME = 1e10
 SHORTEST_PERIOD = 0.02
+LEAST_PORT_CAPACITY = 1e-9  # Loads are divided by it.
 BETWEEN_VALUES = re.compile(r"[\s,:]*")
 
 FILE_KEYS = {

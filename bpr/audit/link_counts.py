@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bpr.arrays import Bools, Floats, Ints, ratio
+from bpr.arrays import Bools, Floats, Ints, add_up, ratio
 from bpr.atlas import Atlas
 from bpr.audit.backlog import A_FEW_PACKETS, tolerance
 from bpr.messages import LinkLoads, Report
@@ -87,6 +87,7 @@ class LinkCounter:
 
     def counts(self, reports: Mapping[int, Report], capacity: Floats) -> LinkCounts:
         counts = LinkCounts.blank(len(self.atlas.arcs))
+        other, at_port = np.zeros((2, len(self.atlas.arcs)))
         for as_, report in reports.items():
             exits = self.atlas.exits_of[as_]
             entrances = reverse_arc(exits)
@@ -96,8 +97,20 @@ class LinkCounter:
                 counts.booked[exits] = report.ledger.sent
                 counts.received[entrances] = report.ledger.received
 
+            if report.loads:
+                other[exits] = np.maximum(other[exits], report.loads.other * self.period)
+                other[entrances] = np.maximum(other[entrances], report.loads.other_received * self.period)
+                at_port[exits] = report.loads.other_at_port * self.period
         crossed = np.fmax(counts.booked, counts.received)
-        busy = np.isnan(crossed) | (crossed >= BUSY * capacity * self.period)
+        busy = np.isnan(crossed) | (crossed + other >= BUSY * capacity * self.period)
+
+        if ports := self.atlas.shared_ports:
+            # A port is busy if it may be. Where one of its peerings has no count, it may.
+            load = ports.load(crossed + other) + add_up(ports.outward, at_port[ports.arc], len(ports.capacity))
+            busy_ports = ~(load < BUSY * ports.capacity * self.period)
+            busy[ports.arc] = busy_ports[ports.outward]
+            # The exchange drops what the receiver's port cannot take, so its count then says nothing of the sender's.
+            counts.received[ports.arc[busy_ports[ports.inward]]] = np.nan
         for as_, report in reports.items():
             if report.loads:
                 self._enter_loads(counts, as_, report, report.loads, busy)

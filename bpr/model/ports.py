@@ -41,6 +41,12 @@ class SharedPorts:
         np.add.at(load, self.inward, by_arc[self.arc])
         return load
 
+    def use(self, arcs: int) -> Floats:
+        """By queue and arc: 1 where the arc's traffic passes the queue."""
+        use = np.zeros((len(self.capacity), arcs))
+        use[self.outward, self.arc] = use[self.inward, self.arc] = 1
+        return use
+
     def utilisation(self, by_arc: Floats, capacity: Floats, besides: Floats | float = 0.0) -> Floats:
         """By arc: that of the fullest queue on its way. `besides` is any more load by queue."""
         utilisation = ratio(by_arc.T, capacity).T

@@ -7,7 +7,18 @@ from typing import Any
 import numpy as np
 
 from bpr.arrays import Bools, Floats
-from bpr.messages import Ledger, LinkLoads, LinkOffer, Membership, Proposals, Refusal, Report, Rules, Verdict
+from bpr.messages import (
+    OTHER_LOADS,
+    Ledger,
+    LinkLoads,
+    LinkOffer,
+    Membership,
+    Proposals,
+    Refusal,
+    Report,
+    Rules,
+    Verdict,
+)
 from bpr.model.prefixes import Prefixes
 from bpr.protocol import packing
 from bpr.protocol.wire import (
@@ -72,6 +83,9 @@ class Codec:
             by_link["offered_bps"] = 8 * loads.offered
             by_link["lost_bps"] = 8 * (loads.offered - loads.sent)
         links: list[dict[str, Any]] = [{"link": arc} for arc in self.arcs]
+        for figure in OTHER_LOADS if loads else ():
+            for (row,), rate in _entries(8 * getattr(loads, figure)):
+                links[row][f"{figure}_bps"] = rate
         fields: dict[str, Any] = {
             "round": report.round,
             "epoch": report.epoch,
@@ -117,11 +131,13 @@ class Codec:
         offered = np.zeros(load_shape)
         lost = np.zeros(load_shape)
         counters = np.zeros((3, rows))
+        other = np.zeros((len(OTHER_LOADS), rows))
         for link in body.links:
             row = self._row.get(link.link)
             if row is None:
                 raise Refusal("malformed", f"link {link.link} is not one of this AS's links")
             counters[:, row] = link.sent_bytes, link.sent_in_transit_bytes, link.received_bytes
+            other[:, row] = link.other_bps, link.other_received_bps, link.other_at_port_bps
             if link.held:
                 held[row, self._blocks(link.held)] = True
             if body.with_loads and (link.offered_bps or link.lost_bps):
@@ -140,7 +156,7 @@ class Codec:
         ledger = _ledger(body.ledger, counters) if body.ledger else None
         loads = None
         if body.with_loads:
-            loads = LinkLoads(offered=offered / 8, sent=np.maximum(offered - lost, 0) / 8)
+            loads = LinkLoads(offered / 8, np.maximum(offered - lost, 0) / 8, *(other / 8))
         detours = self._only_detours(body)
         return Report(body.round, body.epoch, backlog, forecast, held, body.calm, ledger, loads, detours)
 

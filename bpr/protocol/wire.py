@@ -67,6 +67,11 @@ class LinkReportBody(Body):
         default_factory=dict, description="By AS block or real prefix. Only with `with_loads`."
     )
     lost_bps: PerPrefix = Field(default_factory=dict, description="The part of `offered_bps` that was not sent.")
+    other_bps: Amount = Field(default=0, description="Offered besides, for no AS of the cluster. No rule can move it.")
+    other_received_bps: Amount = Field(default=0, description="Such traffic in the opposite direction.")
+    other_at_port_bps: Amount = Field(
+        default=0, description="Offered to the link's port at an exchange, for peers outside the cluster. Give it once."
+    )
     sent_bytes: Amount = 0
     sent_in_transit_bytes: Amount = Field(
         default=0, description="The part of `sent_bytes` that the neighbour passes on."

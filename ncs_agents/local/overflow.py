@@ -1,8 +1,10 @@
 """Where one AS should put the traffic that its DVR links cannot hold: a small linear program, solved by HiGHS."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.optimize import linprog
-from scipy.sparse import coo_matrix
+from scipy.sparse import coo_matrix, hstack, identity, kron
 
 from bpr.arrays import Bools, Floats, ratio
 
@@ -20,20 +22,30 @@ CHEAPEST_MOVE = 1e-6  # The solver would take a smaller cost for none, and move 
 WIDEST_RATIO = 1e3
 
 
-def relieved(dvr: Floats, demand: Floats, allowed: Bools, capacity: Floats, other_load: Floats) -> Floats:
+class Queues(NamedTuple):
+    """Each link has one, and the links at a port of an exchange share one more."""
+
+    capacity: Floats
+    fixed_load: Floats
+    use: Floats
+    """By queue and link: 1 where the link's traffic passes it."""
+
+
+def relieved(dvr: Floats, demand: Floats, allowed: Bools, queues: Queues) -> Floats:
     """Shares that lose the least, then keep the links nearest to the target, then move the least from DVR.
 
     `dvr`, `allowed` and the result are by link and destination. Each destination needs a positive `demand`, and
-    a link that it is allowed. `capacity` and `other_load`, which cannot be moved, are by link.
+    a link that it is allowed.
 
     A link that holds 10 is offered 12, and the other link is free:
 
     >>> both = np.array([[True], [True]])
-    >>> relieved(np.array([[1.0], [0.0]]), np.array([12.0]), both, np.array([10.0, 10.0]), np.zeros(2)).round(2)
+    >>> queues = Queues(np.array([10.0, 10.0]), np.zeros(2), np.eye(2))
+    >>> relieved(np.array([[1.0], [0.0]]), np.array([12.0]), both, queues).round(2)
     array([[0.75],
            [0.25]])
     """
-    links, destinations = allowed.shape
+    capacity, destinations = queues.capacity, len(demand)
     # The solver's tolerances suit numbers near 1, and would hide a link that is far smaller than the unit.
     smallest_link = capacity[capacity > 0].min(initial=np.inf)
     unit = min(max(capacity.max(), demand.max()), WIDEST_RATIO * smallest_link)
@@ -45,23 +57,20 @@ def relieved(dvr: Floats, demand: Floats, allowed: Bools, capacity: Floats, othe
     share_cost = np.where(moves_in, np.maximum(rate, CHEAPEST_MOVE), 0)
     share_limit = np.where(moves_in, 1, dvr[link, destination])
 
-    # The others are the load in each band of each link.
-    band_link = np.repeat(np.arange(links), len(BAND_COSTS))
-    band_cost = np.tile(BAND_COSTS, links)
+    # The others are the load in each band of each queue.
+    band_cost = np.tile(BAND_COSTS, len(capacity))
     widths = np.outer(capacity / unit, np.diff(BAND_TOPS, prepend=0))
-    band_limit = np.column_stack([widths, np.full(links, np.inf)]).ravel()
+    band_limit = np.column_stack([widths, np.full(len(capacity), np.inf)]).ravel()
 
-    # A link's bands hold all of its load, and a destination's shares add up to 1.
-    variables = np.arange(len(link) + len(band_link))
-    load_terms = np.concatenate([rate, -np.ones(len(band_link))])
-    loads = coo_matrix((load_terms, (np.concatenate([link, band_link]), variables)), (links, len(variables)))
-    totals = coo_matrix((np.ones(len(link)), (destination, variables[: len(link)])), (destinations, len(variables)))
-
+    # A queue's bands hold all of its load, and a destination's shares add up to 1.
+    bands = kron(identity(len(capacity)), np.ones((1, len(BAND_COSTS))))
+    loads = hstack([coo_matrix(queues.use[:, link] * rate), -bands])
+    totals = coo_matrix((np.ones(len(link)), (destination, np.arange(len(link)))), (destinations, loads.shape[1]))
     limits = np.concatenate([share_limit, band_limit])
     solution = linprog(
         c=np.concatenate([share_cost, band_cost]),
         A_ub=loads,
-        b_ub=-other_load / unit,
+        b_ub=-queues.fixed_load / unit,
         A_eq=totals,
         b_eq=np.ones(destinations),
         bounds=np.column_stack([np.zeros_like(limits), limits]),

@@ -13,7 +13,7 @@ from bpr.arrays import Bools, Floats, ratio
 from bpr.messages import Proposals, Rules, Verdict
 from ncs_agents.agent import INTRA_AS_OVERLOAD, TAKES_NO_RULES, Agent
 from ncs_agents.backlog import Reading
-from ncs_agents.local.overflow import SMALLEST_SHARE, TARGET, relieved
+from ncs_agents.local.overflow import SMALLEST_SHARE, TARGET, Queues, relieved
 from ncs_agents.local.shortest_paths import ShortestPaths, flagged
 from ncs_agents.rules import rules_in
 
@@ -39,6 +39,8 @@ class LocalSteering:
         """Bytes a second, by destination AS."""
         self._split_error = np.zeros(len(paths.dvr))
         """By exit: how much more the rules put on it than their shares say, as routers split by connection."""
+        self._other = np.zeros(len(agent.profile.queue_capacities))
+        """The load that is for no AS of the cluster, by queue: each exit's, and then each port's at an exchange."""
         self._installed = self._rules_in_force()
         """The rules with which this period began."""
 
@@ -46,6 +48,8 @@ class LocalSteering:
         """Bring the agent's rules up to date. Returns the rules that the AS wanted, and which it held back."""
         offered = self.agent.prefixes.per_as(reading.offered) / reading.seconds
         self._observe(offered)
+        if other := reading.other:
+            self._other = self.agent.profile.queue_loads(other.offered, other.beside) / reading.seconds
         wanted = self._plan(now)
         proposals = self._as_proposals(round_, wanted)
         rules = rules_in(proposals, now)
@@ -79,7 +83,7 @@ class LocalSteering:
         """The rules for the next period."""
         current = self._rules_in_force()
         threshold = TARGET if current.any() else FULL
-        if (self._dvr @ self._demand <= threshold * self._capacity()).all():
+        if (self._loads(self._dvr @ self._demand) <= threshold * self._capacity()).all():
             return np.zeros_like(current)
 
         allowed = self._allowed(now)
@@ -98,9 +102,10 @@ class LocalSteering:
         if not movable.any():
             return rules
 
-        other_load = self._dvr[:, ~movable] @ self._demand[~movable] + self._split_error
+        other_load = self._loads(self._dvr[:, ~movable] @ self._demand[~movable] + self._split_error)
         dvr = self._dvr[:, movable]
-        shares = relieved(dvr, self._demand[movable], allowed[:, movable], self._capacity(), other_load)
+        queues = Queues(self._capacity(), other_load, self.agent.profile.queue_use)
+        shares = relieved(dvr, self._demand[movable], allowed[:, movable], queues)
         differs = (abs(shares - dvr) > SMALLEST_SHARE).any(axis=0)
         rules[:, movable] = shares * differs
         return rules
@@ -108,8 +113,8 @@ class LocalSteering:
     def _good_enough(self, current: Floats, best: Floats) -> bool:
         """Whether the rules in place are so near the best that a change would only disturb the traffic."""
         capacity = self._capacity()
-        load = self._with_dvr(current) @ self._demand + self._split_error
-        best_load = self._with_dvr(best) @ self._demand + self._split_error
+        load = self._loads(self._with_dvr(current) @ self._demand + self._split_error)
+        best_load = self._loads(self._with_dvr(best) @ self._demand + self._split_error)
 
         # A link that need lose nothing has to keep half of the room that it could have.
         lossless = best_load < capacity * (1 - SMALLEST_SHARE)
@@ -122,10 +127,8 @@ class LocalSteering:
         policy, igp_paths = self.agent.policy, self.agent.profile.igp_paths
         if not policy.accepting:
             return TAKES_NO_RULES
-        if igp_paths and reading.arrived is not None:
-            arrival_rate = reading.arrived / reading.seconds
-            if igp_paths.harms(arrival_rate, rules, self._capacity()):
-                return INTRA_AS_OVERLOAD
+        if igp_paths and igp_paths.harms(reading, rules, self._capacity()[: len(rules)]):
+            return INTRA_AS_OVERLOAD
         return "shadow mode" if policy.shadow else None
 
     def _allowed(self, now: float) -> Bools:
@@ -170,8 +173,14 @@ class LocalSteering:
         """By destination AS: whether DVR still sends it to a link that is down."""
         return np.count_nonzero(self._on_dvr[self._down()], axis=0) > 0
 
+    def _loads(self, by_exit: Floats) -> Floats:
+        """By queue, with the other traffic."""
+        return self.agent.profile.queue_loads(by_exit) + self._other
+
     def _capacity(self) -> Floats:
-        return np.where(self._down(), 0, self.agent.profile.capacities)
+        """By queue."""
+        profile = self.agent.profile
+        return np.append(np.where(self._down(), 0, profile.capacities), profile.ports)
 
     def _down(self) -> Bools:
         return self._exits_among(self.agent.links.down)

@@ -8,12 +8,15 @@ import numpy as np
 from pydantic import SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
 
 from bpr.atlas import Atlas
+from bpr.model.network import reverse_arc
 from bpr.model.prefixes import MAX_PREFIXES_PER_AS, target_count
+from bpr.protocol.packing import MAX_AMOUNT
 from bpr.protocol.wire import MAX_INDEX
 from bpr.registry import DEFAULT_ALGORITHM
 from bpr.routing.routes import NO_ROUTE
 from bpr.safety.loops import on_cycle
 from ryu_apps.config import (
+    LEAST_PORT_CAPACITY,
     Address,
     Config,
     ConfigError,
@@ -68,7 +71,9 @@ class ControllerConfig(Config):
         written = keys.get("atlas", {}).get("systems", ())
         for as_, entry in zip(self.atlas.ases, written, strict=False):
             leave_out_defaults(entry, as_, LATER_AS_FIELDS)
-        leave_out_defaults(keys.get("atlas", {}), self.atlas, ["dvr_distance", "divided"])
+        leave_out_defaults(keys.get("atlas", {}), self.atlas, ["dvr_distance", "divided", "ports"])
+        for arc, entry in zip(self.atlas.arcs, keys.get("atlas", {}).get("arcs", ()), strict=False):
+            leave_out_defaults(entry, arc, ["port"])
         return keys
 
     @model_validator(mode="after")
@@ -76,6 +81,7 @@ class ControllerConfig(Config):
         _check_ases(self.atlas)
         _check_addressing(self.atlas)
         _check_arcs(self.atlas)
+        _check_ports(self.atlas)
         _check_dvr(self.atlas)
         require_within("atlas.epoch", self.atlas.epoch, 0, MAX_INDEX)
         require_known("credentials", self.credentials.values(), len(self.atlas))
@@ -117,6 +123,23 @@ def _check_arcs(atlas: Atlas) -> None:
     backward = [(arc.head, arc.tail) for arc in atlas.arcs[1::2]]
     if not forward or forward != backward:
         raise ConfigError("atlas.arcs: list them in pairs, one for each direction of a link.")
+
+
+def _check_ports(atlas: Atlas) -> None:
+    for index, port in enumerate(atlas.ports):
+        for capacity in port:
+            require_within(f"atlas.ports.{index}", capacity, LEAST_PORT_CAPACITY, MAX_AMOUNT / 8)
+    owners: dict[int, int] = {}
+    for index, arc in enumerate(atlas.arcs):
+        key = f"atlas.arcs.{index}.port"
+        if (arc.port is None) != (atlas.arcs[reverse_arc(index)].port is None):
+            raise ConfigError(f"{key}: a link across an exchange has a port at each end. Give both, or neither.")
+        if arc.port is None:
+            continue
+        if not 0 <= arc.port < len(atlas.ports):
+            raise ConfigError(f"{key}: there is no port {arc.port}. Add it to atlas.ports, which counts from 0.")
+        if owners.setdefault(arc.port, arc.tail) != arc.tail:
+            raise ConfigError(f"{key}: port {arc.port} is another AS's. Give each AS ports of its own.")
 
 
 def _check_table(key: str, rows: tuple[tuple[int, ...], ...], ases: int, highest: int) -> None:

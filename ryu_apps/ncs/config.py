@@ -20,6 +20,7 @@ from ncs_agents.igp_paths import IgpPaths
 from ncs_agents.local.shortest_paths import ShortestPaths
 from ncs_agents.profile import LocalPolicy, Profile
 from ryu_apps.config import (
+    LEAST_PORT_CAPACITY,
     Address,
     Config,
     ConfigError,
@@ -33,7 +34,7 @@ from ryu_apps.config import (
 from ryu_apps.ncs.linux_config import Linux
 
 MAX_MISSTATEMENT = 1000
-LATER_PROFILE_FIELDS = ("detours", "rules_linger", "max_links", "announced")
+LATER_PROFILE_FIELDS = ("detours", "rules_linger", "max_links", "announced", "ports")
 
 
 class Upstream(Section):
@@ -64,6 +65,9 @@ class Queue(Section):
     port: int
     interface: str
     device: str
+    """The peerings at one port of an exchange name the same."""
+    sink: str | None = None
+    """If the link has other traffic: the interface that counts, and discards, what arrives of it."""
 
 
 class NcsConfig(Config):
@@ -98,6 +102,8 @@ class NcsConfig(Config):
             "profile.prefix_counts": self.profile.prefix_counts,
             "profile.announced": self.profile.announced,
             "profile.exits (their arcs)": self.profile.arcs,
+            "profile.exits (their ports)": [exit_.port for exit_ in self.profile.exits],
+            "profile.ports (their number)": len(self.profile.ports),
             "profile.inner_paths (on or off)": self.profile.igp_paths is None,
             "linux (apart from dvr)": self.linux and self.linux.model_copy(update={"dvr": None}),
         }
@@ -115,6 +121,11 @@ class NcsConfig(Config):
             if getattr(self, section) is None:
                 keys.pop(section, None)
         leave_out_defaults(keys.get("profile", {}), self.profile, LATER_PROFILE_FIELDS)
+        for exit_, entry in zip(self.profile.exits, keys.get("profile", {}).get("exits", ()), strict=False):
+            leave_out_defaults(entry, exit_, ["port"])
+        for queue, entry in zip(self.queues, keys.get("queues", ()), strict=False):
+            if queue.sink is None:
+                entry.pop("sink", None)
         if igp := self.profile.igp_paths:
             leave_out_defaults(keys.get("profile", {}).get("inner_paths", {}), igp, ["path_shares", "other_exits"])
         leave_out_defaults(keys.get("conduct", {}), self.conduct, ["link_lie"])
@@ -161,6 +172,10 @@ def _check_profile(profile: Profile) -> None:
         require_within(f"{key}.arc", exit_.arc, 0, MAX_INDEX)
         require_within(f"{key}.capacity", exit_.capacity, 0, MAX_AMOUNT / 8)
         require_within(f"{key}.quota", exit_.quota, 1, MAX_PREFIXES_PER_AS)
+        if exit_.port is not None and not 0 <= exit_.port < len(profile.ports):
+            raise ConfigError(f"{key}.port: there is no such port. Add it to profile.ports, which counts from 0.")
+    for capacity in profile.ports:
+        require_within("profile.ports", capacity, LEAST_PORT_CAPACITY, MAX_AMOUNT / 8)
 
 
 def _check_shortest_paths(paths: ShortestPaths, profile: Profile) -> None:

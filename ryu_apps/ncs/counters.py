@@ -7,7 +7,7 @@ import numpy as np
 
 from bpr.arrays import Floats, ratio
 from bpr.model.prefixes import Prefixes
-from ncs_agents.backlog import Reading
+from ncs_agents.backlog import OtherBytes, Reading
 from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.queues import QueueReader, interface_counts
 
@@ -24,7 +24,8 @@ class EntryCount(NamedTuple):
 
 class InterfaceTotals(NamedTuple):
     from_neighbours: Floats
-    """By exit."""
+    """By exit, as is `other`, which is the part of it that was other traffic."""
+    other: Floats
     from_hosts: float
     to_hosts: float
 
@@ -57,7 +58,7 @@ class Counters:
         self._from_hosts = np.zeros((len(config.switches), len(prefixes)))
         """By router and target, in this period, as is `_from_neighbours`."""
         self._from_neighbours = np.zeros_like(self._from_hosts)
-        self._interfaces = InterfaceTotals(np.zeros(self._exits), 0, 0)
+        self._interfaces = InterfaceTotals(np.zeros(self._exits), np.zeros(self._exits), 0, 0)
         self._last_read = 0.0
 
     def count_flows(self, dpid: int, counts: Iterable[EntryCount]) -> None:
@@ -87,6 +88,7 @@ class Counters:
         punctual = abs(seconds / self.config.settings.period - 1) <= MAX_SKEW
         attributed = bool(shares.any()) or not interfaces.from_hosts
         for_others = self.prefixes.origin != self.config.profile.as_
+        other = OtherBytes(queues.other[: self._exits], interfaces.other, queues.other[self._exits :])
         return Reading(
             seconds=max(seconds, 1e-3),
             queued=queues.queued.sum(axis=0) * for_others,
@@ -94,24 +96,27 @@ class Counters:
             entered=interfaces.from_hosts * shares,
             offered=queues.offered[: self._exits],
             sent=queues.sent[: self._exits],
-            received=interfaces.from_neighbours,
+            received=np.maximum(interfaces.from_neighbours - interfaces.other, 0),
             delivered=interfaces.to_hosts,
             complete=connected and punctual and attributed,
             arrived=arrived if self.config.profile.igp_paths else None,
+            other=other if any(queue.sink for queue in self.config.queues) else None,
         )
 
     def _interface_growth(self) -> InterfaceTotals:
         counts = interface_counts()
         hosts = [counts[name] for switch in self.config.switches for name in switch.host_ports.values()]
-        peering = [counts[queue.interface] for queue in self.config.queues[: self._exits]]
+        exits = self.config.queues[: self._exits]
         before = self._interfaces
         self._interfaces = totals = InterfaceTotals(
-            from_neighbours=np.array([link.received_bytes for link in peering], dtype=float),
+            from_neighbours=np.array([counts[queue.interface].received_bytes for queue in exits], dtype=float),
+            other=np.array([counts[queue.sink].sent_bytes if queue.sink else 0 for queue in exits], dtype=float),
             from_hosts=sum(host.received_bytes for host in hosts),
             to_hosts=sum(host.sent_bytes for host in hosts),
         )
         return InterfaceTotals(
             totals.from_neighbours - before.from_neighbours,
+            totals.other - before.other,
             totals.from_hosts - before.from_hosts,
             totals.to_hosts - before.to_hosts,
         )

@@ -3,6 +3,9 @@
 Each link has one filter per target, whose action sends packets to the link's queue and counts those that the
 queue turns away. The kernel gives one length for a whole queue, which is shared among the targets as the last period's
 admitted bytes were. A class for each target would count that exactly, but would make the link a fair scheduler.
+
+One more filter counts the link's other traffic, as if that were the last target. The links at one port of an exchange
+have filters of their own, and one queue.
 """
 
 from collections.abc import Sequence
@@ -35,12 +38,12 @@ def interface_counts(pid: int | str = "self") -> dict[str, InterfaceCounts]:
 
 
 def action_index(queue: int, target: int, targets: int) -> int:
-    """The number of the action that counts one target on the AS's `queue`-th queue."""
-    return 1 + queue * targets + target
+    """The number of the action that counts one target on the AS's `queue`-th link. `targets` is for other traffic."""
+    return 1 + queue * (targets + 1) + target
 
 
 class QueueSample(NamedTuple):
-    """Bytes by queue and target: `queued` now, and the others since the last sample."""
+    """Bytes by link and target: `queued` now, and the others since the last sample."""
 
     offered: Floats
     dropped: Floats
@@ -48,6 +51,8 @@ class QueueSample(NamedTuple):
     queued: Floats
     arrived: Floats
     """Running totals by inlet and target."""
+    other: Floats
+    """By link: the other traffic that was offered."""
 
 
 class QueueReader:
@@ -56,10 +61,10 @@ class QueueReader:
         self._tc = Tc()
         self._inlets = inlets
         self._devices = devices
-        self._targets = targets
-        self._tracker = QueueTracker(len(devices), targets)
+        self._columns = targets + 1
+        self._tracker = QueueTracker(np.array([devices.index(name) for name in devices], dtype=np.intp), self._columns)
         self._admitted = np.zeros(len(devices))
-        self._filter_totals = np.zeros((3, len(devices), targets))
+        self._filter_totals = np.zeros((3, len(devices), self._columns))
 
     def sample(self) -> QueueSample:
         # Asked together, so that both are of nearly the same moment.
@@ -76,18 +81,21 @@ class QueueReader:
         self._admitted = departed + lengths
 
         # Drops are counted in packets, whose sizes differ. So they only share out the queue's exact loss in bytes.
-        lost = np.maximum(offered.sum(axis=1) - admitted, 0)
+        in_its_queue = self._tracker.in_its_queue
+        lost = np.maximum(in_its_queue(offered.sum(axis=1)) - admitted, 0)
         estimate = offered * ratio(packets_dropped, packets)
-        dropped = np.minimum(estimate * ratio(lost, estimate.sum(axis=1))[:, None], offered)
+        dropped = np.minimum(estimate * ratio(lost, in_its_queue(estimate.sum(axis=1)))[:, None], offered)
+
         sent = self._tracker.advance(offered - dropped, lengths)
-        return QueueSample(offered, dropped, sent, self._tracker.queued, at_inlets[0])
+        by_target = (table[:, :-1] for table in (offered, dropped, sent, self._tracker.queued, at_inlets[0]))
+        return QueueSample._make([*by_target, offered[:, -1]])
 
     def _totals_of(self, actions: list[dict[str, Any]]) -> Floats:
         """Bytes, packets and packets dropped, each by queue or inlet and by target. This undoes `action_index`."""
         rows = len(self._devices) + self._inlets
-        totals = np.zeros((3, rows, self._targets))
+        totals = np.zeros((3, rows, self._columns))
         for action in actions:
-            queue, target = divmod(action["index"] - 1, self._targets)
+            queue, target = divmod(action["index"] - 1, self._columns)
             if queue < rows:
                 stats = action["stats"]
                 totals[:, queue, target] = stats["bytes"], stats["packets"], stats["overlimits"]

@@ -17,6 +17,11 @@ def assumptions(scenario: Scenario) -> list[str]:
         notes.append("Took bursty traffic at its mean rate. Its peaks can lose packets at a lower load.")
     if any(demand.protocol == "tcp" for demand in demands):
         notes.append("Sent TCP demands at a constant rate. Real TCP slows down instead of losing as much.")
+    if scenario.network.other_traffic.any():
+        notes.append(
+            "Let the links' other traffic grow with the load, and counted a load as carried only if it got through too."
+            " When a link fails, its other traffic vanishes, and is not rerouted."
+        )
     if scenario.network.routing == "bgp":
         notes.append("The simulator runs no BGP: it computes the routes that BGP would choose.")
     outsiders = sum(not as_.member for as_ in scenario.network.ases)

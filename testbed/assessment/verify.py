@@ -51,6 +51,7 @@ def checks(
     for run, share in product(chosen, SHARES_OF_MAX_LOAD):
         algorithm, load, matrix = by_label[run.algorithm], share * run.max_load, matrices[run.matrix]
         steady = replace(case.with_traffic(matrix.at(load)), settings=scenario.settings)  # With the audit again.
+        steady = replace(steady, network=steady.network.at_load(load))
         for slowdown in SLOWDOWNS:
             scaled = _for_the_lab(steady, algorithm, slowdown)
             announce(f"{run.algorithm} at {share:g} times its largest load, for {scaled.duration:.0f} s")

@@ -28,6 +28,7 @@ BGP_FAULTS = ("bgp-killed", "route-withdrawn", "route-changed")
 CUTS_NEED = {
     "intra-as-link-cut": "a listed intra-AS link",
     "member-cut": "a bundle",
+    "port-cut": "an exchange",
     "router-cut": "an AS with several routers",
     "risk-cut": "a link with 'risks'",
 }

@@ -59,14 +59,15 @@ def factor_bound(problem: FlowProblem) -> float:
     """
     paths = _CheapestPaths(problem)
     wanted = problem.demand > 0
-    best = np.inf
+    best = problem.highest_factor
     price = problem.capacity.min() / problem.capacity
     for step in range(FACTOR_BOUND_STEPS):
         cost, next_node = paths.at(price)
-        best = min(best, (price + FREE_ARC_COST) @ problem.capacity / (cost[wanted] @ problem.demand[wanted]))
+        to_pay = cost[wanted] @ problem.demand[wanted] + price @ problem.other
+        best = min(best, (price + FREE_ARC_COST) @ problem.capacity / to_pay)
         if not best:
             break  # Some demand has no path.
-        utilisation = paths.load(next_node, wanted) / problem.capacity
+        utilisation = (paths.load(next_node, wanted) + problem.other) / problem.capacity
         price *= 1 + utilisation / utilisation.max() / np.sqrt(step + 1)
         price /= price.max()
     return float(best)

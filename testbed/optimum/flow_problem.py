@@ -1,6 +1,5 @@
 """A multi-commodity flow, solved by HiGHS."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,7 +20,10 @@ SIZE_CLASS = 1e3  # Demands that differ by less than this factor can share a uni
 
 @dataclass(frozen=True)
 class FlowProblem:
-    """Routers joined by uncapped links act as one node. There is one commodity per destination."""
+    """Routers joined by uncapped links act as one node. There is one commodity per destination.
+
+    A port at an exchange has a node for each of its two queues, and the peerings there join those nodes.
+    """
 
     tail: Ints
     head: Ints
@@ -32,8 +34,14 @@ class FlowProblem:
     """By node and commodity: whether the node is in the destination AS, or holds the PoP."""
     allowed: Bools
     """By arc and commodity. The upper bounds ignore it."""
-    unhindered: float = 0.0
+    unhindered: float
     """The rate that needs no link with a capacity, and so is left out of `demand`."""
+    other: Floats
+    """By arc: the links' other traffic."""
+    room: Floats
+    """By arc: the capacity that this leaves."""
+    highest_factor: float
+    """That at which other traffic alone fills a link."""
 
     @classmethod
     def of(
@@ -43,15 +51,21 @@ class FlowProblem:
         down: frozenset[int] = frozenset(),
         merge: bool = True,
         allowed: Bools | None = None,
+        other: Floats | None = None,
     ) -> "FlowProblem":
         """`rates` is by router and destination. With `merge`, parallel links become one, for the same optimum.
 
-        `allowed` is by peering arc and destination AS, and has to be the same for parallel links.
+        `allowed` is by peering arc and destination AS, and has to be the same for parallel links. `other` is by
+        arc, in place of the network's own other traffic.
         """
         nodes, node_of = _join_routers(network)
-        tail, head = node_of[network.tail_router], node_of[network.head_router]
+        tail, head = _ends(network, nodes, node_of)
+        nodes += 2 * len(network.ports)
+        other = network.other_traffic_without(down) if other is None else other
+        highest_factor = float((network.capacity[other > 0] / other[other > 0]).min(initial=np.inf))
         usable = (tail != head) & network.up(down)
-        tail, head, capacity = tail[usable], head[usable], network.capacity[usable]
+        tail, head = tail[usable], head[usable]
+        rates_by_arc = np.array([network.capacity, other, np.maximum(network.capacity - other, 0)])[:, usable]
         destinations = np.flatnonzero(rates.any(axis=0))
         may_carry = np.ones((len(usable), len(destinations)), dtype=bool)
         if allowed is not None:
@@ -60,7 +74,7 @@ class FlowProblem:
         if merge:
             pairs, first_arc, pair_of_arc = np.unique(tail * nodes + head, return_index=True, return_inverse=True)
             tail, head = np.divmod(pairs, nodes)
-            capacity = add_up(pair_of_arc, capacity, len(pairs))
+            rates_by_arc = np.array([add_up(pair_of_arc, row, len(pairs)) for row in rates_by_arc])
             may_carry = may_carry[first_arc]
 
         demand = np.zeros((nodes, len(destinations)))
@@ -69,7 +83,9 @@ class FlowProblem:
         sink[node_of] = network.as_of[:, None] == destinations
         for pop in network.pops:
             sink[node_of[pop], destinations == network.destination_of_pop[pop]] = True
-        return cls(tail, head, capacity, demand * ~sink, sink, may_carry, float(demand[sink].sum()))
+        capacity, other, room = rates_by_arc
+        unhindered = float(demand[sink].sum())
+        return cls(tail, head, capacity, demand * ~sink, sink, may_carry, unhindered, other, room, highest_factor)
 
     @property
     def commodities(self) -> int:
@@ -83,12 +99,8 @@ class FlowProblem:
     def solve(self, in_proportion: bool = False, seconds: float | None = None) -> float | None:
         """The greatest total rate, or None if HiGHS needs more than so many seconds.
 
-        With `in_proportion`, the greatest factor by which all the demands together can be carried.
+        With `in_proportion`, the greatest factor by which all the demands and the other traffic can be carried.
         """
-        if in_proportion and not self.demand.any():
-            return math.inf if self.unhindered else 0.0
-        if not self.demand.any() or not len(self.capacity):
-            return 0.0 if in_proportion else self.unhindered
         if in_proportion:
             return self._greatest_factor(seconds or LP_SECONDS)
         total = self.trimmed()._greatest_total(seconds or LP_SECONDS)
@@ -106,12 +118,15 @@ class FlowProblem:
     def _greatest_factor(self, seconds: float) -> float | None:
         """The tiniest demand can set the factor. So each link, and each size of demand, has a unit of its own."""
         wanted = self.demand > 0
+        if not wanted.any():
+            return self.highest_factor if self.unhindered else 0.0
         rough_factor = float((self._widest_paths()[wanted] / self.demand[wanted]).min())
+        rough_factor = min(rough_factor, self.highest_factor)
         if not rough_factor:
             return 0.0
-        problem, units = replace(self, demand=rough_factor * self.demand)._by_size()
+        problem, units = replace(self, demand=rough_factor * self.demand, other=rough_factor * self.other)._by_size()
         correction = problem._maximise(units, self.capacity, seconds, in_proportion=True)
-        return correction and correction * rough_factor
+        return correction and min(correction * rough_factor, self.highest_factor)
 
     def _widest_paths(self) -> Floats:
         """By node and commodity: the most that any one path carries."""
@@ -124,13 +139,17 @@ class FlowProblem:
                 return width
 
     def trimmed(self) -> "FlowProblem":
-        """With the same greatest total, but no demand or capacity so large that it would dwarf that total."""
+        """With the same greatest total, but no other traffic, and no demand or capacity that would dwarf that total."""
+        kept = self.room > 0
+        room, nothing = self.room[kept], np.zeros(kept.sum())
+        left = replace(self, tail=self.tail[kept], head=self.head[kept], capacity=room, allowed=self.allowed[kept])
         # Every path has an arc that is no wider than the widest path. So all such arcs together are a cut.
-        ascending = np.sort(self.capacity)
-        narrow_arcs = np.searchsorted(ascending, self._widest_paths(), side="right")
+        ascending = np.sort(room)
+        narrow_arcs = np.searchsorted(ascending, left._widest_paths(), side="right")
         cut = np.append(0, ascending.cumsum())[narrow_arcs]
         demand = np.minimum(self.demand, cut)
-        return replace(self, demand=demand, capacity=np.minimum(self.capacity, demand.sum()))
+        room = np.minimum(room, demand.sum())
+        return replace(left, demand=demand, capacity=room, room=room, other=nothing)
 
     def _by_size(self) -> tuple["FlowProblem", Floats]:
         """The same problem with a commodity for each destination and size of demand, and a unit for each of them."""
@@ -168,10 +187,11 @@ class FlowProblem:
         net_outflow = (leaving - arriving).multiply(flow_unit / commodity_unit[flow_commodity])
         conservation = hstack([net_outflow, -admission], format="csr")[~self.sink.ravel()]
 
-        # The flows on an arc share its capacity.
+        # The flows on an arc share its capacity. Any other traffic that is still there grows with the factor.
         arcs = len(self.capacity)
         on_arc = _incidence(flow_arc, arcs).multiply(flow_unit / arc_unit[flow_arc])
-        arc_load = hstack([on_arc, csr_matrix((arcs, admissions))], format="csr")
+        other = csr_matrix((self.other / arc_unit)[:, None]) if in_proportion else csr_matrix((arcs, admissions))
+        arc_load = hstack([on_arc, other], format="csr")
 
         highest = np.concatenate([np.full(flows, np.inf), most_admitted])
         solution = linprog(
@@ -192,7 +212,7 @@ def _join_routers(network: Network) -> tuple[int, Ints]:
     uncapped = np.isinf(network.capacity) & network.up(network.damage.links)
 
     # An AS that lists no intra-AS links is an uncapped full mesh. A chain of its working routers joins as much.
-    is_meshed = ~np.isin(network.as_of, network.tail[network.peering_arcs :])
+    is_meshed = ~np.isin(network.as_of, network.tail[network.intra_as_arcs])
     is_meshed[list(network.damage.routers)] = False
     meshed = np.flatnonzero(is_meshed)
     in_one_as = network.as_of[meshed[:-1]] == network.as_of[meshed[1:]]
@@ -203,6 +223,17 @@ def _join_routers(network: Network) -> tuple[int, Ints]:
     joined = csr_matrix((np.ones(len(tails)), (tails, heads)), (routers, routers))
     nodes, node_of = connected_components(joined, directed=False)
     return nodes, node_of.astype(np.intp)
+
+
+def _ends(network: Network, first_port_node: int, node_of: Ints) -> tuple[Ints, Ints]:
+    """By arc: the node that it leaves, and the node that it reaches."""
+    tail, head = node_of[network.tail_router], node_of[network.head_router]
+    ports = network.shared_ports
+    port_nodes = first_port_node + np.arange(len(ports.capacity))
+    head[network.first_port_arc :: 2] = port_nodes[::2]
+    tail[network.first_port_arc + 1 :: 2] = port_nodes[1::2]
+    tail[ports.arc], head[ports.arc] = port_nodes[ports.outward], port_nodes[ports.inward]
+    return tail, head
 
 
 def _incidence(row_of_column: Ints, rows: int) -> csr_matrix:

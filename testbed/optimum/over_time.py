@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from bpr.arrays import Floats
-from bpr.model.links import Damage
 from testbed.optimum.flow_bounds import total_bound
 from testbed.optimum.flow_problem import FlowProblem
 from testbed.timetable.bursty_traffic import mean_rates
@@ -17,7 +16,10 @@ MAX_LP_VARIABLES = 60_000
 
 
 class Optimum:
-    """The optimum under each set of conditions. It ignores policies, so no scheme can exceed it."""
+    """The optimum under each set of conditions. It ignores policies, and leaves room for all other traffic.
+
+    So no scheme can exceed it, unless some other traffic is lost.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -30,14 +32,12 @@ class Optimum:
         """At any one moment. A bursty demand may then be sending more than all the links can carry."""
         if conditions not in self._known:
             network = self.scenario.network
-            all_links = float(network.capacity[: network.peering_arcs].sum())
-            if network.pops:  # Their traffic may need no peering link.
-                all_links = float(network.capacity[np.isfinite(network.capacity)].sum())
+            all_links = float(network.capacity[np.isfinite(network.capacity)].sum())
             demands = [
                 replace(demand, rate=all_links * len(demand.routers)) if demand.bursts else demand
                 for demand in conditions.demands(self.scenario)
             ]
-            self._known[conditions] = self._solve(entering(demands, network), conditions.damage)
+            self._known[conditions] = self._solve(entering(demands, network), conditions)
         return self._known[conditions]
 
     def ceiling(self, start: float, end: float, timetable: Timetable | None = None) -> float:
@@ -53,11 +53,13 @@ class Optimum:
         if not self.scenario.bursty:
             return self.ceiling(start, end)
         offered = mean_rates(self.scenario, self._timetable.stretches(start, end), start)
-        total = sum(seconds * self._solve(rates, conditions.damage) for conditions, seconds, rates in offered)
+        total = sum(seconds * self._solve(rates, conditions) for conditions, seconds, rates in offered)
         return total / (end - start)
 
-    def _solve(self, rates: Floats, damage: Damage) -> float:
-        problem = FlowProblem.of(self.scenario.network.with_damage(damage), rates, damage.links)
+    def _solve(self, rates: Floats, conditions: Conditions) -> float:
+        network, damage = self.scenario.network, conditions.damage
+        other = conditions.other_traffic(network)
+        problem = FlowProblem.of(network.with_damage(damage), rates, damage.links, other=other)
         if problem.variables <= MAX_LP_VARIABLES:
             optimum = problem.solve()
             if optimum is not None:

@@ -9,6 +9,11 @@ from testbed.timetable.conditions import EPSILON
 from topologies.model.scenario import Scenario
 from topologies.parsing.units import mbps
 
+OTHER_TRAFFIC = (
+    "Some links carry other traffic, which no rule can move. It counts in their loads, but not in what is offered or"
+    " delivered, and the optimum leaves room for all of it. When its link fails it vanishes, and is not rerouted."
+)
+
 
 def heading(scenario: Scenario, engine: str, optimum_mbps: float, optimum_exact: bool) -> dict[str, Any]:
     network = scenario.network
@@ -40,6 +45,8 @@ def _notes(scenario: Scenario, engine: str) -> list[str]:
         notes.append(f"The run plays {scenario.duration / scenario.series_end:.1%} of the series of matrices.")
     if scenario.scale != 1:
         notes.append(scale_note(scenario.scale))
+    if scenario.network.other_traffic.any():
+        notes.append(OTHER_TRAFFIC)
     if scenario.bursty:
         notes.append("The traffic comes in bursts, the same in every run. The optimum is for their mean.")
     if engine == "simulation" and any(demand.protocol == "tcp" for demand in scenario.demands):

@@ -10,7 +10,8 @@ Counters do not say whose bytes a queue holds, so that is estimated from what th
 import numpy as np
 
 from bpr.arrays import Floats, Ints, add_up, ratio, row_totals
-from testbed.run.engine import Counters
+from bpr.model.network import Network
+from testbed.run.engine import Counters, other_arrived
 from testbed.run.periods import PeriodHistory
 
 
@@ -21,23 +22,26 @@ class Drain:
         self.network = network = history.scenario.network
         self._ases = len(network.ases)
         self._peering = slice(network.peering_arcs)
-        self._intra_as = slice(network.peering_arcs, None)
+        self._intra_as = network.intra_as_arcs
         self._tail = network.tail[self._peering]
         self._head = network.head[self._peering]
 
         seconds = after.time - before.time
         self._received = after.delivered - before.delivered
-        self._carried = (after.carried - before.carried)[self._peering]
+        carried = after.carried - before.carried
+        own = np.maximum(carried - other_arrived(before, after), 0)
+        self._carried = own[self._peering]
+        queued_before, queued_after = (_own_queues(network, one.queued, carried, own) for one in (before, after))
         self._entered = history.measured.entered(seconds)
         self._offered = history.measured.offered(seconds)
-        self._shrinkage = np.maximum(before.queued - after.queued, 0)
-        self._squeezed = (after.queued[self._peering] > 0) & bool(history.scenario.router_memory)
+        self._shrinkage = np.maximum(queued_before - queued_after, 0)
+        self._squeezed = (queued_after[self._peering] > 0) & bool(history.scenario.router_memory)
         """By peering arc: whether its queue, which still stands, may only have lost shared memory to another."""
 
         # By arc and destination AS: each destination's share of the old queue, and its bytes then and now.
         self._old_mix = self._mix(history.warmup.offered(seconds))
-        self._old_queues = before.queued[:, None] * self._old_mix
-        self._new_queues = after.queued[:, None] * self._mix(self._offered)
+        self._old_queues = queued_before[:, None] * self._old_mix
+        self._new_queues = queued_after[:, None] * self._mix(self._offered)
 
     def delivered(self, cut: frozenset[int], most: float) -> Floats:
         """By destination AS. `cut` are the links that went down, and `most` is all that new traffic could deliver."""
@@ -108,6 +112,15 @@ class Drain:
         totals = np.zeros((self._ases, self._ases))
         np.add.at(totals, as_of_row, table)
         return totals
+
+
+def _own_queues(network: Network, queued: Floats, carried: Floats, own: Floats) -> Floats:
+    """By arc, without the ports and the other traffic. Each queue is shared out as what it `carried` was."""
+    ports, at_ports = network.shared_ports, slice(network.first_port_arc, None)
+    shares = queued * np.where(own < carried, ratio(own, carried), 1)
+    per_byte = ratio(queued[at_ports], ports.load(carried))
+    shares[ports.arc] = own[ports.arc] * (per_byte[ports.outward] + per_byte[ports.inward])
+    return shares[: network.first_port_arc]
 
 
 def _topped_up(amounts: Floats, total: float, limits: Floats) -> Floats:

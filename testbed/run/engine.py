@@ -112,6 +112,14 @@ class SenderCounts(NamedTuple):
     """By source AS and destination AS."""
 
 
+class OtherCounts(NamedTuple):
+    """The bytes of the links' other traffic so far."""
+
+    offered: float
+    arrived: Floats
+    """By arc. A port has the total of its peerings."""
+
+
 @dataclass(frozen=True)
 class Counters:
     """Totals since the start of the run, in bytes unless named otherwise."""
@@ -149,12 +157,19 @@ class Counters:
     """With bursts: the bytes by which the counters may disagree, as they are not all read at the same instant."""
     arc_dropped: Floats = field(default_factory=lambda: np.zeros(0))
     """By arc: what its full queue turned away."""
+    other: OtherCounts | None = None
+    """If the scenario has other traffic. Of the rest, only the figures by arc and the counts of packets include it."""
 
     @property
     def tcp_ahead(self) -> float:
         """The bytes sent beyond the demands so far. TCP may send segments again, and make up for a shortfall."""
         sent = self.offered - self.udp_sent - FRAME_BYTES * self.retransmissions
         return max(0.0, sent - self.tcp_wanted)
+
+
+def other_arrived(before: Counters, after: Counters) -> Floats:
+    """By arc: the other traffic among what it carried between two readings."""
+    return after.other.arrived - before.other.arrived if before.other and after.other else np.zeros(len(after.carried))
 
 
 class Engine(Protocol):
@@ -168,6 +183,9 @@ class Engine(Protocol):
         """Too costly to read for every frame."""
 
     def offer(self, demands: list[Demand]) -> None: ...
+
+    def offer_other(self, rates: Floats) -> None:
+        """The links' other traffic, by arc. It is 0 on those that are down."""
 
     def set_damage(self, damage: Damage) -> None: ...
 

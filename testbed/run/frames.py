@@ -12,7 +12,7 @@ from ncs_agents.rules import Rule
 from testbed.optimum.over_time import Optimum
 from testbed.run.control_log import ControlLog
 from testbed.run.drain import Drain
-from testbed.run.engine import Counters, Routing
+from testbed.run.engine import Counters, Routing, other_arrived
 from testbed.run.validity import MAX_STRAY, SLACK_PACKETS
 from testbed.timetable.conditions import Conditions, Timetable
 from topologies.model.scenario import Scenario
@@ -34,7 +34,7 @@ def figures(before: Counters, after: Counters, scenario: Scenario) -> dict[str, 
     """Mean rates between two readings."""
     network, seconds = scenario.network, after.time - before.time
     arcs = network.peering_arcs
-    carried = (after.carried - before.carried)[:arcs]
+    carried = (after.carried - before.carried - other_arrived(before, after))[:arcs].clip(0)
     received = after.delivered - before.delivered
     weight = after.latency_weight - before.latency_weight
     return {
@@ -45,7 +45,17 @@ def figures(before: Counters, after: Counters, scenario: Scenario) -> dict[str, 
         "latency_ms": 1000 * (after.latency_sum - before.latency_sum) / weight if weight > 0 else None,
         "as_received_mbps": _rates(received / seconds),
         "as_forwarded_mbps": _rates(add_up(network.tail[:arcs], carried, len(network.ases)) / seconds),
+        **_other_figures(before, after, network),
     }
+
+
+def _other_figures(before: Counters, after: Counters, network: Network) -> dict[str, Any]:
+    if not (before.other and after.other):
+        return {}
+    seconds = after.time - before.time
+    offered = after.other.offered - before.other.offered
+    arrived = float(other_arrived(before, after)[: network.first_port_arc].sum())
+    return {"other_mbps": mbps(offered / seconds), "other_lost_mbps": mbps(max(0.0, offered - arrived) / seconds)}
 
 
 def frame_figures(before: Counters, after: Counters, scenario: Scenario) -> dict[str, Any]:
@@ -54,7 +64,7 @@ def frame_figures(before: Counters, after: Counters, scenario: Scenario) -> dict
     packets, stray = after.packets - before.packets, after.stray_packets - before.stray_packets
     if packets and abs(stray) <= MAX_STRAY * packets + SLACK_PACKETS:
         in_queues = float((after.arc_dropped - before.arc_dropped).sum())
-        shown["dropped_mbps"] = mbps(in_queues / (after.time - before.time))
+        shown["dropped_mbps"] = max(0.0, mbps(in_queues / (after.time - before.time)) - shown.get("other_lost_mbps", 0))
     return shown
 
 
@@ -121,10 +131,13 @@ def routes_in_use(routing: Routing) -> dict[str, list[list[int]]]:
 
 def _arc_figures(before: Counters, after: Counters) -> dict[str, list[float]]:
     seconds = after.time - before.time
-    return {
+    shown = {
         "arc_mbps": _rates((after.carried - before.carried) / seconds),
         "arc_dropped_mbps": _rates((after.arc_dropped - before.arc_dropped) / seconds),
     }
+    if after.other:
+        shown["arc_other_mbps"] = _rates(other_arrived(before, after) / seconds)
+    return shown
 
 
 def to_six_digits(rates: Floats) -> list[float]:

@@ -210,6 +210,8 @@ class ScenarioRunner:
         same_traffic = before is not None and replace(before, cuts=conditions.cuts) == conditions
         if not same_traffic:
             self.engine.offer(conditions.demands(self.scenario))
+        if conditions != before and self.scenario.network.other_traffic.any():
+            self.engine.offer_other(conditions.other_traffic(self.scenario.network))
         if routes := self._dvr.converged(self.time):
             self._adopt(routes)
 

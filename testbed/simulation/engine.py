@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from bpr.algorithms import BASELINES
+from bpr.arrays import Floats
 from bpr.model.links import INTACT, Damage
 from bpr.routing.routes import Routes
 from ncs_agents.profile import LocalPolicy
 from testbed.run.control_log import ControlLog
-from testbed.run.engine import FRAME_BYTES, ControllerState, Counters, Routing, SenderCounts
+from testbed.run.engine import FRAME_BYTES, ControllerState, Counters, OtherCounts, Routing, SenderCounts
 from testbed.run.runner import OVS_RECOVERY
 from testbed.simulation.columns import Columns
 from testbed.simulation.control_plane import ControlPlane
@@ -59,6 +60,9 @@ class Simulation:
         self._senders = SenderMeter(self.fluid)
         self._rates = np.zeros((len(network.routers), len(self.columns)))
         """What enters smoothly from outside, by router and unmarked column."""
+        self._other = np.zeros(len(network.capacity))
+        """The rate of other traffic, by arc."""
+        self._other_offered = 0.0
         self._bursty = BurstyTraffic(self.scenario)
         self._longest_step = longest_step(self.scenario)
         self._up = np.ones(len(network.capacity), dtype=bool)
@@ -86,11 +90,12 @@ class Simulation:
             carried=fluid.arc_sent.copy(),
             queued=fluid.arc_queued.copy(),
             read_at=np.full(len(fluid.arc_sent), self.time),
-            dropped=float(fluid.arc_dropped.sum() + fluid.lost + fluid.expired),
+            dropped=float(fluid.arc_dropped.sum() - fluid.other_dropped + fluid.lost + fluid.expired),
             latency_sum=self._latency.sum,
             latency_weight=self._latency.weight,
             ttl_expired=math.ceil(fluid.expired / FRAME_BYTES),
             arc_dropped=fluid.arc_dropped.copy(),
+            other=OtherCounts(self._other_offered, fluid.other_arrived()) if self.network.other_traffic.any() else None,
         )
 
     def senders(self) -> SenderCounts:
@@ -100,6 +105,10 @@ class Simulation:
         smooth = [demand for demand in demands if not demand.bursts]
         self._rates = self.columns.spread(entering(smooth, self.network))
         self._bursty.follow(demands)
+        self._stale = True
+
+    def offer_other(self, rates: Floats) -> None:
+        self._other = rates
         self._stale = True
 
     def set_damage(self, damage: Damage) -> None:
@@ -157,6 +166,7 @@ class Simulation:
             self.fluid.step(seconds / steps)
         self.time = end
         self.offered += float(self._rates.sum()) * seconds
+        self._other_offered += float(self._other[: self.network.first_port_arc].sum()) * seconds
         self._meter.entered += self._rates * seconds
         self._senders.enter(self._rates, seconds)
 
@@ -166,7 +176,7 @@ class Simulation:
         self.offered += float(burst_bytes.sum())
         self._meter.entered += burst_bytes
         self._senders.enter(burst_bytes)
-        self.fluid.feed(self.forwarding.at_entries(self._rates + burst_bytes / seconds))
+        self.fluid.feed(self.forwarding.at_entries(self._rates + burst_bytes / seconds, self._other))
 
     def _close_period(self) -> None:
         self._latency.update(self.time, self._up)
@@ -203,4 +213,4 @@ class Simulation:
             self._forwarded = routing.routes
             self.forwarding.set_dvr(routing.routes.next_hops)
         self.forwarding.set_rules(in_force, self._switches_down, self._loops.find(in_force))
-        self.fluid.connect(self.forwarding.at_entries(self._rates), self._up)
+        self.fluid.connect(self.forwarding.at_entries(self._rates, self._other), self._up)

@@ -64,6 +64,9 @@ class Fluid:
         self.network = network
         # An uncapped arc has no row, so nothing is offered to it. 0 keeps infinity out of the arithmetic.
         self._capacity = np.where(np.isfinite(network.capacity), network.capacity, 0)
+        # Nothing waits on an arc across an exchange: it takes whatever the port before it sends.
+        crossings = network.shared_ports
+        self._capacity[crossings.arc] = crossings.capacity[crossings.inward]
         self._wait_per_byte = ratio(np.ones(len(self._capacity)), self._capacity)
 
     def widen(self, forwarding: Forwarding) -> None:
@@ -75,12 +78,26 @@ class Fluid:
 
     def flush(self, up: Bools) -> None:
         """What was queued for an arc that is not `up` is lost."""
-        rows = ~up[self.forwarding.row_arc]
+        rows = ~self.forwarding.rows_up(up)
         flushed = self.queued[rows]
-        self.lost += float(flushed.sum())
+        others = self.forwarding.links.others
+        self.lost += float(flushed.sum() - self.queued[others][rows[others]].sum())
         self.arrived[rows] -= flushed  # Or the meter would take it for overflow.
         self.queued[rows] = 0
-        self.arc_queued[~up] = 0
+        left = self.arc_queued - add_up(self.forwarding.row_arc[rows], flushed.sum(axis=1), len(up))
+        self.arc_queued = np.maximum(left, 0) * up
+
+    @property
+    def other_dropped(self) -> float:
+        """The part of `arc_dropped` that was other traffic."""
+        others = self.forwarding.links.others
+        return float((self.arrived[others, 0] - self.sent[others, 0] - self.queued[others, 0]).sum())
+
+    def other_arrived(self) -> Floats:
+        """By arc: the other traffic that has crossed it."""
+        links = self.forwarding.links
+        by_arc = add_up(links.other_arcs, self.sent[links.other_last, 0], len(self.arc_sent))
+        return self.network.with_port_loads(by_arc)
 
     def connect(self, entering: Floats, up: Bools) -> None:
         """Call after any change of forwarding, traffic or links. `entering` is the rate by slot, and `up` is by arc."""
@@ -156,8 +173,10 @@ class Fluid:
         if not self._router_memory:
             room = np.maximum(service + self.network.buffer - self.arc_queued, 0)
             return ratio(np.minimum(offered, room), offered)
-        router_of_arc = self.network.tail_router
-        routers = len(self.network.routers)
+        router_of_arc = self.network.tail_router.copy()
+        routers = len(self.network.routers) + len(self.network.ports)
+        # A port's inward queue is at the exchange, with a memory of its own.
+        router_of_arc[self.network.first_port_arc + 1 :: 2] = range(len(self.network.routers), routers)
         share = np.ones(routers)
         # What is left over is convex and piecewise linear in the share, so Newton's method ends exactly.
         while True:

@@ -1,12 +1,12 @@
 """Where fluid goes next, at router level.
 
-Fluid sits in *cells*: a row for each queue (interiors.py), and a column for each kind of fluid (columns.py). Fluid
+Fluid sits in *cells*: rows in each queue (link_rows.py, interiors.py), and a column for each kind (columns.py). Fluid
 that leaves a cell moves to a *slot*: another cell, a *hub* that shares it out among cells, or an end. A hub's shares
 are a rule's weights, or those of multipath.
 
 Slots are numbered in one range, so that one `add_up` moves all the fluid:
 
-    from 0              the cells, row by row: peering arcs first, then the rows of capped intra-AS arcs
+    from 0              the cells, row by row: the links' rows first, then those inside the ASes
     from `cells`        the hubs, each with a slot for each column
     from `delivered`    one slot for each destination AS
     `lost`, `expired`   what had no way on, and what crossed a forwarding loop
@@ -24,6 +24,7 @@ from bpr.routing.routes import NextHops
 from testbed.simulation.columns import Columns
 from testbed.simulation.in_force import InForce
 from testbed.simulation.interiors import DELIVERED, LOST, Interiors
+from testbed.simulation.link_rows import LinkRows
 
 SHARE_ROUNDING = 1e-12
 SURVIVAL_TOLERANCE = 1e-4  # Relative: of a flood into a slow link, far less than this survives.
@@ -50,8 +51,12 @@ class Forwarding:
         self.width = len(columns)
         self.arcs = network.peering_arcs
         self._columns = np.arange(self.width)
-        self._interiors: Interiors = Interiors(network, damage, earlier._interiors if earlier else None)
-        self.row_arc = self._interiors.row_arc
+        self.links: LinkRows = earlier.links if earlier else LinkRows(network)
+        interiors = earlier._interiors if earlier else None
+        self._interiors: Interiors = Interiors(network, damage, len(self.links), interiors)
+        self.row_arc = np.array(self.links.queue + self._interiors.row_arc, dtype=np.intp)
+        """The arc in whose queue each row lies."""
+        self._needs_arc = np.array(self.links.arc + self._interiors.row_arc, dtype=np.intp)
         self.cells = len(self.row_arc) * self.width
 
         # Hub i is for the rules of AS i. Where the inside can congest, the router of entry matters, so each router
@@ -64,6 +69,7 @@ class Forwarding:
         self._dvr_hub[with_multipath] = self._new_hubs(int(with_multipath.sum()))
         fork_hubs = self._new_hubs(sum(len(way) > 1 for way in self._interiors.way_after))
 
+        beyond_the_network = self._new_hubs(1).item()  # It leads nowhere. Other traffic ends there.
         self.delivered = self.cells + self._hubs * self.width
         self.lost = self.delivered + len(network.ases)
         self.expired = self.lost + 1
@@ -71,6 +77,7 @@ class Forwarding:
 
         self.onward = np.zeros((len(self.row_arc), self.width), dtype=np.intp)
         """By row and column: the slot for fluid that leaves the cell."""
+        self._chain_link_rows(beyond_the_network)
         self._fork_shares = self._chain_intra_as_rows(iter(fork_hubs))
         self._rule_slot = self._hub(self._rule_hub[:, None], self._columns)
         self.entry = self._rule_slot
@@ -95,10 +102,20 @@ class Forwarding:
         self._hubs += count
         return np.arange(self._hubs - count, self._hubs)
 
+    def rows_up(self, up: Bools) -> Bools:
+        """By row, from flags by arc."""
+        return up[self._needs_arc]
+
+    def _chain_link_rows(self, last_hub: int) -> None:
+        for row, following in self.links.following.items():
+            self.onward[row] = self._cell(following, self._columns)
+        self.onward[self.links.other_last] = self._hub(last_hub, self._columns)
+        self.onward[self.links.others] = self.onward[self.links.others, :1]
+
     def _chain_intra_as_rows(self, hubs: Iterator[int]) -> list[_Shares]:
         """Each leads to the next row on the way to its exit, or to a hub of its own where that way forks."""
         forks = []
-        for row, way in enumerate(self._interiors.way_after, start=self.arcs):
+        for row, way in enumerate(self._interiors.way_after, start=len(self.links)):
             if len(way) == 1:
                 self.onward[row] = self._cell(next(iter(way)), self._columns)
                 continue
@@ -126,7 +143,9 @@ class Forwarding:
 
         self._fed = np.zeros(self.slots, dtype=bool)
         """The slots that can be fed without a hub."""
-        self._fed[self.arcs * self.width : self.cells] = True  # The intra-AS arcs' cells.
+        fed_cells = self._fed[: self.cells].reshape(self.onward.shape)
+        fed_cells[self.arcs :] = True
+        fed_cells[self.links.others, 1:] = False
         self._fed[self.delivered :] = True
         self._fed[self._dvr_slot] = True
         self._fed[self.onward[self.arcs :]] = True
@@ -161,9 +180,10 @@ class Forwarding:
         self.entry[switches_down[as_of]] = self.entry[list(self.damage.routers)] = self.lost
         # What leaves a peering arc enters the next AS.
         far_router = self.network.head_router[: self.arcs]
-        self.onward[: self.arcs] = self.entry.take(far_router, axis=0)
+        beyond = self.entry.take(far_router, axis=0)
         if looping is not None:
-            self.onward[: self.arcs][looping] = self.expired
+            beyond[looping] = self.expired
+        self.onward[self.links.last] = beyond
 
     def _set_shares(self, in_force: InForce) -> None:
         # An AS's hub feeds its exits directly.
@@ -184,9 +204,12 @@ class Forwarding:
         every_kind = of_ases, of_routers, self._dvr_shares, self._pop_shares, *self._fork_shares
         self.share_hub, self.share_cell, self.share = map(np.concatenate, zip(*every_kind, strict=True))
 
-    def at_entries(self, rates: Floats) -> Floats:
-        """By slot. `rates` enter from outside, by router and unmarked column."""
-        return add_up(self.entry[:, : rates.shape[1]].ravel(), rates.ravel(), self.slots)
+    def at_entries(self, rates: Floats, other: Floats, columns: Ints | slice | None = None) -> Floats:
+        """By slot. `rates` enter from outside, by router and unmarked column, or these `columns`. `other` is by arc."""
+        entries = self.entry[:, slice(rates.shape[1]) if columns is None else columns]
+        by_slot = add_up(entries.ravel(), rates.ravel(), self.slots)
+        by_slot[self.links.other_first * self.width] = other[self.links.other_arcs]
+        return by_slot
 
     def fed_slots(self) -> Bools:
         """The slots that fluid can move to, under DVR or the rules."""

@@ -1,8 +1,8 @@
 """The queues that fluid meets inside an AS, on its way from the router of entry to the exit or the PoP.
 
-A peering arc's queue is the row of the arc's own number. A capped intra-AS arc has a row for each *goal* that it
-leads to, as that is fixed where the traffic enters the AS. Those rows are numbered on from the peering arcs'. A goal is
-an exit, by its arc's number, or a PoP, by its router's number plus the count of the peering arcs.
+A capped intra-AS arc has a row for each *goal* that it leads to, as that is fixed where the traffic enters the AS.
+Those rows are numbered on from the links' (link_rows.py). A goal is an exit, by its arc's number, which is also its
+first row's. Or it is a PoP, by its router's number plus the count of the peering arcs.
 """
 
 from collections import defaultdict
@@ -41,13 +41,14 @@ class Spokes(NamedTuple):
 class Interiors:
     """Those that can congest, or have failures. In any other AS, fluid goes straight to the exit's row."""
 
-    def __init__(self, network: Network, damage: Damage, earlier: "Interiors | None") -> None:
+    def __init__(self, network: Network, damage: Damage, first_row: int, earlier: "Interiors | None") -> None:
         """The paths are `network`'s, and do not yet avoid all the `damage` that there is now.
 
         The rows of an `earlier` one, which had other paths, keep their numbers: they may still hold fluid.
         """
         self._network = network
         self._damage = damage
+        self._first_row = first_row
         damaged = {*network.damaged_ases, *replace(network, damage=damage).damaged_ases}
         self._rows: dict[tuple[int, int], int] = dict(earlier._rows) if earlier else {}
         """By capped intra-AS arc and goal."""
@@ -65,7 +66,7 @@ class Interiors:
                     to_pops |= self._ways(igp, network.peering_arcs + pop, pop, last_row=end)
 
         ways = to_exits | to_pops
-        self.row_arc = np.array([*range(network.peering_arcs), *(arc for arc, _ in self._rows)], dtype=np.intp)
+        self.row_arc = [arc for arc, _ in self._rows]
         self.way_after = [ways[network.head_router.item(arc), goal] for arc, goal in self._rows]
         """For each row of an intra-AS arc."""
         self.to_exits, self.to_pops = Spokes.of(to_exits), Spokes.of(to_pops)
@@ -90,4 +91,4 @@ class Interiors:
             return {LOST: 1.0}
         if np.isinf(self._network.capacity[arc]):
             return None
-        return {self._rows.setdefault((arc, goal), self._network.peering_arcs + len(self._rows)): 1.0}
+        return {self._rows.setdefault((arc, goal), self._first_row + len(self._rows)): 1.0}

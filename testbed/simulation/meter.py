@@ -4,7 +4,8 @@ import numpy as np
 
 from bpr.arrays import Bools, Floats, Ints, add_up, ratio, row_totals
 from bpr.model.network import reverse_arc
-from ncs_agents.backlog import Reading
+from ncs_agents.backlog import OtherBytes, Reading
+from ncs_agents.igp_paths import capped_intra_as_arcs
 from testbed.simulation.fluid import Fluid
 
 
@@ -13,6 +14,7 @@ class PeriodMeter:
         self.fluid = fluid
         self.network = network = fluid.network
         self._capped_inside = capped_inside
+        self._links = fluid.forwarding.links
         width = fluid.forwarding.width
         self.entered = np.zeros((len(network.routers), width))
         """By router and unmarked column, in this period."""
@@ -37,12 +39,16 @@ class PeriodMeter:
         lost[lost < 1e-9 * ever_arrived] = 0  # Rounding, in the difference of two large totals.
 
         as_of_row = network.tail[fluid.forwarding.row_arc]
+        # No NCS sees the queues at an exchange, and other traffic is no backlog.
+        as_of_row[network.peering_arcs : len(self._links)] = len(network.ases)
         queued = self._per_as(as_of_row, now_queued) * self._for_others
         dropped = self._per_as(as_of_row, lost) * self._for_others
         entered = self._per_as(network.as_of, by_target(self.entered))
         offered = np.maximum(arrived, 0)
-        sent_in_all = row_totals(sent)
-        at_routers = self._arrivals_by_as(sent)
+        crossed = sent[self._links.last]
+        crossed_in_all = row_totals(crossed)
+        at_routers = self._arrivals_by_as(crossed)
+        other = self._other_by_as(offered, sent)
         self.entered = np.zeros_like(self.entered)
         return [
             Reading(
@@ -52,27 +58,42 @@ class PeriodMeter:
                 entered=entered[as_],
                 offered=offered[exits],
                 sent=sent[exits],
-                received=sent_in_all[reverse_arc(exits)],
+                received=crossed_in_all[reverse_arc(exits)],
                 delivered=delivered.item(as_),
                 complete=not miscounting[as_],
                 arrived=at_routers.get(as_),
+                other=other.get(as_),
             )
             for as_, exits in enumerate(network.exits_of)
         ]
 
     def _per_as(self, as_of_row: Ints, table: Floats) -> Floats:
-        """Add up the rows that belong to each AS."""
-        width = table.shape[1]
+        """Add up the rows that belong to each AS. Those of an AS beyond the last are left out."""
+        width, ases = table.shape[1], len(self.network.ases)
         cells = as_of_row[:, None] * width + np.arange(width)
-        return add_up(cells.ravel(), table.ravel(), len(self.network.ases) * width).reshape(-1, width)
+        return add_up(cells.ravel(), table.ravel(), (ases + 1) * width).reshape(-1, width)[:ases]
 
-    def _arrivals_by_as(self, sent: Floats) -> dict[int, Floats]:
+    def _other_by_as(self, offered: Floats, sent: Floats) -> dict[int, OtherBytes]:
+        """The two tables are by row and target."""
+        network, links = self.network, self._links
+        if not len(links.other_arcs):
+            return {}
+        came, crossed = (
+            add_up(links.other_arcs, row_totals(table), len(network.capacity))
+            for table in (offered[links.other_first], sent[links.other_last])
+        )
+        return {
+            as_: OtherBytes(came[exits], crossed[reverse_arc(exits)], came[capped_intra_as_arcs(network, as_)])
+            for as_, exits in enumerate(network.exits_of)
+        }
+
+    def _arrivals_by_as(self, crossed: Floats) -> dict[int, Floats]:
         """For each AS with capped intra-AS links: all that came into it, by router and destination AS."""
         if not self._capped_inside:
             return {}
         network, arcs = self.network, self.network.peering_arcs
         by_target = self.fluid.forwarding.columns.by_target(self.entered).copy()
-        np.add.at(by_target, network.head_router[:arcs], sent[:arcs])
+        np.add.at(by_target, network.head_router[:arcs], crossed)
         by_destination = np.zeros((len(network.ases), len(network.routers)))
         np.add.at(by_destination, self.fluid.forwarding.columns.prefixes.origin, by_target.T)
         return {as_: by_destination.T[network.routers_of[as_]] for as_ in self._capped_inside}

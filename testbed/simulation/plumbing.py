@@ -29,7 +29,7 @@ class Plumbing:
         in_use = forwarding.fed_slots()
         table = in_use[: forwarding.cells].reshape(holding.shape)
         table |= holding  # A queue outlasts the rule that filled it.
-        table[~up[forwarding.row_arc]] = False
+        table[~forwarding.rows_up(up)] = False
         slots = np.flatnonzero(in_use)
         self._size = len(slots)
         self._first_end = int(np.searchsorted(slots, forwarding.delivered))

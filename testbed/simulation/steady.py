@@ -1,8 +1,10 @@
 """Where steady traffic ends up if the routes and rules stay as they are. That takes one step, not a simulation."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from bpr.arrays import Bools, Floats, add_up
+from bpr.arrays import Bools, Floats
 from bpr.model.links import INTACT, Damage
 from testbed.run.engine import Routing
 from testbed.simulation.columns import Columns
@@ -24,10 +26,17 @@ def static_forwarding(routing: Routing, damage: Damage = INTACT) -> Forwarding:
     return forwarding
 
 
-def steady_rates(forwarding: Forwarding, entering: Floats, up: Bools) -> tuple[Floats, Floats]:
-    """Delivered by destination AS, and carried by arc. `entering` is by router and destination, `up` by arc."""
+class SteadyRates(NamedTuple):
+    delivered: Floats
+    """By destination AS."""
+    carried: Floats
+    """By arc, as is `other_arrived`."""
+    other_arrived: Floats
+
+
+def steady_rates(forwarding: Forwarding, entering: Floats, other: Floats, up: Bools) -> SteadyRates:
+    """`entering` is by router and destination. The `other` traffic and `up` are by arc."""
     fluid = Fluid(forwarding.network, forwarding, router_memory=None)
-    entries = forwarding.entry[:, forwarding.columns.of_destination]
-    fluid.connect(add_up(entries.ravel(), entering.ravel(), forwarding.slots), up)
+    fluid.connect(forwarding.at_entries(entering, other, forwarding.columns.of_destination), up)
     fluid.step(FOR_EVER)
-    return fluid.delivered / FOR_EVER, fluid.arc_sent / FOR_EVER
+    return SteadyRates(fluid.delivered / FOR_EVER, fluid.arc_sent / FOR_EVER, fluid.other_arrived() / FOR_EVER)

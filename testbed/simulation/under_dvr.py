@@ -25,6 +25,7 @@ class UnderDvr:
                 Routing.of(self.scenario, "dvr", routes), network.with_damage(conditions.damage).damage
             )
             rates = entering(conditions.demands(self.scenario), network)
-            delivered, _ = steady_rates(forwarding, rates, network.up(conditions.damage.links))
+            other = conditions.other_traffic(network)
+            delivered = steady_rates(forwarding, rates, other, network.up(conditions.damage.links)).delivered
             self._last = conditions, routes, float(delivered.sum())
         return self._last[2]

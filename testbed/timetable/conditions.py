@@ -3,7 +3,9 @@
 from bisect import bisect_right, insort
 from dataclasses import dataclass, field, replace
 
+from bpr.arrays import Floats
 from bpr.model.links import Damage
+from bpr.model.network import Network
 from testbed.timetable.schedule import Schedule
 from topologies.model.cuts import Cuts
 from topologies.model.matrices import demands_of, model_shares
@@ -34,6 +36,10 @@ class Conditions:
             shares = model_shares("flash-crowd", scenario.network, scenario.routes, goal)
             active += demands_of(rate * shares, scenario.network)
         return active
+
+    def other_traffic(self, network: Network) -> Floats:
+        """By arc."""
+        return self.factor * network.other_traffic_without(self.damage.links)
 
 
 class Timetable:

@@ -19,14 +19,15 @@ class LpPlan(Plan):
         super().__init__(atlas)
         self._program: Program | None = None
         self._solved_for: Floats = np.zeros(0)
-        """The entering traffic."""
+        """The traffic: what enters, and what no rule can move."""
 
     def _revise(self, snapshot: Snapshot, traffic: TrafficEstimate) -> None:
         earlier = self._program if self._program and self._program.holds_for(snapshot, traffic) else None
-        if earlier and np.allclose(traffic.entering, self._solved_for, rtol=1e-6, atol=1e-9 * self._solved_for.max()):
+        offered = np.concatenate([traffic.entering, traffic.other, traffic.at_ports])
+        if earlier and np.allclose(offered, self._solved_for, rtol=1e-6, atol=1e-9 * self._solved_for.max()):
             return  # The same program would have the same solution.
         program = self._program = Program(snapshot, traffic, earlier)
-        self._solved_for = traffic.entering
+        self._solved_for = offered
         wanted = program.rules_for(_safe_solution(program), self._engaged)
 
         now, then = program.utilisation(self._shares), program.utilisation(wanted)

@@ -1,8 +1,8 @@
 """The linear program, solved by HiGHS. Tables are by bundle and destination AS.
 
 There is a variable for each *move*, which is one destination's traffic on one bundle by a rule. A pair that can have
-no rule has one variable for all its traffic, which DVR shares out. Then come each bundle's excess over the knee, and
-the peak utilisation.
+no rule has one variable for all its traffic, which DVR shares out. Then come each queue's excess over the knee, and
+the peak utilisation. The *queues* are the bundles', and then those of the ports at exchanges.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy.sparse import csr_matrix, diags, hstack, identity, vstack
 
 from bpr.algorithms.weighted.estimator import TrafficEstimate
 from bpr.algorithms.weighted.problem import Problem
-from bpr.arrays import Bools, Floats, Ints, ratio, where_true
+from bpr.arrays import Bools, Floats, Ints, add_up, ratio, where_true
 from bpr.snapshot import Snapshot
 
 # Among the solutions with the least peak, a byte costs 1 for each AS hop, and:
@@ -32,10 +32,16 @@ class Program(Problem):
         self._unit = traffic.entering.sum() / TOTAL_IN_UNITS
         self._entering = bundles.with_extra(traffic.entering) / self._unit
         self._under_dvr = bundles.pairs.routed(self._entering, self.dvr_weights)
-        self._capacity = bundles.known_capacity / self._unit
-        self._is_measured = self._capacity > 0
-        self._is_clear = traffic.observation.clear[bundles.first_arc]
+        self._is_measured = bundles.known_capacity > 0
+        self._has_room_limit = (traffic.observation.clear | traffic.observation.blind)[bundles.first_arc]
         self._room = traffic.observation.room[bundles.first_arc] / self._unit
+
+        ports, every_bundle = bundles.ports, identity(len(bundles), format="csr")
+        self._queue_use = vstack([every_bundle, csr_matrix(ports.use(len(bundles)))], "csr")
+        """By queue and bundle."""
+        self._capacity = np.append(bundles.known_capacity, ports.capacity) / self._unit
+        other = self._queue_use @ add_up(bundles.of_arc, traffic.other, len(bundles))
+        self._fixed_load = (other + np.append(np.zeros(len(bundles)), traffic.at_ports)) / self._unit
 
     def utilisation(self, shares: Floats) -> Floats:
         """By arc, under some rules, if nothing were lost. 0 where it is not known."""
@@ -43,14 +49,14 @@ class Program(Problem):
         ruled = (traffic.pairs.totals(shares) > 0) & ~self.feasible.unsafe_destinations(self._in_use(shares))
         in_force = np.where(ruled, shares, traffic.dvr_shares) * ~traffic.observation.unseen[:, None]
         load = traffic.pairs.routed(traffic.entering, in_force).sum(axis=1)
-        return ratio(load, self._snapshot.capacity * ~traffic.observation.clear)
+        return traffic.utilisation(load, self._snapshot)
 
     def _in_use(self, shares: Floats) -> Bools:
         return self.with_dvr(self.bundles.from_arcs(shares)) > 0
 
     def solve(self, allowed: Bools) -> Floats:
         """The rules' weights, over the `allowed` bundles. All are 0 if the solver finds nothing."""
-        pairs, count = self.bundles.pairs, len(self.bundles)
+        pairs, count = self.bundles.pairs, len(self._capacity)
         has_traffic = self._under_dvr.sum(axis=0) > 0
         is_move = allowed & has_traffic
         by_dvr = (self.dvr_weights > 0) & (pairs.totals(is_move) == 0) & has_traffic
@@ -68,7 +74,7 @@ class Program(Problem):
         leaving, arriving = (summed_by(ends[bundle, destination], pairs.count) for ends in (pairs.tail, pairs.head))
         under_way = (self.bundles.is_destination == 0) & has_traffic[self.bundles.destination]
         conservation = hstack([leaving - arriving, csr_matrix((pairs.count, count + 1))], "csr")[under_way]
-        limits, highest_loads = self._limits(summed_by(bundle, count))
+        limits, highest_loads = self._limits(summed_by(bundle, len(self.bundles)))
         highest = np.concatenate([np.full(moves, np.inf), self._most_by_dvr()[dvr_pairs], np.full(count + 1, np.inf)])
 
         def minimise(costs: Floats) -> Floats | None:
@@ -98,22 +104,23 @@ class Program(Problem):
 
     def _limits(self, load: csr_matrix) -> tuple[csr_matrix, Floats]:
         """The inequalities, from a matrix that gives each bundle's load. The peak counts in multiples of DVR's."""
-        count, capacity = len(self.bundles), self._capacity
+        count, capacity, fixed = len(self._capacity), self._capacity, self._fixed_load
         dvr_load = self._under_dvr.sum(axis=1)
-        per_peak = ratio(np.ones(count), capacity * ratio(dvr_load, capacity).max())
+        per_peak = ratio(np.ones(count), capacity * ratio(self._queue_use @ dvr_load + fixed, capacity).max())
+        at_queues, is_known = self._queue_use @ load, capacity > 0
         no_excess, no_peak = csr_matrix((count, count)), csr_matrix((count, 1))
-        within_peak = hstack([diags(per_peak) @ load, no_excess, -np.ones((count, 1))], "csr")[self._is_measured]
-        within_knee = hstack([load, -identity(count), no_peak], "csr")[self._is_measured]
-        within_room = hstack([load, no_excess, no_peak], "csr")[self._is_clear]
+        within_peak = hstack([diags(per_peak) @ at_queues, no_excess, -np.ones((count, 1))], "csr")[is_known]
+        within_knee = hstack([at_queues, -identity(count), no_peak], "csr")[is_known]
+        within_room = hstack([load, csr_matrix((len(dvr_load), count + 1))], "csr")[self._has_room_limit]
         highest = (
-            np.zeros(within_peak.shape[0]),
-            KNEE * capacity[self._is_measured],
-            (1 + ROUNDING) * np.maximum(self._room, dvr_load)[self._is_clear],
+            (-per_peak * fixed)[is_known],
+            (KNEE * capacity - fixed)[is_known],
+            (1 + ROUNDING) * np.maximum(self._room, dvr_load)[self._has_room_limit],
         )
         return vstack([within_peak, within_knee, within_room], "csr"), np.concatenate(highest)
 
     def _most_by_dvr(self) -> Floats:
         """By pair. One whose DVR leads over a link that is down, or that nobody sees, gets no more than it has."""
         pairs = self.bundles.pairs
-        blind = (~self._is_measured & ~self._is_clear)[:, None] & (self.dvr_weights > 0)
+        blind = (~self._is_measured & ~self._has_room_limit)[:, None] & (self.dvr_weights > 0)
         return np.where(pairs.leaving(blind) > 0, (1 + ROUNDING) * pairs.leaving(self._under_dvr), np.inf)

@@ -18,5 +18,6 @@ class Split(Weighted):
 
     def _needing_rules(self, snapshot: Snapshot, traffic: TrafficEstimate) -> Bools:
         threshold = RELEASE if self._plan else ENGAGE
-        hot_arcs = (traffic.under_dvr.sum(axis=1) > threshold * snapshot.capacity) & ~traffic.observation.clear
+        is_down = (snapshot.capacity == 0) & ~traffic.observation.clear
+        hot_arcs = (traffic.utilisation(traffic.under_dvr.sum(axis=1), snapshot) > threshold) | is_down
         return np.asarray(traffic.under_dvr[hot_arcs].any(axis=0))

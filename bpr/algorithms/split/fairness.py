@@ -1,8 +1,8 @@
 """The limits that keep a plan from serving some ASes at the cost of others, and the prices that hold a search to them.
 
-There are two limits. Each destination AS receives what DVR would deliver to it. And an unreported bundle, which may
-be full of others' traffic, is offered hardly more for any destination than its *allowance*: what DVR would offer it,
-plus any room that it is seen to have.
+There are two limits. Each *receiver*, which is a destination AS or one link's other traffic, gets what DVR would
+give it. And an unreported or blind bundle, which may be full of others' traffic, is offered hardly more for any
+destination than its *allowance*: what DVR would offer it, plus any room that it is seen to have.
 
 Each limit has a dual price, or Lagrange multiplier, which rises for as long as the limit is missed. The prices also
 answer each step of the search at once, or they and the weights would chase each other for ever. A search nears its aim
@@ -33,26 +33,32 @@ LEAST_OFFER = 0.5  # ...where the 1% is of the allowance, or of this share of th
 
 class Prices(NamedTuple):
     values: Floats
-    """By destination AS: what a byte is worth on arrival, when the AS receives its aim."""
+    """By receiver: what a byte is worth on arrival, when that receiver gets its aim."""
     aims: Floats
-    """By destination AS: `AIM`, less what the search's soft queues lose and real ones would not."""
+    """By receiver: `AIM`, less what the search's soft queues lose and real ones would not."""
     link_prices: Floats
     """By bundle and destination AS: the share of its value that a byte pays there, when the offer equals the aim."""
+
+    @property
+    def of_ases(self) -> Floats:
+        """The values of the receivers that are ASes."""
+        return self.values[: self.link_prices.shape[1]]
 
 
 class Limits:
     def __init__(self, bundles: Bundles, dvr_delivered: Floats, allowance: Floats, smallest_link: float) -> None:
-        """`dvr_delivered` is by destination AS, and `allowance` by bundle and destination AS."""
+        """`dvr_delivered` is by receiver, and `allowance` by bundle and destination AS."""
         self._dvr_delivered = dvr_delivered
         self._smallest_link = smallest_link
-        self._unreported = np.flatnonzero(bundles.unreported)
+        self._unreported = np.flatnonzero(bundles.limited)
         self._all_reported = not len(self._unreported)
         """The usual case, in which there are no link prices to work out."""
         self._allowance = allowance[self._unreported]
         # What is a trickle for a link can be all the traffic of a small AS.
-        part_of_link = np.minimum(smallest_link / bundles.ases, dvr_delivered)
+        to_ases = dvr_delivered[: bundles.ases]
+        part_of_link = np.minimum(smallest_link / bundles.ases, to_ases)
         self._aim = OFFER_AIM * self._allowance + EXTRA_AIM * part_of_link
-        least_offer = np.clip(dvr_delivered, 1e-6 * smallest_link, LEAST_OFFER * smallest_link)
+        least_offer = np.clip(to_ases, 1e-6 * smallest_link, LEAST_OFFER * smallest_link)
         self._price_per_byte = PRICE_GAIN / np.maximum(self._allowance, least_offer)
 
     def first_prices(self, soft: Flow, real: Flow) -> Prices:
@@ -60,7 +66,7 @@ class Limits:
         return Prices(np.ones_like(soft.delivered), self._soft_aims(soft, real), np.zeros_like(soft.weights))
 
     def values(self, flow: Flow, prices: Prices) -> Floats:
-        """By destination AS. They grow with the shortfall, so that the search does not overshoot."""
+        """By receiver. They grow with the shortfall, so that the search does not overshoot."""
         shortfall = prices.aims - ratio(flow.delivered, self._dvr_delivered)
         return np.maximum(prices.values * (1 + STIFFNESS * shortfall), 1)
 
@@ -98,8 +104,8 @@ class Limits:
         return ratio(soft.delivered, self._dvr_delivered) + shortfall
 
     def _received(self, flow: Flow) -> Floats:
-        """By destination AS, as a share of what DVR would deliver. What is beyond an allowance counts as lost."""
-        at_risk = self._extra(flow).sum(axis=0)
+        """By receiver, as a share of what DVR would deliver. What is beyond an allowance counts as lost."""
+        at_risk = self._by_receiver(self._extra(flow).sum(axis=0))
         return 1 + ratio(flow.delivered - at_risk - self._dvr_delivered, self._dvr_delivered)
 
     def _extra(self, flow: Flow) -> Floats:
@@ -107,12 +113,14 @@ class Limits:
         return np.maximum(flow.offered(self._unreported) - OFFER_CEILING * self._allowance, 0)
 
     def _for_offers(self, flow: Flow, prices: Prices) -> Floats | float:
-        """By destination AS: the price of pressing on the allowances."""
+        """By receiver: the price of pressing on the allowances."""
         if self._all_reported:
             return 0.0
         by_bundle = self._unreported_prices(flow, prices) ** 2 / (2 * self._price_per_byte)
-        price: Floats = prices.values * by_bundle.sum(axis=0)
-        return price
+        return self._by_receiver(prices.of_ases * by_bundle.sum(axis=0))
+
+    def _by_receiver(self, by_as: Floats) -> Floats:
+        return np.append(by_as, np.zeros(len(self._dvr_delivered) - len(by_as)))
 
     def _unreported_prices(self, flow: Flow, prices: Prices) -> Floats:
         excess = flow.offered(self._unreported) - self._aim

@@ -1,34 +1,30 @@
 """The controller's model of the cluster: how much given weights deliver, and the marginal utilities."""
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
+from bpr.algorithms.split.port_flow import PortFlow
+from bpr.algorithms.split.queues import Queue, displacing
 from bpr.algorithms.weighted.bundles import Bundles
 from bpr.arrays import Floats, Ints, add_up, ratio
 
-SHARPNESS = 24.0
-SWAMPED = 10.0  # Beyond this utilisation the power would overflow, and makes no difference.
 MAX_SWEEPS = 100
 TRAFFIC_PRECISION = 2e-4  # Of all that enters...
 LINK_PRECISION = 0.02  # ...or of the smallest bundle, whose traffic can be a trifle beside that.
 UTILITY_PRECISION = 5e-3
 NARROW = 0.01  # A bundle is narrow if it cannot take this share of a destination's traffic.
 
-Queue: TypeAlias = Callable[[Floats], Floats]
-"""From a bundle's utilisation to the share of its load that gets through."""
 
+class Offer(NamedTuple):
+    """The traffic that a flow begins with."""
 
-def real_queue(utilisation: Floats) -> Floats:
-    return 1 / np.maximum(utilisation, 1)
-
-
-def soft_queue(utilisation: Floats) -> Floats:
-    """(1 + u^k)^(-1/k): a real queue with the corner rounded, so that pressure builds up before anything is lost."""
-    softness = 1 + np.minimum(utilisation, SWAMPED) ** SHARPNESS
-    passing: Floats = softness ** (-1 / SHARPNESS) * (SWAMPED / np.maximum(utilisation, SWAMPED))
-    return passing
+    entering: Floats
+    """By pair."""
+    other: Floats
+    """For each of the bundles that has other traffic."""
+    at_ports: Floats
+    """By queue of a port: the load from outside the model."""
 
 
 class MarginalUtility(NamedTuple):
@@ -42,11 +38,12 @@ class MarginalUtility(NamedTuple):
 class Flow:
     """The steady flow under one set of weights, which are by bundle and destination AS."""
 
-    def __init__(self, bundles: Bundles, weights: Floats, entering: Floats, guess: Floats, queue: Queue) -> None:
-        """`entering` and `guess` are by pair. The nearer `guess` is to the traffic, the fewer sweeps it takes."""
+    def __init__(self, bundles: Bundles, weights: Floats, offer: Offer, guess: Floats, queue: Queue) -> None:
+        """`guess` is by pair. The nearer it is to the traffic, the fewer sweeps it takes."""
         self.bundles = bundles
         self.weights = weights
-        self.entering = entering
+        self.offer = offer
+        self.entering = offer.entering
 
         # Most weights are zero. These arrays have an entry for each of the others.
         used = np.flatnonzero(weights > 0)  # Several times faster on flags than on numbers.
@@ -59,8 +56,9 @@ class Flow:
 
         self.traffic = self._settle(guess, queue)
         """By pair: the rate that passes through it."""
-        self.delivered = (self.traffic * bundles.is_destination).reshape(-1, bundles.ases).sum(axis=0)
-        """By destination AS."""
+        to_ases = (self.traffic * bundles.is_destination).reshape(-1, bundles.ases).sum(axis=0)
+        self.delivered = np.append(to_ases, offer.other * self._passing[bundles.with_other])
+        """By *receiver*: each destination AS, and then each bundle's other traffic."""
         self.cost = float(self._offered @ self._hop_cost)
         """Of the extra hops."""
 
@@ -70,18 +68,23 @@ class Flow:
 
     def under(self, weights: Floats, queue: Queue) -> "Flow":
         """The same traffic, with other weights or another kind of queue."""
-        return Flow(self.bundles, weights, self.entering, self.traffic, queue)
+        return Flow(self.bundles, weights, self.offer, self.traffic, queue)
 
     def _settle(self, traffic: Floats, queue: Queue) -> Floats:
         """Losses depend on loads, and loads on the losses upstream. So sweep until the two agree."""
-        capacity = self.bundles.capacity
+        capacity, ports = self.bundles.capacity, self.bundles.ports
         total = self.entering.sum()
         self._per_capacity = 1 / np.maximum(capacity, 1e-9 * total)
+        self._per_capacity[ports.arc] = 0  # Their only queues are the ports'.
+        other = add_up(self.bundles.with_other, self.offer.other, len(capacity))
         precision = min(TRAFFIC_PRECISION * total, LINK_PRECISION * self.bundles.smallest)
         for _ in range(MAX_SWEEPS):
             self._offered = traffic[self._tail] * self._weight
-            self._load = add_up(self._bundle, self._offered, len(capacity))
+            self._load = add_up(self._bundle, self._offered, len(capacity)) + other
             self._passing = queue(self._load * self._per_capacity)
+            if ports:
+                self._at_ports = PortFlow(ports, self._load, self.offer.at_ports, queue)
+                self._passing *= self._at_ports.passing
             sent = self._offered * self._passing[self._bundle]
             before = traffic
             traffic = self.entering + add_up(self._head, sent, len(traffic))
@@ -93,12 +96,13 @@ class Flow:
         """A byte is worth what it is worth beyond a bundle, less what it displaces there. For the soft queue.
 
         This is the marginal cost that Gallager's method passes upstream. `values` is what a byte is worth at each
-        destination AS, `link_prices` is what it pays on each bundle, and `guess` is by pair.
+        receiver, `link_prices` is what it pays on each bundle, and `guess` is by pair.
         """
         bundles, pairs = self.bundles, self.bundles.pairs
-        utilisation = np.minimum(self._load * self._per_capacity, SWAMPED)
-        displacing = self._passing * (1 - 1 / (1 + utilisation**SHARPNESS))  # Bytes, by one more byte.
-        displaced_part = ratio(self._offered, self._load[self._bundle]) * displacing[self._bundle]
+        pushed_out = displacing(self._load * self._per_capacity, self._passing)
+        displaced_part = ratio(self._offered, self._load[self._bundle]) * pushed_out[self._bundle]
+        other_at_stake = add_up(bundles.with_other, self.offer.other * values[bundles.ases :], len(self._load))
+        other_displaced = ratio(other_at_stake, self._load) * pushed_out
         passing = self._passing[:, None] * self._room_for_a_step()
         onward = self._weight * passing.take(self._used)
         charges = link_prices + bundles.hop_cost
@@ -110,7 +114,10 @@ class Flow:
         precision = UTILITY_PRECISION * value_by_pair
         for _ in range(MAX_SWEEPS):
             beyond = by_pair[self._head]
-            displaced = add_up(self._bundle, displaced_part * beyond, len(self._load))
+            displaced = add_up(self._bundle, displaced_part * beyond, len(self._load)) + other_displaced
+            if bundles.ports:
+                at_stake = add_up(self._bundle, self._offered * beyond, len(self._load)) + other_at_stake
+                displaced += self._at_ports.displaced(at_stake)
             gained = onward * beyond - self._weight * displaced[self._bundle]
             before = by_pair
             by_pair = own_utility + add_up(self._tail, gained, pairs.count)

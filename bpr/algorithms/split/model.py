@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bpr.algorithms.split.fairness import Limits
-from bpr.algorithms.split.flow import Flow, real_queue, soft_queue
+from bpr.algorithms.split.flow import Flow, Offer
+from bpr.algorithms.split.queues import real_queue, soft_queue
 from bpr.algorithms.weighted.bundles import Bundles
 from bpr.algorithms.weighted.estimator import TrafficEstimate
 from bpr.algorithms.weighted.problem import Problem
@@ -34,37 +35,38 @@ class Evaluation(NamedTuple):
 
     @property
     def lost(self) -> float:
-        return float(self.real.entering.sum() - self.real.delivered.sum())
+        return float(self.real.entering.sum() + self.real.offer.other.sum() - self.real.delivered.sum())
 
 
 class Model(Problem):
     def __init__(self, snapshot: Snapshot, traffic: TrafficEstimate, earlier: "Model | None") -> None:
         super().__init__(snapshot, traffic, earlier)
         no_as = np.zeros_like(snapshot.accepting)
-        self._links: Bundles = earlier._links if earlier else Bundles(snapshot, traffic.observation, no_as)
+        self._links: Bundles = earlier._links if earlier else Bundles(snapshot, traffic, no_as)
         """DVR does not fill parallel links evenly, so for it each link is a bundle."""
         working = snapshot.capacity[snapshot.capacity > 0]
         self.smallest_link = float(working.min()) if len(working) else 1.0
 
         entering = self.bundles.with_extra(traffic.entering)
-        self._dvr = Flow(self._links, self._links.from_arcs(traffic.dvr_shares), entering, entering, real_queue)
+        offer = Offer(entering, traffic.other[traffic.other > 0], traffic.at_ports)
+        self._dvr = Flow(self._links, self._links.from_arcs(traffic.dvr_shares), offer, entering, real_queue)
         self.limits = Limits(self.bundles, self._dvr.delivered, self._allowance(), self.smallest_link)
 
     def _allowance(self) -> Floats:
         """By bundle and destination AS: DVR's offer, and on a clear link a part of the spare room as well."""
-        if not self.bundles.unreported.any():  # Only those are held to it.
+        if not self.bundles.limited.any():  # Only those are held to it.
             return np.zeros_like(self.dvr_weights)
         offered = self.bundles.from_arcs(self._dvr.offered(self._links.of_arc))
         room = self._traffic.observation.room[self.bundles.first_arc]
         spare = np.maximum(room - offered.sum(axis=1), 0)
         sent = self._traffic.entering.reshape(-1, self.bundles.ases).sum(axis=0)
-        lost = np.maximum(sent - self._dvr.delivered, 0)
+        lost = np.maximum(sent - self._dvr.delivered[: len(sent)], 0)
         claims = (offered > 0) * (lost + BASIC_CLAIM * sent)
         return offered + spare[:, None] * ratio(claims, claims.sum(axis=1, keepdims=True))
 
     def under(self, shares: Floats) -> Evaluation:
         weights = self.weights_of(shares)
-        return self.evaluate(Flow(self.bundles, weights, self._dvr.entering, self._dvr.traffic, soft_queue))
+        return self.evaluate(Flow(self.bundles, weights, self._dvr.offer, self._dvr.traffic, soft_queue))
 
     def evaluate(self, soft: Flow) -> Evaluation:
         real = soft.under(soft.weights, real_queue)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from bpr.algorithms.split.flow import Flow, MarginalUtility, soft_queue
+from bpr.algorithms.split.flow import Flow, MarginalUtility
 from bpr.algorithms.split.model import Evaluation, Model
+from bpr.algorithms.split.queues import soft_queue
 from bpr.arrays import Bools, Floats, ratio
 
 STAGES = 5  # In a period, at most. Prices change, and bundles open, once a stage.
@@ -70,7 +71,7 @@ class Search:
 
         def uphill(flow: Flow, utility: MarginalUtility) -> Floats:
             active = (may_open & _promising(flow, utility)) | (feasible.adjustable & (flow.weights > 0))
-            return _gradient(flow, utility, active) / self._prices.values
+            return _gradient(flow, utility, active) / self._prices.of_ases
 
         direction = uphill(flow, utility)
         for steps_left in reversed(range(STEPS)):
@@ -90,7 +91,7 @@ class Search:
 
     def _utility_under(self, model: Model, flow: Flow) -> MarginalUtility:
         guess = self._utility.by_pair if self._utility else flow.bundles.is_destination
-        link_prices = model.limits.link_prices(flow, self._prices) * self._prices.values
+        link_prices = model.limits.link_prices(flow, self._prices) * self._prices.of_ases
         self._utility = flow.marginal_utility(model.limits.values(flow, self._prices), link_prices, guess)
         return self._utility
 

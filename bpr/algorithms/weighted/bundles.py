@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from bpr.algorithms.weighted.observation import Observation
+from bpr.algorithms.weighted.estimator import TrafficEstimate
 from bpr.arrays import Bools, Floats, Ints, add_up, ratio, where_true
 from bpr.model.pairs import Pairs
+from bpr.model.ports import SharedPorts
 from bpr.snapshot import Snapshot
 
 HOP_COST = 0.02
@@ -14,20 +15,25 @@ HOP_COST = 0.02
 class Bundles:
     """Where an AS takes rules on all its links, those to one neighbour are one bundle: weights can fill them evenly.
 
-    Elsewhere each link is a bundle. What an unseen bundle brings to an AS that reports is counted there as
-    entering. So that it does not count twice, such a bundle leads to an extra AS, in which all traffic ends.
+    Elsewhere each link is a bundle, as is each that crosses an exchange or has other traffic. What an unseen bundle
+    brings to an AS that reports is counted there as entering. So that it does not count twice, such a bundle leads to
+    an extra AS, in which all traffic ends.
     """
 
-    def __init__(self, snapshot: Snapshot, observation: Observation, taking_rules: Bools) -> None:
+    def __init__(self, snapshot: Snapshot, traffic: TrafficEstimate, taking_rules: Bools) -> None:
         """`taking_rules` is by AS."""
-        atlas = snapshot.atlas
+        atlas, observation = snapshot.atlas, traffic.observation
         self.ases = len(atlas)
         unreported = observation.unseen | observation.clear
-        self.first_arc, self.of_arc = _grouped(snapshot, taking_rules, unreported)
+        self.first_arc, self.of_arc = _grouped(snapshot, taking_rules, unreported | (traffic.other > 0))
         self._entry_of_share = (self.of_arc[:, None] * self.ases + np.arange(self.ases)).ravel()
         self.edge = atlas.edge_of[self.first_arc]
         self.unreported = unreported[self.first_arc]
         """Its own AS gives no loads that can be used. See observation.py."""
+        self.limited = self.unreported | observation.blind[self.first_arc]
+        """It may be fuller than the reports show."""
+        self.with_other = self.of_arc[traffic.other > 0]
+        """Those that carry other traffic, in the order of their arcs."""
 
         tail, head = atlas.tail[self.first_arc], atlas.head[self.first_arc]
         ends_in = np.where(observation.unseen[self.first_arc], self.ases, head)
@@ -42,6 +48,10 @@ class Bundles:
         """An unreported bundle has no loss in the model. Instead, there is a limit on what it is offered."""
         self.smallest = float(self.capacity[self.capacity > 0].min(initial=np.inf))
         """The capacity of the smallest that works."""
+        ports = atlas.shared_ports
+        seen = ~unreported[ports.arc] & (snapshot.capacity[ports.arc] > 0)
+        self.ports = SharedPorts(ports.capacity, self.of_arc[ports.arc[seen]], ports.outward[seen], ports.inward[seen])
+        """With bundles in place of arcs."""
         self.hop_cost = HOP_COST * (1 + atlas.hops[head] - atlas.hops[tail])
 
     def __len__(self) -> int:
@@ -72,12 +82,13 @@ class Bundles:
         return by_edge
 
 
-def _grouped(snapshot: Snapshot, taking_rules: Bools, unreported: Bools) -> tuple[Ints, Ints]:
-    """The first arc of each bundle, and each arc's bundle."""
+def _grouped(snapshot: Snapshot, taking_rules: Bools, apart: Bools) -> tuple[Ints, Ints]:
+    """The first arc of each bundle, and each arc's bundle. The arcs that are `apart` stay so."""
     atlas, arcs = snapshot.atlas, len(snapshot.capacity)
     restricted = ~taking_rules
     restricted[atlas.tail[(snapshot.capacity > 0) & ~snapshot.usable]] = True
-    alone = restricted[atlas.tail] | (snapshot.capacity == 0) | unreported
+    alone = restricted[atlas.tail] | (snapshot.capacity == 0) | apart
+    alone[atlas.shared_ports.arc] = True
     # Arcs with the same key are one bundle: an edge's arcs share a key, apart from those that stand alone.
     keys = atlas.edge_of * (arcs + 1) + np.where(alone, np.arange(arcs) + 1, 0)
     _, first_arc, bundle_of_arc = np.unique(keys, return_index=True, return_inverse=True)

@@ -6,8 +6,9 @@ import numpy as np
 
 from bpr.algorithms.weighted.observation import Observation, Observer
 from bpr.algorithms.weighted.smoothing import Smoother
-from bpr.arrays import Floats
+from bpr.arrays import Floats, add_up, ratio
 from bpr.atlas import Atlas
+from bpr.model.network import reverse_arc
 from bpr.model.pairs import Pairs
 from bpr.snapshot import Snapshot
 
@@ -24,13 +25,24 @@ class TrafficEstimate:
     """By arc and destination AS."""
     under_dvr: Floats
     """By arc and destination AS: the rate if there were no rules, and nothing were lost."""
+    other: Floats
+    """By arc: the traffic that is for no AS of the cluster."""
+    at_ports: Floats
+    """By queue of a port: the load from peerings that are not reported, or not in the cluster."""
+
+    def utilisation(self, load: Floats, snapshot: Snapshot) -> Floats:
+        """By arc, of its fullest queue, with `load` and all that no rule can move. 0 where it is not known."""
+        capacity = snapshot.capacity * ~self.observation.clear
+        by_arc = snapshot.atlas.shared_ports.utilisation(load + self.other, capacity, self.at_ports)
+        return by_arc * (capacity > 0)
 
     def resembles(self, earlier: "TrafficEstimate", capacity: Floats) -> bool:
         """`capacity` is by arc."""
-        load_change = abs(self.under_dvr.sum(axis=1) - earlier.under_dvr.sum(axis=1))
+        load_change = abs(self.under_dvr.sum(axis=1) - earlier.under_dvr.sum(axis=1)) + abs(self.other - earlier.other)
         same_loads = (load_change <= STEADY * capacity) | (capacity == 0)
         same_entries = abs(self.entering - earlier.entering).sum() <= STEADY * earlier.entering.sum()
-        return bool(same_loads.all() and same_entries)
+        same_ports = abs(self.at_ports - earlier.at_ports).sum() <= STEADY * earlier.at_ports.sum()
+        return bool(same_loads.all() and same_entries and same_ports)
 
 
 class TrafficEstimator:
@@ -39,6 +51,7 @@ class TrafficEstimator:
         self.pairs = Pairs(atlas.tail, atlas.head, len(atlas), len(atlas))
         self._observer = Observer(self.pairs)
         self._smoother = Smoother(self.pairs.count)
+        self._other_smoother = Smoother(len(atlas.arcs))
         self._dvr_shares = self.pairs.normalised(atlas.dvr_arcs.astype(float))
         """How each AS's routers spread a destination over their exits, as last seen without a rule."""
 
@@ -47,13 +60,16 @@ class TrafficEstimator:
         self._learn_dvr_shares(snapshot)
         observation = self._observer.observe(snapshot, self._dvr_shares)
         # What an AS offered to its links, less what its neighbours are known to have sent it.
-        from_neighbours = self.pairs.arriving(snapshot.loads.sent + observation.passed_on)
+        at_ports = _unreported_at_ports(snapshot, observation)
+        from_neighbours = self.pairs.arriving(_past_exchanges(snapshot, at_ports) + observation.passed_on)
         measured = self.pairs.leaving(snapshot.loads.offered) - from_neighbours
         entering = self._smoother.level(np.maximum(measured, 0))
         seen_shares = self._dvr_shares * ~observation.unseen[:, None]
-        return TrafficEstimate(
-            self.pairs, observation, entering, self._dvr_shares.copy(), self.pairs.routed(entering, seen_shares)
-        )
+        under_dvr = self.pairs.routed(entering, seen_shares)
+        other = snapshot.loads.other * ~observation.unseen * (snapshot.capacity > 0)
+        if other.any():
+            other = self._other_smoother.level(other) * (other > 0)
+        return TrafficEstimate(self.pairs, observation, entering, self._dvr_shares.copy(), under_dvr, other, at_ports)
 
     def _learn_dvr_shares(self, snapshot: Snapshot) -> None:
         assert snapshot.loads
@@ -63,3 +79,27 @@ class TrafficEstimator:
         seen = snapshot.loads.offered * (self.atlas.dvr_arcs & ~obscured)
         total = self.pairs.totals(seen)
         np.divide(seen, total, out=self._dvr_shares, where=total > 0)
+
+
+def _unreported_at_ports(snapshot: Snapshot, observation: Observation) -> Floats:
+    """By queue. A member counts what its port takes in from a silent AS, and what it sends to peers outside."""
+    assert snapshot.loads
+    ports, loads = snapshot.atlas.shared_ports, snapshot.loads
+    counted = np.nan_to_num(snapshot.received[ports.arc]) + loads.other_received[reverse_arc(ports.arc)]
+    inward = add_up(ports.inward, counted * observation.unseen[ports.arc], len(ports.capacity))
+    return inward + add_up(ports.outward, loads.other_at_port[ports.arc], len(ports.capacity))
+
+
+def _past_exchanges(snapshot: Snapshot, at_ports: Floats) -> Floats:
+    """By arc and destination AS: what was sent, less what an exchange dropped at the receiver's port."""
+    assert snapshot.loads
+    ports, loads = snapshot.atlas.shared_ports, snapshot.loads
+    if not ports:
+        return loads.sent
+    overload = (ports.load(loads.offered.sum(axis=1) + loads.other) + at_ports) / ports.capacity
+    sent = loads.sent.sum(axis=1)
+    sent[ports.arc] += loads.other[ports.arc] / np.maximum(overload[ports.outward], 1)
+    passing = np.clip(ratio(ports.capacity - at_ports, ports.load(sent)), 0, 1)
+    arriving = loads.sent.copy()
+    arriving[ports.arc] *= passing[ports.inward, None]
+    return arriving

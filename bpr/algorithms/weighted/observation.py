@@ -2,7 +2,9 @@
 
 A member at the far end counts what arrives, and knows the link's speed. Where that shows room to spare, the link
 is *clear*: it loses nothing, so what members send into the silent AS can be followed out again. Any other link
-of a silent AS is *unseen*, as is a link in dispute.
+of a silent AS is *unseen*, as is a link in dispute. So is its link across an exchange, as its port has other users.
+
+A member's link across an exchange is *blind* if the port at its far end may be full without anyone reporting it.
 """
 
 from typing import NamedTuple
@@ -28,6 +30,8 @@ class Observation(NamedTuple):
     """The rate that members may send over a clear link, beside the other traffic there."""
     passed_on: Floats
     """The rate from members that is crossing each clear link."""
+    blind: Bools
+    """By arc."""
 
 
 class Observer:
@@ -41,20 +45,31 @@ class Observer:
         silent = ~snapshot.heard[snapshot.atlas.tail]
         self._distrust = np.maximum(self._distrust - 1, 0)
         if not silent.any():
-            return Observation(snapshot.disputed, silent, np.zeros(len(silent)), np.zeros_like(dvr_shares))
+            return Observation(snapshot.disputed, silent, np.zeros(len(silent)), np.zeros_like(dvr_shares), silent)
 
         passed_on = self._pairs.arriving(snapshot.loads.sent)[self._pairs.tail] * dvr_shares
         from_members = passed_on.sum(axis=1)
         # Where the far end gave no count, both of these comparisons are false.
         self._distrust[silent & (snapshot.received < COMES_OUT * from_members)] = DISTRUST
-        capacity = snapshot.capacity[
-            reverse_arc(np.arange(len(silent)))
-        ]  # The far end gives that of its own direction.
-        has_room = snapshot.received < FULL * capacity
+        reverse = reverse_arc(np.arange(len(silent)))
+        capacity = snapshot.capacity[reverse]  # The far end gives that of its own direction.
+        received = snapshot.received + snapshot.loads.other_received[reverse]
+        has_room = received < FULL * capacity
+        has_room[snapshot.atlas.shared_ports.arc] = False
         # Nobody reports how a silent AS shares a destination among several exits.
         only_exit = np.isin(dvr_shares, (0, 1)).all(axis=1)
         clear = silent & has_room & only_exit & ~snapshot.disputed & (self._distrust == 0)
 
-        from_others = np.maximum(snapshot.received - from_members, 0)
+        from_others = np.maximum(received - from_members, 0)
         room = np.where(clear, FILLED_TO * capacity - from_others, 0)
-        return Observation((silent | snapshot.disputed) & ~clear, clear, room, passed_on * clear[:, None])
+        unseen = (silent | snapshot.disputed) & ~clear
+        return Observation(unseen, clear, room, passed_on * clear[:, None], _blind(snapshot, silent))
+
+
+def _blind(snapshot: Snapshot, silent: Bools) -> Bools:
+    """A silent AS's port is seen only if all who send to it report."""
+    ports = snapshot.atlas.shared_ports
+    unreported = silent[ports.arc] & silent[reverse_arc(ports.arc)]
+    blind = np.zeros_like(silent)
+    blind[ports.arc] = np.isin(ports.inward, ports.inward[unreported])
+    return blind & ~silent

@@ -49,10 +49,10 @@ class Problem:
 def _bundles(snapshot: Snapshot, traffic: TrafficEstimate) -> Bundles:
     taking_rules = snapshot.accepting & ~snapshot.ignored.all(axis=1)
     # An AS with a limit on a rule's links cannot be relied on to fill parallel ones evenly.
-    return Bundles(snapshot, traffic.observation, taking_rules & np.isinf(snapshot.max_links))
+    return Bundles(snapshot, traffic, taking_rules & np.isinf(snapshot.max_links))
 
 
 def _constraints(snapshot: Snapshot, traffic: TrafficEstimate) -> tuple[np.ndarray, ...]:
     of_ases = snapshot.heard, snapshot.accepting, snapshot.ignored, snapshot.keeps_marks, snapshot.max_links
     of_links = snapshot.usable, snapshot.capacity, snapshot.permitted, traffic.observation.unseen
-    return of_ases + of_links
+    return *of_ases, *of_links, traffic.other > 0

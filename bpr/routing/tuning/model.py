@@ -4,9 +4,11 @@ It takes the routes that win on local preference to stay the same whatever the m
 network has deny lists or preferences of its own.
 
 A *spoke* is a pair of a router and one of its AS's exits. Between ASes, a *column* is a destination that has
-traffic. Inside them, column j is for the j-th *goal* of every AS: a border router or a PoP.
+traffic. Inside them, column j is for the j-th *goal* of every AS: a border router or a PoP. The arcs leave out
+the ports at exchanges. A peering arc there is as full as the fuller of its two ports.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,7 +46,7 @@ def work_of(network: Network, rates: Floats) -> int:
     between = (2 * len(network.routers) + len(network.ases) * hops) * most_exits * np.count_nonzero(rates.any(axis=0))
     if not network.intra_as_links:
         return int(between)
-    most_links = np.bincount(network.tail_router[network.peering_arcs :]).max()
+    most_links = np.bincount(network.tail_router[network.intra_as_arcs]).max()
     igps = [igp_of(network, as_) for as_ in _goals(network)]
     hops_inside = max(igp.routers_passed().max() for igp in igps)
     return int(between + len(network.routers) * hops_inside * most_links * max(map(len, _goals(network).values())))
@@ -52,23 +54,26 @@ def work_of(network: Network, rates: Floats) -> int:
 
 def _goals(network: Network) -> dict[int, Ints]:
     """Those of each AS that lists intra-AS links."""
-    listing_links = np.unique(network.tail[network.peering_arcs :]).tolist()
+    listing_links = np.unique(network.tail[network.intra_as_arcs]).tolist()
     goals = np.union1d(network.tail_router[: network.peering_arcs], np.array(network.pops, dtype=np.intp))
     return {as_: goals[network.as_of[goals] == as_] for as_ in listing_links}
 
 
 class LoadModel:
-    def __init__(self, network: Network, rates: Floats, capacity: Floats) -> None:
-        """`rates` is by router and destination, and `capacity` by arc."""
+    def __init__(self, network: Network, rates: Floats, capacity: Floats, other: Floats) -> None:
+        """`rates` is by router and destination. `capacity` and the `other` traffic are by arc."""
         self._network = network
-        self._capacity = capacity
+        self._capacity, port_capacity = np.split(capacity, [network.first_port_arc])
+        self._ports = replace(network.shared_ports, capacity=port_capacity)
+        self._other = other[: network.first_port_arc]
         self._peering = peering = network.peering_arcs
         destinations = np.flatnonzero(rates.any(axis=0))
         self._rates = rates[:, destinations]
         self._is_destination = np.arange(len(network.ases))[:, None] == network.destination_as[destinations]
         self._prepends = network.cost - network.metric[:peering]
+        inside = network.intra_as_arcs
         self._between = Graph(network.tail[:peering], network.head[:peering], len(network.ases))
-        self._inside = Graph(network.tail_router[peering:], network.head_router[peering:], len(network.routers))
+        self._inside = Graph(network.tail_router[inside], network.head_router[inside], len(network.routers))
 
         outcome = PathVector(network, down=frozenset())
         self._barred = np.where(outcome.preferred()[:, network.destination_as[destinations]], 0, np.inf).astype(LENGTH)
@@ -140,7 +145,7 @@ class LoadModel:
         totals = (table.sum(axis=1, keepdims=True) for table in (spoke_flows, last_legs))
         flows_inside = self._flows_inside(slack_inside, *totals)
         flows = _stacked(self._to_exits @ spoke_flows, flows_inside, missing=0)
-        utilisation = flows.sum(axis=1) / self._capacity
+        utilisation = self._ports.utilisation(flows.sum(axis=1) + self._other, self._capacity)
         slack = _stacked(slack, slack_inside, missing=np.inf)
         return State(metrics, utilisation, flows, slack, spoke_flows, last_legs)
 
@@ -165,7 +170,8 @@ class LoadModel:
 
         inside = self._flows_inside(slack_inside, by_spoke, last_legs)
         inside = inside.reshape(*self._barred_inside.shape, len(arcs)).sum(axis=1)
-        return np.concatenate([self._to_exits @ by_spoke, inside]) / self._capacity[:, None]
+        loads = np.concatenate([self._to_exits @ by_spoke, inside]) + self._other[:, None]
+        return self._ports.utilisation(loads, self._capacity)
 
     def _route_inside(self, metrics: Ints) -> tuple[Floats, Floats]:
         """For each set of `metrics`: the slack by intra-AS arc and column, and the exit order by spoke."""

@@ -38,11 +38,11 @@ def tuned(network: Network, rates: Floats) -> Network:
     if not members or not (dvr_load(rates, network, converge(network)) / network.capacity).any():
         return network
     # Rounded proportions, so that the search is the same at any load and at any scale of the lab.
-    rates = _in_proportion(rates)
+    rates, other = _in_proportion(rates), _rounded(network.other_traffic / rates.max())
     with_multipath = replace(network, multipath=network.multipath | members)
-    search = _Search(with_multipath, rates)
+    search = _Search(with_multipath, rates, other)
     candidates = [with_multipath.with_metrics(metrics.tolist()) for metrics in search.best_metrics()]
-    return min([network, *candidates], key=lambda candidate: _true_standing(candidate, rates))
+    return min([network, *candidates], key=lambda candidate: _true_standing(candidate, rates, other))
 
 
 def steps_for(network: Network, rates: Floats) -> int:
@@ -52,7 +52,11 @@ def steps_for(network: Network, rates: Floats) -> int:
 
 
 def _in_proportion(amounts: Floats) -> Floats:
-    return (amounts / amounts[np.isfinite(amounts)].max()).astype(np.float32).astype(float)
+    return _rounded(amounts / amounts[np.isfinite(amounts)].max())
+
+
+def _rounded(amounts: Floats) -> Floats:
+    return amounts.astype(np.float32).astype(float)
 
 
 def _score(utilisation: Floats, sharpness: float) -> Floats:
@@ -68,25 +72,28 @@ def _standing(utilisation: Floats) -> tuple[float, float]:
     return float(f"{peak:.6g}"), float(f"{score:.6g}")
 
 
-def _true_standing(network: Network, rates: Floats) -> tuple[float, float]:
+def _true_standing(network: Network, rates: Floats, other: Floats) -> tuple[float, float]:
     """With deny lists, other metrics can leave traffic without a route. With preferences, they can start a dispute."""
     routes = converge(network)
     has_traffic = network.per_as(rates).sum(axis=0) > 0
     stranded = network.per_as(rates)[routes.hops[network.as_of] < 0].any()
     if stranded or any(dispute.flaps or has_traffic[dispute.destination] for dispute in disputes(network)):
         return np.inf, np.inf
-    return _standing(dvr_load(rates, network, routes) / _in_proportion(network.capacity))
+    return _standing((dvr_load(rates, network, routes) + other) / _in_proportion(network.capacity))
 
 
 class _Search:
-    def __init__(self, network: Network, rates: Floats) -> None:
+    def __init__(self, network: Network, rates: Floats, other: Floats) -> None:
         self._network = network
         self._rates = rates
+        self._other = other
+        self._arcs = arcs = slice(network.first_port_arc)
+        """Those that have a metric."""
         self._capacity = _in_proportion(network.capacity)
-        self._adjustable = np.array([as_.member for as_ in network.ases])[network.tail]
+        self._adjustable = np.array([as_.member for as_ in network.ases])[network.tail[arcs]]
         # An AS chooses among its peering arcs, and a router among its intra-AS arcs.
         is_peering = np.arange(len(network.tail)) < network.peering_arcs
-        self._chooser = np.where(is_peering, network.tail, len(network.ases) + network.tail_router)
+        self._chooser = np.where(is_peering, network.tail, len(network.ases) + network.tail_router)[arcs]
         self._chance = np.random.default_rng(0)
 
     def best_metrics(self) -> list[Ints]:
@@ -95,7 +102,7 @@ class _Search:
         steps = steps_for(self._network, self._rates)
         if not steps:
             return starts
-        model = LoadModel(self._network, self._rates, self._capacity)
+        model = LoadModel(self._network, self._rates, self._capacity, self._other)
         fresh = sorted(map(model.state, starts), key=lambda state: _standing(state.utilisation))
         descents = min(max(steps // min(STEPS, STEPS_PER_ARC * len(self._capacity)), 1), DESCENTS)
         found = [fresh[0]]
@@ -107,8 +114,8 @@ class _Search:
         return [state.metrics for state in found]
 
     def _starting_points(self) -> list[Ints]:
-        own = self._network.metric
-        slowness = 1 / np.minimum(self._capacity, 1)
+        own = self._network.metric[self._arcs]
+        slowness = 1 / np.minimum(self._capacity[self._arcs], 1)
         by_capacity = (np.minimum(least * slowness**power, HIGHEST_AT_START) for least, power in STARTING_POINTS)
         return [own, *(np.where(self._adjustable, metrics.round().astype(np.intp), own) for metrics in by_capacity)]
 

@@ -1,7 +1,8 @@
 """The most that some members could carry, as a small LP. Like `split`, it does not see the inside of an AS.
 
 A *pair* is an AS and a destination. The variables are, in this order: what each pair sends by DVR; each *move*, which
-is one destination's traffic on one edge, by a member's own choice; and the factor on all the traffic.
+is one destination's traffic on one bundle, by a member's own choice; and the factor on all the traffic. A *bundle* is
+all the direct links from one AS to another, or one peering at an exchange.
 """
 
 from collections.abc import Collection
@@ -22,8 +23,14 @@ class CoalitionModel:
         """`rates` is by router and destination AS."""
         self.atlas = atlas = case.routing().atlas
         self._pairs = pairs = Pairs(atlas.tail, atlas.head, len(atlas), len(atlas))
-        self._edge, self._destination = where_true(permitted_edges(atlas))
-        self.moves = len(self._edge)
+        ports = atlas.shared_ports
+        keys = atlas.edge_of.copy()
+        keys[ports.arc] = len(atlas.first_arc) + ports.arc
+        _, first_arc, self._bundle_of = np.unique(keys, return_index=True, return_inverse=True)
+        bundle, self._destination = where_true(permitted_edges(atlas)[atlas.edge_of[first_arc]])
+        self._arc = first_arc[bundle]
+        """By move: the first of its bundle."""
+        self.moves = len(self._arc)
 
         by_dvr = _dvr_load_by_destination(case, rates)
         self.forwarded = add_up(atlas.tail, by_dvr.sum(axis=1), len(atlas))
@@ -33,15 +40,18 @@ class CoalitionModel:
 
         # The solver likes numbers near 1: so a factor of 1 just fills DVR's first link, whose capacity is the unit.
         capacity = case.network.capacity[: len(atlas.arcs)]
-        utilisation = by_dvr.sum(axis=1) / capacity
+        other = case.other_traffic[: len(atlas.arcs)]
+        utilisation = ports.utilisation(by_dvr.sum(axis=1) + other, capacity)
         self.dvr_load = 1 / float(utilisation.max())
         unit = capacity[utilisation.argmax()]
         entering = case.network.by_as(rates)
         self._through = pairs.leaving(by_dvr) * self.dvr_load / unit
         """By pair, under DVR."""
         self._conserved = self._conservation(entering.ravel() * self.dvr_load / unit)
-        self._loads = self._link_loads()
-        self._room = np.concatenate([capacity, add_up(atlas.edge_of, capacity, len(atlas.first_arc))]) / unit
+        self._loads = self._link_loads(other * self.dvr_load / unit)
+        self._room = (
+            np.concatenate([capacity, add_up(self._bundle_of, capacity, len(first_arc)), ports.capacity]) / unit
+        )
 
     def load(self, members: Collection[int]) -> float:
         pairs = self._pairs.count
@@ -62,26 +72,28 @@ class CoalitionModel:
 
     def _open_moves(self, joined: Bools) -> Bools:
         atlas = self.atlas
-        is_open: Bools = (joined[atlas.edge_tail, None] & atlas.vouched_for(joined))[self._edge, self._destination]
-        return is_open
+        is_open: Bools = joined[atlas.edge_tail, None] & atlas.vouched_for(joined)
+        return is_open[atlas.edge_of[self._arc], self._destination]
 
     def _conservation(self, entering: Floats) -> csr_matrix:
         """A row for each pair at which the traffic has yet to arrive: what leaves it, less what comes in."""
         pairs = self._pairs
-        arc = self.atlas.first_arc[self._edge]
+        arc = self._arc
         by_dvr = self._by_dvr(pairs.tail, pairs.count) - self._by_dvr(pairs.head, pairs.count)
         leaving = self._by_moves(pairs.tail[arc, self._destination], pairs.count)
         arriving = self._by_moves(pairs.head[arc, self._destination], pairs.count)
         under_way = ~np.eye(len(self.atlas), dtype=bool).ravel()
         return hstack([by_dvr, leaving - arriving, -entering[:, None]], "csr")[under_way]
 
-    def _link_loads(self) -> csr_matrix:
-        """A row for each arc, which DVR has to fit. Then one for each edge, as moves fill whatever room it has left."""
-        arcs, edges = len(self.atlas.arcs), len(self.atlas.first_arc)
-        on_arcs = [self._by_dvr(np.arange(arcs)[:, None], arcs), csr_matrix((arcs, self.moves + 1))]
-        dvr_on_edges = self._by_dvr(self.atlas.edge_of[:, None], edges)
-        on_edges = [dvr_on_edges, self._by_moves(self._edge, edges), csr_matrix((edges, 1))]
-        return vstack([hstack(on_arcs), hstack(on_edges)], "csr")
+    def _link_loads(self, other: Floats) -> csr_matrix:
+        """A row for each arc, which DVR has to fit. Then one for each bundle, which moves fill, and each port."""
+        arcs = len(self.atlas.arcs)
+        by_dvr = self._by_dvr(np.arange(arcs)[:, None], arcs)
+        without_moves = hstack([by_dvr, csr_matrix((arcs, self.moves)), other[:, None]], "csr")
+        with_moves = hstack([by_dvr, self._by_moves(self._arc, arcs), other[:, None]], "csr")
+        in_bundle = csr_matrix((np.ones(arcs), (self._bundle_of, np.arange(arcs))))
+        at_port = csr_matrix(self.atlas.shared_ports.use(arcs))
+        return vstack([without_moves, in_bundle @ with_moves, at_port @ with_moves], "csr")
 
     def _by_dvr(self, row: Ints, rows: int) -> csr_matrix:
         """The columns for DVR. Each pair's share for an arc goes in the `row` of that arc and destination."""

@@ -59,15 +59,17 @@ def worst_first(failures: list[Failure]) -> list[Failure]:
 
 def _cut_off(network: Network, link: int) -> str:
     """`network` is what is left once the link has failed."""
-    if link >= len(network.peering_links):
+    if network.peering_arcs <= 2 * link < network.first_port_arc:
         in_two = len(Islands(network)) > len(network.ases)
         return f"splits {network.ases[network.tail[2 * link]].name} in two" if in_two else BY_POLICY
     ends = network.tail[: network.peering_arcs].reshape(-1, 2).tolist()
-    graph = nx.MultiGraph(ends)
-    graph.remove_edge(*ends[link])
-    if nx.has_path(graph, *ends[link]):
+    failed = network.failing_with([link])
+    graph = nx.MultiGraph(pair for index, pair in enumerate(ends) if index not in failed)
+    graph.add_nodes_from(range(len(network.ases)))
+    parted = [pair for index, pair in enumerate(ends) if index in failed and not nx.has_path(graph, *pair)]
+    if not parted:
         return BY_POLICY
-    smaller_side = min((nx.node_connected_component(graph, end) for end in ends[link]), key=len)
+    smaller_side = min((nx.node_connected_component(graph, end) for end in parted[0]), key=len)
     names = [network.ases[as_].name for as_ in sorted(smaller_side)]
     more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
     return f"cuts off {', '.join(names[:MOST_NAMED])}{more}"

@@ -31,7 +31,7 @@ class SettledTraffic(NamedTuple):
 def gains(case: Case, matrices: Matrices, algorithm: str, load: float, matrix: int) -> Gains:
     demands = matrices[matrix].at(load)
     sent = case.network.by_as(case.network.per_as(case.entering(demands)))
-    dvr, featured = (_settled(case, name, demands) for name in ("dvr", algorithm))
+    dvr, featured = (_settled(case, name, demands, load) for name in ("dvr", algorithm))
     added_delay = ratio(featured.delay - dvr.delay, sent)
     ases = []
     for index, as_ in enumerate(case.network.ases):
@@ -61,9 +61,9 @@ def _share(outcome: SettledTraffic, sent: Floats, as_: int) -> Share:
     )
 
 
-def _settled(case: Case, algorithm: str, demands: Sequence[Demand]) -> SettledTraffic:
+def _settled(case: Case, algorithm: str, demands: Sequence[Demand], load: float) -> SettledTraffic:
     """The mean over several periods, as some algorithms never stop changing their rules."""
-    simulation = case.simulation(algorithm, demands)
+    simulation = case.simulation(algorithm, demands, load)
     simulation.advance(SETTLING_PERIODS * case.scenario.settings.period)
     rates = simulation.columns.spread(case.entering(demands))
     periods = [_next_period(case, simulation, rates) for _ in range(MEASURED_PERIODS)]
@@ -73,17 +73,18 @@ def _settled(case: Case, algorithm: str, demands: Sequence[Demand]) -> SettledTr
 def _next_period(case: Case, simulation: Simulation, rates: Floats) -> SettledTraffic:
     """`rates` is by router and unmarked column."""
     network, fluid, period = case.network, simulation.fluid, case.scenario.settings.period
-    before = fluid.arc_arrived.copy(), fluid.arc_sent.copy(), _handed_over(simulation)
+    before = fluid.arc_arrived.copy(), fluid.arc_sent.copy(), _handed_over(simulation), fluid.other_arrived()
     simulation.advance(simulation.time + period)
     offered = (fluid.arc_arrived - before[0]) / period
     carried = (fluid.arc_sent - before[1]) / period
     received = (_handed_over(simulation) - before[2]) / period
+    other = (fluid.other_arrived() - before[3]) / period
 
     def by_pair(per_byte: Floats) -> Floats:
         return network.by_as(simulation.columns.per_as(rates * per_byte))
 
     is_peering = np.arange(len(carried)) < network.peering_arcs
-    from_neighbours = add_up(network.head, carried * is_peering, len(network.ases))
+    from_neighbours = add_up(network.head, (carried - other) * is_peering, len(network.ases))
     transit = from_neighbours - received
     tracer = Tracer(simulation.forwarding)
     return SettledTraffic(
@@ -98,5 +99,5 @@ def _handed_over(simulation: Simulation) -> Floats:
     """By AS: the bytes so far that its neighbours have brought it for its own addresses."""
     receivers = simulation.network.head[: simulation.network.peering_arcs]
     is_last_hop = receivers[:, None] == simulation.columns.destination
-    handed_over = (simulation.fluid.sent[: len(receivers)] * is_last_hop).sum(axis=1)
+    handed_over = (simulation.fluid.sent[simulation.forwarding.links.last] * is_last_hop).sum(axis=1)
     return add_up(receivers, handed_over, len(simulation.network.ases))

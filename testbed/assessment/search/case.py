@@ -25,10 +25,11 @@ class Case:
         self.scenario = replace(scenario, demands=(), events=(), daily=None, settings=settings)
         self.network = scenario.network.with_damage(Damage(cut))
         self.cut = cut
+        self.other_traffic = self.network.other_traffic_without(cut)
         self._routings: dict[str, Routing] = {}
 
     def without(self, link: int) -> "Case":
-        return Case(self.scenario, frozenset([link]))
+        return Case(self.scenario, self.network.failing_with([link]))
 
     def with_members(self, members: Collection[int]) -> "Case":
         ases = tuple(replace(as_, member=index in members) for index, as_ in enumerate(self.network.ases))
@@ -50,18 +51,19 @@ class Case:
         return entering(demands, self.network)
 
     def dvr_load(self, demands: Sequence[Demand]) -> Floats:
-        """By arc, if nothing were lost."""
-        return dvr_load(self.entering(demands), self.network, self.routes)
+        """By arc, with the other traffic, if nothing were lost."""
+        return dvr_load(self.entering(demands), self.network, self.routes) + self.other_traffic
 
     def with_traffic(self, demands: Sequence[Demand]) -> Scenario:
         return replace(self.scenario, demands=tuple(demands))
 
-    def simulation(self, algorithm: str, demands: Sequence[Demand]) -> Simulation:
-        """At a cold start, and with no end."""
+    def simulation(self, algorithm: str, demands: Sequence[Demand], load: float = 1.0) -> Simulation:
+        """At a cold start, and with no end. `load` is the factor on the other traffic."""
         log = ControlLog(replace(self.scenario, duration=math.inf), lines_left=0)
         simulation = Simulation(log, self.routing(algorithm), algorithm)
         simulation.set_damage(Damage(self.cut))
         simulation.offer(list(demands))
+        simulation.offer_other(load * self.other_traffic)
         return simulation
 
 

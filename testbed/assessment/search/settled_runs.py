@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bpr.arrays import Floats
+from bpr.arrays import Floats, ratio
+from testbed.run.engine import other_arrived
 from testbed.simulation.runner import simulation
 from testbed.timetable.schedule import always_on
 from topologies.model.matrices import entering
@@ -26,7 +27,15 @@ class SettledRun(NamedTuple):
     sent: Floats
     """Bytes a second, by destination AS."""
     carried: Floats
-    """Bytes a second, by arc."""
+    """Bytes a second, by arc, as are `other_sent` and `other_arrived`."""
+    other_sent: Floats
+    other_arrived: Floats
+
+    def other_missed(self) -> Floats:
+        """By arc: the share of its other traffic that did not arrive. As for an AS, what is only late is not missed."""
+        if not any(self.results["arc_dropped_mbps"]) and not _still_filling(self.queued):
+            return np.zeros_like(self.other_sent)
+        return ratio(self.other_sent - self.other_arrived, self.other_sent)
 
     def missed(self) -> Floats:
         """What each AS did not receive of that.
@@ -63,6 +72,8 @@ def settled_run(scenario: Scenario, algorithm: str, load: float, cut: frozenset[
         queued=np.array([reading.queued for reading in readings]),
         sent=scenario.network.per_as(entering(scenario.demands, scenario.network).sum(axis=0)),
         carried=(last.carried - first.carried) / (last.time - first.time),
+        other_sent=scenario.network.other_traffic_without(cut),
+        other_arrived=other_arrived(first, last) / (last.time - first.time),
     )
 
 
@@ -72,6 +83,7 @@ def steady(scenario: Scenario, load: float) -> Scenario:
     demands = [replace(demand, rate=demand.rate * load) for demand in always_on(scenario.demands)]
     return replace(
         scenario,
+        network=scenario.network.at_load(load),
         demands=tuple(demands),
         events=(),
         daily=None,

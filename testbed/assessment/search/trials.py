@@ -1,4 +1,7 @@
-"""Whether an algorithm carries one matrix at one load: no AS misses more than is tolerated, once it has settled."""
+"""Whether an algorithm carries one matrix at one load: once it has settled, no AS misses more than is tolerated.
+
+Nor does any link's other traffic, which grows with the load.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,10 +10,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from bpr.algorithms import STATIC
-from bpr.arrays import Floats
+from bpr.arrays import Floats, ratio
 from testbed.assessment.search.case import Case
 from testbed.assessment.search.matrices import Matrix
-from testbed.assessment.search.settled_runs import SETTLING_PERIODS, settled_run
+from testbed.assessment.search.settled_runs import SETTLING_PERIODS, TOLERATED_LOSS, settled_run
 from testbed.simulation.forwarding import Forwarding
 from testbed.simulation.steady import static_forwarding, steady_rates
 
@@ -55,11 +58,11 @@ def quick_trial(case: Case, algorithm: str) -> Trial:
 
 def _whole_run(case: Case, algorithm: str, matrix: Matrix, load: float) -> TrialResult:
     run = settled_run(case.with_traffic(matrix.demands), algorithm, load, case.cut)
-    return _result(case, run.sent, run.missed(), load * matrix.tolerated, run.carried)
+    return _result(case, run.sent, run.missed(), load * matrix.tolerated, run.carried, run.other_missed())
 
 
 def _until_quiet(case: Case, algorithm: str, matrix: Matrix, load: float) -> TrialResult:
-    simulation = case.simulation(algorithm, matrix.at(load))
+    simulation = case.simulation(algorithm, matrix.at(load), load)
     log, settings = simulation.control.log, case.scenario.settings
     quiet = 0
     for period in range(1, SETTLING_PERIODS + 1):
@@ -76,12 +79,17 @@ def _until_quiet(case: Case, algorithm: str, matrix: Matrix, load: float) -> Tri
 def _for_ever(case: Case, forwarding: Forwarding, matrix: Matrix, load: float) -> TrialResult:
     """If the rules stayed as they are. Each covers a whole AS's block."""
     rates = load * case.entering(matrix.demands)
-    delivered, carried = steady_rates(forwarding, rates, case.network.up(case.cut))
+    other = load * case.other_traffic
+    delivered, carried, other_arrived = steady_rates(forwarding, rates, other, case.network.up(case.cut))
     sent = case.network.per_as(rates.sum(axis=0))
-    return _result(case, sent, np.maximum(sent - delivered, 0), load * matrix.tolerated, carried)
+    other_missed = ratio(other - other_arrived, other)
+    return _result(case, sent, np.maximum(sent - delivered, 0), load * matrix.tolerated, carried, other_missed)
 
 
-def _result(case: Case, sent: Floats, missed: Floats, tolerated: Floats, carried: Floats) -> TrialResult:
-    """The first three are by destination AS."""
+def _result(
+    case: Case, sent: Floats, missed: Floats, tolerated: Floats, carried: Floats, other_missed: Floats
+) -> TrialResult:
+    """The first three are by destination AS. The others are by arc, and `other_missed` is a share."""
+    passed = (missed <= tolerated).all() and (other_missed <= TOLERATED_LOSS).all()
     loss = round(float(missed.sum() / sent.sum()), 9)
-    return TrialResult(bool((missed <= tolerated).all()), loss, carried / case.network.capacity)
+    return TrialResult(bool(passed), loss, carried / case.network.capacity)
