@@ -11,7 +11,7 @@ from topologies.model.schema import TOPOHUB
 from topologies.parsing.yaml_document import Document, read_document
 
 SHIPPED = Path(__file__).parent / "scenarios"
-BUILT_IN = ("demo", "legacy", "paper")
+BUILT_IN = ("demo", "legacy", "cluster", "paper")
 
 
 def load_scenario(source: str | Path) -> Scenario:

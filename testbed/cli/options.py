@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from topologies.model.scenario import Scenario
 
 ScenarioName = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A scenario file, topohub:GROUP/NAME, or demo, legacy or paper.")
+    str, typer.Argument(metavar="SCENARIO", help="A scenario file, topohub:GROUP/NAME, demo, legacy, cluster or paper.")
 ]
 CONTROLLED_NAMES = f"{', '.join(ALGORITHM_CLASSES)}, or FILE.py:CLASS for your own"
 ALGORITHM_NAMES = f"With no controller: {', '.join(BASELINES)}. With one: {CONTROLLED_NAMES}."
