@@ -77,3 +77,7 @@ def _kernel_findings() -> Iterator[tuple[str, str]]:
         yield "ok", "netem, for link delay"
     else:
         yield "note", f"no netem, so no link delay. {USE_THE_VM}"
+    if kernel["macvlan"]:
+        yield "ok", "macvlan, for exchanges"
+    else:
+        yield "note", f"no macvlan, so no exchanges. {USE_THE_VM}"

@@ -8,6 +8,7 @@ import numpy as np
 from bpr.algorithms import BASELINES
 from bpr.arrays import Floats
 from bpr.model.links import Damage
+from bpr.model.network import reverse_arc
 from bpr.registry import DEFAULT_ALGORITHM
 from bpr.routing.routes import NextHops, Routes
 from ncs_agents.profile import LocalPolicy
@@ -18,7 +19,7 @@ from testbed.emulation.control.apps import CONTROLLER, Apps
 from testbed.emulation.control.configs import Configs
 from testbed.emulation.fabric import Fabric
 from testbed.emulation.network.hosts import protocol_counts
-from testbed.emulation.network.layout import CONTROLLER_ADDRESS, CONTROLLER_PORT, Layout, queue_device
+from testbed.emulation.network.layout import CONTROLLER_ADDRESS, CONTROLLER_PORT, Layout, interface, queue_device
 from testbed.emulation.network.shaping import QueueGauge, QueueState
 from testbed.emulation.rule_listing import keep_listing_rules
 from testbed.emulation.sandbox.machine import Kernel
@@ -26,6 +27,7 @@ from testbed.emulation.sandbox.priority import ahead_of_the_lab
 from testbed.emulation.sandbox.workspace import Logs
 from testbed.emulation.sizing.path_lengths import LONGEST_PATH, PathLengths
 from testbed.emulation.traffic.arrivals import Arrivals
+from testbed.emulation.traffic.other_traffic import OtherTraffic
 from testbed.emulation.traffic.probes import PROBE_BYTES, Probes
 from testbed.emulation.traffic.senders import Senders
 from testbed.emulation.traffic.wanted import Wanted
@@ -57,7 +59,7 @@ class Emulation:
     def __init__(self, log: ControlLog, routing: Routing, algorithm: str, logs: Logs) -> None:
         self.log = log
         self.network = log.network
-        self.kernel = Kernel.detect()
+        self.kernel = Kernel.detect(with_exchanges=bool(self.network.ports))
         address = Address(host=CONTROLLER_ADDRESS, port=CONTROLLER_PORT)
         self.configs = configs = Configs(
             Layout(self.network), log.scenario.settings, routing, address, DEFAULT_ALGORITHM
@@ -83,6 +85,7 @@ class Emulation:
         fabric.start(routing)
 
         self.traffic = Senders(fabric, logs, log.scenario, self.now)
+        self._other = OtherTraffic(fabric, logs)
         self.probes = Probes(fabric)
         self._arrivals = Arrivals([host.pid for host in fabric.receivers])
         self.apps.wait_until_ready()
@@ -95,7 +98,7 @@ class Emulation:
         self._demands: list[Demand] = []
         self._udp_wanted, self._tcp_wanted = Wanted(log.scenario, "udp"), Wanted(log.scenario, "tcp")
         threading.Thread(target=keep_listing_rules, args=(fabric, log), daemon=True).start()
-        self._queues = QueueGauge([space.pid for space in fabric.spaces])
+        self._queues = QueueGauge([fabric.queue_namespace(arc) for arc in range(len(self.network.capacity))])
         self._queues.read()  # Starts its readers.
         self._origin = time.time() + LEAD_SECONDS
         configs.origin = self._origin + min(HEAD_START, MAX_SHARE_AHEAD * log.scenario.settings.period)
@@ -113,6 +116,7 @@ class Emulation:
         self._keep_traffic_on_time(until)
         self.apps.catch_up()
         self.traffic.check()
+        self._other.check()
         self.fabric.daemons.bury()
 
     def counters(self) -> Counters:
@@ -134,6 +138,9 @@ class Emulation:
         self._tcp_wanted.follow(demands, now)
         self.traffic.offer(demands)
         self.probes.follow(demands)
+
+    def offer_other(self, rates: Floats) -> None:
+        self._other.offer(rates, self.now())
 
     def set_damage(self, damage: Damage) -> None:
         self.fabric.set_damage(damage)
@@ -199,32 +206,38 @@ class Emulation:
         senders = [_all_interfaces(host.pid) for host in self.fabric.senders]
         receivers = [_all_interfaces(host.pid) for host in self.fabric.receivers]
         sending = [protocol_counts(host.pid) for host in self.fabric.senders]
+        other = self._other.read(self.now())
         sent_by = self.now()  # On a crowded machine, that is well after `now`.
         # A datagram that reached the host but not iperf is not delivered.
         unread = np.array([protocol_counts(host.pid)["UdpInErrors"] for host in self.fabric.receivers])
         queues, read_at = self._queues.read()
+        crossed = self._crossed_exchanges()
 
         hosts = InterfaceCounts(*np.sum(senders + receivers, axis=0).tolist())
         in_queues = QueueState(*np.sum(list(queues.values()), axis=0).tolist())
-        missing_bytes = hosts.sent_bytes - hosts.received_bytes - in_queues.queued_bytes
-        accounted_for = hosts.received_packets + in_queues.dropped_packets + in_queues.queued_packets
+        packets = hosts.sent_packets + other.sent_packets
+        arrived_packets = hosts.received_packets + other.received_packets
+        accounted_for = arrived_packets + in_queues.dropped_packets + in_queues.queued_packets
         received = np.array([host.received_bytes for host in receivers], dtype=float)
-        uncapped = QueueState(0, 0, 0, 0)
-        by_arc = [queues.get(queue_device(arc), uncapped) for arc in range(len(self.network.capacity))]
+        no_queue = QueueState(0, 0, 0, 0)
+        by_arc = [queues.get(queue_device(arc), no_queue) for arc in range(len(self.network.capacity))]
         queued = np.array([queue.queued_bytes for queue in by_arc], dtype=float)
+        # Nothing counts whose bytes wait, so the other traffic is taken to fill as much of a queue as of its link.
+        others_queued = float(queued @ np.minimum(self._other.rates / self.network.capacity, 1))
+        missing_bytes = hosts.sent_bytes - hosts.received_bytes - (in_queues.queued_bytes - others_queued)
         return Counters(
             time=now,
             offered=float(sum(host.sent_bytes for host in senders) - PROBE_BYTES * probes_sent),
             delivered=received - PROBE_BYTES * probes_received - FRAME_BYTES * unread,
-            carried=np.array([queue.sent_bytes for queue in by_arc], dtype=float),
+            carried=np.array([queue.sent_bytes for queue in by_arc], dtype=float) + crossed,
             queued=queued,
-            read_at=read_at[self.network.tail] - self._origin,
+            read_at=read_at - self._origin,
             dropped=float(missing_bytes + FRAME_BYTES * unread.sum()),
             latency_sum=probes_delay,
             latency_weight=float(probes_received.sum()),
             ttl_expired=self._ttl_expired(),
-            packets=hosts.sent_packets,
-            stray_packets=hosts.sent_packets - accounted_for + int(unread.sum()),
+            packets=packets,
+            stray_packets=packets - accounted_for + int(unread.sum()),
             udp_wanted=self._udp_wanted.by(sent_by),
             tcp_wanted=self._tcp_wanted.by(sent_by),
             udp_sent=FRAME_BYTES * (sum(counts["UdpOutDatagrams"] for counts in sending) - probes_sent),
@@ -236,7 +249,17 @@ class Emulation:
             bgp=bgp,
             in_doubt=self._in_doubt(now, queued) if self.log.scenario.bursty else 0.0,
             arc_dropped=FRAME_BYTES * np.array([queue.dropped_packets for queue in by_arc], dtype=float),
+            other=other.counts,
         )
+
+    def _crossed_exchanges(self) -> Floats:
+        """By arc. A peering there has no queue of its own, so its bytes are counted where they arrive."""
+        crossed = np.zeros(len(self.network.capacity))
+        arcs, heads = self.network.shared_ports.arc, self.network.head
+        counts = {as_: interface_counts(self.fabric.spaces[as_].pid) for as_ in set(heads[arcs].tolist())}
+        for arc in arcs.tolist():
+            crossed[arc] = counts[heads.item(arc)][interface(reverse_arc(arc))].received_bytes
+        return crossed
 
     def _choose(self, algorithm: str) -> None:
         """For the configuration files that are written next."""
@@ -269,6 +292,7 @@ class Emulation:
             before, self._conditions = self._conditions, self.timetable.conditions(time)
             if self._conditions != before:
                 self.offer(self._conditions.demands(self.log.scenario))
+                self.offer_other(self._conditions.other_traffic(self.network))
 
     def _sweep(self, routes: Routes) -> dict[str, int]:
         """Try every pair of ASes that has a route. A packet beyond the TTL's reach would count as a loop."""

@@ -8,6 +8,7 @@ from testbed.emulation.bgp.bird_config import BirdConfigs
 from testbed.emulation.bgp.daemons import Daemons
 from testbed.emulation.control.configs import Configs
 from testbed.emulation.network import hosts
+from testbed.emulation.network.exchanges import Exchanges
 from testbed.emulation.network.layout import (
     CONTROLLER_ADDRESS,
     FEW_ROUTERS,
@@ -18,7 +19,7 @@ from testbed.emulation.network.layout import (
     management_address,
     router_port,
 )
-from testbed.emulation.network.mininet_classes import Backbone, PlainHost
+from testbed.emulation.network.mininet_classes import Backbone, Cable, Crossing, PlainHost
 from testbed.emulation.network.shaping import reshape, shape
 from testbed.emulation.routers import router_class
 from testbed.emulation.routers.base import Routers, Routes, Site
@@ -47,7 +48,7 @@ class Fabric:
         if kernel.datapath == "userspace" and len(network.routers) <= FEW_ROUTERS:
             raise_session_priority()
         for as_ in self.ases:
-            tune(self.spaces[as_].pid, hosts.NO_IPV6)
+            tune(self.spaces[as_].pid, hosts.NO_IPV6 | {"ipv4/ip_forward": 0})
             hosts.prepare(self.senders[as_].pid, len(network.routers))
             hosts.prepare(self.receivers[as_].pid, len(network.routers))
         sites = [Site(layout, as_, net, self.spaces[as_].pid, kernel, logs) for as_ in self.ases]
@@ -60,6 +61,7 @@ class Fabric:
         self._add_links()
         self._cable_hosts()
         net.build()
+        self.exchanges = Exchanges(layout, [space.pid for space in self.spaces])
         self._add_management_network()
         self.daemons = Daemons(layout, self.namespaces, self._wire_namespaces(configs), logs)
         self._routes: dict[int, Routes] = {router: {} for router in range(len(self.nodes))}
@@ -69,13 +71,24 @@ class Fabric:
         """Those of this router's AS."""
         return self.routers[self.network.routers[router].as_]
 
+    def queue_namespace(self, arc: int) -> int:
+        """Where the arc's queue is, by a process id."""
+        is_inward_port = arc >= self.network.first_port_arc and arc % 2
+        if is_inward_port:
+            return self.exchanges.pids[self.network.links[arc // 2].exchange]
+        pid: int = self.spaces[self.network.tail[arc]].pid
+        return pid
+
+    def _cable_for(self, index: int) -> type[Cable]:
+        link = self.network.links[index]
+        return Crossing if link.exchange else self.routers_with(link.a).cable_for(index)
+
     def _add_links(self) -> None:
         layout, nodes = self.layout, self.nodes
-        for index, link in enumerate(self.network.links):
+        for index, link in enumerate(self.network.peering_links + self.network.intra_as_links):
             forward, back = 2 * index, 2 * index + 1
             ends = nodes[link.a], nodes[link.b], layout.port(forward), layout.port(back)
-            cable = self.routers_with(link.a).cable_for(index)
-            self.net.addLink(*ends, cable, intfName1=interface(forward), intfName2=interface(back))
+            self.net.addLink(*ends, self._cable_for(index), intfName1=interface(forward), intfName2=interface(back))
         for a, b in layout.mesh:
             self.routers_with(a).add_mesh_link(a, b)
 
@@ -149,24 +162,27 @@ class Fabric:
     def set_damage(self, damage: Damage) -> None:
         before, self._damage = self._damage, damage
         for link in damage.links ^ before.links:
-            self._set_link(link, "down" if link in damage.links else "up")
+            if 2 * link < self.network.first_port_arc:  # A port goes down by way of all its peerings.
+                self._set_link(link, "down" if link in damage.links else "up")
         left = self.network.with_damage(damage)
         for link in {link for link, _ in damage.members ^ before.members if self.network.links[link].capped}:
             for arc in (2 * link, 2 * link + 1):
-                reshape(left, arc, self.spaces[self.network.tail[arc]].pid)
+                reshape(left, arc, self.queue_namespace(arc))
         for as_ in {*left.damaged_ases, *self.network.with_damage(before).damaged_ases}:
             self.routers[as_].set_damage(left.damage)
             hosts.reply_past_failures(self.layout, as_, self.receivers[as_].pid, damage.routers)
 
     def _set_link(self, link: int, state: str) -> None:
-        """One end is enough: the other end of a veth pair loses its carrier.
+        """One end of a veth pair is enough, as the other loses its carrier. Across an exchange it would not.
 
         A router in a namespace of its own has to see a peering link go too, so that BGP does. It is not shown the loss
         of an intra-AS link, as its kernel would forget the routes that the lab then leads down other paths.
         """
         forward, back = 2 * link, 2 * link + 1
-        cable = self.routers_with(self.network.links[link].a).cable_for(link)
+        cable = self._cable_for(link)
         devices = [(forward, interface(forward))] if cable.is_veth else []
+        if cable is Crossing:
+            devices = [(arc, interface(arc)) for arc in (forward, back)]
         for arc in (forward, back):
             if arc < self.network.peering_arcs and self.network.tail_router[arc] in self.namespaces:
                 devices.append((arc, router_port(interface(arc))))

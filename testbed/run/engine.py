@@ -118,6 +118,8 @@ class OtherCounts(NamedTuple):
     offered: float
     arrived: Floats
     """By arc. A port has the total of its peerings."""
+    wanted: float
+    """What should have been offered."""
 
 
 @dataclass(frozen=True)

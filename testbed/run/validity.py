@@ -29,7 +29,7 @@ class Validity:
     """The stray packets that ran out of TTL, which is not the machine's doing."""
     wanted: float = 0.0
     sent: float = 0.0
-    """UDP's bytes, as are those wanted."""
+    """UDP's bytes, with any other traffic, as are those wanted."""
     tcp_wanted: float = 0.0
     tcp_surplus: float = 0.0
     link_capacity: float = 0.0
@@ -52,6 +52,9 @@ class Validity:
         self.doubt_at_end = after.in_doubt
         self.wanted += after.udp_wanted - before.udp_wanted
         self.sent += after.udp_sent - before.udp_sent
+        if before.other and after.other:
+            self.wanted += after.other.wanted - before.other.wanted
+            self.sent += after.other.offered - before.other.offered
         self.tcp_wanted += after.tcp_wanted - before.tcp_wanted
         if after.tcp_wanted > before.tcp_wanted:
             self.tcp_surplus += after.tcp_ahead - before.tcp_ahead

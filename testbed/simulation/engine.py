@@ -95,7 +95,7 @@ class Simulation:
             latency_weight=self._latency.weight,
             ttl_expired=math.ceil(fluid.expired / FRAME_BYTES),
             arc_dropped=fluid.arc_dropped.copy(),
-            other=OtherCounts(self._other_offered, fluid.other_arrived()) if self.network.other_traffic.any() else None,
+            other=self._other_counts(),
         )
 
     def senders(self) -> SenderCounts:
@@ -154,6 +154,11 @@ class Simulation:
         self.control.agents[as_].rules.clear("its switches restarted")
         self._switches_back_at[as_] = self.time + OVS_RECOVERY
         self._miscounting[as_] = True
+
+    def _other_counts(self) -> OtherCounts | None:
+        if not self.network.other_traffic.any():
+            return None
+        return OtherCounts(self._other_offered, self.fluid.other_arrived(), wanted=self._other_offered)
 
     def _flow_until(self, end: float) -> None:
         seconds = end - self.time

@@ -32,7 +32,7 @@ COOKIES_PER_PORT = 1 << 32
 COOKIE_KIND_MASK = 0xFFFF << 48
 
 UNTAGGED = "02:00:00:00:00:01"
-"""The destination MAC address between ASes, and of every host."""
+"""The destination MAC address of every host, and between ASes except across an exchange."""
 TAG_PATTERN = "06:00:00:00:00:00/ff:00:00:00:00:00"
 
 TRACEROUTE_PORTS = range(33434, 34000)

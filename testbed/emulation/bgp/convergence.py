@@ -27,7 +27,8 @@ class BgpConvergence:
         self._ttl_expired = ttl_expired
         self._chosen = ChosenRoutes(network, daemons.namespaces)
         self._peerings = Peerings(daemons)
-        self._withdrawn: frozenset[int] = frozenset()
+        self._avoided: frozenset[int] = frozenset()
+        """The links that carry no route, although no session of theirs is down."""
         self._last_change = -math.inf
         self._unsettled = False
         self._window_open = False
@@ -57,7 +58,8 @@ class BgpConvergence:
             self._daemons.kill(router)
         for router in self._daemons.dead - outage.dead_routers:
             self._daemons.start(router)
-        self._withdrawn = outage.withdrawn
+        without_sessions = {link for link in outage.cut.links if link >= len(self._network.peering_links)}
+        self._avoided = outage.withdrawn | without_sessions
         self._left = self._network.with_damage(outage.cut)
         self._daemons.reconfigure(outage.withdrawn, self._left)
         self._note_change()
@@ -110,5 +112,5 @@ class BgpConvergence:
         return all(self._daemons.ibgp_sessions(router) == len(mesh) - 1 for mesh in meshes for router in mesh)
 
     def _as_routes(self) -> Routes | None:
-        down = self._withdrawn | self._peerings.down | self._left.damage.links
+        down = self._avoided | self._peerings.down
         return routes_along(self._left, self._chosen.next_hops(), down, self._daemons.dead)

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from bpr.model.network import reverse_arc
 from bpr.routing.igp import igp_of
-from ryu_apps.ncs.openflow.tables import UNTAGGED
 from testbed.emulation.network.layout import INJECTOR_ADDRESS, LAN, Layout, interface, lan_mac, link_address
 
 
@@ -44,7 +43,7 @@ class Namespaces:
         for arc in self.arcs_of(router):
             yield f"address add {link_address(arc)} peer {link_address(reverse_arc(arc))} dev {interface(arc)}"
             yield f"link set dev {interface(arc)} up"
-            yield neighbour(link_address(reverse_arc(arc)), UNTAGGED, interface(arc))
+            yield neighbour(link_address(reverse_arc(arc)), layout.far_mac(arc), interface(arc))
 
     def toward(self, router: int, goal: int) -> tuple[str, str]:
         """The device and the address of the next router on the way."""

@@ -12,9 +12,8 @@ from ryu_apps.ncs.openflow.tables import UNTAGGED
 from testbed.emulation.bgp.namespaces import Namespaces
 from testbed.emulation.network.hosts import NO_IPV6
 from testbed.emulation.network.layout import INJECTOR_ADDRESS, LAN, interface, lan_mac, link_address, router_port
+from testbed.emulation.network.shaping import EVERY_PACKET, redirect
 from testbed.emulation.sandbox.shell_out import run, tune
-
-EVERY_PACKET = "u32 0 0"
 
 
 class Wiring:
@@ -50,13 +49,15 @@ class Wiring:
     def _devices(self) -> Iterator[str]:
         yield f"link add name {LAN} address {lan_mac(INJECTOR_ADDRESS)} up type bridge mcast_snooping 0"
         yield f"address add {INJECTOR_ADDRESS}/24 dev {LAN}"
+        macs = {interface(arc): self.layout.mac(arc) for arc in self.namespaces.exits}
         for router, pid in self.pids.items():
             address = self.layout.lan_address(router)
             far_end = f"name {LAN} netns {pid} address {lan_mac(address)}"
             yield f"link add name {LAN}-{router} master {LAN} up type veth peer {far_end}"
             yield f"neighbour add {address} lladdr {lan_mac(address)} dev {LAN} nud permanent"
             for outer, own in self._ports(router).items():
-                yield f"link add name {router_port(outer)} up type veth peer name {own} netns {pid} address {UNTAGGED}"
+                far_end = f"name {own} netns {pid} address {macs.get(outer, UNTAGGED)}"
+                yield f"link add name {router_port(outer)} up type veth peer {far_end}"
 
     def _redirects(self) -> Iterator[str]:
         queued = {interface(arc) for arc in self.layout.queues_of[self.namespaces.as_]}
@@ -73,8 +74,3 @@ class Wiring:
     def _counting(self) -> Iterator[str]:
         """Filters that go before the redirects."""
         yield from ()
-
-
-def redirect(source: str, priority: int, match: str, goal: str, index: str = "") -> str:
-    action = f"action mirred egress redirect {index}dev {goal}"
-    return f"filter add dev {source} ingress protocol ip prio {priority} u32 match {match} {action}"

@@ -16,7 +16,8 @@ from testbed.emulation.network.layout import (
     Layout,
     host_interface,
     interface,
-    queue_device,
+    other_interface,
+    router_port,
 )
 from testbed.emulation.routers import router_class
 from testbed.run.engine import Routing
@@ -85,7 +86,8 @@ class Configs:
                 dpid=int(self.layout.network.tail_router[arc]) + 1,
                 port=self.layout.port(arc),
                 interface=interface(arc),
-                device=queue_device(arc),
+                device=self.layout.first_queue(arc),
+                sink=router_port(other_interface(arc)) if self.layout.has_other_traffic(arc) else None,
             )
             for arc in self.layout.queues_of[as_]
         ]

@@ -8,10 +8,12 @@ from ipaddress import IPv4Address, IPv4Network
 from itertools import combinations, count
 from typing import NamedTuple
 
-from bpr.model.network import Network
+from bpr.model.network import Network, reverse_arc
 from bpr.model.prefixes import Prefixes, block
+from ryu_apps.ncs.openflow.tables import UNTAGGED
 
 LAB_RANGE = "10.0.0.0/8"
+OTHER_RANGE = IPv4Network("10.254.0.0/16")  # For the links' other traffic. No AS's block lies so high.
 IPERF_PORT, PROBE_PORT = 6001, 6002
 CONTROLLER_ADDRESS, CONTROLLER_PORT = "192.0.2.1", 8080
 SENDER_PORT, RECEIVER_PORT, FIRST_LINK_PORT = 1, 2, 3
@@ -67,7 +69,7 @@ class Layout:
     @cached_property
     def _ports(self) -> _Ports:
         """Each router numbers its listed links first, then its links in the mesh."""
-        tails = self.network.tail_router.tolist()
+        tails = self.network.tail_router[: self.network.first_port_arc].tolist()
         heads = self.network.head_router.tolist()
         free_ports = [count(FIRST_LINK_PORT) for _ in self.network.routers]
         of_arc = [next(free_ports[router]) for router in tails]
@@ -90,10 +92,25 @@ class Layout:
     def queues_of(self) -> list[list[int]]:
         """Each AS's capped arcs: its exits first, then its intra-AS arcs."""
         queues: list[list[int]] = [[] for _ in self.network.ases]
-        for arc, as_ in enumerate(self.network.tail.tolist()):
+        for arc, as_ in enumerate(self.network.tail[: self.network.first_port_arc].tolist()):
             if self.network.links[arc // 2].capped:
                 queues[as_].append(arc)
         return queues
+
+    def first_queue(self, arc: int) -> str:
+        """The device of the queue in the AS that the arc leaves: its own, or that of its port at an exchange."""
+        return queue_device(self.network.queues_on(arc)[0])
+
+    def mac(self, arc: int) -> str:
+        """That of the interface by which the arc leaves. Only an exchange has to tell one link's from another's."""
+        return "02:02:" + arc.to_bytes(4).hex(":") if self.network.links[arc // 2].exchange else UNTAGGED
+
+    def far_mac(self, arc: int) -> str:
+        return self.mac(reverse_arc(arc))
+
+    def has_other_traffic(self, arc: int) -> bool:
+        """In either direction of its link."""
+        return any(self.network.links[arc // 2].other_traffic)
 
     def receiving_routers(self, as_: int) -> list[int]:
         """Traffic for an AS is delivered once it gets there, so it must cross no link that could fill or fail."""
@@ -167,13 +184,23 @@ def queue_device(arc: int) -> str:
     return f"queue-{arc}"
 
 
+def other_interface(arc: int) -> str:
+    """It sends the arc's other traffic, and receives that of the opposite direction."""
+    return f"other-{arc}"
+
+
+def other_address(arc: int) -> str:
+    """Where the arc's other traffic is sent."""
+    return str(OTHER_RANGE[arc + 1])
+
+
 def host_interface(router: int, port: int) -> str:
     """The router's end of the cable to its AS's sending or receiving host."""
     return f"{'tx' if port == SENDER_PORT else 'rx'}-{router}"
 
 
 def router_port(outer: str) -> str:
-    """The cable from an interface in an AS's namespace to the router that has a namespace of its own behind it."""
+    """The cable that joins an interface to a link's end in the AS's namespace, such as that of a Linux router."""
     return f"to-{outer}"
 
 

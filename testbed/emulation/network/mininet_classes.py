@@ -35,6 +35,12 @@ class Cable(Link):
         return f"link add {one} type veth peer {other}"
 
 
+class Crossing(Cable):
+    """A peering across an exchange. exchanges.py makes its two interfaces."""
+
+    is_veth = False
+
+
 class PlainHost(Host):
     @property
     def ports_pid(self) -> int:

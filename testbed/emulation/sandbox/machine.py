@@ -20,6 +20,7 @@ PACKAGES = {
     "iperf": "iperf",
     "ip": "iproute2",
     "tc": "iproute2",
+    "bridge": "iproute2",
     "nft": "nftables",
     "ethtool": "ethtool",
     "unshare": "util-linux",
@@ -27,7 +28,7 @@ PACKAGES = {
     "setpriv": "util-linux",
     "mount": "mount",
 }
-BGP_PACKAGES = {"bird": "bird2", "birdc": "bird2", "bridge": "iproute2"}
+BGP_PACKAGES = {"bird": "bird2", "birdc": "bird2"}
 """Only for BGP and for kernel routers."""
 NEEDED = {
     "virtual cables (veth)": ["ip link add name try-a type veth peer name try-b"],
@@ -78,6 +79,8 @@ class Kernel:
     datapath: str
     netem: bool
     lacking: tuple[str, ...]
+    macvlan: bool
+    """Only an exchange needs it."""
 
     @classmethod
     def probe(cls) -> "Kernel":
@@ -88,6 +91,7 @@ class Kernel:
             if not all(succeeds(*command.split()) for command in commands):
                 lacking.append(feature)
         netem = succeeds(*"tc qdisc add dev try-b root netem delay 1ms".split())
+        macvlan = succeeds(*"ip link add link try-b name try-m type macvlan".split())
         for device in ("try-a", "try-q"):
             succeeds("ip", "link", "delete", "dev", device)
         in_kernel = os.environ.get("BPR_DATAPATH") != "userspace" and (
@@ -95,11 +99,14 @@ class Kernel:
         )
         if not in_kernel and not os.path.exists("/dev/net/tun"):
             lacking.append("the openvswitch module or /dev/net/tun")
-        return cls("kernel" if in_kernel else "userspace", netem, tuple(lacking))
+        return cls("kernel" if in_kernel else "userspace", netem, tuple(lacking), macvlan)
 
     @classmethod
-    def detect(cls) -> "Kernel":
+    def detect(cls, with_exchanges: bool = False) -> "Kernel":
         kernel = cls.probe()
-        if kernel.lacking:
-            raise LabError(f"this kernel lacks {'; '.join(kernel.lacking)}. Use the Vagrant VM, or `bpr simulate`.")
+        lacking = list(kernel.lacking)
+        if with_exchanges and not kernel.macvlan:
+            lacking.append("macvlan, which an exchange needs")
+        if lacking:
+            raise LabError(f"this kernel lacks {'; '.join(lacking)}. Use the Vagrant VM, or `bpr simulate`.")
         return kernel

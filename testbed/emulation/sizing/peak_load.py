@@ -23,6 +23,9 @@ def peak_load(scenario: Scenario, weights: Floats) -> float:
     loads = [demand.rate * weight_of[demand.pair] for demand in demands]
     bursty = [demand.scaled(weight_of[demand.pair]) for demand in demands if demand.bursts]
 
+    network = scenario.network
+    other_traffic = float(network.other_traffic[: network.first_port_arc].sum())
+
     in_the_run = all_conditions(scenario)
     phases = {conditions.phase for conditions in in_the_run}
     means = sums_in_force(demands, loads, phases)
@@ -30,7 +33,7 @@ def peak_load(scenario: Scenario, weights: Floats) -> float:
     totals = []
     for conditions in in_the_run:
         crowds = sum(rate * float(weights[:, goal].mean()) for goal, rate in conditions.crowds)
-        mean = conditions.factor * means[conditions.phase] + crowds
+        mean = conditions.factor * (means[conditions.phase] + other_traffic) + crowds
         totals.append(mean + swings.above_mean(conditions.phase, conditions.factor))
     return round(max(totals), 3)  # Or the sums' last bits could tip the scale to the next lower digit.
 

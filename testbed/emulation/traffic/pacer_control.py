@@ -54,7 +54,44 @@ def by_router(order: Order, plans: Iterator[Plan]) -> list[Order]:
     ]
 
 
+class Pacer:
+    """One running pacer_program.py."""
+
+    def __init__(self, pid: int, logs: Logs, log_name: str) -> None:
+        """It starts in the namespace of the process `pid`."""
+        self._logs = logs
+        self._log_name = log_name
+        command = [sys.executable, "-I", "-S", pacer_program.__file__, *map(str, PORTS)]
+        with logs.open(log_name) as log:
+            self._process = spawn(command, pid, subprocess.PIPE, log, commands=subprocess.PIPE)
+
+    def wait_until_up(self) -> None:
+        commands, output = self._process.stdin, self._process.stdout
+        if not (commands and output and output.readline()):
+            raise self._stopped()
+        with suppress(PermissionError):  # A small pipe is only slower.
+            fcntl.fcntl(commands, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
+
+    def send(self, wanted: list[Order]) -> None:
+        """These replace all its earlier orders."""
+        pipe = self._process.stdin
+        assert pipe
+        with suppress(BrokenPipeError):  # `check` tells of it.
+            pipe.write(f"{json.dumps(wanted)}\n".encode())
+            pipe.flush()
+
+    def check(self) -> None:
+        """Raises LabError if it has died."""
+        if self._process.poll() is not None:
+            raise self._stopped()
+
+    def _stopped(self) -> LabError:
+        return LabError(f"a sender stopped:\n{self._logs.last_lines(self._log_name)}")
+
+
 class Pacers:
+    """Those of the sending hosts."""
+
     def __init__(self, fabric: Fabric, logs: Logs, scenario: Scenario, now: Callable[[], float]) -> None:
         """`now` gives the time in the run."""
         self.fabric = fabric
@@ -63,22 +100,16 @@ class Pacers:
         self._smooth: list[Demand] = []
         self._bursty = BurstyTraffic(scenario)
         self._planned_until = 0.0
-        self._processes: dict[int, subprocess.Popen[bytes]] = {}
+        self._by_as: dict[int, Pacer] = {}
 
     def prepare(self, demands: list[Demand]) -> None:
         """Start those that these demands need, and wait until they are up."""
-        new = {demand.source for demand in demands} - self._processes.keys()
-        command = [sys.executable, "-I", "-S", pacer_program.__file__, *map(str, PORTS)]
+        new = {demand.source for demand in demands} - self._by_as.keys()
         for as_ in new:
-            with self.logs.open(self._log(as_)) as log:
-                pid = self.fabric.senders[as_].pid
-                self._processes[as_] = spawn(command, pid, subprocess.PIPE, log, commands=subprocess.PIPE)
+            log_name = f"pacer-{self.fabric.layout.as_names[as_]}.log"
+            self._by_as[as_] = Pacer(self.fabric.senders[as_].pid, self.logs, log_name)
         for as_ in new:
-            commands, output = self._processes[as_].stdin, self._processes[as_].stdout
-            if not (commands and output and output.readline()):
-                raise self._stopped(as_)
-            with suppress(PermissionError):  # A small pipe is only slower.
-                fcntl.fcntl(commands, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
+            self._by_as[as_].wait_until_up()
 
     def offer(self, demands: list[Demand]) -> None:
         self.prepare(demands)
@@ -94,22 +125,17 @@ class Pacers:
 
     def check(self) -> None:
         """Raises LabError if one has died."""
-        for as_, process in self._processes.items():
-            if process.poll() is not None:
-                raise self._stopped(as_)
+        for pacer in self._by_as.values():
+            pacer.check()
 
     def _give_orders(self) -> None:
         demands = self._smooth + self._bursty.active
         plans = self._next_plans()
-        by_source: dict[int, list[Order]] = {as_: [] for as_ in self._processes}
+        by_source: dict[int, list[Order]] = {as_: [] for as_ in self._by_as}
         for demand, order in zip(demands, orders(self.fabric.layout, demands), strict=True):
             by_source[demand.source] += by_router(order, plans) if demand.bursts else [order]
         for as_, own in by_source.items():
-            pipe = self._processes[as_].stdin
-            assert pipe
-            with suppress(BrokenPipeError):  # `check` tells of it.
-                pipe.write(f"{json.dumps(own)}\n".encode())
-                pipe.flush()
+            self._by_as[as_].send(own)
 
     def _next_plans(self) -> Iterator[Plan]:
         """By source, on the pacers' clock. Should one run out, its source falls silent and the shortfall shows."""
@@ -119,9 +145,3 @@ class Pacers:
         self._planned_until = end = start + PLAN_SECONDS
         silence = [(origin + end, 0.0)]
         return (plan + silence for plan in self._bursty.plans(start, end, origin))
-
-    def _stopped(self, as_: int) -> LabError:
-        return LabError(f"a sender stopped:\n{self.logs.last_lines(self._log(as_))}")
-
-    def _log(self, as_: int) -> str:
-        return f"pacer-{self.fabric.layout.as_names[as_]}.log"

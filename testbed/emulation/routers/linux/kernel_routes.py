@@ -50,7 +50,7 @@ class ForwardingNamespaces(Namespaces):
     """Those of one AS's routers, which carry its traffic too."""
 
     def arcs_of(self, router: int) -> list[int]:
-        arcs: list[int] = np.flatnonzero(self.network.tail_router == router).tolist()
+        arcs: list[int] = np.flatnonzero(self.network.tail_router[: self.network.first_port_arc] == router).tolist()
         return arcs
 
     def set_up(self, router: int) -> Iterator[str]:

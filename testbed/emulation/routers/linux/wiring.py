@@ -6,8 +6,9 @@ from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.counters import inlets
 from ryu_apps.ncs.openflow.tables import exit_tag
 from ryu_apps.ncs.queues import action_index
-from testbed.emulation.bgp.wiring import EVERY_PACKET, Wiring, redirect
+from testbed.emulation.bgp.wiring import Wiring
 from testbed.emulation.network.layout import LAN, RECEIVER_PORT, SENDER_PORT, host_interface, router_port
+from testbed.emulation.network.shaping import EVERY_PACKET, redirect
 from testbed.emulation.routers.linux.kernel_routes import ForwardingNamespaces, sysctls
 from testbed.emulation.sandbox.shell_out import run
 

@@ -62,9 +62,9 @@ def _host_tag(layout: Layout, router: int, port: int) -> int:
     return sender_tag + 1 if port == RECEIVER_PORT else sender_tag
 
 
-def _out_of_the_as(port: int) -> str:
+def _out_of_the_as(port: int, far_mac: str) -> str:
     # OpenFlow would silently drop a packet sent back where it came from, and so hide a loop.
-    return f"set_field:{UNTAGGED}->eth_dst,load:0->NXM_OF_IN_PORT[],output:{port}"
+    return f"set_field:{far_mac}->eth_dst,load:0->NXM_OF_IN_PORT[],output:{port}"
 
 
 def _following_tag(layout: Layout, as_: int, tag: int, actions: str) -> Routes:
@@ -141,16 +141,17 @@ def route_flows(layout: Layout, routing: Routing, router: int) -> Routes:
 
 
 def _igp_flows(layout: Layout, igp: Igp, router: int) -> Routes:
-    as_ = layout.network.routers[router].as_
+    network = layout.network
+    as_ = network.routers[router].as_
     flows: Routes = {}
     forks: dict[tuple[int, ...], int] = {}
     """A number for each set of ports that tie."""
-    exits = enumerate(layout.network.exits_of[as_].tolist())
-    ways_out = [(tag, layout.network.tail_router.item(arc), layout.port(arc)) for tag, arc in exits]
-    ways_out += [(_host_tag(layout, goal, port), goal, port) for goal, port in layout.host_cables(as_)]
-    for tag, goal, port in ways_out:
+    exits = enumerate(network.exits_of[as_].tolist())
+    ways_out = [(tag, network.tail_router.item(arc), layout.port(arc), layout.far_mac(arc)) for tag, arc in exits]
+    ways_out += [(_host_tag(layout, goal, port), goal, port, UNTAGGED) for goal, port in layout.host_cables(as_)]
+    for tag, goal, port, far_mac in ways_out:
         if goal == router:
-            flows |= _following_tag(layout, as_, tag, _out_of_the_as(port))
+            flows |= _following_tag(layout, as_, tag, _out_of_the_as(port, far_mac))
             continue
         # The mesh's patch ports outlast a router. They still lead to the cable that `cables_that_fail_with` spares.
         next_routers = igp.next_routers(router, goal) if igp.arcs else [goal]
