@@ -69,6 +69,7 @@ class Emulation:
         self._standing_by = log.scenario.live or any(event.action == "algorithm" for event in log.scenario.events)
         """Whether the controller runs under a baseline too, where no AS reports to it, to be ready when chosen."""
         self.fabric = fabric = Fabric(configs, self.kernel, logs)
+        self._other = OtherTraffic(fabric, logs)  # Before the NCSes, which read its counters.
         self.apps = Apps(configs, [space.pid for space in fabric.spaces], logs, log)
         for as_ in fabric.ases:
             self.apps.start(as_)
@@ -85,7 +86,6 @@ class Emulation:
         fabric.start(routing)
 
         self.traffic = Senders(fabric, logs, log.scenario, self.now)
-        self._other = OtherTraffic(fabric, logs)
         self.probes = Probes(fabric)
         self._arrivals = Arrivals([host.pid for host in fabric.receivers])
         self.apps.wait_until_ready()
