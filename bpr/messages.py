@@ -11,7 +11,7 @@ from bpr.arrays import Bools, Floats, Ints
 MAX_MARK = 63  # A detour's mark travels in the six bits of the DSCP field.
 MAX_OVERDUE = 300  # Seconds. Room for the usual BGP hold times of 90, 180 and 240.
 
-OTHER_LOADS = ("other", "other_received", "other_at_port")
+OTHER_LOADS = ("other", "other_received", "other_at_port", "port_received")
 
 LinkFigure = Literal["offered", "sent", "ledger-sent", "ledger-received"]
 """What a report gives for each link: two figures in its loads, and two in its ledger."""
@@ -78,11 +78,13 @@ class LinkLoads:
     """By link and destination AS, as is `sent`."""
     sent: Floats
     other: Floats = field(default_factory=lambda: np.zeros(0))
-    """By link: what it is offered besides, for no AS of the cluster. Leave this and the next two out for none."""
+    """By link: what it is offered besides, for no AS of the cluster. Leave this and the rest out for none."""
     other_received: Floats = field(default_factory=lambda: np.zeros(0))
     """By link: such traffic in the opposite direction."""
     other_at_port: Floats = field(default_factory=lambda: np.zeros(0))
     """By link: what its port at an exchange is offered for peers outside the cluster. One link of each port has it."""
+    port_received: Floats = field(default_factory=lambda: np.zeros(0))
+    """Likewise: all that its port takes in, from peers in the cluster and outside it."""
 
     def __post_init__(self) -> None:
         for name in OTHER_LOADS:

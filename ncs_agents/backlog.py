@@ -19,6 +19,8 @@ class OtherBytes(NamedTuple):
     """Offered, by capped intra-AS arc."""
     beside: Floats | float = 0.0
     """By exit: offered to its port at an exchange, for peers outside the cluster. One exit of each port has it."""
+    port_received: Floats | float = 0.0
+    """Likewise: all that its port took in, from any peer, where the AS cannot count that by peer."""
 
 
 @dataclass(frozen=True)

@@ -97,7 +97,7 @@ class Reporter:
         offered, sent = (self.prefixes.per_as(table) / reading.seconds for table in (reading.offered, reading.sent))
         if not (other := reading.other):
             return LinkLoads(offered, sent)
-        by_link = other.offered, other.received, np.broadcast_to(other.beside, len(offered))
+        by_link = np.broadcast_arrays(other.offered, other.received, other.beside, other.port_received)
         return LinkLoads(offered, sent, *(amounts / reading.seconds for amounts in by_link))
 
     def _calm(self, profile: Profile, backlog: Floats, held: Bools, loads: LinkLoads | None) -> bool:

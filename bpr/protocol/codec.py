@@ -137,7 +137,7 @@ class Codec:
             if row is None:
                 raise Refusal("malformed", f"link {link.link} is not one of this AS's links")
             counters[:, row] = link.sent_bytes, link.sent_in_transit_bytes, link.received_bytes
-            other[:, row] = link.other_bps, link.other_received_bps, link.other_at_port_bps
+            other[:, row] = [getattr(link, f"{figure}_bps") for figure in OTHER_LOADS]
             if link.held:
                 held[row, self._blocks(link.held)] = True
             if body.with_loads and (link.offered_bps or link.lost_bps):

@@ -72,6 +72,9 @@ class LinkReportBody(Body):
     other_at_port_bps: Amount = Field(
         default=0, description="Offered to the link's port at an exchange, for peers outside the cluster. Give it once."
     )
+    port_received_bps: Amount = Field(
+        default=0, description="All that this port takes in, if peers outside the cluster send to it. Give it once."
+    )
     sent_bytes: Amount = 0
     sent_in_transit_bytes: Amount = Field(
         default=0, description="The part of `sent_bytes` that the neighbour passes on."

@@ -126,6 +126,9 @@ class NcsConfig(Config):
         for queue, entry in zip(self.queues, keys.get("queues", ()), strict=False):
             if queue.sink is None:
                 entry.pop("sink", None)
+        for entry in keys.get("linux", {}).get("peerings", ()):
+            if not entry.get("other_traffic"):
+                entry.pop("other_traffic", None)
         if igp := self.profile.igp_paths:
             leave_out_defaults(keys.get("profile", {}).get("inner_paths", {}), igp, ["path_shares", "other_exits"])
         leave_out_defaults(keys.get("conduct", {}), self.conduct, ["link_lie"])

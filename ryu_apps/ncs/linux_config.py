@@ -35,6 +35,8 @@ class Peering(Section):
     next_hop: IPv4Address | None
     """The neighbour's address, as its routes give it."""
     next_hop6: IPv6Address | None = None
+    other_traffic: bool = False
+    """Whether to count its traffic for prefixes outside the cluster too. At an exchange, the NCS always does."""
 
 
 class Linux(Section):
@@ -57,7 +59,7 @@ class Linux(Section):
             require_within(f"linux.peerings.{index}.router", peering.router, 0, len(self.routers) - 1)
         next_hops = [hop for peering in self.peerings for hop in (peering.next_hop, peering.next_hop6) if hop]
         _require_distinct("linux.peerings", "next hop", next_hops)
-        _require_distinct("linux.peerings", "interface", [(link.router, link.interface) for link in self.peerings])
+        self._check_interfaces(profile)
         _require_distinct("linux.routers", "address", [router.address for router in self.routers])
         _require_distinct("linux.as_numbers", "number", self.as_numbers)
         if len(self.as_numbers) != ases:
@@ -66,6 +68,21 @@ class Linux(Section):
             if len(self.dvr) != ases:
                 raise ConfigError(f"linux.dvr: give a row for each of the {ases} ASes.")
             require_known("linux.dvr", {as_ for row in self.dvr for hop in row for as_ in hop}, ases)
+
+    def _check_interfaces(self, profile: Profile) -> None:
+        """The peerings at one port of an exchange have one interface. Any other has its own."""
+        port_on: dict[tuple[int, str], int | None] = {}
+        interface_of: dict[int, tuple[int, str]] = {}
+        for index, (peering, exit_) in enumerate(zip(self.peerings, profile.exits, strict=True)):
+            key, interface, port = f"linux.peerings.{index}", (peering.router, peering.interface), exit_.port
+            if interface in port_on and (port is None or port != port_on[interface]):
+                raise ConfigError(
+                    f"{key}: two entries have the same interface. Give each its own, or if both peers are at one"
+                    " exchange, write both links with 'via' in the scenario and run `bpr configure` again."
+                )
+            if port is not None and interface_of.setdefault(port, interface) != interface:
+                raise ConfigError(f"{key}: the peers at one port of an exchange need the same router and interface.")
+            port_on[interface] = port
 
 
 def _require_distinct(key: str, what: str, values: list) -> None:

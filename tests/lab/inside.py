@@ -5,6 +5,7 @@ from pathlib import Path
 
 from testbed.emulation.jobs import build
 from testbed.emulation.sandbox.isolation import Lab
+from topologies.builder.events import parse_event
 
 
 class Running:
@@ -23,6 +24,10 @@ class Running:
 
     def arc(self, name):
         return self.network.arc_names.index(name)
+
+
+def happen(lab, action, **fields):
+    lab.runner.inject(parse_event({"at": 0, "do": action} | fields, lab.network))
 
 
 def _job(channel, function, scenario, algorithm, folder):

@@ -173,10 +173,16 @@ def test_an_as_outside_the_cluster_reports_nothing():
 
 
 def test_a_queue_holds_what_was_admitted_last():
-    tracker = QueueTracker(1, 2)
+    tracker = QueueTracker(np.array([0]), 2)
     assert tracker.advance(np.array([[100.0, 0]]), np.array([40.0])).tolist() == [[60, 0]]
     assert tracker.advance(np.array([[0.0, 30]]), np.array([40.0])).tolist() == [[30, 0]]
     assert tracker.queued.tolist() == [[10, 30]]
+
+
+def test_the_peerings_at_one_port_share_its_queue():
+    tracker = QueueTracker(np.array([0, 0, 2]), 1)
+    sent = tracker.advance(np.array([[30.0], [10], [5]]), np.array([20.0, 20, 0]))
+    assert sent.tolist() == [[15], [5], [5]] and tracker.queued.tolist() == [[15], [5], [0]]
 
 
 @pytest.mark.parametrize("noise", [0, 20])

@@ -82,12 +82,15 @@ class TrafficEstimator:
 
 
 def _unreported_at_ports(snapshot: Snapshot, observation: Observation) -> Floats:
-    """By queue. A member counts what its port takes in from a silent AS, and what it sends to peers outside."""
+    """By queue. A member counts what its port takes in from a silent AS, and what it exchanges with peers outside."""
     assert snapshot.loads
     ports, loads = snapshot.atlas.shared_ports, snapshot.loads
-    counted = np.nan_to_num(snapshot.received[ports.arc]) + loads.other_received[reverse_arc(ports.arc)]
-    inward = add_up(ports.inward, counted * observation.unseen[ports.arc], len(ports.capacity))
-    return inward + add_up(ports.outward, loads.other_at_port[ports.arc], len(ports.capacity))
+    queues, back, unseen = len(ports.capacity), reverse_arc(ports.arc), observation.unseen[ports.arc]
+    counted = np.nan_to_num(snapshot.received[ports.arc]) + loads.other_received[back]
+    from_silent = add_up(ports.inward, counted * unseen, queues)
+    reported = (loads.sent[ports.arc].sum(axis=1) + loads.other[ports.arc]) * ~unseen
+    unexplained = add_up(ports.inward, loads.port_received[back] - reported, queues)
+    return np.maximum(from_silent, unexplained) + add_up(ports.outward, loads.other_at_port[ports.arc], queues)
 
 
 def _past_exchanges(snapshot: Snapshot, at_ports: Floats) -> Floats:

@@ -12,17 +12,12 @@ A port's outward queue is in its AS's namespace, where the NCS can read it. The 
 from collections.abc import Sequence
 
 from testbed.emulation.network.hosts import NO_IPV6
-from testbed.emulation.network.layout import LAB_RANGE, Layout, interface, queue_device
+from testbed.emulation.network.layout import LAB_RANGE, Layout, interface, port_device, queue_device
 from testbed.emulation.network.mininet_classes import PlainHost
 from testbed.emulation.network.shaping import add_queues, to_queue
 from testbed.emulation.sandbox.shell_out import each, run, tune
 
 SWITCH = "switch"
-
-
-def port_device(port: int) -> str:
-    """Both ends of its cable have this name."""
-    return f"port-{port}"
 
 
 class Exchanges:

@@ -184,6 +184,11 @@ def queue_device(arc: int) -> str:
     return f"queue-{arc}"
 
 
+def port_device(port: int) -> str:
+    """Both ends of the cable between a router and an exchange have this name."""
+    return f"port-{port}"
+
+
 def other_interface(arc: int) -> str:
     """It sends the arc's other traffic, and receives that of the opposite direction."""
     return f"other-{arc}"

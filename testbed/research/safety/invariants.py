@@ -125,7 +125,7 @@ def with_faults(document: dict[str, Any], seed: int) -> dict[str, Any]:
 
 
 def with_failures(document: dict[str, Any], seed: int) -> dict[str, Any]:
-    """Add traffic to PoPs, and shared risks. Intra-AS links, bundle members, routers and risks fail and come back."""
+    """Add traffic to PoPs, and shared risks. Intra-AS links, members, ports, routers and risks fail and return."""
     chance = random.Random(f"failures {seed}")
     drawn = (_draw_failures(document, chance) for _ in count())
     return next(filter(is_valid, drawn))  # A failure can start a dispute, and a PoP may have no route.

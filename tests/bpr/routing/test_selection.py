@@ -144,6 +144,7 @@ def test_the_fluid_takes_the_routes_that_were_computed(seed):
     scenario = scenario_from_dict(with_routing_keys(awkward_document(seed), seed))
     network = scenario.network
     rates = 0.01 * entering(scenario.demands, network)
-    delivered, carried = steady_rates(static_forwarding(first_routing(scenario, "dvr")), rates, network.up([]))
+    forwarding = static_forwarding(first_routing(scenario, "dvr"))
+    delivered, carried, _ = steady_rates(forwarding, rates, network.other_traffic, network.up([]))
     assert delivered == pytest.approx(rates.sum(axis=0))
     assert carried == pytest.approx(dvr_load(rates, network, scenario.routes) * np.isfinite(network.capacity))

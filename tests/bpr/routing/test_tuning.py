@@ -17,6 +17,7 @@ from testbed.research.safety.routing_keys import with_routing_keys
 from testbed.simulation.runner import simulation
 from tests.bpr.routing.test_selection import DIAMOND, one_as
 from tests.support import by_algorithm, document, run_one, small
+from tests.support.on_paper import with_everything
 from topologies import scenario_from_dict
 
 LONG_WAY = ["S-D", "S-X", "X-Y", "Y-D"]
@@ -85,19 +86,25 @@ def test_only_members_change_and_the_peak_never_rises_and_the_scale_makes_no_dif
 @given(st.integers(0, 10**6))
 @settings(max_examples=10)
 def test_the_quick_model_is_exact_without_deny_lists_and_preferences(seed):
-    data = with_failures(with_routing_keys(awkward_document(seed), seed), seed)
+    data = with_failures(with_everything(seed), seed)
     for entry in (*data["ases"].values(), *data["links"]):
         entry.pop("deny", None)
         entry.pop("local_pref", None)
     scenario = scenario_from_dict(data)
     network, rates, chance = scenario.network, scenario.mean_rates(), np.random.default_rng(seed)
-    model = LoadModel(network, rates, network.capacity)
-    state = model.state(network.metric)
-    assert state.utilisation == pytest.approx(utilisation(network, rates))
+    metrics, tails = network.metric[: network.first_port_arc], network.tail[: network.first_port_arc]
+    model = LoadModel(network, rates, network.capacity, network.other_traffic)
+    state = model.state(metrics)
+    assert state.utilisation == pytest.approx(fullest_queues(network, rates))
 
-    is_peering = np.arange(len(network.tail)) < network.peering_arcs
-    arcs = chance.choice(np.flatnonzero(is_peering | np.isin(network.tail, list(network.multipath))), 8)
+    is_peering = np.arange(len(tails)) < network.peering_arcs
+    arcs = chance.choice(np.flatnonzero(is_peering | np.isin(tails, list(network.multipath))), 8)
     new_metrics = chance.integers(1, 5, len(arcs))
     for arc, metric, predicted in zip(arcs, new_metrics, model.utilisations(state, arcs, new_metrics).T, strict=True):
-        changed = network.with_metrics(np.where(np.arange(len(predicted)) == arc, metric, network.metric).tolist())
-        assert predicted == pytest.approx(utilisation(changed, rates))
+        changed = network.with_metrics(np.where(np.arange(len(predicted)) == arc, metric, metrics).tolist())
+        assert predicted == pytest.approx(fullest_queues(changed, rates))
+
+
+def fullest_queues(network, rates):
+    by_queue = utilisation(network, rates) + network.other_traffic / network.capacity
+    return [by_queue[network.queues_on(arc)].max() for arc in range(network.first_port_arc)]

@@ -14,8 +14,7 @@ from playwright.sync_api import expect
 from bpr.routing.dvr import converge
 from testbed.emulation.control.apps import CONTROLLER
 from testbed.emulation.sandbox.shell_out import run
-from tests.lab.forwarding.test_detours import happen
-from tests.lab.inside import observed
+from tests.lab.inside import happen, observed
 from tests.support import ROOT, bpr, by_algorithm, data_of, results_in, saved, small, started, wait_for
 from tests.support.browser import address_of, page_at
 from topologies import scenario_from_dict

@@ -15,6 +15,7 @@ import pytest
 
 from testbed.emulation.sandbox.isolation import Lab
 from testbed.emulation.sandbox.shell_out import network_of, run, spawn, tune
+from tests.lab.bgp.namespaces import FORWARDING, ip, namespace
 from tests.support import ROOT, data_of, saved, wait_for
 from tests.support.programs import Program, configured, editing
 
@@ -22,7 +23,6 @@ pytestmark = pytest.mark.lab
 
 V4, V6, MORE_SPECIFIC = "198.51.100.0/24", "2001:db8:a::/48", "198.51.100.128/25"
 CUSTOMERS = "198.51.100.112/28"  # Another AS's, inside V4.
-FORWARDING = {"ipv4/ip_forward": 1, "ipv6/conf/all/forwarding": 1, "ipv6/conf/default/accept_dad": 0}
 
 BIRD = """
 router id 203.0.113.{host};
@@ -45,17 +45,6 @@ protocol static away4 {{ ipv4; route {V4} blackhole; route {MORE_SPECIFIC} black
 protocol static customer {{ ipv4; route {CUSTOMERS} blackhole; }}
 protocol static away6 {{ ipv6; route {V6} blackhole {{ bgp_large_community.add((64500, 177, 9)); }}; }}
 """
-
-
-def namespace():
-    holder = subprocess.Popen(["unshare", "--net", "sh", "-c", "echo; exec sleep 600"], stdout=subprocess.PIPE)
-    holder.stdout.readline()
-    tune(holder.pid, FORWARDING)
-    return holder.pid
-
-
-def ip(pid, *commands):
-    return run(["ip", "-batch", "-"], pid, commands)
 
 
 def cable_up(away, host):

@@ -5,8 +5,7 @@ from statistics import median
 import pytest
 
 from testbed.research.benchmarks.packets.selection import agreement_with_bird, routed_network
-from tests.lab.forwarding.test_detours import happen
-from tests.lab.inside import observed
+from tests.lab.inside import happen, observed
 from topologies import scenario_from_dict
 
 pytestmark = pytest.mark.lab

@@ -11,9 +11,8 @@ import pytest
 from ryu_apps.config import write_private
 from testbed.emulation.control.apps import CONTROLLER
 from testbed.emulation.sandbox.shell_out import network_of, run
-from tests.lab.inside import observed
+from tests.lab.inside import happen, observed
 from tests.support import small, wait_for
-from topologies.builder.events import parse_event
 
 pytestmark = pytest.mark.lab
 
@@ -41,10 +40,6 @@ class Scripted(Algorithm):
         arcs, marks = np.array(json.loads(Path(__file__).with_suffix(".json").read_text()), dtype=int).reshape(-1, 2).T
         return Rules(arcs, np.ones_like(arcs), np.ones(len(arcs)), marks)
 """
-
-
-def happen(lab, action, **fields):
-    lab.runner.inject(parse_event({"at": 0, "do": action} | fields, lab.network))
 
 
 def journey(lab, dscp=0):

@@ -4,8 +4,7 @@ from statistics import median
 
 import pytest
 
-from tests.lab.forwarding.test_detours import happen
-from tests.lab.inside import observed
+from tests.lab.inside import happen, observed
 from tests.support import backbone, with_keys
 from topologies import scenario_from_dict
 

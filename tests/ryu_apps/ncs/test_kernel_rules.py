@@ -237,6 +237,12 @@ def test_configure_starts_only_a_linux_as_in_shadow_mode_and_writes_its_snippet(
 
 
 @pytest.mark.realtime
+def on_one_port(profile):
+    profile["ports"] = [1e6]
+    for exit_ in profile["exits"]:
+        exit_["port"] = 0
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -244,6 +250,9 @@ def test_configure_starts_only_a_linux_as_in_shadow_mode_and_writes_its_snippet(
         (lambda c: c["linux"]["peerings"][0].update(next_hop="2001:db8::1"), "linux.peerings.0.next_hop"),
         (lambda c: c["linux"]["peerings"][0].update(next_hop="100.64.0.3"), "same next hop"),
         (lambda c: c["linux"]["peerings"][0].update(router=1), "linux.peerings.0.router"),
+        (lambda c: c["linux"]["peerings"][0].update(interface="link-2"), "same interface.*'via'"),
+        (lambda c: on_one_port(c["profile"]), "same router and interface"),
+        (lambda c: c["profile"]["exits"][0].update(port=0), "profile.exits.0.port"),
         (lambda c: c["linux"]["peerings"].pop(), "one for each of the profile's exits"),
         (lambda c: c["linux"]["as_numbers"].pop(), "linux.as_numbers"),
         (lambda c: c["linux"]["dvr"][2].append([1, 9]), "linux.dvr"),

@@ -8,29 +8,12 @@ from bpr.routing.dvr import converge
 from testbed import simulate
 from testbed.optimum.over_time import Optimum
 from testbed.research.safety.invariants import run_checked
-from testbed.simulation.runner import simulation
 from tests.support import backbone, saved, with_keys
+from tests.support.on_paper import by_second, cut, near, restore
 from topologies import InputError, load_scenario, scenario_from_dict
 from topologies.builder.events import parse_event
 from topologies.model.cuts import Cuts, parts_of
 from topologies.parsing.units import mbps
-
-
-def cut(at, do="cut", **keys):
-    return {"at": f"{at}s", "do": do, **keys}
-
-
-def restore(at, **keys):
-    return cut(at, "restore", **keys)
-
-
-def by_second(data, algorithm="dvr", key="delivered_mbps"):
-    """Item n is the mean from n to n + 1 s."""
-    return [frame[key] for frame in simulation(scenario_from_dict(data), algorithm).frames()]
-
-
-def near(*rates):
-    return pytest.approx(list(rates), rel=0.02, abs=1e-6)
 
 
 @pytest.mark.parametrize("direct", ["a-c 10", "a-c"])

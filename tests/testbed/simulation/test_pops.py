@@ -8,14 +8,13 @@ from hypothesis import strategies as st
 from bpr.routing.loads import dvr_load
 from testbed import simulate
 from testbed.emulation.sizing.scaling import require_emulable
-from testbed.research.safety.invariants import awkward_document, with_failures
-from testbed.research.safety.routing_keys import with_routing_keys
+from testbed.research.safety.invariants import with_failures
 from testbed.run.runner import first_routing
 from testbed.simulation.steady import static_forwarding, steady_rates
 from tests.support import backbone, by_algorithm, run_one, saved, with_keys
 from tests.support.assessing import assessed
 from tests.support.files import draft_of, said
-from tests.testbed.simulation.test_failures import by_second, cut, near
+from tests.support.on_paper import by_second, cut, near, with_everything
 from topologies import InputError, load_scenario, scenario_from_dict
 from topologies.model.matrices import entering
 
@@ -81,11 +80,12 @@ def test_bursts_reach_a_pop_and_its_queue_counts_in_the_latency():
 @given(st.integers(0, 10**6))
 @settings(max_examples=10)
 def test_the_loads_that_planning_uses_are_those_of_the_fluid(seed):
-    scenario = scenario_from_dict(with_failures(with_routing_keys(awkward_document(seed), seed), seed))
+    scenario = scenario_from_dict(with_failures(with_everything(seed), seed))
     network = scenario.network
     rates = 1e-3 * entering(scenario.demands, network)
-    _, carried = steady_rates(static_forwarding(first_routing(scenario, "dvr")), rates, network.up(()))
-    assert carried == pytest.approx(dvr_load(rates, network, scenario.routes) * np.isfinite(network.capacity))
+    other = 1e-3 * network.other_traffic
+    carried = steady_rates(static_forwarding(first_routing(scenario, "dvr")), rates, other, network.up(())).carried
+    assert carried == pytest.approx(other + dvr_load(rates, network, scenario.routes) * np.isfinite(network.capacity))
 
 
 def test_an_assessment_finds_the_wave_and_that_its_failure_strands_the_pop():

@@ -7,7 +7,7 @@ import numpy as np
 from bpr.atlas import Atlas
 from bpr.model.network import as_numbers, reverse_arc
 from ryu_apps.ncs.linux_config import KernelRouter, Linux, Peering
-from testbed.emulation.network.layout import INJECTOR_ADDRESS, Layout, interface, link_address
+from testbed.emulation.network.layout import INJECTOR_ADDRESS, Layout, interface, link_address, port_device
 
 
 def linux_section(layout: Layout, atlas: Atlas, as_: int, in_lab: bool) -> Linux:
@@ -21,8 +21,9 @@ def linux_section(layout: Layout, atlas: Atlas, as_: int, in_lab: bool) -> Linux
             arc=arc,
             name=network.arc_names[arc],
             router=layout.position(network.tail_router.item(arc)),
-            interface=interface(arc),
+            interface=interface(arc) if (port := network.port_of_arc[arc]) is None else port_device(port),
             next_hop=IPv4Address(link_address(reverse_arc(arc))),
+            other_traffic=layout.has_other_traffic(arc),
         )
         for arc in network.exits_of[as_].tolist()
     ]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from ryu_apps.controller.plugins import label
 from testbed.batch import run_all
 from testbed.research.benchmarks.measuring import ONE_OF_EACH_KIND, Table
+from testbed.research.safety.as_built import as_built
 from testbed.research.safety.invariants import awkward_document, awkward_ring, run_checked, with_failures, with_faults
 from testbed.research.safety.reckless import RECKLESS
 from testbed.research.safety.routing_keys import with_routing_keys
@@ -21,12 +22,16 @@ class FaultTrial(NamedTuple):
 
 
 def faulty_run(seed: int) -> FaultTrial:
-    """The algorithms take turns. Every other turn of each is on a ring, and four in five have metrics and the like."""
+    """The algorithms take turns. Every other turn of each is on a ring.
+
+    Four in five have metrics and failures inside the ASes, and three of those four have exchanges and the like.
+    """
     turn, position = divmod(seed, len(ALGORITHMS))
     document = awkward_ring(seed) if turn % 2 else awkward_document(seed)
     document = with_faults(document, seed)
     if turn % 5:
-        document = with_failures(with_routing_keys(document, seed), seed)
+        document = with_routing_keys(document, seed)
+        document = with_failures(document if turn % 5 == 4 else as_built(document, seed), seed)
     result, found = run_checked(scenario_from_dict(document), ALGORITHMS[position])
     violations = [f"seed {seed}, {violation}" for violation in found]
     return FaultTrial(result["rules_installed"], violations, result["detours_installed"])
