@@ -20,7 +20,8 @@ from bpr.model.network import Router
 from testbed.dashboard.excerpt import excerpt
 from testbed.dashboard.sources import Source
 from testbed.errors import LabError
-from testbed.results.drawing.arrangement import Arrangement, arrange
+from testbed.results.drawing.arrangement import arrange
+from testbed.results.drawing.graph import MapGraph
 from topologies.errors import InputError
 
 POLICY = "default-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'; form-action 'none'"
@@ -61,10 +62,15 @@ def _also_under(secret: str, app: WSGIApplication) -> WSGIApplication:
     return serve
 
 
-def _arrangement(outline: dict[str, Any]) -> Arrangement:
-    """From the outline, which is all that a saved run has of its network."""
+def _for_the_map(outline: dict[str, Any]) -> dict[str, Any]:
+    """What to draw, and where. It comes from the outline, which is all that a saved run has of its network."""
     routers = [Router(router["name"], router["as"], router["at"]) for router in outline["routers"]]
-    return arrange(routers, [(arc["from"], arc["to"]) for arc in outline["arcs"]])
+    graph = MapGraph.of(routers, [(arc["from"], arc["to"], arc.get("exchange", "")) for arc in outline["arcs"][::2]])
+    return {
+        "exchanges": graph.exchanges,
+        "ends": graph.ends,
+        "arrangement": arrange(graph.routers, graph.lines)._asdict(),
+    }
 
 
 def create_app(source: Source, secret: str | None = None) -> Flask:
@@ -74,7 +80,7 @@ def create_app(source: Source, secret: str | None = None) -> Flask:
     app.json.sort_keys = False  # type: ignore[attr-defined]
     if secret:
         app.wsgi_app = _also_under(secret, app.wsgi_app)  # type: ignore[method-assign,assignment]
-    arrangement = _arrangement(source.outline)
+    for_the_map = _for_the_map(source.outline)
     token = secrets.token_urlsafe(24)
     run = secrets.token_hex(8)
 
@@ -109,7 +115,7 @@ def create_app(source: Source, secret: str | None = None) -> Flask:
 
     @app.get("/api/outline")
     def outline() -> Response:
-        return jsonify(source.outline | {"arrangement": arrangement._asdict()} | identity())
+        return jsonify(source.outline | for_the_map | identity())
 
     @app.get("/api/state")
     def state() -> Response:

@@ -33,6 +33,15 @@ def share(fraction: float) -> str:
     return f"{fraction:.1%}"
 
 
+def load_with_other(load: float, other: float) -> str:
+    """Both are shares of a link's capacity, and the first includes the second.
+
+    >>> load_with_other(0.5, 0), load_with_other(0.5, 0.12)
+    ('50%', '50% (12%)')
+    """
+    return f"{load:,.0%} ({other:,.0%})" if other else f"{load:,.0%}"
+
+
 def in_parts(rows: Table, groups: Groups, shared: int, most: int) -> Iterator[tuple[Table, Groups]]:
     """A wide table as several, each with the first `shared` columns and at most so many groups.
 

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from bpr.model.network import Network
 from testbed.results.folder import FORMAT
 from testbed.results.summary import scale_note
 from testbed.timetable.conditions import EPSILON
@@ -25,6 +26,7 @@ def heading(scenario: Scenario, engine: str, optimum_mbps: float, optimum_exact:
         "as_names": [as_.name for as_ in network.ases],
         "arc_names": list(network.arc_names),
         "arc_capacity_mbps": [mbps(rate) if math.isfinite(rate) else None for rate in network.capacity.tolist()],
+        **_arc_ports(network),
         "routing": network.routing,
         "linux_ases": network.router_kinds.count("linux"),
         "duration_s": scenario.duration,
@@ -37,6 +39,12 @@ def heading(scenario: Scenario, engine: str, optimum_mbps: float, optimum_exact:
         "notes": _notes(scenario, engine),
         "runs": [],
     }
+
+
+def _arc_ports(network: Network) -> dict[str, Any]:
+    """For each arc that crosses an exchange, the arcs of the two ports whose capacity it shares."""
+    ports = {str(arc): network.queues_on(arc) for arc in network.shared_ports.arc.tolist()}
+    return {"arc_ports": ports} if ports else {}
 
 
 def _notes(scenario: Scenario, engine: str) -> list[str]:

@@ -55,12 +55,21 @@ def narrow_table(results: dict[str, Any], unit: RateUnit) -> Table:
 def conditions(results: dict[str, Any], stretch: Stretch) -> str:
     names = results["as_names"]
     phrases = [f"load ×{stretch['load']:.3g}"] if stretch["load"] != 1 else []
-    phrases += _some([results["arc_names"][2 * link].replace("→", "–") for link in stretch["down"]], "{} cut")
+    phrases += _some(_cut_links(results, stretch["down"]), "{} cut")
     if stretch["controller"] not in ("none", "running"):
         phrases.append(f"controller {stretch['controller']}")
     phrases += _some([names[as_] for as_ in stretch["stopped"]], "no NCS in {}")
     phrases += _some([names[as_] for as_ in stretch["refusing"]], "{} refusing")
     return "; ".join(phrases + stretch["also"]) or "as in the scenario"
+
+
+def _cut_links(results: dict[str, Any], down: list[int]) -> list[str]:
+    """A port stands for the peerings that went down with it."""
+
+    def has_lost_a_port(link: int) -> bool:
+        return any(arc // 2 in down for arc in results.get("arc_ports", {}).get(str(2 * link), ()))
+
+    return [results["arc_names"][2 * link].replace("→", "–") for link in down if not has_lost_a_port(link)]
 
 
 def _some(names: list[str], form: str) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from testbed.results.gains import gains
 from testbed.results.heading import heading
 from testbed.results.recording import Recording
-from testbed.results.tally import LISTS, Tally
+from testbed.results.tally import LISTS, OTHER, Tally
 from testbed.run.engine import SenderCounts
 from testbed.run.frames import SERIES, Frame
 from testbed.run.sender_figures import shared_out
@@ -21,7 +21,7 @@ MOST_STRETCHES = 100
 MOST_EVENTS = 200
 SAME_TRAFFIC = 0.03  # Bursts differ from one stretch to the next, and senders can fall short.
 CHARTED = (*SERIES, "dvr_mbps")
-STATE = ("algorithm", "controller", "load", "down", "stopped", "refusing", "also")
+STATE = ("algorithm", "controller", "load", "down", "reduced_mbps", "stopped", "refusing", "also")
 MIXED = "mixed"
 
 
@@ -60,7 +60,7 @@ class Stretch:
     def __init__(self, start: float, frame: Frame) -> None:
         """`frame` is its first."""
         self.number = frame["stretch"]
-        self.tally = Tally(start, (*CHARTED, *LISTS))
+        self.tally = Tally(start, (*CHARTED, *LISTS, *OTHER))
         self.counts: SenderCounts | None = None
         self._senders: dict[str, Any] = {"as_offered_mbps": None, "as_delivered_mbps": None}
         self._conditions = frame["conditions"]

@@ -9,10 +9,12 @@ from bpr.arrays import ratio
 from testbed.run.frames import SERIES, Frame
 
 LISTS = ("as_received_mbps", "as_forwarded_mbps", "arc_mbps", "arc_dropped_mbps")
+OTHER = ("other_mbps", "other_lost_mbps", "arc_other_mbps")
+"""Only a scenario with other traffic has these."""
 
 
 class Tally:
-    def __init__(self, start: float, keys: tuple[str, ...] = (*SERIES, *LISTS)) -> None:
+    def __init__(self, start: float, keys: tuple[str, ...] = (*SERIES, *LISTS, *OTHER)) -> None:
         self.start = self.end = start
         self.machine_limited = False
         self._keys = tuple(dict.fromkeys(keys))
@@ -42,7 +44,7 @@ class Tally:
 
     def figures(self) -> dict[str, Any]:
         """The means as a run has them. What arrived beyond what was offered came from older queues."""
-        means = self.means()
+        means = {key: mean for key, mean in self.means().items() if mean is not None or key not in OTHER}
         arrived = means["delivered_mbps"]
         credited = min(arrived, means["offered_mbps"])
         received = ratio(credited * np.array(means["as_received_mbps"]), arrived).tolist()

@@ -89,14 +89,15 @@ def run_figures(
     }
 
 
-def detail(before: Counters, after: Counters, log: ControlLog) -> dict[str, Any]:
-    """What the map and the inspector show."""
+def detail(before: Counters, after: Counters, log: ControlLog, left: Network) -> dict[str, Any]:
+    """What the map and the inspector show. `left` is the network with the present damage."""
     now, period = after.time, log.scenario.settings.period
+    other = other_arrived(before, after) / (now - before.time)
     return {
         **_arc_figures(before, after),
         "arc_queued": after.queued.round().astype(int).tolist(),
         "backlog": log.backlog.sum(axis=1).round().astype(int).tolist(),
-        "rules": list(islice(_rules(log, now), MAX_RULES_SHOWN)),
+        "rules": list(islice(_rules(log, now, left, other), MAX_RULES_SHOWN)),
         "rejected": [
             {"as": as_, "to": log.target_name(target), "reason": reason}
             for as_, (time, rejected) in log.rejected.items()
@@ -149,7 +150,8 @@ def _rates(bytes_per_second: Floats) -> list[float]:
     return to_six_digits(bytes_per_second * mbps(1))
 
 
-def _rules(log: ControlLog, now: float) -> Iterator[dict[str, Any]]:
+def _rules(log: ControlLog, now: float, left: Network, other: Floats) -> Iterator[dict[str, Any]]:
+    """`other` is the rate of other traffic, by arc."""
     for as_ in range(len(log.rules)):
         for rule in sorted(log.live_rules(as_, now)):
             prefix = log.prefixes.names[rule.target]
@@ -166,11 +168,11 @@ def _rules(log: ControlLog, now: float) -> Iterator[dict[str, Any]]:
             }
             if rule.mark:
                 shown["mark"] = rule.mark
-            _add_evidence(shown, log, as_, rule)
+            _add_evidence(shown, log, as_, rule, left, other)
             yield shown
 
 
-def _add_evidence(shown: dict[str, Any], log: ControlLog, as_: int, rule: Rule) -> None:
+def _add_evidence(shown: dict[str, Any], log: ControlLog, as_: int, rule: Rule, left: Network, other: Floats) -> None:
     """The measurements from which the rule was proposed."""
     proposed_at = rule.expires - log.scenario.settings.lifetime
     earlier = [evidence for evidence in log.history.evidence if evidence.time <= proposed_at + 1e-3]
@@ -182,8 +184,21 @@ def _add_evidence(shown: dict[str, Any], log: ControlLog, as_: int, rule: Rule) 
     shown |= {"measured_at": evidence.time, "backlog": round(backlog[as_])}
     for share, arc in zip(shown["via"], rule.arcs, strict=True):
         neighbour = log.network.head.item(arc)
-        load = round(evidence.load.item(arc) / log.network.capacity.item(arc), 3)
-        share |= {"backlog": round(backlog[neighbour]), "forecast": round(forecast[neighbour]), "load": load}
+        share |= {"backlog": round(backlog[neighbour]), "forecast": round(forecast[neighbour])}
+        share |= _fullest_queue(left, arc, evidence.load, other)
+
+
+def _fullest_queue(network: Network, arc: int, offered: Floats, other: Floats) -> dict[str, float]:
+    """The load of a peering arc, or of the fuller of its ports. `offered` is by peering arc, without other traffic."""
+    queues = network.queues_on(arc)
+    if queues != [arc]:
+        offered = network.with_port_loads(np.pad(offered, (0, network.first_port_arc - len(offered))))
+    loads = (offered[queues] + other[queues]) / network.capacity[queues]
+    fullest = queues[loads.argmax()]
+    shown = {"load": round(float(loads.max()), 3)}
+    if other[fullest]:
+        shown["other"] = round(other.item(fullest) / network.capacity.item(fullest), 3)
+    return shown
 
 
 def _about(log: ControlLog, table: Floats, target: int) -> list[float]:

@@ -181,7 +181,7 @@ class ScenarioRunner:
 
     def _detail(self, before: Counters) -> dict[str, Any]:
         """The routes are many, so they are given only when they have changed."""
-        shown = detail(before, self._last, self.log)
+        shown = detail(before, self._last, self.log, self._left)
         if self.routing is not self._routing_shown:
             self._routing_shown = self.routing
             shown |= routes_in_use(self.routing)

@@ -30,6 +30,7 @@ def render(figures: Figures, network: Network) -> str:
         "assessment.html",
         assessment=assessment,
         figures=figures,
+        network=network,
         answer=answer,
         remarks=remarks(figures),
         tables=tables,

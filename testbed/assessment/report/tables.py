@@ -1,9 +1,10 @@
 """The tables of the page and the terminal. The first row of each is its heading. The CSV files have every row."""
 
+from bpr.model.network import Network
 from testbed.assessment.findings import Bottleneck, Failure, Gain, Join
 from testbed.assessment.report.answer import worst_after
 from testbed.assessment.report.figures import Figures, added, times
-from testbed.results.figures import NONE, Table, share
+from testbed.results.figures import NONE, Table, load_with_other, share
 from testbed.results.summary import percent
 
 MOST_FAILURES = 12
@@ -69,8 +70,9 @@ def shown_bottlenecks(figures: Figures) -> list[Bottleneck]:
     return links[: min(max(needing_more, FEWEST_BOTTLENECKS), MOST_BOTTLENECKS)]
 
 
-def bottlenecks(figures: Figures) -> Table:
+def bottlenecks(figures: Figures, network: Network) -> Table:
     assessment, unit = figures.assessment, figures.unit.name
+    other_load = network.other_traffic / network.capacity
     to_match = f"Add, to match\n{assessment.featured}, {unit}"
     rows = [["Link", f"Capacity\n{unit}", "Offered\ntoday", f"Full when all\ntraffic is, {unit}", to_match]]
     for rank, link in enumerate(shown_bottlenecks(figures), 1):
@@ -78,7 +80,7 @@ def bottlenecks(figures: Figures) -> Table:
             [
                 f"{rank}. {link.link}",
                 figures.number(link.capacity_mbps),
-                f"{link.peak_mbps / link.capacity_mbps:,.0%}",
+                load_with_other(link.peak_mbps / link.capacity_mbps, other_load.item(link.arc)),
                 figures.number(link.full_at_load * assessment.peak_mbps),
                 figures.number(link.add_mbps),
             ]

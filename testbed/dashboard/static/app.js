@@ -5,6 +5,8 @@ import { drawCharts, drawLegend } from "./charts.js";
 import { Controls } from "./controls.js";
 import { classes, on, onResize, show } from "./dom.js";
 import { drawDeaths, drawEngine, drawFigures, drawTitle } from "./header.js";
+import { hasSharedLinks } from "./links.js";
+import { graphOf } from "./map/graph.js";
 import { NetworkMap } from "./map/map.js";
 import { drawPanel } from "./panels.js";
 import { Playback } from "./playback.js";
@@ -21,10 +23,12 @@ const server = new Server();
 const outline = await server.get("outline");
 const view = {
   outline,
+  graph: graphOf(outline),
   units: new Units(outline.scale),
   frame: null,
   chosen: null, // The index of the AS picked on the map.
   focus: "paths", // What the map shows of it: the "paths" to it, or its "inside".
+  exchange: null, // The node of the exchange picked on the map. It takes the place of a chosen AS.
   allRouters: false,
   rule: null, // The key of the rule picked in the panel.
   tab: "rules",
@@ -37,7 +41,7 @@ let shownFor = null; // The choice for which `view.frame` was fetched.
 let heardAt = Date.now();
 let complaint = { text: "", until: 0 }; // Why the server refused the last event.
 
-const map = new NetworkMap(outline, chooseAs, drawMap);
+const map = new NetworkMap(view.graph, outline.arrangement, chooseNode, drawMap);
 const controls = outline.token ? new Controls(view, send) : null;
 const playback = outline.live ? null : new Playback(outline.tracks, { onSeek: refresh, onTrack: startTrack });
 
@@ -46,12 +50,19 @@ const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, mil
 // The server sends only the details that the choice calls for, so the page is redrawn once they are here.
 function choose(change) {
   Object.assign(view, change);
-  if (change.chosen != null) controls?.pickAs(change.chosen);
+  if (change.chosen != null) {
+    view.exchange = null;
+    controls?.pickAs(change.chosen);
+  }
   refresh();
 }
 
-function chooseAs(chosen) {
-  choose({ chosen, rule: null, focus: chosen === null ? "paths" : view.focus });
+// An AS, an exchange, or null for the whole network.
+function chooseNode(node) {
+  const whole = { chosen: null, exchange: null, rule: null, focus: "paths" };
+  if (node === null) choose(whole);
+  else if (view.graph.nodes[node].isExchange) choose({ ...whole, exchange: node, tab: "links" });
+  else choose({ chosen: node, rule: null });
 }
 
 function startTrack() {
@@ -100,7 +111,7 @@ function question() {
   return query.toString();
 }
 
-const wholeChoice = () => String([question(), view.tab, view.focus, view.moreRows]);
+const wholeChoice = () => String([question(), view.tab, view.focus, view.exchange, view.moreRows]);
 
 function addPoints(points) {
   // Requests can overlap, and bring the same points.
@@ -168,19 +179,21 @@ function draw() {
 
 function listen() {
   on("#tabs button", "click", ({ target }) => choose({ tab: target.dataset.tab }));
-  on("#show-all", "click", () => chooseAs(null));
+  on("#show-all", "click", () => chooseNode(null));
   on("#show-paths", "click", () => choose({ focus: "paths" }));
   on("#show-inside", "click", () => choose({ focus: "inside" }));
   on("#show-routers", "change", ({ target }) => {
     view.allRouters = target.checked;
     drawMap();
   });
-  addEventListener("keydown", ({ key }) => key === "Escape" && chooseAs(null));
+  addEventListener("keydown", ({ key }) => key === "Escape" && chooseNode(null));
   onResize("#map, #rates", draw);
 }
 
 drawTitle(outline);
 drawLegend(outline);
+show(".key.exchange", { hidden: !outline.exchanges.length });
+show("[data-tab=links]", { hidden: !hasSharedLinks(outline) });
 listen();
 if (outline.live && !controls) explainWatching();
 while (true) {

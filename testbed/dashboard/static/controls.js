@@ -1,14 +1,31 @@
 // The presenter's controls. Each sends one event, with the keys that a scenario file would give it.
-import { children, find, on, show, update } from "./dom.js";
+import { children, find, itemOf, on, show, update } from "./dom.js";
 import { hasFailed } from "./header.js";
 
 const LOAD_STEP = 0.25;
 const CROWD_SECONDS = 20;
 
-const NOUNS = { link: "link", member: "member", router: "router", risk: "links" };
+// For each kind of part that can be cut: its heading in the menu, and what the button calls it.
+const PARTS = {
+  link: { heading: "Links", noun: "link" },
+  port: { heading: "Ports at exchanges", noun: "port" },
+  member: { heading: "Members of bundles", noun: "member" },
+  router: { heading: "Routers", noun: "router" },
+  risk: { heading: "Shared risks", noun: "links" },
+};
 
 function fillMenu(id, items, value, text) {
   update(children(find(id), "option", items), { value, text });
+}
+
+function fillPartsMenu(parts) {
+  const numbered = parts.map((part, index) => ({ ...part, index }));
+  const kinds = [...new Set(parts.map(({ kind }) => kind))];
+  const groups = update(children(find("#pick-link"), "optgroup", kinds), { label: (kind) => PARTS[kind].heading });
+  for (const group of groups) {
+    const own = numbered.filter(({ kind }) => kind === itemOf(group));
+    update(children(group, "option", own), { value: (part) => part.index, text: (part) => part.name });
+  }
 }
 
 export class Controls {
@@ -24,7 +41,7 @@ export class Controls {
     const { algorithms, ases, parts } = this.outline;
     fillMenu("#pick-algorithm", algorithms, (name) => name, (name) => name);
     fillMenu("#pick-as", ases, (_, index) => index, (as) => as.name);
-    fillMenu("#pick-link", parts, (_, index) => index, (part) => part.name);
+    fillPartsMenu(parts);
   }
 
   listen(send) {
@@ -107,7 +124,7 @@ export class Controls {
     const controllerFailed = hasFailed(frame.controller);
     show("#load", { text: `Load ×${frame.load}` });
     show("#refuse", { text: this.isRefusing() ? "Accept proposals" : "Refuse proposals" });
-    show("#cut", { text: `${this.isCut() ? "Restore" : "Cut"} ${NOUNS[this.pickedPart().kind]}` });
+    show("#cut", { text: `${this.isCut() ? "Restore" : "Cut"} ${PARTS[this.pickedPart().kind].noun}` });
     show("#toggle-controller", {
       disabled: frame.controller === "none",
       text: controllerFailed ? "Start controller" : "Stop controller",

@@ -7,6 +7,8 @@ export const sum = (values) => values.reduce((total, value) => total + value, 0)
 export const largest = (values) => values.reduce((most, value) => (value > most ? value : most), 0);
 
 export const percent = (share) => `${Math.round(100 * share)}%`;
+// Both are shares of a link's capacity, and the first includes the second.
+export const loadWithOther = (load, other) => (other ? `${percent(load)} (${percent(other)})` : percent(load));
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
 // With commas between the thousands, whatever the browser's language. `options` are Intl.NumberFormat's.

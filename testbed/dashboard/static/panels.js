@@ -2,12 +2,13 @@
 // A row has its `cells`, and a `pick` function if it can be clicked.
 import { disputesIn } from "./map/bundles.js";
 import { children, classes, find, itemOf, on, update } from "./dom.js";
-import { largest, percent } from "./format.js";
+import { largest, loadWithOther, percent } from "./format.js";
 import { kindOf } from "./kinds.js";
+import { linksTab } from "./links.js";
 
 const FIRST_ROWS = 20; // Each row counts down, which costs the browser time even out of sight.
 const MOST_ROWS = 150;
-const TABS = { rules: rulesTab, ases: asesTab, told: toldTab, events: eventsTab };
+const TABS = { rules: rulesTab, ases: asesTab, links: linksTab, told: toldTab, events: eventsTab };
 
 const ruleKey = (rule) => `${rule.as} ${rule.prefix}`;
 
@@ -24,7 +25,7 @@ function shareRow(share, { outline, units }, measured) {
   const arc = outline.arcs[share.arc];
   const neighbour = outline.ases[outline.routers[arc.to].as];
   const figures = measured
-    ? [percent(share.load), units.bytes(share.backlog), units.bytes(share.forecast)]
+    ? [loadWithOther(share.load, share.other), units.bytes(share.backlog), units.bytes(share.forecast)]
     : ["–", "–", "–"];
   return { cells: [`${arc.name} (${neighbour.name})`, percent(share.weight), ...figures] };
 }
@@ -41,6 +42,15 @@ function explainDetour(rule) {
   const text = `It is a detour: it takes only packets with a mark below ${rule.mark}, and gives them that mark. `
     + "So no packet takes it twice.";
   return [{ p: text }];
+}
+
+function explainShares({ via }, outline) {
+  const notes = ["Load is what the link was offered."];
+  if (via.some(({ arc }) => outline.arcs[arc].ports)) {
+    notes.push("Across an exchange, it is that of the fuller of the two ports, from all their peerings.");
+  }
+  if (via.some(({ other }) => other)) notes.push("It includes other traffic, which is in brackets.");
+  return [...notes, "Backlog and forecast are the neighbour's."].join(" ");
 }
 
 function explainRule(rule, view) {
@@ -65,7 +75,7 @@ function explainRule(rule, view) {
     ...explainDetour(rule),
     ...asHeld(rule, outline),
     table(["Link (neighbour)", "Share", "Load", "Backlog", "Forecast"], shares, "numbers"),
-    { p: "Load is what the link was offered. Backlog and forecast are the neighbour's." },
+    { p: explainShares(rule, outline) },
   ];
 }
 

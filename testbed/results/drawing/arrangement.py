@@ -1,6 +1,7 @@
 """Where each AS belongs on a map. The dashboard and the reports both draw it there.
 
-Each of them then moves a label only as far as its own size and type call for.
+Each of them then moves a label only as far as its own size and type call for. An exchange counts as an AS here:
+see graph.py.
 """
 
 from collections.abc import Iterable, Sequence

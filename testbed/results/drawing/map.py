@@ -1,7 +1,8 @@
-"""The map's shapes: a label for each AS, a line for each pair of neighbours, and numbered arrows on the bottlenecks."""
+"""The map's shapes: a label for each AS and exchange, a line for each pair of neighbours, and numbered arrows."""
 
 import unicodedata
 from collections import defaultdict
+from collections.abc import Collection
 from copy import deepcopy
 from typing import NamedTuple
 
@@ -10,10 +11,12 @@ import numpy as np
 from bpr.arrays import Bools, Floats, ratio
 from bpr.model.network import Network
 from testbed.results.drawing.arrangement import arrange
+from testbed.results.drawing.graph import MapGraph
 from testbed.results.drawing.placing import Board
 
 WIDTH = 960.0
 LEAST_HEIGHT, MOST_HEIGHT, HEIGHT_PER_AS = 300.0, 620.0, 26.0
+HEIGHT_PER_PORT = 20.0  # An exchange lies among its members, and its ports need room to be told apart.
 FONT_SIZE = 14
 LETTER_WIDTH = 0.62 * FONT_SIZE  # In a monospaced font.
 LABEL_HEIGHT = 24.0
@@ -35,6 +38,7 @@ class Box(NamedTuple):
     width: float
     height: float
     urgent: bool = False
+    is_exchange: bool = False
 
 
 class Line(NamedTuple):
@@ -55,7 +59,12 @@ class Map(NamedTuple):
     links: list[Line]
     arrows: list[Line]
     badges: list[Box]
+    failed_ports: list[Line]
     font_size: int = FONT_SIZE
+
+    @property
+    def has_exchanges(self) -> bool:
+        return any(label.is_exchange for label in self.labels)
 
 
 class Mark(NamedTuple):
@@ -71,20 +80,29 @@ class Backdrop:
 
     def __init__(self, network: Network, important_arcs: list[int]) -> None:
         """Only those arcs may be marked later."""
-        self.network = network
-        self._board = Board(WIDTH, float(np.clip(HEIGHT_PER_AS * len(network.ases), LEAST_HEIGHT, MOST_HEIGHT)))
-        arrangement = arrange(network.routers, [(link.a, link.b) for link in network.links])
+        self._graph = graph = MapGraph.of(network.routers, [(link.a, link.b, link.exchange) for link in network.links])
+        names = [*(as_.name for as_ in network.ases), *graph.exchanges]
+        exchanges = range(len(network.ases), len(names))
+        height = HEIGHT_PER_AS * len(network.ases) + HEIGHT_PER_PORT * len(network.ports)
+        self._board = Board(WIDTH, float(np.clip(height, LEAST_HEIGHT, MOST_HEIGHT)))
+        arrangement = arrange(graph.routers, graph.lines)
         self._by_geography = arrangement.by_geography
-        important = {*network.tail[important_arcs].tolist(), *network.head[important_arcs].tolist()}
-        self._labels = labels = _labels(network, np.array(arrangement.points), self._board, important)
-        pairs = {(min(ends), max(ends)) for ends in zip(network.tail.tolist(), network.head.tolist(), strict=True)}
-        self._ways = {(a, b): _way(labels[a], labels[b], labels, self._board) for a, b in sorted(pairs) if a != b}
+        important = {node for arc in important_arcs for node in graph.nodes_of(arc)}.union(exchanges)
+        labels = _labels(names, np.array(arrangement.points), self._board, important)
+        self._labels = [label._replace(is_exchange=node in exchanges) for node, label in enumerate(labels)]
+        self._links_between: dict[tuple[int, int], set[int]] = defaultdict(set)
+        for link, ends in enumerate(graph.ends):
+            if ends:
+                a, b = sorted(graph.nodes_of(2 * link))
+                self._links_between[a, b].add(link)
+        pairs = sorted(self._links_between)
+        self._ways = {(a, b): _way(labels[a], labels[b], labels, self._board) for a, b in pairs if a != b}
 
-    def marked(self, marks: list[Mark]) -> Map:
-        """The marks from one AS to another share an arrow."""
+    def marked(self, marks: list[Mark], down: Collection[int] = ()) -> Map:
+        """The marks from one node to another share an arrow. `down` are the links that have failed."""
         by_pair: dict[tuple[int, int], list[Mark]] = defaultdict(list)
         for mark in marks:
-            by_pair[self.network.tail.item(mark.arc), self.network.head.item(mark.arc)].append(mark)
+            by_pair[self._graph.nodes_of(mark.arc)].append(mark)
         board, labels = deepcopy(self._board), self._labels
         arrows, badges = [], []
         for (tail, head), own in by_pair.items():
@@ -100,22 +118,26 @@ class Backdrop:
             size = _size(text) - 2
             if (centre := board.place(wanted, size, gap=2)) is not None:
                 badges.append(Box(text, *centre, *size)._replace(urgent=urgent))
-        links = [Line.through(np.vstack([way[::5], way[-1]])) for way in self._ways.values()]
-        return Map(WIDTH, board.size.item(1), self._by_geography, labels, links, arrows[::-1], badges)
+        links: list[Line] = []
+        failed_ports: list[Line] = []
+        for (a, b), way in self._ways.items():
+            has_failed = labels[b].is_exchange and self._links_between[a, b].issubset(down)
+            (failed_ports if has_failed else links).append(Line.through(np.vstack([way[::5], way[-1]])))
+        return Map(WIDTH, board.size.item(1), self._by_geography, labels, links, arrows[::-1], badges, failed_ports)
 
 
-def _labels(network: Network, shares: Floats, board: Board, important: set[int]) -> list[Box]:
-    """By AS. The important ones choose their spots first."""
-    names = [_shortened(as_.name) for as_ in network.ases]
+def _labels(whole_names: list[str], shares: Floats, board: Board, important: set[int]) -> list[Box]:
+    """By node. The important ones choose their spots first."""
+    names = [_shortened(name) for name in whole_names]
     margin = np.array([max(_size(name)[0] for name in names), LABEL_HEIGHT]) / 2 + 4
     homes = margin + shares * (board.size - 2 * margin)
     labels = [Box("", x, y, 7, 7) for x, y in homes.tolist()]
     labelled = important if len(names) > MOST_LABELLED else range(len(names))
-    for as_ in sorted(labelled, key=lambda as_: as_ not in important):
-        size = _size(names[as_])
+    for node in sorted(labelled, key=lambda node: node not in important):
+        size = _size(names[node])
         for gap in GAPS:
-            if (centre := board.place(homes[[as_]], size, gap)) is not None:
-                labels[as_] = Box(names[as_], *centre, *size)
+            if (centre := board.place(homes[[node]], size, gap)) is not None:
+                labels[node] = Box(names[node], *centre, *size)
                 break
     return labels
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from bpr.model.network import Network
 from testbed.results.drawing.map import Backdrop, Map, Mark
-from testbed.results.figures import Groups, Table, digits
+from testbed.results.figures import Groups, Table
+from testbed.results.report.loads import Loads
+from testbed.results.report.ports import Ports
 from testbed.results.summary import RateUnit
-from topologies.parsing.units import mbps
 from topologies.parsing.wording import counted
 
 FULL = 0.95
@@ -25,11 +26,12 @@ class Links:
     def __init__(self, network: Network, runs: dict[str, dict[str, Any]], mapped: list[str], unit: RateUnit) -> None:
         """`runs` are by the name to show, and those named in `mapped` get a map."""
         self.network = network
-        self.unit = unit
+        self.loads = Loads(network, runs, unit)
+        self.ports = Ports(self.loads)
         self._mapped = mapped
-        self._capacity = mbps(1) * network.capacity
-        self._load = {name: np.array(run["arc_mbps"]) / self._capacity for name, run in runs.items()}
         self._dropped = {name: np.array(run["arc_dropped_mbps"]) for name, run in runs.items()}
+        # Across an exchange it is a port that fills, and never a peering.
+        self._with_queues = [arc for arc in range(len(network.capacity)) if network.queues_on(arc) == [arc]]
         self._full = {name: self._worst_first(name) for name in runs}
 
         # Every algorithm's worst links get a row, and those on a map get theirs first.
@@ -52,31 +54,35 @@ class Links:
                 if arc in full
             ]
             some = f", of which {len(marks)} are marked" if len(marks) < len(full) else ""
-            yield f"Under {name}: {counted(len(full), 'full link')}{some}", backdrop.marked(marks)
+            yield f"Under {name}: {counted(len(full), 'full link')}{some}", backdrop.marked(marks, self.loads.down)
+
+    def failed_peerings(self) -> list[str]:
+        """Those across an exchange whose ports both worked. They have no line on which a map could show it."""
+        network, down = self.network, set(self.loads.down)
+        alone = [link for link in sorted(down) if down.isdisjoint(arc // 2 for arc in network.queues_on(2 * link))]
+        return [network.link_name(link) for link in alone]
 
     def groups(self) -> Groups:
         return [(name, 2) for name in self._full]
 
     def table(self) -> Table:
+        loads = self.loads
         rows = [["Link", "Capacity", *["Load", "Dropped"] * len(self._full)]]
         for number, arc in enumerate(self.shown, 1):
-            row = [f"{number}. {self.network.arc_names[arc]}", self._rate(self._capacity[arc])]
+            row = [f"{number}. {self.network.arc_names[arc]}", loads.rate(loads.capacity[arc])]
             for name in self._full:
-                row += [f"{self._load[name][arc]:.0%}", self._rate(self._dropped[name][arc] * self._drops(name, arc))]
+                row += [loads.in_words(name, arc), loads.rate(self._dropped[name][arc] * self._drops(name, arc))]
             rows.append(row)
         totals = ["All links", ""]
         for name, full in self._full.items():
             dropped = sum(self._dropped[name][arc] for arc in full if self._drops(name, arc))
-            totals += [f"{len(full)}\N{NO-BREAK SPACE}full", self._rate(dropped)]
+            totals += [f"{len(full)}\N{NO-BREAK SPACE}full", loads.rate(dropped)]
         return [*rows, totals]
 
     def _worst_first(self, name: str) -> list[int]:
-        load, dropped = self._load[name], self._dropped[name]
-        full = [arc for arc in range(len(load)) if load[arc] >= FULL or self._drops(name, arc)]
+        load, dropped = self.loads.load[name], self._dropped[name]
+        full = [arc for arc in self._with_queues if load[arc] >= FULL or self._drops(name, arc)]
         return sorted(full, key=lambda arc: (-dropped[arc] * self._drops(name, arc), -load[arc]))
 
     def _drops(self, name: str, arc: int) -> bool:
-        return bool(self._dropped[name][arc] > NOTABLE_LOSS * self._capacity[arc])
-
-    def _rate(self, rate: float) -> str:
-        return digits(rate / self.unit.mbps)
+        return bool(self._dropped[name][arc] > NOTABLE_LOSS * self.loads.capacity[arc])

@@ -4,7 +4,7 @@ import { counted } from "../format.js";
 
 const ORDINARY = { ecmp: "ecmp's routes", ucmp: "ucmp's routes", tuned: "The tuned routes" };
 
-function describe({ frame, chosen }, scene) {
+function describe({ outline, graph, frame, chosen, exchange }, scene) {
   const { rules, routes } = frame.detail;
   if (scene.showsPaths) {
     if (!routes) return "Rules only: the routes were not recorded.";
@@ -14,7 +14,8 @@ function describe({ frame, chosen }, scene) {
     return scene.manyShares ? "Faint: under 25%." : "";
   }
   if (chosen !== null) return "";
-  const notes = ["Click an AS for the paths to it."];
+  if (exchange !== null) return `Each line to ${graph.nodes[exchange].name} is a port, which an AS's peerings there share.`;
+  const notes = [`Click an AS for the paths to it${outline.exchanges.length ? ", or an exchange for its ports" : ""}.`];
   if (scene.manyFull) notes.push("Red links are thick only where they drop the most.");
   const shown = scene.arrows.length;
   if (scene.hiddenArrows) notes.push(`Rules use ${shown + scene.hiddenArrows} links; the main ${shown} have arrows.`);
@@ -22,11 +23,12 @@ function describe({ frame, chosen }, scene) {
 }
 
 export function drawCaption(view, scene) {
-  const { outline, frame, chosen, focus } = view;
+  const { outline, frame, chosen, exchange, focus } = view;
   // A large run saves the map's detail for only some of its frames.
   const isOld = (frame.detail_time ?? frame.time) !== frame.time;
   show("#map-note", { text: `${isOld ? `As at ${frame.detail_time} s. ` : ""}${describe(view, scene)}` });
-  show("#views", { hidden: chosen === null });
+  show("#views", { hidden: chosen === null && exchange === null });
+  show("#show-paths, #show-inside", { hidden: chosen === null });
   show("#map-box", { "data-view": scene.showsPaths ? "paths" : "loads" });
   if (chosen === null) return;
   show("#show-paths", { text: `Paths to ${outline.ases[chosen].name}`, "aria-pressed": String(focus === "paths") });

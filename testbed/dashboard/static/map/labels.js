@@ -66,8 +66,13 @@ export function routerLabel(node) {
 }
 
 export function cutLabel(line) {
-  const { arcsUp, arcsCut } = line.bundle;
-  return onLine(line, "cut", "state", arcsUp ? `✕ ${arcsCut} of ${arcsCut + arcsUp} cut` : "✕ cut");
+  const { arcsUp, arcsCut, isPort } = line.bundle;
+  const whole = isPort ? "✕ port cut" : "✕ cut";
+  return onLine(line, "cut", "state", arcsUp ? `✕ ${arcsCut} of ${arcsCut + arcsUp} cut` : whole);
+}
+
+export function reducedLabel(line, units) {
+  return onLine(line, "cut", "state", `✕ ${units.rate(line.bundle.capacity)} left`);
 }
 
 // By name, as lines may cross or lie on one another.
@@ -80,21 +85,30 @@ export function dropLabel(line, units) {
 }
 
 export function loadLabel(line, units, options) {
-  const { mbps, capacity } = line.bundle;
-  if (capacity === Infinity) return onLine(line, "load", "", units.rate(mbps), options);
-  return onLine(line, "load", "", `${units.suiting(capacity).number(mbps)}/${units.rate(capacity)}`, options);
+  const { mbps, otherMbps, capacity } = line.bundle;
+  const isCapped = capacity !== Infinity;
+  const { number } = units.suiting(isCapped ? capacity : mbps);
+  const load = isCapped ? `${number(mbps)}/${units.rate(capacity)}` : units.rate(mbps);
+  return onLine(line, "load", "", otherMbps ? `${load} (${number(otherMbps)} other)` : load, options);
 }
 
-function describeRules(weights) {
-  if (weights.size > 1) return counted(weights.size, "rule");
+// Many arrows leave an exchange. So one that enters it names the peer that it goes on to, unless that is its target.
+export const viaPeer = ({ peer }, target) => (peer && peer !== target ? ` via ${shorten(peer, LONGEST_NAME)}` : "");
+
+export function routeLabel(arrow, destination) {
+  return onLine(arrow, "route", "route", viaPeer(arrow.bundle, destination.name).trim(), { onlyIfShort: true });
+}
+
+function describeRules({ weights, bundle }) {
+  if (weights.size > 1) return counted(weights.size, "rule") + viaPeer(bundle);
   const [[rule, weight]] = weights;
   const target = shorten(rule.to, LONGEST_NAME);
-  return weight < ALL_TRAFFIC ? `${percent(weight)} of ${target}` : `to ${target}`;
+  return (weight < ALL_TRAFFIC ? `${percent(weight)} of ${target}` : `to ${target}`) + viaPeer(bundle, rule.to);
 }
 
 export function ruleLabel(arrow) {
   const secondsLeft = Math.ceil(Math.min(...[...arrow.weights.keys()].map((rule) => rule.left)));
-  return onLine(arrow, "rule", "rule", `${describeRules(arrow.weights)} · ${secondsLeft} s`);
+  return onLine(arrow, "rule", "rule", `${describeRules(arrow)} · ${secondsLeft} s`);
 }
 
 // Among the paths to one destination, whose name need not be said.
@@ -106,5 +120,6 @@ function describeShare(weights, destination) {
 }
 
 export function shareLabel(arrow, destination) {
-  return onLine(arrow, "share", "rule", describeShare(arrow.weights, destination), { onlyIfShort: true });
+  const text = describeShare(arrow.weights, destination) + viaPeer(arrow.bundle, destination.name);
+  return onLine(arrow, "share", "rule", text, { onlyIfShort: true });
 }

@@ -1,5 +1,6 @@
 // Fits the ASes and their routers into a map of a given size. Each AS stays as near as it can to its home,
 // which the server gives. That is where the reports put it too: see results/drawing/arrangement.py.
+// An exchange counts as an AS here: see graph.js.
 import { rem } from "../dom.js";
 import { clamp, range, sum } from "../format.js";
 import { gapBetween, heading, moved, passesThrough, segmentsCross } from "./geometry.js";
@@ -20,9 +21,9 @@ const ON_A_LINK = 6; // and may be unable to.
 const CROSSING = 0.5;
 
 // For each AS, the ASes that it has links to.
-export function neighboursOf({ ases, routers, arcs }) {
-  const neighbours = ases.map(() => new Set());
-  for (const arc of arcs) {
+export function neighboursOf({ nodes, routers, lines }) {
+  const neighbours = nodes.map(() => new Set());
+  for (const arc of lines) {
     const [here, there] = [routers[arc.from].as, routers[arc.to].as];
     if (here !== there) neighbours[here].add(there);
   }
@@ -148,9 +149,9 @@ export function layOut(ases, shape, neighbours, size) {
 }
 
 // For each router, the direction in which the ASes that it links to lie, on the whole.
-function anglesToNeighbours({ routers, arcs }, centres) {
+function anglesToNeighbours({ routers, lines }, centres) {
   const facing = routers.map(() => ({ x: 0, y: 0 }));
-  for (const arc of arcs) {
+  for (const arc of lines) {
     const here = centres[routers[arc.from].as];
     const there = centres[routers[arc.to].as];
     facing[arc.from].x += there.x - here.x;
@@ -161,10 +162,10 @@ function anglesToNeighbours({ routers, arcs }, centres) {
 
 // For each router, a direction from its AS's centre.
 // They go round evenly, in the order of the neighbours that they face.
-export function bearings(outline, centres) {
-  const { ases, routers } = outline;
-  const angles = anglesToNeighbours(outline, centres);
-  for (const as of ases.keys()) {
+export function bearings(graph, centres) {
+  const { nodes, routers } = graph;
+  const angles = anglesToNeighbours(graph, centres);
+  for (const as of nodes.keys()) {
     const ring = range(routers.length).filter((router) => routers[router].as === as);
     ring.sort((a, b) => angles[a] - angles[b]);
     const step = (2 * Math.PI) / ring.length;

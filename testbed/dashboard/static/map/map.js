@@ -1,6 +1,8 @@
 // Draws the map. An AS is a plate with its name. An open one also has a rim, with its routers on it.
+// An exchange is a dark plate with round ends, and never opens.
 import { append, child, children, classes, find, itemOf, rem, sizeOf, update } from "../dom.js";
 import { coordinates, heading } from "./geometry.js";
+import { peeringsCutAt } from "./graph.js";
 import { bearings, layOut, neighboursOf, pairsOf } from "./layout.js";
 import { barbedPath, bendRound, trackPath } from "./lines.js";
 import { Placer } from "./placing.js";
@@ -32,13 +34,13 @@ function trouble(frame, as) {
 }
 
 export class NetworkMap {
-  // `onChoose` gets an AS's index, or null for the whole network.
-  constructor(outline, onChoose, redraw) {
-    this.outline = outline;
-    this.neighbours = neighboursOf(outline);
-    this.shape = outline.arrangement;
+  // `onChoose` gets a node's index, or null for the whole network.
+  constructor(graph, shape, onChoose, redraw) {
+    this.graph = graph;
+    this.neighbours = neighboursOf(graph);
+    this.shape = shape;
     const links = pairsOf(this.neighbours).length;
-    this.crowded = outline.ases.length > FEW_ASES || links > FEW_LINKS;
+    this.crowded = graph.nodes.length > FEW_ASES || links > FEW_LINKS;
     this.sizes = this.crowded ? CROWDED : ROOMY;
     this.placer = new Placer();
     this.svg = find("#map");
@@ -53,7 +55,7 @@ export class NetworkMap {
     this.zoom = new Zoom(this.svg, redraw);
     this.svg.addEventListener("click", ({ target }) => {
       if (this.zoom.wasDragged) return;
-      const clicked = itemOf(target.closest(".as"));
+      const clicked = itemOf(target.closest(".as, .exchange"));
       if (clicked) onChoose(clicked.index === this.chosen ? null : clicked.index);
       else if (target === this.svg) onChoose(null);
     });
@@ -61,7 +63,7 @@ export class NetworkMap {
 
   // Gives the scene that it drew.
   draw(view) {
-    this.chosen = view.chosen;
+    this.chosen = view.chosen ?? view.exchange;
     this.fitToWindow();
     const ases = this.asNodes(view);
     const { sizes, crowded, bends } = this;
@@ -69,7 +71,7 @@ export class NetworkMap {
     const scene = new Scene(view, ases, this.routerNodes(ases), { sizes, crowded, bends, zoom });
     this.drawLinks(scene);
     this.drawArrows(scene);
-    this.drawAses(scene, view.chosen);
+    this.drawAses(scene, this.chosen);
     this.drawInsides(scene);
     this.drawLabels(scene);
     return scene;
@@ -80,8 +82,8 @@ export class NetworkMap {
     const { width, height } = sizeOf(this.svg);
     if (width === this.size?.width && height === this.size?.height) return;
     this.size = { width, height };
-    this.plates = layOut(this.outline.ases, this.shape, this.neighbours, this.size);
-    this.angles = bearings(this.outline, this.plates);
+    this.plates = layOut(this.graph.nodes, this.shape, this.neighbours, this.size);
+    this.angles = bearings(this.graph, this.plates);
     this.bends = this.plates.map(() => new Map());
     for (const [a, b] of pairsOf(this.neighbours)) {
       const bow = bendRound(this.plates[a], this.plates[b], this.plates, LINK_CLEARANCE * rem(), this.size);
@@ -93,7 +95,8 @@ export class NetworkMap {
   asNodes({ frame, chosen, focus, allRouters }) {
     return this.plates.map((plate, index) => {
       const { x, y } = this.zoom.apply(plate);
-      const as = { ...this.outline.ases[index], ...plate, key: `as ${index}`, index, x, y };
+      const as = { ...this.graph.nodes[index], ...plate, key: `as ${index}`, index, x, y };
+      if (as.isExchange) return { ...as, trouble: peeringsCutAt(index, this.graph, frame) };
       // An AS whose NCS is down reports nothing, so its last backlog is out of date.
       const backlog = frame.stopped.includes(index) ? 0 : frame.detail.backlog[index];
       as.backlog = backlog >= as.alarm ? backlog : 0;
@@ -110,7 +113,7 @@ export class NetworkMap {
   // For each router, the box at which its arcs end: its own, or its AS's if that is closed.
   routerNodes(ases) {
     const radius = this.sizes.routerRadius * rem();
-    return this.outline.routers.map((router, index) => {
+    return this.graph.routers.map((router, index) => {
       const { rim } = ases[router.as];
       if (!rim) return ases[router.as];
       const angle = this.angles[index];
@@ -132,8 +135,8 @@ export class NetworkMap {
     });
   }
 
-  drawArrows({ arrows }) {
-    update(children(this.layers.arrows, "path", arrows, byKey), {
+  drawArrows({ strokes }) {
+    update(children(this.layers.arrows, "path", strokes, byKey), {
       class: ({ weights, minor }) => classes({ rule: weights, route: !weights, minor }),
       d: ({ track }) => trackPath(track),
     });
@@ -143,18 +146,19 @@ export class NetworkMap {
     const groups = update(children(this.layers.ases, "g", ases), {
       ...placed,
       class: (as) => classes({
-        as: true,
-        [as.dataplane]: true,
+        as: !as.isExchange,
+        exchange: as.isExchange,
+        [as.dataplane]: !as.isExchange,
         open: as.rim,
         congested: as.backlog > 0,
         troubled: as.trouble,
-        outside: !as.member,
+        outside: as.member === false,
         chosen: as.index === chosen,
       }),
     });
     // The tooltip gives the whole name, which the plate may cut short.
     update(child(groups, "title"), { text: (as) => as.name });
-    update(child(groups, "rect"), outlined);
+    update(child(groups, "rect"), { ...outlined, rx: (as) => (as.isExchange ? as.halfHeight : null) });
     const rows = child(groups, "g").flatMap((group) => children(group, "text", itemOf(group).rows));
     update(rows, {
       class: (row) => row.kind,

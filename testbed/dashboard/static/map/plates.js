@@ -23,7 +23,7 @@ const STYLES = [
 function plate(as, style, withKind) {
   const lines = wrap(as.name, style.lineLength, style.mostLines);
   const rows = lines.map((text) => ({ text, kind: "name", fontSize: style.font * rem() }));
-  if (withKind) rows.push({ text: kindOf(as).name, kind: "kind", fontSize: KIND_FONT * rem() });
+  if (withKind && !as.isExchange) rows.push({ text: kindOf(as).name, kind: "kind", fontSize: KIND_FONT * rem() });
   const sizes = rows.map((row) => measure(row.text, row.fontSize, row.kind === "name"));
   const height = sum(sizes.map((size) => size.height));
   let top = -height / 2;
@@ -32,7 +32,8 @@ function plate(as, style, withKind) {
     top += sizes[index].height;
   });
   const halfHeight = height / 2 + style.padding * rem();
-  const halfWidth = largest(sizes.map((size) => size.width)) / 2 + (style.padding + 0.15) * rem();
+  const roundEnds = as.isExchange ? 0.4 * halfHeight : 0;
+  const halfWidth = largest(sizes.map((size) => size.width)) / 2 + (style.padding + 0.15) * rem() + roundEnds;
   return { rows, halfWidth: Math.max(halfWidth, 0.9 * rem()), halfHeight };
 }
 

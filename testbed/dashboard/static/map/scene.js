@@ -1,5 +1,5 @@
 // Decides what the map shows of a frame, and what it brings forward. map.js draws it.
-// There are three views: the whole network, the paths to the chosen AS, and the chosen AS's inside.
+// There are four views: the whole network, the paths to the chosen AS, its inside, and the chosen exchange's ports.
 import { foremost, largestShare, pathArrows, ruleArrows } from "./arrows.js";
 import { bundleArcs, visibleBundles } from "./bundles.js";
 import { rem } from "../dom.js";
@@ -15,10 +15,21 @@ const FEW_ROUTER_NAMES = 20;
 const MINOR_SHARE = 0.25;
 const ZOOM_FOR_ALL_FIGURES = 4;
 
+const BESIDE_A_ROUTE = 0.45; // In rem.
+
 const largest = (items, amount, count) => [...items].sort((a, b) => amount(b) - amount(a)).slice(0, count);
 
 // The same for both directions, as a label may lie on both of its own link's.
 const linkKey = ({ from, to }) => String([from.key, to.key].sort());
+
+// An arrow's label goes on its first leg, beside the AS that chose it.
+const along = (arrow, legs) => ({ ...arrow, ...legs[0], key: arrow.bundle.key, legs });
+
+// The legs of all the arrows. Those that share a port are drawn once, as the most prominent of them, which is the last.
+function strokesOf(arrows) {
+  const legs = arrows.flatMap(({ legs, weights, minor }) => legs.map((leg) => ({ ...leg, weights, minor })));
+  return [...new Map(legs.map((leg) => [leg.key, leg])).values()];
+}
 
 export class Scene {
   // `nodes` has, for each router, the box at which its arcs end. `bends` has each link's bow, by its two ASes.
@@ -28,17 +39,20 @@ export class Scene {
     // The map's area, and so the room for labels, grows with the square of the zoom.
     this.room = zoom ** 2;
     this.showsPaths = view.chosen !== null && view.focus === "paths";
+    this.picked = view.chosen ?? view.exchange;
     this.hiddenArrows = 0;
 
-    const bundleOfArc = bundleArcs(view.outline, view.frame, nodes);
+    const bundleOfArc = bundleArcs(view.graph, view.frame, nodes);
     // Where the map is crowded, one arrow and one label for each neighbour has to do, even if the AS is open.
-    const asIfClosed = view.outline.routers.map((router) => ases[router.as]);
-    const coarse = crowded && this.routers.length ? bundleArcs(view.outline, view.frame, asIfClosed) : bundleOfArc;
+    const asIfClosed = view.graph.routers.map((router) => ases[router.as]);
+    const coarse = crowded && this.routers.length ? bundleArcs(view.graph, view.frame, asIfClosed) : bundleOfArc;
 
     this.arrows = this.showsPaths ? this.paths(coarse) : this.rules(coarse);
-    this.onPaths = new Set(this.arrows.map(({ bundle }) => bundle.key));
+    this.strokes = strokesOf(this.arrows);
+    this.onPaths = new Set(this.arrows.flatMap(({ bundle }) => bundle.legs.map(({ key }) => key)));
     this.links = this.lines(bundleOfArc);
     this.labelled = coarse === bundleOfArc ? this.links : this.lines(coarse);
+    this.disputed = [...new Set(coarse)].filter(({ disputed }) => disputed).map((bundle) => this.line(bundle));
     this.thinOutFullLinks();
   }
 
@@ -62,19 +76,19 @@ export class Scene {
   }
 
   lines(bundleOfArc) {
-    return visibleBundles(bundleOfArc).map((bundle) => ({
-      key: bundle.key,
-      group: linkKey(bundle),
-      bundle,
-      track: this.trackOf(bundle),
-      dim: this.isDim(bundle),
-    }));
+    return visibleBundles(bundleOfArc).map((bundle) => this.line(bundle));
+  }
+
+  // A label for a peering across an exchange goes on the port by which it leaves.
+  line(bundle) {
+    const [leg] = bundle.legs;
+    return { key: bundle.key, group: linkKey(leg), bundle, track: this.trackOf(leg), dim: this.isDim(leg) };
   }
 
   isDim({ key, state, fromAs, toAs }) {
-    const { chosen } = this.view;
-    if (chosen === null || state === "down") return false;
-    return this.showsPaths ? !this.onPaths.has(key) : fromAs !== chosen && toAs !== chosen;
+    if (this.picked === null || state === "down") return false;
+    if (this.showsPaths) return !this.onPaths.has(key);
+    return fromAs !== this.picked && toAs !== this.picked;
   }
 
   // A path lies on its link. Where rules split the traffic many ways, their small shares recede.
@@ -82,37 +96,41 @@ export class Scene {
     const { outline, frame, chosen } = this.view;
     const arrows = pathArrows(outline, frame.detail, chosen, bundleOfArc);
     this.manyShares = arrows.filter(({ weights }) => weights).length > FEW_SHARES * this.room;
-    const lines = arrows.map((arrow) => ({
-      ...arrow,
-      key: arrow.bundle.key,
-      group: linkKey(arrow.bundle),
-      minor: this.manyShares && largestShare(arrow) < MINOR_SHARE,
-      track: this.trackOf(arrow.bundle),
-    }));
+    const routed = new Set(arrows.filter(({ weights }) => !weights).flatMap(({ bundle }) => bundle.legs));
+    const lines = arrows.map((arrow) => {
+      const legs = arrow.bundle.legs.map((leg) => {
+        // One AS's rule and another's route can share a port. The solid line would hide the dashed one.
+        const isBeside = arrow.weights && routed.has(leg);
+        const key = isBeside ? `rule ${leg.key}` : leg.key;
+        return { key, group: linkKey(leg), track: this.trackOf(leg, isBeside ? BESIDE_A_ROUTE : 0) };
+      });
+      return { ...along(arrow, legs), minor: this.manyShares && largestShare(arrow) < MINOR_SHARE };
+    });
     return lines.sort((a, b) => b.minor - a.minor);
   }
 
   // A rule curves beside its link. With no AS chosen all are shown, unless they would bury the map.
   rules(bundleOfArc) {
-    const { frame, chosen } = this.view;
+    const { frame, chosen, exchange } = this.view;
     const wanted = frame.detail.rules.filter((rule) => chosen === null || rule.as === chosen);
-    const all = ruleArrows(wanted, bundleOfArc);
+    const crossesIt = ({ bundle }) => bundle.legs[0].toAs === exchange;
+    const all = ruleArrows(wanted, bundleOfArc).filter((arrow) => exchange === null || crossesIt(arrow));
     const most = Math.floor(FEW_RULE_ARROWS * this.room);
     const shown = chosen === null && all.length > most ? foremost(all, most) : all;
     this.hiddenArrows = all.length - shown.length;
-    return shown.map((arrow) => ({
-      ...arrow,
-      key: `rule ${arrow.bundle.key}`,
-      group: `rule ${arrow.bundle.key}`,
-      track: this.trackOf(arrow.bundle, 0.25, this.sizes.ruleBow),
-    }));
+    const beside = (leg) => ({
+      key: `rule ${leg.key}`,
+      group: `rule ${leg.key}`,
+      track: this.trackOf(leg, 0.25, this.sizes.ruleBow),
+    });
+    return shown.map((arrow) => along(arrow, arrow.bundle.legs.map(beside)));
   }
 
   // The lines that labels should not hide.
   prominent() {
     const quiet = this.crowded || this.showsPaths ? ["idle", "light"] : [];
     const links = this.links.filter(({ dim, minor, bundle }) => !dim && !minor && !quiet.includes(bundle.state));
-    const arrows = this.arrows.filter(({ minor }) => !minor);
+    const arrows = this.strokes.filter(({ minor }) => !minor);
     return [...links, ...arrows].map(({ group, track: { points } }) => ({ group, points }));
   }
 
@@ -125,11 +143,14 @@ export class Scene {
 
   faultLabels() {
     // A cut takes both directions down, and one label does for the two.
-    const cut = this.labelled.filter(({ bundle }) => bundle.arcsCut && bundle.fromAs < bundle.toAs);
+    const oneWay = this.labelled.filter(({ bundle }) => bundle.fromAs < bundle.toAs);
+    const cut = oneWay.filter(({ bundle }) => bundle.arcsCut);
+    const reduced = oneWay.filter(({ bundle }) => bundle.isPort && bundle.reduced && !bundle.arcsCut);
     return [
       ...this.ases.filter((as) => as.trouble).map(labels.troubleLabel),
       ...cut.map(labels.cutLabel),
-      ...this.labelled.filter(({ bundle }) => bundle.disputed).map(labels.disputeLabel),
+      ...reduced.map((line) => labels.reducedLabel(line, this.view.units)),
+      ...this.disputed.map(labels.disputeLabel),
     ];
   }
 
@@ -155,7 +176,7 @@ export class Scene {
   nameLabels() {
     const dots = this.ases.filter(({ rows }) => !rows.length);
     const interest = ({ index, trouble, backlog }) => {
-      if (index === this.view.chosen) return 2;
+      if (index === this.picked) return 2;
       return trouble || backlog ? 1 : 0;
     };
     return largest(dots, interest, dots.length).map(labels.nameLabel);
@@ -170,14 +191,19 @@ export class Scene {
     // Among many, a lone arrow out of an AS need not say that it takes all.
     const isTelling = (arrow) => !this.manyShares || (!arrow.minor && largestShare(arrow) < labels.ALL_TRAFFIC);
     const telling = this.arrows.filter((arrow) => arrow.weights && isTelling(arrow));
-    return telling.map((arrow) => labels.shareLabel(arrow, destination));
+    const routes = this.arrows.filter(({ weights, bundle }) => !weights && labels.viaPeer(bundle, destination.name));
+    return [
+      ...telling.map((arrow) => labels.shareLabel(arrow, destination)),
+      ...routes.map((arrow) => labels.routeLabel(arrow, destination)),
+    ];
   }
 
-  // A crowded map gives all loads and rules' targets only for the chosen AS, or once it is zoomed far in.
+  // A crowded map gives all loads and rules' targets only for what is chosen, or once it is zoomed far in.
   // Otherwise it gives the loads of the busy links, if they are few and do not show drops already.
   trafficLabels() {
-    const { chosen, units } = this.view;
-    const inDetail = ({ bundle }) => !this.crowded || this.zoom >= ZOOM_FOR_ALL_FIGURES || bundle.fromAs === chosen;
+    const { chosen, exchange, units } = this.view;
+    const isPicked = ({ fromAs, toAs }) => fromAs === chosen || fromAs === exchange || toAs === exchange;
+    const inDetail = ({ bundle }) => !this.crowded || this.zoom >= ZOOM_FOR_ALL_FIGURES || isPicked(bundle);
     const loaded = this.labelled.filter(({ dim, bundle }) => !dim && !["idle", "down"].includes(bundle.state));
     const busy = loaded.filter(({ bundle }) => bundle.state !== "light");
     const few = busy.length <= FEW_FIGURES * this.room ? busy.filter(({ bundle }) => !bundle.droppedMbps) : [];
