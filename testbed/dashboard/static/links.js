@@ -36,14 +36,15 @@ export function linksTab({ graph, units, frame, chosen, exchange }) {
   const arcs = all.filter((arc) => !arc.ports && arc.mbps !== null && endsThere(arc)).sort(worstFirst);
   const shown = arcs.slice(0, MOST_ROWS);
   const unit = units.suiting(largest(shown.map(({ capacity }) => capacity)));
-  const headings = { cells: [unit.name, "Capacity", "Load", "Dropped"] };
+  const hasOther = shown.some((arc) => arc.other_mbps);
+  const headings = { cells: [unit.name, "Capacity", hasOther ? "Load (other)" : "Load", "Dropped"] };
 
   const isWanted = (arc) => endsThere(arc) || endsThere(graph.arcs[arc.ports[0]]);
   const cut = cutPeerings(graph, frame).filter(isWanted);
   const notes = [];
   if (shown.length < arcs.length) notes.push(`Choose a part of the map for ${arcs.length - shown.length} more.`);
   if (shown.some((arc) => arc.exchange)) notes.push("All of an AS's peerings at an exchange share its port there.");
-  if (shown.some((arc) => arc.other_mbps)) {
+  if (hasOther) {
     notes.push("Loads and drops include other traffic, whose own share of the capacity is in brackets.");
     notes.push("No rule can move it, it is not in the figures at the top, and it vanishes with its link.");
   }

@@ -23,6 +23,7 @@ LABEL_HEIGHT = 24.0
 LONGEST_NAME = 18
 MOST_LABELLED = 60  # With more ASes, only those at the bottlenecks have a name.
 GAPS = (30.0, 10.0, 2.0)  # Between labels. The widest leaves room for an arrow.
+EXCHANGE_GAPS = (60.0, *GAPS)  # An exchange has no place of its own, so it makes room for an arrow and its number.
 ARROW_OFFSET = 5.0  # So that the two directions of a link lie side by side.
 BENDS = (0, 20, -20, 35, -35, 50, -50, 70, -70)  # How far a link's middle may leave the straight line.
 STEP = 3.0  # Along a link.
@@ -59,6 +60,7 @@ class Map(NamedTuple):
     links: list[Line]
     arrows: list[Line]
     badges: list[Box]
+    ports: list[Line]
     failed_ports: list[Line]
     font_size: int = FONT_SIZE
 
@@ -88,8 +90,7 @@ class Backdrop:
         arrangement = arrange(graph.routers, graph.lines)
         self._by_geography = arrangement.by_geography
         important = {node for arc in important_arcs for node in graph.nodes_of(arc)}.union(exchanges)
-        labels = _labels(names, np.array(arrangement.points), self._board, important)
-        self._labels = [label._replace(is_exchange=node in exchanges) for node, label in enumerate(labels)]
+        self._labels = labels = _labels(names, exchanges, np.array(arrangement.points), self._board, important)
         self._links_between: dict[tuple[int, int], set[int]] = defaultdict(set)
         for link, ends in enumerate(graph.ends):
             if ends:
@@ -118,26 +119,36 @@ class Backdrop:
             size = _size(text) - 2
             if (centre := board.place(wanted, size, gap=2)) is not None:
                 badges.append(Box(text, *centre, *size)._replace(urgent=urgent))
-        links: list[Line] = []
-        failed_ports: list[Line] = []
+        links, ports, failed_ports = self._lines(down)
+        height = board.size.item(1)
+        return Map(WIDTH, height, self._by_geography, labels, links, arrows[::-1], badges, ports, failed_ports)
+
+    def _lines(self, down: Collection[int]) -> tuple[list[Line], list[Line], list[Line]]:
+        """Those between ASes, the ports that work, and those that do not."""
+        links, ports, failed_ports = [], [], []
         for (a, b), way in self._ways.items():
-            has_failed = labels[b].is_exchange and self._links_between[a, b].issubset(down)
-            (failed_ports if has_failed else links).append(Line.through(np.vstack([way[::5], way[-1]])))
-        return Map(WIDTH, board.size.item(1), self._by_geography, labels, links, arrows[::-1], badges, failed_ports)
+            line = Line.through(np.vstack([way[::5], way[-1]]))
+            if not self._labels[b].is_exchange:  # Exchanges come last.
+                links.append(line)
+            elif self._links_between[a, b].issubset(down):
+                failed_ports.append(line)
+            else:
+                ports.append(line)
+        return links, ports, failed_ports
 
 
-def _labels(whole_names: list[str], shares: Floats, board: Board, important: set[int]) -> list[Box]:
+def _labels(whole_names: list[str], exchanges: range, shares: Floats, board: Board, important: set[int]) -> list[Box]:
     """By node. The important ones choose their spots first."""
     names = [_shortened(name) for name in whole_names]
     margin = np.array([max(_size(name)[0] for name in names), LABEL_HEIGHT]) / 2 + 4
     homes = margin + shares * (board.size - 2 * margin)
-    labels = [Box("", x, y, 7, 7) for x, y in homes.tolist()]
+    labels = [Box("", x, y, 7, 7, is_exchange=node in exchanges) for node, (x, y) in enumerate(homes.tolist())]
     labelled = important if len(names) > MOST_LABELLED else range(len(names))
-    for node in sorted(labelled, key=lambda node: node not in important):
+    for node in sorted(labelled, key=lambda node: (node not in important, node in exchanges)):
         size = _size(names[node])
-        for gap in GAPS:
+        for gap in EXCHANGE_GAPS if node in exchanges else GAPS:
             if (centre := board.place(homes[[node]], size, gap)) is not None:
-                labels[node] = Box(names[node], *centre, *size)
+                labels[node] = Box(names[node], *centre, *size)._replace(is_exchange=node in exchanges)
                 break
     return labels
 

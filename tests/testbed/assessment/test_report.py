@@ -11,6 +11,7 @@ from testbed.assessment.report.files import save
 from tests.support import ROOT, bpr, document, read_until, saved, small, started
 from tests.support.assessing import DIAMOND, assessed, rows_of
 from tests.support.browser import page_at
+from tests.testbed.results.exchange import with_exchange
 from topologies import load_scenario, scenario_from_dict
 from topologies.generators.synthetic import paper_document
 
@@ -88,7 +89,7 @@ def test_the_page_opens_with_three_sentences_keeps_names_as_text_and_prints(comm
     assert not problems
 
 
-@pytest.mark.parametrize("source", ["topohub:sndlib/geant", "crowded"])
+@pytest.mark.parametrize("source", ["topohub:sndlib/geant", "cluster", "crowded"])
 def test_no_label_covers_another_on_a_crowded_map(source, tmp_path):
     if source == "crowded":  # All in one place, with long names.
         names = [f"東京 exchange point {number}" for number in range(30)]
@@ -99,10 +100,24 @@ def test_no_label_covers_another_on_a_crowded_map(source, tmp_path):
         scenario = load_scenario(source)
     save(assessed(scenario, "dvr,ecmp"), scenario.network, tmp_path)
     with page_at((tmp_path / "report.html").as_uri()) as (page, _):
-        assert page.locator(".map .label text").count() == len(scenario.network.ases)
+        assert page.locator(".map .label:not(.exchange) text").count() == len(scenario.network.ases)
         assert page.locator(".map .badge").count() >= 5
         assert not overlapping(page)
         assert "Gbit/s" in page.locator(".answer").text_content()
+
+
+def test_a_port_is_the_bottleneck_and_its_exchanges_name_stays_text(tmp_path):
+    name = "=<b>IX"
+    scenario = with_exchange(name=name, traffic=[{"from": "Me", "to": "P2", "rate": "7Mbps"}])
+    assessment = assessed(scenario, "dvr")
+    assert assessment.dvr.full_links == [f"Me → {name}"]  # Its one busy peering fills it alone.
+    save(assessment, scenario.network, tmp_path)
+    assert [row["link"] for row in rows_of(tmp_path / "bottlenecks.csv")] == [f"Me → {name}", f"'{name} → P2"]
+    with page_at((tmp_path / "report.html").as_uri()) as (page, problems):
+        assert page.locator(".map .exchange text").all_text_contents() == [name]
+        assert page.locator("tbody tr").first.locator("td").all_text_contents()[2] == "90% (20%)"
+        assert page.locator(".map .arrow").count() == 2 and page.locator("b").count() == 0
+        assert not overlapping(page) and not problems
 
 
 def test_a_large_network_says_first_how_to_narrow_the_work(tmp_path):

@@ -1,7 +1,6 @@
 """What the page shows of a frame, in real Chromium. The frames are simulated beforehand."""
 
 import random
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +8,9 @@ import pytest
 from playwright.sync_api import expect
 
 from testbed import simulate
-from testbed.dashboard.server import serving
 from testbed.dashboard.sources import Live, Replay
 from testbed.simulation.runner import simulation
 from tests.support import ROOT, document, small, wait_for
-from tests.support.browser import page_at
 from topologies import load_scenario, scenario_from_dict
 
 pytestmark = pytest.mark.realtime
@@ -36,11 +33,11 @@ FAULTS = """() => {
       if (meet(box(one), box(other))) faults.push(`overlap: ${one.textContent} / ${other.textContent}`);
     }
   });
-  keepApart(all("#map .as, #map .labels text"), document.querySelector("#map"));
+  keepApart(all("#map :is(.as, .exchange), #map .labels text"), document.querySelector("#map"));
   const around = "header :is(h1, #engine, dt, dd), nav > *, #caption > *, footer :is(.key, label), h2, #tabs *";
   keepApart(all(around), document.body);
-  for (const text of all("#map .as text")) {
-    const plate = text.closest(".as").querySelector("rect");
+  for (const text of all("#map :is(.as, .exchange) text")) {
+    const plate = text.closest(".as, .exchange").querySelector("rect");
     if (!holds(box(plate), box(text))) faults.push(`spills: ${text.textContent}`);
   }
   for (const text of all("#map text")) {
@@ -49,7 +46,7 @@ FAULTS = """() => {
   return faults;
 }"""
 
-# The ASes at the two ends of each path that matches, as in "A>B".
+# The ASes or exchanges at the two ends of each path that matches, as in "A>B".
 ENDS = """(selector) => {
   const map = document.querySelector("#map").getBoundingClientRect();
   const nearest = ({ x, y }) => {
@@ -58,7 +55,7 @@ ENDS = """(selector) => {
       const outside = (low, value, high) => Math.max(low - value, 0, value - high);
       return Math.hypot(outside(left, map.x + x, right), outside(top, map.y + y, bottom));
     };
-    const ases = [...document.querySelectorAll(".as")].sort((a, b) => distance(a) - distance(b));
+    const ases = [...document.querySelectorAll("#map :is(.as, .exchange)")].sort((a, b) => distance(a) - distance(b));
     return ases[0].querySelector("title").textContent;
   };
   return [...document.querySelectorAll(selector)].map((path) => {
@@ -67,33 +64,6 @@ ENDS = """(selector) => {
     return `${nearest(line.getPointAtLength(0))}>${nearest(line.getPointAtLength(line.getTotalLength()))}`;
   }).sort();
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with page_at("about:blank") as opened:
-        yield opened
-
-
-@pytest.fixture
-def showing(browser):
-    """Opens the page on a source."""
-    page, problems = browser
-
-    @contextmanager
-    def show(source):
-        problems.clear()
-        with serving(source, "127.0.0.1", 0) as url:
-            page.set_viewport_size(SCREENS[0])
-            page.goto(url)
-            page.wait_for_selector(".as")
-            try:
-                yield page
-                assert problems == []
-            finally:
-                page.goto("about:blank")
-
-    return show
 
 
 def frames_of(scenario, algorithm, seconds):
@@ -123,6 +93,14 @@ def network_named(name):
     return ring([f"R{number}" for number in range(16)]) if name == "ring" else load_scenario(name)
 
 
+def check(page):
+    """That no text has a fault, on either screen."""
+    for screen in reversed(SCREENS):
+        page.set_viewport_size(screen)
+        page.evaluate("() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+        assert page.evaluate(FAULTS) == []
+
+
 def click_as(page, name):
     page.locator(".as", has=page.locator(f"title:text-is('{name}')")).click()
     expect(page.locator("#show-paths")).to_have_text(f"Paths to {name}")
@@ -139,12 +117,6 @@ def test_every_as_is_named_and_no_text_overlaps_or_is_cut_off(showing, name):
     congested, ruled = frames[int(period) - 1], frames[-1]
     assert congested["dropped_mbps"] > 0 and congested["rule_count"] == 0 < ruled["rule_count"]
     source = live(scenario, frames[: int(period)])
-
-    def check(page):
-        for screen in reversed(SCREENS):
-            page.set_viewport_size(screen)
-            page.evaluate("() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
-            assert page.evaluate(FAULTS) == []
 
     with showing(source) as page:
         named = "".join(page.locator(".as text.name").all_text_contents())

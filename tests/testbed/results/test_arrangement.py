@@ -18,7 +18,7 @@ def arranged(links, places=()):
     return arrange([Router(f"r{as_}", as_, dict(enumerate(places)).get(as_)) for as_ in range(count)], links)
 
 
-@pytest.mark.parametrize("name", ["demo", "topohub:sndlib/abilene"])
+@pytest.mark.parametrize("name", ["demo", "cluster", "topohub:sndlib/abilene"])
 def test_the_dashboard_and_the_reports_put_each_as_in_the_same_place(name):
     scenario = load_scenario(name)
     outline = create_app(Live(scenario, "simulation", print)).test_client().get("/api/outline").json

@@ -4,7 +4,7 @@ import { counted } from "../format.js";
 
 const ORDINARY = { ecmp: "ecmp's routes", ucmp: "ucmp's routes", tuned: "The tuned routes" };
 
-function describe({ outline, graph, frame, chosen, exchange }, scene) {
+function describe({ outline, frame, chosen, exchange }, scene) {
   const { rules, routes } = frame.detail;
   if (scene.showsPaths) {
     if (!routes) return "Rules only: the routes were not recorded.";
@@ -14,7 +14,7 @@ function describe({ outline, graph, frame, chosen, exchange }, scene) {
     return scene.manyShares ? "Faint: under 25%." : "";
   }
   if (chosen !== null) return "";
-  if (exchange !== null) return `Each line to ${graph.nodes[exchange].name} is a port, which an AS's peerings there share.`;
+  if (exchange !== null) return "Each line is a port, shared by an AS's peerings. Figures are for its busier direction.";
   const notes = [`Click an AS for the paths to it${outline.exchanges.length ? ", or an exchange for its ports" : ""}.`];
   if (scene.manyFull) notes.push("Red links are thick only where they drop the most.");
   const shown = scene.arrows.length;

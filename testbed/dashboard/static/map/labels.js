@@ -84,19 +84,30 @@ export function dropLabel(line, units) {
   return onLine(line, "drop", "state", `drops ${units.rate(line.bundle.droppedMbps, 2)}`);
 }
 
-export function loadLabel(line, units, options) {
-  const { mbps, otherMbps, capacity } = line.bundle;
+function describeLoad({ mbps, otherMbps, capacity }, units) {
   const isCapped = capacity !== Infinity;
   const { number } = units.suiting(isCapped ? capacity : mbps);
   const load = isCapped ? `${number(mbps)}/${units.rate(capacity)}` : units.rate(mbps);
-  return onLine(line, "load", "", otherMbps ? `${load} (${number(otherMbps)} other)` : load, options);
+  return otherMbps ? `${load} (${number(otherMbps)} other)` : load;
+}
+
+export function loadLabel(line, units, options) {
+  return onLine(line, "load", "", describeLoad(line.bundle, units), options);
+}
+
+// Ports lie close together at their exchange, so the label says whose it is, and which way the traffic goes.
+export function portLabel(line, nodes, units) {
+  const [from, to] = [nodes[line.bundle.fromAs], nodes[line.bundle.toAs]];
+  const whose = to.isExchange ? `from ${shorten(from.name, LONGEST_NAME)}` : `to ${shorten(to.name, LONGEST_NAME)}`;
+  const { mbps, capacity } = line.bundle;
+  return onLine(line, "load", "", `${whose} ${describeLoad({ mbps, capacity }, units)}`, { urgent: true });
 }
 
 // Many arrows leave an exchange. So one that enters it names the peer that it goes on to, unless that is its target.
 export const viaPeer = ({ peer }, target) => (peer && peer !== target ? ` via ${shorten(peer, LONGEST_NAME)}` : "");
 
 export function routeLabel(arrow, destination) {
-  return onLine(arrow, "route", "route", viaPeer(arrow.bundle, destination.name).trim(), { onlyIfShort: true });
+  return onLine(arrow, "route", "route", viaPeer(arrow.bundle, destination.name).trim());
 }
 
 function describeRules({ weights, bundle }) {
@@ -121,5 +132,6 @@ function describeShare(weights, destination) {
 
 export function shareLabel(arrow, destination) {
   const text = describeShare(arrow.weights, destination) + viaPeer(arrow.bundle, destination.name);
-  return onLine(arrow, "share", "rule", text, { onlyIfShort: true });
+  // Several arrows can share a port, and their labels cannot all lie on it.
+  return onLine(arrow, "share", "rule", text, { onlyIfShort: !arrow.bundle.peer });
 }

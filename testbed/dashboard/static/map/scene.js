@@ -19,9 +19,6 @@ const BESIDE_A_ROUTE = 0.45; // In rem.
 
 const largest = (items, amount, count) => [...items].sort((a, b) => amount(b) - amount(a)).slice(0, count);
 
-// The same for both directions, as a label may lie on both of its own link's.
-const linkKey = ({ from, to }) => String([from.key, to.key].sort());
-
 // An arrow's label goes on its first leg, beside the AS that chose it.
 const along = (arrow, legs) => ({ ...arrow, ...legs[0], key: arrow.bundle.key, legs });
 
@@ -68,6 +65,13 @@ export class Scene {
     this.links = [...this.links.filter((line) => !worst.has(line)), ...full.filter((line) => worst.has(line))];
   }
 
+  // The same for both directions, as a label may lie on both of its own link's.
+  // On a crowded map, one label stands for all the links to a neighbour, and may lie on any of them.
+  groupOf({ from, to, fromAs, toAs }) {
+    const ends = this.crowded && fromAs !== toAs ? [`as ${fromAs}`, `as ${toAs}`] : [from.key, to.key];
+    return String(ends.sort());
+  }
+
   // `aside` and `bow` are in rem, and set a line apart from its link.
   trackOf(bundle, aside = 0, bow = 0) {
     const offset = this.sizes.lane * (1 + 2 * bundle.lane) + aside;
@@ -82,7 +86,7 @@ export class Scene {
   // A label for a peering across an exchange goes on the port by which it leaves.
   line(bundle) {
     const [leg] = bundle.legs;
-    return { key: bundle.key, group: linkKey(leg), bundle, track: this.trackOf(leg), dim: this.isDim(leg) };
+    return { key: bundle.key, group: this.groupOf(leg), bundle, track: this.trackOf(leg), dim: this.isDim(leg) };
   }
 
   isDim({ key, state, fromAs, toAs }) {
@@ -102,7 +106,7 @@ export class Scene {
         // One AS's rule and another's route can share a port. The solid line would hide the dashed one.
         const isBeside = arrow.weights && routed.has(leg);
         const key = isBeside ? `rule ${leg.key}` : leg.key;
-        return { key, group: linkKey(leg), track: this.trackOf(leg, isBeside ? BESIDE_A_ROUTE : 0) };
+        return { key, group: this.groupOf(leg), track: this.trackOf(leg, isBeside ? BESIDE_A_ROUTE : 0) };
       });
       return { ...along(arrow, legs), minor: this.manyShares && largestShare(arrow) < MINOR_SHARE };
     });
@@ -138,7 +142,8 @@ export class Scene {
   labels() {
     if (this.showsPaths) return [this.faultLabels(), this.shareLabels(), this.dropLabels(), this.nameLabels()].flat();
     const urgent = [...this.faultLabels(), ...this.dropLabels()];
-    return [...urgent, ...this.nameLabels(), ...this.backlogLabels(), ...this.routerLabels(), ...this.trafficLabels()];
+    const traffic = this.view.exchange === null ? this.trafficLabels() : this.portLabels();
+    return [...urgent, ...this.nameLabels(), ...this.backlogLabels(), ...this.routerLabels(), ...traffic];
   }
 
   faultLabels() {
@@ -198,12 +203,20 @@ export class Scene {
     ];
   }
 
-  // A crowded map gives all loads and rules' targets only for what is chosen, or once it is zoomed far in.
+  // The busier direction of each of the chosen exchange's ports. The Links tab has both.
+  portLabels() {
+    const working = this.labelled.filter(({ dim, bundle }) => !dim && bundle.state !== "down");
+    const fullestFirst = largest(working, ({ bundle }) => bundle.highestLoad, working.length);
+    const isSamePort = (one, other) => one.group === other.group && one.bundle.lane === other.bundle.lane;
+    const busier = fullestFirst.filter((line) => line === fullestFirst.find((other) => isSamePort(line, other)));
+    return busier.map((line) => labels.portLabel(line, this.ases, this.view.units));
+  }
+
+  // A crowded map gives all loads and rules' targets only for the chosen AS, or once it is zoomed far in.
   // Otherwise it gives the loads of the busy links, if they are few and do not show drops already.
   trafficLabels() {
-    const { chosen, exchange, units } = this.view;
-    const isPicked = ({ fromAs, toAs }) => fromAs === chosen || fromAs === exchange || toAs === exchange;
-    const inDetail = ({ bundle }) => !this.crowded || this.zoom >= ZOOM_FOR_ALL_FIGURES || isPicked(bundle);
+    const { chosen, units } = this.view;
+    const inDetail = ({ bundle }) => !this.crowded || this.zoom >= ZOOM_FOR_ALL_FIGURES || bundle.fromAs === chosen;
     const loaded = this.labelled.filter(({ dim, bundle }) => !dim && !["idle", "down"].includes(bundle.state));
     const busy = loaded.filter(({ bundle }) => bundle.state !== "light");
     const few = busy.length <= FEW_FIGURES * this.room ? busy.filter(({ bundle }) => !bundle.droppedMbps) : [];

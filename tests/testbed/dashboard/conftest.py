@@ -1,0 +1,33 @@
+from contextlib import contextmanager
+
+import pytest
+
+from testbed.dashboard.server import serving
+from tests.support.browser import page_at
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with page_at("about:blank") as opened:
+        yield opened
+
+
+@pytest.fixture
+def showing(browser):
+    """Opens the page on a source."""
+    page, problems = browser
+
+    @contextmanager
+    def show(source):
+        problems.clear()
+        with serving(source, "127.0.0.1", 0) as url:
+            page.set_viewport_size({"width": 1280, "height": 720})
+            page.goto(url)
+            page.wait_for_selector(".as")
+            try:
+                yield page
+                assert problems == []
+            finally:
+                page.goto("about:blank")
+
+    return show
