@@ -139,6 +139,10 @@ class Network:
         """Its queue q is the arc `first_port_arc` + q."""
         return SharedPorts.of([port.capacity for port in self.ports], self.port_of_arc)
 
+    def has_own_queue(self, arc: int) -> bool:
+        """A peering across an exchange has none: there, it is a port that fills."""
+        return arc >= self.peering_arcs or self.port_of_arc[arc] is None
+
     def queues_on(self, arc: int) -> list[int]:
         """The arcs whose queues its traffic passes: its own, or those of two ports."""
         if arc >= self.peering_arcs or (near := self.port_of_arc[arc]) is None:

@@ -117,7 +117,7 @@ def _starved(result: dict[str, Any]) -> str | None:
 def full_links(network: Network, simulated: Floats, emulated: Floats) -> list[FullLink]:
     """From each arc's utilisation on the two engines."""
     full = np.flatnonzero(np.maximum(simulated, emulated) >= FULL).tolist()
-    arcs = [arc for arc in full if network.queues_on(arc) == [arc]]  # Across an exchange, it is a port that fills.
+    arcs = [arc for arc in full if network.has_own_queue(arc)]
     agrees = np.minimum(simulated, emulated) >= NEARLY_FULL
     return [
         FullLink(network.arc_names[arc], simulated.item(arc), emulated.item(arc), bool(agrees[arc])) for arc in arcs

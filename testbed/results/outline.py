@@ -51,8 +51,8 @@ def _arc(network: Network, arc: int) -> dict[str, Any]:
     }
     if exchange := network.links[arc // 2].exchange:
         shown["exchange"] = exchange
-    if (queues := network.queues_on(arc)) != [arc]:
-        shown["ports"] = queues
+    if not network.has_own_queue(arc):
+        shown["ports"] = network.queues_on(arc)
     if other := network.other_traffic.item(arc):
         shown["other_mbps"] = mbps(other)
     return shown

@@ -26,5 +26,5 @@ def bottlenecks(case: Case, matrices: Matrices, load_to_match: float) -> list[Bo
             add_mbps=mbps(shortfall.item(arc)),
         )
         for arc in np.argsort(-utilisation, stable=True).tolist()
-        if utilisation[arc] and network.queues_on(arc) == [arc]  # Across an exchange, it is a port that fills.
+        if utilisation[arc] and network.has_own_queue(arc)
     ]

@@ -66,7 +66,7 @@ def curve(case: Case, matrices: Matrices, algorithm: str, edges: Edges, highest_
     results = {load: trial(matrices[worst.matrix], load) for load in sorted(loads) if load}
     points = [Point(load, result.loss, result.passed) for load, result in results.items()]
     full = np.flatnonzero(results[worst.load].utilisation >= FULL).tolist() if worst.load else []
-    return Curve(points, [case.network.arc_names[arc] for arc in full if case.network.queues_on(arc) == [arc]])
+    return Curve(points, [case.network.arc_names[arc] for arc in full if case.network.has_own_queue(arc)])
 
 
 def _steps(highest_load: float) -> list[float]:

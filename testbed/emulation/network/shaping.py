@@ -40,7 +40,7 @@ class QueueState(NamedTuple):
 def shape(layout: Layout, as_: int, pid: int, netem: bool) -> None:
     """The queues of any ports at exchanges must be in place."""
     network, arcs = layout.network, layout.queues_of[as_]
-    add_queues(network, [arc for arc in arcs if not network.links[arc // 2].exchange], pid)
+    add_queues(network, list(filter(network.has_own_queue, arcs)), pid)
     commands: list[str] = []
     for queue, arc in enumerate(arcs):
         commands += _qdisc_commands(network, arc, netem)

@@ -31,7 +31,7 @@ class Links:
         self._mapped = mapped
         self._dropped = {name: np.array(run["arc_dropped_mbps"]) for name, run in runs.items()}
         # Across an exchange it is a port that fills, and never a peering.
-        self._with_queues = [arc for arc in range(len(network.capacity)) if network.queues_on(arc) == [arc]]
+        self._with_queues = [arc for arc in range(len(network.capacity)) if network.has_own_queue(arc)]
         self._full = {name: self._worst_first(name) for name in runs}
 
         # Every algorithm's worst links get a row, and those on a map get theirs first.

@@ -139,6 +139,7 @@ def test_a_report_survives_the_wire(served, packs):
     codec = Codec(served.cluster.atlas.prefixes, [0, 2])
     codec.packs = packs
     loads = LinkLoads(np.array([[0, 5, 0, 9.0], [0, 0, 0, 1]]), np.array([[0, 5, 0, 4.0], [0, 0, 0, 1]]))
+    loads = LinkLoads(loads.offered, loads.sent, *np.arange(8.0).reshape(4, 2))
     report = served.cluster.report("S", {"P": 7}, {"X": 3}, held={("S → Y", "P")})
     report = replace(report, loads=loads, ledger=Ledger(4.0, 3.0, 2.0, *np.arange(6.0).reshape(3, 2), 1.0))
     assert repr(codec.report(ReportBody.model_validate_json(codec.report_body(report).encode()))) == repr(report)

@@ -32,7 +32,7 @@ HEADINGS = [
 ]
 
 
-def _all_linux(document: dict[str, Any]) -> dict[str, Any]:
+def all_linux(document: dict[str, Any]) -> dict[str, Any]:
     ases = {name: (entry or {}) | {"dataplane": "linux"} for name, entry in document["ases"].items()}
     return document | {"routing": "bgp", "ases": ases}
 
@@ -77,7 +77,7 @@ def _ladder(name: str, document: dict[str, Any]) -> list[list[str]]:
 
 
 def _both_labs(name: str, document: dict[str, Any]) -> Table:
-    rows = [HEADINGS, *_ladder("Linux, BGP", _all_linux(document)), *_ladder("OVS, static", document)]
+    rows = [HEADINGS, *_ladder("Linux, BGP", all_linux(document)), *_ladder("OVS, static", document)]
     return f"{name}, emulated under split, from the automatic scale up", rows
 
 

@@ -13,10 +13,13 @@ from testbed.api import simulate
 from testbed.comparison.compare import compare
 from testbed.emulation.sizing.scaling import scale_for_machine, scaled_to_machine
 from testbed.research.benchmarks.measuring import Table, descendants_megabytes
+from testbed.research.benchmarks.packets.bgp import all_linux
 from testbed.research.benchmarks.real_networks import at_load, real_backbone
 from testbed.results.folder import OutputFolder
-from topologies.load import load_scenario
+from topologies.builder.scenario import scenario_from_dict
+from topologies.load import SHIPPED, load_scenario
 from topologies.model.scenario import Scenario
+from topologies.parsing.yaml_document import read_document
 
 SMALL_BACKBONES = ("sndlib/abilene", "topozoo/Marnet", "topozoo/Goodnet")
 """On these, `ucmp` and `local` gain about a tenth or more on `dvr`, so an engine that ignored them would show."""
@@ -71,6 +74,19 @@ def agreement() -> Table:
         overloaded = at_load(real_backbone(name), OVERLOAD)
         rows += section(overloaded, ["dvr", "ucmp", "local"])
     return f"Delivered on `demo`, and on real backbones at {OVERLOAD:g} times the load that they can carry", rows
+
+
+def on_the_cluster() -> Table:
+    document = read_document(SHIPPED / "cluster.yaml").data
+    labs = {
+        "OVS, static": document,
+        "OVS, BGP": document | {"routing": "bgp"},
+        "Linux, BGP": all_linux(document),
+    }
+    rows = [HEADINGS]
+    for name, variant in labs.items():
+        rows += section(scenario_from_dict(variant | {"name": name}), ["dvr", "split"])
+    return "Delivered on `cluster`", rows
 
 
 def paper_sized() -> Table:
