@@ -9,6 +9,7 @@ from topologies.parsing.wording import counted
 ENGINE_WORDS = {"emulation": "emulated", "simulation": "simulated"}
 ABOUT_EQUAL = 0.02
 MOST_DISPUTES_NOTED = 3
+NOTED_LOSS = 0.005  # Of the other traffic. In the lab, less can be only packets on their way.
 
 
 @dataclass(frozen=True)
@@ -144,6 +145,9 @@ def caveats(results: dict[str, Any]) -> list[str]:
             notes.append(f"{subject} is INVALID: {run['invalid_because']}")
         for death in run.get("deaths") or ():  # Not in every format-1 file.
             notes.append(f"{where}, the {death['process']} died at {death['time_s']:.0f} s: {death['cause']}.")
+        if run.get("other_lost_mbps", 0) > NOTED_LOSS * run.get("other_mbps", 0):
+            lost = run["other_lost_mbps"] / run["other_mbps"]
+            notes.append(f"{where}, {lost:.1%} of the other traffic was lost too, which the optimum does not allow.")
         if run["tcp_retransmissions"]:
             notes.append(f"{where}, TCP sent {run['tcp_retransmissions']:,} segments again.")
         if run.get("bgp_updates") is not None and run["rules_installed"] is not None:  # Not in every file.

@@ -1,8 +1,8 @@
 """The limits that keep a plan from serving some ASes at the cost of others, and the prices that hold a search to them.
 
-There are two limits. Each *receiver*, which is a destination AS or one link's other traffic, gets what DVR would
-give it. And an unreported or blind bundle, which may be full of others' traffic, is offered hardly more for any
-destination than its *allowance*: what DVR would offer it, plus any room that it is seen to have.
+There are two limits. Each *receiver*, which is a destination AS or the other traffic on one link or port, gets what
+DVR would give it. And an unreported or blind bundle, which may be full of others' traffic, is offered hardly
+more for any destination than its *allowance*: what DVR would offer it, plus any room that it is seen to have.
 
 Each limit has a dual price, or Lagrange multiplier, which rises for as long as the limit is missed. The prices also
 answer each step of the search at once, or they and the weights would chase each other for ever. A search nears its aim

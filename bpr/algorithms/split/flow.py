@@ -57,8 +57,10 @@ class Flow:
         self.traffic = self._settle(guess, queue)
         """By pair: the rate that passes through it."""
         to_ases = (self.traffic * bundles.is_destination).reshape(-1, bundles.ases).sum(axis=0)
-        self.delivered = np.append(to_ases, offer.other * self._passing[bundles.with_other])
-        """By *receiver*: each destination AS, and then each bundle's other traffic."""
+        other = offer.other * self._passing[bundles.with_other]
+        at_ports = self._at_ports.besides_passed if bundles.ports else offer.at_ports
+        self.delivered = np.concatenate([to_ases, other, at_ports])
+        """By *receiver*: each destination AS, each bundle's other traffic, and each port queue's outside load."""
         self.cost = float(self._offered @ self._hop_cost)
         """Of the extra hops."""
 
@@ -101,7 +103,8 @@ class Flow:
         bundles, pairs = self.bundles, self.bundles.pairs
         pushed_out = displacing(self._load * self._per_capacity, self._passing)
         displaced_part = ratio(self._offered, self._load[self._bundle]) * pushed_out[self._bundle]
-        other_at_stake = add_up(bundles.with_other, self.offer.other * values[bundles.ases :], len(self._load))
+        other_values, port_values = np.split(values[bundles.ases :], [len(bundles.with_other)])
+        other_at_stake = add_up(bundles.with_other, self.offer.other * other_values, len(self._load))
         other_displaced = ratio(other_at_stake, self._load) * pushed_out
         passing = self._passing[:, None] * self._room_for_a_step()
         onward = self._weight * passing.take(self._used)
@@ -117,7 +120,7 @@ class Flow:
             displaced = add_up(self._bundle, displaced_part * beyond, len(self._load)) + other_displaced
             if bundles.ports:
                 at_stake = add_up(self._bundle, self._offered * beyond, len(self._load)) + other_at_stake
-                displaced += self._at_ports.displaced(at_stake)
+                displaced += self._at_ports.displaced(at_stake, port_values)
             gained = onward * beyond - self._weight * displaced[self._bundle]
             before = by_pair
             by_pair = own_utility + add_up(self._tail, gained, pairs.count)

@@ -35,7 +35,7 @@ class Evaluation(NamedTuple):
 
     @property
     def lost(self) -> float:
-        return float(self.real.entering.sum() + self.real.offer.other.sum() - self.real.delivered.sum())
+        return float(sum(part.sum() for part in self.real.offer) - self.real.delivered.sum())
 
 
 class Model(Problem):

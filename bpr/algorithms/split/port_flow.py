@@ -14,6 +14,7 @@ class PortFlow:
         """`besides` is by port queue: the load from outside the model."""
         self._ports = ports
         self._load = load[ports.arc]
+        self._besides = besides
         self._stages = []
         """The outward and the inward queues. For each, by crossing: its queue, and the share that gets that far."""
         self._utilisation = np.zeros(len(ports.capacity))
@@ -26,11 +27,14 @@ class PortFlow:
         self._queue = queue
         self.passing = np.ones(len(load))
         self.passing[ports.arc] = through
+        self.besides_passed = besides * queue(self._utilisation)
+        """By port queue."""
 
-    def displaced(self, at_stake: Floats) -> Floats:
+    def displaced(self, at_stake: Floats, values: Floats) -> Floats:
         """The utility that one more byte takes from the rest, in both ports.
 
-        `at_stake` is the utility that each bundle's load would have if all of it got across.
+        `at_stake` is the utility that each bundle's load would have if all of it got across. `values` is by port
+        queue: what a byte from outside the model is worth there.
         """
         ports = self._ports
         at_stake = at_stake[ports.arc]
@@ -40,6 +44,7 @@ class PortFlow:
             passing = self._queue(utilisation)
             # A byte that is pushed out here is not there to push out others further on.
             in_queue = add_up(queues, through * (at_stake - displaced * self._load), len(ports.capacity))
+            in_queue += self._besides * values
             mean_utility = ratio(in_queue[queues], utilisation * ports.capacity[queues])
             displaced = passing * displaced + displacing(utilisation, passing) * mean_utility
             at_stake = passing * at_stake

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bpr.algorithms.weighted.observation import Observation, Observer
+from bpr.algorithms.weighted.observation import FULL, Observation, Observer
 from bpr.algorithms.weighted.smoothing import Smoother
 from bpr.arrays import Floats, add_up, ratio
 from bpr.atlas import Atlas
@@ -52,6 +52,7 @@ class TrafficEstimator:
         self._observer = Observer(self.pairs)
         self._smoother = Smoother(self.pairs.count)
         self._other_smoother = Smoother(len(atlas.arcs))
+        self._at_ports = np.zeros(len(atlas.shared_ports.capacity))
         self._dvr_shares = self.pairs.normalised(atlas.dvr_arcs.astype(float))
         """How each AS's routers spread a destination over their exits, as last seen without a rule."""
 
@@ -69,7 +70,17 @@ class TrafficEstimator:
         other = snapshot.loads.other * ~observation.unseen * (snapshot.capacity > 0)
         if other.any():
             other = self._other_smoother.level(other) * (other > 0)
+        at_ports = self._held_while_full(at_ports, snapshot)
         return TrafficEstimate(self.pairs, observation, entering, self._dvr_shares.copy(), under_dvr, other, at_ports)
+
+    def _held_while_full(self, at_ports: Floats, snapshot: Snapshot) -> Floats:
+        """A member counts only what gets through its port. What our rules push out must not pass for more room."""
+        assert snapshot.loads
+        ports, loads = self.atlas.shared_ports, snapshot.loads
+        is_full = ports.load(loads.sent.sum(axis=1) + loads.other) + at_ports >= FULL * ports.capacity
+        is_full[::2] = False  # What is offered to an outward queue is counted before it.
+        self._at_ports = np.where(is_full, np.maximum(at_ports, self._at_ports), at_ports)
+        return self._at_ports
 
     def _learn_dvr_shares(self, snapshot: Snapshot) -> None:
         assert snapshot.loads

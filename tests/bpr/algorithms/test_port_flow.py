@@ -13,10 +13,12 @@ def test_what_a_byte_displaces_at_an_exchange_agrees_with_finite_differences(see
     chance = np.random.default_rng(seed)
     ports = SharedPorts.of(chance.uniform(5, 15, (3, 2)).tolist(), [0, 1, 0, 2, None, None, 1, 2])
     load, worth, besides = chance.uniform(0, 9, 8), chance.uniform(0.5, 2, 8), chance.uniform(0, 2, 6)
+    values = chance.uniform(1, 3, 6)
 
     def utility(loads):
-        return (worth * loads) @ PortFlow(ports, loads, besides, soft_queue).passing
+        flow = PortFlow(ports, loads, besides, soft_queue)
+        return (worth * loads) @ flow.passing + values @ flow.besides_passed
 
     flow = PortFlow(ports, load, besides, soft_queue)
     slopes = [(utility(load + step) - utility(load - step)) / 2e-5 for step in 1e-5 * np.eye(8)]
-    assert worth * flow.passing - flow.displaced(worth * load) == pytest.approx(slopes, abs=1e-6)
+    assert worth * flow.passing - flow.displaced(worth * load, values) == pytest.approx(slopes, abs=1e-6)

@@ -1,6 +1,7 @@
 """What the apps' configuration files hold of metrics and multipath."""
 
 import json
+import re
 
 import pytest
 
@@ -12,6 +13,8 @@ from testbed.emulation.network.layout import Layout
 from testbed.run.runner import first_routing
 from tests.bpr.routing.test_selection import one_as
 from tests.support import keyed
+from tests.support.programs import editing
+from topologies import load_scenario
 
 SQUARE = [("a", "b", 10, 1), ("a", "c", 10, 1), ("b", "d", 10, 1), ("c", "d", 10, 1)]
 
@@ -45,3 +48,30 @@ def test_paths_that_do_not_fit_the_as_are_refused(tmp_path, key, wrong):
     path.write_text(json.dumps(written))
     with pytest.raises(ConfigError, match=key):
         NcsConfig.read(path)
+
+
+def test_exchanges_and_other_traffic_are_kept_and_without_them_no_file_has_their_keys(tmp_path):
+    for name in ("cluster", "legacy"):
+        configs = configs_of(load_scenario(name))
+        for config in (configs.controller(), configs.ncs(0)):
+            config.write(path := tmp_path / "file.json")
+            assert type(config).read(path) == config
+            keys = re.findall(r'"(ports|sink|other_traffic)"', path.read_text())
+            assert bool(keys) == (name == "cluster")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda atlas: atlas["arcs"][0].pop("port"), "a port at each end"),
+        (lambda atlas: atlas["arcs"][0].update(port=99), "no port 99"),
+        (lambda atlas: atlas["arcs"][0].update(port=1), "another AS's"),
+        (lambda atlas: atlas["ports"].__setitem__(0, [0, 1]), "atlas.ports.0"),
+    ],
+)
+def test_ports_that_do_not_fit_the_atlas_are_refused(tmp_path, change, message):
+    configs_of(load_scenario("cluster")).controller().write(path := tmp_path / "c.json")
+    with editing(path) as config:
+        change(config["atlas"])
+    with pytest.raises(ConfigError, match=message):
+        ControllerConfig.read(path)

@@ -6,10 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bpr.algorithms import BUILT_IN
+from ncs_agents.backlog import OtherBytes
 from testbed import simulate
 from testbed.research.safety.invariants import run_checked
+from testbed.simulation.meter import PeriodMeter
 from testbed.simulation.runner import simulation
-from tests.support import by_algorithm, run_one, saved, with_keys
+from tests.support import run_one, saved, with_keys
 from tests.support.assessing import assessed
 from tests.support.on_paper import at_exchange, by_second, cut, near, restore, with_everything
 from topologies import InputError, load_scenario, scenario_from_dict
@@ -64,11 +66,24 @@ def test_local_overflows_to_a_private_link_and_not_to_another_peer_on_the_full_p
     assert delivered(data, "dvr", "local") == near(13, 10, 13)
 
 
-def test_split_leaves_alone_an_outsiders_port_that_another_outsider_may_have_filled():
-    data = at_exchange(TENS, ["Me-P", "Q-P"], ["Me-D 5", "P-D 40"], ["Me>D 9", "Q>P 10"])
-    data["ases"] |= {"P": {"member": False}, "Q": {"member": False}}
-    runs = by_algorithm(simulate(scenario_from_dict(data), ["dvr", "split"]))
-    assert [run["as_received_mbps"] for run in runs.values()] == [near(0, 10, 0, 5)] * 2
+@pytest.mark.parametrize("joined", [False, True])
+def test_split_leaves_alone_a_port_that_an_outsider_has_filled(joined):
+    """If P has joined it counts Q's traffic, and if not then nobody does."""
+    data = at_exchange(TENS, ["Me-P", "Q-P"], ["Me-D 5", "P-D 40"], ["Me>D 9", "Q>P 10"], duration="2min")
+    data["ases"] |= {"P": {"member": joined}, "Q": {"member": False}}
+    _, to_p, _, to_d = by_second(data, "split", "as_received_mbps")[-1]
+    assert to_p >= 0.97 * 10 and to_d >= 5
+
+
+@pytest.mark.parametrize(("reporter", "figure"), [(0, "beside"), (1, "port_received")])
+def test_split_leaves_alone_a_port_that_peers_outside_the_cluster_have_filled(monkeypatch, reporter, figure):
+    """Only a real router has such peers. Its reading is made up here, with the port's whole 10."""
+    scenario = scenario_from_dict(at_exchange({"Me": 10, "P": 10}, ["Me-P"], ["Me-D 5", "P-D 40"], ["Me>D 9"]))
+    assert [run_one(scenario, "split")["delivered_mbps"]] == near(9)
+    full = np.array([10e6 / 8 * scenario.settings.period, 0])
+    other = OtherBytes(np.zeros(2), np.zeros(2), np.zeros(0), **{figure: full})
+    monkeypatch.setattr(PeriodMeter, "_other_by_as", lambda *_: {reporter: other})
+    assert run_one(scenario, "split")["delivered_mbps"] < 5.3
 
 
 @pytest.mark.parametrize("algorithm", BUILT_IN)

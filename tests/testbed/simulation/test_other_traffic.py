@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from testbed import simulate
+from testbed.results.summary import caveats
 from tests.support import backbone, by_algorithm, run_one, saved, with_keys
 from tests.support.assessing import assessed
 from tests.support.on_paper import at_exchange, by_second, cut, near, restore, with_everything
@@ -26,7 +27,8 @@ def test_it_takes_its_share_of_the_loss_and_counts_in_no_offered_or_delivered_fi
     [run] = results["runs"]
     assert [run[f"{key}_mbps"] for key in ("offered", "delivered", "dropped")] == near(12, 6, 6)
     assert [run["other_mbps"], run["other_lost_mbps"], results["optimum_mbps"]] == near(8, 4, 2)
-    assert any("vanishes" in note for note in results["notes"])
+    notes = " ".join(caveats(results))
+    assert "vanishes" in notes and "Under dvr, 50.0% of the other traffic was lost" in notes
 
 
 def test_one_rate_is_for_both_directions_and_a_pair_for_each():
