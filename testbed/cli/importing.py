@@ -40,9 +40,11 @@ SOURCES_HELP = (
     "A network: a list of links as CSV or XLSX, GraphML, GML, GEXF, node-link JSON, SNDlib, REPETITA, containerlab,"
     " topohub:GROUP/NAME or CAIDA's files. Then, if you have it, its traffic: a sheet, a flow export or demands."
 )
-ATTRIBUTE_HELP = "The attribute or column for from, to, speed, delay, metric, as…, or 'none'. Repeat it for each."
-COLUMN_HELP = "The column for from, to, rate, time, duration, sampling…, or 'none'. Repeat it for each."
+ATTRIBUTE_HELP = "The attribute or column for from, to, speed, metric, measured-load, risks, as…, or 'none'. Repeat it."
+COLUMN_HELP = "The column for from, to, rate, time, duration, to-peer…, or 'none'. Repeat it for each."
 INTERVAL_HELP = "Over how long the bytes were counted, or how long to average over."
+EXPORTER_HELP = "The router or AS that exported the flows. For several, repeat it as ADDRESS=ROUTER."
+REST_HELP = "The AS that outside ASes lie behind, where an export does not say which link a flow crossed."
 
 Sources = Annotated[list[str], typer.Argument(metavar="NETWORK [TRAFFIC]...", help=SOURCES_HELP)]
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The scenario file to write.")]
@@ -53,6 +55,7 @@ Region = Annotated[str | None, _for_network(help="CAIDA ITDK: EU (the default), 
 Attribute = Annotated[list[str] | None, _for_network(metavar="ROLE=NAME", help=ATTRIBUTE_HELP)]
 SpeedUnit = Annotated[str | None, _for_network(metavar="UNIT", help="Of speeds that are bare numbers, like Gbps.")]
 DelayUnit = Annotated[str | None, _for_network(metavar="UNIT", help="Of delays that are bare numbers, like ms.")]
+LoadUnit = Annotated[str | None, _for_network(metavar="UNIT", help="Of bare loads: percent, fraction or like Mbps.")]
 Directed = Annotated[
     bool | None, _for_network("--directed/--undirected", help="Whether A to B and B to A are one link, or two.")
 ]
@@ -65,6 +68,9 @@ Dates = Annotated[DateOrder | None, _for_traffic(help="For dates like 01/02/2024
 Rows = Annotated[Side | None, _for_traffic(help="What a square has down its side.")]
 AddRepeats = Annotated[bool, _for_traffic("--add-repeats", help="Add up a sheet's rows for the same pair.")]
 OneWay = Annotated[bool, _for_traffic("--one-way", help="SNDlib: pairs that are listed once run one way only.")]
+Exporter = Annotated[list[str] | None, _for_traffic(metavar="NAME", help=EXPORTER_HELP)]
+RestOfInternet = Annotated[str | None, _for_traffic(metavar="AS", help=REST_HELP)]
+LeaveOut = Annotated[bool, _for_traffic("--leave-out", help="Go on, although over 5% of the traffic has no place.")]
 Speedup = Annotated[
     float | None, _for_traffic(metavar="N", help="Play a series N times as fast. Default: ten periods a matrix.")
 ]
@@ -80,6 +86,7 @@ def import_(
     attribute: Attribute = None,
     speed_unit: SpeedUnit = None,
     delay_unit: DelayUnit = None,
+    load_unit: LoadUnit = None,
     directed: Directed = None,
     metrics: MetricsOption = None,
     unit: Unit = None,
@@ -90,35 +97,45 @@ def import_(
     rows: Rows = None,
     add_repeats: AddRepeats = False,
     one_way: OneWay = False,
+    exporter: Exporter = None,
+    rest_of_internet: RestOfInternet = None,
+    leave_out: LeaveOut = False,
     speedup: Speedup = None,
 ) -> None:
     """Make a scenario that runs as it is from a network and its traffic."""
     from topologies.importers import Choices, GraphOptions, Recipe, import_sources
-    from topologies.importers.graph import drawing, speeds
+    from topologies.importers.graph import drawing, loads, speeds
     from topologies.measured import TrafficOptions
+    from topologies.measured.outside.hints import HINT_ROLES
     from topologies.model.schema import ColumnRole
     from topologies.parsing import units
+    from topologies.parsing.wording import counted
     from topologies.tables.data_units import data_unit
 
     _check_target(output, sources)
     series_path = output.with_name(f"{output.stem}.traffic.csv")
     _parsed("--speed-unit", speed_unit, speeds.speed_unit)
+    _parsed("--load-unit", load_unit, loads.load_unit)
     _parsed("--unit", unit, data_unit)
     graph = GraphOptions(
         attributes=_roles("--attribute", attribute, drawing.ROLES),
         speed_unit=speed_unit,
         delay_unit=_parsed("--delay-unit", delay_unit, _time_unit),
         directed=directed,
+        load_unit=load_unit,
     )
     traffic = TrafficOptions(
         unit=unit,
-        columns=_roles("--column", column, get_args(ColumnRole)),
+        columns=_roles("--column", column, [*get_args(ColumnRole), *HINT_ROLES]),
         interval=_above_zero("--interval", _parsed("--interval", interval, units.seconds)),
         sampling=_above_zero("--sampling", sampling),
         dates=dates,
         rows=rows,
         add_repeats=add_repeats,
         one_way=one_way,
+        rest_of_internet=rest_of_internet,
+        exporters=tuple(exporter or ()),
+        leave_out=leave_out,
     )
     rate = _above_zero("--capacity", _parsed("--capacity", capacity, units.rate))
     choices = Choices(graph, traffic, _above_zero("--speedup", speedup), series_path.name, metrics)
@@ -129,9 +146,10 @@ def import_(
     _write(output, draft.text(), series_path, draft.series_rows, force)
     print(*draft.notes, sep="\n")
     counts = draft.counts
-    print(
-        f"Wrote {output}: {counts['ases']} ASes, {counts['routers']} routers, {counts['peering_links']} peering links."
-    )
+    held = f"{counts['ases']} ASes, {counts['routers']} routers, {counts['peering_links']} peering links"
+    if exchanges := draft.data.get("exchanges"):
+        held += f", {counted(len(exchanges), 'exchange')}"
+    print(f"Wrote {output}: {held}.")
     if draft.series_rows:
         print(f"Its traffic is in {series_path}. Keep the two files together.")
 

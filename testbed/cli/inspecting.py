@@ -10,13 +10,17 @@ from testbed.cli.options import ScenarioName
 
 
 def check(scenario: ScenarioName, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
-    """Validate a scenario, and count what it holds."""
+    """Validate a scenario, count what it holds, and name its busiest link."""
     from topologies import load_scenario
-    from topologies.model.matrices import offered_over_time
+    from topologies.model.matrices import busiest_link, offered_over_time, peak_utilisation
     from topologies.parsing import units
+    from topologies.parsing.wording import counted, quoted
 
     loaded = load_scenario(scenario)
+    network = loaded.network
     counts = loaded.counts()
+    exchanges = {port.exchange: None for port in network.ports}
+    other_traffic = float(network.other_traffic[: network.first_port_arc].sum())
     if loaded.series_end:
         least, mean, most = offered_over_time(loaded.demands, loaded.duration)
         rates = {"offered_mbps": mean, "least_offered_mbps": least, "most_offered_mbps": most}
@@ -27,6 +31,8 @@ def check(scenario: ScenarioName, as_json: Annotated[bool, typer.Option("--json"
     for note in loaded.notes:
         print(note, file=sys.stderr if as_json else sys.stdout)
     if as_json:
+        counts |= {"exchanges": len(exchanges), "ports": len(network.ports)} if exchanges else {}
+        rates |= {"other_traffic_mbps": other_traffic} if other_traffic else {}
         print(json.dumps(counts | {key: round(units.mbps(rate), 6) for key, rate in rates.items()}))
     else:
         nouns = {key: key.replace("_", " ").replace("ases", "ASes") for key in counts}
@@ -34,6 +40,14 @@ def check(scenario: ScenarioName, as_json: Annotated[bool, typer.Option("--json"
         print(f"{scenario} is valid: {listed}, {traffic} in all.")
         if loaded.bursty:
             print("Some of the traffic comes in bursts, and counts here with its long-run mean.")
+        if exchanges:
+            print(
+                f"It has {counted(len(exchanges), 'exchange')}, {quoted(exchanges)}, with {len(network.ports)} ports."
+            )
+        if other_traffic:
+            print(f"Its links carry other traffic besides: {units.format_rate(other_traffic)}, added up over them.")
+        in_the_run = (demand for demand in loaded.demands if demand.start < loaded.duration)
+        print(busiest_link(peak_utilisation(in_the_run, network, loaded.routes), network))
 
 
 def doctor() -> None:

@@ -110,10 +110,10 @@ class TrafficBuilder:
             data_unit(entry.unit)  # So that a wrong one is blamed on the scenario.
         given = {key: getattr(entry, key) for key in FILE_KEYS}
         options = TrafficOptions(**given, proportions_only=bool(_scales_given(entry)), in_scenario=True)
-        matcher = Matcher(self.network, self.routes)
+        matcher = Matcher(self.network, self.routes, options)
         path = self.document.folder / file_name.strip()
         notes: list[str] = []
-        series = series_of([read_records(path, options, matcher.is_name)], matcher, options, notes)
+        series = series_of([read_records(path, options, matcher.is_name)], matcher, notes)
         if not (options.proportions_only or entry.largest):  # Or these would not be the scenario's totals.
             notes.append(series.summary())
         if len(series) > 1 and entry.speedup != 1:

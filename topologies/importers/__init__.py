@@ -12,6 +12,7 @@ from topologies.importers.formats.topohub import read_topohub
 from topologies.importers.graph.drawing import GraphOptions
 from topologies.importers.graph.graph import Graph, draft_from_graph
 from topologies.importers.with_metrics import with_metrics
+from topologies.importers.with_other_traffic import interfaces_of, with_other_traffic
 from topologies.importers.with_traffic import checked, overloaded_capacity, with_model_traffic, with_own_traffic
 from topologies.measured import Matcher, TrafficOptions, series_of
 from topologies.model.schema import TOPOHUB
@@ -57,7 +58,8 @@ def import_sources(
 
     draft = with_metrics(draft, by_capacity)
     scenario = checked(draft, sources[0])
-    matcher = Matcher(scenario.network, scenario.routes, draft.aliases)
+    interfaces = interfaces_of(draft, scenario.network)
+    matcher = Matcher(scenario.network, scenario.routes, choices.traffic, draft.aliases, interfaces)
     notes = []
     records = [read_traffic(Path(source), choices.traffic, matcher.is_name) for source in traffic_files]
     if graph and graph.demands and records:
@@ -69,7 +71,7 @@ def import_sources(
             raise InputError(f"{sources[0]}: some options are for traffic, and there is none. Add its file.")
         return with_model_traffic(draft, scenario)
 
-    series = series_of(records, matcher, choices.traffic, notes)
+    series = series_of(records, matcher, notes)
     if not len(series.rates):
         raise InputError(f"{sources[-1]}: every rate is zero. Give a file with some traffic.")
     notes.append(series.summary())
@@ -78,7 +80,9 @@ def import_sources(
         draft = with_metrics(draft, by_capacity)
         scenario = checked(draft, sources[0])
         notes.append("The links have no speeds, so they were sized to be overloaded. --capacity sets another speed.")
-    draft = replace(draft, notes=draft.notes + notes)
+    draft = with_other_traffic(replace(draft, notes=draft.notes + notes), scenario, series)
+    if series.other_traffic is not None:
+        scenario = checked(draft, sources[0])
     return with_own_traffic(draft, scenario, series, choices.speedup, choices.series_file)
 
 

@@ -8,6 +8,8 @@ from typing import Any
 
 import yaml
 
+from topologies.parsing import units
+
 MAX_PAIRS = 2000
 NOTE_WIDTH = 116
 BUSIEST_LINK_LOAD = 1.5
@@ -23,6 +25,8 @@ class Draft:
     """About the model traffic that a draft starts with."""
     aliases: dict[str, str | None] = field(default_factory=dict)
     """By what a traffic file may call a node: its router's name, or None if it was left out."""
+    interfaces: list[tuple[tuple[str, ...], tuple[str, ...]]] = field(default_factory=list)
+    """For each entry under `links`, if any are known: what a flow export may call the interface at each end."""
     counts: dict[str, int] = field(default_factory=dict)
     """Of the checked scenario's ASes, routers and peering links."""
     series_rows: Iterator[tuple[str, ...]] | None = None
@@ -46,7 +50,7 @@ class Draft:
         return cls(data, notes, f"{note}.")
 
     def text(self) -> str:
-        """YAML with one line for each router, link and demand."""
+        """YAML with one line for each router, exchange, link and demand."""
         lines = []
         for note in self.notes:
             one_line = re.sub(r"\s", " ", note)  # A line break of any kind would end the comment.
@@ -56,6 +60,9 @@ class Draft:
                 lines.append("ases:")
                 for name, as_ in value.items():
                     lines += _as_lines(name, as_)
+            elif key == "exchanges":
+                lines.append("exchanges:")
+                lines += [f"  {_inline(name)}: {_inline(ports)}" for name, ports in value.items()]
             elif isinstance(value, list):
                 lines.append(f"{key}:")
                 lines += [f"  - {_inline(entry)}" for entry in value]
@@ -69,10 +76,16 @@ def one_or_pair(there: object, back: object) -> object:
     return there if there == back else [there, back]
 
 
+def rates_both_ways(written: object) -> list[float]:
+    """Of what `one_or_pair` wrote."""
+    return [units.rate(one_way) for one_way in (written if isinstance(written, list) else [written] * 2)]
+
+
 def _as_lines(name: str, as_: dict[str, Any]) -> list[str]:
     routers = as_.get("routers", ())
     if len(routers) > 1 and isinstance(routers[0], dict):
-        heading = [f"  {_inline(name)}:", "    routers:"]
+        others = [f"    {key}: {_inline(value)}" for key, value in as_.items() if key != "routers"]
+        heading = [f"  {_inline(name)}:", *others, "    routers:"]
         return heading + [f"      - {_inline(router)}" for router in routers]
     return [f"  {_inline(name)}: {_inline(as_)}"]
 

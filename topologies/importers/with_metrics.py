@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from bpr.routing.inverse_capacity import inverse_capacity_metrics
-from topologies.importers.draft import Draft, one_or_pair
-from topologies.parsing import units
+from topologies.importers.draft import Draft, one_or_pair, rates_both_ways
 from topologies.parsing.wording import counted
 
 
@@ -16,7 +15,7 @@ def with_metrics(draft: Draft, by_capacity: bool) -> Draft:
     """A network that has metrics gets multipath too, as routers share traffic among equal paths by default."""
     links = draft.data["links"]
     if by_capacity:
-        metrics = inverse_capacity_metrics(np.array([_capacities(link) for link in links]).ravel())
+        metrics = inverse_capacity_metrics(np.array([_capacities(link, draft) for link in links]).ravel())
         pairs = map(one_or_pair, metrics[::2], metrics[1::2])
         links = [link | {"metric": pair} for link, pair in zip(links, pairs, strict=True)]
         notes = ["Assumed metrics in inverse proportion to capacity, as OSPF does, with multipath."]
@@ -34,9 +33,10 @@ def with_metrics(draft: Draft, by_capacity: bool) -> Draft:
     return replace(draft, data=data, notes=[*draft.notes, *notes])
 
 
-def _capacities(link: dict[str, Any]) -> list[float]:
-    """There and back."""
-    if "capacity" not in link:
-        return [math.inf, math.inf]
-    written = link["capacity"] if isinstance(link["capacity"], list) else [link["capacity"]] * 2
-    return [units.rate(one_way) for one_way in written]
+def _capacities(link: dict[str, Any], draft: Draft) -> list[float]:
+    """There and back. Across an exchange, the slower of the two ports counts."""
+    if "via" in link:
+        ports = draft.data["exchanges"][link["via"]]
+        (near_out, near_in), (far_out, far_in) = (rates_both_ways(ports[end]) for end in link["between"])
+        return [min(near_out, far_in), min(far_out, near_in)]
+    return rates_both_ways(link["capacity"]) if "capacity" in link else [math.inf, math.inf]

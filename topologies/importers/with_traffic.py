@@ -11,8 +11,9 @@ from bpr.settings import Settings
 from topologies.builder.scenario import MAX_DURATION, scenario_from_dict
 from topologies.errors import InputError
 from topologies.importers.draft import BUSIEST_LINK_LOAD, Draft
+from topologies.importers.with_other_traffic import steady_other_traffic
 from topologies.measured import Series
-from topologies.model.matrices import utilisation
+from topologies.model.matrices import busiest_link, offered_load, peak_utilisation, utilisation
 from topologies.model.scenario import Demand, Scenario
 from topologies.parsing import units
 from topologies.parsing.wording import counted, span
@@ -33,12 +34,22 @@ def checked(draft: Draft, source: str) -> Scenario:
 
 
 def with_model_traffic(draft: Draft, scenario: Scenario) -> Draft:
-    """A few very slow links would hold all the traffic down, until no other link had any to speak of."""
     draft = replace(draft, notes=[*draft.notes, draft.traffic_note], counts=scenario.counts())
+    draft = _past_slow_links(draft, scenario)
+    if not scenario.network.other_traffic.any():
+        return draft
+    scenario = scenario_from_dict(draft.data)
+    busiest = busiest_link(peak_utilisation(scenario.demands, scenario.network, scenario.routes), scenario.network)
+    return replace(draft, notes=[*draft.notes, f"Other traffic comes on top of that. {busiest}"])
+
+
+def _past_slow_links(draft: Draft, scenario: Scenario) -> Draft:
+    """A few very slow links would hold all the traffic down, until no other link had any to speak of."""
     network = scenario.network
     usual_speed = statistics.median(network.capacity[: network.peering_arcs].tolist())
-    is_peering = np.arange(len(network.capacity)) < network.peering_arcs
-    is_slow = network.capacity < usual_speed * np.where(is_peering, SLOW_PEERING_LINK, SLOW_INTRA_AS_LINK)
+    slow_share = np.full(len(network.capacity), SLOW_PEERING_LINK)  # A port at an exchange is for peering too.
+    slow_share[network.intra_as_arcs] = SLOW_INTRA_AS_LINK
+    is_slow = network.capacity < usual_speed * slow_share
     load = utilisation(scenario.demands, network, scenario.routes)
     if not is_slow[load.argmax()] or not load[~is_slow].any():
         return draft
@@ -55,18 +66,18 @@ def with_model_traffic(draft: Draft, scenario: Scenario) -> Draft:
 
 def overloaded_capacity(series: Series, scenario: Scenario) -> float:
     """A round speed for all links, at which DVR's busiest one has about BUSIEST_LINK_LOAD."""
-    network = scenario.network
-    busiest = (utilisation(series.busiest(), network, scenario.routes) * network.capacity).max()
-    bits_per_second = 8 * busiest / BUSIEST_LINK_LOAD
+    other_traffic = steady_other_traffic(series, scenario)
+    load = offered_load(series.busiest(), scenario.network, scenario.routes)[: len(other_traffic)] + other_traffic
+    bits_per_second = 8 * load.max() / BUSIEST_LINK_LOAD
     return max(float(f"{bits_per_second:.2g}") / 8, 1.0)
 
 
 def with_own_traffic(draft: Draft, scenario: Scenario, series: Series, speedup: float | None, file_name: str) -> Draft:
     """A series, or a large matrix, goes in a file of its own beside the scenario."""
     draft = replace(draft, counts=scenario.counts())
-    load = utilisation(series.busiest(), scenario.network, scenario.routes).max()
-    when = "With the most traffic, DVR's" if len(series) > 1 else "DVR's"
-    notes = [*draft.notes, f"{when} busiest link is offered {100 * load:.3g}% of its speed."]
+    load = peak_utilisation(series.busiest(), scenario.network, scenario.routes)
+    when = "With the most traffic, " if len(series) > 1 else ""
+    notes = [*draft.notes, when + busiest_link(load, scenario.network)]
     if len(series) == 1 and len(series.rates) <= MAX_INLINE_DEMANDS:
         traffic = []
         for demand in series.demands(0):

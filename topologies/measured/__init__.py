@@ -1,7 +1,7 @@
 """Measured traffic, from a sheet or a collector's export. docs/importing.md describes the forms.
 
 A reader turns a file's rows into `Records`. They are matched to the network's ASes as `Flows`, which are added up,
-interval by interval, into a `Series` of matrices.
+interval by interval, into a `Series` of matrices. `outside` finds a place for flows to and from other ASes.
 """
 
 from collections.abc import Callable
@@ -12,6 +12,7 @@ from topologies.measured.columns import find_heading
 from topologies.measured.headed import read_headed
 from topologies.measured.matching import Matcher
 from topologies.measured.options import TrafficOptions
+from topologies.measured.outside.borders import Interface
 from topologies.measured.records import Records
 from topologies.measured.series import Series
 from topologies.measured.shaped import read_by_shape
@@ -19,7 +20,7 @@ from topologies.measured.square import has_square
 from topologies.tables import Table, read_tables
 from topologies.tables.table import one_sheet
 
-__all__ = ["Matcher", "Records", "Series", "TrafficOptions", "read_records", "series_of"]
+__all__ = ["Interface", "Matcher", "Records", "Series", "TrafficOptions", "read_records", "series_of"]
 
 
 def read_records(source: Path, options: TrafficOptions, is_name: Callable[[str], bool]) -> Records:

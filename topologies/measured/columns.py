@@ -16,6 +16,8 @@ FROM = "(?:from|source|src|origin|ingress|sender)"
 TO = "(?:to|destination|dst|dest|target|egress|receiver)"
 AS_NUMBER = "(?:asn?|as ?n(?:o|um|umber))"
 PLACE = "(?:node|pop|router|site|device|city|name|network)"
+PEER = "(?:peer|neighbou?r|adjacent|1st|first)"
+INTERFACE = "(?:interface|iface|intf|if|snmp)(?: ?(?:name|index|idx|id))?"
 NOT_A_PLACE = r"(?!.*\b(?:port|ip|addr|address|mac|mask|net|prefix|vlan|time|date|interface|if)\b)"
 RATE = "(?:rate|demand|traffic|value|volume|bandwidth|bw|throughput|bit ?rate|load|amount|usage)"
 NOT_A_RATE = (
@@ -26,6 +28,10 @@ SPAN = "(?:interval|period|bin|bucket|slot)"
 ZONE = "(?: utc| gmt| local)?"
 SHORTEST_INTERVAL = 10.0
 """Seconds. Times that lie closer together are those of single flows."""
+
+
+BY_AS_NUMBER = 1
+"""The position, in the role of an end, of the headings for its AS."""
 
 
 def _end(word: str, in_nfdump: str) -> Role:
@@ -69,6 +75,7 @@ END = (Like(f"(?:te|(?:date ?)?last ?seen|{OF_TIME}(?:end|stop) ?{TIME}?){ANY_TI
 DURATION = (Like(f"td|(?:flow ?)?duration{ANY_TIME_UNIT}|seconds|secs"),)
 INTERVAL = (Like(f"{SPAN}(?: ?length)?{ANY_TIME_UNIT}"),)
 SAMPLING = (Like("sampl(?:ing|e|er) ?(?:rate|interval|ratio|factor|probability)|sampling"),)
+ABOUT_A_LINK = re.compile(f"{PEER}|{INTERFACE}$")
 OTHER_UNIT = re.compile(r"[kmgtb%]|[km]?pps|packets.*|pkts.*", re.IGNORECASE)
 SIGN_OF_AN_EXPORT = re.compile(
     f".*(?:{FROM}|{TO}) ?{AS_NUMBER}|.*{AS_NUMBER} ?(?:{FROM}|{TO})|sas|packets|i?pkts?|flows"
@@ -141,11 +148,17 @@ def layout_of(heading: Row, sample: list[Row], options: TrafficOptions, is_name:
         return [row.cell(column) for row in sample]
 
     def holds_names(column: int) -> bool:
-        return any(map(is_name, set(cells(column))))
+        return any(map(is_name, dict.fromkeys(cells(column))))  # In order, as a name gets its number here.
+
+    def is_about_a_link(found: list[int]) -> bool:
+        return all(ABOUT_A_LINK.search(columns.headings[column].words) for column in found)
 
     def end_column(name: str, role: Role) -> int | None:
         # A 'source' can also be an address, or where a figure comes from.
         with_names = tuple(like for like in role if any(map(holds_names, columns.candidates(name, (like,)))))
+        # All of a flow's own ASes may be outside the network. An import then places it by the peer.
+        if not options.in_scenario and columns.candidates(name, (role[BY_AS_NUMBER],)):
+            with_names = tuple(like for like in with_names if not is_about_a_link(columns.candidates(name, (like,))))
         return columns.take(name, with_names or role, holds_names)
 
     sender = end_column("from", SENDER)

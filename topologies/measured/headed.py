@@ -10,6 +10,7 @@ import numpy as np
 from topologies.measured.amounts import Amounts
 from topologies.measured.columns import Layout, layout_of
 from topologies.measured.options import TrafficOptions
+from topologies.measured.outside.hints import RowHints
 from topologies.measured.records import RecordList, Records
 from topologies.measured.row_times import RowTimes
 from topologies.parsing.wording import counted, quoted
@@ -25,6 +26,7 @@ def read_headed(table: Table, heading: Row, options: TrafficOptions, is_name: Ca
     try:
         layout = layout_of(heading, sample, options, is_name)
         times = RowTimes(layout, sample, options)
+        hints = None if options.in_scenario else RowHints(layout.columns)
     except ValueError as error:
         raise table.error(heading.line, str(error)) from None
     amounts = Amounts(table, heading, layout.amount, (row.cell(layout.amount) for row in sample), options)
@@ -40,6 +42,8 @@ def read_headed(table: Table, heading: Row, options: TrafficOptions, is_name: Ca
             amount = amounts.read(cells[layout.amount].strip(), unit)
             rows.add(line, cells[layout.sender], cells[layout.receiver], amount)
             times.add(cells)
+            if hints:
+                hints.add(cells)
             if layout.sampling is not None:
                 sampling.append(_one_in(cells[layout.sampling]))
         except ValueError as error:
@@ -47,12 +51,14 @@ def read_headed(table: Table, heading: Row, options: TrafficOptions, is_name: Ca
 
     records = rows.records(table.source)
     records.are_rates = amounts.are_rates
-    records.is_export = layout.is_export or not amounts.are_rates
+    records.is_export = layout.is_export or not amounts.are_rates or bool(hints and hints.name_peers)
     try:
         times.add_to(records)
     except ValueError as error:
         raise table.error(heading.line, str(error)) from None
     records.notes = [_what_was_taken(layout, amounts, times), *amounts.notes, *body.notes()]
+    if hints:
+        hints.add_to(records)
     if layout.sampling is not None and options.sampling is None and sampling:
         records.amounts = records.amounts * np.asarray(sampling)
         factors = " to ".join(dict.fromkeys(f"{factor:g}" for factor in (min(sampling), max(sampling))))

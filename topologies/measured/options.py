@@ -1,6 +1,6 @@
 """What a user can say about a traffic file, where the file itself leaves it open."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 
@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 class TrafficOptions:
     unit: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
-    """The heading for any of the schema's `ColumnRole`s."""
+    """The heading for any of the schema's `ColumnRole`s, and in an import for any of `HINT_ROLES`."""
     interval: float | None = None
     sampling: float | None = None
     dates: str | None = None
@@ -16,6 +16,12 @@ class TrafficOptions:
     add_repeats: bool = False
     one_way: bool = False
     """For SNDlib's demands, which run both ways if each pair is listed once."""
+    rest_of_internet: str | None = None
+    """The AS that stands for those outside the network, where an export does not say which link they are behind."""
+    exporters: Sequence[str] = ()
+    """Each is a router or an AS that exported the flows, as NAME or ADDRESS=NAME."""
+    leave_out: bool = False
+    """Whether any share of the traffic may be left out."""
     proportions_only: bool = False
     """Whether the traffic is scaled afterwards, so that it needs neither a unit nor an interval."""
     in_scenario: bool = False

@@ -2,6 +2,7 @@
 
 from array import array
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,24 @@ from numpy.typing import NDArray
 from bpr.arrays import Floats
 
 MAX_NAMES = 500_000  # More than there are ASes on the Internet.
+
+
+class Hint(NamedTuple):
+    """What a row says of one link that it crossed. An export may have several columns for each of these."""
+
+    peers: tuple[str, ...] = ()
+    interfaces: tuple[str, ...] = ()
+
+    def joined(self, other: "Hint") -> "Hint":
+        return Hint(self.peers + other.peers, self.interfaces + other.interfaces)
+
+
+class Hints(NamedTuple):
+    way_in: Hint = Hint()
+    way_out: Hint = Hint()
+    either_way: Hint = Hint()
+    """From columns whose headings give no direction."""
+    exporter: tuple[str, ...] = ()
 
 
 @dataclass
@@ -28,6 +47,9 @@ class Records:
     """A collector's export has many rows for a pair, and rows for ASes outside the network. A sheet has neither."""
     may_repeat: bool = False
     """Whether a pair can have several rows, although this is no export."""
+    hints: list[Hints] = field(default_factory=list)
+    hints_of_row: NDArray[np.intc] | None = None
+    """Positions in `hints`, if the export has peer ASes, interfaces or exporters."""
     notes: list[str] = field(default_factory=list)
 
 

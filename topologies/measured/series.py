@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from bpr.arrays import Floats, Ints, add_up
-from topologies.measured.matching import Destination, Entry
+from topologies.measured.directory import Destination, Entry
 from topologies.model.scenario import Demand
 from topologies.parsing.units import format_rate
 from topologies.parsing.wording import counted, span
@@ -33,6 +34,8 @@ class Series:
     rates: Floats
     entries: list[Entry]
     destinations: list[Destination]
+    other_traffic: csr_array | None = None
+    """By matrix and arc, without the ports: the rate of flows that are in no cell, since no rule can move them."""
 
     def __len__(self) -> int:
         return len(self.edges) - 1

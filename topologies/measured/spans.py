@@ -30,7 +30,7 @@ def spans_of(flows: Flows, options: TrafficOptions, notes: list[str]) -> Spans:
     amounts = flows.amounts
     if flows.lengths is not None:
         lengths = flows.lengths
-    elif _are_scattered(starts, flows.pairs):
+    elif _are_scattered(starts, flows.written_pairs()):
         starts, amounts = _gathered(flows, starts, options, notes)
         lengths = np.full(len(starts), options.interval)
     else:
@@ -64,7 +64,8 @@ def _gathered(flows: Flows, starts: Floats, options: TrafficOptions, notes: list
     if not flows.are_rates:
         return intervals * options.interval, flows.amounts
     # A pair's rates at different times are samples, to be averaged.
-    _, cell_of_row = np.unique(intervals * (flows.pairs.max() + 1) + flows.pairs, return_inverse=True)
+    _, pairs = np.unique(flows.written_pairs(), return_inverse=True)
+    _, cell_of_row = np.unique(intervals * (pairs.max() + 1) + pairs, return_inverse=True)
     sampled_cells, _ = np.unique([cell_of_row, starts], axis=1)
     samples = np.bincount(sampled_cells.astype(np.intp))
     return intervals * options.interval, flows.amounts / samples[cell_of_row]

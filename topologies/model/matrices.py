@@ -89,7 +89,41 @@ def offered_over_time(demands: Sequence[Demand], duration: float) -> tuple[float
     return float(totals.min()), float(np.average(totals, weights=np.diff([*by_time, duration]))), float(totals.max())
 
 
-def utilisation(demands: Sequence[Demand], network: Network, routes: Routes) -> Floats:
-    """By arc: the share of its capacity that DVR would offer it."""
+def offered_load(demands: Sequence[Demand], network: Network, routes: Routes) -> Floats:
+    """By arc: the rate that DVR would offer it, of these demands alone."""
     network = with_pops(network, demands)
-    return dvr_load(entering(demands, network), network, routes) / network.capacity
+    return dvr_load(entering(demands, network), network, routes)
+
+
+def utilisation(demands: Sequence[Demand], network: Network, routes: Routes) -> Floats:
+    """By arc: the share of its capacity that DVR would offer it, of these demands alone."""
+    return offered_load(demands, network, routes) / network.capacity
+
+
+def peak_utilisation(demands: Iterable[Demand], network: Network, routes: Routes) -> Floats:
+    """By arc: the most of its capacity that DVR would offer it at any time, other traffic included."""
+    by_times: dict[tuple[float, float], list[Demand]] = {}
+    for demand in demands:
+        by_times.setdefault((demand.start, demand.stop), []).append(demand)
+    peak = np.zeros(len(network.capacity))
+    in_force: dict[tuple[float, float], Floats] = {}
+    for (start, stop), group in sorted(by_times.items()):
+        in_force = {times: load for times, load in in_force.items() if times[1] > start}
+        in_force[start, stop] = offered_load(group, network, routes)
+        peak = np.maximum(peak, sum(in_force.values()))
+    return (peak + network.other_traffic) / network.capacity
+
+
+def busiest_link(shares: Floats, network: Network) -> str:
+    """A sentence. `shares` is what `peak_utilisation` gives."""
+    # Across an exchange only the ports are real, and they carry at least as much.
+    is_real = [len(network.queues_on(arc)) == 1 for arc in range(len(shares))]
+    arc = int(np.argmax(shares * is_real))
+    where = network.arc_names[arc]
+    if other_traffic := network.other_traffic[arc]:
+        where += f", where other traffic takes {_percent(other_traffic / network.capacity[arc])}"
+    return f"DVR's busiest link is offered {_percent(shares[arc])} of its speed. That is {where}."
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g}%" if share < 1 else f"{share:,.0%}"

@@ -189,7 +189,7 @@ def test_spellings_of_a_name_are_merged_or_pointed_out(tmp_path):
 
 def test_a_list_can_put_routers_in_ases_and_traffic_can_name_those_by_number(tmp_path):
     links = "from,from AS,to,to AS,speed\na1,64500,a2,AS64500,1G\na2,64500,b,64501,1G\nx,7,y,8,1G\nb,64501,c,9,1G\n"
-    draft = draft_of(tmp_path, links, "from,to,Mbps\n64500,64501,6\nA1,b,3\nx,b,1\n")
+    draft = draft_of(tmp_path, links, "from,to,Mbps\n64500,64501,6\nA1,b,3\nx,b,1\n", traffic={"leave_out": True})
     assert draft.data["traffic"] == [
         {"from": "AS64500", "to": "AS64501", "rate": "6Mbps"},
         {"from": "a1", "to": "AS64501", "rate": "3Mbps"},
@@ -199,7 +199,7 @@ def test_a_list_can_put_routers_in_ases_and_traffic_can_name_those_by_number(tmp
 
 def test_an_exports_as_numbers_are_not_taken_for_the_ids_of_nodes(tmp_path):
     network = gml("0 1", "1 2", nodes=("asn 2", "asn 1", "asn 7"))
-    draft = draft_of(tmp_path, network, "src_as,dst_as,Mbps\n2,7,5\n0,7,5\n")
+    draft = draft_of(tmp_path, network, "src_as,dst_as,Mbps\n2,7,5\n0,7,5\n", traffic={"leave_out": True})
     assert draft.data["traffic"] == [{"from": "AS2", "to": "AS7", "rate": "5Mbps"}]
 
 

@@ -17,15 +17,20 @@ from topologies.importers.formats.link_headings import (
     is_traffic,
     of_side,
 )
+from topologies.importers.graph.attributes import is_missing
 from topologies.importers.graph.directions import all_have_opposites
 from topologies.importers.graph.drawing import Attributes, Drawing, DrawnEdge, GraphOptions, attribute_advice
 from topologies.importers.graph.edge_values import SPEED
+from topologies.importers.graph.loads import ANY_LOAD
 from topologies.importers.graph.node_values import LATITUDE, LONGITUDE
-from topologies.measured.columns import AS_NUMBER
+from topologies.importers.graph.sharing import RISKS
+from topologies.measured.columns import AS_NUMBER, INTERFACE
 from topologies.parsing.wording import counted, quoted
 from topologies.tables import Row, Table, file_of, read_tables
 from topologies.tables.headings import Like
 from topologies.tables.table import is_total, one_sheet
+
+INTERFACE_OR_PORT = f"(?:{INTERFACE}|port)"
 
 
 def read_link_list(source: Path, options: GraphOptions) -> Drawing:
@@ -61,9 +66,16 @@ class _Reader:
             for name, pattern in (("latitude", LATITUDE), ("longitude", LONGITUDE)):
                 about[name] = columns.take(f"{role} {name}", (Like(of_side(side, pattern)),))
             self.about_ends.append({name: column for name, column in about.items() if column is not None})
+        self.interfaces: list[list[int]] = []
+        """For each end. There may be a column for the name, and one for the ifIndex."""
+        for role, side in SIDES.items():
+            # With no side, it is that of the router whose row it is.
+            pattern = of_side(side, INTERFACE_OR_PORT) + (f"|{INTERFACE}" if role == "from" else "")
+            self.interfaces.append(columns.candidates(f"{role}-interface", (Like(pattern),)))
+            columns.taken.update(self.interfaces[-1])
         self.others = [column for column, text in enumerate(heading.cells) if text and column not in columns.taken]
         for text, count in Counter(heading.cells[column].casefold() for column in self.others).items():
-            if count > 1 and columns_of(Row(0, [text]), options).candidates("a speed", SPEED):
+            if count > 1 and columns_of(Row(0, [text]), options).candidates("a value", SPEED + RISKS + ANY_LOAD):
                 raise ValueError(f"{count} columns are headed {text!r}. Give each a heading of its own")
 
     def fill(self, drawing: Drawing) -> None:
@@ -72,6 +84,9 @@ class _Reader:
         for end, about in zip((first, second), self.about_ends, strict=True):
             for name, column in about.items():
                 drawing.notes.append(f"Took {self.heading.cells[column]!r} as the {name} of {end!r}.")
+        for end, found in zip((first, second), self.interfaces, strict=True):
+            if headings := quoted(self.heading.cells[column] for column in found):
+                drawing.notes.append(f"Took {headings} as the interface at {end!r}.")
         ids: dict[str | int, str] = {}
         spellings = set()
         skipped = 0
@@ -90,7 +105,8 @@ class _Reader:
                 self._describe(drawing.nodes.setdefault(node, {"label": name}), row, about)
                 ends.append(node)
             attributes = {self.heading.cells[column]: row.cell(column) for column in self.others}
-            drawing.edges.append(DrawnEdge(ends[0], ends[1], attributes, line=row.line))
+            interfaces = tuple(_interfaces_in(row, found) for found in self.interfaces)
+            drawing.edges.append(DrawnEdge(ends[0], ends[1], attributes, line=row.line, interfaces=interfaces))
         if skipped:
             drawing.notes.append(f"Left out {counted(skipped, 'row')} of totals, or behind a '#'.")
         if respelt := sorted(spellings - drawing.nodes.keys()):
@@ -110,6 +126,12 @@ class _Reader:
             if name == "asn" and (asn_in(earlier) or earlier.casefold()) != (asn_in(value) or value.casefold()):
                 problem = f"{node['label']!r} is in AS {value!r} here, and in {earlier!r} above."
                 raise self.table.error(row.line, f"{problem} Give each router a name of its own.")
+
+
+def _interfaces_in(row: Row, columns: list[int]) -> tuple[str, ...]:
+    """The row of a bundle may list its members."""
+    names = (name.strip() for column in columns for name in re.split("[,;|]", row.cell(column)))
+    return tuple(name for name in names if not is_missing(name))
 
 
 def _look_alikes(names: Iterable[str]) -> list[str]:

@@ -9,7 +9,8 @@ from topologies.errors import InputError
 from topologies.importers.formats.base import NOT_TRAFFIC, Format, NetworkFile
 from topologies.importers.graph.directions import joined_directions
 from topologies.importers.graph.drawing import GraphOptions
-from topologies.importers.graph.graph import Edge, Graph, by_id, nodes_at
+from topologies.importers.graph.edge import Edge
+from topologies.importers.graph.graph import Graph, by_id, nodes_at
 from topologies.importers.graph.metrics import whole_metrics, written_metric
 from topologies.importers.graph.speeds import speed_unit
 from topologies.measured import Records, TrafficOptions

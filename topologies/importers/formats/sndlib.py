@@ -12,7 +12,8 @@ from topologies.errors import InputError
 from topologies.importers.formats.base import Format
 from topologies.importers.graph.directions import all_have_opposites, joined_directions
 from topologies.importers.graph.drawing import GraphOptions
-from topologies.importers.graph.graph import Edge, Graph, nodes_at
+from topologies.importers.graph.edge import Edge
+from topologies.importers.graph.graph import Graph, nodes_at
 from topologies.importers.graph.speeds import speed_unit
 from topologies.measured import Records, TrafficOptions
 from topologies.measured.records import RecordList

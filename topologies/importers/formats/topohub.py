@@ -6,7 +6,8 @@ from pathlib import Path
 
 from topologies.errors import InputError, suggestion
 from topologies.importers.formats.sndlib import Between, Instance, sndlib_demands
-from topologies.importers.graph.graph import Edge, Graph, by_id, nodes_at
+from topologies.importers.graph.edge import Edge
+from topologies.importers.graph.graph import Graph, by_id, nodes_at
 from topologies.measured import TrafficOptions
 from topologies.model.schema import TOPOHUB
 

@@ -2,10 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from itertools import zip_longest
 from statistics import fmean
 
-from topologies.importers.graph.graph import Edge
+from topologies.importers.graph.edge import Edge
 from topologies.parsing.wording import counted
 
 
@@ -24,12 +23,12 @@ def joined_directions(edges: list[Edge], notes: list[str]) -> list[Edge]:
     links = []
     joined = 0
     for a, b in list(by_ends):
-        for there, back in zip_longest(by_ends.pop((a, b), []), by_ends.pop((b, a), [])):
+        for there, back in _opposites(by_ends.pop((a, b), []), by_ends.pop((b, a), [])):
             if there and back:
                 links.append(_link(there, back))
                 joined += 1
             else:
-                links.append(there or back)
+                links += filter(None, (there, back))
     if joined:
         notes.append(
             f"Joined {counted(joined, 'pair')} of opposite edges, each into one link. --undirected keeps them apart."
@@ -39,9 +38,34 @@ def joined_directions(edges: list[Edge], notes: list[str]) -> list[Edge]:
     return links
 
 
+def _opposites(forward: list[Edge], backward: list[Edge]) -> list[tuple[Edge | None, Edge | None]]:
+    """They go by their order, unless two rows are plainly about the same link."""
+    left = list(backward)
+    opposites: dict[int, Edge] = {}
+    for index, edge in enumerate(forward):
+        if same := next((other for other in left if _is_same_link(edge, other.reversed())), None):
+            opposites[index] = same
+            left.remove(same)
+    pairs: list[tuple[Edge | None, Edge | None]] = []
+    for index, edge in enumerate(forward):
+        pairs.append((edge, opposites.get(index) or (left.pop(0) if left else None)))
+    return pairs + [(None, edge) for edge in left]
+
+
+def _is_same_link(one: Edge, other: Edge) -> bool:
+    if one.there.interfaces and other.there.interfaces:
+        return one.there.interfaces == other.there.interfaces
+    is_marked = bool(one.exchange or one.risks)
+    return is_marked and (one.exchange, set(one.risks), one.speed) == (other.exchange, set(other.risks), other.speed)
+
+
 def _link(there: Edge, back: Edge) -> Edge:
     delays = [edge.delay for edge in (there, back) if edge.delay is not None]
     # A scenario's link has one delay. The mean keeps the round trip.
     delay = fmean(delays) if delays else None
     speeds = there.speed or back.speed, back.speed or there.speed
-    return Edge(there.a, there.b, *speeds, delay, there.metric or back.metric, back.metric or there.metric)
+    metrics = there.metric or back.metric, back.metric or there.metric
+    # Each end knows best what it sends.
+    directions = there.there.or_else(back.back), back.there.or_else(there.back)
+    risks = tuple(dict.fromkeys(there.risks + back.risks))
+    return Edge(there.a, there.b, *speeds, delay, *metrics, *directions, risks, there.exchange or back.exchange)

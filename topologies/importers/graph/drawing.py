@@ -8,7 +8,12 @@ from typing import Any, NamedTuple, TypeAlias
 from topologies.parsing.wording import counted
 
 Attributes: TypeAlias = dict[str, str]
-ROLES = ("from", "to", "from-as", "to-as", "speed", "unit", "delay", "metric", "label", "latitude", "longitude", "as")
+ROLES = (
+    *("from", "to", "from-as", "to-as", "from-interface", "to-interface"),
+    *("speed", "unit", "delay", "metric", "risks", "exchange"),
+    *("measured-load", "measured-load-back", "other-traffic", "other-traffic-back"),
+    *("label", "latitude", "longitude", "as"),
+)
 NAMES_AN_AS = re.compile(r"(AS ?\d+(?:\.\d+)?)\b.*", re.IGNORECASE)
 
 
@@ -21,6 +26,10 @@ class GraphOptions:
     speed_unit: str | None = None
     delay_unit: str | None = None
     directed: bool | None = None
+    load_unit: str | None = None
+
+    def is_directed(self, edge: "DrawnEdge") -> bool:
+        return edge.directed if self.directed is None else self.directed
 
 
 def attribute_advice(role: str, name: str = "NAME") -> str:
@@ -33,6 +42,8 @@ class DrawnEdge(NamedTuple):
     attributes: Attributes
     directed: bool = False
     line: int | None = None
+    interfaces: tuple[tuple[str, ...], ...] = ((), ())
+    """At each end: the names and the index of its interface."""
 
 
 @dataclass

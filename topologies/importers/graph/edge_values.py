@@ -1,4 +1,4 @@
-"""Finds each edge's speed, delay and metric among its attributes."""
+"""Finds each edge's speed, delay, metric, loads, risks and exchange among its attributes."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,8 +6,12 @@ from contextlib import contextmanager
 from topologies.errors import InputError
 from topologies.importers.graph.attributes import AttributeTable, is_missing
 from topologies.importers.graph.drawing import Drawing, GraphOptions, attribute_advice
+from topologies.importers.graph.edge import Direction, Edge
+from topologies.importers.graph.loads import MEASURED_LOAD, OTHER_TRAFFIC, LoadColumn, LoadKind, load_columns
 from topologies.importers.graph.metrics import metric_column, whole_metrics, written_metric
+from topologies.importers.graph.sharing import exchange_columns, name_in, risk_columns, risks_in
 from topologies.importers.graph.speeds import speed_in_label, speed_unit, written_speed
+from topologies.model.schema import clean_name
 from topologies.parsing.wording import counted, quoted
 from topologies.tables.data_units import BITS_PER_SECOND, Unit
 from topologies.tables.headings import ANY_TIME_UNIT, MULTIPLIER, TIME_UNITS, Like, Role
@@ -51,9 +55,22 @@ class EdgeValues:
             for column in self.table.take_all("delay", DELAY):
                 self._read_delays(column)
             self._find_metrics()
+            self._other_traffic = self._find_loads(OTHER_TRAFFIC)
+            self._measured_loads = self._find_loads(MEASURED_LOAD)
+            self._risks = self._find_risks()
+            self._exchanges = self._find_exchanges()
         if ignored := self.table.ignored():
             which = counted(len(ignored), "column") if drawing.is_table else "these attributes of the edges"
             self.notes.append(f"Ignored {which}: {quoted(ignored, most=60)}.")
+
+    def edge(self, index: int) -> Edge:
+        drawn, speed, metric = self.drawing.edges[index], self.speeds[index], self.metrics[index]
+        there, back = (
+            Direction(self._measured_loads[way][index], self._other_traffic[way][index], drawn.interfaces[way])
+            for way in (0, 1)
+        )
+        edge = Edge(drawn.a, drawn.b, speed, speed, self.delays[index], metric, metric, there, back)
+        return edge._replace(risks=self._risks[index], exchange=self._exchanges[index])
 
     @contextmanager
     def _blaming(self, index: int | None) -> Iterator[None]:
@@ -194,6 +211,53 @@ class EdgeValues:
         if column is not None and any(written):
             self._took(column, "metric", len(written) - written.count(None), "")
             self.metrics = whole_metrics(written, self.notes)
+
+    def _find_loads(self, kind: LoadKind) -> tuple[list[float | None], list[float | None]]:
+        """There and back, by edge."""
+        there, back = load_columns(self.table, kind, self.drawing.is_table)
+        what = kind.role.replace("-", " ")
+        if there != back:
+            outward = self._read_loads(there, kind, f"{what} from the first end")
+            return outward, self._read_loads(back, kind, f"{what} toward the first end")
+        loads = self._read_loads(there, kind, what)
+        are_directed = map(self.options.is_directed, self.drawing.edges)
+        return loads, [None if is_directed else load for load, is_directed in zip(loads, are_directed, strict=True)]
+
+    def _read_loads(self, column: int | None, kind: LoadKind, what: str) -> list[float | None]:
+        if column is None:
+            return [None] * len(self.speeds)
+        reader = LoadColumn(self.table, column, kind, self.options.load_unit, self.drawing.decimal_point)
+        loads = []
+        for index, speed in enumerate(self.speeds):
+            with self._blaming(index):
+                loads.append(reader.rate(index, speed))
+        units = " and ".join(reader.units_used)
+        self._took(column, what, len(loads) - loads.count(None), units and f", in {units}")
+        return loads
+
+    def _find_risks(self) -> list[tuple[str, ...]]:
+        cells = {self.table.name(column): self._take_names(column, "risks") for column in risk_columns(self.table)}
+        risks = []
+        for index in range(len(self.drawing.edges)):
+            with self._blaming(index):
+                risks.append(risks_in({heading: column[index] for heading, column in cells.items()}))
+        return risks
+
+    def _find_exchanges(self) -> list[str]:
+        """A name is read in any letter case, and keeps the one that it had first."""
+        exchanges = [""] * len(self.drawing.edges)
+        spellings: dict[str, str] = {}
+        for column in exchange_columns(self.table):
+            for index, name in enumerate(map(name_in, self._take_names(column, "exchange"))):
+                with self._blaming(index):
+                    exchanges[index] = name and spellings.setdefault(name.casefold(), clean_name(name))
+        return exchanges
+
+    def _take_names(self, column: int, what: str) -> list[str]:
+        cells = self.table.values(column)
+        self.table.columns.taken.add(column)
+        self._took(column, what, sum(bool(name_in(cell)) for cell in cells), "")
+        return cells
 
     def _took(self, column: int, what: str, count: int, how: str) -> None:
         edges = counted(count, "row" if self.drawing.is_table else "edge")

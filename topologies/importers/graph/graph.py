@@ -12,6 +12,8 @@ from bpr.model.network import Place
 from topologies.errors import InputError
 from topologies.generators.synthetic import delay_between
 from topologies.importers.draft import Draft, one_or_pair
+from topologies.importers.graph.edge import Direction, Edge
+from topologies.importers.graph.exchanges import exchanges_entry
 from topologies.measured import Records
 from topologies.model.schema import MAX_ASES, MAX_NAME, is_unprintable
 from topologies.parsing.units import format_rate
@@ -27,25 +29,6 @@ class Node:
     place: Place | None = None
     as_: str = ""
     """The name of the AS that it shares with other nodes, if any."""
-
-
-class Edge(NamedTuple):
-    """A link between the nodes whose ids are `a` and `b`. It has a speed, or a metric, both ways or not at all."""
-
-    a: str
-    b: str
-    speed: float | None = None
-    speed_back: float | None = None
-    delay: float | None = None
-    metric: int | None = None
-    metric_back: int | None = None
-
-    def reversed(self) -> "Edge":
-        return Edge(self.b, self.a, self.speed_back, self.speed, self.delay, self.metric_back, self.metric)
-
-    def rank_among_parallel(self) -> tuple[float, float, int]:
-        """The fastest comes first, so that DVR takes it at a tie."""
-        return -(self.speed or 0), self.delay or 0, self.metric or 0
 
 
 @dataclass
@@ -112,9 +95,15 @@ def draft_from_graph(graph: Graph, source: str, capacity: float | None) -> Draft
     if any(link.speed and link.delay is None and _length_is_known(link, graph) for link in links):
         notes.append("Where a link has no delay, took its length at the speed of light.")
     notes.append(_summary(len(ases), len(router_names), links[: len(peering)]))
-    entries = [_link_entry(link, graph, router_names) for link in links]
-    draft = Draft.of(_tidy(graph.name) or "imported", {"ases": ases, "links": entries}, notes)
-    return replace(draft, aliases=_aliases(graph, router_names))
+    backbone: dict[str, Any] = {"ases": ases}
+    if exchanges := exchanges_entry(links, router_names, source, notes):
+        backbone["exchanges"] = exchanges
+    backbone["links"] = [_link_entry(link, graph, router_names) for link in links]
+    if unused := sum(map(_has_unusable_load, links)):
+        notes.append(f"Left out a load of {counted(unused, 'link')}, as it is known one way only or has no speed.")
+    draft = Draft.of(_tidy(graph.name) or "imported", backbone, notes)
+    interfaces = [(link.there.interfaces, link.back.interfaces) for link in links]
+    return replace(draft, aliases=_aliases(graph, router_names), interfaces=interfaces)
 
 
 def _length_is_known(link: Edge, graph: Graph) -> bool:
@@ -241,7 +230,9 @@ def _intra_as_links(edges: list[Edge], ases: list[list[str]], notes: list[str]) 
     parallel: dict[tuple[object, ...], list[Edge]] = {}
     for edge in edges:
         parallel.setdefault((edge.a, edge.b, edge.metric, edge.metric_back), []).append(edge)
-    links = [_bundle(members) for members in parallel.values()]
+    links = [_bundle(members) for alike in parallel.values() for members in _failing_together(alike)]
+    if crossing := sum(bool(edge.exchange) for edge in edges):
+        notes.append(f"Ignored the exchange of {counted(crossing, 'intra-AS link')}.")
     if merged := len(edges) - len(links):
         notes.append(f"Merged {counted(merged, 'parallel intra-AS link')} into others, adding up their speeds.")
     if uncapped := sum(link.speed is None for link in links):
@@ -252,11 +243,29 @@ def _intra_as_links(edges: list[Edge], ases: list[list[str]], notes: list[str]) 
     return links + added
 
 
+def _failing_together(parallel: list[Edge]) -> list[list[Edge]]:
+    """Links with different risks stay apart. A scenario allows that if they all have a speed, or none has."""
+    if len({edge.speed is None for edge in parallel}) > 1:
+        return [parallel]
+    by_risks: dict[frozenset[str], list[Edge]] = {}
+    for edge in parallel:
+        by_risks.setdefault(frozenset(edge.risks), []).append(edge)
+    return list(by_risks.values())
+
+
 def _bundle(members: list[Edge]) -> Edge:
     speed = sum(edge.speed or 0 for edge in members) or None
     speed_back = sum(edge.speed_back or 0 for edge in members) or None
     delay = max((edge.delay for edge in members if edge.delay is not None), default=None)
-    return members[0]._replace(speed=speed, speed_back=speed_back, delay=delay)
+    return members[0]._replace(
+        speed=speed,
+        speed_back=speed_back,
+        delay=delay,
+        there=Direction.of_bundle([edge.there for edge in members]),
+        back=Direction.of_bundle([edge.back for edge in members]),
+        risks=tuple(dict.fromkeys(risk for edge in members for risk in edge.risks)),
+        exchange="",
+    )
 
 
 def _joining_links(intra_as_links: list[Edge], ases: list[list[str]]) -> list[Edge]:
@@ -278,11 +287,30 @@ def _joining_links(intra_as_links: list[Edge], ases: list[list[str]]) -> list[Ed
 def _link_entry(link: Edge, graph: Graph, router_names: dict[str, str]) -> dict[str, Any]:
     entry: dict[str, Any] = {"between": [router_names[link.a], router_names[link.b]]}
     metric = {"metric": one_or_pair(link.metric, link.metric_back)} if link.metric else {}
-    if not (link.speed and link.speed_back):  # An uncapped link cannot have a delay.
-        return entry | metric
-    entry["capacity"] = one_or_pair(format_rate(link.speed), format_rate(link.speed_back))
+    risks = {"risks": list(link.risks)} if link.risks else {}
+    if not (link.speed and link.speed_back):  # An uncapped link cannot have a delay or a load.
+        return entry | metric | risks
+    if link.exchange:
+        entry["via"] = link.exchange
+    else:
+        entry["capacity"] = one_or_pair(format_rate(link.speed), format_rate(link.speed_back))
     if link.delay is None:
         entry |= delay_between(graph.nodes[link.a].place, graph.nodes[link.b].place)
     elif link.delay:
         entry["delay"] = f"{1000 * link.delay:.6g}ms"
-    return entry | metric
+    return entry | metric | risks | _load_entries(link.there, link.back)
+
+
+def _load_entries(there: Direction, back: Direction) -> dict[str, object]:
+    entries = {}
+    if there.other_traffic or back.other_traffic:
+        entries["other_traffic"] = one_or_pair(*(format_rate(way.other_traffic or 0) for way in (there, back)))
+    if there.measured_load is not None and back.measured_load is not None:
+        entries["measured_load"] = one_or_pair(format_rate(there.measured_load), format_rate(back.measured_load))
+    return entries
+
+
+def _has_unusable_load(link: Edge) -> bool:
+    measured_ways = sum(way.measured_load is not None for way in (link.there, link.back))
+    has_any = bool(measured_ways or link.there.other_traffic or link.back.other_traffic)
+    return measured_ways == 1 or (has_any and not link.speed)

@@ -3,8 +3,9 @@
 from topologies.errors import InputError
 from topologies.importers.graph.directions import joined_directions
 from topologies.importers.graph.drawing import Drawing, GraphOptions
+from topologies.importers.graph.edge import Edge
 from topologies.importers.graph.edge_values import EdgeValues
-from topologies.importers.graph.graph import Edge, Graph
+from topologies.importers.graph.graph import Graph
 from topologies.importers.graph.node_values import read_nodes
 
 
@@ -24,7 +25,6 @@ def graph_of(drawing: Drawing, options: GraphOptions) -> Graph:
 
     one_way: list[Edge] = []
     two_way: list[Edge] = []
-    for drawn, speed, delay, metric in zip(drawing.edges, values.speeds, values.delays, values.metrics, strict=True):
-        directed = drawn.directed if options.directed is None else options.directed
-        (one_way if directed else two_way).append(Edge(drawn.a, drawn.b, speed, speed, delay, metric, metric))
+    for index, drawn in enumerate(drawing.edges):
+        (one_way if options.is_directed(drawn) else two_way).append(values.edge(index))
     return Graph(drawing.name, nodes, two_way + joined_directions(one_way, notes), notes, is_list=drawing.is_table)

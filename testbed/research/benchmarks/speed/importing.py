@@ -98,7 +98,8 @@ def flow_exports() -> Table:
         for title, lines in exports.items():
             for count in (EXPORT_ROWS // 10, EXPORT_ROWS):
                 _write(export, lines(count, random.Random(0)))
-                seconds, memory = whole_command("import", links, str(export), "-o", f"{scratch}/s.yaml", "--force")
+                options = "-o", f"{scratch}/s.yaml", "--force", "--leave-out"
+                seconds, memory = whole_command("import", links, str(export), *options)
                 size = export.stat().st_size / 1e6
                 rows.append([title, f"{count:,}", f"{size:.0f}", f"{seconds:.1f}", f"{memory:.0f}"])
     return f"The whole `bpr import` command, with {len(NETWORK)} ASes", rows
