@@ -3,6 +3,7 @@
 import statistics
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -75,9 +76,7 @@ def overloaded_capacity(series: Series, scenario: Scenario) -> float:
 def with_own_traffic(draft: Draft, scenario: Scenario, series: Series, speedup: float | None, file_name: str) -> Draft:
     """A series, or a large matrix, goes in a file of its own beside the scenario."""
     draft = replace(draft, counts=scenario.counts())
-    load = peak_utilisation(series.busiest(), scenario.network, scenario.routes)
-    when = "With the most traffic, " if len(series) > 1 else ""
-    notes = [*draft.notes, when + busiest_link(load, scenario.network)]
+    notes = [*draft.notes, _busiest_link(series, scenario)]
     if len(series) == 1 and len(series.rates) <= MAX_INLINE_DEMANDS:
         traffic = []
         for demand in series.demands(0):
@@ -96,6 +95,15 @@ def with_own_traffic(draft: Draft, scenario: Scenario, series: Series, speedup: 
         each = span(series.usual_length / speedup)
         notes.append(f"With a speed-up of {speedup:g}, a matrix lasts {each} and a run {span(duration)}.")
     return replace(draft, data=data, notes=notes, series_rows=_rows(series, scenario))
+
+
+def _busiest_link(series: Series, scenario: Scenario) -> str:
+    network = scenario.network
+    when, matrices = "With the most traffic, ", iter([series.busiest()])
+    if network.other_traffic.any():  # The demands alone then do not show which time is the busiest.
+        when, matrices = "At the worst time, ", (list(series.demands(matrix)) for matrix in range(len(series)))
+    peak = reduce(np.maximum, (peak_utilisation(demands, network, scenario.routes) for demands in matrices))
+    return (when if len(series) > 1 else "") + busiest_link(peak, network)
 
 
 def _usual_speedup(series: Series) -> float:

@@ -19,6 +19,7 @@ from topologies.tables.numbers import NOTHING, Notation
 from topologies.tables.table import is_total
 
 ONE_IN = re.compile(r"1\s*(?::|/|in|out of)\s*", re.IGNORECASE)
+SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?])")
 
 
 def read_headed(table: Table, heading: Row, options: TrafficOptions, is_name: Callable[[str], bool]) -> Records:
@@ -33,7 +34,7 @@ def read_headed(table: Table, heading: Row, options: TrafficOptions, is_name: Ca
     if not (layout.is_export or times.is_timed):
         table.require_small()
 
-    body = _Body(table, heading, layout, is_name)
+    body = _Body(table, heading, layout, is_name, options.in_scenario)
     rows = RecordList()
     sampling = array("d")
     for line, cells in body:
@@ -97,7 +98,10 @@ def _one_in(cell: str) -> float:
 class _Body:
     """The rows of traffic below the heading."""
 
-    def __init__(self, table: Table, heading: Row, layout: Layout, is_name: Callable[[str], bool]) -> None:
+    def __init__(
+        self, table: Table, heading: Row, layout: Layout, is_name: Callable[[str], bool], in_scenario: bool
+    ) -> None:
+        self._in_scenario = in_scenario
         self.table = table
         self.heading = heading
         self.layout = layout
@@ -141,6 +145,11 @@ class _Body:
         if self._in_summary or not any(row.cells):
             return False
         if row.is_comment:
+            # An import must not lose a row's traffic unasked. A saved scenario must still open.
+            if SPREADSHEET_ERROR.fullmatch(row.cells[0]) and not self._in_scenario:
+                raise self.table.error(
+                    row.line, f"{row.cells[0]!r} is a spreadsheet's error. Correct or remove the row."
+                )
             self._comments += 1
             return False
         if [cell.lower() for cell in row.cells if cell] == ["summary"]:  # nfdump ends with a table of its own.

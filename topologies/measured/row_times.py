@@ -104,7 +104,10 @@ class RowTimes:
         """Were they ignored, all of an export's intervals would be added up as one."""
         for column, heading in enumerate(self.layout.columns.headings):
             varies = len({row.cell(column) for row in sample} - {"", heading.text}) > 1
-            if varies and self._form(column, sample) in ("date", "clock") and not sample[0].cell(column).isdecimal():
+            is_amount = column == self.layout.amount  # 1500000000000.0 bytes look like a Unix time.
+            if is_amount or not varies:
+                continue
+            if self._form(column, sample) in ("date", "clock") and not sample[0].cell(column).isdecimal():
                 advice = self.options.column_advice("time", heading.text)
                 raise ValueError(f"{heading.text!r} holds times. {advice} if they are the rows' starts, or say 'none'")
 

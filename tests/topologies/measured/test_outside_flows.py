@@ -207,6 +207,16 @@ def test_it_asks_before_it_leaves_out_much_and_each_answer_works(tmp_path, flows
         draft_of(tmp_path, STAR, flows, traffic={"rest_of_internet": rest, "leave_out": "--leave-out" in words})
 
 
+def test_a_spreadsheets_error_is_not_taken_for_a_comment(tmp_path):
+    with pytest.raises(InputError, match="f1:3: '#N/A' is a spreadsheet's error"):
+        draft_of(tmp_path, STAR, BARE + "1,2,10\n#N/A,2,90\n")
+
+
+def test_an_export_that_passed_through_floats_reads_the_same(tmp_path):
+    flows = "SRC_AS,DST_AS,PEER_DST_AS,BYTES\n1.0,2.0,2.0,375000000000.0\n1.0,100.0,2.0,1500000000000.0\n"
+    assert gbps(draft_of(tmp_path, STAR, flows, traffic={"interval": 300})) == {"me>a": (50, 40)}
+
+
 def test_five_percent_gets_only_a_note(tmp_path):
     assert "outside the network ('100'): 5% of" in said(draft_of(tmp_path, STAR, BARE + "1,2,95\n1,100,5\n"))
 
