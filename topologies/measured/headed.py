@@ -10,6 +10,7 @@ import numpy as np
 from topologies.measured.amounts import Amounts
 from topologies.measured.columns import Layout, layout_of
 from topologies.measured.options import TrafficOptions
+from topologies.measured.outside.hints import RowHints
 from topologies.measured.records import RecordList, Records
 from topologies.measured.row_times import RowTimes
 from topologies.parsing.wording import counted, quoted
@@ -18,6 +19,7 @@ from topologies.tables.numbers import NOTHING, Notation
 from topologies.tables.table import is_total
 
 ONE_IN = re.compile(r"1\s*(?::|/|in|out of)\s*", re.IGNORECASE)
+SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?])")
 
 
 def read_headed(table: Table, heading: Row, options: TrafficOptions, is_name: Callable[[str], bool]) -> Records:
@@ -25,13 +27,14 @@ def read_headed(table: Table, heading: Row, options: TrafficOptions, is_name: Ca
     try:
         layout = layout_of(heading, sample, options, is_name)
         times = RowTimes(layout, sample, options)
+        hints = None if options.in_scenario else RowHints(layout.columns)
     except ValueError as error:
         raise table.error(heading.line, str(error)) from None
     amounts = Amounts(table, heading, layout.amount, (row.cell(layout.amount) for row in sample), options)
     if not (layout.is_export or times.is_timed):
         table.require_small()
 
-    body = _Body(table, heading, layout, is_name)
+    body = _Body(table, heading, layout, is_name, options.in_scenario)
     rows = RecordList()
     sampling = array("d")
     for line, cells in body:
@@ -40,6 +43,8 @@ def read_headed(table: Table, heading: Row, options: TrafficOptions, is_name: Ca
             amount = amounts.read(cells[layout.amount].strip(), unit)
             rows.add(line, cells[layout.sender], cells[layout.receiver], amount)
             times.add(cells)
+            if hints:
+                hints.add(cells)
             if layout.sampling is not None:
                 sampling.append(_one_in(cells[layout.sampling]))
         except ValueError as error:
@@ -47,12 +52,14 @@ def read_headed(table: Table, heading: Row, options: TrafficOptions, is_name: Ca
 
     records = rows.records(table.source)
     records.are_rates = amounts.are_rates
-    records.is_export = layout.is_export or not amounts.are_rates
+    records.is_export = layout.is_export or not amounts.are_rates or bool(hints and hints.name_peers)
     try:
         times.add_to(records)
     except ValueError as error:
         raise table.error(heading.line, str(error)) from None
     records.notes = [_what_was_taken(layout, amounts, times), *amounts.notes, *body.notes()]
+    if hints:
+        hints.add_to(records)
     if layout.sampling is not None and options.sampling is None and sampling:
         records.amounts = records.amounts * np.asarray(sampling)
         factors = " to ".join(dict.fromkeys(f"{factor:g}" for factor in (min(sampling), max(sampling))))
@@ -91,7 +98,10 @@ def _one_in(cell: str) -> float:
 class _Body:
     """The rows of traffic below the heading."""
 
-    def __init__(self, table: Table, heading: Row, layout: Layout, is_name: Callable[[str], bool]) -> None:
+    def __init__(
+        self, table: Table, heading: Row, layout: Layout, is_name: Callable[[str], bool], in_scenario: bool
+    ) -> None:
+        self._in_scenario = in_scenario
         self.table = table
         self.heading = heading
         self.layout = layout
@@ -135,6 +145,11 @@ class _Body:
         if self._in_summary or not any(row.cells):
             return False
         if row.is_comment:
+            # An import must not lose a row's traffic unasked. A saved scenario must still open.
+            if SPREADSHEET_ERROR.fullmatch(row.cells[0]) and not self._in_scenario:
+                raise self.table.error(
+                    row.line, f"{row.cells[0]!r} is a spreadsheet's error. Correct or remove the row."
+                )
             self._comments += 1
             return False
         if [cell.lower() for cell in row.cells if cell] == ["summary"]:  # nfdump ends with a table of its own.
