@@ -116,9 +116,7 @@ def peak_utilisation(demands: Iterable[Demand], network: Network, routes: Routes
 
 def busiest_link(shares: Floats, network: Network) -> str:
     """A sentence. `shares` is what `peak_utilisation` gives."""
-    # Across an exchange only the ports are real, and they carry at least as much.
-    is_real = [len(network.queues_on(arc)) == 1 for arc in range(len(shares))]
-    arc = int(np.argmax(shares * is_real))
+    arc = int(np.argmax(shares * list(map(network.has_own_queue, range(len(shares))))))
     where = network.arc_names[arc]
     if other_traffic := network.other_traffic[arc]:
         where += f", where other traffic takes {_percent(other_traffic / network.capacity[arc])}"
