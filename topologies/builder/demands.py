@@ -53,7 +53,7 @@ class TrafficBuilder:
 
     def demand(self, source: str, to: str, rate: float) -> Demand:
         as_, routers = self.names.entry(source)
-        destination, to_routers = self.names.destination(to)
+        destination, to_routers = self.names.entry(to)
         to_router = to_routers[0] if len(to_routers) < len(self.network.routers_of[destination]) else None
         if rate and as_ == destination and set(routers) <= set(to_routers):
             raise ValueError(

@@ -53,15 +53,6 @@ class Names:
             return as_, tuple(self._routers_of[as_])
         return None
 
-    def find_destination(self, name: str) -> tuple[int, tuple[int, ...]] | None:
-        """Like `find_entry`, but an AS comes before a router of the same name."""
-        if (as_ := self._find(name, self._ases)) is not None:
-            return as_, tuple(self._routers_of[as_])
-        return self.find_entry(name)
-
-    def destination(self, name: str) -> tuple[int, tuple[int, ...]]:
-        return self.find_destination(name) or self.entry(name)
-
     def entry(self, name: str) -> tuple[int, tuple[int, ...]]:
         if found := self.find_entry(name):
             return found
