@@ -219,8 +219,10 @@ class Controller:
         loads = LinkLoads(np.zeros(shape), np.zeros(shape))
         for as_, report in reports.items():
             assert report.loads
-            for figure in ("offered", "sent", *OTHER_LOADS):
-                getattr(loads, figure)[self.atlas.exits_of[as_]] = getattr(report.loads, figure)
+            exits = self.atlas.exits_of[as_]
+            loads.offered[exits], loads.sent[exits] = report.loads.offered, report.loads.sent
+            for figure in OTHER_LOADS if report.loads.has_other else ():
+                getattr(loads, figure)[exits] = getattr(report.loads, figure)
         loads.offered[disputed] = loads.sent[disputed] = 0
         return loads
 

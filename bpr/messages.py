@@ -85,11 +85,14 @@ class LinkLoads:
     """By link: what its port at an exchange is offered for peers outside the cluster. One link of each port has it."""
     port_received: Floats = field(default_factory=lambda: np.zeros(0))
     """Likewise: all that its port takes in, from peers in the cluster and outside it."""
+    has_other: bool = field(init=False, repr=False)
+    """False if those four were left out, as in most reports. Readers then save the work of looking at them."""
 
     def __post_init__(self) -> None:
-        for name in OTHER_LOADS:
-            if not len(getattr(self, name)):
-                object.__setattr__(self, name, np.zeros(len(self.offered)))
+        left_out = [name for name in OTHER_LOADS if not len(getattr(self, name))]
+        object.__setattr__(self, "has_other", len(left_out) < len(OTHER_LOADS))
+        for name in left_out:
+            object.__setattr__(self, name, np.zeros(len(self.offered)))
 
 
 @dataclass(frozen=True)

@@ -97,7 +97,7 @@ class LinkCounter:
                 counts.booked[exits] = report.ledger.sent
                 counts.received[entrances] = report.ledger.received
 
-            if report.loads:
+            if report.loads and report.loads.has_other:
                 other[exits] = np.maximum(other[exits], report.loads.other * self.period)
                 other[entrances] = np.maximum(other[entrances], report.loads.other_received * self.period)
                 at_port[exits] = report.loads.other_at_port * self.period

@@ -83,7 +83,7 @@ class Codec:
             by_link["offered_bps"] = 8 * loads.offered
             by_link["lost_bps"] = 8 * (loads.offered - loads.sent)
         links: list[dict[str, Any]] = [{"link": arc} for arc in self.arcs]
-        for figure in OTHER_LOADS if loads else ():
+        for figure in OTHER_LOADS if loads and loads.has_other else ():
             for (row,), rate in _entries(8 * getattr(loads, figure)):
                 links[row][f"{figure}_bps"] = rate
         fields: dict[str, Any] = {
@@ -156,7 +156,7 @@ class Codec:
         ledger = _ledger(body.ledger, counters) if body.ledger else None
         loads = None
         if body.with_loads:
-            loads = LinkLoads(offered / 8, np.maximum(offered - lost, 0) / 8, *(other / 8))
+            loads = LinkLoads(offered / 8, np.maximum(offered - lost, 0) / 8, *(other / 8 if other.any() else ()))
         detours = self._only_detours(body)
         return Report(body.round, body.epoch, backlog, forecast, held, body.calm, ledger, loads, detours)
 

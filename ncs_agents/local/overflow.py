@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linprog
-from scipy.sparse import coo_matrix, hstack, identity, kron
+from scipy.sparse import coo_matrix
 
 from bpr.arrays import Bools, Floats, ratio
 
@@ -63,8 +63,11 @@ def relieved(dvr: Floats, demand: Floats, allowed: Bools, queues: Queues) -> Flo
     band_limit = np.column_stack([widths, np.full(len(capacity), np.inf)]).ravel()
 
     # A queue's bands hold all of its load, and a destination's shares add up to 1.
-    bands = kron(identity(len(capacity)), np.ones((1, len(BAND_COSTS))))
-    loads = hstack([coo_matrix(queues.use[:, link] * rate), -bands])
+    queue, share = np.nonzero(queues.use[:, link])
+    band_queue = np.repeat(np.arange(len(capacity)), len(BAND_COSTS))
+    variables = np.concatenate([share, len(link) + np.arange(len(band_queue))])
+    load_terms = np.concatenate([rate[share], -np.ones(len(band_queue))])
+    loads = coo_matrix((load_terms, (np.concatenate([queue, band_queue]), variables)))
     totals = coo_matrix((np.ones(len(link)), (destination, np.arange(len(link)))), (destinations, loads.shape[1]))
     limits = np.concatenate([share_limit, band_limit])
     solution = linprog(

@@ -70,6 +70,7 @@ class Benchmark(StrEnum):
     EXPORTS = "exports"
     DAY = "day"
     AGREEMENT = "agreement"
+    CLUSTER = "cluster"
     SELECTION = "selection"
     SELECTION_PACKETS = "selection-packets"
     EMULATION = "emulation"
@@ -79,7 +80,7 @@ class Benchmark(StrEnum):
 
 
 def bench(
-    which: Annotated[Benchmark, typer.Argument(help="The last seven need root.")] = Benchmark.DECISIONS,
+    which: Annotated[Benchmark, typer.Argument(help="The last eight need root.")] = Benchmark.DECISIONS,
 ) -> None:
     """Measure speed, memory or quality. docs/performance.md says what each benchmark does."""
     from testbed.cli.terminal import print_table

@@ -190,14 +190,13 @@ def _add_evidence(shown: dict[str, Any], log: ControlLog, as_: int, rule: Rule, 
 
 def _fullest_queue(network: Network, arc: int, offered: Floats, other: Floats) -> dict[str, float]:
     """The load of a peering arc, or of the fuller of its ports. `offered` is by peering arc, without other traffic."""
-    queues = network.queues_on(arc)
-    if queues != [arc]:
+    if network.ports and not network.has_own_queue(arc):
         offered = network.with_port_loads(np.pad(offered, (0, network.first_port_arc - len(offered))))
-    loads = (offered[queues] + other[queues]) / network.capacity[queues]
-    fullest = queues[loads.argmax()]
-    shown = {"load": round(float(loads.max()), 3)}
-    if other[fullest]:
-        shown["other"] = round(other.item(fullest) / network.capacity.item(fullest), 3)
+        arc = max(network.queues_on(arc), key=lambda port: (offered[port] + other[port]) / network.capacity[port])
+    capacity, other_rate = network.capacity.item(arc), other.item(arc)
+    shown = {"load": round((offered.item(arc) + other_rate) / capacity, 3)}
+    if other_rate:
+        shown["other"] = round(other_rate / capacity, 3)
     return shown
 
 

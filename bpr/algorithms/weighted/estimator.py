@@ -70,7 +70,8 @@ class TrafficEstimator:
         other = snapshot.loads.other * ~observation.unseen * (snapshot.capacity > 0)
         if other.any():
             other = self._other_smoother.level(other) * (other > 0)
-        at_ports = self._held_while_full(at_ports, snapshot)
+        if at_ports.any() or self._at_ports.any():
+            at_ports = self._held_while_full(at_ports, snapshot)
         return TrafficEstimate(self.pairs, observation, entering, self._dvr_shares.copy(), under_dvr, other, at_ports)
 
     def _held_while_full(self, at_ports: Floats, snapshot: Snapshot) -> Floats:
@@ -96,6 +97,8 @@ def _unreported_at_ports(snapshot: Snapshot, observation: Observation) -> Floats
     """By queue. A member counts what its port takes in from a silent AS, and what it exchanges with peers outside."""
     assert snapshot.loads
     ports, loads = snapshot.atlas.shared_ports, snapshot.loads
+    if not ports:
+        return np.zeros(len(ports.capacity))
     queues, back, unseen = len(ports.capacity), reverse_arc(ports.arc), observation.unseen[ports.arc]
     counted = np.nan_to_num(snapshot.received[ports.arc]) + loads.other_received[back]
     from_silent = add_up(ports.inward, counted * unseen, queues)
