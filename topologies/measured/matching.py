@@ -116,8 +116,14 @@ class Matcher:
         as_of = self.directory.as_of_entry()
         origins = as_of[ends.senders]
         destinations = self.directory.destination_of_entry()[ends.receivers]
-        omissions.leave_out(rows & (origins == destinations), "from an AS to itself")
-        omissions.leave_out(rows & (ends.senders == ends.receivers), "from a router to itself")
+        within_as = rows & omissions.usable & (origins == destinations)
+        at_one_router = rows & omissions.usable & (ends.senders == ends.receivers) & ~within_as
+        if not records.is_export:  # An export's row did cross some link, or no router would have seen it.
+            network = self.directory.network
+            with_capped_links = [network.as_of[link.a] for link in network.intra_as_links if link.capped]
+            omissions.on_no_link = at_one_router | (within_as & ~np.isin(origins, with_capped_links))
+        omissions.leave_out(within_as, "from an AS to itself")
+        omissions.leave_out(at_one_router, "from a router to itself")
         unreachable = rows & (self.routes.hops < 0)[origins, as_of[ends.receivers]] & (records.amounts > 0)
         if not records.is_export:
             self._refuse_unreachable(records, unreachable & omissions.usable)

@@ -19,6 +19,8 @@ class Omissions:
         if records.are_rates and records.lengths is not None and records.lengths.all():
             self._volumes = records.amounts * records.lengths
         self.usable = np.ones(len(records.lines), dtype=bool)
+        self.on_no_link = np.zeros(len(records.lines), dtype=bool)
+        """The rows that could load no link, so that nothing is lost by leaving them out."""
         self._causes: list[str] = []
 
     def share(self, rows: Bools) -> float:
@@ -35,7 +37,7 @@ class Omissions:
         self.usable &= ~rows
 
     def would_ask(self, kept_after_all: Bools | bool = False) -> bool:
-        share = self.share(~(self.usable | kept_after_all))
+        share = self.share(~(self.usable | self.on_no_link | kept_after_all))
         return round(share, 9) > MOST_UNASKED and not self._options.leave_out
 
     def report(self, remedies: list[str], example_name: str, notes: list[str]) -> None:
@@ -46,7 +48,7 @@ class Omissions:
         notes += self._causes
         if not self.would_ask():
             return
-        percent = f"{100 * self.share(~self.usable):.3g}%"
+        percent = f"{100 * self.share(~(self.usable | self.on_no_link)):.3g}%"
         problem = f"{percent} of the traffic has no place in the network, so links may look emptier than they are."
         if not self._options.in_scenario:
             lines = [problem, *self._causes, *remedies, "Add --leave-out to go on without that traffic."]

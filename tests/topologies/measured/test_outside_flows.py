@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from contextlib import nullcontext
 
 import pytest
 
@@ -191,7 +192,6 @@ ASKED = {
     "an unnamed interface": ("sas,das,out,Gbps\n1,2,4,10\n1,100,5,10", "lack the columns 'from interface'"),
     "AS 0": (BARE + "1,2,10\n0,2,10", "did not know"),
     "causes that add up": (BARE + "1,2,94\n1,100,3\n1,1,3", "6% of the traffic has no place"),
-    "a sheet's diagonal": ("Gbps,me,a\nme,1,9\na,0,0", "from an AS to itself: 10%"),
     "long rows": ("start,end,sas,das,Gbps\n0s,10s,1,2,99\n10s,1000s,1,100,1", "50% of"),
 }
 
@@ -245,3 +245,10 @@ def test_the_commands_ask_take_the_answer_and_name_the_busiest_link(tmp_path):
     summary = bpr("check", tmp_path / "s.yaml").stdout
     assert "It has 1 exchange, 'X-IX', with 2 ports." in summary
     assert "offered 65% of its speed. That is me → X-IX, where other traffic takes 5%." in summary
+
+
+@pytest.mark.parametrize(("row", "asks"), [("2,2,50", False), ("ams,ams,50", False), ("1,1,50", True)])
+def test_a_sheets_diagonal_is_asked_about_only_if_it_could_load_a_link(tmp_path, row, asks):
+    links = "from,from AS,to,to AS,capacity\nams,1,mil,1,10M\nams,1,peer,2,100M\n"
+    with pytest.raises(InputError, match="50% of the traffic has no place") if asks else nullcontext():
+        assert "50% of the traffic" in said(draft_of(tmp_path, links, f"from,to,Mbps\n1,2,50\n{row}\n"))
