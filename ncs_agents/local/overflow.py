@@ -6,12 +6,12 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import coo_matrix
 
-from bpr.arrays import Bools, Floats, ratio
+from bpr.arrays import Floats, ratio
 
 TARGET = 0.9
 """A link is relieved down to this utilisation, if the others have room."""
 
-# A link's capacity is cut into bands, and a byte costs more in each than in the one below. A move costs 1.
+# A link's capacity is cut into bands, and a byte costs more in each than in the one below. A move costs 1 to 3.
 # Below the target, the differences are too small to pay for a move: they only send it to the emptiest link.
 # Above it, they pay for a chain of moves, and the links fill evenly. The last band is what the link loses.
 BAND_TOPS = np.array([*np.linspace(0, TARGET, 7)[1:], *np.linspace(TARGET, 1, 6)[1:]])
@@ -31,15 +31,15 @@ class Queues(NamedTuple):
     """By queue and link: 1 where the link's traffic passes it."""
 
 
-def relieved(dvr: Floats, demand: Floats, allowed: Bools, queues: Queues) -> Floats:
+def relieved(dvr: Floats, demand: Floats, move_cost: Floats, queues: Queues) -> Floats:
     """Shares that lose the least, then keep the links nearest to the target, then move the least from DVR.
 
-    `dvr`, `allowed` and the result are by link and destination. Each destination needs a positive `demand`, and
-    a link that it is allowed.
+    `dvr`, `move_cost` and the result are by link and destination. A `move_cost` is that of a byte which moves in, and
+    0 bars the link. Each destination needs a positive `demand`, and a link that it is allowed.
 
     A link that holds 10 is offered 12, and the other link is free:
 
-    >>> both = np.array([[True], [True]])
+    >>> both = np.ones((2, 1))
     >>> queues = Queues(np.array([10.0, 10.0]), np.zeros(2), np.eye(2))
     >>> relieved(np.array([[1.0], [0.0]]), np.array([12.0]), both, queues).round(2)
     array([[0.75],
@@ -51,10 +51,10 @@ def relieved(dvr: Floats, demand: Floats, allowed: Bools, queues: Queues) -> Flo
     unit = min(max(capacity.max(), demand.max()), WIDEST_RATIO * smallest_link)
 
     # The first variables are shares, two for each allowed link and destination: what stays there, and what moves in.
-    link, destination = np.tile(np.nonzero(allowed), 2)
+    link, destination = np.tile(np.nonzero(move_cost), 2)
     moves_in = np.arange(len(link)) >= len(link) // 2
     rate = demand[destination] / unit
-    share_cost = np.where(moves_in, np.maximum(rate, CHEAPEST_MOVE), 0)
+    share_cost = np.where(moves_in, np.maximum(rate, CHEAPEST_MOVE) * move_cost[link, destination], 0)
     share_limit = np.where(moves_in, 1, dvr[link, destination])
 
     # The others are the load in each band of each queue.
@@ -81,7 +81,7 @@ def relieved(dvr: Floats, demand: Floats, allowed: Bools, queues: Queues) -> Flo
     if not solution.success:  # There is always a solution, so only the solver's arithmetic can fail.
         return dvr
 
-    shares = np.zeros(allowed.shape)
+    shares = np.zeros(move_cost.shape)
     np.add.at(shares, (link, destination), solution.x[: len(link)])
     shares[shares < SMALLEST_SHARE] = 0
     return ratio(shares, shares.sum(axis=0))

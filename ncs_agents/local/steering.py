@@ -1,8 +1,8 @@
-"""The `local` baseline: an AS alone moves the overflow of a full link to its other shortest-path links.
+"""The `local` baseline: an AS alone moves the overflow of a full link to its other links.
 
 As in Edge Fabric, each period the AS projects what DVR would put on each link, and plans from that. So a rule that
-works does not remove its own reason. Every link that it may use leads one AS hop nearer, so no mixture of the
-ASes' rules can loop.
+works does not remove its own reason. neighbours_routes.py says which links it may use, so that no mixture of the ASes'
+rules can loop.
 
 Tables are by exit and destination AS. A table of rules holds shares, and zeros for a destination left to DVR.
 """
@@ -13,8 +13,8 @@ from bpr.arrays import Bools, Floats, ratio
 from bpr.messages import Proposals, Rules, Verdict
 from ncs_agents.agent import INTRA_AS_OVERLOAD, TAKES_NO_RULES, Agent
 from ncs_agents.backlog import Reading
+from ncs_agents.local.neighbours_routes import NeighboursRoutes, flagged
 from ncs_agents.local.overflow import SMALLEST_SHARE, TARGET, Queues, relieved
-from ncs_agents.local.shortest_paths import ShortestPaths, flagged
 from ncs_agents.rules import rules_in
 
 FULL = 0.95
@@ -22,22 +22,27 @@ FULL = 0.95
 OVERLOAD_SLACK = 0.02  # Of a link's capacity. Where loss cannot be avoided, a smaller gain is only noise.
 MOVED_SLACK = 0.05  # Of the AS's traffic. Rules may move this much more than they need to.
 ERROR_GAIN = 0.5  # Routers split in lumps, so a full correction would overshoot, and be undone a period later.
+MOVE_COST, LONGER_COST, TRANSIT_COST = 1.0, 2.0, 3.0  # Of a byte that moves to such a route.
 TRICKLE = 1.0  # Bytes a second. Less than this is not worth a rule.
 
 
 class LocalSteering:
     """Call `steer` each period, after the agent's `measure`. It holds for one epoch of DVR."""
 
-    def __init__(self, agent: Agent, paths: ShortestPaths) -> None:
+    def __init__(self, agent: Agent, routes: NeighboursRoutes) -> None:
         self.agent = agent
         self._ases = agent.prefixes.as_count
-        self._on_dvr = flagged(paths.dvr, self._ases)
-        self._shortest = self._on_dvr | flagged(paths.others, self._ases)
+        shape = len(routes.dvr), self._ases
+        self._on_dvr = flagged(routes.dvr, shape)
+        as_good = self._on_dvr | flagged(routes.others, shape)
+        kinds = [as_good, flagged(routes.longer, shape), flagged(routes.transit, shape)]
+        self._move_cost = np.select(kinds, [MOVE_COST, LONGER_COST, TRANSIT_COST])
+        """0 where the exit offers no route."""
         self._dvr = _shares(self._on_dvr.astype(float))
         """How DVR shares each destination among the exits. That depends on the routers at which it enters."""
         self._demand = np.zeros(self._ases)
         """Bytes a second, by destination AS."""
-        self._split_error = np.zeros(len(paths.dvr))
+        self._split_error = np.zeros(len(routes.dvr))
         """By exit: how much more the rules put on it than their shares say, as routers split by connection."""
         self._other = np.zeros(len(agent.profile.queue_capacities))
         """The load that is for no AS of the cluster, by queue: each exit's, and then each port's at an exchange."""
@@ -105,7 +110,7 @@ class LocalSteering:
         other_load = self._loads(self._dvr[:, ~movable] @ self._demand[~movable] + self._split_error)
         dvr = self._dvr[:, movable]
         queues = Queues(self._capacity(), other_load, self.agent.profile.queue_use)
-        shares = relieved(dvr, self._demand[movable], allowed[:, movable], queues)
+        shares = relieved(dvr, self._demand[movable], (self._move_cost * allowed)[:, movable], queues)
         differs = (abs(shares - dvr) > SMALLEST_SHARE).any(axis=0)
         rules[:, movable] = shares * differs
         return rules
@@ -135,11 +140,11 @@ class LocalSteering:
         """The links that a rule may use now."""
         links = self.agent.links
         closed = self._exits_among(links.down | links.flapping(now) | set(self.agent.policy.unusable))
-        return self._shortest & ~self._against_policy() & ~closed[:, None]
+        return (self._move_cost > 0) & ~self._against_policy() & ~closed[:, None]
 
     def _against_policy(self) -> Bools:
         profile = self.agent.profile
-        barred = flagged(tuple(exit_.barred for exit_ in profile.exits), self._ases)
+        barred = flagged(tuple(exit_.barred for exit_ in profile.exits), self._on_dvr.shape)
         newly_denied = list(set(self.agent.policy.deny) - set(profile.deny))
         if not newly_denied:
             return barred
@@ -165,9 +170,9 @@ class LocalSteering:
         return np.where(rules.any(axis=0), rules, self._dvr)
 
     def _moved(self, rules: Floats) -> float:
-        """Bytes a second that leave by another link than under DVR."""
+        """Bytes a second that leave by another link than under DVR. Those on a worse route count for more."""
         gained = np.maximum(self._with_dvr(rules) - self._dvr, 0)
-        return float(gained.sum(axis=0) @ self._demand)
+        return float((gained * self._move_cost).sum(axis=0) @ self._demand)
 
     def _stranded(self) -> Bools:
         """By destination AS: whether DVR still sends it to a link that is down."""

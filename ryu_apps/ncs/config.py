@@ -17,7 +17,7 @@ from bpr.model.prefixes import MAX_PREFIXES_PER_AS
 from bpr.protocol.packing import MAX_AMOUNT
 from bpr.protocol.wire import MAX_INDEX
 from ncs_agents.igp_paths import IgpPaths
-from ncs_agents.local.shortest_paths import ShortestPaths
+from ncs_agents.local.neighbours_routes import NeighboursRoutes
 from ncs_agents.profile import LocalPolicy, Profile
 from ryu_apps.config import (
     LEAST_PORT_CAPACITY,
@@ -74,7 +74,7 @@ class NcsConfig(Config):
     name: str
     listen: Address = Address(port=6653)
     controller: Upstream | None
-    local: ShortestPaths | None = None
+    local: NeighboursRoutes | None = None
     """In place of a controller: the links among which the NCS moves a full link's overflow by itself."""
     conduct: LocalPolicy = LocalPolicy()
     expect_traceroute: bool = False
@@ -131,6 +131,8 @@ class NcsConfig(Config):
                 entry.pop("other_traffic", None)
         if igp := self.profile.igp_paths:
             leave_out_defaults(keys.get("profile", {}).get("inner_paths", {}), igp, ["path_shares", "other_exits"])
+        if self.local:
+            leave_out_defaults(keys.get("local", {}), self.local, ["longer", "transit"])
         leave_out_defaults(keys.get("conduct", {}), self.conduct, ["link_lie"])
         return keys
 
@@ -155,7 +157,7 @@ class NcsConfig(Config):
         if self.local and self.controller:
             raise ConfigError("local: the AS's own rules could loop with a controller's. Set one of the two to null.")
         if self.local:
-            _check_shortest_paths(self.local, self.profile)
+            _check_routes(self.local, self.profile)
         require_known("conduct.deny", self.conduct.deny, len(self.profile.prefix_counts))
         require_within("conduct.misstate", self.conduct.misstate, 0, MAX_MISSTATEMENT)
         require_within("settings.alarm", self.settings.levels(self.profile.capacities).alarm, 0, MAX_AMOUNT)
@@ -181,8 +183,9 @@ def _check_profile(profile: Profile) -> None:
         require_within("profile.ports", capacity, LEAST_PORT_CAPACITY, MAX_AMOUNT / 8)
 
 
-def _check_shortest_paths(paths: ShortestPaths, profile: Profile) -> None:
-    for key, rows in (("local.dvr", paths.dvr), ("local.others", paths.others)):
+def _check_routes(routes: NeighboursRoutes, profile: Profile) -> None:
+    optional = {key: rows for key, rows in (("local.longer", routes.longer), ("local.transit", routes.transit)) if rows}
+    for key, rows in ({"local.dvr": routes.dvr, "local.others": routes.others} | optional).items():
         if len(rows) != len(profile.exits):
             raise ConfigError(f"{key}: give a row for each of the profile's exits.")
         for destinations in rows:

@@ -56,6 +56,7 @@ class Benchmark(StrEnum):
     QUALITY = "quality"
     HEADROOM = "headroom"
     HOPS = "hops"
+    MEMBERS = "members"
     TUNING = "tuning"
     ASSESS = "assess"
     SEARCHES = "searches"

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from bpr.algorithms.ecmp import ecmp_links, ecmp_shares, ucmp_shares
+from bpr.algorithms.ecmp import ecmp_shares, ucmp_shares
 from bpr.arrays import Floats
 from bpr.atlas import Atlas
 from bpr.model.links import Damage
@@ -14,7 +14,7 @@ from bpr.model.network import Network
 from bpr.routing.dvr import converge
 from bpr.routing.igp import Igp, igp_of
 from bpr.routing.routes import Routes
-from ncs_agents.local.shortest_paths import ShortestPaths
+from ncs_agents.local.neighbours_routes import NeighboursRoutes, neighbours_routes
 from ncs_agents.profile import LocalPolicy, Profile, profiles
 from topologies.model.scenario import Demand, Scenario
 
@@ -80,16 +80,9 @@ class Routing:
         return found
 
     @cached_property
-    def local_paths(self) -> dict[int, ShortestPaths]:
+    def local_paths(self) -> dict[int, NeighboursRoutes]:
         """By AS, for those that steer their own traffic: under `local` the members, and otherwise none."""
-        if self.algorithm != "local":
-            return {}
-        shortest = ecmp_links(self.atlas, self.routes)
-        return {
-            as_: ShortestPaths.of(self.atlas.dvr_arcs, shortest, exits)
-            for as_, exits in enumerate(self.network.exits_of)
-            if self.network.ases[as_].member and as_ not in self.atlas.divided
-        }
+        return neighbours_routes(self.atlas, self.routes) if self.algorithm == "local" else {}
 
 
 class BgpCounts(NamedTuple):

@@ -1,15 +1,19 @@
 """`ucmp` and `local`, on cases worked out on paper. Rates are in Mbit/s."""
 
 import json
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from ncs_agents.agent import INTRA_AS_OVERLOAD, TAKES_NO_RULES, Agent
 from ncs_agents.backlog import Reading
+from ncs_agents.local.neighbours_routes import flagged
 from ncs_agents.local.steering import LocalSteering
 from ncs_agents.profile import LocalPolicy
+from ncs_agents.rules import Rule
 from ryu_apps.config import Address, ConfigError, ConfigFile
 from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.loop import ControlLoop
@@ -19,11 +23,13 @@ from testbed.emulation.control.configs import Configs
 from testbed.emulation.network.layout import Layout
 from testbed.research.benchmarks.measuring import simulated
 from testbed.research.safety.invariants import awkward_document, run_checked, with_faults
+from testbed.research.safety.walks import violations
 from testbed.results.summary import verdict
 from testbed.run.runner import first_routing
 from testbed.simulation.runner import simulation
 from tests.support import by_algorithm, document, run_one, small
 from tests.support.fake_dataplane import FakeDataplane
+from tests.support.on_paper import with_everything
 from topologies import scenario_from_dict
 
 MBPS = 1e6 / 8
@@ -105,6 +111,48 @@ def test_local_moves_only_the_overflow_and_its_rule_outlives_the_congestion():
 def test_local_spreads_the_overflow_over_the_emptiest_links():
     s = Sender(["S-A 10", "S-B 10", "S-C 30", "A-Z", "B-Z", "C-Z"])
     assert s.period(A_Z=21) == {"Z": pytest.approx({"A": 9 / 21, "B": 3 / 21, "C": 9 / 21}, abs=1e-3)}
+
+
+def test_local_turns_to_an_equal_route_then_to_a_longer_one_and_last_to_transit():
+    relations = [{"peers": ["S", one]} for one in "ABC"] + [{"provider": one, "customer": "Z"} for one in "ABXT"]
+    relations += [{"provider": "T", "customer": "S"}, {"provider": "C", "customer": "X"}]
+    links = ["S-A", "S-T", "S-C", "S-B", "A-Z", "B-Z", "C-X", "X-Z", "T-Z"]
+    for rate, expected in ((15, {"B": 6}), (20, {"B": 9, "C": 2}), (30, {"B": 9, "C": 9, "T": 3})):
+        shares = {name: moved / rate for name, moved in ({"A": 9} | expected).items()}
+        assert Sender(links, relations=relations).period(A_Z=rate) == {"Z": pytest.approx(shares, abs=1e-3)}
+
+
+@pytest.mark.parametrize(("relation", "total"), [({"peers": ["S", "Z"]}, 14), ({"provider": "S", "customer": "Z"}, 10)])
+def test_local_overflows_onto_a_provider_that_has_not_joined_unless_that_could_leak_a_route(relation, total):
+    """S tells T of its customer's route. T could then send it that traffic, which must not go up again."""
+    relations = [relation, {"provider": "T", "customer": "S"}, {"provider": "T", "customer": "Z"}]
+    relations += [{"peers": ["S", "P"]}]
+    links = ["S-Z 10", "S-T 40", "T-Z 40", "S-P 10"]
+    scenario = small(links, ["S>Z 14"], relations=relations, ases={"T": {"member": False}})
+    assert delivered(scenario, "local") == pytest.approx([total], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("sender", "joined", "total"), [("A", "AB", 14), ("B", "AB", 10), ("B", "B", 14)], ids=["first", "second", "alone"]
+)
+def test_of_two_members_that_offer_each_other_a_way_out_only_one_may_take_it(sender, joined, total):
+    ases = {name: {"member": name in joined} for name in "AB"}
+    scenario = small(["A-B", "A-Z", "B-Z"], [f"{sender}>Z 14"], ases=ases)
+    assert delivered(scenario, "local") == pytest.approx([total], rel=0.01)
+
+
+@given(st.integers(0, 10**6))
+@settings(max_examples=25)
+def test_all_the_routes_of_all_the_members_together_have_no_loop_and_break_no_policy(seed):
+    runner = simulation(scenario_from_dict(with_everything(seed)), "local")
+    for as_, routes in runner.routing.local_paths.items():
+        agent = runner.engine.control.agents[as_]
+        shape = len(routes.dvr), len(runner.routing.atlas)
+        usable = sum(flagged(rows, shape) for rows in astuple(routes))
+        for goal in np.flatnonzero(usable.any(axis=0)).tolist():
+            arcs = tuple(np.array(agent.profile.arcs)[usable[:, goal] > 0].tolist())
+            agent.rules.install(Rule(goal, arcs, (1 / len(arcs),) * len(arcs), expires=100))
+    assert list(violations(runner.engine)) == []
 
 
 def test_local_makes_room_by_a_chain_of_moves():

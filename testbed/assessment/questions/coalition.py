@@ -53,13 +53,15 @@ class CoalitionModel:
             np.concatenate([capacity, add_up(self._bundle_of, capacity, len(first_arc)), ports.capacity]) / unit
         )
 
-    def load(self, members: Collection[int]) -> float:
+    def load(self, members: Collection[int], blind: bool = True) -> float:
+        """Outsiders keep to DVR. Members who are not `blind` know how much room those have, and may fill it."""
         pairs = self._pairs.count
         joined = np.isin(np.arange(len(self.atlas)), list(members))
         # As in `split`, an outsider is given no more than under DVR, as its links may be full of others' traffic.
         beyond_dvr = hstack([identity(pairs), csr_matrix((pairs, self.moves)), -self._through[:, None]], "csr")
-        held = beyond_dvr[np.repeat(~joined, len(joined))]
-        highest = np.concatenate([np.full(pairs, np.inf), np.where(self._open_moves(joined), np.inf, 0), [np.inf]])
+        held = beyond_dvr[np.repeat(~joined & blind, len(joined))]
+        is_open = self._open_moves(joined, seen=joined | (not blind))
+        highest = np.concatenate([np.full(pairs, np.inf), np.where(is_open, np.inf, 0), [np.inf]])
         solution = linprog(
             c=np.append(np.zeros(len(highest) - 1), -1),  # linprog minimises.
             A_ub=vstack([self._loads, held]),
@@ -70,9 +72,9 @@ class CoalitionModel:
         )
         return self.dvr_load * (-float(solution.fun) if solution.success else 1.0)
 
-    def _open_moves(self, joined: Bools) -> Bools:
+    def _open_moves(self, joined: Bools, seen: Bools) -> Bools:
         atlas = self.atlas
-        is_open: Bools = joined[atlas.edge_tail, None] & atlas.vouched_for(joined)
+        is_open: Bools = joined[atlas.edge_tail, None] & atlas.vouched_for(seen)
         return is_open[atlas.edge_of[self._arc], self._destination]
 
     def _conservation(self, entering: Floats) -> csr_matrix:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from testbed.research.benchmarks.gain import harm, hops, quality, rivals
+from testbed.research.benchmarks.gain import harm, hops, members, quality, rivals
 from testbed.research.benchmarks.measuring import Table
 from testbed.research.benchmarks.packets import bgp, emulation, live, selection
 from testbed.research.benchmarks.robustness import faults, liars
@@ -15,6 +15,7 @@ BENCHMARKS: dict[str, Callable[[], Table]] = {
     "quality": quality.against_the_optimum,
     "headroom": rivals.on_real_backbones,
     "hops": hops.counting_hops,
+    "members": members.first_members,
     "tuning": rivals.tuning_time,
     "assess": assessing.speed,
     "searches": assessing.against_plain_searches,
