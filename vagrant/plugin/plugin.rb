@@ -7,6 +7,8 @@ require_relative "ssh_folder"
 module Bpr
   # Makes the box where Vagrant would otherwise ask the registry for it.
   class MakeBox
+    INTERRUPT_LAG = 0.5 # Seconds.
+
     def initialize(app, _env)
       @app = app
     end
@@ -26,6 +28,8 @@ module Bpr
     def make_box(env)
       Box.make(env[:machine])
     rescue Vagrant::Errors::VagrantError
+      # Vagrant notes Ctrl-C in another thread, which can come after that program's end.
+      sleep(INTERRUPT_LAG) unless env[:interrupted]
       raise unless env[:interrupted]
 
       raise Error, "making the box was interrupted, and nothing of it was kept. Run `vagrant up` to start again."
