@@ -258,6 +258,11 @@ class Network:
         """By arc. A port has that of its peerings."""
         return self.with_port_loads(np.array([link.other_traffic for link in self.links], dtype=float).ravel())
 
+    @property
+    def total_other_traffic(self) -> float:
+        """Added up over the links. Ports are left out, as they would count their peerings' again."""
+        return float(self.other_traffic[: self.first_port_arc].sum())
+
     def other_traffic_without(self, cut: Collection[int]) -> Floats:
         """Other traffic vanishes with its link."""
         return self.with_port_loads(self.other_traffic * self.up(cut))

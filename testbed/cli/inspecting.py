@@ -20,7 +20,7 @@ def check(scenario: ScenarioName, as_json: Annotated[bool, typer.Option("--json"
     network = loaded.network
     counts = loaded.counts()
     exchanges = {port.exchange: None for port in network.ports}
-    other_traffic = float(network.other_traffic[: network.first_port_arc].sum())
+    other_traffic = network.total_other_traffic
     if loaded.series_end:
         least, mean, most = offered_over_time(loaded.demands, loaded.duration)
         rates = {"offered_mbps": mean, "least_offered_mbps": least, "most_offered_mbps": most}

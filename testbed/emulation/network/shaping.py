@@ -54,16 +54,21 @@ def add_queues(network: Network, arcs: Sequence[int], pid: int) -> None:
     _check_rates(network, arcs, pid)
 
 
-def to_queue(device: str, priority: int, addresses: object, queue: str, index: str = "") -> str:
+def to_queue(device: str, priority: int, addresses: object, queue: str, index: int | None = None) -> str:
     """A filter for what leaves `device` for these addresses. BGP's own packets match none, and so never wait."""
-    match = f"protocol ip prio {priority} u32 match ip dst {addresses}"
-    return f"filter add dev {device} egress {match} action mirred egress redirect {index}dev {queue}"
+    return _redirecting_filter(device, "egress", priority, f"ip dst {addresses}", queue, index)
 
 
-def redirect(source: str, priority: int, match: str, goal: str, index: str = "") -> str:
+def redirect(source: str, priority: int, match: str, goal: str, index: int | None = None) -> str:
     """A filter that sends what arrives on `source` out of `goal`."""
-    action = f"action mirred egress redirect {index}dev {goal}"
-    return f"filter add dev {source} ingress protocol ip prio {priority} u32 match {match} {action}"
+    return _redirecting_filter(source, "ingress", priority, match, goal, index)
+
+
+def _redirecting_filter(device: str, hook: str, priority: int, match: str, goal: str, index: int | None) -> str:
+    """`index` numbers its action, so that an NCS can find the action's counter."""
+    numbered = "" if index is None else f"index {index} "
+    action = f"action mirred egress redirect {numbered}dev {goal}"
+    return f"filter add dev {device} {hook} protocol ip prio {priority} u32 match {match} {action}"
 
 
 def reshape(network: Network, arc: int, pid: int) -> None:
@@ -92,7 +97,7 @@ def _filter_commands(layout: Layout, queue: int, arc: int) -> Iterator[str]:
     # With or without other traffic, its action's number has to be taken. The kernel would give it to another action.
     for target, addresses in enumerate([*map(prefixes.network, range(len(prefixes))), OTHER_RANGE]):
         priority = 2 if target < prefixes.as_count else 1  # A sub-prefix is tried before its AS's block.
-        index = f"index {action_index(queue, target, len(prefixes))} "
+        index = action_index(queue, target, len(prefixes))
         yield to_queue(interface(arc), priority, addresses, layout.first_queue(arc), index)
 
 

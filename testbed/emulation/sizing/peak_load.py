@@ -23,8 +23,7 @@ def peak_load(scenario: Scenario, weights: Floats) -> float:
     loads = [demand.rate * weight_of[demand.pair] for demand in demands]
     bursty = [demand.scaled(weight_of[demand.pair]) for demand in demands if demand.bursts]
 
-    network = scenario.network
-    other_traffic = float(network.other_traffic[: network.first_port_arc].sum())
+    other_traffic = scenario.network.total_other_traffic
 
     in_the_run = all_conditions(scenario)
     phases = {conditions.phase for conditions in in_the_run}

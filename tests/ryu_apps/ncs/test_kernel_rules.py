@@ -236,13 +236,13 @@ def test_configure_starts_only_a_linux_as_in_shadow_mode_and_writes_its_snippet(
     assert not NcsConfig.read(live / "ncs-albion.json").conduct.shadow and len(list(live.glob("*.conf"))) == 5
 
 
-@pytest.mark.realtime
 def on_one_port(profile):
     profile["ports"] = [1e6]
     for exit_ in profile["exits"]:
         exit_["port"] = 0
 
 
+@pytest.mark.realtime
 @pytest.mark.parametrize(
     ("change", "message"),
     [

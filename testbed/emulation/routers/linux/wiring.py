@@ -46,7 +46,7 @@ class ForwardingWiring(Wiring):
         for row, inlet in enumerate(inlets(self._ncs), start=len(self._ncs.queues)):
             for target in range(len(prefixes)):
                 priority = 2 if target < prefixes.as_count else 1  # A sub-prefix is tried before its AS's block.
-                index = f"index {action_index(row, target, len(prefixes))} "
+                index = action_index(row, target, len(prefixes))
                 match = f"ip dst {prefixes.network(target)}"
                 yield redirect(inlet.interface, priority, match, router_port(inlet.interface), index)
 
