@@ -8,6 +8,7 @@ from operator import attrgetter
 import numpy as np
 
 from bpr.arrays import Bools, Ints, where_true
+from bpr.messages import Probed
 from bpr.model.network import AutonomousSystem, Network, reverse_arc
 from bpr.model.ports import SharedPorts
 from bpr.model.prefixes import Prefixes
@@ -159,6 +160,11 @@ class Atlas:
         return self.dvr_edges[self.reverse_edge]
 
     @cached_property
+    def to_provider(self) -> Bools:
+        """By arc."""
+        return np.array([arc.to_provider_or_peer and not arc.to_customer_or_peer for arc in self.arcs], dtype=bool)
+
+    @cached_property
     def between_peers(self) -> Bools:
         """By edge."""
         return np.array([arc.to_provider_or_peer and arc.to_customer_or_peer for arc in self.arcs], dtype=bool)[
@@ -183,16 +189,23 @@ class Atlas:
         return (beyond >= 0) & (beyond < self.distance[self.edge_tail])
 
     @cached_property
+    def extra_hops(self) -> Ints:
+        """By arc and destination AS: the AS hops that it adds to DVR's path."""
+        return 1 + self.hops[self.head] - self.hops[self.tail]
+
+    @cached_property
     def last_hop(self) -> Bools:
         """By edge and destination AS: whether the edge ends in the destination."""
         return self.edge_head[:, None] == np.arange(len(self))
 
-    def vouched_for(self, heard: Bools) -> Bools:
+    def vouched_for(self, heard: Bools, probed: Probed | None = None) -> Bools:
         """By edge and destination AS. Silence is not spare capacity.
 
-        So no rule leads into an AS that is not `heard`, unless it is the destination or DVR goes there too.
+        So no rule leads into an AS that is not `heard`, unless it is the destination, DVR goes there too, or
+        the way on is probed.
         """
-        return heard[self.edge_head, None] | self.last_hop | self.dvr_edges
+        vouched_for = heard[self.edge_head, None] | self.last_hop | self.dvr_edges
+        return vouched_for | self.on_edges(np.isfinite(probed.loss)) if probed else vouched_for
 
     def on_edges(self, by_arc: Bools) -> Bools:
         """Turn flags by arc and column into flags by edge and column."""

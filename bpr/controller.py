@@ -11,7 +11,7 @@ from bpr.atlas import Atlas
 from bpr.audit.backlog import Auditor
 from bpr.audit.links import LinkAuditor, LinkFinding
 from bpr.audit.uptake import Uptake
-from bpr.messages import OTHER_LOADS, LinkLoads, Membership, Proposals, Refusal, Report, Rules
+from bpr.messages import OTHER_LOADS, LinkLoads, Membership, Probed, Proposals, Refusal, Report, Room, Rules
 from bpr.model.network import reverse_arc
 from bpr.safety.live_rules import LiveRules
 from bpr.safety.policy import Policies
@@ -166,6 +166,8 @@ class Controller:
         present = [as_ for as_, report in reports.items() if report.round == number]
         disputed = self._link_auditor.disputed
         believed = [as_ for as_ in self.members.keys() - self.evicted.keys() if atlas.ases[as_].detours]
+        probed = self._probed(reports) if with_loads else None
+        links = (link for member in self.members.values() for link in member.links)
         return Snapshot(
             atlas=atlas,
             settings=self.settings,
@@ -178,7 +180,7 @@ class Controller:
             quota=self._quota.copy(),
             backlog=backlog,
             forecast=forecast,
-            permitted=self.policies.permitted & atlas.vouched_for(heard),
+            permitted=self.policies.permitted & atlas.vouched_for(heard, probed),
             alive=self._live.base_edges(),
             loads=self._loads(reports, disputed) if with_loads else None,
             clock=self.clock,
@@ -188,6 +190,9 @@ class Controller:
             ignored=self._uptake.ignored,
             disputed=disputed,
             max_links=self._max_links.copy(),
+            probed=probed,
+            room=self._room(reports) if with_loads else None,
+            tariffs={link.arc: link.tariff for link in links if link.tariff},
         )
 
     def _audit(self, number: int, reports: dict[int, Report]) -> None:
@@ -225,6 +230,28 @@ class Controller:
                 getattr(loads, figure)[exits] = getattr(report.loads, figure)
         loads.offered[disputed] = loads.sent[disputed] = 0
         return loads
+
+    def _probed(self, reports: dict[int, Report]) -> Probed | None:
+        """A member speaks for its own links. So probes count only where they lead into an outsider."""
+        given = {as_: (report.probed.loss, report.probed.wait) for as_, report in reports.items() if report.probed}
+        if not given:
+            return None
+        to_member = np.array([as_.member for as_ in self.atlas.ases])[self.atlas.head]
+        return Probed(*np.where(to_member[:, None], np.nan, self._by_arc(given, missing=np.nan)))
+
+    def _room(self, reports: dict[int, Report]) -> Room | None:
+        given = {as_: (report.room.inward, report.room.outward) for as_, report in reports.items() if report.room}
+        if not given:
+            return None
+        inward, outward = self._by_arc(given, missing=np.inf)
+        return Room(inward[reverse_arc(np.arange(len(inward)))], outward)
+
+    def _by_arc(self, by_as: dict[int, tuple[Floats, Floats]], missing: float) -> Floats:
+        """Two tables by arc and destination AS, from those that some ASes give for their own links."""
+        tables = np.full((2, len(self.atlas.arcs), len(self.atlas)), missing)
+        for as_, own in by_as.items():
+            tables[:, self.atlas.exits_of[as_]] = own
+        return tables
 
     def _received(self, reports: dict[int, Report]) -> Floats:
         received = np.full(len(self.atlas.arcs), np.nan)

@@ -7,9 +7,12 @@ from typing import Literal
 import numpy as np
 
 from bpr.arrays import Bools, Floats, Ints
+from bpr.model.links import Tariff
 
 MAX_MARK = 63  # A detour's mark travels in the six bits of the DSCP field.
 MAX_OVERDUE = 300  # Seconds. Room for the usual BGP hold times of 90, 180 and 240.
+MAX_WAIT = 100.0  # Seconds. No probe is waited for so long.
+STANDING_QUEUE = 0.01  # Seconds. A shorter wait is that of a few packets, on a link that has room.
 
 OTHER_LOADS = ("other", "other_received", "other_at_port", "port_received")
 
@@ -34,6 +37,8 @@ class LinkOffer:
     """Whether rules may use it."""
     quota: int = 1
     """How many of the paper's rules it may carry."""
+    tariff: Tariff | None = None
+    """If this AS pays for the link."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +101,33 @@ class LinkLoads:
 
 
 @dataclass(frozen=True)
+class Probed:
+    """What probes found on the paths behind the links to outsiders. By link and destination AS; NaN where none went."""
+
+    loss: Floats
+    """The share that was lost on the way there, in this period."""
+    wait: Floats
+    """The seconds for which the latest were held up in queues on the way there."""
+
+    @property
+    def congested(self) -> Bools:
+        return (self.loss > 0) | (self.wait > STANDING_QUEUE)
+
+
+@dataclass(frozen=True)
+class Room:
+    """How much more traffic an AS can carry across itself, in bytes per second. By link and destination AS.
+
+    Each figure holds if nothing else changes. It is negative where there is too much, and infinite for no limit.
+    """
+
+    inward: Floats
+    """Of traffic that enters by the link."""
+    outward: Floats
+    """Of traffic that a rule sends out by the link."""
+
+
+@dataclass(frozen=True)
 class Report:
     round: int
     epoch: int
@@ -111,6 +143,9 @@ class Report:
     loads: LinkLoads | None = None
     detours: tuple[int, ...] = ()
     """The destination ASes for which all that is `held` is a detour."""
+    probed: Probed | None = None
+    """This and `room` go only with `loads`."""
+    room: Room | None = None
 
 
 @dataclass(frozen=True)

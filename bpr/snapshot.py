@@ -1,13 +1,14 @@
 """What the controller knows in one round, which is all that an algorithm is given."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from bpr.arrays import Bools, Floats, Ints
 from bpr.atlas import Atlas
-from bpr.messages import LinkLoads, Rules
+from bpr.messages import LinkLoads, Probed, Room, Rules
+from bpr.model.links import Tariff
 from bpr.settings import Settings
 
 
@@ -36,7 +37,7 @@ class Snapshot:
     forecast: Floats
     """G(n,c), by AS and target."""
     permitted: Bools
-    """By edge and destination AS: policy allows a rule, and the neighbour is heard or is on the DVR path."""
+    """By edge and destination AS: policy allows a rule, and the neighbour is heard, probed or on the DVR path."""
     alive: Bools
     """By edge and destination AS: a rule other than a detour may still be in place."""
     loads: LinkLoads | None
@@ -55,6 +56,11 @@ class Snapshot:
     """By arc: the rate that the AS at its far end counted. NaN where it gave no count."""
     max_links: Floats = field(default_factory=lambda: np.full(1, np.inf))
     """By AS: the most links that one of its rules may have. Infinite where there is no limit."""
+    probed: Probed | None = None
+    """By arc and destination AS, as is `room`. Either is None if no AS reports it."""
+    room: Room | None = None
+    tariffs: Mapping[int, Tariff] = field(default_factory=dict)
+    """By the arc that leaves the payer."""
 
     @property
     def standing(self) -> Bools:

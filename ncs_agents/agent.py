@@ -12,7 +12,7 @@ from ncs_agents.reporter import Measurement, Reporter
 from ncs_agents.reviewer import Objection, Reviewer
 from ncs_agents.rules import Rule, RuleTable, rules_in
 
-OVERLOAD_HOLD_DOWN = 10  # Periods without rules, after one that would have overloaded an intra-AS link.
+OVERLOAD_HOLD_DOWN = 10  # Periods without rules, after all that were offered would have overloaded an intra-AS link.
 INTRA_AS_OVERLOAD = "an inner link would overload"  # A key in results.json, so its words stay.
 TAKES_NO_RULES = "the AS takes no rules"
 
@@ -72,7 +72,7 @@ class Agent:
         links = []
         for exit_ in self.profile.exits:
             capacity = 0.0 if exit_.arc in self.links.down else exit_.capacity
-            links.append(LinkOffer(exit_.arc, capacity, exit_.arc not in unusable, exit_.quota))
+            links.append(LinkOffer(exit_.arc, capacity, exit_.arc not in unusable, exit_.quota, exit_.tariff))
         return Membership(
             links=tuple(links),
             alarm=self._levels.alarm,
@@ -91,10 +91,14 @@ class Agent:
             return Verdict(proposals.round, {rule.target: reason for rule in proposed})
 
         accepted, rejected = self._reviewer.sift(proposed, self.links, now, routers_object)
-        if self._overloads_intra_as_link(accepted, proposals.complete):
+        at_fault = self._overloading_intra_as_links(accepted, proposals.complete)
+        rejected |= {rule.target: INTRA_AS_OVERLOAD for rule in accepted if rule.target in at_fault}
+        accepted = [rule for rule in accepted if rule.target not in at_fault]
+        if at_fault:
+            self.rules.remove_if(lambda rule: rule.target in at_fault, INTRA_AS_OVERLOAD)
+        if at_fault and not accepted:
             self._held_down_until = now + OVERLOAD_HOLD_DOWN * self.settings.period
             self.rules.clear(INTRA_AS_OVERLOAD)
-            rejected |= {rule.target: INTRA_AS_OVERLOAD for rule in accepted}
         elif self.policy.shadow:
             rejected |= {rule.target: "shadow mode" for rule in accepted}
         elif proposals.complete:
@@ -141,13 +145,18 @@ class Agent:
             return f"its lifetime is not within 1 to {self.settings.lifetime} s"
         return None
 
-    def _overloads_intra_as_link(self, accepted: list[Rule], replacing: bool) -> bool:
-        """Whether less would get out of the AS than under DVR, were these rules installed."""
+    def _overloading_intra_as_links(self, accepted: list[Rule], replacing: bool) -> set[int]:
+        """The targets whose rules have to go, or less would get out of the AS than under DVR."""
         paths, reading = self.profile.igp_paths, self._last_reading
         if not accepted or paths is None or reading is None:
-            return False
+            return set()
         in_force = {} if replacing else {rule.target: rule for rule in self.rules}
         in_force |= {rule.target: rule for rule in accepted}
         weights = self.prefixes.per_as(self.rules.weights_of(in_force.values()))
         capacity = self.profile.capacities * [arc not in self.links.down for arc in self.profile.arcs]
-        return paths.harms(reading, weights, capacity)
+        if not paths.harms(reading, weights, capacity):
+            return set()
+        at_fault = paths.adding_to_overload(reading, weights)
+        if paths.harms(reading, weights * ~at_fault, capacity):
+            return set(in_force)
+        return {target for target in in_force if at_fault[self.prefixes.origin[target]]}

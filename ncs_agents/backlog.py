@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpr.arrays import Floats, Ints, add_up, ratio
+from bpr.messages import Probed
 
 
 class OtherBytes(NamedTuple):
@@ -21,6 +22,13 @@ class OtherBytes(NamedTuple):
     """By exit: offered to its port at an exchange, for peers outside the cluster. One exit of each port has it."""
     port_received: Floats | float = 0.0
     """Likewise: all that its port took in, from any peer, where the AS cannot count that by peer."""
+
+
+class InsideBytes(NamedTuple):
+    """All the traffic on each capped intra-AS arc."""
+
+    offered: Floats
+    dropped: Floats
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,8 @@ class Reading:
     """If the AS has capped intra-AS links: all that came into it, by router and destination AS."""
     other: OtherBytes | None = None
     """None of the figures above includes it."""
+    inside: InsideBytes | None = None
+    probed: Probed | None = None
 
     @property
     def backlog(self) -> Floats:

@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from bpr.arrays import Floats, Ints
+from bpr.arrays import Bools, Floats, Ints
 from bpr.atlas import Atlas
+from bpr.model.links import Tariff
 from bpr.model.network import Network
 from bpr.model.prefixes import Announced, Prefixes
 from bpr.protocol.wire import MAX_INDEX
@@ -31,6 +32,10 @@ class Exit:
     """The destination ASes that the AS's policy, or the neighbour's, keeps off this link."""
     port: int | None = None
     """If it crosses an exchange: its port's position in the profile's `ports`."""
+    probed: tuple[int, ...] = ()
+    """If the neighbour is an outsider: the destination ASes whose paths behind this link are probed."""
+    tariff: Tariff | None = None
+    """If this AS pays for the link."""
 
 
 @dataclass(frozen=True)
@@ -111,6 +116,11 @@ class Profile:
         return np.append(by_exit, self.queue_use[len(by_exit) :] @ (by_exit + at_port))
 
     @cached_property
+    def probed(self) -> Bools:
+        """By exit and destination AS."""
+        return np.array([np.isin(range(len(self.prefix_counts)), exit_.probed) for exit_ in self.exits])
+
+    @cached_property
     def quotas(self) -> dict[int, int]:
         """By arc."""
         return {exit_.arc: exit_.quota for exit_ in self.exits}
@@ -119,6 +129,9 @@ class Profile:
 def profiles(network: Network, atlas: Atlas, next_hops: NextHops) -> list[Profile]:
     """Each AS's own part of a network, under the routes of one epoch."""
     barred = ~permitted_edges(atlas)
+    is_member = np.array([as_.member for as_ in atlas.ases])
+    to_outsider = is_member[atlas.edge_tail] & ~is_member[atlas.edge_head]
+    probed = to_outsider[:, None] & (atlas.dvr_edges | ~(barred | atlas.against_dvr))
     with_islands = Islands(network).as_of[len(atlas) :].tolist()
     counts = atlas.prefixes.counts
     links_at = Counter(network.tail_router[: network.peering_arcs].tolist())
@@ -132,6 +145,8 @@ def profiles(network: Network, atlas: Atlas, next_hops: NextHops) -> list[Profil
             quota=math.ceil(prefixes_per_as / links_at[network.tail_router[arc]]),  # The paper's N_P / N_L.
             barred=tuple(np.flatnonzero(barred[atlas.edge_of[arc]]).tolist()),
             port=None if port is None else ports.index(port),
+            probed=tuple(np.flatnonzero(probed[atlas.edge_of[arc]]).tolist()),
+            tariff=network.tariff_paid_at(arc),
         )
 
     def profile_of(index: int) -> Profile:

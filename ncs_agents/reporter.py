@@ -6,13 +6,14 @@ import numpy as np
 
 from bpr.arrays import Bools, Floats
 from bpr.audit.backlog import tolerance
-from bpr.messages import Ledger, LinkLoads, Report
+from bpr.messages import Ledger, LinkLoads, Probed, Report, Room
 from bpr.model.prefixes import Prefixes
 from bpr.settings import Settings, above_alarm
 from ncs_agents.backlog import Reading
 from ncs_agents.forecast import PREDICTORS
 from ncs_agents.profile import LocalPolicy, Profile
 from ncs_agents.rules import RuleTable
+from ncs_agents.transit_room import transit_room
 
 BUSY = 0.9  # With reports on congestion, a link this full counts as congestion in sight.
 ROUNDING = 0.8  # Of the audit's tolerance. The rest is for the rounding of figures on the wire.
@@ -61,6 +62,8 @@ class Reporter:
     ) -> Report:
         held = self.prefixes.per_as(measurement.weights) > 0
         loads = self._loads(measurement.reading) if with_loads else None
+        probed = measurement.reading.probed if with_loads else None
+        room = self._room(profile, measurement) if with_loads else None
         audited = self.settings.audit and measurement.exact
         report = Report(
             round=round_,
@@ -68,10 +71,12 @@ class Reporter:
             backlog=measurement.backlog * policy.misstate,
             forecast=self._as_kept(profile, measurement.forecast),
             held=held,
-            calm=self._calm(profile, measurement.backlog, held, loads),
+            calm=self._calm(profile, measurement.backlog, held, loads) and not _congested_beyond_links(probed, room),
             ledger=self._ledger(profile, policy, measurement) if audited else None,
             loads=loads,
             detours=measurement.detours,
+            probed=probed,
+            room=room,
         )
         return policy.link_lie.told(report, profile.arcs) if policy.link_lie else report
 
@@ -99,6 +104,12 @@ class Reporter:
             return LinkLoads(offered, sent)
         by_link = np.broadcast_arrays(other.offered, other.received, other.beside, other.port_received)
         return LinkLoads(offered, sent, *(amounts / reading.seconds for amounts in by_link))
+
+    def _room(self, profile: Profile, measurement: Measurement) -> Room | None:
+        if not profile.igp_paths:
+            return None
+        weights = self.prefixes.per_as(measurement.weights)
+        return transit_room(profile.igp_paths, profile.as_, measurement.reading, weights, profile.capacities)
 
     def _calm(self, profile: Profile, backlog: Floats, held: Bools, loads: LinkLoads | None) -> bool:
         """Whether the AS may keep quiet after this report."""
@@ -131,3 +142,10 @@ class Reporter:
             received=reading.received,
             imbalance=max(float(imbalance), 0.0),
         )
+
+
+def _congested_beyond_links(probed: Probed | None, room: Room | None) -> bool:
+    """Behind the AS's peering links, or inside it."""
+    behind = probed is not None and probed.congested.any()
+    inside = room is not None and (room.inward < 0).any()
+    return bool(behind or inside)

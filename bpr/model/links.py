@@ -5,6 +5,16 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 UNCAPPED = math.inf, math.inf
+MAX_PRICE = 1e12
+
+
+@dataclass(frozen=True)
+class Tariff:
+    """The bill for a link is `price` times the greater of `commit` and the load in its busier direction."""
+
+    price: float
+    """Money for each Mbit/s a month."""
+    commit: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -30,6 +40,7 @@ class Link:
     """The rate that it carries besides the scenario's demands, and that no rule can move."""
     measured_load: tuple[float, float] | None = None
     """What the operator's counters showed."""
+    tariff: Tariff | None = None
 
     @classmethod
     def port(cls, router: int, exchange: str) -> "Link":
@@ -67,6 +78,7 @@ class Link:
             buffer=_times(self.buffer, factor),
             other_traffic=_times(self.other_traffic, factor),
             measured_load=self.measured_load and _times(self.measured_load, factor),
+            tariff=self.tariff and replace(self.tariff, commit=self.tariff.commit * factor),
             bundled=tuple(member.scaled(factor) for member in self.bundled),
         )
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from bpr.arrays import Bools, Floats, Ints
 from bpr.model.asn import asn_in
-from bpr.model.links import INTACT, Damage, Link
+from bpr.model.links import INTACT, Damage, Link, Tariff
 from bpr.model.ports import SharedPorts
 
 Place: TypeAlias = tuple[float, float]
@@ -322,6 +322,13 @@ class Network:
     def to_customer_or_peer(self, tail: int, head: int) -> bool:
         """Whether this hop goes to a customer or a peer."""
         return self.to_provider_or_peer(head, tail)
+
+    def tariff_paid_at(self, arc: int) -> Tariff | None:
+        """That of its link, if the AS that the arc leaves is the payer: the customer, or else the link's first end."""
+        tail, head = self.tail.item(arc), self.head.item(arc)
+        is_first_end = arc % 2 == 0
+        pays = (head, tail) in self.providers or (is_first_end and (tail, head) not in self.providers)
+        return self.links[arc // 2].tariff if pays else None
 
     def with_metrics(self, metrics: Sequence[int]) -> "Network":
         """`metrics` is by arc. Those of the ports may be left out."""

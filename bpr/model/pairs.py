@@ -1,8 +1,9 @@
 """Turns tables by link and destination AS into totals by AS and destination AS, and back."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from bpr.arrays import Floats, Ints, add_up, ratio
+from bpr.arrays import Floats, Ints, add_up
 
 
 class Pairs:
@@ -13,21 +14,32 @@ class Pairs:
         self.tail = tails[:, None] * destinations + np.arange(destinations)
         """By link and destination AS: the pair that the traffic leaves."""
         self.head = heads[:, None] * destinations + np.arange(destinations)
+        self._tails, self._heads, self._ases = tails, heads, ases
+        ones, links = np.ones(len(tails)), np.arange(len(tails))
+        self._out_of, self._into = (csr_array((ones, (ends, links)), (ases, len(links))) for ends in (tails, heads))
 
     def leaving(self, table: np.ndarray) -> Floats:
         """By pair: the total over its outgoing links."""
-        return add_up(self.tail.ravel(), table.ravel(), self.count)
+        return np.ravel(self._out_of @ table)
 
-    def arriving(self, table: Floats) -> Floats:
-        return add_up(self.head.ravel(), table.ravel(), self.count)
+    def arriving(self, table: np.ndarray) -> Floats:
+        return np.ravel(self._into @ table)
+
+    def at_tail(self, by_pair: np.ndarray) -> np.ndarray:
+        """For each entry: the figure of the pair that it leaves. Several times faster than `by_pair[self.tail]`."""
+        return by_pair.reshape(self._ases, -1).take(self._tails, axis=0)
+
+    def at_head(self, by_pair: np.ndarray) -> np.ndarray:
+        return by_pair.reshape(self._ases, -1).take(self._heads, axis=0)
 
     def totals(self, table: np.ndarray) -> Floats:
         """For each entry: the total over all the links of its AS, for its destination."""
-        return self.leaving(table)[self.tail]
+        return self.at_tail(self.leaving(table))
 
     def normalised(self, table: Floats) -> Floats:
         """Scale each AS's entries for a destination to add up to 1, if it has any."""
-        return ratio(table, self.totals(table))
+        totals = self.leaving(table)
+        return table / self.at_tail(np.where(totals > 0, totals, np.inf))
 
     def routed(self, entering: Floats, shares: Floats) -> Floats:
         """The rate on each link, if nothing is lost. `entering` is by pair, and `shares` must have no cycle."""
@@ -39,4 +51,4 @@ class Pairs:
             arriving = add_up(heads, on_this_hop, self.count)
             passing_through = passing_through + arriving
             on_this_hop = arriving[tails] * shares.take(used)
-        return passing_through[self.tail] * shares
+        return self.at_tail(passing_through) * shares

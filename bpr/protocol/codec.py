@@ -19,8 +19,9 @@ from bpr.messages import (
     Rules,
     Verdict,
 )
+from bpr.model.links import Tariff
 from bpr.model.prefixes import Prefixes
-from bpr.protocol import packing
+from bpr.protocol import beyond_links, packing
 from bpr.protocol.wire import (
     LedgerBody,
     LinkBody,
@@ -49,10 +50,7 @@ class Codec:
 
     def membership_body(self, membership: Membership) -> MembershipBody:
         return MembershipBody(
-            links=[
-                LinkBody(link=link.arc, capacity_bps=8 * link.capacity, usable=link.usable, quota=link.quota)
-                for link in membership.links
-            ],
+            links=list(map(_link_body, membership.links)),
             alarm_bytes=membership.alarm,
             accepting=membership.accepting,
             aggregates=membership.aggregates,
@@ -63,9 +61,8 @@ class Codec:
         )
 
     def membership(self, body: MembershipBody) -> Membership:
-        links = tuple(LinkOffer(link.link, link.capacity_bps / 8, link.usable, link.quota) for link in body.links)
         return Membership(
-            links=links,
+            links=tuple(map(_link_offer, body.links)),
             alarm=body.alarm_bytes,
             accepting=body.accepting,
             aggregates=body.aggregates,
@@ -86,6 +83,8 @@ class Codec:
         for figure in OTHER_LOADS if loads and loads.has_other else ():
             for (row,), rate in _entries(8 * getattr(loads, figure)):
                 links[row][f"{figure}_bps"] = rate
+        if loads:
+            beyond_links.add_to(links, report, self.prefixes.names)
         fields: dict[str, Any] = {
             "round": report.round,
             "epoch": report.epoch,
@@ -158,7 +157,10 @@ class Codec:
         if body.with_loads:
             loads = LinkLoads(offered / 8, np.maximum(offered - lost, 0) / 8, *(other / 8 if other.any() else ()))
         detours = self._only_detours(body)
-        return Report(body.round, body.epoch, backlog, forecast, held, body.calm, ledger, loads, detours)
+        by_row = [(self._row[link.link], link) for link in body.links if body.with_loads]
+        probed = beyond_links.probed_in(by_row, held.shape, self._block)
+        room = beyond_links.room_in(by_row, held.shape, self._block)
+        return Report(body.round, body.epoch, backlog, forecast, held, body.calm, ledger, loads, detours, probed, room)
 
     def _only_detours(self, body: ReportBody) -> tuple[int, ...]:
         """The ASes for which nothing but a detour is held. A word on one prefix says nothing of the AS's others."""
@@ -271,6 +273,16 @@ class Codec:
         if not self.prefixes.real(target):
             raise _unknown(name)
         return int(self.prefixes.origin[target])
+
+
+def _link_body(link: LinkOffer) -> LinkBody:
+    tariff = {"price": link.tariff.price, "commit_bps": 8 * link.tariff.commit} if link.tariff else {}
+    return LinkBody(link=link.arc, capacity_bps=8 * link.capacity, usable=link.usable, quota=link.quota, **tariff)
+
+
+def _link_offer(link: LinkBody) -> LinkOffer:
+    tariff = None if link.price is None else Tariff(link.price, link.commit_bps / 8)
+    return LinkOffer(link.link, link.capacity_bps / 8, link.usable, link.quota, tariff)
 
 
 def _unknown(name: str) -> Refusal:

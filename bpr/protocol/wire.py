@@ -7,13 +7,15 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from bpr.messages import MAX_MARK, MAX_OVERDUE
+from bpr.messages import MAX_MARK, MAX_OVERDUE, MAX_WAIT
+from bpr.model.links import MAX_PRICE
 from bpr.model.prefixes import MAX_PREFIXES_PER_AS
 from bpr.protocol.packing import MAX_AMOUNT
 
 MAX_INDEX = 2**40
 
 Amount = Annotated[float, Field(ge=0, le=MAX_AMOUNT)]
+SignedAmount = Annotated[float, Field(ge=-MAX_AMOUNT, le=MAX_AMOUNT)]
 Index = Annotated[int, Field(ge=0, le=MAX_INDEX)]
 PerPrefix = dict[str, Amount]
 Packed = Annotated[str, Field(json_schema_extra={"contentEncoding": "base64"})]
@@ -31,6 +33,10 @@ class LinkBody(Body):
     capacity_bps: Amount = Field(description="0 while the link is down.")
     usable: bool = Field(description="Whether rules may use the link.")
     quota: int = Field(default=1, ge=1, le=MAX_PREFIXES_PER_AS, description="How many single-link rules it may carry.")
+    price: float | None = Field(
+        default=None, ge=0, le=MAX_PRICE, description="If this AS pays for the link: money for each Mbit/s a month."
+    )
+    commit_bps: Amount = Field(default=0, description="With `price`: the rate that is paid for in any case.")
 
 
 class MembershipBody(Body):
@@ -57,6 +63,11 @@ class TermsBody(Body):
     needs_loads: bool = Field(description="Whether reports have to give the links' loads.")
 
 
+class ProbeBody(Body):
+    loss: float = Field(default=0, ge=0, le=1, description="The share that was lost on the way there, in the period.")
+    wait_s: float = Field(default=0, ge=0, le=MAX_WAIT, description="How long the latest were queued on the way there.")
+
+
 class LinkReportBody(Body):
     link: Index
     held: list[str] = Field(
@@ -74,6 +85,16 @@ class LinkReportBody(Body):
     )
     port_received_bps: Amount = Field(
         default=0, description="All that this port takes in, if peers outside the cluster send to it. Give it once."
+    )
+    probed: dict[str, ProbeBody] = Field(
+        default_factory=dict,
+        description="By AS block or real prefix: the paths behind a link to an outsider.",
+    )
+    room_in_bps: dict[str, SignedAmount] = Field(
+        default_factory=dict, description="By AS block or real prefix: how much more the AS can take in by this link."
+    )
+    room_out_bps: dict[str, SignedAmount] = Field(
+        default_factory=dict, description="Likewise: how much more a rule can send out by it. Leave out for no limit."
     )
     sent_bytes: Amount = 0
     sent_in_transit_bytes: Amount = Field(

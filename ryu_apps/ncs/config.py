@@ -13,6 +13,7 @@ from pydantic import (
     model_validator,
 )
 
+from bpr.model.links import MAX_PRICE
 from bpr.model.prefixes import MAX_PREFIXES_PER_AS
 from bpr.protocol.packing import MAX_AMOUNT
 from bpr.protocol.wire import MAX_INDEX
@@ -35,6 +36,7 @@ from ryu_apps.ncs.linux_config import Linux
 
 MAX_MISSTATEMENT = 1000
 LATER_PROFILE_FIELDS = ("detours", "rules_linger", "max_links", "announced", "ports")
+LATER_IGP_FIELDS = ("path_shares", "other_exits", "borders", "to_pops")
 
 
 class Upstream(Section):
@@ -122,7 +124,7 @@ class NcsConfig(Config):
                 keys.pop(section, None)
         leave_out_defaults(keys.get("profile", {}), self.profile, LATER_PROFILE_FIELDS)
         for exit_, entry in zip(self.profile.exits, keys.get("profile", {}).get("exits", ()), strict=False):
-            leave_out_defaults(entry, exit_, ["port"])
+            leave_out_defaults(entry, exit_, ["port", "probed", "tariff"])
         for queue, entry in zip(self.queues, keys.get("queues", ()), strict=False):
             if queue.sink is None:
                 entry.pop("sink", None)
@@ -130,7 +132,7 @@ class NcsConfig(Config):
             if not entry.get("other_traffic"):
                 entry.pop("other_traffic", None)
         if igp := self.profile.igp_paths:
-            leave_out_defaults(keys.get("profile", {}).get("inner_paths", {}), igp, ["path_shares", "other_exits"])
+            leave_out_defaults(keys.get("profile", {}).get("inner_paths", {}), igp, LATER_IGP_FIELDS)
         if self.local:
             leave_out_defaults(keys.get("local", {}), self.local, ["longer", "transit"])
         leave_out_defaults(keys.get("conduct", {}), self.conduct, ["link_lie"])
@@ -173,10 +175,13 @@ def _check_profile(profile: Profile) -> None:
     require_known("profile.deny", profile.deny, ases)
     for index, exit_ in enumerate(profile.exits):
         key = f"profile.exits.{index}"
-        require_known(key, (exit_.neighbour, *exit_.barred), ases)
+        require_known(key, (exit_.neighbour, *exit_.barred, *exit_.probed), ases)
         require_within(f"{key}.arc", exit_.arc, 0, MAX_INDEX)
         require_within(f"{key}.capacity", exit_.capacity, 0, MAX_AMOUNT / 8)
         require_within(f"{key}.quota", exit_.quota, 1, MAX_PREFIXES_PER_AS)
+        if exit_.tariff:
+            require_within(f"{key}.tariff.price", exit_.tariff.price, 0, MAX_PRICE)
+            require_within(f"{key}.tariff.commit", exit_.tariff.commit, 0, MAX_AMOUNT / 8)
         if exit_.port is not None and not 0 <= exit_.port < len(profile.ports):
             raise ConfigError(f"{key}.port: there is no such port. Add it to profile.ports, which counts from 0.")
     for capacity in profile.ports:
@@ -209,6 +214,12 @@ def _check_igp_paths(igp: IgpPaths, profile: Profile, routers: int) -> None:
         raise ConfigError(f"{key}.path_shares: give one share for each link in 'paths', or leave the key out.")
     for share in (share for row in igp.path_shares for path in row for share in path):
         require_within(f"{key}.path_shares", share, 0, 1)
+    if (igp.borders or igp.to_pops) and (len(igp.borders), len(igp.to_pops)) != (exits, routers):
+        raise ConfigError(f"{key}: give 'borders' for each exit and 'to_pops' for each switch, or leave both out.")
+    for router in igp.borders:
+        require_within(f"{key}.borders", router, 0, routers - 1)
+    for link in set().union(*igp.to_pops):
+        require_within(f"{key}.to_pops", link, 0, len(igp.capacity) - 1)
     for router, destination, exit_ in igp.other_exits:
         require_within(f"{key}.other_exits", router, 0, routers - 1)
         require_known(f"{key}.other_exits", [destination], len(profile.prefix_counts))

@@ -7,7 +7,7 @@ import numpy as np
 
 from bpr.arrays import Floats, ratio
 from bpr.model.prefixes import Prefixes
-from ncs_agents.backlog import OtherBytes, Reading
+from ncs_agents.backlog import InsideBytes, OtherBytes, Reading
 from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.queues import QueueReader, interface_counts
 
@@ -89,6 +89,7 @@ class Counters:
         attributed = bool(shares.any()) or not interfaces.from_hosts
         for_others = self.prefixes.origin != self.config.profile.as_
         other = OtherBytes(queues.other[: self._exits], interfaces.other, queues.other[self._exits :])
+        inside_offered = queues.offered[self._exits :].sum(axis=1) + other.inside
         return Reading(
             seconds=max(seconds, 1e-3),
             queued=queues.queued.sum(axis=0) * for_others,
@@ -101,6 +102,9 @@ class Counters:
             complete=connected and punctual and attributed,
             arrived=arrived if self.config.profile.igp_paths else None,
             other=other if any(queue.sink for queue in self.config.queues) else None,
+            inside=InsideBytes(
+                inside_offered, queues.dropped[self._exits :].sum(axis=1) + queues.other_dropped[self._exits :]
+            ),
         )
 
     def _interface_growth(self) -> InterfaceTotals:

@@ -53,6 +53,7 @@ class QueueSample(NamedTuple):
     """Running totals by inlet and target."""
     other: Floats
     """By link: the other traffic that was offered."""
+    other_dropped: Floats
 
 
 class QueueReader:
@@ -88,7 +89,7 @@ class QueueReader:
 
         sent = self._tracker.advance(offered - dropped, lengths)
         by_target = (table[:, :-1] for table in (offered, dropped, sent, self._tracker.queued, at_inlets[0]))
-        return QueueSample._make([*by_target, offered[:, -1]])
+        return QueueSample._make([*by_target, offered[:, -1], dropped[:, -1]])
 
     def _totals_of(self, actions: list[dict[str, Any]]) -> Floats:
         """Bytes, packets and packets dropped, each by queue or inlet and by target. This undoes `action_index`."""

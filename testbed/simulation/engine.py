@@ -18,6 +18,7 @@ from testbed.simulation.fluid import Fluid
 from testbed.simulation.forwarding import Forwarding
 from testbed.simulation.in_force import InForce, LoopFinder
 from testbed.simulation.meter import LatencyMeter, PeriodMeter
+from testbed.simulation.probe_meter import ProbeMeter
 from testbed.simulation.sender_meter import SenderMeter
 from testbed.timetable.bursty_traffic import BurstyTraffic
 from testbed.timetable.conditions import EPSILON
@@ -57,6 +58,7 @@ class Simulation:
         self._round = 1
         self._meter = PeriodMeter(self.fluid, [profile.as_ for profile in routing.profiles if profile.igp_paths])
         self._latency = LatencyMeter(self.fluid)
+        self._probes = ProbeMeter(self.fluid)
         self._senders = SenderMeter(self.fluid)
         self._rates = np.zeros((len(network.routers), len(self.columns)))
         """What enters smoothly from outside, by router and unmarked column."""
@@ -186,7 +188,9 @@ class Simulation:
     def _close_period(self) -> None:
         self._latency.update(self.time, self._up)
         self._senders.update(self._up)
-        readings = self._meter.read(self.scenario.settings.period, self._miscounting)
+        probing = self.control.routing.profiles if self.control.algorithm.needs_loads else ()
+        probed = self._probes.read(probing, self._up)
+        readings = self._meter.read(self.scenario.settings.period, self._miscounting, probed)
         self.control.close_period(self._round, readings)
         self._round += 1
         self._miscounting = self._switches_down.copy()

@@ -1,10 +1,13 @@
 """Reads the fluid as each NCS would read its counters, and as probes would measure its latency."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from bpr.arrays import Bools, Floats, Ints, add_up, ratio, row_totals
+from bpr.messages import Probed
 from bpr.model.network import reverse_arc
-from ncs_agents.backlog import OtherBytes, Reading
+from ncs_agents.backlog import InsideBytes, OtherBytes, Reading
 from ncs_agents.igp_paths import capped_intra_as_arcs
 from testbed.simulation.fluid import Fluid
 
@@ -23,7 +26,7 @@ class PeriodMeter:
         # What waits on the way to an AS's own PoP is no backlog, as no neighbour could relieve it.
         self._for_others = fluid.forwarding.columns.prefixes.origin != np.arange(len(network.ases))[:, None]
 
-    def read(self, seconds: float, miscounting: Bools) -> list[Reading]:
+    def read(self, seconds: float, miscounting: Bools, probed: Mapping[int, Probed]) -> list[Reading]:
         """One for each AS."""
         fluid, network = self.fluid, self.network
         by_target = fluid.forwarding.columns.by_target
@@ -49,6 +52,7 @@ class PeriodMeter:
         crossed_in_all = row_totals(crossed)
         at_routers = self._arrivals_by_as(crossed)
         other = self._other_by_as(offered, sent)
+        inside = self._inside_by_as(offered, lost)
         self.entered = np.zeros_like(self.entered)
         return [
             Reading(
@@ -63,6 +67,8 @@ class PeriodMeter:
                 complete=not miscounting[as_],
                 arrived=at_routers.get(as_),
                 other=other.get(as_),
+                inside=inside.get(as_),
+                probed=probed.get(as_),
             )
             for as_, exits in enumerate(network.exits_of)
         ]
@@ -86,6 +92,14 @@ class PeriodMeter:
             as_: OtherBytes(came[exits], crossed[reverse_arc(exits)], came[capped_intra_as_arcs(network, as_)])
             for as_, exits in enumerate(network.exits_of)
         }
+
+    def _inside_by_as(self, offered: Floats, lost: Floats) -> dict[int, InsideBytes]:
+        """The two tables are by row and target."""
+        if not self._capped_inside:
+            return {}
+        row_arc, arcs = self.fluid.forwarding.row_arc, len(self.network.capacity)
+        by_arc = np.array([add_up(row_arc, row_totals(table), arcs) for table in (offered, lost)])
+        return {as_: InsideBytes(*by_arc[:, capped_intra_as_arcs(self.network, as_)]) for as_ in self._capped_inside}
 
     def _arrivals_by_as(self, crossed: Floats) -> dict[int, Floats]:
         """For each AS with capped intra-AS links: all that came into it, by router and destination AS."""

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bpr.model.links import UNCAPPED, Link, bundle
+from bpr.model.links import UNCAPPED, Link, Tariff, bundle
 from bpr.model.network import Router
 from topologies.builder.capacities import both_ways, capped_link
 from topologies.builder.exchanges import find_exchange, no_port
@@ -11,7 +11,7 @@ from topologies.model.names import Names
 from topologies.model.schema import LinkEntry, ScenarioFile
 from topologies.parsing.yaml_document import Document
 
-ONLY_BETWEEN_ASES = ("local_pref", "prepend", "via")
+ONLY_BETWEEN_ASES = ("local_pref", "prepend", "via", "price", "commit")
 NEED_A_CAPACITY = ("delay", "buffer", "other_traffic", "measured_load")
 SET_BY_THE_PORTS = ("capacity", "buffer")
 
@@ -52,9 +52,12 @@ class LinkBuilder:
 
     def _check_keys(self, index: int, entry: LinkEntry, is_intra_as: bool) -> None:
         for key in entry.model_fields_set.intersection(ONLY_BETWEEN_ASES) if is_intra_as else ():
-            remedy = "Remove it" if key == "via" else "Give it a 'metric'"
+            remedy = "Give it a 'metric'" if key in ("local_pref", "prepend") else "Remove it"
             problem = f"{key!r} is for links between ASes, and this one is inside an AS. {remedy}."
             raise self._document.error(("links", index, key), problem)
+        if entry.commit is not None and entry.price is None:
+            problem = "a 'commit' is billed at the link's 'price'. Add that, like 'price: 0.25'."
+            raise self._document.error(("links", index, "commit"), problem)
         for key in SET_BY_THE_PORTS if entry.via else ():
             if key in entry.model_fields_set:
                 problem = f"a link via an exchange has the {key} of the two ports there. Remove {key!r}."
@@ -75,6 +78,7 @@ class LinkBuilder:
             risks=tuple(self._spellings.setdefault(risk.casefold(), risk) for risk in entry.risks),
             other_traffic=both_ways(entry.other_traffic or [0.0]),
             measured_load=both_ways(entry.measured_load) if entry.measured_load else None,
+            tariff=None if entry.price is None else Tariff(entry.price, entry.commit or 0.0),
         )
         if entry.capacity:
             return capped_link(link, entry.capacity, entry.buffer or self._file.buffer)

@@ -20,6 +20,7 @@ from pydantic_core import PydanticCustomError
 
 from bpr.messages import LinkFigure
 from bpr.model.asn import parse_asn
+from bpr.model.links import MAX_PRICE
 from bpr.model.network import MAX_METRIC
 from bpr.model.prefixes import MAX_LISTED_PREFIXES, MAX_PREFIXES_PER_AS
 from bpr.settings import Settings, Size
@@ -83,6 +84,14 @@ def _batch_bytes(value: object) -> float:
         if (size := units.size(value).bytes) >= 1:
             return size
     raise ValueError(f"{str(value)[:40]!r} is not a size of 1 byte or more. Write it like 50MB or 1.5kB")
+
+
+def _price(value: object) -> float:
+    with suppress(ValueError):
+        if 0 <= (price := units.number(str(value).strip())) <= MAX_PRICE:
+            return price
+    remedy = "Give the money for each Mbit/s a month as a plain number, like 0.25, with no currency"
+    raise ValueError(f"{str(value)[:40]!r} is not a price. {remedy}")
 
 
 def _as_number(value: object) -> int:
@@ -213,6 +222,8 @@ class LinkEntry(Section):
     risks: Annotated[Names, Field(max_length=MAX_RISKS)] = []
     other_traffic: BothWays[Rate] = []
     measured_load: BothWays[Rate] = []
+    price: Annotated[float, PlainValidator(_price)] | None = None
+    commit: Rate | None = None
 
 
 class RelationEntry(Section):

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import csr_matrix, diags, hstack, identity, vstack
 
+from bpr.algorithms.lp.problem import Problem
 from bpr.algorithms.weighted.estimator import TrafficEstimate
-from bpr.algorithms.weighted.problem import Problem
 from bpr.arrays import Bools, Floats, Ints, add_up, ratio, where_true
 from bpr.snapshot import Snapshot
 
@@ -31,10 +31,11 @@ class Program(Problem):
         bundles = self.bundles
         self._unit = traffic.entering.sum() / TOTAL_IN_UNITS
         self._entering = bundles.with_extra(traffic.entering) / self._unit
-        self._under_dvr = bundles.pairs.routed(self._entering, self.dvr_weights)
+        seen = bundles.pairs.routed(self._entering, self.dvr_weights * ~bundles.unseen)
+        self._under_dvr = self.dvr_weights * bundles.pairs.at_tail(self._entering + bundles.pairs.arriving(seen))
         self._is_measured = bundles.known_capacity > 0
-        self._has_room_limit = (traffic.observation.clear | traffic.observation.blind)[bundles.first_arc]
-        self._room = traffic.observation.room[bundles.first_arc] / self._unit
+        self._has_room_limit = (traffic.observation.learnt | traffic.observation.blind)[bundles.first_arc]
+        self._room = KNEE * traffic.observation.room[bundles.first_arc] / self._unit
 
         ports, every_bundle = bundles.ports, identity(len(bundles), format="csr")
         self._queue_use = vstack([every_bundle, csr_matrix(ports.use(len(bundles)))], "csr")
@@ -46,13 +47,16 @@ class Program(Problem):
     def utilisation(self, shares: Floats) -> Floats:
         """By arc, under some rules, if nothing were lost. 0 where it is not known."""
         traffic = self._traffic
-        ruled = (traffic.pairs.totals(shares) > 0) & ~self.feasible.unsafe_destinations(self._in_use(shares))
-        in_force = np.where(ruled, shares, traffic.dvr_shares) * ~traffic.observation.unseen[:, None]
+        ruled = (traffic.pairs.totals(shares) > 0) & ~self.feasible.unsafe(self._in_use(shares)).any(axis=0)
+        in_force = np.where(ruled, shares, traffic.dvr_shares) * ~traffic.observation.unseen
         load = traffic.pairs.routed(traffic.entering, in_force).sum(axis=1)
-        return traffic.utilisation(load, self._snapshot)
+        capacity = self._snapshot.capacity
+        ports = self._snapshot.atlas.shared_ports
+        return ports.utilisation(load + traffic.other, capacity, traffic.at_ports) * (capacity > 0)
 
     def _in_use(self, shares: Floats) -> Bools:
-        return self.with_dvr(self.bundles.from_arcs(shares)) > 0
+        """By arc and destination AS."""
+        return (self.with_dvr(self.bundles.from_arcs(shares)) > 0)[self.bundles.of_arc]
 
     def solve(self, allowed: Bools) -> Floats:
         """The rules' weights, over the `allowed` bundles. All are 0 if the solver finds nothing."""
@@ -71,7 +75,8 @@ class Program(Problem):
         def summed_by(rows: Ints, size: int) -> csr_matrix:
             return csr_matrix((share, (rows, variable)), (size, flows))
 
-        leaving, arriving = (summed_by(ends[bundle, destination], pairs.count) for ends in (pairs.tail, pairs.head))
+        leaving = summed_by(pairs.tail[bundle, destination], pairs.count)
+        arriving = summed_by(self.bundles.head[bundle, destination], pairs.count)
         under_way = (self.bundles.is_destination == 0) & has_traffic[self.bundles.destination]
         conservation = hstack([leaving - arriving, csr_matrix((pairs.count, count + 1))], "csr")[under_way]
         limits, highest_loads = self._limits(summed_by(bundle, len(self.bundles)))
@@ -122,5 +127,6 @@ class Program(Problem):
     def _most_by_dvr(self) -> Floats:
         """By pair. One whose DVR leads over a link that is down, or that nobody sees, gets no more than it has."""
         pairs = self.bundles.pairs
-        blind = (~self._is_measured & ~self._has_room_limit)[:, None] & (self.dvr_weights > 0)
+        is_down = ~self._is_measured & ~self._has_room_limit
+        blind = (is_down[:, None] | self.bundles.unseen) & (self.dvr_weights > 0)
         return np.where(pairs.leaving(blind) > 0, (1 + ROUNDING) * pairs.leaving(self._under_dvr), np.inf)

@@ -1,141 +1,137 @@
-"""The controller's model of the cluster: how much given weights deliver, and the marginal utilities."""
+"""The steady flow of traffic under one set of weights.
 
+An *entry* is an arc and a destination AS. Most have no weight, so a flow works on a list of those that may have.
+"""
+
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from bpr.algorithms.split.cluster import Cluster
 from bpr.algorithms.split.port_flow import PortFlow
-from bpr.algorithms.split.queues import Queue, displacing
-from bpr.algorithms.weighted.bundles import Bundles
-from bpr.arrays import Floats, Ints, add_up, ratio
+from bpr.algorithms.split.queues import Queue
+from bpr.algorithms.weighted import parameters
+from bpr.arrays import Bools, Floats, Ints, add_up
 
 MAX_SWEEPS = 100
-TRAFFIC_PRECISION = 2e-4  # Of all that enters...
-LINK_PRECISION = 0.02  # ...or of the smallest bundle, whose traffic can be a trifle beside that.
-UTILITY_PRECISION = 5e-3
-NARROW = 0.01  # A bundle is narrow if it cannot take this share of a destination's traffic.
+PRECISION = 2e-4  # A share.
 
 
-class Offer(NamedTuple):
-    """The traffic that a flow begins with."""
+class Entries(NamedTuple):
+    """Parallel arrays."""
 
-    entering: Floats
-    """By pair."""
-    other: Floats
-    """For each of the bundles that has other traffic."""
-    at_ports: Floats
-    """By queue of a port: the load from outside the model."""
+    place: Ints
+    """In a flattened table by arc and destination AS."""
+    arc: Ints
+    tail: Ints
+    """The pair that it leaves."""
+    head: Ints
+    onward: Floats
+    hop_cost: Floats
 
-
-class MarginalUtility(NamedTuple):
-    """What one more byte adds to the score."""
-
-    by_pair: Floats
-    by_bundle: Floats
-    """By bundle and destination AS."""
+    @classmethod
+    def of(cls, cluster: Cluster, listed: Bools) -> "Entries":
+        place = np.flatnonzero(listed)
+        return cls(
+            place=place,
+            arc=place // cluster.ases,
+            tail=cluster.pairs.tail.take(place),
+            head=cluster.pairs.head.take(place),
+            onward=cluster.onward.take(place),
+            hop_cost=parameters.HOP_COST * cluster.extra_hops.take(place),
+        )
 
 
 class Flow:
-    """The steady flow under one set of weights, which are by bundle and destination AS."""
+    def __init__(self, cluster: Cluster, entries: Entries, weight: Floats, queue: Queue, like: "Flow | None") -> None:
+        """`weight` is by entry. A flow that is `like` this one saves sweeps."""
+        self.cluster = cluster
+        self.entries = entries
+        self.weight = weight
+        self.traffic: Floats = self._settle(like.traffic if like else cluster.entering, queue)
+        """By pair: the rate that it forwards."""
+        guess = like.survival if like else np.ones(cluster.pairs.count)
+        self.survival: Floats = surviving(entries, weight * self.passing[entries.arc], guess)
+        """By pair: the share of that which is delivered."""
 
-    def __init__(self, bundles: Bundles, weights: Floats, offer: Offer, guess: Floats, queue: Queue) -> None:
-        """`guess` is by pair. The nearer it is to the traffic, the fewer sweeps it takes."""
-        self.bundles = bundles
-        self.weights = weights
-        self.offer = offer
-        self.entering = offer.entering
+    @classmethod
+    def of(cls, cluster: Cluster, weights: Floats, queue: Queue, like: "Flow | None" = None) -> "Flow":
+        """From a table by arc and destination AS."""
+        entries = Entries.of(cluster, weights > 0)
+        return cls(cluster, entries, weights.take(entries.place), queue, like)
 
-        # Most weights are zero. These arrays have an entry for each of the others.
-        used = np.flatnonzero(weights > 0)  # Several times faster on flags than on numbers.
-        self._used = used
-        self._bundle = used // bundles.ases
-        self._weight = weights.take(used)
-        self._tail = bundles.pairs.tail.take(used)
-        self._head = bundles.pairs.head.take(used)
-        self._hop_cost = bundles.hop_cost.take(used)
+    def with_queue(self, queue: Queue) -> "Flow":
+        return Flow(self.cluster, self.entries, self.weight, queue, self)
 
-        self.traffic = self._settle(guess, queue)
-        """By pair: the rate that passes through it."""
-        to_ases = (self.traffic * bundles.is_destination).reshape(-1, bundles.ases).sum(axis=0)
-        other = offer.other * self._passing[bundles.with_other]
-        at_ports = self._at_ports.besides_passed if bundles.ports else offer.at_ports
-        self.delivered = np.concatenate([to_ases, other, at_ports])
-        """By *receiver*: each destination AS, each bundle's other traffic, and each port queue's outside load."""
-        self.cost = float(self._offered @ self._hop_cost)
-        """Of the extra hops."""
+    def as_table(self, by_entry: Floats) -> Floats:
+        table = np.zeros(self.cluster.onward.shape)
+        table.put(self.entries.place, by_entry)
+        return table
 
-    def offered(self, rows: Ints) -> Floats:
-        """The rate offered to each of the bundles `rows`, by destination AS."""
-        return self.weights[rows] * self.traffic[self.bundles.pairs.tail[rows]]
+    @cached_property
+    def weights(self) -> Floats:
+        """By arc and destination AS, as is `offers`."""
+        return self.as_table(self.weight)
 
-    def under(self, weights: Floats, queue: Queue) -> "Flow":
-        """The same traffic, with other weights or another kind of queue."""
-        return Flow(self.bundles, weights, self.offer, self.traffic, queue)
+    @cached_property
+    def offers(self) -> Floats:
+        return self.as_table(self.offered)
+
+    @cached_property
+    def lost(self) -> Floats:
+        """By arc. What a port loses of its load from outside the model is shared among its links."""
+        lost = self.load * (1 - self.passing)
+        if ports := self.cluster.ports:
+            at_ports = self.cluster.at_ports * (1 - self.port_passing)
+            for queues in (ports.outward, ports.inward):
+                lost[ports.arc] += at_ports[queues] / np.bincount(queues)[queues]
+        return lost
+
+    @cached_property
+    def burden(self) -> Floats:
+        """By arc: what it takes off the objective, in loss, extra hops and money."""
+        for_hops = add_up(self.entries.arc, self.offered * self.entries.hop_cost, len(self.load))
+        return self.lost + for_hops + self.cluster.money.paid(self.load)
 
     def _settle(self, traffic: Floats, queue: Queue) -> Floats:
         """Losses depend on loads, and loads on the losses upstream. So sweep until the two agree."""
-        capacity, ports = self.bundles.capacity, self.bundles.ports
-        total = self.entering.sum()
-        self._per_capacity = 1 / np.maximum(capacity, 1e-9 * total)
-        self._per_capacity[ports.arc] = 0  # Their only queues are the ports'.
-        other = add_up(self.bundles.with_other, self.offer.other, len(capacity))
-        precision = min(TRAFFIC_PRECISION * total, LINK_PRECISION * self.bundles.smallest)
+        cluster, entries = self.cluster, self.entries
+        self.port_passing = np.ones(len(cluster.at_ports))
+        """By queue of a port."""
         for _ in range(MAX_SWEEPS):
-            self._offered = traffic[self._tail] * self._weight
-            self._load = add_up(self._bundle, self._offered, len(capacity)) + other
-            self._passing = queue(self._load * self._per_capacity)
-            if ports:
-                self._at_ports = PortFlow(ports, self._load, self.offer.at_ports, queue)
-                self._passing *= self._at_ports.passing
-            sent = self._offered * self._passing[self._bundle]
-            before = traffic
-            traffic = self.entering + add_up(self._head, sent, len(traffic))
-            if abs(traffic - before).sum() <= precision:
+            self.offered = traffic[entries.tail] * self.weight
+            """By entry."""
+            self.load = add_up(entries.arc, self.offered, len(cluster.other)) + cluster.other
+            """By arc, as is `passing`: the share of it that gets across."""
+            self.passing = queue(self.load * cluster.per_capacity)
+            if cluster.ports:
+                self.at_ports = PortFlow(cluster.ports, self.load, cluster.at_ports, queue)
+                self.passing *= self.at_ports.passing
+                self.port_passing = self.at_ports.queue_passing
+            passed_on = self.offered * self.passing[entries.arc] * entries.onward
+            before, traffic = traffic, cluster.entering + add_up(entries.head, passed_on, len(traffic))
+            if (abs(traffic - before) <= PRECISION * traffic).all():
                 break
         return traffic
 
-    def marginal_utility(self, values: Floats, link_prices: Floats, guess: Floats) -> MarginalUtility:
-        """A byte is worth what it is worth beyond a bundle, less what it displaces there. For the soft queue.
 
-        This is the marginal cost that Gallager's method passes upstream. `values` is what a byte is worth at each
-        receiver, `link_prices` is what it pays on each bundle, and `guess` is by pair.
-        """
-        bundles, pairs = self.bundles, self.bundles.pairs
-        pushed_out = displacing(self._load * self._per_capacity, self._passing)
-        displaced_part = ratio(self._offered, self._load[self._bundle]) * pushed_out[self._bundle]
-        other_values, port_values = np.split(values[bundles.ases :], [len(bundles.with_other)])
-        other_at_stake = add_up(bundles.with_other, self.offer.other * other_values, len(self._load))
-        other_displaced = ratio(other_at_stake, self._load) * pushed_out
-        passing = self._passing[:, None] * self._room_for_a_step()
-        onward = self._weight * passing.take(self._used)
-        charges = link_prices + bundles.hop_cost
-        paid = self._weight * charges.take(self._used)
-        value_by_pair = values[bundles.destination]
-        own_utility = bundles.is_destination * value_by_pair - add_up(self._tail, paid, pairs.count)
+def upstream(entries: Entries, share: Floats, own: Floats, guess: Floats) -> Floats:
+    """By pair: its `own` figure, plus a `share` of the figure beyond each of its entries."""
+    by_pair = guess
+    for _ in range(MAX_SWEEPS):
+        before, by_pair = by_pair, own + add_up(entries.tail, share * by_pair[entries.head], len(own))
+        if (abs(by_pair - before) <= PRECISION * abs(by_pair)).all():
+            break
+    return by_pair
 
-        by_pair = guess
-        precision = UTILITY_PRECISION * value_by_pair
-        for _ in range(MAX_SWEEPS):
-            beyond = by_pair[self._head]
-            displaced = add_up(self._bundle, displaced_part * beyond, len(self._load)) + other_displaced
-            if bundles.ports:
-                at_stake = add_up(self._bundle, self._offered * beyond, len(self._load)) + other_at_stake
-                displaced += self._at_ports.displaced(at_stake, port_values)
-            gained = onward * beyond - self._weight * displaced[self._bundle]
-            before = by_pair
-            by_pair = own_utility + add_up(self._tail, gained, pairs.count)
-            if (abs(by_pair - before) < precision).all():
-                break
 
-        by_bundle = passing * by_pair[pairs.head] - displaced[:, None] - charges
-        return MarginalUtility(by_pair, by_bundle)
+def downstream(entries: Entries, share: Floats, entering: Floats, guess: Floats) -> Floats:
+    """By pair: what enters there, plus the `share` that each entry brings of the figure before it."""
+    return upstream(entries._replace(tail=entries.head, head=entries.tail), share, entering, guess)
 
-    def _room_for_a_step(self) -> Floats:
-        """By bundle and destination AS: 1, or less where the bundle is narrow.
 
-        A narrow bundle that is idle has room for one more byte, but a search's smallest step would swamp it.
-        """
-        by_destination = self.entering.reshape(-1, self.bundles.ases).sum(axis=0)
-        step = NARROW * np.maximum(by_destination, 1)  # A byte a second, for a destination with no traffic.
-        room: Floats = np.minimum(self.bundles.capacity[:, None] / step, 1)
-        return room
+def surviving(entries: Entries, crossing: Floats, guess: Floats) -> Floats:
+    """By pair: the share of its traffic that is delivered. `crossing` is the share that gets across each entry."""
+    arriving = add_up(entries.tail, crossing * (1 - entries.onward), len(guess))
+    return upstream(entries, crossing * entries.onward, arriving, guess)

@@ -1,89 +1,82 @@
-"""What given weights would deliver, and how far they would breach the limits."""
+"""One period's problem: the cluster, the weights that are allowed, and the limits.
+
+Tables are by arc and destination AS.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bpr.algorithms.split.fairness import Limits
-from bpr.algorithms.split.flow import Flow, Offer
+from bpr.algorithms.split.cluster import Cluster
+from bpr.algorithms.split.flow import Flow
+from bpr.algorithms.split.hot_potato import HotPotato
+from bpr.algorithms.split.limits import Limits, Standing
 from bpr.algorithms.split.queues import real_queue, soft_queue
-from bpr.algorithms.weighted.bundles import Bundles
+from bpr.algorithms.weighted import parameters
 from bpr.algorithms.weighted.estimator import TrafficEstimate
-from bpr.algorithms.weighted.problem import Problem
-from bpr.arrays import Bools, Floats, ratio
+from bpr.algorithms.weighted.feasible_set import FeasibleSet
+from bpr.arrays import Bools, Floats
 from bpr.snapshot import Snapshot
 
-MIN_WEIGHT = 0.01
-SMALLEST_CHANGE = 2 * MIN_WEIGHT
-BREACH_PENALTY = 20  # To breach a limit by 1% is as bad as to lose this many percent of all traffic.
-TOLERABLE_BREACH = 0.005  # Beyond this, DVR is better than any gain.
-BASIC_CLAIM = 0.05  # A destination that loses nothing claims room as if it lost this share, so that it can make way.
+ROUNDING = 1e-9
 
 
-class Evaluation(NamedTuple):
+class Outcome(NamedTuple):
     """What one set of weights would do."""
 
     soft: Flow
     real: Flow
-    breach: float
-    """Of the limits that fairness sets."""
-    objective: float
+    standing: Standing
 
     @property
-    def tolerable(self) -> bool:
-        return self.breach <= TOLERABLE_BREACH
-
-    @property
-    def lost(self) -> float:
-        return float(sum(part.sum() for part in self.real.offer) - self.real.delivered.sum())
+    def weights(self) -> Floats:
+        return self.soft.weights
 
 
-class Model(Problem):
-    def __init__(self, snapshot: Snapshot, traffic: TrafficEstimate, earlier: "Model | None") -> None:
-        super().__init__(snapshot, traffic, earlier)
-        no_as = np.zeros_like(snapshot.accepting)
-        self._links: Bundles = earlier._links if earlier else Bundles(snapshot, traffic, no_as)
-        """DVR does not fill parallel links evenly, so for it each link is a bundle."""
-        working = snapshot.capacity[snapshot.capacity > 0]
-        self.smallest_link = float(working.min()) if len(working) else 1.0
+class Model:
+    def __init__(self, snapshot: Snapshot, traffic: TrafficEstimate, most_extra: Floats) -> None:
+        """`most_extra` is negative where no rule may lead at all."""
+        self.cluster = Cluster.of(snapshot, traffic)
+        self.pairs = traffic.pairs
+        self.dvr_weights = traffic.dvr_shares
+        is_closed = (most_extra < 0) | ((most_extra == 0) & ~snapshot.atlas.dvr_arcs)
+        self.feasible = FeasibleSet(snapshot, traffic, is_closed)
+        self.dvr = Flow.of(self.cluster, self.dvr_weights, real_queue)
+        self.hot_potato = HotPotato(self.dvr, self.pairs.leaving(snapshot.atlas.dvr_arcs) > 1)
+        self.limits = Limits(self.dvr, self.hot_potato, most_extra)
 
-        entering = self.bundles.with_extra(traffic.entering)
-        offer = Offer(entering, traffic.other[traffic.other > 0], traffic.at_ports)
-        self._dvr = Flow(self._links, self._links.from_arcs(traffic.dvr_shares), offer, entering, real_queue)
-        self.limits = Limits(self.bundles, self._dvr.delivered, self._allowance(), self.smallest_link)
+    def outcome(self, weights: Floats, like: Flow | None = None) -> Outcome:
+        return self.outcome_of(Flow.of(self.cluster, weights, soft_queue, like or self.dvr))
 
-    def _allowance(self) -> Floats:
-        """By bundle and destination AS: DVR's offer, and on a clear link a part of the spare room as well."""
-        if not self.bundles.limited.any():  # Only those are held to it.
-            return np.zeros_like(self.dvr_weights)
-        offered = self.bundles.from_arcs(self._dvr.offered(self._links.of_arc))
-        room = self._traffic.observation.room[self.bundles.first_arc]
-        spare = np.maximum(room - offered.sum(axis=1), 0)
-        sent = self._traffic.entering.reshape(-1, self.bundles.ases).sum(axis=0)
-        lost = np.maximum(sent - self._dvr.delivered[: len(sent)], 0)
-        claims = (offered > 0) * (lost + BASIC_CLAIM * sent)
-        return offered + spare[:, None] * ratio(claims, claims.sum(axis=1, keepdims=True))
+    def outcome_of(self, soft: Flow) -> Outcome:
+        real = soft.with_queue(real_queue)
+        return Outcome(soft, real, self.limits.standing(real))
 
-    def under(self, shares: Floats) -> Evaluation:
-        weights = self.weights_of(shares)
-        return self.evaluate(Flow(self.bundles, weights, self._dvr.offer, self._dvr.traffic, soft_queue))
+    def feasible_weights(self, weights: Floats) -> Floats:
+        """What can be kept of some weights or rules, with DVR's elsewhere."""
+        kept = self.pairs.normalised(weights * self.feasible.choices)
+        is_ruled = (self.pairs.leaving(kept) > 0) & self.differing(weights, self.dvr_weights)
+        return self.mixed(is_ruled, kept, self.dvr_weights)
 
-    def evaluate(self, soft: Flow) -> Evaluation:
-        real = soft.under(soft.weights, real_queue)
-        breach = self.limits.breach(real)
-        penalty = BREACH_PENALTY * breach * self._dvr.delivered.sum()
-        return Evaluation(soft, real, breach, float(soft.delivered.sum() - soft.cost - penalty))
+    def mixed(self, is_chosen: Bools, chosen: Floats, others: Floats) -> Floats:
+        """`is_chosen` is by pair. A rule that would then lead in a circle, as a detour's may, gives way to DVR."""
+        weights = np.where(self.pairs.at_tail(is_chosen), chosen, others)
+        while (unsafe := self.feasible.unsafe(weights > 0)).any():
+            weights = np.where(self.pairs.totals(unsafe) > 0, self.dvr_weights, weights)
+        return weights
 
-    def rerouted(self, evaluation: Evaluation) -> Bools:
-        """By destination AS: whether its weights differ from DVR's, if only to make way for others."""
-        gaining = self._rule_weights(evaluation) - self.dvr_weights > SMALLEST_CHANGE
-        return np.asarray(gaining.any(axis=0))
+    def differing(self, weights: Floats, others: Floats, by: float = ROUNDING) -> Bools:
+        """By pair: whether more than this share of its traffic would change its link."""
+        return self.pairs.leaving(abs(weights - others)) > 2 * by
 
-    def shares_of(self, evaluation: Evaluation, engaged: Bools) -> Floats:
-        """The rules that give the weights of an evaluation, for the destination ASes that are `engaged`."""
-        return self.rules_for(self._rule_weights(evaluation), engaged)
+    def as_routers_can(self, weights: Floats, present: Floats, least_change: float = parameters.MIN_WEIGHT) -> Floats:
+        """Without the weights and the changes that are too small for a router to show."""
+        coarse = self.pairs.normalised(weights * (self.feasible.choices & (weights >= parameters.MIN_WEIGHT)))
+        is_ruled = self.differing(weights, self.dvr_weights, parameters.MIN_WEIGHT) & (self.pairs.leaving(coarse) > 0)
+        wanted = np.where(self.pairs.at_tail(is_ruled), coarse, self.dvr_weights)
+        return self.mixed(self.differing(wanted, present, least_change), wanted, present)
 
-    def _rule_weights(self, evaluation: Evaluation) -> Floats:
-        flow = evaluation.soft
-        needed = self.feasible.choices & (self.bundles.at_tail(flow.traffic) > 0) & (flow.weights >= MIN_WEIGHT)
-        return self.bundles.pairs.normalised(flow.weights * needed)
+    def rules_for(self, outcome: Outcome) -> Floats:
+        """The weights where they need a rule, and 0 elsewhere."""
+        needs_rule = self.hot_potato.needing_rule(outcome.real)
+        return self.pairs.normalised(outcome.weights * self.feasible.choices) * self.pairs.at_tail(needs_rule)

@@ -1,69 +1,94 @@
-"""When to search, and which changes are worth sending. Tables are by arc and destination AS."""
+"""One period's decision: from the rules in place to the next. Tables are by arc and destination AS."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from bpr.algorithms.split.model import SMALLEST_CHANGE, Evaluation, Model
+from bpr.algorithms.split.allowances import Allowances
+from bpr.algorithms.split.model import Model, Outcome
+from bpr.algorithms.split.retreat import within_limits
 from bpr.algorithms.split.search import Search
+from bpr.algorithms.split.worth import gaining, is_worth_a_look, worth_changing
+from bpr.algorithms.weighted import parameters
 from bpr.algorithms.weighted.estimator import TrafficEstimate
-from bpr.algorithms.weighted.feasible_set import open_arcs
+from bpr.algorithms.weighted.feasible_set import constraints
 from bpr.algorithms.weighted.plan import Plan
-from bpr.arrays import Floats
+from bpr.arrays import Bools, Floats
 from bpr.atlas import Atlas
 from bpr.snapshot import Snapshot
 
-GAIN_PER_BYTE_MOVED = 0.02  # What a change has to gain for each byte that it moves...
-LEAST_GAIN = 0.002  # ...and in all, as a share of the smallest link...
-LEAST_GAIN_IN_OVERLOAD = 0.005  # ...and of what is being lost.
-NOTICEABLE_LOSS = 3e-4  # Of the smallest link. A change that halves a greater loss is always worth it.
-PATIENCE = 12  # Periods. After so many searches in vain, the next waits for the traffic to change.
+
+class Situation(NamedTuple):
+    snapshot: Snapshot
+    traffic: TrafficEstimate
+    most_extra: Floats
+
+    def resembles(self, earlier: "Situation") -> bool:
+        now, then = (constraints(situation.snapshot, situation.traffic) for situation in (self, earlier))
+        return (
+            self.traffic.resembles(earlier.traffic, self.snapshot.capacity)
+            and all(map(np.array_equal, now, then))
+            and self.snapshot.tariffs == earlier.snapshot.tariffs
+            and (self.most_extra is earlier.most_extra or self._has_the_allowances_of(earlier))
+        )
+
+    def _has_the_allowances_of(self, earlier: "Situation") -> bool:
+        return np.allclose(self.most_extra, earlier.most_extra, rtol=parameters.STEADY, atol=1)
 
 
 class SplitPlan(Plan):
-    def __init__(self, atlas: Atlas) -> None:
+    def __init__(self, atlas: Atlas, allowances: Allowances) -> None:
         super().__init__(atlas)
-        self._model: Model | None = None
-        self._search: Search | None = None
-        self._steady_since: TrafficEstimate | None = None
+        self._allowances = allowances
+        self._search = Search()
+        self._steady_since: Situation | None = None
         self._searches_in_vain = 0
 
     def _revise(self, snapshot: Snapshot, traffic: TrafficEstimate) -> None:
-        if self._model and not self._model.holds_for(snapshot, traffic):
-            self._model = self._search = self._steady_since = None
-        if not (self._steady_since and traffic.resembles(self._steady_since, snapshot.capacity)):
-            self._steady_since = traffic
+        situation = Situation(snapshot, traffic, self._allowances.most_extra)
+        if not (self._steady_since and situation.resembles(self._steady_since)):
+            self._steady_since = situation
             self._searches_in_vain = 0
-        if self._searches_in_vain < PATIENCE:
-            self._adopt(snapshot, traffic, self._wanted_shares(snapshot, traffic))
+        if self._searches_in_vain >= parameters.PATIENCE:
+            return
 
-    def _wanted_shares(self, snapshot: Snapshot, traffic: TrafficEstimate) -> Floats:
-        model = self._model = Model(snapshot, traffic, self._model)
-        present = model.under(self._shares)
-        self._search = self._search or Search(model, present)
-        best = self._search.resume(model, present)
-        if not _worth_changing(present, best, model.smallest_link):
-            best = present
-        if not best.tolerable:
-            return np.zeros_like(self._shares)
-        self._engaged |= model.rerouted(best)
-        return model.shares_of(best, self._engaged)
-
-    def _adopt(self, snapshot: Snapshot, traffic: TrafficEstimate, wanted: Floats) -> None:
-        """Changes too small for the switches to show are not sent."""
-        pairs = traffic.pairs
-        noticeable = pairs.leaving(abs(wanted - self._shares)) >= SMALLEST_CHANGE
-        on_closed_link = pairs.leaving((self._shares > 0) & ~open_arcs(snapshot)) > 0
-        changing = noticeable | on_closed_link
+        model = Model(*situation)
+        held = model.outcome(model.feasible_weights(self._shares))
+        chosen = _improved(model, held, found=self._search.resume(model, held))
+        if chosen is held and self._searches_in_vain:
+            self._searches_in_vain += 1  # These rules have been judged in this situation before.
+            return
+        wanted = model.rules_for(_pruned(model, chosen, held, traffic.noise))
+        changing = model.differing(wanted, self._shares)
         self._change(wanted, changing, traffic)
         self._searches_in_vain = 0 if changing.any() else self._searches_in_vain + 1
 
 
-def _worth_changing(before: Evaluation, after: Evaluation, smallest_link: float) -> bool:
-    gain = after.objective - before.objective
-    halves_a_loss = before.lost > NOTICEABLE_LOSS * smallest_link and after.lost < before.lost / 2
-    if halves_a_loss:
-        return gain > 0
-    weight_moved = np.maximum(after.soft.weights - before.soft.weights, 0)
-    rate_moved = float((weight_moved * after.soft.bundles.at_tail(after.soft.traffic)).sum())
-    return gain > max(
-        GAIN_PER_BYTE_MOVED * rate_moved, LEAST_GAIN * smallest_link, LEAST_GAIN_IN_OVERLOAD * before.lost
-    )
+def _improved(model: Model, held: Outcome, found: Outcome) -> Outcome:
+    """The rules in place, mended if they have to be, with those of the search's moves that are worth sending."""
+    is_tolerable = held.standing.strain <= parameters.TOLERATED_STRAIN
+    present = held if is_tolerable else within_limits(model, held, model.dvr_weights)
+    if not is_worth_a_look(present, found):
+        return present
+    proposed = model.outcome(model.as_routers_can(found.weights, present.weights), found.soft)
+    proposed = within_limits(model, proposed, present.weights)
+    is_worth = worth_changing(present, proposed)
+    if not is_worth.any():
+        return present
+    return _in_part(model, proposed, is_worth, present.weights)
+
+
+def _pruned(model: Model, chosen: Outcome, held: Outcome, noise: float) -> Outcome:
+    """Without the moves that gain nothing over DVR. A link that rules already relieve needs more room to be let go."""
+    is_relieved = held.real.load < (1 - parameters.STEADY) * model.dvr.load
+    margin = min(noise, parameters.HYSTERESIS) + parameters.HYSTERESIS * is_relieved
+    return _in_part(model, chosen, gaining(model.dvr, chosen.real, margin), model.dvr_weights)
+
+
+def _in_part(model: Model, outcome: Outcome, is_taken: Bools, otherwise: Floats) -> Outcome:
+    """`is_taken` is by pair."""
+    is_left = model.differing(outcome.weights, otherwise) & (outcome.soft.traffic > 0) & ~is_taken
+    if not is_left.any():
+        return outcome
+    mixed = model.outcome(model.mixed(is_taken, outcome.weights, otherwise), outcome.soft)
+    return within_limits(model, mixed, otherwise)

@@ -27,7 +27,7 @@ class PortFlow:
         self._queue = queue
         self.passing = np.ones(len(load))
         self.passing[ports.arc] = through
-        self.besides_passed = besides * queue(self._utilisation)
+        self.queue_passing = queue(self._utilisation)
         """By port queue."""
 
     def displaced(self, at_stake: Floats, values: Floats) -> Floats:

@@ -1,7 +1,6 @@
 """One decision of an algorithm that works with weights."""
 
 from dataclasses import replace
-from typing import ClassVar
 
 import numpy as np
 
@@ -23,7 +22,6 @@ class Weighted(Algorithm):
     Prefixes cost nothing, as a rule covers all of an AS's.
     """
 
-    plan_class: ClassVar[type[Plan]]
     needs_loads = True
     complete = True
 
@@ -40,23 +38,25 @@ class Weighted(Algorithm):
         self._estimator = self._estimator or TrafficEstimator(snapshot.atlas)
         traffic = self._estimator.estimate(snapshot)
 
-        congested = self._needing_rules(snapshot, traffic)
-        if not congested.any():
+        if not self._needs_rules(snapshot, traffic):
             self._plan = self._hopeful_plan = None
             self._periods_engaged = 0
             return Rules()
 
         self._periods_engaged += 1
         self._drop_false_start(snapshot)
-        self._plan = self._plan or self.plan_class(snapshot.atlas)
-        rules = self._plan.update(snapshot, traffic, congested)
+        self._plan = self._plan or self._new_plan(snapshot.atlas)
+        rules = self._plan.update(snapshot, traffic)
         if not (snapshot.ignored & snapshot.accepting[:, None]).any():
             self._hopeful_plan = None
             return rules
-        return Rules.joined([rules, self._offers(_with_alive(snapshot, rules), traffic, congested)])
+        return Rules.joined([rules, self._offers(_with_alive(snapshot, rules), traffic)])
 
-    def _needing_rules(self, snapshot: Snapshot, traffic: TrafficEstimate) -> Bools:
-        """By destination AS. If there is none, all rules stop."""
+    def _needs_rules(self, snapshot: Snapshot, traffic: TrafficEstimate) -> bool:
+        """It is asked once in each period. If not, all rules stop."""
+        raise NotImplementedError
+
+    def _new_plan(self, atlas: Atlas) -> Plan:
         raise NotImplementedError
 
     def _drop_false_start(self, snapshot: Snapshot) -> None:
@@ -68,15 +68,15 @@ class Weighted(Algorithm):
         if self._idle - before and self._periods_engaged <= SETTLING:
             self._plan = None
 
-    def _offers(self, snapshot: Snapshot, traffic: TrafficEstimate, congested: Bools) -> Rules:
+    def _offers(self, snapshot: Snapshot, traffic: TrafficEstimate) -> Rules:
         """Rules for the ASes that ignore theirs. No other rule counts on these.
 
         They show an AS in shadow mode what it would get, and show the controller when an AS installs again.
         """
         atlas = snapshot.atlas
-        self._hopeful_plan = self._hopeful_plan or self.plan_class(atlas)
+        self._hopeful_plan = self._hopeful_plan or self._new_plan(atlas)
         hopeful = replace(snapshot, ignored=np.zeros_like(snapshot.ignored))
-        rules = self._hopeful_plan.update(hopeful, traffic, congested)
+        rules = self._hopeful_plan.update(hopeful, traffic)
         offers = rules[snapshot.ignored[atlas.tail[rules.arcs], rules.targets]]
 
         # The controller would drop all the detours on an unsafe cycle, and not only the offer that closed it.

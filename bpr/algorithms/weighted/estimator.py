@@ -1,10 +1,12 @@
 """What is inferred from the reports: where traffic enters the cluster, and what plain DVR would do with it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from bpr.algorithms.weighted.observation import FULL, Observation, Observer
+from bpr.algorithms.weighted import parameters
+from bpr.algorithms.weighted.observation import Observation, Observer
 from bpr.algorithms.weighted.smoothing import Smoother
 from bpr.arrays import Floats, add_up, ratio
 from bpr.atlas import Atlas
@@ -12,7 +14,17 @@ from bpr.model.network import reverse_arc
 from bpr.model.pairs import Pairs
 from bpr.snapshot import Snapshot
 
-STEADY = 0.01  # Loads that move by less than this share of a link call for no new search.
+ROUNDING = 1e-6  # Of what passes through. Less than this is not taken to enter.
+
+
+class Latest(NamedTuple):
+    """The last period alone, with nothing averaged."""
+
+    entering: Floats
+    """By pair, as is `from_neighbours`."""
+    from_neighbours: Floats
+    crossed: Floats
+    """By arc and destination AS: what is known to have reached the far end."""
 
 
 @dataclass(frozen=True)
@@ -29,19 +41,19 @@ class TrafficEstimate:
     """By arc: the traffic that is for no AS of the cluster."""
     at_ports: Floats
     """By queue of a port: the load from peerings that are not reported, or not in the cluster."""
-
-    def utilisation(self, load: Floats, snapshot: Snapshot) -> Floats:
-        """By arc, of its fullest queue, with `load` and all that no rule can move. 0 where it is not known."""
-        capacity = snapshot.capacity * ~self.observation.clear
-        by_arc = snapshot.atlas.shared_ports.utilisation(load + self.other, capacity, self.at_ports)
-        return by_arc * (capacity > 0)
+    noise: float
+    """The usual jitter of `entering`, as a share of it."""
+    latest: Latest
 
     def resembles(self, earlier: "TrafficEstimate", capacity: Floats) -> bool:
         """`capacity` is by arc."""
+        steady = parameters.STEADY
         load_change = abs(self.under_dvr.sum(axis=1) - earlier.under_dvr.sum(axis=1)) + abs(self.other - earlier.other)
-        same_loads = (load_change <= STEADY * capacity) | (capacity == 0)
-        same_entries = abs(self.entering - earlier.entering).sum() <= STEADY * earlier.entering.sum()
-        same_ports = abs(self.at_ports - earlier.at_ports).sum() <= STEADY * earlier.at_ports.sum()
+        load_change += abs(self.observation.room - earlier.observation.room)
+        capacity = capacity + self.observation.speed
+        same_loads = (load_change <= steady * capacity) | (capacity == 0)
+        same_entries = abs(self.entering - earlier.entering).sum() <= steady * earlier.entering.sum()
+        same_ports = abs(self.at_ports - earlier.at_ports).sum() <= steady * earlier.at_ports.sum()
         return bool(same_loads.all() and same_entries and same_ports)
 
 
@@ -49,7 +61,7 @@ class TrafficEstimator:
     def __init__(self, atlas: Atlas) -> None:
         self.atlas = atlas
         self.pairs = Pairs(atlas.tail, atlas.head, len(atlas), len(atlas))
-        self._observer = Observer(self.pairs)
+        self._observer = Observer(atlas)
         self._smoother = Smoother(self.pairs.count)
         self._other_smoother = Smoother(len(atlas.arcs))
         self._at_ports = np.zeros(len(atlas.shared_ports.capacity))
@@ -59,26 +71,40 @@ class TrafficEstimator:
     def estimate(self, snapshot: Snapshot) -> TrafficEstimate:
         assert snapshot.loads
         self._learn_dvr_shares(snapshot)
-        observation = self._observer.observe(snapshot, self._dvr_shares)
+        observation = self._observer.observe(snapshot)
         # What an AS offered to its links, less what its neighbours are known to have sent it.
         at_ports = _unreported_at_ports(snapshot, observation)
-        from_neighbours = self.pairs.arriving(_past_exchanges(snapshot, at_ports) + observation.passed_on)
+        crossed = _past_exchanges(snapshot, at_ports) + observation.passed_on
+        from_neighbours = self.pairs.arriving(crossed)
         measured = self.pairs.leaving(snapshot.loads.offered) - from_neighbours
-        entering = self._smoother.level(np.maximum(measured, 0))
-        seen_shares = self._dvr_shares * ~observation.unseen[:, None]
+        rounding = ROUNDING * np.maximum(from_neighbours, 1)
+        measured *= measured > rounding
+        entering = self._smoother.level(measured)
+        entering = entering * (entering > rounding)
+        seen_shares = self._dvr_shares * ~observation.unseen
         under_dvr = self.pairs.routed(entering, seen_shares)
-        other = snapshot.loads.other * ~observation.unseen * (snapshot.capacity > 0)
+        other = snapshot.loads.other * ~observation.unreported * (snapshot.capacity > 0)
         if other.any():
             other = self._other_smoother.level(other) * (other > 0)
         if at_ports.any() or self._at_ports.any():
             at_ports = self._held_while_full(at_ports, snapshot)
-        return TrafficEstimate(self.pairs, observation, entering, self._dvr_shares.copy(), under_dvr, other, at_ports)
+        return TrafficEstimate(
+            pairs=self.pairs,
+            observation=observation,
+            entering=entering,
+            dvr_shares=self._dvr_shares.copy(),
+            under_dvr=under_dvr,
+            other=other,
+            at_ports=at_ports,
+            noise=self._smoother.noise,
+            latest=Latest(measured, from_neighbours, crossed),
+        )
 
     def _held_while_full(self, at_ports: Floats, snapshot: Snapshot) -> Floats:
         """A member counts only what gets through its port. What our rules push out must not pass for more room."""
         assert snapshot.loads
         ports, loads = self.atlas.shared_ports, snapshot.loads
-        is_full = ports.load(loads.sent.sum(axis=1) + loads.other) + at_ports >= FULL * ports.capacity
+        is_full = ports.load(loads.sent.sum(axis=1) + loads.other) + at_ports >= parameters.FULL * ports.capacity
         is_full[::2] = False  # What is offered to an outward queue is counted before it.
         self._at_ports = np.where(is_full, np.maximum(at_ports, self._at_ports), at_ports)
         return self._at_ports
@@ -99,7 +125,7 @@ def _unreported_at_ports(snapshot: Snapshot, observation: Observation) -> Floats
     ports, loads = snapshot.atlas.shared_ports, snapshot.loads
     if not ports:
         return np.zeros(len(ports.capacity))
-    queues, back, unseen = len(ports.capacity), reverse_arc(ports.arc), observation.unseen[ports.arc]
+    queues, back, unseen = len(ports.capacity), reverse_arc(ports.arc), observation.unreported[ports.arc]
     counted = np.nan_to_num(snapshot.received[ports.arc]) + loads.other_received[back]
     from_silent = add_up(ports.inward, counted * unseen, queues)
     reported = (loads.sent[ports.arc].sum(axis=1) + loads.other[ports.arc]) * ~unseen

@@ -1,8 +1,7 @@
-"""Which weights a search may change, and which bundles it may open. Tables are by bundle and destination AS."""
+"""Which weights a plan may change, and which links it may open. Tables are by arc and destination AS."""
 
 import numpy as np
 
-from bpr.algorithms.weighted.bundles import Bundles
 from bpr.algorithms.weighted.estimator import TrafficEstimate
 from bpr.arrays import Bools
 from bpr.atlas import Atlas
@@ -11,61 +10,61 @@ from bpr.safety.loops import loop_free, on_cycle, would_loop
 from bpr.snapshot import Snapshot
 
 
-def open_arcs(snapshot: Snapshot) -> Bools:
-    """By arc and destination AS: where a rule may lead."""
-    return snapshot.permitted[snapshot.atlas.edge_of] & snapshot.usable[:, None]
+def constraints(snapshot: Snapshot, traffic: TrafficEstimate) -> tuple[np.ndarray, ...]:
+    """All that a plan depends on, apart from the traffic."""
+    of_ases = snapshot.heard, snapshot.accepting, snapshot.ignored, snapshot.keeps_marks, snapshot.max_links
+    of_links = snapshot.usable, snapshot.capacity, snapshot.permitted, traffic.observation.unseen
+    return *of_ases, *of_links, traffic.other > 0
 
 
 class FeasibleSet:
-    def __init__(self, snapshot: Snapshot, traffic: TrafficEstimate, bundles: Bundles) -> None:
+    def __init__(self, snapshot: Snapshot, traffic: TrafficEstimate, barred: Bools | np.bool_ = np.False_) -> None:
+        """`barred` are any more places where no rule may lead."""
         self.atlas = snapshot.atlas
-        self.bundles = bundles
-        may_lead = open_arcs(snapshot)
+        may_lead = snapshot.permitted[self.atlas.edge_of] & snapshot.usable[:, None] & ~barred
         # Where DVR uses a working link that rules may not, a rule would give that capacity up.
         for_dvr_only = ~may_lead & (snapshot.capacity > 0)[:, None]
         bound_to_dvr = traffic.pairs.leaving(traffic.dvr_shares * for_dvr_only) > 0
         takes_rule = (snapshot.accepting[:, None] & ~snapshot.ignored).ravel()
-        self.adjustable = bundles.at_tail(bundles.with_extra(takes_rule & ~bound_to_dvr))
-        """Where the AS would install a rule."""
-        self.choices = self.adjustable & may_lead[bundles.first_arc]
-        """Where that rule could use the bundle."""
+        self.choices = traffic.pairs.at_tail(takes_rule & ~bound_to_dvr) & may_lead
+        """Where the AS would install a rule, and that rule could use the link."""
         self._fragile = fragile_edges(self.atlas, snapshot.keeps_marks)
         self._alive = snapshot.standing | snapshot.detours_alive
 
-    def unsafe_destinations(self, in_use: Bools) -> Bools:
-        """By destination AS: whether the bundles would take traffic in a circle, or need a detour that is barred."""
-        graph = self.bundles.on_edges(in_use)
+    def unsafe(self, in_use: Bools) -> Bools:
+        """The links in use, other than DVR's, that would take traffic in a circle or need a detour that is barred."""
+        graph = self.atlas.on_edges(in_use)
         if not (graph & ~self.atlas.nearer).any():
-            return np.zeros(len(self.atlas), dtype=bool)
+            return np.zeros_like(in_use)
         unsafe = on_cycle(self.atlas, graph) | endangered(self.atlas, graph | self.atlas.dvr_edges, self._fragile)
-        return np.asarray(unsafe.any(axis=0))
+        return (unsafe & ~self.atlas.dvr_edges)[self.atlas.edge_of] & in_use
 
     def hopeless(self) -> Bools:
-        """The bundles that are unsafe whatever else is in use: each would close a cycle, and is itself fragile."""
+        """The links that are unsafe whatever else is in use: each would close a cycle, and is itself fragile."""
         if not self._fragile.any():
             return np.zeros_like(self.choices)
-        return (would_loop(self.atlas, self.atlas.dvr_edges) & self._fragile[:, None])[self.bundles.edge]
+        return (would_loop(self.atlas, self.atlas.dvr_edges) & self._fragile[:, None])[self.atlas.edge_of]
 
     def at_fault(self, in_use: Bools) -> Bools:
-        """Some of the bundles in use that make a destination unsafe. Those that lead nearer are blamed last."""
-        graph = self.bundles.on_edges(in_use)
+        """Some of the links in use that make a destination unsafe. Those that lead nearer are blamed last."""
+        graph = self.atlas.on_edges(in_use)
         unsafe = on_cycle(self.atlas, graph) | endangered(self.atlas, graph | self._alive, self._fragile)
         unsafe &= graph & ~self.atlas.dvr_edges
         for spared in (self._alive, self.atlas.nearer):
             unsafe = np.where((unsafe & ~spared).any(axis=0), unsafe & ~spared, unsafe)
-        return unsafe[self.bundles.edge]
+        return unsafe[self.atlas.edge_of]
 
-    def safe_bundles(self, in_use: Bools, wanted: Bools) -> Bools:
-        """Those in use, and those `wanted` that form no cycle with them or with each other.
+    def safe_to_open(self, in_use: Bools, wanted: Bools) -> Bools:
+        """Those `wanted` that form no cycle with the links in use, or with each other.
 
         There is no fixed order among the ASes. A cycle with DVR or with an older rule is no obstacle, as it only
         makes the new rule a detour, unless the cycle has a fragile edge.
         """
-        graph = self.bundles.on_edges(in_use)
-        added = _closing_no_cycle(self.atlas, graph, self.bundles.on_edges(wanted))
+        graph = self.atlas.on_edges(in_use)
+        added = _closing_no_cycle(self.atlas, graph, self.atlas.on_edges(wanted))
         if added.any() and self._fragile.any():
             added = self._clear_of_fragile_edges(self._alive | graph, added)
-        return (graph | added)[self.bundles.edge]
+        return (graph | added)[self.atlas.edge_of] & wanted
 
     def _clear_of_fragile_edges(self, taken: Bools, added: Bools) -> Bools:
         def at_risk(edges: Bools) -> Bools:

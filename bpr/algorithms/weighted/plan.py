@@ -17,25 +17,22 @@ class Plan:
         self._shares = np.zeros((len(atlas.arcs), len(atlas)))
         self._marks = np.zeros((len(atlas), len(atlas)), dtype=np.intp)
         """By AS and destination AS."""
-        self._engaged = np.zeros(len(atlas), dtype=bool)
-        """By destination AS: whether it gets rules."""
         self._left_to_dvr = np.zeros((len(atlas), len(atlas)), dtype=bool)
         """By AS and destination AS: where the best rule had more links than the AS can take."""
         self._max_links: Floats = np.full(len(atlas), np.inf)
 
-    def update(self, snapshot: Snapshot, traffic: TrafficEstimate, congested: Bools) -> Rules:
-        """`congested` is by destination AS: whether it needs rules.
+    def update(self, snapshot: Snapshot, traffic: TrafficEstimate) -> Rules:
+        """The rules for this period.
 
         The controller would drop a rule that is too wide for its AS, and the others must not count on it. So the
         plan is made again, as if the AS had refused that rule, until all fit.
         """
-        self._engaged |= congested
         self._left_to_dvr[snapshot.max_links != self._max_links] = False
         self._max_links = snapshot.max_links
-        shares, marks, engaged = self._shares, self._marks, self._engaged
+        shares, marks = self._shares, self._marks
         first_attempt = True
         while True:
-            self._shares, self._marks, self._engaged = shares, marks.copy(), engaged.copy()
+            self._shares, self._marks = shares, marks.copy()
             rules = self._attempt(replace(snapshot, ignored=snapshot.ignored | self._left_to_dvr), traffic)
             too_wide = rules[snapshot.too_wide(rules)]
             if not len(too_wide):
@@ -60,6 +57,6 @@ class Plan:
 
     def _change(self, wanted: Floats, changing: Bools, traffic: TrafficEstimate) -> None:
         """`changing` is by pair."""
-        self._shares = np.where(changing[traffic.pairs.tail], wanted, self._shares)
+        self._shares = np.where(traffic.pairs.at_tail(changing), wanted, self._shares)
         # A rule that changes anyway may as well get a lower mark, or none.
         self._marks[changing.reshape(self._marks.shape)] = 0

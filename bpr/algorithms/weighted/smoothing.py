@@ -4,12 +4,10 @@ from collections import deque
 
 import numpy as np
 
+from bpr.algorithms.weighted import parameters
 from bpr.arrays import Floats
 
-MEMORY = 20  # Periods.
-JITTER_PERIODS = 7  # A step shows in two of them, or three, which the median passes over.
-BAND = 3.0  # Noise can explain a rate that is this many times its usual jitter from its level.
-QUIET = 1e-3  # With less jitter than this share of the traffic, there is nothing to average.
+QUIET = 1e-3  # Less jitter than this share of the traffic is rounding.
 
 
 class Smoother:
@@ -20,18 +18,20 @@ class Smoother:
 
     def __init__(self, size: int) -> None:
         self._latest: deque[Floats] = deque(maxlen=3)
-        self._jitters = deque([np.zeros(size)] * JITTER_PERIODS, maxlen=JITTER_PERIODS)
+        self._jitters = deque([np.zeros(size)] * parameters.JITTER_PERIODS, maxlen=parameters.JITTER_PERIODS)
         self._level: Floats = np.zeros(size)
         self._noisy_periods = 0
+        self.noise = 0.0
+        """The usual jitter, as a share of the traffic."""
 
     def level(self, rates: Floats) -> Floats:
         """Take in one period's rates."""
         jitter = self._usual_jitter(rates)
-        noise = jitter.sum() / rates.sum() if rates.any() else 0.0
+        noise = self.noise = float(jitter.sum() / rates.sum()) if rates.any() else 0.0
         self._noisy_periods = self._noisy_periods + 1 if noise > QUIET else 0
-        mean = self._level + (rates - self._level) / min(self._noisy_periods + 1, MEMORY)
+        mean = self._level + (rates - self._level) / min(self._noisy_periods + 1, parameters.MEMORY)
         # One rate's own jitter is a rough figure, so none is taken to be calmer than the whole.
-        band = BAND * np.maximum(jitter, noise * self._level)
+        band = parameters.BAND * np.maximum(jitter, noise * self._level)
         self._level = np.clip(mean, rates - band, rates + band)
         return self._level
 
@@ -41,5 +41,5 @@ class Smoother:
         if len(self._latest) == 3:
             before, middle, after = self._latest
             self._jitters.append(abs(middle - (before + after) / 2))
-        median: Floats = np.sort(self._jitters, axis=0)[JITTER_PERIODS // 2]
+        median: Floats = np.sort(self._jitters, axis=0)[parameters.JITTER_PERIODS // 2]
         return median

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from testbed.research.benchmarks.gain import harm, hops, members, quality, rivals
+from testbed.research.benchmarks.gain import floors, harm, hops, members, quality, rivals
 from testbed.research.benchmarks.measuring import Table
 from testbed.research.benchmarks.packets import bgp, emulation, live, selection
 from testbed.research.benchmarks.robustness import faults, liars
@@ -20,7 +20,8 @@ BENCHMARKS: dict[str, Callable[[], Table]] = {
     "assess": assessing.speed,
     "searches": assessing.against_plain_searches,
     "settling": quality.after_a_step,
-    "fairness": harm.fairness,
+    "fairness": floors.on_real_backbones,
+    "floors": floors.on_mixed_networks,
     "noise": harm.noise,
     "idle": harm.idle_ases,
     "faults": faults.fault_schedules,

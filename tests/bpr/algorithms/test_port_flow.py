@@ -17,7 +17,7 @@ def test_what_a_byte_displaces_at_an_exchange_agrees_with_finite_differences(see
 
     def utility(loads):
         flow = PortFlow(ports, loads, besides, soft_queue)
-        return (worth * loads) @ flow.passing + values @ flow.besides_passed
+        return (worth * loads) @ flow.passing + values @ (besides * flow.queue_passing)
 
     flow = PortFlow(ports, load, besides, soft_queue)
     slopes = [(utility(load + step) - utility(load - step)) / 2e-5 for step in 1e-5 * np.eye(8)]

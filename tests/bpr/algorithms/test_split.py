@@ -11,7 +11,8 @@ from bpr.audit.uptake import Uptake
 from bpr.messages import Rules
 from ncs_agents.profile import LocalPolicy
 from testbed.assessment.search.settled_runs import steady
-from testbed.research.benchmarks.gain.harm import against_dvr, idle_over_refusing, with_noise
+from testbed.research.benchmarks.gain.floors import against_dvr
+from testbed.research.benchmarks.gain.harm import idle_over_refusing, with_noise
 from testbed.research.benchmarks.measuring import simulated
 from testbed.research.benchmarks.real_networks import at_load, real_backbone
 from testbed.simulation.runner import simulation
@@ -59,7 +60,7 @@ def test_one_destination_is_not_starved_to_deliver_more_to_another():
     links = ["S-T", "S-V 40", "V-W", "W-T 40", "V-U"]
     scenario = small(links, ["S>T 30", "S>U 2", "V>W 9"], period="1s")
     outcome = against_dvr(steady(scenario, 1))
-    assert outcome.worst_as >= 0.97
+    assert outcome.worst_receiver >= 0.97
     assert outcome.total == pytest.approx((21 + 1) / 21, abs=0.005)
 
 
@@ -69,7 +70,7 @@ def test_one_destination_is_not_starved_to_deliver_more_to_another():
 )
 def test_in_overload_the_cluster_gains_and_no_as_loses_much(name, joined, floor):
     outcome = against_dvr(steady(real_backbone(name, seed=0, joined=joined), 3))
-    assert outcome.worst_as >= floor
+    assert outcome.worst_receiver >= floor
     assert outcome.total > 1.02
 
 
@@ -92,8 +93,8 @@ def test_nor_does_it_in_overload_where_a_search_can_end_in_many_places(name, idl
 
 def test_a_settled_plan_is_kept_when_an_as_stops_installing(monkeypatch):
     plans = []
-    plan_class = Split.plan_class
-    monkeypatch.setattr(Split, "plan_class", lambda _, atlas: plans.append(plan_class(atlas)) or plans[-1])
+    new_plan = Split._new_plan
+    monkeypatch.setattr(Split, "_new_plan", lambda *arguments: plans.append(new_plan(*arguments)) or plans[-1])
     events = [{"at": "15s", "do": "delay", "as": "X", "for": "3s"}]
     delivered = delivery_by_second(small(THIN_LINK_BEHIND_X, ["S>D 16", "X>D 4"], events=events, period="1s"))
     assert delivered[-1] == pytest.approx(15, rel=0.01)
@@ -104,7 +105,7 @@ def test_the_search_comes_to_rest_within_the_limits_in_deep_overload():
     """Prices that change only between stages swing about here, and leave the plan at 1.06 or at DVR."""
     scenario = steady(real_backbone("topozoo/Bbnplanet", seed=1), 2)
     refusal = parse_event({"at": 0, "do": "refuse", "as": "AS15"}, scenario.network)
-    worst_as, total = against_dvr(replace(scenario, events=(refusal,)))
+    worst_as, _, total = against_dvr(replace(scenario, events=(refusal,)))
     assert worst_as > 0.97 and total > 1.07
 
 

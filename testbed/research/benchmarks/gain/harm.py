@@ -1,22 +1,18 @@
-"""Whether `split` can hurt, on real backbones: by starving an AS, by chasing noise, or by trusting an idle AS."""
+"""Whether `split` can hurt, on real backbones: by chasing noise, or by trusting an idle AS."""
 
 import random
 from dataclasses import replace
 from itertools import product
 from statistics import fmean
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from testbed.assessment.search.settled_runs import SETTLING_PERIODS, steady
 from testbed.batch import run_all
+from testbed.research.benchmarks.gain.floors import LOADS
 from testbed.research.benchmarks.measuring import Table, simulated
 from testbed.research.benchmarks.real_networks import SEED, at_load, held_out, real_backbone
 from topologies.builder.events import parse_event
 from topologies.model.scenario import Scenario
-
-LOADS = (0.9, 1.2, 2.0, 3.0)
-JOINED = (1.0, 0.75, 0.5, 0.25)
 
 NOISY_NETWORKS = ("sndlib/abilene", "sndlib/nobel-us", "sndlib/geant")
 NOISY_LOAD = 0.8
@@ -24,36 +20,6 @@ NOISE = 0.3
 NOISY_PERIODS = 75
 
 IDLE_ASES = 3  # Of each network: the one with the most links, and others at random.
-
-
-class AgainstDvr(NamedTuple):
-    """What is received under `split`, over what is received under DVR."""
-
-    worst_as: float
-    total: float
-
-
-def against_dvr(scenario: Scenario) -> AgainstDvr:
-    dvr, split = (np.array(simulated(scenario, name)[0]["as_received_mbps"]) for name in ("dvr", "split"))
-    return AgainstDvr(float((split[dvr > 0] / dvr[dvr > 0]).min()), float(split.sum() / dvr.sum()))
-
-
-def _fairness_at_each_load(case: tuple[float, str]) -> list[AgainstDvr]:
-    joined, name = case
-    scenario = real_backbone(name, joined=joined)
-    return [against_dvr(steady(scenario, load)) for load in LOADS]
-
-
-def fairness() -> Table:
-    names = held_out()
-    cases = list(product(JOINED, names))
-    results = dict(zip(cases, run_all(_fairness_at_each_load, cases, "Simulating"), strict=True))
-    rows = [["ASes that\nhave joined", "Worst-off AS,\nlowest", "Total,\nlowest", "Total,\nmean"]]
-    for joined in JOINED:
-        worst_ases, totals = zip(*(run for name in names for run in results[joined, name]), strict=True)
-        rows.append([f"{joined:.0%}", *(f"{figure:.3f}" for figure in (min(worst_ases), min(totals), fmean(totals)))])
-    loads = f"{LOADS[0]:g} to {LOADS[-1]:g} times the possible load"
-    return f"Simulated on {len(names)} real backbones at {loads}: delivery under split over that under DVR", rows
 
 
 def with_noise(scenario: Scenario, periods: int, seed: int) -> Scenario:

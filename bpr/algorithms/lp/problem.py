@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bpr.algorithms.weighted.bundles import Bundles
+from bpr.algorithms.lp.bundles import Bundles
 from bpr.algorithms.weighted.estimator import TrafficEstimate
-from bpr.algorithms.weighted.feasible_set import FeasibleSet
+from bpr.algorithms.weighted.feasible_set import FeasibleSet, constraints
 from bpr.arrays import Bools, Floats
 from bpr.snapshot import Snapshot
 
@@ -17,18 +17,12 @@ class Problem:
         self._snapshot = snapshot
         self._traffic = traffic
         self.bundles: Bundles = earlier.bundles if earlier else _bundles(snapshot, traffic)
-        self.feasible = FeasibleSet(snapshot, traffic, self.bundles)
+        self.feasible = FeasibleSet(snapshot, traffic)
         self.dvr_weights = self.bundles.from_arcs(traffic.dvr_shares)
 
     def holds_for(self, snapshot: Snapshot, traffic: TrafficEstimate) -> bool:
         """Whether nothing but the traffic has changed."""
-        return all(map(np.array_equal, _constraints(snapshot, traffic), _constraints(self._snapshot, self._traffic)))
-
-    def weights_of(self, shares: Floats) -> Floats:
-        """With what can be kept of some rules, and DVR elsewhere."""
-        weights = self.with_dvr(self.bundles.pairs.normalised(self.bundles.from_arcs(shares) * self.feasible.choices))
-        # A detour that has lost a rule further on leads back to where it began.
-        return np.where(self.feasible.unsafe_destinations(weights > 0), self.dvr_weights, weights)
+        return all(map(np.array_equal, constraints(snapshot, traffic), constraints(self._snapshot, self._traffic)))
 
     def with_dvr(self, rule_weights: Floats) -> Floats:
         return np.where(self.bundles.pairs.totals(rule_weights) > 0, rule_weights, self.dvr_weights)
@@ -50,9 +44,3 @@ def _bundles(snapshot: Snapshot, traffic: TrafficEstimate) -> Bundles:
     taking_rules = snapshot.accepting & ~snapshot.ignored.all(axis=1)
     # An AS with a limit on a rule's links cannot be relied on to fill parallel ones evenly.
     return Bundles(snapshot, traffic, taking_rules & np.isinf(snapshot.max_links))
-
-
-def _constraints(snapshot: Snapshot, traffic: TrafficEstimate) -> tuple[np.ndarray, ...]:
-    of_ases = snapshot.heard, snapshot.accepting, snapshot.ignored, snapshot.keeps_marks, snapshot.max_links
-    of_links = snapshot.usable, snapshot.capacity, snapshot.permitted, traffic.observation.unseen
-    return *of_ases, *of_links, traffic.other > 0

@@ -1,0 +1,140 @@
+"""What the last period's rules really did, beside what DVR would have done with the same traffic.
+
+A plan is made for mean rates. Bursts, and whatever else the model lacks, can make a party lose by it all the same. So
+each party has an account of what it got beyond its floor. Tables are by arc and destination AS.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from bpr.algorithms.split.cluster import Cluster
+from bpr.algorithms.split.flow import Entries, Flow, downstream, surviving
+from bpr.algorithms.split.parties import Parties
+from bpr.algorithms.split.queues import real_queue
+from bpr.algorithms.weighted import parameters
+from bpr.algorithms.weighted.estimator import TrafficEstimate
+from bpr.arrays import Bools, Floats, ratio
+from bpr.snapshot import Snapshot
+
+
+class LastPeriod:
+    def __init__(self, snapshot: Snapshot, traffic: TrafficEstimate, cluster: Cluster) -> None:
+        assert snapshot.loads
+        self.cluster = cluster
+        self._traffic = traffic
+        observation = traffic.observation
+        self._offered = snapshot.loads.offered + observation.passed_on / observation.passing[:, None]
+        self._crossed = traffic.latest.crossed
+        self.link_passing = observation.passing * np.where(
+            observation.learnt, 1, 1 - ratio((self._offered - self._crossed).sum(axis=1), self._offered.sum(axis=1))
+        )
+        """By arc: the share that got across. It is above 1 while a queue drains."""
+
+    @cached_property
+    def under_dvr(self) -> Flow:
+        return Flow.of(self.cluster, self._traffic.dvr_shares, real_queue)
+
+    @cached_property
+    def added(self) -> Floats:
+        """What was offered beyond DVR's offer. It is negative where less was."""
+        return self._offered - self.under_dvr.offers
+
+    @cached_property
+    def extra(self) -> Floats:
+        """Likewise, where it is more than the counters' error. 0 elsewhere."""
+        return self.added * (self.added > 2 * parameters.SLACK * self._offered)
+
+    @cached_property
+    def passing(self) -> Floats:
+        return np.where(self._offered > 0, ratio(self._crossed, self._offered), self.link_passing[:, None])
+
+    @cached_property
+    def survival(self) -> Floats:
+        """By pair."""
+        return self._surviving(self._weights, self.passing)
+
+    def unexplained(self, loss: Floats) -> Floats:
+        """The loss on each probed path, where the links in the model lost far less. 0 elsewhere."""
+        if not (loss > 0).any():
+            return np.zeros_like(loss)
+        cluster = self.cluster
+        survival = self._surviving(self._weights, np.minimum(self.passing, self.link_passing[:, None]).clip(max=1))
+        explained = cluster.onward * (1 - cluster.pairs.at_head(survival))
+        explained[cluster.ports.arc] += 1 - self.link_passing[cluster.ports.arc, None].clip(max=1)
+        return np.where(loss > 2 * explained + parameters.SLACK, loss, 0)
+
+    def served(self, parties: Parties) -> tuple[Floats, Floats]:
+        """By party: what got through, and what would have under DVR.
+
+        Where nothing was added to a link, DVR would have lost at least as much there, whatever the mean rates say.
+        """
+        dvr = self.under_dvr
+        has_extra = self._sharing_a_queue(self.extra.sum(axis=1) > 0)
+        link_passing = np.where(has_extra, dvr.passing, np.minimum(dvr.passing, self.link_passing))
+        passing = np.where(has_extra[:, None], dvr.passing[:, None], np.minimum(dvr.passing[:, None], self.passing))
+        under_dvr = parties.served(self._surviving(dvr.weights, passing), link_passing, dvr.port_passing)
+        return parties.served(self.survival, self.link_passing, dvr.port_passing), under_dvr
+
+    def at_fault(self, wronged: Floats, wronged_on_links: Bools) -> Bools:
+        """By arc. `wronged` is the entering traffic, by pair, of the parties that have lost.
+
+        At fault is the extra on the links where they lost most. If those had none, it is their own way there.
+        """
+        entries = Entries.of(self.cluster, self._weights > 0)
+        passed_on = (self._weights * self.passing).take(entries.place) * entries.onward
+        carried = self.cluster.pairs.at_tail(downstream(entries, passed_on, wronged, wronged)) * self._weights
+        lost = (carried * (1 - self.passing)).sum(axis=1)
+        lossy = self._sharing_a_queue((lost > max(lost.max(), 0) / 4) | wronged_on_links)
+        at_fault = lossy & self.extra.any(axis=1)
+        return at_fault if at_fault.any() else ((carried > 0) & (self.extra > 0)).any(axis=1)
+
+    @cached_property
+    def _weights(self) -> Floats:
+        pairs = self.cluster.pairs
+        return np.where(pairs.totals(self._offered) > 0, pairs.normalised(self._offered), self._traffic.dvr_shares)
+
+    def _surviving(self, weights: Floats, passing: Floats) -> Floats:
+        entries = Entries.of(self.cluster, weights > 0)
+        return surviving(entries, (weights * passing).take(entries.place), np.ones(self.cluster.pairs.count))
+
+    def _sharing_a_queue(self, flags: Bools) -> Bools:
+        """By arc: these, and any that use the same port."""
+        ports = self.cluster.ports
+        shared = flags.copy()
+        if ports:
+            flagged_queues = ports.load(flags.astype(float)) > 0
+            shared[ports.arc] = flagged_queues[ports.outward] | flagged_queues[ports.inward]
+        return shared
+
+
+class Accounts:
+    """In bytes a second, added up over the periods."""
+
+    def __init__(self) -> None:
+        self._balance: Floats | float = 0.0
+        self._usual: Floats | float = 0.0
+        """By party: the mean of what DVR would get through."""
+        self._periods = 0
+
+    def settle(self, period: LastPeriod, had_rules: bool) -> Bools:
+        """Take in one period. Returns the arcs whose extra traffic has wronged a party for too long."""
+        parties, cluster = Parties(period.cluster), period.cluster
+        no_arcs = np.zeros(len(cluster.other), dtype=bool)
+        if not had_rules:
+            return no_arcs
+        if (period.link_passing < 1 - parameters.SLACK / 10).any():
+            served, under_dvr = period.served(parties)
+        else:
+            served = under_dvr = parties.served(1.0, 1.0, 1.0)
+        self._periods += 1
+        self._usual += (under_dvr - self._usual) / min(self._periods, parameters.FORGET)
+        surplus = served - parties.floors * under_dvr
+        tolerated = parameters.TOLERATED_DEBT * self._usual
+        # No plan foresees a step in the traffic. That shows in two periods, so it takes a third to go too far.
+        self._balance = np.minimum(self._balance + np.maximum(surplus, -tolerated / 2), 0)
+        is_wronged = (surplus < 0) & (self._balance < -(1 + parameters.SLACK) * tolerated)
+        if not is_wronged.any():
+            return no_arcs
+        values = parties.values(ratio(is_wronged.astype(float), under_dvr), base=0)
+        return period.at_fault(cluster.entering * values.entering, values.other > 0)
