@@ -67,6 +67,11 @@ class Snapshot:
         """The next hops of DVR and `alive`. New rules, unless they are detours, must be loop-free with these."""
         return self.atlas.dvr_edges | self.alive
 
+    @property
+    def own_traffic(self) -> Floats:
+        """By AS and destination AS: the rate that it sends itself, by its forecast."""
+        return self.atlas.prefixes.per_as(self.forecast) / self.settings.period
+
     def too_wide(self, rules: Rules) -> Bools:
         """By row: whether its rule has more links than the AS's routers can share traffic among."""
         if np.isinf(self.max_links).all():

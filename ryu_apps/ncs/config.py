@@ -1,6 +1,8 @@
 """An NCS's configuration file."""
 
 from collections.abc import Sequence, Sized
+from ipaddress import IPv4Address
+from itertools import chain
 from typing import Any, Self
 
 from pydantic import (
@@ -13,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from bpr.messages import MAX_WAIT
 from bpr.model.links import MAX_PRICE
 from bpr.model.prefixes import MAX_PREFIXES_PER_AS
 from bpr.protocol.packing import MAX_AMOUNT
@@ -72,6 +75,28 @@ class Queue(Section):
     """If the link has other traffic: the interface that counts, and discards, what arrives of it."""
 
 
+class Probing(Section):
+    """How to probe the paths that the profile's exits list."""
+
+    source: str
+    port: int = Field(ge=1, le=65535)
+    devices: list[str]
+    """By exit: the interface that leads out of it."""
+    reflectors: list[list[str]]
+    """By destination AS: the addresses that answer there."""
+    longest_delay: float = Field(default=MAX_WAIT, ge=0)
+    """Seconds. No path takes longer unless it has a queue."""
+
+    def check(self, profile: Profile) -> None:
+        if len(self.devices) != len(profile.exits) or len(self.reflectors) != len(profile.prefix_counts):
+            raise ConfigError("probing: give a device for each of the profile's exits, and reflectors for each AS.")
+        for address in (self.source, *chain.from_iterable(self.reflectors)):
+            try:
+                IPv4Address(address)
+            except ValueError:
+                raise ConfigError(f"probing: {address[:40]!r} is no IPv4 address. Write it like 192.0.2.1.") from None
+
+
 class NcsConfig(Config):
     name: str
     listen: Address = Address(port=6653)
@@ -87,6 +112,7 @@ class NcsConfig(Config):
     """Those of the profile's exits, in order, then those of any capped intra-AS links."""
     linux: Linux | None = None
     """For an AS of kernel routers."""
+    probing: Probing | None = None
 
     @property
     def in_lab(self) -> bool:
@@ -100,6 +126,7 @@ class NcsConfig(Config):
             "listen": self.listen,
             "switches": self.switches,
             "queues": self.queues,
+            "probing": self.probing,
             "profile.system": self.profile.as_,
             "profile.prefix_counts": self.profile.prefix_counts,
             "profile.announced": self.profile.announced,
@@ -119,7 +146,7 @@ class NcsConfig(Config):
     def _without_unused_keys(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """Earlier releases refuse a file with a key that they do not know."""
         keys: dict[str, Any] = serialize(self)
-        for section in ("local", "linux"):
+        for section in ("local", "linux", "probing"):
             if getattr(self, section) is None:
                 keys.pop(section, None)
         leave_out_defaults(keys.get("profile", {}), self.profile, LATER_PROFILE_FIELDS)
@@ -156,6 +183,8 @@ class NcsConfig(Config):
                 raise ConfigError("profile.detours: kernel routers take no detours. Set it to false.")
         if self.profile.igp_paths:
             _check_igp_paths(self.profile.igp_paths, self.profile, routers=len(self.switches))
+        if self.probing:
+            self.probing.check(self.profile)
         if self.local and self.controller:
             raise ConfigError("local: the AS's own rules could loop with a controller's. Set one of the two to null.")
         if self.local:

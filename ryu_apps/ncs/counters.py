@@ -90,6 +90,7 @@ class Counters:
         for_others = self.prefixes.origin != self.config.profile.as_
         other = OtherBytes(queues.other[: self._exits], interfaces.other, queues.other[self._exits :])
         inside_offered = queues.offered[self._exits :].sum(axis=1) + other.inside
+        inside_dropped = (queues.dropped.sum(axis=1) + queues.other_dropped)[self._exits :]
         return Reading(
             seconds=max(seconds, 1e-3),
             queued=queues.queued.sum(axis=0) * for_others,
@@ -102,9 +103,7 @@ class Counters:
             complete=connected and punctual and attributed,
             arrived=arrived if self.config.profile.igp_paths else None,
             other=other if any(queue.sink for queue in self.config.queues) else None,
-            inside=InsideBytes(
-                inside_offered, queues.dropped[self._exits :].sum(axis=1) + queues.other_dropped[self._exits :]
-            ),
+            inside=InsideBytes(inside_offered, inside_dropped),
         )
 
     def _interface_growth(self) -> InterfaceTotals:

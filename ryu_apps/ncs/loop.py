@@ -7,6 +7,7 @@ import math
 import queue
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from bpr.messages import Proposals, Report
@@ -17,6 +18,7 @@ from ryu_apps.ncs import journal
 from ryu_apps.ncs.client import ControllerClient
 from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.dataplane import AllRulesLost, Dataplane, Event, LinkChanged, RuleLost
+from ryu_apps.ncs.prober import Prober
 from ryu_apps.process import POLL, emit, exit_on_error, in_background, log
 
 if TYPE_CHECKING:
@@ -31,6 +33,7 @@ class ControlLoop:
         self.agent = Agent(config.profile, config.settings, config.conduct)
         self.client = self._client_for(config)
         self.steering = self._new_steering()
+        self._prober = self._new_prober()
         self._next_round: int | None = None
         self._inbox: queue.Queue[Event | None] = queue.Queue()
         """None only wakes the loop."""
@@ -47,7 +50,8 @@ class ControlLoop:
         round_ = self._wait_for_end_of_period()
 
         # 1. Measure.
-        measurement = self.agent.measure(self.dataplane.read_counters())
+        reading = self.dataplane.read_counters()
+        measurement = self.agent.measure(replace(reading, probed=self._prober.read()) if self._prober else reading)
         journal.measured(round_, measurement, self.agent.prefixes)
 
         # Under `local`, the AS decides alone, and nothing leaves it.
@@ -141,7 +145,13 @@ class ControlLoop:
                 self.agent.rules.clear(reason)
         self.agent.rules.expire(self._now())
         self._program_routers()
+        self._probe()
         self.file.reload_if_asked(self._reconfigure)
+
+    def _probe(self) -> None:
+        """Only for a controller that asks for the loads."""
+        if self._prober and self._next_round and self.client and self.client.may_send_loads:
+            self._prober.tick(self._now() / self.config.settings.period - (self._next_round - 1))
 
     def _program_routers(self) -> None:
         changes = self.agent.rules.take_changes()
@@ -158,8 +168,12 @@ class ControlLoop:
         self.client = self._client_for(config)
         origin_moved = config.origin != self.config.origin
         paths_changed = config.local != self.config.local
+        routes_changed = config.profile != self.config.profile
         self.config = config
         self.dataplane.reconfigure(config)
+        if self._prober and routes_changed:
+            self._prober.close()
+            self._prober = self._new_prober()
         if origin_moved:
             self._restart_clock()
         self.agent.reconfigure(config.profile, config.conduct)
@@ -191,6 +205,9 @@ class ControlLoop:
         from ncs_agents.local.steering import LocalSteering  # Brings in SciPy, which other NCSes do without.
 
         return LocalSteering(self.agent, self.config.local)
+
+    def _new_prober(self) -> Prober | None:
+        return Prober(self.config.probing, self.config.profile) if self.config.probing else None
 
     def _now(self) -> float:
         return time.time() - (self.config.origin or 0.0)

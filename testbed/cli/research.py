@@ -62,6 +62,7 @@ class Benchmark(StrEnum):
     SEARCHES = "searches"
     SETTLING = "settling"
     FAIRNESS = "fairness"
+    FLOORS = "floors"
     NOISE = "noise"
     IDLE = "idle"
     FAULTS = "faults"

@@ -5,6 +5,7 @@ from statistics import fmean
 from typing import Any
 
 from bpr.algorithms import STATIC
+from ncs_agents.link_health import HOLD_DOWN
 from testbed.drill import victims
 from testbed.run.frames import Frame
 from testbed.timetable.schedule import always_on
@@ -106,6 +107,8 @@ def _recovery_seconds(scenario: Scenario, fault: str) -> float:
         restart += RESTART_EACH * len(scenario.network.ases)
     after_restart = restart + 2 * period
     after_rerouting = scenario.reconvergence + 3 * period
+    if fault == "link-flapping":
+        after_rerouting += HOLD_DOWN * period  # No rule may use the link for so long.
     return max(after_restart, after_rerouting) + MEASURED / 2
 
 

@@ -28,6 +28,7 @@ from testbed.emulation.sandbox.workspace import Logs
 from testbed.emulation.sizing.path_lengths import LONGEST_PATH, PathLengths
 from testbed.emulation.traffic.arrivals import Arrivals
 from testbed.emulation.traffic.other_traffic import OtherTraffic
+from testbed.emulation.traffic.path_probes import PathProbes
 from testbed.emulation.traffic.probes import PROBE_BYTES, Probes
 from testbed.emulation.traffic.senders import Senders
 from testbed.emulation.traffic.wanted import Wanted
@@ -64,12 +65,14 @@ class Emulation:
         self.configs = configs = Configs(
             Layout(self.network), log.scenario.settings, routing, address, DEFAULT_ALGORITHM
         )
+        configs.probing, configs.with_delays = True, self.kernel.netem
         configs.origin = None  # The clock starts once the network is up.
         self._choose(algorithm)
         self._standing_by = log.scenario.live or any(event.action == "algorithm" for event in log.scenario.events)
         """Whether the controller runs under a baseline too, where no AS reports to it, to be ready when chosen."""
         self.fabric = fabric = Fabric(configs, self.kernel, logs)
         self._other = OtherTraffic(fabric, logs)  # Before the NCSes, which read its counters.
+        self._path_probes = PathProbes(fabric)
         self.apps = Apps(configs, [space.pid for space in fabric.spaces], logs, log)
         for as_ in fabric.ases:
             self.apps.start(as_)
@@ -203,6 +206,7 @@ class Emulation:
         probes_sent = self.probes.sent
         probes_received = np.array(self.probes.received)
         probes_delay = self.probes.total_delay
+        path_probes = self._path_probes.bytes_received()
         senders = [_all_interfaces(host.pid) for host in self.fabric.senders]
         receivers = [_all_interfaces(host.pid) for host in self.fabric.receivers]
         sending = [protocol_counts(host.pid) for host in self.fabric.senders]
@@ -228,7 +232,7 @@ class Emulation:
         return Counters(
             time=now,
             offered=float(sum(host.sent_bytes for host in senders) - PROBE_BYTES * probes_sent),
-            delivered=received - PROBE_BYTES * probes_received - FRAME_BYTES * unread,
+            delivered=received - PROBE_BYTES * probes_received - path_probes - FRAME_BYTES * unread,
             carried=np.array([queue.sent_bytes for queue in by_arc], dtype=float) + crossed,
             queued=queued,
             read_at=read_at - self._origin,

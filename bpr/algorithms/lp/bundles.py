@@ -35,7 +35,6 @@ class Bundles:
         self.destination = np.arange(self.pairs.count) % self.ases
         """By pair: the AS that its traffic is for."""
 
-        self.known_capacity = add_up(self.of_arc, snapshot.capacity * ~unreported, len(self))
         ports = atlas.shared_ports
         seen = ~unreported[ports.arc] & (snapshot.capacity[ports.arc] > 0)
         self.ports = SharedPorts(ports.capacity, self.of_arc[ports.arc[seen]], ports.outward[seen], ports.inward[seen])

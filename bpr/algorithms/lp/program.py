@@ -33,15 +33,19 @@ class Program(Problem):
         self._entering = bundles.with_extra(traffic.entering) / self._unit
         seen = bundles.pairs.routed(self._entering, self.dvr_weights * ~bundles.unseen)
         self._under_dvr = self.dvr_weights * bundles.pairs.at_tail(self._entering + bundles.pairs.arriving(seen))
-        self._is_measured = bundles.known_capacity > 0
+        self._speed = snapshot.capacity * ~traffic.observation.unreported + traffic.observation.speed
+        """By arc, as is `_other`. 0 where it is not known."""
+        self._other = traffic.other + traffic.observation.speed - traffic.observation.room
+        capacity = add_up(bundles.of_arc, self._speed, len(bundles))
+        self._is_measured = capacity > 0
         self._has_room_limit = (traffic.observation.learnt | traffic.observation.blind)[bundles.first_arc]
-        self._room = KNEE * traffic.observation.room[bundles.first_arc] / self._unit
+        self._room = traffic.observation.room[bundles.first_arc] / self._unit
 
         ports, every_bundle = bundles.ports, identity(len(bundles), format="csr")
         self._queue_use = vstack([every_bundle, csr_matrix(ports.use(len(bundles)))], "csr")
         """By queue and bundle."""
-        self._capacity = np.append(bundles.known_capacity, ports.capacity) / self._unit
-        other = self._queue_use @ add_up(bundles.of_arc, traffic.other, len(bundles))
+        self._capacity = np.append(capacity, ports.capacity) / self._unit
+        other = self._queue_use @ add_up(bundles.of_arc, self._other, len(bundles))
         self._fixed_load = (other + np.append(np.zeros(len(bundles)), traffic.at_ports)) / self._unit
 
     def utilisation(self, shares: Floats) -> Floats:
@@ -50,9 +54,8 @@ class Program(Problem):
         ruled = (traffic.pairs.totals(shares) > 0) & ~self.feasible.unsafe(self._in_use(shares)).any(axis=0)
         in_force = np.where(ruled, shares, traffic.dvr_shares) * ~traffic.observation.unseen
         load = traffic.pairs.routed(traffic.entering, in_force).sum(axis=1)
-        capacity = self._snapshot.capacity
         ports = self._snapshot.atlas.shared_ports
-        return ports.utilisation(load + traffic.other, capacity, traffic.at_ports) * (capacity > 0)
+        return ports.utilisation(load + self._other, self._speed, traffic.at_ports) * (self._speed > 0)
 
     def _in_use(self, shares: Floats) -> Bools:
         """By arc and destination AS."""
@@ -127,6 +130,5 @@ class Program(Problem):
     def _most_by_dvr(self) -> Floats:
         """By pair. One whose DVR leads over a link that is down, or that nobody sees, gets no more than it has."""
         pairs = self.bundles.pairs
-        is_down = ~self._is_measured & ~self._has_room_limit
-        blind = (is_down[:, None] | self.bundles.unseen) & (self.dvr_weights > 0)
+        blind = (~self._is_measured[:, None] | self.bundles.unseen) & (self.dvr_weights > 0)
         return np.where(pairs.leaving(blind) > 0, (1 + ROUNDING) * pairs.leaving(self._under_dvr), np.inf)

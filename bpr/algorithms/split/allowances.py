@@ -11,7 +11,7 @@ Tables are by arc and destination AS. There are four reasons for a limit:
 import numpy as np
 
 from bpr.algorithms.split.cluster import Cluster
-from bpr.algorithms.split.hindsight import Accounts, LastPeriod
+from bpr.algorithms.split.hindsight import Accounts, LastPeriod, passing_inside
 from bpr.algorithms.weighted import parameters
 from bpr.algorithms.weighted.estimator import TrafficEstimate
 from bpr.arrays import Bools, Floats
@@ -25,6 +25,8 @@ class Allowances:
         self.most_extra = self._no_limit = np.full(atlas.dvr_arcs.shape, np.inf)
         """Negative where even a rule with DVR's weights would do harm."""
         self._accounts = Accounts()
+        self._inside_under_dvr = np.ones(len(atlas) ** 2)
+        """As last seen with no rule."""
         self._held_at = self._no_limit.copy()
         self._held_for = np.zeros(len(atlas.arcs))
         """By arc, in periods."""
@@ -32,8 +34,11 @@ class Allowances:
 
     def update(self, snapshot: Snapshot, traffic: TrafficEstimate, latest: Cluster) -> None:
         """Call it once in every period."""
-        period = LastPeriod(snapshot, traffic, latest)
         has_rule = snapshot.alive | snapshot.detours_alive
+        inside = passing_inside(snapshot, traffic)
+        if not has_rule.any():
+            self._inside_under_dvr = inside
+        period = LastPeriod(snapshot, traffic, latest, shielding=np.minimum(self._inside_under_dvr / inside, 1))
         at_fault = self._accounts.settle(period, bool(has_rule.any()))
         is_plain = not (snapshot.room or traffic.observation.unreported.any() or self._held_for.any() or at_fault.any())
         if is_plain:

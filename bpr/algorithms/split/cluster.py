@@ -83,11 +83,10 @@ class Cluster:
 
 
 def _share_from_outsiders(snapshot: Snapshot, traffic: TrafficEstimate) -> Floats:
-    """By pair. What an AS sends itself is in its forecast."""
+    """By pair."""
     atlas = snapshot.atlas
     has_unreported_entry = np.bincount(atlas.head, traffic.observation.unreported, len(atlas)) > 0
-    own = atlas.prefixes.per_as(snapshot.forecast).ravel() / snapshot.settings.period
-    share = 1 - ratio(own, traffic.latest.entering)
+    share = 1 - ratio(snapshot.own_traffic.ravel(), traffic.latest.entering)
     return share * (np.repeat(has_unreported_entry, len(atlas)) & (share > parameters.SLACK))
 
 

@@ -39,7 +39,7 @@ class Entries(NamedTuple):
             tail=cluster.pairs.tail.take(place),
             head=cluster.pairs.head.take(place),
             onward=cluster.onward.take(place),
-            hop_cost=parameters.HOP_COST * cluster.extra_hops.take(place),
+            hop_cost=parameters.HOP_COST * cluster.extra_hops.take(place).astype(float),
         )
 
 

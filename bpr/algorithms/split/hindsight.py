@@ -4,6 +4,7 @@ A plan is made for mean rates. Bursts, and whatever else the model lacks, can ma
 each party has an account of what it got beyond its floor. Tables are by arc and destination AS.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,18 +19,32 @@ from bpr.arrays import Bools, Floats, ratio
 from bpr.snapshot import Snapshot
 
 
+def passing_inside(snapshot: Snapshot, traffic: TrafficEstimate) -> Floats:
+    """By pair: the share of what came into a member that got as far as its exits."""
+    assert snapshot.loads
+    if not snapshot.room:
+        return np.ones(traffic.pairs.count)
+    came_in = snapshot.own_traffic.ravel() + traffic.latest.from_neighbours
+    offered = traffic.pairs.leaving(snapshot.loads.offered)
+    return np.where((0 < offered) & (offered < came_in), ratio(offered, came_in), 1)
+
+
 class LastPeriod:
-    def __init__(self, snapshot: Snapshot, traffic: TrafficEstimate, cluster: Cluster) -> None:
+    def __init__(self, snapshot: Snapshot, traffic: TrafficEstimate, cluster: Cluster, shielding: Floats) -> None:
+        """`shielding` is by pair. It is below 1 where DVR lost more inside the AS than is lost there now."""
         assert snapshot.loads
         self.cluster = cluster
         self._traffic = traffic
-        observation = traffic.observation
-        self._offered = snapshot.loads.offered + observation.passed_on / observation.passing[:, None]
-        self._crossed = traffic.latest.crossed
-        self.link_passing = observation.passing * np.where(
-            observation.learnt, 1, 1 - ratio((self._offered - self._crossed).sum(axis=1), self._offered.sum(axis=1))
-        )
-        """By arc: the share that got across. It is above 1 while a queue drains."""
+        self._shielding = shielding
+        loads, observation = snapshot.loads, traffic.observation
+        self._offered = loads.offered + observation.passed_on / observation.passing[:, None]
+        # The model of DVR has no queues that drain, so the rules get no credit for theirs.
+        self._crossed = np.minimum(self._offered, loads.sent + observation.passed_on)
+        arcs = snapshot.atlas.shared_ports.arc
+        self._crossed[arcs] *= ratio(traffic.latest.crossed[arcs], loads.sent[arcs]).clip(max=1)
+        lost = ratio((self._offered - self._crossed).sum(axis=1), self._offered.sum(axis=1))
+        self.link_passing = np.where(observation.learnt, observation.passing.clip(max=1), 1 - lost)
+        """By arc: the share that got across."""
 
     @cached_property
     def under_dvr(self) -> Flow:
@@ -59,9 +74,9 @@ class LastPeriod:
         if not (loss > 0).any():
             return np.zeros_like(loss)
         cluster = self.cluster
-        survival = self._surviving(self._weights, np.minimum(self.passing, self.link_passing[:, None]).clip(max=1))
+        survival = self._surviving(self._weights, np.minimum(self.passing, self.link_passing[:, None]))
         explained = cluster.onward * (1 - cluster.pairs.at_head(survival))
-        explained[cluster.ports.arc] += 1 - self.link_passing[cluster.ports.arc, None].clip(max=1)
+        explained[cluster.ports.arc] += 1 - self.link_passing[cluster.ports.arc, None]
         return np.where(loss > 2 * explained + parameters.SLACK, loss, 0)
 
     def served(self, parties: Parties) -> tuple[Floats, Floats]:
@@ -70,7 +85,10 @@ class LastPeriod:
         Where nothing was added to a link, DVR would have lost at least as much there, whatever the mean rates say.
         """
         dvr = self.under_dvr
-        has_extra = self._sharing_a_queue(self.extra.sum(axis=1) > 0)
+        if (self._shielding < 1 - parameters.SLACK).any():  # A full intra-AS link spares the links behind it.
+            entering, onward = self.cluster.entering, self.cluster.onward * self.cluster.pairs.at_head(self._shielding)
+            dvr = Flow.of(replace(self.cluster, entering=entering * self._shielding, onward=onward), dvr.weights, real_queue)
+        has_extra = self._sharing_a_queue((self._offered - dvr.offers > 2 * parameters.SLACK * self._offered).any(axis=1))
         link_passing = np.where(has_extra, dvr.passing, np.minimum(dvr.passing, self.link_passing))
         passing = np.where(has_extra[:, None], dvr.passing[:, None], np.minimum(dvr.passing[:, None], self.passing))
         under_dvr = parties.served(self._surviving(dvr.weights, passing), link_passing, dvr.port_passing)
@@ -136,5 +154,7 @@ class Accounts:
         is_wronged = (surplus < 0) & (self._balance < -(1 + parameters.SLACK) * tolerated)
         if not is_wronged.any():
             return no_arcs
+        if (is_wronged & (self._balance < -3 * tolerated)).any():  # The cuts have not helped, so the cause is elsewhere.
+            return period.extra.sum(axis=1) > 0
         values = parties.values(ratio(is_wronged.astype(float), under_dvr), base=0)
         return period.at_fault(cluster.entering * values.entering, values.other > 0)

@@ -143,6 +143,8 @@ def _past_exchanges(snapshot: Snapshot, at_ports: Floats) -> Floats:
     sent = loads.sent.sum(axis=1)
     sent[ports.arc] += loads.other[ports.arc] / np.maximum(overload[ports.outward], 1)
     passing = np.clip(ratio(ports.capacity - at_ports, ports.load(sent)), 0, 1)
+    # Mean rates miss what bursts lose there. A member at the far end has counted what came.
+    counted = ratio(snapshot.received[ports.arc], loads.sent[ports.arc].sum(axis=1))
     arriving = loads.sent.copy()
-    arriving[ports.arc] *= passing[ports.inward, None]
+    arriving[ports.arc] *= np.where(np.isnan(counted), passing[ports.inward], counted)[:, None]
     return arriving

@@ -28,7 +28,8 @@ class LearntLinks:
         is_full = is_known & (overload != 0)
 
         bold = (1 + parameters.BOLD_GROWTH) * load + first_step
-        to_try = np.where(was_full, (1 + parameters.CAUTIOUS_GROWTH) * load, bold)
+        cautious = (1 + parameters.CAUTIOUS_GROWTH * (self._periods_since_full >= parameters.HOLD_DOWN)) * load
+        to_try = np.where(was_full, cautious, bold)
         room_if_clear = np.maximum(self.room, np.where(is_known, to_try, 0))
         least, most = parameters.SPEED_RANGE
         speed_if_clear = np.maximum(self.speed * was_full, least * room_if_clear)

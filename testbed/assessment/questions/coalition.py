@@ -1,4 +1,4 @@
-"""The most that some members could carry, as a small LP. Like `split`, it does not see the inside of an AS.
+"""The most that some members could carry, as a small LP. It does not see the inside of an AS.
 
 A *pair* is an AS and a destination. The variables are, in this order: what each pair sends by DVR; each *move*, which
 is one destination's traffic on one bundle, by a member's own choice; and the factor on all the traffic. A *bundle* is
@@ -9,9 +9,9 @@ from collections.abc import Collection
 
 import numpy as np
 from scipy.optimize import linprog
-from scipy.sparse import csr_matrix, hstack, identity, vstack
+from scipy.sparse import csr_matrix, hstack, vstack
 
-from bpr.arrays import Bools, Floats, Ints, add_up, where_true
+from bpr.arrays import Floats, Ints, add_up, where_true
 from bpr.model.pairs import Pairs
 from bpr.routing.loads import dvr_load
 from bpr.safety.policy import permitted_edges
@@ -45,37 +45,26 @@ class CoalitionModel:
         self.dvr_load = 1 / float(utilisation.max())
         unit = capacity[utilisation.argmax()]
         entering = case.network.by_as(rates)
-        self._through = pairs.leaving(by_dvr) * self.dvr_load / unit
-        """By pair, under DVR."""
         self._conserved = self._conservation(entering.ravel() * self.dvr_load / unit)
         self._loads = self._link_loads(other * self.dvr_load / unit)
         self._room = (
             np.concatenate([capacity, add_up(self._bundle_of, capacity, len(first_arc)), ports.capacity]) / unit
         )
 
-    def load(self, members: Collection[int], blind: bool = True) -> float:
-        """Outsiders keep to DVR. Members who are not `blind` know how much room those have, and may fill it."""
+    def load(self, members: Collection[int]) -> float:
+        """Outsiders keep to DVR. Members may fill their links, as probes show how much room those have."""
         pairs = self._pairs.count
-        joined = np.isin(np.arange(len(self.atlas)), list(members))
-        # As in `split`, an outsider is given no more than under DVR, as its links may be full of others' traffic.
-        beyond_dvr = hstack([identity(pairs), csr_matrix((pairs, self.moves)), -self._through[:, None]], "csr")
-        held = beyond_dvr[np.repeat(~joined & blind, len(joined))]
-        is_open = self._open_moves(joined, seen=joined | (not blind))
+        is_open = np.isin(self.atlas.tail[self._arc], list(members))
         highest = np.concatenate([np.full(pairs, np.inf), np.where(is_open, np.inf, 0), [np.inf]])
         solution = linprog(
             c=np.append(np.zeros(len(highest) - 1), -1),  # linprog minimises.
-            A_ub=vstack([self._loads, held]),
-            b_ub=np.append(self._room, np.zeros(held.shape[0])),
+            A_ub=self._loads,
+            b_ub=self._room,
             A_eq=self._conserved,
             b_eq=np.zeros(self._conserved.shape[0]),
             bounds=np.column_stack([np.zeros_like(highest), highest]),
         )
         return self.dvr_load * (-float(solution.fun) if solution.success else 1.0)
-
-    def _open_moves(self, joined: Bools, seen: Bools) -> Bools:
-        atlas = self.atlas
-        is_open: Bools = joined[atlas.edge_tail, None] & atlas.vouched_for(seen)
-        return is_open[atlas.edge_of[self._arc], self._destination]
 
     def _conservation(self, entering: Floats) -> csr_matrix:
         """A row for each pair at which the traffic has yet to arrive: what leaves it, less what comes in."""

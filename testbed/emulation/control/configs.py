@@ -9,14 +9,16 @@ from ncs_agents.profile import LocalPolicy
 from ryu_apps.config import Address
 from ryu_apps.controller.access import digest
 from ryu_apps.controller.config import ControllerConfig
-from ryu_apps.ncs.config import NcsConfig, Queue, Switch, Upstream
+from ryu_apps.ncs.config import NcsConfig, Probing, Queue, Switch, Upstream
 from testbed.emulation.network.layout import (
     RECEIVER_PORT,
+    REFLECTOR_PORT,
     SENDER_PORT,
     Layout,
     host_interface,
     interface,
     other_interface,
+    probe_interface,
     router_port,
 )
 from testbed.emulation.routers import router_class
@@ -37,6 +39,9 @@ class Configs:
         self.rerouting = False
         """While the static routes change, no AS may make rules of its own."""
         self.expect_traceroute = False
+        self.probing = False
+        """Whether the ASes are wired for probes, and have reflectors."""
+        self.with_delays = False
         self.origin: float | None = 0.0
         self.policies = [LocalPolicy() for _ in layout.network.ases]
         self.tokens = [secrets.token_urlsafe(32) for _ in layout.network.ases]
@@ -67,8 +72,25 @@ class Configs:
             "profile": self.routing.profiles[as_],
             "switches": self._switches(as_),
             "queues": self._queues(as_),
+            "probing": self._probing(as_),
         }
         return NcsConfig(**router_class(network, as_).adapt_ncs(keys, self.layout, self.routing, self.in_lab))
+
+    def _probing(self, as_: int) -> Probing | None:
+        layout, network = self.layout, self.layout.network
+        if not (self.probing and as_ in layout.probing):
+            return None
+        reflectors = [
+            [layout.receiver_addresses(goal, pop)[0] for pop in (None, *layout.pops_of(goal))]
+            for goal in range(len(network.ases))
+        ]
+        return Probing(
+            source=layout.prober_address(as_),
+            port=REFLECTOR_PORT,
+            devices=list(map(probe_interface, network.exits_of[as_].tolist())),
+            reflectors=reflectors,
+            longest_delay=sum(link.delay for link in network.links) if self.with_delays else 0,
+        )
 
     def _switches(self, as_: int) -> list[Switch]:
         layout = self.layout

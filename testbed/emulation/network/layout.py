@@ -14,10 +14,10 @@ from ryu_apps.ncs.openflow.tables import UNTAGGED
 
 LAB_RANGE = "10.0.0.0/8"
 OTHER_RANGE = IPv4Network("10.254.0.0/16")  # For the links' other traffic. No AS's block lies so high.
-IPERF_PORT, PROBE_PORT = 6001, 6002
+IPERF_PORT, PROBE_PORT, REFLECTOR_PORT = 6001, 6002, 6003
 CONTROLLER_ADDRESS, CONTROLLER_PORT = "192.0.2.1", 8080
 SENDER_PORT, RECEIVER_PORT, FIRST_LINK_PORT = 1, 2, 3
-SENDER_SUBNET, ROUTER_SUBNET = 128, 255  # The third byte of an address in an AS's block.
+SENDER_SUBNET, PROBER_SUBNET, ROUTER_SUBNET = 128, 254, 255  # The third byte of an address in an AS's block.
 RANGE_SIZE, RANGE_LENGTH = 32, 27  # Of the addresses that one destination has in one prefix.
 FIRST_LINK_ADDRESS = IPv4Address("100.64.0.0")  # Each end of a link has one, for BGP.
 LAN, LAN_ADDRESS, INJECTOR_ADDRESS = "lan", IPv4Address("172.16.0.0"), "172.16.0.254"  # The same in each AS.
@@ -149,6 +149,16 @@ class Layout:
     def router_address(self, router: int) -> str:
         return self._address(router, ROUTER_SUBNET)
 
+    @cached_property
+    def probing(self) -> list[int]:
+        """The members that have a link to an outsider."""
+        network = self.network
+        ends = zip(network.tail[: network.peering_arcs].tolist(), network.head.tolist(), strict=False)
+        return sorted({tail for tail, head in ends if network.ases[tail].member and not network.ases[head].member})
+
+    def prober_address(self, as_: int) -> str:
+        return str(block(as_).network_address + (PROBER_SUBNET << 8) + 1)
+
     def lan_address(self, router: int) -> str:
         return str(LAN_ADDRESS + 1 + self.position(router))
 
@@ -192,6 +202,11 @@ def port_device(port: int) -> str:
 def other_interface(arc: int) -> str:
     """It sends the arc's other traffic, and receives that of the opposite direction."""
     return f"other-{arc}"
+
+
+def probe_interface(arc: int) -> str:
+    """The NCS's probes leave by it for the arc, and their answers come in by it."""
+    return f"probe-{arc}"
 
 
 def other_address(arc: int) -> str:

@@ -59,6 +59,11 @@ def to_queue(device: str, priority: int, addresses: object, queue: str, index: i
     return _redirecting_filter(device, "egress", priority, f"ip dst {addresses}", queue, index)
 
 
+def past_queue(device: str, source: str) -> str:
+    """A filter that comes before those that lead to the queue, and lets this address's packets go straight out."""
+    return f"filter add dev {device} egress protocol ip prio 1 u32 match ip src {source} flowid 1:1"
+
+
 def redirect(source: str, priority: int, match: str, goal: str, index: int | None = None) -> str:
     """A filter that sends what arrives on `source` out of `goal`."""
     return _redirecting_filter(source, "ingress", priority, match, goal, index)
@@ -96,7 +101,7 @@ def _filter_commands(layout: Layout, queue: int, arc: int) -> Iterator[str]:
     prefixes = layout.prefixes
     # With or without other traffic, its action's number has to be taken. The kernel would give it to another action.
     for target, addresses in enumerate([*map(prefixes.network, range(len(prefixes))), OTHER_RANGE]):
-        priority = 2 if target < prefixes.as_count else 1  # A sub-prefix is tried before its AS's block.
+        priority = 3 if target < prefixes.as_count else 2  # A sub-prefix is tried before its AS's block.
         index = action_index(queue, target, len(prefixes))
         yield to_queue(interface(arc), priority, addresses, layout.first_queue(arc), index)
 

@@ -32,6 +32,20 @@ SO_TIMESTAMPNS = 35
 TIMESPEC = struct.Struct("@ll")
 
 
+def timestamping_socket(port: int) -> socket.socket:
+    """The kernel notes when each datagram arrives, so it does not matter how late it is read."""
+    inlet = socket.socket(type=socket.SOCK_DGRAM)
+    inlet.bind(("", port))
+    inlet.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+    return inlet
+
+
+def arrival_time(ancillary: list[tuple[int, int, bytes]]) -> float:
+    [(_level, _kind, kernel_timestamp)] = ancillary
+    seconds, nanoseconds = TIMESPEC.unpack(kernel_timestamp)
+    return float(seconds + nanoseconds / 1e9)
+
+
 class Probes:
     def __init__(self, fabric: Fabric) -> None:
         self.layout = fabric.layout
@@ -47,9 +61,7 @@ class Probes:
             with network_of(fabric.senders[as_].pid):
                 self._outlets.append(socket.socket(type=socket.SOCK_DGRAM))
             with network_of(fabric.receivers[as_].pid):
-                inlet = socket.socket(type=socket.SOCK_DGRAM)
-            inlet.bind(("", PROBE_PORT))
-            inlet.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+                inlet = timestamping_socket(PROBE_PORT)
             self._selector.register(inlet, selectors.EVENT_READ, (as_, inlet))
         threading.Thread(target=self._run, daemon=True).start()
 
@@ -99,12 +111,10 @@ class Probes:
 
     def _receive(self, as_: int, inlet: socket.socket) -> None:
         payload, ancillary, _flags, _sender = inlet.recvmsg(64, 64)
-        [(_level, _kind, kernel_timestamp)] = ancillary
         if len(payload) == SWEEP_BYTES:
             source = int.from_bytes(payload)
             self._reached.add((source, as_))
         elif len(payload) == SENT_AT.size:
             (sent_at,) = SENT_AT.unpack(payload)
-            seconds, nanoseconds = TIMESPEC.unpack(kernel_timestamp)
-            self.total_delay += seconds + nanoseconds / 1e9 - sent_at
+            self.total_delay += arrival_time(ancillary) - sent_at
             self.received[as_] += 1

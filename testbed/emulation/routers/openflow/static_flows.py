@@ -113,6 +113,9 @@ def _shared_flows(layout: Layout, as_: int) -> Iterator[str]:
         match = _match(Table.ROUTE, DVR_PRIORITY + 1, "ip", f"nw_dst={layout.sender_address(router)}")
         yield f"{match},actions={_leave_by(_host_tag(layout, router, SENDER_PORT))}"
 
+    if as_ in layout.probing:  # The NCS has taken its answers already. A userspace switch gets a copy.
+        yield _match(Table.ROUTE, DVR_PRIORITY + 1, "ip", f"nw_dst={layout.prober_address(as_)}") + ",actions=drop"
+
     for pop in layout.pops_of(as_):
         for addresses in layout.receiving_ranges(as_, pop):
             match = _match(Table.ROUTE, DVR_PRIORITY + 1, "ip", f"nw_dst={addresses}")

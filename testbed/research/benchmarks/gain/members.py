@@ -32,7 +32,7 @@ def most_central(network: Network, share: float) -> list[int]:
 def shares_of_their_limit(scenario: Scenario, members: list[int]) -> list[float]:
     """For each of the algorithms. The *members' limit* is what they could carry if they saw every link."""
     case, matrices = Case(scenario).with_members(members), Matrices.of(scenario)
-    limit = CoalitionModel(case, case.entering(scenario.demands)).load(members, blind=False)
+    limit = CoalitionModel(case, case.entering(scenario.demands)).load(members)
     return [whole_network(case, matrices, algorithm, limit).last.load / limit for algorithm in ALGORITHMS]
 
 
