@@ -26,7 +26,7 @@ def passing_inside(snapshot: Snapshot, traffic: TrafficEstimate) -> Floats:
         return np.ones(traffic.pairs.count)
     came_in = snapshot.own_traffic.ravel() + traffic.latest.from_neighbours
     offered = traffic.pairs.leaving(snapshot.loads.offered)
-    return np.where((0 < offered) & (offered < came_in), ratio(offered, came_in), 1)
+    return np.where((offered > 0) & (offered < came_in), ratio(offered, came_in), 1)
 
 
 class LastPeriod:
@@ -40,7 +40,8 @@ class LastPeriod:
         self._offered = loads.offered + observation.passed_on / observation.passing[:, None]
         # The model of DVR has no queues that drain, so the rules get no credit for theirs.
         self._crossed = np.minimum(self._offered, loads.sent + observation.passed_on)
-        arcs = snapshot.atlas.shared_ports.arc
+        self._sent = self._crossed.sum(axis=1)
+        arcs = cluster.ports.arc
         self._crossed[arcs] *= ratio(traffic.latest.crossed[arcs], loads.sent[arcs]).clip(max=1)
         lost = ratio((self._offered - self._crossed).sum(axis=1), self._offered.sum(axis=1))
         self.link_passing = np.where(observation.learnt, observation.passing.clip(max=1), 1 - lost)
@@ -69,6 +70,14 @@ class LastPeriod:
         """By pair."""
         return self._surviving(self._weights, self.passing)
 
+    @cached_property
+    def port_passing(self) -> Floats:
+        """By queue of a port: the share of the members' traffic that it let through."""
+        ports = self.cluster.ports
+        offered, sent, crossed = map(ports.load, (self._offered.sum(axis=1), self._sent, self._crossed.sum(axis=1)))
+        is_outward = np.arange(len(sent)) % 2 == 0
+        return 1 - np.where(is_outward, ratio(offered - sent, offered), ratio(sent - crossed, sent))
+
     def unexplained(self, loss: Floats) -> Floats:
         """The loss on each probed path, where the links in the model lost far less. 0 elsewhere."""
         if not (loss > 0).any():
@@ -87,12 +96,17 @@ class LastPeriod:
         dvr = self.under_dvr
         if (self._shielding < 1 - parameters.SLACK).any():  # A full intra-AS link spares the links behind it.
             entering, onward = self.cluster.entering, self.cluster.onward * self.cluster.pairs.at_head(self._shielding)
-            dvr = Flow.of(replace(self.cluster, entering=entering * self._shielding, onward=onward), dvr.weights, real_queue)
-        has_extra = self._sharing_a_queue((self._offered - dvr.offers > 2 * parameters.SLACK * self._offered).any(axis=1))
+            dvr = Flow.of(
+                replace(self.cluster, entering=entering * self._shielding, onward=onward), dvr.weights, real_queue
+            )
+        gets_more = (self._offered - dvr.offers > 2 * parameters.SLACK * self._offered).any(axis=1)
+        has_extra = self._sharing_a_queue(gets_more)
         link_passing = np.where(has_extra, dvr.passing, np.minimum(dvr.passing, self.link_passing))
         passing = np.where(has_extra[:, None], dvr.passing[:, None], np.minimum(dvr.passing[:, None], self.passing))
-        under_dvr = parties.served(self._surviving(dvr.weights, passing), link_passing, dvr.port_passing)
-        return parties.served(self.survival, self.link_passing, dvr.port_passing), under_dvr
+        at_ports = np.minimum(dvr.port_passing, self.port_passing)
+        at_ports_under_dvr = np.where(self.cluster.ports.load(gets_more.astype(float)) > 0, dvr.port_passing, at_ports)
+        under_dvr = parties.served(self._surviving(dvr.weights, passing), link_passing, at_ports_under_dvr)
+        return parties.served(self.survival, self.link_passing, at_ports), under_dvr
 
     def at_fault(self, wronged: Floats, wronged_on_links: Bools) -> Bools:
         """By arc. `wronged` is the entering traffic, by pair, of the parties that have lost.
@@ -154,7 +168,13 @@ class Accounts:
         is_wronged = (surplus < 0) & (self._balance < -(1 + parameters.SLACK) * tolerated)
         if not is_wronged.any():
             return no_arcs
-        if (is_wronged & (self._balance < -3 * tolerated)).any():  # The cuts have not helped, so the cause is elsewhere.
+        if (
+            is_wronged & (self._balance < -3 * tolerated)
+        ).any():  # The cuts have not helped, so the cause is elsewhere.
             return period.extra.sum(axis=1) > 0
         values = parties.values(ratio(is_wronged.astype(float), under_dvr), base=0)
-        return period.at_fault(cluster.entering * values.entering, values.other > 0)
+        on_links = values.other > 0
+        on_links[cluster.ports.arc] |= (
+            values.at_ports[cluster.ports.outward] + values.at_ports[cluster.ports.inward]
+        ) > 0
+        return period.at_fault(cluster.entering * values.entering, on_links)

@@ -8,7 +8,7 @@ import numpy as np
 from bpr.algorithms.weighted import parameters
 from bpr.algorithms.weighted.observation import Observation, Observer
 from bpr.algorithms.weighted.smoothing import Smoother
-from bpr.arrays import Floats, add_up, ratio
+from bpr.arrays import Bools, Floats, add_up, ratio
 from bpr.atlas import Atlas
 from bpr.model.network import reverse_arc
 from bpr.model.pairs import Pairs
@@ -87,7 +87,7 @@ class TrafficEstimator:
         if other.any():
             other = self._other_smoother.level(other) * (other > 0)
         if at_ports.any() or self._at_ports.any():
-            at_ports = self._held_while_full(at_ports, snapshot)
+            at_ports = self._held_while_full(at_ports, snapshot, observation.unreported)
         return TrafficEstimate(
             pairs=self.pairs,
             observation=observation,
@@ -100,13 +100,19 @@ class TrafficEstimator:
             latest=Latest(measured, from_neighbours, crossed),
         )
 
-    def _held_while_full(self, at_ports: Floats, snapshot: Snapshot) -> Floats:
+    def _held_while_full(self, at_ports: Floats, snapshot: Snapshot, unreported: Bools) -> Floats:
         """A member counts only what gets through its port. What our rules push out must not pass for more room."""
         assert snapshot.loads
         ports, loads = self.atlas.shared_ports, snapshot.loads
         is_full = ports.load(loads.sent.sum(axis=1) + loads.other) + at_ports >= parameters.FULL * ports.capacity
         is_full[::2] = False  # What is offered to an outward queue is counted before it.
-        self._at_ports = np.where(is_full, np.maximum(at_ports, self._at_ports), at_ports)
+        # Where members send to that port too, their loss there shows how much the rest was before its own.
+        is_counted = np.isfinite(snapshot.received) & ~unreported
+        sent, received = (
+            ports.load(np.where(is_counted, rate, 0)) for rate in (loads.sent.sum(axis=1), snapshot.received)
+        )
+        offered = at_ports * np.maximum(ratio(sent, received), 1)
+        self._at_ports = np.where(is_full, np.maximum(offered, self._at_ports), at_ports)
         return self._at_ports
 
     def _learn_dvr_shares(self, snapshot: Snapshot) -> None:
