@@ -8,7 +8,6 @@ from operator import attrgetter
 import numpy as np
 
 from bpr.arrays import Bools, Ints, where_true
-from bpr.messages import Probed
 from bpr.model.network import AutonomousSystem, Network, reverse_arc
 from bpr.model.ports import SharedPorts
 from bpr.model.prefixes import Prefixes
@@ -198,14 +197,14 @@ class Atlas:
         """By edge and destination AS: whether the edge ends in the destination."""
         return self.edge_head[:, None] == np.arange(len(self))
 
-    def vouched_for(self, heard: Bools, probed: Probed | None = None) -> Bools:
+    def vouched_for(self, heard: Bools, probed: Bools | None = None) -> Bools:
         """By edge and destination AS. Silence is not spare capacity.
 
         So no rule leads into an AS that is not `heard`, unless it is the destination, DVR goes there too, or
-        the way on is probed.
+        the way on is `probed`, which is by arc and destination AS.
         """
         vouched_for = heard[self.edge_head, None] | self.last_hop | self.dvr_edges
-        return vouched_for | self.on_edges(np.isfinite(probed.loss)) if probed else vouched_for
+        return vouched_for if probed is None else vouched_for | self.on_edges(probed)
 
     def on_edges(self, by_arc: Bools) -> Bools:
         """Turn flags by arc and column into flags by edge and column."""

@@ -180,7 +180,7 @@ class Controller:
             quota=self._quota.copy(),
             backlog=backlog,
             forecast=forecast,
-            permitted=self.policies.permitted & atlas.vouched_for(heard, probed),
+            permitted=self.policies.permitted & atlas.vouched_for(heard, probed.known if probed else None),
             alive=self._live.base_edges(),
             loads=self._loads(reports, disputed) if with_loads else None,
             clock=self.clock,

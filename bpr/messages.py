@@ -110,6 +110,10 @@ class Probed:
     """The seconds for which the latest were held up in queues on the way there."""
 
     @property
+    def known(self) -> Bools:
+        return np.isfinite(self.loss)
+
+    @property
     def congested(self) -> Bools:
         return (self.loss > 0) | (self.wait > STANDING_QUEUE)
 

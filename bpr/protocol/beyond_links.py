@@ -19,7 +19,7 @@ Rows = Sequence[tuple[int, LinkReportBody]]
 
 def add_to(links: list[dict[str, Any]], report: Report, names: Sequence[str]) -> None:
     if probed := report.probed:
-        for row, as_ in np.argwhere(np.isfinite(probed.loss)).tolist():
+        for row, as_ in np.argwhere(probed.known).tolist():
             loss, wait = (round(table.item(row, as_), DIGITS) for table in (probed.loss, probed.wait))
             links[row].setdefault("probed", {})[names[as_]] = {"loss": loss, "wait_s": wait}
     if room := report.room:

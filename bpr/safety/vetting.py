@@ -74,7 +74,8 @@ def _faults(snapshot: Snapshot, rules: Rules) -> dict[str, Bools]:
     refuse(~snapshot.usable[rules.arcs], UNUSABLE_LINK)
     if (barred := ~snapshot.permitted[cells]).any():
         refuse(barred & ~routable_edges(atlas)[cells], NO_ROUTE)
-        refuse(barred & ~atlas.vouched_for(snapshot.heard, snapshot.probed)[cells], SILENT_NEIGHBOUR)
+        probed = snapshot.probed.known if snapshot.probed else None
+        refuse(barred & ~atlas.vouched_for(snapshot.heard, probed)[cells], SILENT_NEIGHBOUR)
         refuse(barred, BREAKS_POLICY)
     refuse(snapshot.too_wide(rules), TOO_WIDE)
     if is_detour.any():

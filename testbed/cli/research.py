@@ -63,6 +63,7 @@ class Benchmark(StrEnum):
     SETTLING = "settling"
     FAIRNESS = "fairness"
     FLOORS = "floors"
+    PARAMETERS = "parameters"
     NOISE = "noise"
     IDLE = "idle"
     FAULTS = "faults"

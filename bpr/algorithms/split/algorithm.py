@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from bpr.algorithms.split.allowances import Allowances
-from bpr.algorithms.split.cluster import Cluster
+from bpr.algorithms.split.limits.allowances import Allowances
+from bpr.algorithms.split.model.cluster import Cluster
 from bpr.algorithms.split.plan import SplitPlan
 from bpr.algorithms.weighted import parameters
 from bpr.algorithms.weighted.algorithm import Weighted

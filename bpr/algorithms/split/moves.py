@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from bpr.algorithms.split.flow import Flow
+from bpr.algorithms.split.model.flow import Flow
 from bpr.algorithms.weighted import parameters
 from bpr.arrays import Bools, Floats, add_up, ratio, where_true
 from bpr.model.network import reverse_arc

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpr.algorithms.split.allowances import Allowances
-from bpr.algorithms.split.model import Model, Outcome
+from bpr.algorithms.split.limits.allowances import Allowances
+from bpr.algorithms.split.problem import Outcome, Problem
 from bpr.algorithms.split.retreat import within_limits
 from bpr.algorithms.split.search import Search
 from bpr.algorithms.split.worth import gaining, is_worth_a_look, worth_changing
@@ -52,43 +52,45 @@ class SplitPlan(Plan):
         if self._searches_in_vain >= parameters.PATIENCE:
             return
 
-        model = Model(*situation)
-        held = model.outcome(model.feasible_weights(self._shares))
-        chosen = _improved(model, held, found=self._search.resume(model, held))
+        problem = Problem(*situation)
+        held = problem.outcome(problem.feasible_weights(self._shares))
+        chosen = _improved(problem, held, found=self._search.resume(problem, held))
         if chosen is held and self._searches_in_vain:
             self._searches_in_vain += 1  # These rules have been judged in this situation before.
             return
-        wanted = model.rules_for(_pruned(model, chosen, held, traffic.noise))
-        changing = model.differing(wanted, self._shares)
+        wanted = problem.rules_for(_pruned(problem, chosen, held, traffic.noise))
+        changing = problem.differing(wanted, self._shares)
         self._change(wanted, changing, traffic)
         self._searches_in_vain = 0 if changing.any() else self._searches_in_vain + 1
 
 
-def _improved(model: Model, held: Outcome, found: Outcome) -> Outcome:
+def _improved(problem: Problem, held: Outcome, found: Outcome) -> Outcome:
     """The rules in place, mended if they have to be, with those of the search's moves that are worth sending."""
     is_tolerable = held.standing.strain <= parameters.TOLERATED_STRAIN
-    present = held if is_tolerable else within_limits(model, held, model.dvr_weights)
+    present = held if is_tolerable else within_limits(problem, held, problem.dvr_weights)
     if not is_worth_a_look(present, found):
         return present
-    proposed = model.outcome(model.as_routers_can(found.weights, present.weights), found.soft)
-    proposed = within_limits(model, proposed, present.weights)
+    proposed = problem.outcome(
+        problem.as_routers_can(found.weights, present.weights, parameters.MIN_WEIGHT), found.soft
+    )
+    proposed = within_limits(problem, proposed, present.weights)
     is_worth = worth_changing(present, proposed)
     if not is_worth.any():
         return present
-    return _in_part(model, proposed, is_worth, present.weights)
+    return _in_part(problem, proposed, is_worth, present.weights)
 
 
-def _pruned(model: Model, chosen: Outcome, held: Outcome, noise: float) -> Outcome:
+def _pruned(problem: Problem, chosen: Outcome, held: Outcome, noise: float) -> Outcome:
     """Without the moves that gain nothing over DVR. A link that rules already relieve needs more room to be let go."""
-    is_relieved = held.real.load < (1 - parameters.STEADY) * model.dvr.load
+    is_relieved = held.real.load < (1 - parameters.STEADY) * problem.dvr.load
     margin = min(noise, parameters.HYSTERESIS) + parameters.HYSTERESIS * is_relieved
-    return _in_part(model, chosen, gaining(model.dvr, chosen.real, margin), model.dvr_weights)
+    return _in_part(problem, chosen, gaining(problem.dvr, chosen.real, margin), problem.dvr_weights)
 
 
-def _in_part(model: Model, outcome: Outcome, is_taken: Bools, otherwise: Floats) -> Outcome:
+def _in_part(problem: Problem, outcome: Outcome, is_taken: Bools, otherwise: Floats) -> Outcome:
     """`is_taken` is by pair."""
-    is_left = model.differing(outcome.weights, otherwise) & (outcome.soft.traffic > 0) & ~is_taken
+    is_left = problem.differing(outcome.weights, otherwise) & (outcome.soft.traffic > 0) & ~is_taken
     if not is_left.any():
         return outcome
-    mixed = model.outcome(model.mixed(is_taken, outcome.weights, otherwise), outcome.soft)
-    return within_limits(model, mixed, otherwise)
+    mixed = problem.outcome(problem.mixed(is_taken, outcome.weights, otherwise), outcome.soft)
+    return within_limits(problem, mixed, otherwise)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bpr.algorithms.split.flow import Entries, Flow, upstream
-from bpr.algorithms.split.gradient import Gradient
-from bpr.algorithms.split.model import Model, Outcome
-from bpr.algorithms.split.queues import soft_queue
+from bpr.algorithms.split.model.flow import Entries, Flow, upstream
+from bpr.algorithms.split.model.gradient import Gradient
+from bpr.algorithms.split.model.queues import soft_queue
+from bpr.algorithms.split.problem import Outcome, Problem
 from bpr.algorithms.weighted import parameters
 from bpr.arrays import Bools, Floats, add_up, ratio
 
@@ -18,34 +18,34 @@ class Search:
         self._step = parameters.STEP_RANGE[1]
         self._gradient: Gradient | None = None
 
-    def resume(self, model: Model, present: Outcome) -> Outcome:
+    def resume(self, problem: Problem, present: Outcome) -> Outcome:
         """What one period's stages come to."""
         if self._weights is None:
-            outcome, self._prices = present, model.limits.first_prices()
+            outcome, self._prices = present, problem.limits.first_prices()
         else:
-            outcome = model.outcome(model.feasible_weights(self._weights), present.soft)
+            outcome = problem.outcome(problem.feasible_weights(self._weights), present.soft)
         self._step = float(np.clip(self._step, *parameters.STEP_RANGE))
         self._momentum = np.zeros_like(outcome.weights)
-        choices = Entries.of(model.cluster, model.feasible.choices)
+        choices = Entries.of(problem.cluster, problem.feasible.choices)
         for _ in range(parameters.STAGES):
-            self._prices = model.limits.aimed(self._prices, outcome.soft, outcome.standing)
-            before, outcome = outcome, model.outcome_of(self._ascend(model, outcome.soft, choices))
-            self._prices = model.limits.repriced(self._prices, outcome.standing)
+            self._prices = problem.limits.aimed(self._prices, outcome.soft, outcome.standing)
+            before, outcome = outcome, problem.outcome_of(self._ascend(problem, outcome.soft, choices))
+            self._prices = problem.limits.repriced(self._prices, outcome.standing)
             if _has_stalled(before, outcome):
                 break
         self._weights = outcome.weights
         return outcome
 
-    def _ascend(self, model: Model, flow: Flow, choices: Entries) -> Flow:
+    def _ascend(self, problem: Problem, flow: Flow, choices: Entries) -> Flow:
         """One stage. The loop check costs more than a step does, so its steps share one."""
-        limits, cluster = model.limits, model.cluster
+        limits, cluster = problem.limits, problem.cluster
         score = limits.score(flow, self._prices)
         gradient = limits.gradient(score, self._gradient)
         advantage = (gradient.on(choices) - gradient.at_present[choices.tail]) / gradient.value[choices.tail]
         promising = np.zeros(flow.weights.shape, dtype=bool)
         promising.put(choices.place, advantage > parameters.LEAST_GAIN)
         in_use = flow.weights > 0
-        entries = Entries.of(cluster, in_use | model.feasible.safe_to_open(in_use, promising))
+        entries = Entries.of(cluster, in_use | problem.feasible.safe_to_open(in_use, promising))
         is_adjustable = (add_up(choices.tail, np.ones(len(choices.tail)), cluster.pairs.count) > 0)[entries.tail]
 
         weight, momentum = flow.weights.take(entries.place), self._momentum.take(entries.place)

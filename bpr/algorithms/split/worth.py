@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bpr.algorithms.split.cluster import Cluster
-from bpr.algorithms.split.flow import Flow
-from bpr.algorithms.split.model import Outcome
+from bpr.algorithms.split.model.cluster import Cluster
+from bpr.algorithms.split.model.flow import Flow
 from bpr.algorithms.split.moves import NEGLIGIBLE, Moves, moved
+from bpr.algorithms.split.problem import Outcome
 from bpr.algorithms.weighted import parameters
 from bpr.arrays import Bools, Floats
 

@@ -54,7 +54,7 @@ class Observer:
         passing = 1 / (1 + excess)
         offered = self.paths.carrying(snapshot.loads.sent, passing, learnt)
         if snapshot.probed:
-            ways_in = np.where(np.isfinite(snapshot.probed.loss), snapshot.capacity[:, None], np.nan)
+            ways_in = np.where(snapshot.probed.known, snapshot.capacity[:, None], np.nan)
             first_step = parameters.FIRST_STEP * self.paths.least_on_links(self.paths.along(ways_in))
             self._links.learn(offered.sum(axis=1), excess, learnt, first_step)
         return Observation(

@@ -35,6 +35,7 @@ MOMENTUM = 0.7
 MAX_LEVERAGE = 5.0  # Keeps a trickle on a large link from swinging wholly at each step.
 AIM = 0.25  # A search nears a floor from below. So it aims to use only this part of the loss that the floor allows.
 VALUE_GAIN = 10.0  # In each stage, a shortfall of 1% raises a party's value by this many percent...
+VALUE_STEP = -0.2, 0.7
 MAX_VALUE = 100.0
 STIFFNESS = 40.0  # ...and within the stage by this many.
 PRICE_GAIN = 10.0  # An offer of 1% over an allowance raises its price by this many percent of a byte's value.
@@ -52,4 +53,6 @@ STEADY = 0.01  # ...by this share of a link.
 
 # Harm that the model did not foresee.
 TOLERATED_DEBT = 0.5  # How far a party may fall behind its floor, in periods' worth of its traffic.
+LAST_RESORT = 3.0  # At this multiple of that, all extra traffic is cut.
+MOST_OFFENCES = 6
 HOLD_DOWN = 8  # Periods for which a link's extra traffic is then cut. It doubles with each repetition.

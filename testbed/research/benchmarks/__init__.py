@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from testbed.research.benchmarks.gain import floors, harm, hops, members, quality, rivals
+from testbed.research.benchmarks.gain import ablation, floors, harm, hops, members, quality, rivals
 from testbed.research.benchmarks.measuring import Table
 from testbed.research.benchmarks.packets import bgp, emulation, live, selection
 from testbed.research.benchmarks.robustness import faults, liars
@@ -22,6 +22,7 @@ BENCHMARKS: dict[str, Callable[[], Table]] = {
     "settling": quality.after_a_step,
     "fairness": floors.on_real_backbones,
     "floors": floors.on_mixed_networks,
+    "parameters": ablation.each_switched_off,
     "noise": harm.noise,
     "idle": harm.idle_ases,
     "faults": faults.fault_schedules,

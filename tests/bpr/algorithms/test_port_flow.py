@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bpr.algorithms.split.port_flow import PortFlow
-from bpr.algorithms.split.queues import soft_queue
+from bpr.algorithms.split.model.port_flow import PortFlow
+from bpr.algorithms.split.model.queues import soft_queue
 from bpr.model.ports import SharedPorts
 
 

@@ -5,13 +5,14 @@ Tables are by arc and destination AS. There are four reasons for a limit:
 - Nobody sees what lies beyond the entry. It gets no extra.
 - Probes see the path beyond it, but not link by link. It gets more in steps, for as long as the path is not congested.
 - A member has said how much more it has room for inside.
-- Extra traffic there has done harm (hindsight.py). It is cut, and held down for longer at each repetition.
+- Extra traffic there has done harm (accounts.py). It is cut, and held down for longer at each repetition.
 """
 
 import numpy as np
 
-from bpr.algorithms.split.cluster import Cluster
-from bpr.algorithms.split.hindsight import Accounts, LastPeriod, passing_inside
+from bpr.algorithms.split.limits.accounts import Accounts
+from bpr.algorithms.split.limits.last_period import LastPeriod, passing_inside
+from bpr.algorithms.split.model.cluster import Cluster
 from bpr.algorithms.weighted import parameters
 from bpr.algorithms.weighted.estimator import TrafficEstimate
 from bpr.arrays import Bools, Floats
@@ -39,7 +40,7 @@ class Allowances:
         if not has_rule.any():
             self._inside_under_dvr = inside
         period = LastPeriod(snapshot, traffic, latest, shielding=np.minimum(self._inside_under_dvr / inside, 1))
-        at_fault = self._accounts.settle(period, bool(has_rule.any()))
+        at_fault = self._accounts.settle(period) if has_rule.any() else np.zeros_like(snapshot.usable)
         is_plain = not (snapshot.room or traffic.observation.unreported.any() or self._held_for.any() or at_fault.any())
         if is_plain:
             self.most_extra = self._no_limit
@@ -65,12 +66,12 @@ class Allowances:
         unexplained = period.unexplained(probed.loss)
         is_in_doubt = (unexplained > 0) | (is_unseen & probed.congested)
         if_in_doubt = period.extra * np.where(unexplained > 0, np.minimum(1 - unexplained, 0.5), 1)
-        return np.where(np.isnan(probed.loss), most, np.where(is_in_doubt, if_in_doubt, if_clear))
+        return np.where(probed.known, np.where(is_in_doubt, if_in_doubt, if_clear), most)
 
     def _hold_down(self, cut: Bools, most: Floats) -> None:
         offends = cut.any(axis=1)
         self._offences = np.maximum(self._offences - 1 / parameters.FORGET, 0) + offends
-        self._offences = np.minimum(self._offences, 6)
+        self._offences = np.minimum(self._offences, parameters.MOST_OFFENCES)
         self._held_for = np.where(offends, parameters.HOLD_DOWN * 2 ** (self._offences - 1), self._held_for - 1).clip(0)
         self._held_at = np.where(cut, np.minimum(self._held_at, most), self._held_at)
         self._held_at[self._held_for == 0] = np.inf

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bpr.algorithms.split.money import Costs
+from bpr.algorithms.split.model.money import Costs
 from bpr.algorithms.weighted import parameters
 from bpr.algorithms.weighted.estimator import TrafficEstimate
 from bpr.arrays import Bools, Floats, Ints, ratio

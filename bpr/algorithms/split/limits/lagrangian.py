@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpr.algorithms.split.flow import Flow
-from bpr.algorithms.split.gradient import Gradient
-from bpr.algorithms.split.hot_potato import HotPotato
-from bpr.algorithms.split.parties import Parties
+from bpr.algorithms.split.limits.hot_potato import HotPotato
+from bpr.algorithms.split.limits.parties import Parties
+from bpr.algorithms.split.model.flow import Flow
+from bpr.algorithms.split.model.gradient import Gradient
 from bpr.algorithms.weighted import parameters
 from bpr.arrays import Floats, ratio
 
@@ -85,7 +85,7 @@ class Limits:
         return prices._replace(aims=self._aims + self._shares(soft) - standing.shares)
 
     def repriced(self, prices: Prices, standing: Standing) -> Prices:
-        change = np.clip(parameters.VALUE_GAIN * (self._aims - standing.shares), -0.2, 0.7)
+        change = np.clip(parameters.VALUE_GAIN * (self._aims - standing.shares), *parameters.VALUE_STEP)
         values = np.clip(prices.values * np.exp(change), 1, parameters.MAX_VALUE)
         of_entries = np.minimum(self._entry_prices(prices, standing.over_allowance), parameters.MAX_VALUE)
         return Prices(values, prices.aims, self._as_table(of_entries))

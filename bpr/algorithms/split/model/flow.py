@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpr.algorithms.split.cluster import Cluster
-from bpr.algorithms.split.port_flow import PortFlow
-from bpr.algorithms.split.queues import Queue
+from bpr.algorithms.split.model.cluster import Cluster
+from bpr.algorithms.split.model.port_flow import PortFlow
+from bpr.algorithms.split.model.queues import Queue
 from bpr.algorithms.weighted import parameters
 from bpr.arrays import Bools, Floats, Ints, add_up
 

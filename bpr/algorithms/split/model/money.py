@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpr.algorithms.split.queues import displacing, soft_queue
+from bpr.algorithms.split.model.queues import displacing, soft_queue
 from bpr.algorithms.weighted import parameters
 from bpr.algorithms.weighted.estimator import TrafficEstimate
 from bpr.arrays import Bools, Floats, Ints, add_up

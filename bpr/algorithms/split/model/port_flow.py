@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from bpr.algorithms.split.queues import Queue, displacing
+from bpr.algorithms.split.model.queues import Queue, displacing
 from bpr.arrays import Floats, add_up, ratio
 from bpr.model.ports import SharedPorts
 
 
 class PortFlow:
-    """Arrays are by bundle, unless they say otherwise."""
+    """Arrays are by arc, unless they say otherwise."""
 
     def __init__(self, ports: SharedPorts, load: Floats, besides: Floats, queue: Queue) -> None:
         """`besides` is by port queue: the load from outside the model."""
@@ -33,7 +33,7 @@ class PortFlow:
     def displaced(self, at_stake: Floats, values: Floats) -> Floats:
         """The utility that one more byte takes from the rest, in both ports.
 
-        `at_stake` is the utility that each bundle's load would have if all of it got across. `values` is by port
+        `at_stake` is the utility that each arc's load would have if all of it got across. `values` is by port
         queue: what a byte from outside the model is worth there.
         """
         ports = self._ports

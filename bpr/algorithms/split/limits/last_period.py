@@ -1,7 +1,6 @@
 """What the last period's rules really did, beside what DVR would have done with the same traffic.
 
-A plan is made for mean rates. Bursts, and whatever else the model lacks, can make a party lose by it all the same. So
-each party has an account of what it got beyond its floor. Tables are by arc and destination AS.
+Tables are by arc and destination AS.
 """
 
 from dataclasses import replace
@@ -9,14 +8,18 @@ from functools import cached_property
 
 import numpy as np
 
-from bpr.algorithms.split.cluster import Cluster
-from bpr.algorithms.split.flow import Entries, Flow, downstream, surviving
-from bpr.algorithms.split.parties import Parties
-from bpr.algorithms.split.queues import real_queue
+from bpr.algorithms.split.limits.parties import Parties
+from bpr.algorithms.split.model.cluster import Cluster
+from bpr.algorithms.split.model.flow import Entries, Flow, downstream, surviving
+from bpr.algorithms.split.model.gradient import Values
+from bpr.algorithms.split.model.queues import real_queue
 from bpr.algorithms.weighted import parameters
 from bpr.algorithms.weighted.estimator import TrafficEstimate
 from bpr.arrays import Bools, Floats, ratio
 from bpr.snapshot import Snapshot
+
+COUNTING_ERROR = 2 * parameters.SLACK  # Of an offer. A plan may pass an allowance by half of it.
+BLAMED = 0.25  # A link is blamed for a party's loss if it caused this share of what the worst link did.
 
 
 def passing_inside(snapshot: Snapshot, traffic: TrafficEstimate) -> Floats:
@@ -59,7 +62,7 @@ class LastPeriod:
     @cached_property
     def extra(self) -> Floats:
         """Likewise, where it is more than the counters' error. 0 elsewhere."""
-        return self.added * (self.added > 2 * parameters.SLACK * self._offered)
+        return self.added * (self.added > COUNTING_ERROR * self._offered)
 
     @cached_property
     def passing(self) -> Floats:
@@ -93,13 +96,8 @@ class LastPeriod:
 
         Where nothing was added to a link, DVR would have lost at least as much there, whatever the mean rates say.
         """
-        dvr = self.under_dvr
-        if (self._shielding < 1 - parameters.SLACK).any():  # A full intra-AS link spares the links behind it.
-            entering, onward = self.cluster.entering, self.cluster.onward * self.cluster.pairs.at_head(self._shielding)
-            dvr = Flow.of(
-                replace(self.cluster, entering=entering * self._shielding, onward=onward), dvr.weights, real_queue
-            )
-        gets_more = (self._offered - dvr.offers > 2 * parameters.SLACK * self._offered).any(axis=1)
+        dvr = self._shielded_dvr()
+        gets_more: Bools = np.any(self._offered - dvr.offers > COUNTING_ERROR * self._offered, axis=1)
         has_extra = self._sharing_a_queue(gets_more)
         link_passing = np.where(has_extra, dvr.passing, np.minimum(dvr.passing, self.link_passing))
         passing = np.where(has_extra[:, None], dvr.passing[:, None], np.minimum(dvr.passing[:, None], self.passing))
@@ -108,18 +106,30 @@ class LastPeriod:
         under_dvr = parties.served(self._surviving(dvr.weights, passing), link_passing, at_ports_under_dvr)
         return parties.served(self.survival, self.link_passing, at_ports), under_dvr
 
-    def at_fault(self, wronged: Floats, wronged_on_links: Bools) -> Bools:
-        """By arc. `wronged` is the entering traffic, by pair, of the parties that have lost.
+    def at_fault(self, values: Values) -> Bools:
+        """By arc. Only the bytes of the parties that have lost have `values`.
 
         At fault is the extra on the links where they lost most. If those had none, it is their own way there.
         """
+        ports = self.cluster.ports
+        wronged, wronged_on_links = self.cluster.entering * values.entering, values.other > 0
+        wronged_on_links[ports.arc] |= values.at_ports[ports.outward] + values.at_ports[ports.inward] > 0
         entries = Entries.of(self.cluster, self._weights > 0)
         passed_on = (self._weights * self.passing).take(entries.place) * entries.onward
         carried = self.cluster.pairs.at_tail(downstream(entries, passed_on, wronged, wronged)) * self._weights
         lost = (carried * (1 - self.passing)).sum(axis=1)
-        lossy = self._sharing_a_queue((lost > max(lost.max(), 0) / 4) | wronged_on_links)
+        lossy = self._sharing_a_queue((lost > BLAMED * max(lost.max(), 0)) | wronged_on_links)
         at_fault = lossy & self.extra.any(axis=1)
         return at_fault if at_fault.any() else ((carried > 0) & (self.extra > 0)).any(axis=1)
+
+    def _shielded_dvr(self) -> Flow:
+        """Under DVR, a full intra-AS link spares the links behind it."""
+        cluster, shielding = self.cluster, self._shielding
+        if (shielding >= 1 - parameters.SLACK).all():
+            return self.under_dvr
+        onward = cluster.onward * cluster.pairs.at_head(shielding)
+        shielded = replace(cluster, entering=cluster.entering * shielding, onward=onward)
+        return Flow.of(shielded, self._traffic.dvr_shares, real_queue)
 
     @cached_property
     def _weights(self) -> Floats:
@@ -138,43 +148,3 @@ class LastPeriod:
             flagged_queues = ports.load(flags.astype(float)) > 0
             shared[ports.arc] = flagged_queues[ports.outward] | flagged_queues[ports.inward]
         return shared
-
-
-class Accounts:
-    """In bytes a second, added up over the periods."""
-
-    def __init__(self) -> None:
-        self._balance: Floats | float = 0.0
-        self._usual: Floats | float = 0.0
-        """By party: the mean of what DVR would get through."""
-        self._periods = 0
-
-    def settle(self, period: LastPeriod, had_rules: bool) -> Bools:
-        """Take in one period. Returns the arcs whose extra traffic has wronged a party for too long."""
-        parties, cluster = Parties(period.cluster), period.cluster
-        no_arcs = np.zeros(len(cluster.other), dtype=bool)
-        if not had_rules:
-            return no_arcs
-        if (period.link_passing < 1 - parameters.SLACK / 10).any():
-            served, under_dvr = period.served(parties)
-        else:
-            served = under_dvr = parties.served(1.0, 1.0, 1.0)
-        self._periods += 1
-        self._usual += (under_dvr - self._usual) / min(self._periods, parameters.FORGET)
-        surplus = served - parties.floors * under_dvr
-        tolerated = parameters.TOLERATED_DEBT * self._usual
-        # No plan foresees a step in the traffic. That shows in two periods, so it takes a third to go too far.
-        self._balance = np.minimum(self._balance + np.maximum(surplus, -tolerated / 2), 0)
-        is_wronged = (surplus < 0) & (self._balance < -(1 + parameters.SLACK) * tolerated)
-        if not is_wronged.any():
-            return no_arcs
-        if (
-            is_wronged & (self._balance < -3 * tolerated)
-        ).any():  # The cuts have not helped, so the cause is elsewhere.
-            return period.extra.sum(axis=1) > 0
-        values = parties.values(ratio(is_wronged.astype(float), under_dvr), base=0)
-        on_links = values.other > 0
-        on_links[cluster.ports.arc] |= (
-            values.at_ports[cluster.ports.outward] + values.at_ports[cluster.ports.inward]
-        ) > 0
-        return period.at_fault(cluster.entering * values.entering, on_links)

@@ -7,24 +7,14 @@ Nobody says which outsider sent what, so that traffic has a sender's floor for e
 """
 
 from itertools import accumulate, pairwise, starmap
-from typing import NamedTuple
 
 import numpy as np
 
-from bpr.algorithms.split.cluster import Cluster
-from bpr.algorithms.split.flow import Flow
+from bpr.algorithms.split.model.cluster import Cluster
+from bpr.algorithms.split.model.flow import Flow
+from bpr.algorithms.split.model.gradient import Values
 from bpr.algorithms.weighted import parameters
 from bpr.arrays import Floats
-
-
-class Values(NamedTuple):
-    """What a byte is worth if it is delivered."""
-
-    entering: Floats
-    """By the pair at which it enters."""
-    other: Floats
-    """By arc."""
-    at_ports: Floats
 
 
 class Parties:

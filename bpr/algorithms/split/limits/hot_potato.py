@@ -6,7 +6,7 @@ all traffic out alike. The controller does not know whose went where, so it allo
 
 import numpy as np
 
-from bpr.algorithms.split.flow import Flow, upstream
+from bpr.algorithms.split.model.flow import Flow, upstream
 from bpr.algorithms.weighted import parameters
 from bpr.arrays import Bools, Floats, add_up, ratio
 

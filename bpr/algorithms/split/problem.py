@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpr.algorithms.split.cluster import Cluster
-from bpr.algorithms.split.flow import Flow
-from bpr.algorithms.split.hot_potato import HotPotato
-from bpr.algorithms.split.limits import Limits, Standing
-from bpr.algorithms.split.queues import real_queue, soft_queue
+from bpr.algorithms.split.limits.hot_potato import HotPotato
+from bpr.algorithms.split.limits.lagrangian import Limits, Standing
+from bpr.algorithms.split.model.cluster import Cluster
+from bpr.algorithms.split.model.flow import Flow
+from bpr.algorithms.split.model.queues import real_queue, soft_queue
 from bpr.algorithms.weighted import parameters
 from bpr.algorithms.weighted.estimator import TrafficEstimate
 from bpr.algorithms.weighted.feasible_set import FeasibleSet
@@ -33,7 +33,7 @@ class Outcome(NamedTuple):
         return self.soft.weights
 
 
-class Model:
+class Problem:
     def __init__(self, snapshot: Snapshot, traffic: TrafficEstimate, most_extra: Floats) -> None:
         """`most_extra` is negative where no rule may lead at all."""
         self.cluster = Cluster.of(snapshot, traffic)
@@ -69,7 +69,7 @@ class Model:
         """By pair: whether more than this share of its traffic would change its link."""
         return self.pairs.leaving(abs(weights - others)) > 2 * by
 
-    def as_routers_can(self, weights: Floats, present: Floats, least_change: float = parameters.MIN_WEIGHT) -> Floats:
+    def as_routers_can(self, weights: Floats, present: Floats, least_change: float) -> Floats:
         """Without the weights and the changes that are too small for a router to show."""
         coarse = self.pairs.normalised(weights * (self.feasible.choices & (weights >= parameters.MIN_WEIGHT)))
         is_ruled = self.differing(weights, self.dvr_weights, parameters.MIN_WEIGHT) & (self.pairs.leaving(coarse) > 0)

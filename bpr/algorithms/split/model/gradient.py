@@ -4,14 +4,25 @@ A byte gains its value times the chance that it is delivered. It costs what it p
 what it pays there. The chance and the cost are passed upstream from the destination, as backpressure is.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from bpr.algorithms.split.flow import MAX_SWEEPS, Entries, Flow, downstream
-from bpr.algorithms.split.parties import Values
-from bpr.algorithms.split.queues import displacing
+from bpr.algorithms.split.model.flow import MAX_SWEEPS, Entries, Flow, downstream
+from bpr.algorithms.split.model.queues import displacing
 from bpr.arrays import Floats, add_up, ratio
 
 PRECISION = 5e-3  # Of a byte's value.
+
+
+class Values(NamedTuple):
+    """What a byte is worth if it is delivered."""
+
+    entering: Floats
+    """By the pair at which it enters."""
+    other: Floats
+    """By arc."""
+    at_ports: Floats
 
 
 class Gradient:
