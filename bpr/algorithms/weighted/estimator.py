@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpr.algorithms.weighted import parameters
+from bpr.algorithms.weighted.dvr_shares import DvrShares
 from bpr.algorithms.weighted.observation import Observation, Observer
 from bpr.algorithms.weighted.smoothing import Smoother
 from bpr.arrays import Bools, Floats, add_up, ratio
@@ -65,12 +66,11 @@ class TrafficEstimator:
         self._smoother = Smoother(self.pairs.count)
         self._other_smoother = Smoother(len(atlas.arcs))
         self._at_ports = np.zeros(len(atlas.shared_ports.capacity))
-        self._dvr_shares = self.pairs.normalised(atlas.dvr_arcs.astype(float))
-        """How each AS's routers spread a destination over their exits, as last seen without a rule."""
+        self._dvr_shares = DvrShares(atlas, self.pairs)
 
     def estimate(self, snapshot: Snapshot) -> TrafficEstimate:
         assert snapshot.loads
-        self._learn_dvr_shares(snapshot)
+        dvr_shares = self._dvr_shares.learn(snapshot)
         observation = self._observer.observe(snapshot)
         # What an AS offered to its links, less what its neighbours are known to have sent it.
         at_ports = _unreported_at_ports(snapshot, observation)
@@ -81,8 +81,7 @@ class TrafficEstimator:
         measured *= measured > rounding
         entering = self._smoother.level(measured)
         entering = entering * (entering > rounding)
-        seen_shares = self._dvr_shares * ~observation.unseen
-        under_dvr = self.pairs.routed(entering, seen_shares)
+        under_dvr = self.pairs.routed(entering, dvr_shares * ~observation.unseen)
         other = snapshot.loads.other * ~observation.unreported * (snapshot.capacity > 0)
         if other.any():
             other = self._other_smoother.level(other) * (other > 0)
@@ -92,7 +91,7 @@ class TrafficEstimator:
             pairs=self.pairs,
             observation=observation,
             entering=entering,
-            dvr_shares=self._dvr_shares.copy(),
+            dvr_shares=dvr_shares,
             under_dvr=under_dvr,
             other=other,
             at_ports=at_ports,
@@ -114,15 +113,6 @@ class TrafficEstimator:
         offered = at_ports * np.maximum(ratio(sent, received), 1)
         self._at_ports = np.where(is_full, np.maximum(offered, self._at_ports), at_ports)
         return self._at_ports
-
-    def _learn_dvr_shares(self, snapshot: Snapshot) -> None:
-        assert snapshot.loads
-        ruled = (snapshot.alive | snapshot.detours_alive)[self.atlas.edge_of]
-        # With one exit's load unknown, the others' would seem to be all that there is.
-        obscured = self.pairs.totals(ruled | (self.atlas.dvr_arcs & snapshot.disputed[:, None])) > 0
-        seen = snapshot.loads.offered * (self.atlas.dvr_arcs & ~obscured)
-        total = self.pairs.totals(seen)
-        np.divide(seen, total, out=self._dvr_shares, where=total > 0)
 
 
 def _unreported_at_ports(snapshot: Snapshot, observation: Observation) -> Floats:
