@@ -5,7 +5,7 @@ price. So a gain in one place is never set against the loss, or the amount moved
 """
 
 import numpy as np
-from scipy.sparse import coo_matrix
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from bpr.algorithms.split.model.flow import Flow
@@ -47,7 +47,7 @@ class Moves:
         ]
         ends = np.concatenate(joined, axis=1)
         vertices = first_queue + len(ports.capacity)
-        graph = coo_matrix((np.ones(ends.shape[1]), ends), (vertices, vertices))
+        graph = csr_array((np.ones(ends.shape[1]), ends), (vertices, vertices))
         self.count, move_of = connected_components(graph, directed=False)
         self.of_pair, self.of_arc = move_of[:first_arc], move_of[first_arc:first_queue]
         """A link that is neither nearly full nor priced is a move of its own, with no traffic."""

@@ -24,13 +24,15 @@ class Situation(NamedTuple):
     most_extra: Floats
 
     def resembles(self, earlier: "Situation") -> bool:
-        now, then = (constraints(situation.snapshot, situation.traffic) for situation in (self, earlier))
         return (
             self.traffic.resembles(earlier.traffic, self.snapshot.capacity)
-            and all(map(np.array_equal, now, then))
+            and all(map(np.array_equal, self._constraints(), earlier._constraints()))
             and self.snapshot.tariffs == earlier.snapshot.tariffs
             and (self.most_extra is earlier.most_extra or self._has_the_allowances_of(earlier))
         )
+
+    def _constraints(self) -> tuple[np.ndarray, ...]:
+        return *constraints(self.snapshot, self.traffic), self.snapshot.alive, self.snapshot.detours_alive
 
     def _has_the_allowances_of(self, earlier: "Situation") -> bool:
         return np.allclose(self.most_extra, earlier.most_extra, rtol=parameters.STEADY, atol=1)
@@ -52,8 +54,10 @@ class SplitPlan(Plan):
         if self._searches_in_vain >= parameters.PATIENCE:
             return
 
-        problem = Problem(*situation)
-        held = problem.outcome(problem.feasible_weights(self._shares))
+        if not self._searches_in_vain:
+            self._problem = Problem(*situation)
+            self._held = self._problem.outcome(self._problem.feasible_weights(self._shares))
+        problem, held = self._problem, self._held
         chosen = _improved(problem, held, found=self._search.resume(problem, held))
         if chosen is held and self._searches_in_vain:
             self._searches_in_vain += 1  # These rules have been judged in this situation before.
@@ -66,14 +70,11 @@ class SplitPlan(Plan):
 
 def _improved(problem: Problem, held: Outcome, found: Outcome) -> Outcome:
     """The rules in place, mended if they have to be, with those of the search's moves that are worth sending."""
-    is_tolerable = held.standing.strain <= parameters.TOLERATED_STRAIN
-    present = held if is_tolerable else within_limits(problem, held, problem.dvr_weights)
+    present = within_limits(problem, held, problem.dvr_weights)
     if not is_worth_a_look(present, found):
         return present
-    proposed = problem.outcome(
-        problem.as_routers_can(found.weights, present.weights, parameters.MIN_WEIGHT), found.soft
-    )
-    proposed = within_limits(problem, proposed, present.weights)
+    weights = problem.as_routers_can(found.weights, present.weights, least_change=parameters.MIN_WEIGHT)
+    proposed = within_limits(problem, problem.outcome(weights, found.soft), present.weights)
     is_worth = worth_changing(present, proposed)
     if not is_worth.any():
         return present

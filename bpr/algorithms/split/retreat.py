@@ -17,7 +17,7 @@ DOUBLINGS = 20
 def within_limits(problem: Problem, outcome: Outcome, safe: Floats) -> Outcome:
     """The `safe` weights meet the limits. A move that cannot be mended gives way to them."""
     for _ in range(parameters.RETREATS):
-        if outcome.standing.strain <= 1:
+        if not outcome.standing.breach:
             return outcome
         mended = problem.as_routers_can(_mended(problem, outcome, safe), outcome.weights, least_change=0)
         if not problem.differing(mended, outcome.weights).any():
@@ -26,7 +26,7 @@ def within_limits(problem: Problem, outcome: Outcome, safe: Floats) -> Outcome:
 
     fallback = problem.outcome(safe)
     for _ in range(parameters.RETREATS):
-        if outcome.standing.strain <= parameters.TOLERATED_STRAIN:
+        if not outcome.standing.breach:
             return outcome
         at_fault = _at_fault(problem, outcome, fallback) & problem.differing(outcome.weights, safe)
         if not at_fault.any():

@@ -14,26 +14,27 @@ class Search:
     """Goes on each period from where it stopped, whether or not its weights were worth sending by then."""
 
     def __init__(self) -> None:
-        self._weights: Floats | None = None
-        self._step = parameters.STEP_RANGE[1]
+        self._flow: Flow | None = None
         self._gradient: Gradient | None = None
 
     def resume(self, problem: Problem, present: Outcome) -> Outcome:
         """What one period's stages come to."""
-        if self._weights is None:
-            outcome, self._prices = present, problem.limits.first_prices()
-        else:
-            outcome = problem.outcome(problem.feasible_weights(self._weights), present.soft)
-        self._step = float(np.clip(self._step, *parameters.STEP_RANGE))
-        self._momentum = np.zeros_like(outcome.weights)
+        flow = self._flow
+        if flow is None:
+            flow, self._prices = present.soft, problem.limits.first_prices(present.soft, present.standing)
+        elif flow.cluster is not problem.cluster:
+            flow = Flow.of(problem.cluster, problem.feasible_weights(flow.weights), soft_queue, present.soft)
+        self._step = 1.0
+        """About the change in a link's utilisation, for a gain of 1 a byte."""
+        self._momentum = np.zeros_like(flow.weights)
         choices = Entries.of(problem.cluster, problem.feasible.choices)
         for _ in range(parameters.STAGES):
-            self._prices = problem.limits.aimed(self._prices, outcome.soft, outcome.standing)
-            before, outcome = outcome, problem.outcome_of(self._ascend(problem, outcome.soft, choices))
-            self._prices = problem.limits.repriced(self._prices, outcome.standing)
+            outcome = problem.outcome_of(self._ascend(problem, flow, choices))
+            self._prices = problem.limits.repriced(self._prices, outcome.soft, outcome.standing)
+            before, flow = flow, outcome.soft
             if _has_stalled(before, outcome):
                 break
-        self._weights = outcome.weights
+        self._flow = flow
         return outcome
 
     def _ascend(self, problem: Problem, flow: Flow, choices: Entries) -> Flow:
@@ -41,12 +42,8 @@ class Search:
         limits, cluster = problem.limits, problem.cluster
         score = limits.score(flow, self._prices)
         gradient = limits.gradient(score, self._gradient)
-        advantage = (gradient.on(choices) - gradient.at_present[choices.tail]) / gradient.value[choices.tail]
-        promising = np.zeros(flow.weights.shape, dtype=bool)
-        promising.put(choices.place, advantage > parameters.LEAST_GAIN)
-        in_use = flow.weights > 0
-        entries = Entries.of(cluster, in_use | problem.feasible.safe_to_open(in_use, promising))
-        is_adjustable = (add_up(choices.tail, np.ones(len(choices.tail)), cluster.pairs.count) > 0)[entries.tail]
+        entries = _open_entries(problem, flow, gradient, choices)
+        is_adjustable = np.bincount(choices.tail, minlength=cluster.pairs.count)[entries.tail] > 0
 
         weight, momentum = flow.weights.take(entries.place), self._momentum.take(entries.place)
         leverage = _leverage(flow, entries, is_adjustable)
@@ -61,7 +58,6 @@ class Search:
                 self._step /= 2
                 continue
             momentum = parameters.MOMENTUM * (moved - weight) * (moved > 0)
-            self._step *= parameters.STEP_GROWTH
             flow, weight, score = tried, moved, tried_score
             if steps_left:
                 gradient = limits.gradient(score, gradient)
@@ -72,9 +68,18 @@ class Search:
         return flow
 
 
-def _has_stalled(before: Outcome, after: Outcome) -> bool:
+def _open_entries(problem: Problem, flow: Flow, gradient: Gradient, choices: Entries) -> Entries:
+    """Those in use, and those that promise a gain and close no cycle."""
+    advantage = (gradient.on(choices) - gradient.at_present[choices.tail]) / gradient.value[choices.tail]
+    promising = np.zeros(flow.weights.shape, dtype=bool)
+    promising.put(choices.place, advantage > parameters.LEAST_GAIN)
+    in_use = flow.weights > 0
+    return Entries.of(problem.cluster, in_use | problem.feasible.safe_to_open(in_use, promising))
+
+
+def _has_stalled(before: Flow, after: Outcome) -> bool:
     """The next period's search goes on from here, so it may stop early unless traffic is at stake."""
-    gain = abs(before.soft.burden.sum() - after.soft.burden.sum())
+    gain = abs(before.burden.sum() - after.soft.burden.sum())
     at_stake = min(after.real.lost.sum(), after.soft.cluster.entering.sum()) or after.soft.cluster.entering.sum()
     return not after.standing.breach and gain < parameters.STALLED * at_stake
 

@@ -11,6 +11,7 @@ from bpr.algorithms.weighted import parameters
 from bpr.arrays import Bools, Floats, ratio
 
 TRICKLE = 1.0  # Bytes a second. The speed of a link that is full with none of our traffic.
+LEAST_CHANGE = 0.04  # Of the load. Two readings that are closer than this tell only of their errors.
 
 
 class LearntLinks:
@@ -27,9 +28,9 @@ class LearntLinks:
         was_full = self._periods_since_full < parameters.FORGET
         is_full = is_known & (overload != 0)
 
-        bold = (1 + parameters.BOLD_GROWTH) * load + first_step
-        cautious = (1 + parameters.CAUTIOUS_GROWTH * (self._periods_since_full >= parameters.HOLD_DOWN)) * load
-        to_try = np.where(was_full, cautious, bold)
+        # As in CUBIC: slowly at first after it was full, and ever faster for as long as it stays clear.
+        boldness = np.minimum(self._periods_since_full / parameters.FORGET, 1) ** 2
+        to_try = load + boldness * (parameters.GROWTH * load + first_step)
         room_if_clear = np.maximum(self.room, np.where(is_known, to_try, 0))
         least, most = parameters.SPEED_RANGE
         speed_if_clear = np.maximum(self.speed * was_full, least * room_if_clear)
@@ -45,5 +46,5 @@ class LearntLinks:
     def _from_two_readings(self, load: Floats, overload: Floats) -> Floats:
         """The speed. It stays as it was unless the load and the overload have both moved, and the same way."""
         load_change, overload_change = np.array([load, overload]) - self._when_full
-        has_moved = (abs(load_change) > parameters.CAUTIOUS_GROWTH * load) & (load_change * overload_change > 0)
+        has_moved = (abs(load_change) > LEAST_CHANGE * load) & (load_change * overload_change > 0)
         return np.where(has_moved, ratio(abs(load_change), abs(overload_change)), self.speed)

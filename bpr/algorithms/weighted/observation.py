@@ -45,10 +45,11 @@ class Observer:
         silent = ~snapshot.heard[snapshot.atlas.tail]
         unreported = silent | snapshot.disputed
         loss = wait = np.full(len(silent), np.nan)
+        excess = np.zeros(len(silent))
         if snapshot.probed:
             loss, wait = self.paths.on_links(snapshot.probed)
+            excess = overload(loss, wait, self._wait, snapshot.settings.period)
         learnt = np.isfinite(loss)
-        excess = overload(loss, wait, self._wait, snapshot.settings.period)
         self._wait = wait
 
         passing = 1 / (1 + excess)

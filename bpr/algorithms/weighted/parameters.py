@@ -8,9 +8,8 @@ FULL = 0.97  # From this utilisation on, a link or a port may be losing packets.
 
 # Learning what outsiders' links can take.
 FIRST_STEP = 0.1  # A path that has never been seen full is tried with this share of the link that leads to it...
-BOLD_GROWTH = 0.3  # ...and this share more than it has carried.
-CAUTIOUS_GROWTH = 0.04  # One that has been full is tried with only this share more...
-FORGET = 100  # ...for so many periods.
+GROWTH = 0.3  # ...and this share more than it has carried.
+FORGET = 100  # After it has been full, the steps take so many periods to grow back to that size.
 SPEED_RANGE = 1.05, 20.0  # Such a link's speed is taken to lie between these multiples of what we get through it.
 
 # What the plan is worth.
@@ -19,18 +18,14 @@ HOP_COST = 0.02  # Each extra AS hop takes this share off a byte's value...
 MONEY_COST = 0.15  # ...and an AS's dearest link this share.
 
 # The floors, as shares of what gets through under DVR.
-RECEIVER_FLOOR = 0.98  # Also for the other traffic on a member's link or port.
-SENDER_FLOOR = 0.965
+FLOOR = 0.98  # For each AS, as a receiver and as a sender, and for the other traffic on each link and port.
 OUTSIDER_FLOOR = 0.99  # On each link of an outsider. A path can have several.
 TOTAL_FLOOR = 0.998
 SLACK = 0.01  # The share by which an allowance may be passed.
-TOLERATED_STRAIN = 1.25  # Rules that are in place may use this multiple of the leeway that the limits give.
 
 # The search.
-STAGES, STEPS = 5, 4  # Stages in a period, and gradient steps in a stage.
+STAGES, STEPS = 3, 4  # Stages in a period, and gradient steps in a stage.
 STALLED = 2e-3  # A period ends early when a stage gains less than this share of what is lost, or else of all traffic.
-STEP_RANGE = 0.05, 1.0  # A period's first step: about the change in a link's utilisation for a gain of 1 a byte.
-STEP_GROWTH = 1.2  # After a step that helped. After one that did not, it is halved.
 MOMENTUM = 0.7
 MAX_LEVERAGE = 5.0  # Keeps a trickle on a large link from swinging wholly at each step.
 AIM = 0.25  # A search nears a floor from below. So it aims to use only this part of the loss that the floor allows.
@@ -38,7 +33,6 @@ VALUE_GAIN = 10.0  # In each stage, a shortfall of 1% raises a party's value by 
 VALUE_STEP = -0.2, 0.7
 MAX_VALUE = 100.0
 STIFFNESS = 40.0  # ...and within the stage by this many.
-PRICE_GAIN = 10.0  # An offer of 1% over an allowance raises its price by this many percent of a byte's value.
 RETREATS = 30  # Attempts to mend a plan that misses a limit...
 OVERSHOOT = 1.5  # ...each of which aims at this multiple of the breach.
 
@@ -54,5 +48,4 @@ STEADY = 0.01  # ...by this share of a link.
 # Harm that the model did not foresee.
 TOLERATED_DEBT = 0.5  # How far a party may fall behind its floor, in periods' worth of its traffic.
 LAST_RESORT = 3.0  # At this multiple of that, all extra traffic is cut.
-MOST_OFFENCES = 6
 HOLD_DOWN = 8  # Periods for which a link's extra traffic is then cut. It doubles with each repetition.

@@ -17,7 +17,7 @@ from topologies.model.scenario import Scenario
 SPEEDS = ("10Mbps", "25Mbps", "40Mbps")
 FEWEST_ASES, MOST_ASES = 10, 50
 SEED = 1000
-"""The constants of `split` were chosen on seeds 0 to 9, and on the networks of `tuned_on`."""
+"""The constants of `split` were chosen on seeds 0 to 9, and on the networks that `held_out` leaves out."""
 
 
 def _core(name: str) -> nx.Graph:
@@ -42,10 +42,6 @@ def networks() -> list[str]:
 
 def held_out() -> list[str]:
     return networks()[::2]
-
-
-def tuned_on() -> list[str]:
-    return networks()[1::2]
 
 
 def real_backbone(name: str, seed: int = SEED, joined: float = 1.0) -> Scenario:

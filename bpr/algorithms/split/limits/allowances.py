@@ -30,8 +30,8 @@ class Allowances:
         """As last seen with no rule."""
         self._held_at = self._no_limit.copy()
         self._held_for = np.zeros(len(atlas.arcs))
-        """By arc, in periods."""
-        self._offences = np.zeros(len(atlas.arcs))
+        """By arc, in periods. It goes on falling once the hold has ended."""
+        self._last_hold = np.zeros(len(atlas.arcs))
 
     def update(self, snapshot: Snapshot, traffic: TrafficEstimate, latest: Cluster) -> None:
         """Call it once in every period."""
@@ -41,8 +41,9 @@ class Allowances:
             self._inside_under_dvr = inside
         period = LastPeriod(snapshot, traffic, latest, shielding=np.minimum(self._inside_under_dvr / inside, 1))
         at_fault = self._accounts.settle(period) if has_rule.any() else np.zeros_like(snapshot.usable)
-        is_plain = not (snapshot.room or traffic.observation.unreported.any() or self._held_for.any() or at_fault.any())
-        if is_plain:
+        is_held = at_fault | (self._held_for > 0)
+        self._held_for -= 1
+        if not (snapshot.room or traffic.observation.unreported.any() or is_held.any()):
             self.most_extra = self._no_limit
             return
 
@@ -61,7 +62,7 @@ class Allowances:
         if not (probed := snapshot.probed):
             return most
 
-        one_step_more = (1 + parameters.BOLD_GROWTH) * period.extra + parameters.FIRST_STEP * snapshot.capacity[:, None]
+        one_step_more = (1 + parameters.GROWTH) * period.extra + parameters.FIRST_STEP * snapshot.capacity[:, None]
         if_clear = np.where(is_unseen, one_step_more, np.inf)
         unexplained = period.unexplained(probed.loss)
         is_in_doubt = (unexplained > 0) | (is_unseen & probed.congested)
@@ -70,11 +71,12 @@ class Allowances:
 
     def _hold_down(self, cut: Bools, most: Floats) -> None:
         offends = cut.any(axis=1)
-        self._offences = np.maximum(self._offences - 1 / parameters.FORGET, 0) + offends
-        self._offences = np.minimum(self._offences, parameters.MOST_OFFENCES)
-        self._held_for = np.where(offends, parameters.HOLD_DOWN * 2 ** (self._offences - 1), self._held_for - 1).clip(0)
+        is_repeated = self._held_for > -parameters.FORGET
+        hold = np.clip(2 * self._last_hold * is_repeated, parameters.HOLD_DOWN, parameters.FORGET)
+        self._last_hold = np.where(offends, hold, self._last_hold)
+        self._held_for = np.where(offends, hold, self._held_for)
         self._held_at = np.where(cut, np.minimum(self._held_at, most), self._held_at)
-        self._held_at[self._held_for == 0] = np.inf
+        self._held_at[self._held_for <= 0] = np.inf
 
 
 def _leading_to_the_unseen(snapshot: Snapshot, traffic: TrafficEstimate) -> Bools:

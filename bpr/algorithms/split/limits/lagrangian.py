@@ -37,8 +37,6 @@ class Standing(NamedTuple):
     """By entry that has an allowance, as a share of it."""
     breach: float
     """The sum of the shares by which limits are missed."""
-    strain: float
-    """The most that any limit's leeway is used. Above 1, it is missed."""
 
 
 class Score(NamedTuple):
@@ -73,22 +71,18 @@ class Limits:
         if self._hot_potato.matters and real.lost.any():
             assured = shares - self._parties.margin_for(*self._hot_potato.luck(real)) * self._per_dvr
         over = self._over_allowance(real)
-        used = np.append((1 - assured) / (1 - self._parties.floors), over / parameters.SLACK)
         breach = (self._parties.floors - assured).clip(min=0).sum() + (over - parameters.SLACK).clip(min=0).sum()
-        return Standing(assured, over, float(breach), float(used.max()))
+        return Standing(assured, over, float(breach))
 
-    def first_prices(self) -> Prices:
-        return Prices(np.ones_like(self._aims), self._aims, np.zeros(self._shape))
-
-    def aimed(self, prices: Prices, soft: Flow, standing: Standing) -> Prices:
+    def first_prices(self, soft: Flow, standing: Standing) -> Prices:
         """The standing is that of the same weights, with real queues."""
-        return prices._replace(aims=self._aims + self._shares(soft) - standing.shares)
+        return Prices(np.ones_like(self._aims), self._aims_for(soft, standing), np.zeros(self._shape))
 
-    def repriced(self, prices: Prices, standing: Standing) -> Prices:
+    def repriced(self, prices: Prices, soft: Flow, standing: Standing) -> Prices:
         change = np.clip(parameters.VALUE_GAIN * (self._aims - standing.shares), *parameters.VALUE_STEP)
         values = np.clip(prices.values * np.exp(change), 1, parameters.MAX_VALUE)
         of_entries = np.minimum(self._entry_prices(prices, standing.over_allowance), parameters.MAX_VALUE)
-        return Prices(values, prices.aims, self._as_table(of_entries))
+        return Prices(values, self._aims_for(soft, standing), self._as_table(of_entries))
 
     def score(self, flow: Flow, prices: Prices) -> Score:
         """The augmented Lagrangian: the objective, less the price of pressing on the limits."""
@@ -96,7 +90,7 @@ class Limits:
         premiums = np.maximum(prices.values * (1 + parameters.STIFFNESS * shortfall) - 1, 0) * (self._under_dvr > 0)
         entry_prices = self._entry_prices(prices, self._over_allowance(flow))
         for_floors = self._under_dvr @ (premiums**2 / prices.values) / (2 * parameters.STIFFNESS)
-        for_allowances = self._scale @ entry_prices**2 / (2 * parameters.PRICE_GAIN)
+        for_allowances = self._scale @ entry_prices**2 / (2 * parameters.VALUE_GAIN)
         return Score(flow, -float(flow.burden.sum() + for_floors + for_allowances), premiums, entry_prices)
 
     def gradient(self, score: Score, like: Gradient | None) -> Gradient:
@@ -109,6 +103,9 @@ class Limits:
         prices = self._as_table((standing.over_allowance > parameters.SLACK) / self._scale)
         return Gradient(soft, values, prices, None, base=0)
 
+    def _aims_for(self, soft: Flow, standing: Standing) -> Floats:
+        return self._aims + self._shares(soft) - standing.shares
+
     def _shares(self, flow: Flow) -> Floats:
         return 1 + (self._parties.served_by(flow) - self._under_dvr) * self._per_dvr
 
@@ -118,7 +115,7 @@ class Limits:
         return (flow.offers.take(self._limited) - self._allowance) / self._scale
 
     def _entry_prices(self, prices: Prices, over_allowance: Floats) -> Floats:
-        return np.maximum(prices.of_entries.take(self._limited) + parameters.PRICE_GAIN * over_allowance, 0)
+        return np.maximum(prices.of_entries.take(self._limited) + parameters.VALUE_GAIN * over_allowance, 0)
 
     def _as_table(self, by_limited_entry: Floats) -> Floats:
         table = np.zeros(self._shape)

@@ -3,7 +3,7 @@
     the whole cluster; each AS as a receiver; each AS as a sender; each pair's traffic from outsiders;
     each link's other traffic; and the load from outside the model in each queue of a port.
 
-Nobody says which outsider sent what, so that traffic has a sender's floor for each destination and point of entry.
+Nobody says which outsider sent what, so that traffic has a floor for each destination and point of entry.
 """
 
 from itertools import accumulate, pairwise, starmap
@@ -25,15 +25,10 @@ class Parties:
         self._own = cluster.entering - self._outsiders
         bounds = accumulate([0, 1, ases, ases, ases * ases, len(cluster.other), len(cluster.at_ports)])
         self._kinds = list(starmap(slice, pairwise(bounds)))
-        self.floors = np.concatenate(
-            [
-                [parameters.TOTAL_FLOOR],
-                np.full(ases, parameters.RECEIVER_FLOOR),
-                np.full(ases + ases * ases, parameters.SENDER_FLOOR),
-                np.where(cluster.is_learnt, parameters.OUTSIDER_FLOOR, parameters.RECEIVER_FLOOR),
-                np.full(len(cluster.at_ports), parameters.RECEIVER_FLOOR),
-            ]
-        )
+        self.floors = np.full(self._kinds[-1].stop, parameters.FLOOR)
+        whole, _, _, _, other, _ = self._by_kind(self.floors)
+        whole[:] = parameters.TOTAL_FLOOR
+        other[cluster.is_learnt] = parameters.OUTSIDER_FLOOR
 
     def served_by(self, flow: Flow) -> Floats:
         return self.served(flow.survival, flow.passing, flow.port_passing)
