@@ -13,7 +13,7 @@ import numpy as np
 
 from bpr.algorithms.split.limits.hot_potato import HotPotato
 from bpr.algorithms.split.limits.parties import Parties
-from bpr.algorithms.split.model.flow import Flow
+from bpr.algorithms.split.model.flow import Flow, surviving
 from bpr.algorithms.split.model.gradient import Gradient
 from bpr.algorithms.weighted import parameters
 from bpr.arrays import Floats, ratio
@@ -52,6 +52,7 @@ class Limits:
     def __init__(self, dvr: Flow, hot_potato: HotPotato, most_extra: Floats) -> None:
         """`most_extra` is by arc and destination AS: what it may be offered beyond DVR's offer."""
         cluster = dvr.cluster
+        self._dvr = dvr
         self._hot_potato = hot_potato
         self._parties = Parties(cluster)
         self._under_dvr = self._parties.served_by(dvr)
@@ -67,9 +68,9 @@ class Limits:
         self._scale = np.maximum(self._allowance, least[self._limited % cluster.ases])
 
     def standing(self, real: Flow) -> Standing:
-        shares = assured = self._shares(real)
+        assured = self._shares(real, self._sure_survival(real))
         if self._hot_potato.matters and real.lost.any():
-            assured = shares - self._parties.margin_for(*self._hot_potato.luck(real)) * self._per_dvr
+            assured -= self._parties.margin_for(*self._hot_potato.luck(real)) * self._per_dvr
         over = self._over_allowance(real)
         breach = (self._parties.floors - assured).clip(min=0).sum() + (over - parameters.SLACK).clip(min=0).sum()
         return Standing(assured, over, float(breach))
@@ -86,7 +87,7 @@ class Limits:
 
     def score(self, flow: Flow, prices: Prices) -> Score:
         """The augmented Lagrangian: the objective, less the price of pressing on the limits."""
-        shortfall = prices.aims - self._shares(flow)
+        shortfall = prices.aims - self._shares(flow, flow.survival)
         premiums = np.maximum(prices.values * (1 + parameters.STIFFNESS * shortfall) - 1, 0) * (self._under_dvr > 0)
         entry_prices = self._entry_prices(prices, self._over_allowance(flow))
         for_floors = self._under_dvr @ (premiums**2 / prices.values) / (2 * parameters.STIFFNESS)
@@ -104,10 +105,18 @@ class Limits:
         return Gradient(soft, values, prices, None, base=0)
 
     def _aims_for(self, soft: Flow, standing: Standing) -> Floats:
-        return self._aims + self._shares(soft) - standing.shares
+        return self._aims + self._shares(soft, soft.survival) - standing.shares
 
-    def _shares(self, flow: Flow) -> Floats:
-        return 1 + (self._parties.served_by(flow) - self._under_dvr) * self._per_dvr
+    def _sure_survival(self, real: Flow) -> Floats:
+        """An outsider's link may gain less by relief than it seems to, as its speed is a guess. So nobody counts on that."""
+        passing = np.where(real.cluster.is_learnt, np.minimum(real.passing, self._dvr.passing), real.passing)
+        if np.array_equal(passing, real.passing):
+            return real.survival
+        return surviving(real.entries, real.weight * passing[real.entries.arc], real.survival)
+
+    def _shares(self, flow: Flow, survival: Floats) -> Floats:
+        served = self._parties.served(survival, flow.passing, flow.port_passing)
+        return 1 + (served - self._under_dvr) * self._per_dvr
 
     def _over_allowance(self, flow: Flow) -> Floats:
         if not len(self._limited):
