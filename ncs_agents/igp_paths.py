@@ -29,11 +29,10 @@ class IgpPaths:
     """Like `paths`: the share of the traffic that crosses each of those arcs."""
     other_exits: tuple[tuple[int, int, int], ...] = ()
     """Each is a router, a destination AS, and an exit that shares its traffic with the `dvr_exit`."""
-    # Without these two, the AS cannot say how much transit it has room for.
     borders: tuple[int, ...] = ()
-    """By exit: its router."""
+    """By exit: its router. Without them, the AS cannot say how much transit it has room for."""
     to_pops: tuple[tuple[int, ...], ...] = ()
-    """By router: the capped intra-AS arcs that traffic for the AS itself can cross from there."""
+    """If it has PoPs, by router: the capped intra-AS arcs that traffic for the AS itself can cross from there."""
 
     @cached_property
     def crossings(self) -> Floats:
@@ -131,5 +130,5 @@ def igp_paths(network: Network, as_: int, next_hops: NextHops) -> IgpPaths | Non
         path_shares=shares if as_ in network.multipath else (),
         other_exits=tuple(map(tuple, others.tolist())),
         borders=tuple(map(igp.position, borders)),
-        to_pops=tuple(tuple(sorted(arcs)) for arcs in to_pops),
+        to_pops=tuple(tuple(sorted(arcs)) for arcs in to_pops) if pops else (),
     )

@@ -23,7 +23,7 @@ def transit_room(paths: IgpPaths, as_: int, reading: Reading, weights: Floats, c
     # These are by router, destination AS and intra-AS arc: the share of the traffic that crosses the arc.
     shares = paths.shares_under(weights)
     crossing, crossing_under_dvr = shares @ paths.crossings, paths.dvr_shares @ paths.crossings
-    to_pops = [np.isin(range(len(load)), arcs) for arcs in paths.to_pops]
+    to_pops = [np.isin(range(len(load)), arcs) for arcs in paths.to_pops] or 0
     crossing[:, as_] = crossing_under_dvr[:, as_] = to_pops
     inward = _most(spare, crossing[list(paths.borders)])
 

@@ -84,7 +84,7 @@ class Service:
         atlas = self.config.atlas
         # A link's three tables may name each real prefix, and an IPv6 one can take 49 characters.
         real_prefixes = sum(len(entry.prefixes) for entry in atlas.prefixes.announced)
-        for_each_link = 150 * len(atlas) + 250 * real_prefixes
+        for_each_link = 300 * len(atlas) + 250 * real_prefixes
         return 65_536 + 300 * len(atlas.prefixes) + for_each_link * len(atlas.exits_of[as_])
 
     def join(self, as_: int, body: MembershipBody) -> TermsBody:

@@ -1,6 +1,7 @@
 """An NCS's configuration file."""
 
 from collections.abc import Sequence, Sized
+from dataclasses import replace
 from ipaddress import IPv4Address
 from itertools import chain
 from typing import Any, Self
@@ -39,7 +40,7 @@ from ryu_apps.ncs.linux_config import Linux
 
 MAX_MISSTATEMENT = 1000
 LATER_PROFILE_FIELDS = ("detours", "rules_linger", "max_links", "announced", "ports")
-LATER_IGP_FIELDS = ("path_shares", "other_exits", "borders", "to_pops")
+LATER_IGP_FIELDS = ("path_shares", "other_exits", "to_pops")
 
 
 class Upstream(Section):
@@ -152,6 +153,8 @@ class NcsConfig(Config):
         leave_out_defaults(keys.get("profile", {}), self.profile, LATER_PROFILE_FIELDS)
         for exit_, entry in zip(self.profile.exits, keys.get("profile", {}).get("exits", ()), strict=False):
             leave_out_defaults(entry, exit_, ["port", "probed", "tariff"])
+            if not self.probing:
+                entry.pop("probed", None)
         for queue, entry in zip(self.queues, keys.get("queues", ()), strict=False):
             if queue.sink is None:
                 entry.pop("sink", None)
@@ -160,6 +163,7 @@ class NcsConfig(Config):
                 entry.pop("other_traffic", None)
         if igp := self.profile.igp_paths:
             leave_out_defaults(keys.get("profile", {}).get("inner_paths", {}), igp, LATER_IGP_FIELDS)
+            keys.get("profile", {}).get("inner_paths", {}).pop("borders", None)  # The queues tell.
         if self.local:
             leave_out_defaults(keys.get("local", {}), self.local, ["longer", "transit"])
         leave_out_defaults(keys.get("conduct", {}), self.conduct, ["link_lie"])
@@ -183,6 +187,7 @@ class NcsConfig(Config):
                 raise ConfigError("profile.detours: kernel routers take no detours. Set it to false.")
         if self.profile.igp_paths:
             _check_igp_paths(self.profile.igp_paths, self.profile, routers=len(self.switches))
+            self._add_borders(self.profile.igp_paths)
         if self.probing:
             self.probing.check(self.profile)
         if self.local and self.controller:
@@ -193,6 +198,14 @@ class NcsConfig(Config):
         require_within("conduct.misstate", self.conduct.misstate, 0, MAX_MISSTATEMENT)
         require_within("settings.alarm", self.settings.levels(self.profile.capacities).alarm, 0, MAX_AMOUNT)
         return self
+
+    def _add_borders(self, igp: IgpPaths) -> None:
+        dpids = [switch.dpid for switch in self.switches]
+        at_exits = [queue.dpid for queue in self.queues[: len(self.profile.exits)]]
+        if not set(at_exits) <= set(dpids):
+            raise ConfigError("queues: each 'dpid' must be that of one of the switches.")
+        igp = replace(igp, borders=tuple(map(dpids.index, at_exits)))
+        object.__setattr__(self, "profile", replace(self.profile, igp_paths=igp))
 
 
 def _check_profile(profile: Profile) -> None:
@@ -243,10 +256,8 @@ def _check_igp_paths(igp: IgpPaths, profile: Profile, routers: int) -> None:
         raise ConfigError(f"{key}.path_shares: give one share for each link in 'paths', or leave the key out.")
     for share in (share for row in igp.path_shares for path in row for share in path):
         require_within(f"{key}.path_shares", share, 0, 1)
-    if (igp.borders or igp.to_pops) and (len(igp.borders), len(igp.to_pops)) != (exits, routers):
-        raise ConfigError(f"{key}: give 'borders' for each exit and 'to_pops' for each switch, or leave both out.")
-    for router in igp.borders:
-        require_within(f"{key}.borders", router, 0, routers - 1)
+    if igp.to_pops and len(igp.to_pops) != routers:
+        raise ConfigError(f"{key}.to_pops: give a list for each switch, or leave the key out.")
     for link in set().union(*igp.to_pops):
         require_within(f"{key}.to_pops", link, 0, len(igp.capacity) - 1)
     for router, destination, exit_ in igp.other_exits:

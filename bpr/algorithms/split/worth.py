@@ -20,13 +20,13 @@ def is_worth_a_look(present: Outcome, found: Outcome) -> bool:
 
 
 def worth_changing(present: Outcome, found: Outcome) -> Bools:
-    """By pair. A move has to pay for the traffic that it moves, or halve a loss."""
+    """By pair. A move has to pay for the traffic that it moves, halve a loss, or save money."""
     moves = Moves(present.soft, found.soft)
     gain = moves.total(present.soft.burden - found.soft.burden)
     lost_now, lost_then = (moves.total(outcome.real.lost) for outcome in (present, found))
-    halves_a_loss = (lost_then < lost_now / 2) & (gain > 0)
+    is_wanted = (lost_then < lost_now / 2) | _saves_money(moves, present.real, found.real)
     pays = gain > _least_gain(present.soft.cluster, moves.moved, lost_then)
-    return (pays | halves_a_loss)[moves.of_pair]
+    return (pays | (is_wanted & (gain > 0)))[moves.of_pair]
 
 
 def _least_gain(cluster: Cluster, moved: Floats, lost: Floats | float) -> Floats:
@@ -49,16 +49,16 @@ def gaining(dvr: Flow, plan: Flow, margin: Floats) -> Bools:
     return (delivers_more | makes_room | (loses_no_more & _saves_money(moves, dvr, plan)))[moves.of_pair]
 
 
-def _saves_money(moves: Moves, dvr: Flow, plan: Flow) -> Bools:
+def _saves_money(moves: Moves, before: Flow, after: Flow) -> Bools:
     """By move. One AS has to save enough, and none may pay more, as far as is known."""
-    money, ases = plan.cluster.money, plan.cluster.ases
+    money, ases = after.cluster.money, after.cluster.ases
     if not len(money.priced):
         return np.zeros(moves.count, dtype=bool)
     savings = np.zeros((moves.count, ases))
-    np.add.at(savings, (moves.of_arc[money.priced], money.payer), money.bills(dvr.load) - money.bills(plan.load))
-    bills = money.bills_by_payer(dvr.load, ases)
+    np.add.at(savings, (moves.of_arc[money.priced], money.payer), money.bills(before.load) - money.bills(after.load))
+    bills = money.bills_by_payer(before.load, ases)
     one_saves = (savings > parameters.LEAST_SAVING * bills).any(axis=1)
     one_pays = (savings < -NEGLIGIBLE * bills).any(axis=1)
-    buys_transit = moves.any(money.is_unpriced_transit & (plan.load > (1 + NEGLIGIBLE) * dvr.load))
+    buys_transit = moves.any(money.is_unpriced_transit & (after.load > (1 + NEGLIGIBLE) * before.load))
     saves: Bools = one_saves & ~one_pays & ~buys_transit
     return saves

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis_jsonschema import from_schema
 
-from bpr.messages import Ledger, LinkLoads
+from bpr.messages import Ledger, LinkLoads, Probed, Room
 from bpr.protocol.codec import Codec
 from bpr.protocol.packing import pack_amounts
 from bpr.protocol.wire import ProposalsBody, ReportBody
@@ -142,6 +142,8 @@ def test_a_report_survives_the_wire(served, packs):
     loads = LinkLoads(loads.offered, loads.sent, *np.arange(8.0).reshape(4, 2))
     report = served.cluster.report("S", {"P": 7}, {"X": 3}, held={("S → Y", "P")})
     report = replace(report, loads=loads, ledger=Ledger(4.0, 3.0, 2.0, *np.arange(6.0).reshape(3, 2), 1.0))
+    probed = Probed(*np.where(np.eye(2, 4), [[[0.25]], [[0.5]]], np.nan))
+    report = replace(report, probed=probed, room=Room(*np.where(np.eye(2, 4), [[[-3.0]], [[8.0]]], np.inf)))
     assert repr(codec.report(ReportBody.model_validate_json(codec.report_body(report).encode()))) == repr(report)
 
 

@@ -4,7 +4,8 @@ import json
 
 import pytest
 
-from tests.support import ROOT, TRIANGLE, data_of, saved
+from ryu_apps.ncs.config import NcsConfig
+from tests.support import ROOT, TRIANGLE, backbone, data_of, saved
 from tests.support.programs import configured
 
 pytestmark = pytest.mark.realtime
@@ -62,3 +63,11 @@ def test_configure_writes_no_key_that_it_would_refuse_unless_the_as_opts_out_of_
     known = key_paths(json.loads((SAVED / "cluster" / "ncs-a.json").read_text()))
     assert key_paths(json.loads((folder / "ncs-a.json").read_text())) <= known
     assert json.loads((folder / "ncs-side.json").read_text())["profile"]["detours"] is False
+
+
+def test_nor_do_outsiders_and_capped_intra_as_links_add_a_key_for_probes_or_room(tmp_path):
+    data = backbone({"Me": "a b"}, ["a-b 5", "a-X 9", "b-Z 9", "X-Z 9"], ["Me>Z 1"], ases={"X": {"member": False}})
+    file = configured(tmp_path / "files", scenario=saved(tmp_path, data)) / "ncs-me.json"
+    known = key_paths(json.loads((SAVED / "cluster" / "ncs-a.json").read_text()))
+    assert key_paths(json.loads(file.read_text())) <= known
+    assert NcsConfig.model_validate_json(file.read_text()).profile.igp_paths.borders == (0, 1)

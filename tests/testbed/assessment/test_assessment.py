@@ -58,10 +58,10 @@ def test_that_upgrade_lets_dvr_match_split(diamond):
     assert assessed(upgraded, "dvr").dvr.max_load == pytest.approx(diamond.featured_run.max_load, rel=0.002)
 
 
-def test_a_way_round_needs_both_of_its_ases(diamond):
+def test_the_first_member_gains_alone_where_outsiders_routes_lead_round(diamond):
     steps = diamond.joining.steps
-    assert {step.name for step in steps[:2]} == {"S", "B"}
-    assert [8 * step.max_load for step in steps] == pytest.approx([10, 40, 40, 40], rel=0.03)
+    assert steps[0].name == "S"
+    assert [8 * step.max_load for step in steps] == pytest.approx([40] * 4, rel=0.03)
 
 
 def test_the_page_says_that_a_simpler_scheme_does_as_well(diamond):
@@ -112,7 +112,9 @@ def test_the_as_at_the_first_bottleneck_joins_first():
 
 
 def test_the_joining_goes_on_from_the_present_members():
-    scenario = small(DIAMOND, ["S>Z 8"], ases={name: {"member": False} for name in "ABZ"})
+    """B's own route is thin, so the way round needs B to turn to A."""
+    links = ["S-Z 10", "S-B 30", "B-Z 1", "B-A 100", "A-Z 100"]
+    scenario = small(links, ["S>Z 8"], ases={name: {"member": False} for name in "ABZ"})
     order = joining_order(Case(scenario), Matrices.of(scenario), matrix=0)
     assert len(order) == 3
     assert (scenario.network.ases[order[0].as_].name, order[0].promise) == ("B", near(5))

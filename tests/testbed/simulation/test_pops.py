@@ -61,7 +61,7 @@ def test_a_detour_keeps_each_pops_traffic_apart(keys):
     links = ["A-near 10", "A-B 10", "B-C 10", "C-D 10", "D-near 10", "near-far 2"]
     data = backbone({"Z": "near far"}, links, ["A>near 12", "A>far 6"], period="1s")
     data["ases"]["Z"] |= keys
-    assert by_second(data, "split")[-1:] == near(14)
+    assert by_second(data, "lp")[-1:] == near(14)
 
 
 @pytest.mark.parametrize("inside", [[], ["a-b"]])

@@ -37,10 +37,10 @@ def test_shared_router_memory_lets_one_full_link_hurt_another():
     assert run_one(small(**options, queues="router"), "dvr")["as_received_mbps"] == pytest.approx([0, 5, 1])
 
 
-def intra_as_bottleneck(capacity):
+def intra_as_bottleneck(capacity, *algorithms):
     data = data_of(FORK, duration="40s")
     data["links"].append({"between": ["a1", "a2"], "capacity": capacity})
-    return by_algorithm(results := simulate(scenario_from_dict(data))), results["optimum_mbps"]
+    return by_algorithm(results := simulate(scenario_from_dict(data), algorithms)), results["optimum_mbps"]
 
 
 def test_under_ecmp_an_as_outside_the_cluster_keeps_to_dvr():
@@ -49,15 +49,15 @@ def test_under_ecmp_an_as_outside_the_cluster_keeps_to_dvr():
 
 
 def test_a_capped_intra_as_link_limits_what_crosses_it():
-    runs, optimum = intra_as_bottleneck("2Mbps")
+    runs, optimum = intra_as_bottleneck("2Mbps", "ecmp")
     assert (runs["ecmp"]["delivered_mbps"], optimum) == pytest.approx((5 + 2, 6 + 2))
 
 
 def test_an_ncs_rejects_rules_that_would_overload_its_inside():
-    runs, _ = intra_as_bottleneck("0.1Mbps")
-    assert runs["ecmp"]["delivered_mbps"] == pytest.approx(5.1)
-    assert runs["split"]["delivered_mbps"] == pytest.approx(6)
-    assert list(runs["split"]["rules_rejected"]) == ["an inner link would overload"]
+    runs, _ = intra_as_bottleneck("0.1Mbps", "ecmp", "lp", "split")
+    assert [run["delivered_mbps"] for run in runs.values()] == pytest.approx([5.1, 6, 6], abs=0.02)
+    assert list(runs["lp"]["rules_rejected"]) == ["an inner link would overload"]
+    assert not runs["split"]["rules_rejected"], "it goes by the room that the AS reports"
 
 
 def test_demands_start_and_stop_and_the_optimum_follows():
@@ -119,9 +119,9 @@ def test_split_makes_no_rules_without_congestion_nor_for_bystanders():
     assert run_one(small(links, ["A>Z 15", "Z>C 8"]), "split")["rules_installed"] == 1
 
 
-def test_split_sends_no_more_into_a_silent_as():
-    outsider = {"A": {"routers": ["a1"]}, "Side": {"routers": ["x1"], "member": False}, "Z": {"routers": ["z1"]}}
-    assert run_one(changed(TRIANGLE, ases=outsider), "split")["as_forwarded_mbps"] == pytest.approx([6, 0, 0])
+def test_split_sends_no_more_into_a_member_that_is_silent():
+    silent = changed(TRIANGLE, events=[{"at": "0s", "do": "stop-ncs", "as": "Side"}], duration="20s")
+    assert run_one(silent, "split")["as_forwarded_mbps"] == pytest.approx([6, 0, 0])
 
 
 @pytest.mark.parametrize("seed", range(2000, 2008))

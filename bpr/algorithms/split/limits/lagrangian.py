@@ -108,7 +108,7 @@ class Limits:
         return self._aims + self._shares(soft, soft.survival) - standing.shares
 
     def _sure_survival(self, real: Flow) -> Floats:
-        """An outsider's link may gain less by relief than it seems to, as its speed is a guess. So nobody counts on that."""
+        """The speed of an outsider's link is a guess, so no floor counts on what relieving it would save."""
         passing = np.where(real.cluster.is_learnt, np.minimum(real.passing, self._dvr.passing), real.passing)
         if np.array_equal(passing, real.passing):
             return real.survival

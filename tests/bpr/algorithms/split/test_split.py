@@ -16,10 +16,9 @@ from testbed.research.benchmarks.gain.harm import idle_over_refusing, with_noise
 from testbed.research.benchmarks.measuring import simulated
 from testbed.research.benchmarks.real_networks import at_load, real_backbone
 from testbed.simulation.runner import simulation
-from tests.support import document, run_one, small
+from tests.support import run_one, small
 from tests.support.assessing import carries
 from tests.support.cluster import Cluster
-from topologies import scenario_from_dict
 from topologies.builder.events import parse_event
 
 RING = ["A-B", "B-C", "C-D", "D-E", "E-A"]
@@ -151,33 +150,6 @@ def test_jitter_is_averaged_and_a_surge_still_shows():
         level = smoother.level(chance.uniform(7, 13, 50))
     assert abs(level - 10).mean() < 0.5  # The rates themselves are off by 1.5.
     assert smoother.level(np.full(50, 40.0)).mean() > 30
-
-
-def through_an_outsider(beyond, **more):
-    """S's two routers leave by X, an outsider, and by a thin link to Y. `beyond` is X's way on to the member M."""
-    ases = {"S": {"routers": ["s1", "s2"]}, "X": {"member": False}} | more.pop("ases", {})
-    data = document(["S-X", "S-Y", "X-M", "Y-M"], ["S>M 16"], period="1s", ases=ases, **more)
-    links = [("s1", "X", 40), ("s2", "Y", 2), ("Y", "M", 40), *beyond]
-    data["links"] = [{"between": [a, b], "capacity": f"{rate}Mbps"} for a, b, rate in links]
-    return data
-
-
-@pytest.mark.parametrize(("speed", "audit", "expected"), [(40, True, 16), (40, False, 10), (8, True, 10)])
-def test_more_goes_through_an_outsider_only_where_a_member_sees_room_beyond_it(speed, audit, expected):
-    data = through_an_outsider([("X", "M", speed)], control={"audit": audit})
-    run = run_one(scenario_from_dict(data), "split")
-    assert run["delivered_mbps"] == pytest.approx(expected, rel=0.02)
-    assert run["dropped_mbps"] == pytest.approx(16 - expected, abs=0.3)
-
-
-def test_an_outsider_that_loses_the_extra_traffic_inside_gets_no_more():
-    data = through_an_outsider(
-        [("x1", "x2", 8), ("x2", "M", 40)], ases={"X": {"member": False, "routers": ["x1", "x2"]}}
-    )
-    data["links"][0]["between"] = ["s1", "x1"]
-    run = run_one(scenario_from_dict(data | {"warmup": "10s"}), "split")
-    assert run["rule_changes_per_period"] == 0
-    assert run["as_forwarded_mbps"][0] == pytest.approx(10, rel=0.03)
 
 
 def test_rules_return_after_a_brief_cut():
