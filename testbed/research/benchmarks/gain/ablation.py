@@ -10,7 +10,7 @@ from bpr.algorithms.weighted import parameters
 from testbed.assessment.search.settled_runs import SETTLING_PERIODS, steady
 from testbed.batch import run_all
 from testbed.research.benchmarks.gain.floors import compared, once_settled, worst_stretch
-from testbed.research.benchmarks.gain.harm import NOISY_LOAD, with_noise
+from testbed.research.benchmarks.gain.harm import with_noise
 from testbed.research.benchmarks.gain.members import members_limit, most_central, with_members
 from testbed.research.benchmarks.gain.mixed_networks import mixed_network
 from testbed.research.benchmarks.measuring import Table, simulated
@@ -74,7 +74,7 @@ class Cases(NamedTuple):
     overloaded: list[Scenario]
     under_dvr: list[tuple[dict[str, Any], list[Frame]]]
     """Of those that are overloaded."""
-    noisy: Scenario
+    noisy: list[Scenario]
 
 
 @cache
@@ -87,9 +87,11 @@ def _cases() -> Cases:
         half = most_central(scenario.network, 0.5)
         within += [steady(scenario, 1), steady(with_members(scenario, half), members_limit(scenario, half))]
         overloaded += [steady(real_backbone(name, 0, joined), load) for joined, load in JOINED_AND_LOAD]
-    noisy = with_noise(at_load(real_backbone("sndlib/abilene", seed=0), NOISY_LOAD), 3 * SETTLING_PERIODS, seed=0)
+    abilene = real_backbone("sndlib/abilene", seed=0)
+    loads = members_limit(abilene, []), 0.8, 2.0  # At the first, DVR is just full.
+    noisy = [with_noise(at_load(abilene, load), 3 * SETTLING_PERIODS, seed=0) for load in loads]
     under_dvr = [simulated(scenario, "dvr") for scenario in overloaded]
-    return Cases(within, overloaded, under_dvr, once_settled(noisy, 2 * SETTLING_PERIODS))
+    return Cases(within, overloaded, under_dvr, [once_settled(one, 2 * SETTLING_PERIODS) for one in noisy])
 
 
 def _measured(changes: dict[str, Any]) -> list[str]:
@@ -98,7 +100,7 @@ def _measured(changes: dict[str, Any]) -> list[str]:
     with patch.dict(vars(parameters), changes):
         within = [simulated(scenario, "split")[0] for scenario in cases.within_the_limit]
         overloaded = [simulated(scenario, "split") for scenario in cases.overloaded]
-        noisy = simulated(cases.noisy, "split")[0]
+        noisy = [simulated(scenario, "split")[0] for scenario in cases.noisy]
     against, stretches = [], []
     for scenario, (run, frames), (dvr, dvr_frames) in zip(cases.overloaded, overloaded, cases.under_dvr, strict=True):
         against.append(compared(run, dvr))
@@ -109,7 +111,7 @@ def _measured(changes: dict[str, Any]) -> list[str]:
         f"{min(map(min, against)):.3f}",
         f"{min(stretches):.3f}",
         f"{fmean(run['rule_changes_per_period'] for run, _ in overloaded):.2f}",
-        f"{noisy['rule_changes_per_period']:.2f}",
+        f"{fmean(run['rule_changes_per_period'] for run in noisy):.2f}",
         f"{time.process_time() - started:.0f}",
     ]
 
