@@ -73,6 +73,7 @@ class Benchmark(StrEnum):
     EXPORTS = "exports"
     DAY = "day"
     AGREEMENT = "agreement"
+    PROBES = "probes"
     CLUSTER = "cluster"
     SELECTION = "selection"
     SELECTION_PACKETS = "selection-packets"

@@ -32,6 +32,7 @@ BENCHMARKS: dict[str, Callable[[], Table]] = {
     "exports": importing.flow_exports,
     "day": importing.a_day,
     "agreement": emulation.agreement,
+    "probes": emulation.with_half_joined,
     "cluster": emulation.on_the_cluster,
     "selection": selection.against_bird,
     "selection-packets": selection.on_packets,

@@ -23,12 +23,12 @@ def received(data):
 
 def test_a_linux_member_overflows_onto_transit_as_far_as_its_probes_find_room():
     """Transit's own 3 leave 2 of its link to Peer."""
-    data = peer_and_transit(member=False, routing="bgp", duration="16s", warmup="9s")
+    data = peer_and_transit(member=False, routing="bgp", duration="22s", warmup="16s")
     data["ases"]["Me"]["dataplane"] = "linux"
-    data["links"][2]["capacity"] = "5Mbps"
+    data["links"][1]["capacity"], data["links"][2]["capacity"] = "10Mbps", "5Mbps"
     data["traffic"].append({"from": "Transit", "to": "Peer", "rate": "3Mbps"})
     by_as, run = received(data)
-    assert by_as["Peer"] > 14
+    assert by_as["Peer"] > 10 + 3 + 1
     assert run["as_delivered_mbps"][2] > 0.9 * 3
 
 

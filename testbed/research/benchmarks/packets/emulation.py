@@ -10,8 +10,10 @@ from typing import Any
 
 from bpr.algorithms import BUILT_IN
 from testbed.api import simulate
+from testbed.assessment.search.settled_runs import steady
 from testbed.comparison.compare import compare
 from testbed.emulation.sizing.scaling import scale_for_machine, scaled_to_machine
+from testbed.research.benchmarks.gain.members import members_limit, most_central, with_members
 from testbed.research.benchmarks.measuring import Table, descendants_megabytes
 from testbed.research.benchmarks.packets.bgp import all_linux
 from testbed.research.benchmarks.real_networks import at_load, real_backbone
@@ -24,6 +26,7 @@ from topologies.parsing.yaml_document import read_document
 SMALL_BACKBONES = ("sndlib/abilene", "topozoo/Marnet", "topozoo/Goodnet")
 """On these, `ucmp` and `local` gain about a tenth or more on `dvr`, so an engine that ignored them would show."""
 OVERLOAD = 2.0  # Times the most that any routing carries. With no loss, the engines could hardly differ.
+ABOVE_THE_LIMIT = 1.5  # Of the members.
 
 RATE_HEADINGS = ["Emulated\nMbit/s", "Simulated\nMbit/s", "Ratio"]
 CHECK_HEADINGS = ["Valid", "TTL\nexp.", "Routed\nin s", "MB", "AS pairs\nreached"]
@@ -74,6 +77,14 @@ def agreement() -> Table:
         overloaded = at_load(real_backbone(name), OVERLOAD)
         rows += section(overloaded, ["dvr", "ucmp", "local"])
     return f"Delivered on `demo`, and on real backbones at {OVERLOAD:g} times the load that they can carry", rows
+
+
+def with_half_joined() -> Table:
+    """The rules need time to grow, as the outsiders' links have to be learnt."""
+    geant = real_backbone("sndlib/geant")
+    members = most_central(geant.network, 0.5)
+    scenario = steady(with_members(geant, members), ABOVE_THE_LIMIT * members_limit(geant, members))
+    return "Delivered on geant, with its most central half joined", [HEADINGS, *section(scenario, ["dvr", "split"])]
 
 
 def on_the_cluster() -> Table:
