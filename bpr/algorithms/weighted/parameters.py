@@ -51,4 +51,4 @@ STEADY = 0.01  # ...by this share of a link.
 # Harm that the model did not foresee.
 TOLERATED_DEBT = 0.5  # How far a party may fall behind its floor, in periods' worth of its traffic.
 HOLD_DOWN = 8  # The periods for which the extra traffic at fault is then halved. Each repetition doubles them.
-LAST_RESORT = 3.0  # At this multiple of the tolerated debt, the extra traffic is halved everywhere.
+LAST_RESORT = 3.0  # At this multiple of the tolerated debt, so is that of each move that touches the same ASes.

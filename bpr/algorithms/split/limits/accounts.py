@@ -42,6 +42,5 @@ class Accounts:
         if not is_wronged.any():
             return np.zeros(len(period.link_passing), dtype=bool)
         cuts_have_not_helped = is_wronged & (self._debt > parameters.LAST_RESORT * tolerated)
-        if cuts_have_not_helped.any():
-            return period.extra.sum(axis=1) > 0
-        return period.at_fault(parties.values(ratio(is_wronged.astype(float), under_dvr), base=0))
+        values = parties.values(ratio(is_wronged.astype(float), under_dvr), base=0)
+        return period.at_fault(values, widely=bool(cuts_have_not_helped.any()))

@@ -13,6 +13,7 @@ from bpr.algorithms.split.model.cluster import Cluster
 from bpr.algorithms.split.model.flow import Entries, Flow, downstream, surviving
 from bpr.algorithms.split.model.gradient import Values
 from bpr.algorithms.split.model.queues import real_queue
+from bpr.algorithms.split.moves import Moves
 from bpr.algorithms.weighted import parameters
 from bpr.algorithms.weighted.estimator import TrafficEstimate
 from bpr.arrays import Bools, Floats, ratio
@@ -106,10 +107,11 @@ class LastPeriod:
         under_dvr = parties.served(self._surviving(dvr.weights, passing), link_passing, at_ports_under_dvr)
         return parties.served(self.survival, self.link_passing, at_ports), under_dvr
 
-    def at_fault(self, values: Values) -> Bools:
+    def at_fault(self, values: Values, widely: bool) -> Bools:
         """By arc. Only the bytes of the parties that have lost have `values`.
 
         At fault is the extra on the links where they lost most. If those had none, it is their own way there.
+        `widely` adds every move that touches those links' ASes, as even less traffic can open a way inside an AS.
         """
         ports = self.cluster.ports
         wronged, wronged_on_links = self.cluster.entering * values.entering, values.other > 0
@@ -120,7 +122,16 @@ class LastPeriod:
         lost = (carried * (1 - self.passing)).sum(axis=1)
         lossy = self._sharing_a_queue((lost > BLAMED * max(lost.max(), 0)) | wronged_on_links)
         at_fault = lossy & self.extra.any(axis=1)
-        return at_fault if at_fault.any() else ((carried > 0) & (self.extra > 0)).any(axis=1)
+        if not at_fault.any():
+            at_fault = np.any((carried > 0) & (self.extra > 0), axis=1)
+        return at_fault | self._of_moves_that_touch(lossy | at_fault) if widely else at_fault
+
+    def _of_moves_that_touch(self, arcs: Bools) -> Bools:
+        """By arc: whether it has extra traffic of a move that changes what the ASes of these arcs forward."""
+        pairs = self.cluster.pairs
+        as_it_was = Flow.of(self.cluster, self._weights, real_queue, self.under_dvr)
+        move_of = pairs.at_tail(Moves(self.under_dvr, as_it_was).of_pair)
+        return np.any((self.extra > 0) & np.isin(move_of, move_of[arcs]), axis=1)
 
     def _shielded_dvr(self) -> Flow:
         """Under DVR, a full intra-AS link spares the links behind it."""

@@ -3,6 +3,7 @@
 import pytest
 
 from testbed.research.benchmarks.gain.floors import against_dvr, on_mixed_network
+from testbed.research.benchmarks.gain.mixed_networks import mixed_network
 from testbed.research.benchmarks.measuring import simulated
 from tests.support import backbone, bursty, document, run_one, small
 from tests.support.on_paper import after_a_crowd, behind_an_intra_as_link, by_second, near
@@ -58,6 +59,16 @@ def test_nor_does_a_false_claim_of_one(about):
     lie = {"at": "0s", "do": "lie", "as": "Odd", "about": about, "factor": 1000}
     data = document([*TWO_WAYS, "Odd-Away"], ["Home>Away 16", "Odd>Away 5"], events=[lie], control={"audit": False})
     assert by_second(data, "split")[-1:] == near(21)
+
+
+def test_nor_does_harm_elsewhere_that_is_hard_to_trace():
+    """In this network, a rule wrongs A by relieving A's own intra-AS link."""
+    data = mixed_network(320)
+    data["ases"] |= {name: {} for name in ("Home", "Side", "Away")}
+    data["links"] += [{"between": link.split("-"), "capacity": "10Gbps"} for link in [*TWO_WAYS, "Away-a0"]]
+    data["traffic"].append({"from": "Home", "to": "Away", "rate": "16Gbps"})
+    _, frames = simulated(scenario_from_dict(data | {"duration": "120s"}), "split")
+    assert min(frame["as_received_mbps"][-1] for frame in frames[10:]) == pytest.approx(16_000, rel=0.005)
 
 
 def test_the_rules_outlast_a_crowd():
