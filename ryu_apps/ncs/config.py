@@ -153,8 +153,6 @@ class NcsConfig(Config):
         leave_out_defaults(keys.get("profile", {}), self.profile, LATER_PROFILE_FIELDS)
         for exit_, entry in zip(self.profile.exits, keys.get("profile", {}).get("exits", ()), strict=False):
             leave_out_defaults(entry, exit_, ["port", "probed", "tariff"])
-            if not self.probing:
-                entry.pop("probed", None)
         for queue, entry in zip(self.queues, keys.get("queues", ()), strict=False):
             if queue.sink is None:
                 entry.pop("sink", None)

@@ -5,7 +5,7 @@ import pytest
 
 from bpr.algorithms import Algorithm
 from bpr.controller import Controller, Eviction
-from bpr.messages import Ledger, Refusal, Rules
+from bpr.messages import Ledger, LinkLoads, Probed, Refusal, Rules
 from ncs_agents.profile import LocalPolicy
 from tests.support.cluster import Cluster
 
@@ -21,6 +21,24 @@ def test_each_as_gets_only_its_own_proposals():
     proposals = cluster.controller.decide(1, cluster.algorithm)
     owners = {as_: set(cluster.atlas.tail[own.rules.arcs]) for as_, own in proposals.items()}
     assert owners == {0: {0}, 1: {1}, 2: set(), 3: set(), 4: set()}
+
+
+@pytest.mark.parametrize("member", [False, True])
+def test_probes_open_a_way_into_an_outsider_but_not_into_a_silent_member(member):
+    class ByX(Algorithm):
+        needs_loads = True
+
+        def decide(self, snapshot):
+            return Rules.single_links([2], [1])
+
+    cluster = Cluster(ByX(), ["S-P", "S-X", "X-P"], ases={"X": {"member": member}})
+    cluster.decide({})
+    nothing, offered = np.zeros((2, 3)), []
+    for cluster.round, probed in ((10, None), (11, Probed(nothing, nothing))):
+        report = replace(cluster.report("S"), loads=LinkLoads(nothing, nothing), probed=probed)
+        cluster.controller.submit(0, report, cluster.round)
+        offered.append(len(cluster.controller.decide(cluster.round, cluster.algorithm)[0].rules))
+    assert offered == [0, 0 if member else 1]
 
 
 def test_silence_is_not_spare_capacity():

@@ -4,11 +4,15 @@ import numpy as np
 import pytest
 
 from bpr.messages import Proposals, Rules
+from ncs_agents.agent import INTRA_AS_OVERLOAD, Agent
 from ncs_agents.backlog import QueueTracker, Reading
 from ncs_agents.forecast import Adaptive, WindowMean
 from ncs_agents.profile import LocalPolicy
 from ryu_apps.ncs.openflow.tables import BUCKETS, bucket_exits, bucket_order
+from testbed.run.runner import first_routing
+from tests.support import backbone
 from tests.support.cluster import Cluster
+from topologies import scenario_from_dict
 
 X, Y, P, Q = 1, 2, 3, 4
 TO_X, TO_Y = 0, 2
@@ -213,3 +217,16 @@ def test_the_half_that_one_as_picks_splits_again_at_the_next():
 def test_an_answer_that_a_new_epoch_overtook_is_not_called_late(agent):
     agent.reconfigure(replace(agent.profile, epoch=1), agent.policy)
     assert propose(agent, epoch=0) == {P: "DVR has changed since, or the algorithm has"}
+
+
+def test_only_the_rules_that_would_overload_an_intra_as_link_are_rejected():
+    links = ["s1-X 10", "s2-Y 10", "X-P 10", "X-Q 10", "Y-P 10", "Y-Q 10", "s1-s2 1"]
+    scenario = scenario_from_dict(backbone({"S": "s1 s2"}, links, ["S>P 1"]))
+    agent = Agent(first_routing(scenario, "dvr").profiles[0], scenario.settings, LocalPolicy())
+    arrived, nothing = np.zeros((2, 5)), np.zeros((2, 5))
+    arrived[0, P] = arrived[1, Q] = 1e6
+    entered = arrived.sum(axis=0)
+    reading = Reading(2, 0 * entered, 0 * entered, entered, nothing, nothing, np.zeros(2), 0.0, True, arrived)
+    agent.report(1, agent.measure(reading), with_loads=False)
+    assert propose(agent, arcs=(TO_Y, TO_Y), targets=(P, Q), weights=(1.0, 1.0)) == {P: INTRA_AS_OVERLOAD}
+    assert ruled(agent) == [Q] and agent.membership(2).accepting

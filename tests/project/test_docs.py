@@ -7,6 +7,7 @@ from operator import attrgetter
 import pytest
 
 from bpr.algorithms import Snapshot
+from bpr.algorithms.weighted import parameters
 from bpr.safety import vetting
 from tests.support import ROOT, by_algorithm, document, results_in, saved
 from tests.support.cluster import Cluster
@@ -52,6 +53,13 @@ def test_the_scripting_page_lists_all_that_an_algorithm_is_given_and_every_reaso
     assert len([attrgetter(name)(atlas) for name in first_column("`Atlas`")]) > 15
     reasons = {value for name, value in vars(vetting).items() if name.isupper() and isinstance(value, str)}
     assert first_column("Rules that are withheld") == reasons
+
+
+def test_the_method_gives_each_parameter_that_it_names_its_true_value():
+    method, _, table = (ROOT / "docs" / "split.md").read_text().partition("## Parameters")
+    named = set(re.findall(r"\b[A-Z_]{4,}\b", method)) - {"CUBIC"}
+    listed = {name: float(value) for name, value in re.findall(r"\b([A-Z_]{4,}) ([\d.]+)", table)}
+    assert listed == {name: getattr(parameters, name) for name in named}
 
 
 @pytest.mark.realtime

@@ -1,11 +1,12 @@
 """Configuration for the controller and for each NCS, with fresh credentials."""
 
 import secrets
+from dataclasses import replace
 
 from pydantic import SecretStr
 
 from bpr.settings import Settings
-from ncs_agents.profile import LocalPolicy
+from ncs_agents.profile import LocalPolicy, Profile
 from ryu_apps.config import Address
 from ryu_apps.controller.access import digest
 from ryu_apps.controller.config import ControllerConfig
@@ -69,12 +70,18 @@ class Configs:
             "local": None if self.rerouting else self.routing.local_paths.get(as_),
             "conduct": self.policies[as_],
             "expect_traceroute": self.expect_traceroute,
-            "profile": self.routing.profiles[as_],
+            "profile": self._profile(as_),
             "switches": self._switches(as_),
             "queues": self._queues(as_),
             "probing": self._probing(as_),
         }
         return NcsConfig(**router_class(network, as_).adapt_ncs(keys, self.layout, self.routing, self.in_lab))
+
+    def _profile(self, as_: int) -> Profile:
+        profile = self.routing.profiles[as_]
+        if self.probing:
+            return profile
+        return replace(profile, exits=tuple(replace(exit_, probed=()) for exit_ in profile.exits))
 
     def _probing(self, as_: int) -> Probing | None:
         layout, network = self.layout, self.layout.network

@@ -13,8 +13,9 @@ from testbed.emulation.network.layout import Layout
 from testbed.run.runner import first_routing
 from tests.bpr.routing.test_selection import one_as
 from tests.support import keyed
+from tests.support.on_paper import peer_and_transit
 from tests.support.programs import editing
-from topologies import load_scenario
+from topologies import load_scenario, scenario_from_dict
 
 SQUARE = [("a", "b", 10, 1), ("a", "c", 10, 1), ("b", "d", 10, 1), ("c", "d", 10, 1)]
 
@@ -40,7 +41,9 @@ def test_an_ncs_keeps_the_paths_that_tie_inside_its_as(tmp_path, multipath):
     assert [key in path.read_text() for key in ("path_shares", "other_exits")] == [multipath] * 2
 
 
-@pytest.mark.parametrize(("key", "wrong"), [("path_shares", [[[0.5]]]), ("other_exits", [[0, 1, 9]])])
+@pytest.mark.parametrize(
+    ("key", "wrong"), [("path_shares", [[[0.5]]]), ("other_exits", [[0, 1, 9]]), ("to_pops", [[0]])]
+)
 def test_paths_that_do_not_fit_the_as_are_refused(tmp_path, key, wrong):
     configs_of(one_as(SQUARE, ["b", "c"], multipath=True)).ncs(0).write(path := tmp_path / "ncs.json")
     written = json.loads(path.read_text())
@@ -75,3 +78,19 @@ def test_ports_that_do_not_fit_the_atlas_are_refused(tmp_path, change, message):
         change(config["atlas"])
     with pytest.raises(ConfigError, match=message):
         ControllerConfig.read(path)
+
+
+@pytest.mark.parametrize(
+    ("key", "wrong", "remedy"),
+    [("source", "home", "like 192.0.2.1"), ("devices", [], "a device for each"), ("reflectors", [[]], "for each AS")],
+)
+def test_the_labs_probing_is_kept_and_a_wrong_one_is_refused(tmp_path, key, wrong, remedy):
+    configs = configs_of(scenario_from_dict(peer_and_transit(member=False)))
+    configs.probing = True
+    configs.ncs(0).write(path := tmp_path / "ncs.json")
+    assert NcsConfig.read(path).profile.probed.tolist() == [[False, False, False], [False, True, True]]
+    written = json.loads(path.read_text())
+    written["probing"][key] = wrong
+    path.write_text(json.dumps(written))
+    with pytest.raises(ConfigError, match=remedy):
+        NcsConfig.read(path)
