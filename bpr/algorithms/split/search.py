@@ -23,7 +23,10 @@ class Search:
         if flow is None:
             flow, self._prices = present.soft, problem.limits.first_prices(present.soft, present.standing)
         elif flow.cluster is not problem.cluster:
-            flow = Flow.of(problem.cluster, problem.feasible_weights(flow.weights), soft_queue, present.soft)
+            # DVR's shares are measured, and change. Its old ones must not pass for something that the search found.
+            found = flow.weights * problem.pairs.at_tail(problem.differing(flow.weights, self._dvr_weights))
+            flow = Flow.of(problem.cluster, problem.feasible_weights(found), soft_queue, present.soft)
+        self._dvr_weights: Floats = problem.dvr_weights
         self._step = 1.0
         """About the change in a link's utilisation, for a gain of 1 a byte."""
         self._momentum = np.zeros_like(flow.weights)

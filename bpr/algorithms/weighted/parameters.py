@@ -21,7 +21,7 @@ HOP_COST = 0.02  # Each extra AS hop takes this share off a byte's value...
 MONEY_COST = 0.15  # ...and an AS's dearest link this share.
 
 # The floors, as shares of what gets through under DVR.
-FLOOR = 0.98  # For each AS, as a receiver and as a sender, and for the other traffic on each link and port.
+FLOOR = 0.985  # For each AS, as a receiver and as a sender, and for the other traffic on each link and port.
 OUTSIDER_FLOOR = 0.99  # On each link of an outsider. A path can have several.
 TOTAL_FLOOR = 0.998
 SLACK = 0.01  # The share by which an allowance may be passed.

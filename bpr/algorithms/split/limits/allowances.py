@@ -47,7 +47,8 @@ class Allowances:
             self.most_extra = self._no_limit
             return
 
-        most = np.where(at_fault[:, None], period.extra / 2, np.inf)
+        # In a burst, the extra is far above what was planned. Half of that alone would hold nothing back.
+        most = np.where(at_fault[:, None], np.minimum(period.extra, self._held_at.clip(min=0)) / 2, np.inf)
         most = np.minimum(most, self._into_the_unseen(snapshot, traffic, period))
         if snapshot.room:
             most = np.minimum(most, _inside_members(snapshot.room, period))

@@ -18,8 +18,8 @@ from testbed.run.frames import Frame
 from topologies.builder.scenario import scenario_from_dict
 from topologies.model.scenario import Scenario
 
-SEEDS = range(10_000, 11_000)
-"""Kept apart from the seeds under 1,000, on which `split` was tuned."""
+SEEDS = range(20_000, 21_000)
+"""Kept apart from the lower seeds, on which `split` was tuned."""
 MEASURED_PERIODS = 200
 STRETCH = 10  # Periods.
 LOADS = (0.9, 1.2, 2.0, 3.0)
