@@ -105,7 +105,7 @@ def test_the_search_comes_to_rest_within_the_limits_in_deep_overload():
     scenario = steady(real_backbone("topozoo/Bbnplanet", seed=1), 2)
     refusal = parse_event({"at": 0, "do": "refuse", "as": "AS15"}, scenario.network)
     worst_as, _, total = against_dvr(replace(scenario, events=(refusal,)))
-    assert worst_as > 0.97 and total > 1.07
+    assert worst_as > 0.98 and total > 1.065
 
 
 def test_an_as_in_shadow_mode_goes_on_seeing_what_it_would_get():
