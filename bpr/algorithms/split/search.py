@@ -35,7 +35,8 @@ class Search:
             outcome = problem.outcome_of(self._ascend(problem, flow, choices))
             self._prices = problem.limits.repriced(self._prices, outcome.soft, outcome.standing)
             before, flow = flow, outcome.soft
-            if _has_stalled(before, outcome):
+            # If every step overshot, the next stage's shorter ones may not.
+            if flow is not before and _has_stalled(before, outcome):
                 break
         self._flow = flow
         return outcome

@@ -13,6 +13,7 @@ from ncs_agents.profile import LocalPolicy
 from testbed.assessment.search.settled_runs import steady
 from testbed.research.benchmarks.gain.floors import against_dvr
 from testbed.research.benchmarks.gain.harm import idle_over_refusing, with_noise
+from testbed.research.benchmarks.gain.rivals import shifted, with_usual_metrics
 from testbed.research.benchmarks.measuring import simulated
 from testbed.research.benchmarks.real_networks import at_load, real_backbone
 from testbed.simulation.runner import simulation
@@ -156,3 +157,8 @@ def test_rules_return_after_a_brief_cut():
     events = [{"at": "6s", "do": "cut", "link": ["A", "D"]}, {"at": "7s", "do": "restore", "link": ["A", "D"]}]
     delivered = delivery_by_second(small(["A-Z 1", "A-D 1", "D-Z 2"], ["A>Z 1.8"], events=events, period="1s"))
     assert delivered[-1] == pytest.approx(1.8, rel=0.02)
+
+
+def test_the_search_goes_on_when_all_of_a_stages_steps_are_too_long():
+    """Here a dozen ASes turn to one nearly full link at once."""
+    assert carries(shifted(with_usual_metrics(real_backbone("topozoo/Chinanet"))), "split", 0.98)
