@@ -35,8 +35,7 @@ class Search:
             outcome = problem.outcome_of(self._ascend(problem, flow, choices))
             self._prices = problem.limits.repriced(self._prices, outcome.soft, outcome.standing)
             before, flow = flow, outcome.soft
-            # If every step overshot, the next stage's shorter ones may not.
-            if flow is not before and _has_stalled(before, outcome):
+            if _has_stalled(before, outcome):
                 break
         self._flow = flow
         return outcome
@@ -83,6 +82,11 @@ def _open_entries(problem: Problem, flow: Flow, gradient: Gradient, choices: Ent
 
 def _has_stalled(before: Flow, after: Outcome) -> bool:
     """The next period's search goes on from here, so it may stop early unless traffic is at stake."""
+    if after.soft is before:
+        return False  # Every step overshot. The next stage's are shorter.
+    has_turned = after.soft.cluster.pairs.leaving((after.weights > 0) & (before.weights == 0)) > 0
+    if after.real.lost.any() and (has_turned & (after.soft.traffic == 0)).any():
+        return False  # A long way round opens one idle AS at a time, and gains nothing until the last.
     gain = abs(before.burden.sum() - after.soft.burden.sum())
     at_stake = min(after.real.lost.sum(), after.soft.cluster.entering.sum()) or after.soft.cluster.entering.sum()
     return not after.standing.breach and gain < parameters.STALLED * at_stake

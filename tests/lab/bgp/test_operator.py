@@ -149,6 +149,6 @@ def test_a_real_router_is_watched_in_shadow_mode_and_then_steered_for_ipv4_and_i
     assert seen["shadow"] == seen["at the end"] == [CUSTOMERS, MORE_SPECIFIC]
     assert "wan1" not in seen["rules"][CUSTOMERS]
     for prefix in (V4, V6):
-        assert re.findall(r"dev (wan\d) weight", seen["rules"][prefix]) == ["wan0", "wan1"]
+        assert sorted(re.findall(r"dev (wan\d) weight", seen["rules"][prefix])) == ["wan0", "wan1"]
     before, after = seen["updates"]
     assert before == after and any(map(int, before))

@@ -117,7 +117,8 @@ def _measured(changes: dict[str, Any]) -> list[str]:
 
 
 def each_switched_off() -> Table:
-    variants = {"None": {}} | {name: {name: value} for name, value in SWITCHED_OFF.items()}
+    variants: dict[str, dict[str, Any]] = {"None": {}}
+    variants |= {name: {name: value} for name, value in SWITCHED_OFF.items()}
     measured = run_all(_measured, list(variants.values()), "Simulating")
     delivery = ["Lost within\nthe limit", "Gain in\noverload", "Worst-\noff AS", "Worst ten\nperiods"]
     rows = [["Switched off", *delivery, "Changes,\noverload", "Changes,\nnoise", "CPU\ns"]]

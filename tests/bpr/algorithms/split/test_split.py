@@ -162,3 +162,9 @@ def test_rules_return_after_a_brief_cut():
 def test_the_search_goes_on_when_all_of_a_stages_steps_are_too_long():
     """Here a dozen ASes turn to one nearly full link at once."""
     assert carries(shifted(with_usual_metrics(real_backbone("topozoo/Chinanet"))), "split", 0.98)
+
+
+def test_the_long_way_round_a_ring_of_thirty_is_found_within_a_few_periods():
+    links = [f"R{number}-R{(number + 1) % 30}" for number in range(30)]
+    delivered = delivery_by_second(small(links, ["R0>R1 12"], period="1s", duration="10s"))
+    assert delivered[-1] > 11.5
