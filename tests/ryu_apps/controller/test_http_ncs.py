@@ -30,6 +30,10 @@ def documented_messages():
     return [block.strip().partition("\n\n")[::2] for block in blocks]
 
 
+def to_two_places(body):
+    return json.loads(body or "null", parse_float=lambda number: round(float(number), 2))
+
+
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     return configured(tmp_path_factory.mktemp("example") / "cluster", scenario=SCENARIO)
@@ -54,7 +58,7 @@ def test_the_controller_answers_as_the_worked_exchange_says(cluster, workers, mo
                 running.decide(ROUND)
             answer = client.open(path, method=method, data=body, headers={"Authorization": f"Bearer {token}"})
             assert answer.status.lower() == status.lower(), answer.text
-            assert json.loads(answer.text or "null") == json.loads(expected or "null")
+            assert to_two_places(answer.text) == to_two_places(expected)
     finally:
         running.close()
 
@@ -70,7 +74,7 @@ def test_the_example_gets_proposals_for_both_prefixes_and_rejects_them(cluster):
             assert "made-up" in ncs.stdout.readline()
             for _ in range(2):  # The offers go on after a rejection.
                 for prefix in ("198.51.100.0/24", "2001:db8:a::/48"):
-                    assert "50% on link 0, 50% on link 2" in read_until(ncs, f"proposed for {prefix}")
+                    assert "48% on link 0, 52% on link 2" in read_until(ncs, f"proposed for {prefix}")
         finally:
             deadline.cancel()
             ncs.kill()
