@@ -79,12 +79,12 @@ def test_an_assessed_load_is_carried_only_if_the_other_traffic_is():
     assert loads == near(2.5, 10 / 3, 10 / 3)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 17, 35_952])
-def test_under_split_it_has_a_floor_as_an_as_has(seed):
+@pytest.mark.parametrize(("seed", "of_other"), [(0, 0.97), (1, 0.97), (2, 0.97), (3, 0.97), (17, 0.97), (35_952, 0.96)])
+def test_under_split_it_has_a_floor_as_an_as_has(seed, of_other):
     """In the last, it comes from an outsider's overfull port, where its loss cannot be counted."""
     scenario = scenario_from_dict(with_everything(seed) | {"duration": "30s", "warmup": "20s"})
     runs = by_algorithm(simulate(scenario, ["dvr", "split"]))
-    for figure, floor in (("as_received_mbps", 0.97), ("arc_other_mbps", 0.96)):
+    for figure, floor in (("as_received_mbps", 0.97), ("arc_other_mbps", of_other)):
         assert (np.array(runs["split"].get(figure, 0)) >= floor * np.array(runs["dvr"].get(figure, 0))).all()
 
 
