@@ -171,11 +171,13 @@ class Simulation:
             if self._bursty.active:
                 self._feed_bursts(now, seconds / steps)
             self.fluid.step(seconds / steps)
+            self._senders.enter(self._rates, seconds / steps)
+            if self._bursty.active:
+                self._senders.end_step(self._up)
         self.time = end
         self.offered += float(self._rates.sum()) * seconds
         self._other_offered += float(self._other[: self.network.first_port_arc].sum()) * seconds
         self._meter.entered += self._rates * seconds
-        self._senders.enter(self._rates, seconds)
 
     def _feed_bursts(self, now: float, seconds: float) -> None:
         """For one step, beside the smooth traffic."""

@@ -222,12 +222,13 @@ class Forwarding:
         """The share of what leaves each cell that is delivered, if each row lets through the share `passing`."""
         return self.survival_by_slot(passing)[self.onward]
 
-    def survival_by_slot(self, passing: Floats) -> Floats:
-        """Likewise, of what comes to each slot."""
+    def survival_by_slot(self, passing: Floats, later: Floats | None = None) -> Floats:
+        """Likewise, of what comes to each slot. `later` is by cell: the share that waits, and is delivered yet."""
         # Most cells never see any fluid, and are left out for speed.
         cells = np.flatnonzero(self.fed_slots()[: self.cells])
         onward = self.onward.take(cells)
         cell_passing = passing[cells // self.width]
+        cell_later = 0.0 if later is None else later.take(cells)
         hub_slots = self.delivered - self.cells
         share_hub = self.share_hub - self.cells
 
@@ -237,7 +238,7 @@ class Forwarding:
         by_cell = np.zeros(len(cells))
         for _ in range(2 * len(self.network.routers)):  # A detour that falls back passes routers twice.
             previous = by_cell
-            by_cell = by_slot[onward] * cell_passing
+            by_cell = by_slot[onward] * cell_passing + cell_later
             if (by_cell - previous <= SURVIVAL_TOLERANCE * by_cell).all():
                 break
             by_slot[cells] = by_cell

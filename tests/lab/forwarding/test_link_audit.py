@@ -10,17 +10,20 @@ pytestmark = pytest.mark.lab
 
 
 def honest_then_lying(lab):
-    """A forges its loads and its ledger alike, and C its loads alone."""
+    """C forges its loads alone, and then A its loads and its ledger alike.
+
+    C goes first, as it has traffic to lie about only while A has a rule, and A's dispute can end that rule.
+    """
     lab.until(lambda frame: frame["rule_count"], seconds=30)
     lab.play(6)
     while_honest = lab.runner.result()["flagged_links"]
-    lies = [
-        {"as": "A", "factor": 3, "about": ["loads", "ledger-sent"], "link": ["A", "B"]},
-        {"as": "C", "factor": 1 / 3, "about": "loads"},
-    ]
-    for lie in lies:
+    lies = {
+        "flagged": {"as": "C", "factor": 1 / 3, "about": "loads"},
+        "disputed": {"as": "A", "factor": 3, "about": ["loads", "ledger-sent"], "link": ["A", "B"]},
+    }
+    for outcome, lie in lies.items():
         lab.runner.inject(parse_event({"at": 0, "do": "lie"} | lie, lab.network))
-    lab.until(lambda frame: frame["detail"]["flagged"] and frame["detail"]["disputed"], seconds=30)
+        lab.until(lambda frame, outcome=outcome: frame["detail"][outcome], seconds=30)
     return while_honest, lab.runner.result()
 
 

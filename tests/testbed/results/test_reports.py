@@ -42,6 +42,21 @@ def test_a_queue_that_only_grows_is_no_credit_to_its_sender():
     assert run["as_delivered_mbps"] == pytest.approx([5, 0, 4])
 
 
+@pytest.mark.parametrize("bursts", [{"on_for": "0.5s", "off_for": "4s"}, {"batch": "400kB"}])
+def test_bursts_lose_more_than_the_steady_traffic_beside_them(bursts):
+    """With a destination for each sender, the receivers' counters show what the senders' figures should be."""
+
+    def run_with(traffic):
+        data = document(["A-M 1000", "B-M 1000", "M-N 5", "N-Y 1000", "N-Z 1000"], traffic, duration="300s")
+        data["traffic"][0] |= bursts | {"seed": 1}
+        return run_one(scenario_from_dict(data), "dvr")
+
+    *_, from_a, from_b = run_with(["A>Y 1", "B>Z 4"])["as_received_mbps"]
+    together = run_with(["A>Z 1", "B>Z 4"])
+    assert from_a / together["as_offered_mbps"][0] < 0.9 * from_b / 4
+    assert together["as_delivered_mbps"][:3] == pytest.approx([from_a, 0, from_b], rel=0.01)
+
+
 def test_a_sender_that_is_cut_off_halfway_gets_half():
     events = [{"at": "5s", "do": "cut", "link": ["A", "Z"]}]
     scenario = small(["A-Z", "B-Z"], ["A>Z 4", "B>Z 4"], events=events, duration="10s", warmup="0s")

@@ -96,13 +96,15 @@ class LastPeriod:
         """By party: what got through, and what would have under DVR.
 
         Where nothing was added to a link, DVR would have lost at least as much there, whatever the mean rates say.
-        Where nothing was taken off it either, DVR would have lost the same. Bursts lose more than steady traffic does.
+        Where nothing was taken off it either, DVR would have lost the same. Bursts lose more than steady traffic does,
+        so each destination keeps the luck that it had beside the others.
         """
         dvr = self._shielded_dvr()
         gets_more: Bools = np.any(self._offered - dvr.offers > COUNTING_ERROR * self._offered, axis=1)
         has_extra = self._sharing_a_queue(gets_more)
         link_passing = np.where(has_extra, dvr.passing, np.minimum(dvr.passing, self.link_passing))
-        passing = np.where(has_extra[:, None], dvr.passing[:, None], np.minimum(dvr.passing[:, None], self.passing))
+        in_proportion = ratio(link_passing, self.link_passing)[:, None] * self.passing
+        passing = np.where(has_extra[:, None], dvr.passing[:, None], in_proportion)
         gets_less: Bools = np.any(dvr.offers - self._offered > COUNTING_ERROR * dvr.offers, axis=1)
         is_unchanged = ~has_extra & ~self._sharing_a_queue(gets_less)
         passing[is_unchanged] = self.passing[is_unchanged]

@@ -18,7 +18,7 @@ from testbed.run.frames import Frame
 from topologies.builder.scenario import scenario_from_dict
 from topologies.model.scenario import Scenario
 
-SEEDS = range(30_000, 31_000)
+SEEDS = range(40_000, 41_000)
 """Kept apart from the lower seeds, on which `split` was tuned."""
 MEASURED_PERIODS = 200
 STRETCH = 10  # Periods.
