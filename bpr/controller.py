@@ -165,7 +165,6 @@ class Controller:
         heard = self._flags(list(reports))
         present = [as_ for as_, report in reports.items() if report.round == number]
         disputed = self._link_auditor.disputed
-        believed = [as_ for as_ in self.members.keys() - self.evicted.keys() if atlas.ases[as_].detours]
         probed = self._probed(reports) if with_loads else None
         links = (link for member in self.members.values() for link in member.links)
         return Snapshot(
@@ -185,7 +184,7 @@ class Controller:
             loads=self._loads(reports, disputed) if with_loads else None,
             clock=self.clock,
             detours_alive=self._live.detour_edges(),
-            keeps_marks=self._flags([as_ for as_ in believed if self.members[as_].detours]),
+            keeps_marks=self._keeping_marks(),
             received=self._received(reports),
             ignored=self._uptake.ignored,
             disputed=disputed,
@@ -218,6 +217,16 @@ class Controller:
             if number - report.round <= stands_for and as_ not in self.evicted and not withholds_loads:
                 standing[as_] = report
         return standing
+
+    def _keeping_marks(self) -> Bools:
+        """By AS: it says so, the atlas agrees, and no neighbour's probe has shown otherwise."""
+        believed = {as_: member for as_, member in self.members.items() if as_ not in self.evicted}
+        keeps = self._flags(
+            [as_ for as_, member in believed.items() if member.detours and self.atlas.ases[as_].detours]
+        )
+        resetting = [link.arc for member in believed.values() for link in member.links if link.resets_marks]
+        keeps[self.atlas.head[resetting]] = False
+        return keeps
 
     def _loads(self, reports: dict[int, Report], disputed: Bools) -> LinkLoads:
         shape = len(self.atlas.arcs), len(self.atlas)

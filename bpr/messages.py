@@ -8,8 +8,8 @@ import numpy as np
 
 from bpr.arrays import Bools, Floats, Ints
 from bpr.model.links import Tariff
+from bpr.model.marks import MAX_MARK as MAX_MARK
 
-MAX_MARK = 63  # A detour's mark travels in the six bits of the DSCP field.
 MAX_OVERDUE = 300  # Seconds. Room for the usual BGP hold times of 90, 180 and 240.
 MAX_WAIT = 100.0  # Seconds. No probe is waited for so long.
 STANDING_QUEUE = 0.01  # Seconds. A shorter wait is that of a few packets, on a link that has room.
@@ -39,6 +39,8 @@ class LinkOffer:
     """How many of the paper's rules it may carry."""
     tariff: Tariff | None = None
     """If this AS pays for the link."""
+    resets_marks: bool = False
+    """Whether a probe came back from the neighbour with a lower mark."""
 
 
 @dataclass(frozen=True)

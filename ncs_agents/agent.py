@@ -30,6 +30,8 @@ class Agent:
         self.prefixes = profile.prefixes
         self.links = LinkHealth(settings.period)
         self.rules = RuleTable(profile.arcs, len(self.prefixes))
+        self.resetting_marks: set[int] = set()
+        """The arcs whose neighbours have been seen to."""
         self._reporter = Reporter(settings, self.prefixes)
         self._reviewer = Reviewer(profile, policy, self.prefixes)
         self._levels = self.settings.levels(profile.capacities)
@@ -72,7 +74,8 @@ class Agent:
         links = []
         for exit_ in self.profile.exits:
             capacity = 0.0 if exit_.arc in self.links.down else exit_.capacity
-            links.append(LinkOffer(exit_.arc, capacity, exit_.arc not in unusable, exit_.quota, exit_.tariff))
+            usable, resets_marks = exit_.arc not in unusable, exit_.arc in self.resetting_marks
+            links.append(LinkOffer(exit_.arc, capacity, usable, exit_.quota, exit_.tariff, resets_marks))
         return Membership(
             links=tuple(links),
             alarm=self._levels.alarm,
@@ -114,6 +117,15 @@ class Agent:
         self.links.changed(arc, up, now)
         if not up:
             self.rules.remove_if(lambda rule: arc in rule.arcs, "its link went down")
+
+    def marks_probed(self, arc: int, kept: bool) -> None:
+        """The controller knows which detours rely on that neighbour. Until it has heard, none may use the link."""
+        if kept:
+            self.resetting_marks.discard(arc)
+        elif arc not in self.resetting_marks:
+            self.resetting_marks.add(arc)
+            self.rules.remove_if(lambda rule: bool(rule.mark) and arc in rule.arcs, "the neighbour resets marks")
+            self._last_report = None  # An answer that is on its way does not know of this.
 
     def reconfigure(self, profile: Profile, policy: LocalPolicy) -> None:
         """Follow a change of routes, capacities or policy. The links and prefixes stay the same."""

@@ -155,12 +155,25 @@ def leave_out_defaults(written: dict[str, Any], value: object, fields: Iterable[
         written["dataplane"] = DATAPLANES[written["dataplane"]]
 
 
+def leave_out_nulls(entries: Iterable[dict[str, Any]], key: str) -> None:
+    """Likewise."""
+    for entry in entries:
+        if entry.get(key) is None:
+            entry.pop(key, None)
+
+
 def write_private(path: Path, text: str) -> None:
     """Replace the file in one step. Only its owner can read it."""
     draft = path.with_suffix(".new")
     descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600)
-    with os.fdopen(descriptor, "w", encoding="utf-8") as file:
-        file.write(text)
+    try:
+        with os.fdopen(descriptor, "w", encoding="utf-8") as file:
+            file.write(text)
+    except BaseException as error:
+        draft.unlink()
+        if isinstance(error, OSError):
+            error.filename = str(path)
+        raise
     draft.replace(path)
 
 

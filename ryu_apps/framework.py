@@ -6,9 +6,13 @@ the standard library for eventlet, so it has to come before anything that uses t
 
 import os
 from importlib import import_module
-from typing import Any
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
 
 from ryu_apps.framework_choice import openflow_framework
+
+if TYPE_CHECKING:
+    from ryu_apps.idle_clients import IdleClients
 
 NAME = openflow_framework()
 SOCKET_TIMEOUT = 30
@@ -50,7 +54,20 @@ def start_app(app_class: type, openflow_address: tuple[str, int] | None, **argum
     return apps[-1]
 
 
-def wsgi_server(application: Any, host: str, port: int, context: Any | None) -> Any:
+def shed_idle_switches(clients: "IdleClients") -> None:
+    """Call it before `start_app`. Neither framework limits its connections, or gives out its listener."""
+    controller = _module("controller.controller")
+    plain_server = _module("lib.hub").StreamServer
+
+    def shedding_server(*arguments: Any, **options: Any) -> Any:
+        server = plain_server(*arguments, **options)
+        server.server = SimpleNamespace(accept=clients.shedding(server.server.accept))
+        return server
+
+    controller.StreamServer = shedding_server
+
+
+def wsgi_server(application: Any, host: str, port: int, context: Any | None, clients: "IdleClients") -> Any:
     """Bind the address, and return a function that serves for ever. `context` is an SSLContext, for TLS."""
 
     def secured(listener: Any) -> Any:
@@ -59,6 +76,7 @@ def wsgi_server(application: Any, host: str, port: int, context: Any | None) -> 
 
     if NAME == "ryu":
         listener = secured(eventlet.listen((host, port), backlog=1024, reuse_port=False))
+        listener.accept = clients.shedding(listener.accept)
         options = {"log_output": False, "socket_timeout": SOCKET_TIMEOUT, "max_size": 4096, "debug": False}
         return lambda: eventlet.wsgi.server(listener, application, **options)
     from werkzeug.serving import WSGIRequestHandler, make_server
@@ -72,4 +90,5 @@ def wsgi_server(application: Any, host: str, port: int, context: Any | None) -> 
     server = make_server(host, port, application, threaded=True, request_handler=Quiet)
     server.socket.listen(1024)
     server.socket = secured(server.socket)
+    server.get_request = clients.shedding(server.get_request)  # type: ignore[method-assign]
     return server.serve_forever

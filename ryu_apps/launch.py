@@ -17,7 +17,17 @@ def _has_kernel_routers(path: Path) -> bool:
         return False
 
 
+def _fill_closed_streams() -> None:
+    """Otherwise the next file or socket would take a closed stream's number, and be written to."""
+    for number, name in enumerate(("stdin", "stdout", "stderr")):
+        if getattr(sys, name) is None:
+            os.dup2(os.open(os.devnull, os.O_RDWR), number)
+            os.set_inheritable(number, True)
+            setattr(sys, name, os.fdopen(number, "w" if number else "r"))
+
+
 def main(role: str, path: Path) -> int:
+    _fill_closed_streams()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # There is nothing to tidy up: the rules expire by themselves.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # Until the file is read, there is nothing to reload.
     if role == "ncs" and _has_kernel_routers(path):

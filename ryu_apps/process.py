@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import Any, ParamSpec, TypeVar
 
 log = logging.getLogger("bpr")
@@ -21,10 +22,19 @@ _output = threading.Lock()
 
 
 def emit(event: str, **fields: Any) -> None:
-    """Write one line of JSON to standard output. The log for people goes to standard error."""
-    with _output:
+    """Write one line of JSON to standard output. The log for people goes to standard error.
+
+    The program goes on if nobody reads it any more, or its disk is full.
+    """
+    with _output, suppress(OSError):
         sys.stdout.write(json.dumps({"event": event, "clock": time.time(), **fields}) + "\n")
         sys.stdout.flush()
+
+
+@functools.lru_cache(maxsize=1024)
+def warn_once(trouble: str) -> None:
+    """For what would otherwise be logged in every period."""
+    log.warning("%s", trouble)
 
 
 def exit_on_error(function: Callable[P, T]) -> Callable[P, T]:

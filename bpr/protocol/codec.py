@@ -277,12 +277,19 @@ class Codec:
 
 def _link_body(link: LinkOffer) -> LinkBody:
     tariff = {"price": link.tariff.price, "commit_bps": 8 * link.tariff.commit} if link.tariff else {}
-    return LinkBody(link=link.arc, capacity_bps=8 * link.capacity, usable=link.usable, quota=link.quota, **tariff)
+    return LinkBody(
+        link=link.arc,
+        capacity_bps=8 * link.capacity,
+        usable=link.usable,
+        quota=link.quota,
+        resets_marks=link.resets_marks,
+        **tariff,
+    )
 
 
 def _link_offer(link: LinkBody) -> LinkOffer:
     tariff = None if link.price is None else Tariff(link.price, link.commit_bps / 8)
-    return LinkOffer(link.link, link.capacity_bps / 8, link.usable, link.quota, tariff)
+    return LinkOffer(link.link, link.capacity_bps / 8, link.usable, link.quota, tariff, link.resets_marks)
 
 
 def _unknown(name: str) -> Refusal:

@@ -37,6 +37,7 @@ class LinkBody(Body):
         default=None, ge=0, le=MAX_PRICE, description="If this AS pays for the link: money for each Mbit/s a month."
     )
     commit_bps: Amount = Field(default=0, description="With `price`: the rate that is paid for in any case.")
+    resets_marks: bool = Field(default=False, description="Whether a probe shows that the neighbour lowers DSCP.")
 
 
 class MembershipBody(Body):
@@ -163,7 +164,7 @@ class ProposalsBody(Body):
     )
     marks: dict[str, Annotated[int, Field(ge=1, le=MAX_MARK)]] = Field(
         default={},
-        description="By AS block, for the rules that are detours: match only a lower DSCP value, and set this one.",
+        description="By AS block, for the rules that are detours: take only lower DSCP values, and set this one.",
     )
     complete: bool = Field(default=False, description="Whether these replace all of the AS's rules.")
 

@@ -1,7 +1,7 @@
 """Detours: rules that may send traffic against DVR's direction, where the next AS's DVR would send it back.
 
 Every packet carries a *mark*, which starts at 0. A detour has a mark too. It takes only packets with a lower
-one, and gives them its own. All other packets pass it by, and follow the *base*: DVR and the ordinary rules.
+one (bpr/model/marks.py), and gives them its own. All others pass it by, and follow the *base*: DVR and ordinary rules.
 
 So marks only rise, a packet takes each detour at most once, and in between it follows the base, which is acyclic.
 That holds for any subset of the rules, and needs nothing from an NCS or a controller that may be dead. What is

@@ -12,18 +12,22 @@ from bpr.protocol.wire import Body, MembershipBody, ReportBody, VerdictBody
 from ryu_apps.controller import metrics
 from ryu_apps.controller.openapi import STATUS, specification
 from ryu_apps.controller.service import Service
+from ryu_apps.idle_clients import IdleClients
 
 B = TypeVar("B", bound=Body)
 
 
-def create_api(current_service: Callable[[], Service]) -> Flask:
+def create_api(current_service: Callable[[], Service], clients: IdleClients | None = None) -> Flask:
     api = Flask(__name__, static_folder=None)
 
     def caller() -> tuple[Service, int]:
         """The two go together: after a reload, the same position may be another AS's."""
         service = current_service()
         scheme, _, token = request.headers.get("Authorization", "").partition(" ")
-        return service, service.access.identify(token if scheme.lower() == "bearer" else "")
+        as_ = service.access.identify(token if scheme.lower() == "bearer" else "")
+        if clients:
+            clients.vouch_for_request(request.environ)
+        return service, as_
 
     @api.put("/v1/membership")
     def membership() -> Response:

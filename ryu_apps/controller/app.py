@@ -9,6 +9,7 @@ from ryu_apps.controller.config import ControllerConfig
 from ryu_apps.controller.supervisor import Supervisor
 from ryu_apps.controller.workers import ForkServer
 from ryu_apps.framework import App, start_app, wsgi_server
+from ryu_apps.idle_clients import IdleClients
 from ryu_apps.process import POLL, emit, exit_on_error, in_background
 
 CONFIG = ControllerConfig
@@ -20,8 +21,9 @@ class ControllerApp(App):
         self.file = file
         config = file.read()
         self.supervisor = Supervisor(config, file.path, ForkServer())
-        api = create_api(lambda: self.supervisor.service)
-        self.serve = wsgi_server(api, config.listen.host, config.listen.port, self.supervisor.tls_context)
+        clients = IdleClients()
+        api = create_api(lambda: self.supervisor.service, clients)
+        self.serve = wsgi_server(api, config.listen.host, config.listen.port, self.supervisor.tls_context, clients)
 
     def run(self) -> None:
         gc.freeze()  # Else each search for garbage goes through the whole atlas, and holds up every request.

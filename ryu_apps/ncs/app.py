@@ -4,20 +4,24 @@ import socket
 from typing import Any
 
 from ryu_apps.config import ConfigFile
-from ryu_apps.framework import App, handler, ofp_event, ofproto, start_app
+from ryu_apps.framework import App, handler, ofp_event, ofproto, shed_idle_switches, start_app
+from ryu_apps.idle_clients import IdleClients
 from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.loop import ControlLoop
 from ryu_apps.ncs.openflow.dataplane import OpenFlowDataplane
 from ryu_apps.process import exit_on_error
 
 CONFIG = NcsConfig
+SPARE_CONNECTIONS = 100  # Beside one for each switch.
 
 
 class NcsApp(App):
     OFP_VERSIONS = (ofproto.OFP_VERSION,)
 
-    def __init__(self, config: NcsConfig, file: ConfigFile[NcsConfig]) -> None:
+    def __init__(self, config: NcsConfig, file: ConfigFile[NcsConfig], clients: IdleClients) -> None:
         super().__init__()
+        self._clients = clients
+        self._dpids = {switch.dpid for switch in config.switches}
         self.dataplane = OpenFlowDataplane(config)
         self.loop = ControlLoop(config, file, self.dataplane)
 
@@ -28,6 +32,8 @@ class NcsApp(App):
     @exit_on_error
     def on_state(self, event: Any) -> None:
         if event.state == handler.MAIN_DISPATCHER:
+            if event.datapath.id in self._dpids:
+                self._clients.vouch_for(*event.datapath.address[:2])
             self.dataplane.router_connected(event.datapath)
         else:
             self.dataplane.router_disconnected(event.datapath)
@@ -52,5 +58,7 @@ def start(file: ConfigFile[NcsConfig]) -> NcsApp:
     address = config.listen.host, config.listen.port
     # Raises OSError if it is taken. The frameworks would fail in a thread, and run on without it.
     socket.create_server(address).close()
-    app: NcsApp = start_app(NcsApp, address, config=config, file=file)
+    clients = IdleClients(most=len(config.switches) + SPARE_CONNECTIONS)
+    shed_idle_switches(clients)
+    app: NcsApp = start_app(NcsApp, address, config=config, file=file, clients=clients)
     return app

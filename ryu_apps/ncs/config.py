@@ -8,6 +8,8 @@ from typing import Any, Self
 
 from pydantic import (
     Field,
+    ModelWrapValidatorHandler,
+    PrivateAttr,
     SecretStr,
     SerializerFunctionWrapHandler,
     field_serializer,
@@ -31,6 +33,7 @@ from ryu_apps.config import (
     ConfigError,
     Section,
     leave_out_defaults,
+    leave_out_nulls,
     require_known,
     require_sound_announced,
     require_within,
@@ -39,7 +42,7 @@ from ryu_apps.config import (
 from ryu_apps.ncs.linux_config import Linux
 
 MAX_MISSTATEMENT = 1000
-LATER_PROFILE_FIELDS = ("detours", "rules_linger", "max_links", "announced", "ports")
+LATER_PROFILE_FIELDS = ("rules_linger", "max_links", "announced", "ports")
 LATER_IGP_FIELDS = ("path_shares", "other_exits", "to_pops")
 
 
@@ -114,6 +117,17 @@ class NcsConfig(Config):
     linux: Linux | None = None
     """For an AS of kernel routers."""
     probing: Probing | None = None
+    _silent_on_detours: bool = PrivateAttr(default=False)
+
+    @property
+    def silent_on_detours(self) -> bool:
+        """Whether the file lacks `profile.detours`. The AS then takes none, as its network may rewrite DSCP."""
+        return self._silent_on_detours
+
+    def saying_nothing_of_detours(self) -> Self:
+        config = self.model_copy(update={"profile": replace(self.profile, detours=False)})
+        config._silent_on_detours = True
+        return config
 
     @property
     def in_lab(self) -> bool:
@@ -143,6 +157,13 @@ class NcsConfig(Config):
     def _with_dataplane_read(cls, profile: Any) -> Any:
         return with_dataplane_read(profile, ("profile",))
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _without_detours_unless_stated(cls, keys: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        profile = keys.get("profile") if isinstance(keys, dict) else None
+        is_silent = isinstance(profile, dict) and "detours" not in profile
+        return validate(keys).saying_nothing_of_detours() if is_silent else validate(keys)
+
     @model_serializer(mode="wrap")
     def _without_unused_keys(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """Earlier releases refuse a file with a key that they do not know."""
@@ -151,14 +172,17 @@ class NcsConfig(Config):
             if getattr(self, section) is None:
                 keys.pop(section, None)
         leave_out_defaults(keys.get("profile", {}), self.profile, LATER_PROFILE_FIELDS)
+        if self.silent_on_detours:
+            keys.get("profile", {}).pop("detours", None)
         for exit_, entry in zip(self.profile.exits, keys.get("profile", {}).get("exits", ()), strict=False):
             leave_out_defaults(entry, exit_, ["port", "probed", "tariff"])
-        for queue, entry in zip(self.queues, keys.get("queues", ()), strict=False):
-            if queue.sink is None:
-                entry.pop("sink", None)
+        leave_out_nulls(keys.get("queues", ()), "sink")
         for entry in keys.get("linux", {}).get("peerings", ()):
             if not entry.get("other_traffic"):
                 entry.pop("other_traffic", None)
+        if self.linux:
+            leave_out_nulls([keys.get("linux", {})], "password")
+            leave_out_nulls(keys.get("linux", {}).get("routers", ()), "nft_socket")
         if igp := self.profile.igp_paths:
             leave_out_defaults(keys.get("profile", {}).get("inner_paths", {}), igp, LATER_IGP_FIELDS)
             keys.get("profile", {}).get("inner_paths", {}).pop("borders", None)  # The queues tell.
@@ -181,8 +205,6 @@ class NcsConfig(Config):
             raise ConfigError("linux: this section goes with a profile.dataplane of 'linux'. Give both, or neither.")
         if self.linux:
             self.linux.check(self.profile)
-            if self.profile.detours:
-                raise ConfigError("profile.detours: kernel routers take no detours. Set it to false.")
         if self.profile.igp_paths:
             _check_igp_paths(self.profile.igp_paths, self.profile, routers=len(self.switches))
             self._add_borders(self.profile.igp_paths)

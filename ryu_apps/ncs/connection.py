@@ -3,6 +3,7 @@
 import json
 import re
 import ssl
+from email.utils import parsedate_to_datetime
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
 from typing import TypeVar
 from urllib.parse import urlsplit
@@ -69,6 +70,15 @@ class Connection:
         if response.status >= 300:
             raise _refusal(response.status, answer)
         return answer
+
+    def clock(self) -> float:
+        """The controller's, in whole seconds of Unix time."""
+        try:
+            self._http.request("HEAD", "/v1/")
+            with self._http.getresponse() as response:
+                return parsedate_to_datetime(response.headers.get("Date", "")).timestamp()
+        except (OSError, HTTPException, ValueError) as error:
+            raise Refusal("unreachable", f"no answer from the controller: {error}") from None
 
     def close(self) -> None:
         self._http.close()

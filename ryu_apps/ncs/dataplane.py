@@ -32,7 +32,15 @@ class AllRulesLost:
     reason: str
 
 
-Event: TypeAlias = LinkChanged | RuleLost | AllRulesLost
+@dataclass(frozen=True)
+class MarksProbed:
+    """Whether the neighbour on a peering link leaves DSCP as it is, which may be the same as before."""
+
+    arc: int
+    kept: bool
+
+
+Event: TypeAlias = LinkChanged | RuleLost | AllRulesLost | MarksProbed
 
 
 class Dataplane(Protocol):

@@ -17,12 +17,17 @@ from ryu_apps.config import ConfigFile, require_same
 from ryu_apps.ncs import journal
 from ryu_apps.ncs.client import ControllerClient
 from ryu_apps.ncs.config import NcsConfig
-from ryu_apps.ncs.dataplane import AllRulesLost, Dataplane, Event, LinkChanged, RuleLost
+from ryu_apps.ncs.dataplane import AllRulesLost, Dataplane, Event, LinkChanged, MarksProbed, RuleLost
 from ryu_apps.ncs.prober import Prober
 from ryu_apps.process import POLL, emit, exit_on_error, in_background, log
 
 if TYPE_CHECKING:
     from ncs_agents.local.steering import LocalSteering
+
+NO_WORD_ON_DETOURS = (
+    "%s says nothing of detours, so this AS takes none. Set profile.detours to true if nothing in the AS or on its"
+    " links rewrites DSCP, or to false to end this notice."
+)
 
 
 class ControlLoop:
@@ -40,6 +45,8 @@ class ControlLoop:
         dataplane.subscribe(self._inbox.put)
 
     def run(self) -> None:
+        if self.config.silent_on_detours:
+            log.warning(NO_WORD_ON_DETOURS, self.file.path)
         self.dataplane.read_counters()  # What they counted before the NCS started belongs to no period.
         self.dataplane.reconfigure(self.config)
         emit("configured", serial=self.config.serial)
@@ -143,6 +150,8 @@ class ControlLoop:
                 self.agent.rules.remove(target, reason)
             case AllRulesLost(reason):
                 self.agent.rules.clear(reason)
+            case MarksProbed(arc, kept):
+                self.agent.marks_probed(arc, kept)
         self.agent.rules.expire(self._now())
         self._program_routers()
         self._probe()

@@ -27,7 +27,13 @@ COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Show": (presenting.live, presenting.replay, presenting.shell),
     "Prepare": (inspecting.check, importing.import_, inspecting.doctor),
     "Study": (drilling.drill, research.reproduce, research.bench),
-    "Run the parts on their own": (standalone.configure, standalone.controller, standalone.ncs, standalone.readmit),
+    "Run the parts on their own": (
+        standalone.configure,
+        standalone.snippet,
+        standalone.controller,
+        standalone.ncs,
+        standalone.readmit,
+    ),
 }
 for panel, commands in COMMANDS.items():
     for command in commands:

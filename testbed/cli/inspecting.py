@@ -2,6 +2,7 @@
 
 import json
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -50,8 +51,37 @@ def check(scenario: ScenarioName, as_json: Annotated[bool, typer.Option("--json"
         print(busiest_link(peak_utilisation(in_the_run, network, loaded.routes), network))
 
 
-def doctor() -> None:
+def doctor(
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="A Linux AS's NCS file, to check its routers instead.")
+    ] = None,
+) -> None:
     """Say what this machine has and lacks, with the remedy."""
+    if file:
+        _check_routers(file)
+    else:
+        _check_machine()
+
+
+def _check_routers(file: Path) -> None:
+    from ryu_apps.config import ConfigError
+    from ryu_apps.ncs.linux.doctor import WRONG, findings
+    from testbed.cli.standalone import read_linux_ncs
+    from topologies.errors import InputError
+
+    try:
+        found = list(findings(*read_linux_ncs(file)))
+    except ConfigError as error:
+        raise InputError(f"{file}: {error}") from None
+    for level, text in found:
+        print(f"{level:8}{text}")
+    if any(level == WRONG for level, _ in found):
+        print("Mend what is wrong before the NCS takes rules. Nothing has been changed.")
+        raise typer.Exit(1)
+    print("Nothing is wrong, and nothing has been changed.")
+
+
+def _check_machine() -> None:
     from testbed.emulation.doctor import findings
 
     found = list(findings())

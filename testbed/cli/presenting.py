@@ -31,7 +31,7 @@ def live(
     port: Port = 8050,
 ) -> None:
     """Keep the backbone running, and serve a dashboard with its map and controls. Leaves a report."""
-    from testbed.cli.terminal import open_folder, print_live_results, print_scenario
+    from testbed.cli.terminal import open_folder, print_if_read, print_live_results, print_scenario
     from testbed.comparison.algorithms import checked_algorithms
     from testbed.dashboard.live import LiveRun
     from testbed.dashboard.server import serving
@@ -49,7 +49,7 @@ def live(
     def watch(frame: Frame) -> None:
         source.add(frame)
         for event in frame["events"]:
-            print(f"{frame['time']:6.0f} s  {event}", flush=True)
+            print_if_read(f"{frame['time']:6.0f} s  {event}")
 
     with serving(source, host, port) as url, open_folder(out, f"{loaded.name}-live") as folder, ending_once():
         try:

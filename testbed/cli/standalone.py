@@ -3,12 +3,16 @@
 import os
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from bpr.registry import DEFAULT_ALGORITHM
 from testbed.cli.options import CONTROLLED_NAMES, ScenarioName
+
+if TYPE_CHECKING:
+    from ryu_apps.ncs.config import NcsConfig
+    from ryu_apps.ncs.linux_config import Linux
 
 ConfigFile = Annotated[Path, typer.Argument(metavar="FILE", help="A file like those that `configure` writes.")]
 Algorithm = Annotated[
@@ -28,16 +32,14 @@ def configure(
     algorithm: Algorithm = DEFAULT_ALGORITHM,
     port: Annotated[int, typer.Option(min=1, max=65535, help="The controller's port.")] = 8080,
     shadow: Shadow = None,
+    password: Annotated[
+        bool, typer.Option("--password", help="Give each Linux AS's BGP sessions for rules one.")
+    ] = False,
 ) -> None:
     """Write configuration files, with new credentials, for a scenario's controller and each NCS."""
     from bpr.algorithms import STATIC
-    from ncs_agents.profile import LocalPolicy
-    from ryu_apps.config import Address
     from testbed.comparison.algorithms import checked_algorithms
-    from testbed.emulation.control.configs import Configs
-    from testbed.emulation.network.layout import Layout
-    from testbed.emulation.routers import router_class
-    from testbed.run.runner import first_routing
+    from testbed.emulation.operators_files import OperatorsFiles, write_all_or_none
     from topologies import InputError, load_scenario
 
     loaded = load_scenario(scenario)
@@ -46,31 +48,51 @@ def configure(
         raise InputError(f"--algorithm: {chosen} is static, and has no controller or NCS. Choose another, like split.")
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"{out}: it is not empty, and may hold credentials in use. Choose a new folder.")
-    layout = Layout(loaded.network)
-    configs = Configs(layout, loaded.settings, first_routing(loaded, chosen), Address(port=port), chosen)
-    configs.in_lab = False
-    kinds = [router_class(loaded.network, as_) for as_ in range(len(loaded.network.ases))]
-    shadows = [kind.starts_in_shadow if shadow is None else shadow for kind in kinds]
-    configs.policies = [LocalPolicy(shadow=is_shadow) for is_shadow in shadows]
-    configs.has_controller = chosen != "local"
-    out.mkdir(mode=0o700, parents=True, exist_ok=True)
-    for as_, name in enumerate(layout.as_names):
-        config = configs.ncs(as_)
-        config.write(out / f"ncs-{name}.json", indent=1)
-        for file_name, text in kinds[as_].operators_files(layout, config).items():
-            (out / file_name).write_text(text)
-    written = f"{len(layout.as_names)} NCS files"
-    if configs.has_controller:
-        configs.controller().write(out / "controller.json", indent=1)
-        written = f"controller.json and {written}"
-    print(f"Wrote {written} in {out}. Give each AS only its own.")
+    files = OperatorsFiles(loaded, chosen, port, shadow, password)
+    write_all_or_none(out, files.texts())
+
+    written = f"{len(loaded.network.ases)} NCS files"
+    print(f"Wrote {'controller.json and ' * files.has_controller}{written} in {out}. Give each AS only its own.")
     if any(out.glob("bird-*.conf")):
         print(
             "Each kernel router has a bird-ROUTER.conf to include. In its NCS's file, put the real interfaces and next"
-            " hops under linux.peerings: see docs/bgp.md."
+            " hops under linux.peerings, and check them with `bpr doctor FILE`: see docs/bgp.md."
         )
-    if any(shadows):
+    if any(files.shadows):
         print("An NCS in shadow mode installs nothing, until conduct.shadow in its file is set to false.")
+    if len(loaded.detours_stated) < len(loaded.network.ases):
+        print("An AS takes no detours, unless the scenario or its own profile.detours says that it does.")
+
+
+def snippet(
+    file: ConfigFile,
+    router: Annotated[str | None, typer.Argument(metavar="[ROUTER]", help="Needed if the AS has several.")] = None,
+) -> None:
+    """Print a Linux router's part of bird.conf, with its ip rules, for an NCS's file as it is now."""
+    from ryu_apps.ncs.linux.snippet import bird_snippet
+    from topologies.errors import InputError
+
+    config, linux = read_linux_ncs(file)
+    names = [entry.name for entry in linux.routers]
+    if router is None and len(names) == 1:
+        [router] = names
+    if router not in names:
+        raise InputError(f"{file}: name one of its routers: {', '.join(map(repr, names))}.")
+    print(bird_snippet(config, names.index(router)), end="")
+
+
+def read_linux_ncs(file: Path) -> "tuple[NcsConfig, Linux]":
+    from ryu_apps.config import ConfigError
+    from ryu_apps.ncs.config import NcsConfig
+    from topologies.errors import InputError
+
+    try:
+        config = NcsConfig.read(file)
+    except ConfigError as error:
+        raise InputError(f"{file}: {error}") from None
+    if config.linux is None:
+        raise InputError(f"{file}: it has no 'linux' section. Give the file of an AS with `dataplane: linux`.")
+    return config, config.linux
 
 
 def controller(file: ConfigFile) -> None:

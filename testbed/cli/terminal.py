@@ -1,5 +1,7 @@
 """Progress and tables in the terminal. Users' text is never read as markup."""
 
+import os
+import sys
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
@@ -24,6 +26,14 @@ def open_folder(out: Path | None, name: str, outputs: Sequence[str] = OURS) -> c
     if folder.moved_to:
         console.print(f"Earlier results in {folder.path} were moved to {folder.moved_to}.")
     return closing(folder)
+
+
+def print_if_read(line: str) -> None:
+    """For a server, which goes on when whatever took its output has ended. All later output is then dropped."""
+    try:
+        print(line, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def print_size(scenario: Scenario) -> None:

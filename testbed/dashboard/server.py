@@ -17,6 +17,7 @@ from flask import Flask, Response, abort, jsonify, request
 from werkzeug.serving import make_server
 
 from bpr.model.network import Router
+from ryu_apps.idle_clients import IdleClients
 from testbed.dashboard.excerpt import excerpt
 from testbed.dashboard.sources import Source
 from testbed.errors import LabError
@@ -157,12 +158,15 @@ def serving(source: Source, host: str, port: int) -> Iterator[str]:
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        listener = socket.create_server((host, port), family=family)
+        listener = socket.create_server((host, port), family=family, backlog=1024)
     except OSError as error:
         raise LabError(f"cannot serve on {host} port {port}: {error.strerror}. Choose another with --port.") from None
     secret = secrets.token_urlsafe(16) if source.outline["live"] else None
     with listener:
-        server = make_server(host, port, create_app(source, secret), threaded=True, fd=listener.fileno())
+        app, clients = create_app(source, secret), IdleClients()
+        app.before_request(lambda: clients.vouch_for_request(request.environ))
+        server = make_server(host, port, app, threaded=True, fd=listener.fileno())
+        server.get_request = clients.shedding(server.get_request)  # type: ignore[method-assign]
         threading.Thread(target=server.serve_forever, daemon=True).start()
         plain = f"http://{_url_host(host)}:{listener.getsockname()[1]}/"
         try:

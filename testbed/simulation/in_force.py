@@ -7,6 +7,7 @@ import numpy as np
 
 from bpr.arrays import Bools, Floats, Ints, where_true
 from bpr.atlas import Atlas
+from bpr.model.marks import TAKES
 from bpr.safety.loops import components, on_cycle
 from ncs_agents.agent import Agent
 from testbed.run.engine import Routing
@@ -32,12 +33,12 @@ class InForce:
         columns.add(unmarked, marks[ases, columns.target[unmarked]])
 
         marks = marks.take(columns.target, axis=1)
-        takes_detour = columns.mark < marks
+        takes_detour = TAKES[marks, columns.mark]
         ruled = ruled.take(columns.target, axis=1) & (takes_detour | (marks == 0))
         return cls(
             weights=weights.take(columns.target, axis=1) * ruled.take(routing.atlas.tail, axis=0),
             ruled=ruled,
-            leaves_in=columns.number(columns.unmarked, np.maximum(marks, columns.mark)),
+            leaves_in=columns.number(columns.unmarked, np.where(takes_detour, marks, columns.mark)),
             keeps_marks=np.array([as_.keeps_marks for as_ in routing.network.ases]),
         )
 

@@ -54,14 +54,11 @@ def _ases(file: ScenarioFile, document: Document) -> list[AutonomousSystem]:
             if name in ases:
                 raise ValueError(f"duplicate name {name!r}. Give each AS a name of its own")
         kind = ROUTER_KINDS[entry.dataplane]
-        if not kind.takes_detours and entry.detours and "detours" in entry.model_fields_set:
-            problem = f"{entry.dataplane} routers take no detours, as their rules cannot match DSCP. Remove 'detours'."
-            raise document.error(("ases", str(key), "detours"), problem)
         ases[name] = AutonomousSystem(
             name,
             member=entry.member,
             aggregates=entry.aggregate,
-            detours=entry.detours and kind.takes_detours,
+            detours=entry.detours if "detours" in entry.model_fields_set else kind.detours_by_default,
             rules_linger=kind.has_injector,
         )
     return list(ases.values())

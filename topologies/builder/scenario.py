@@ -71,6 +71,9 @@ def build_scenario(document: Document, default_name: str) -> Scenario:
         events=tuple(sorted(events, key=lambda event: event.at)),
         series_end=traffic.series_end,
         has_metrics=any("metric" in entry.model_fields_set for entry in file.links),
+        detours_stated=frozenset(
+            as_ for as_, entry in enumerate(file.ases.values()) if "detours" in entry.model_fields_set
+        ),
         speedup=traffic.speedup,
         comments=document.comments,
     )

@@ -11,7 +11,7 @@ from bpr.model.network import Network
 
 @dataclass(frozen=True)
 class RouterKind:
-    takes_detours: bool = True
+    detours_by_default: bool = True
     has_injector: bool = False
     """Whether rules reach the routers over a BGP session. They then end with the NCS, but linger if that freezes."""
     faults: tuple[str, ...] = ()
@@ -20,7 +20,7 @@ class RouterKind:
 
 ROUTER_KINDS = {
     "openflow": RouterKind(faults=("restart-ovs",)),
-    "linux": RouterKind(takes_detours=False, has_injector=True, faults=("freeze-injector",)),
+    "linux": RouterKind(detours_by_default=False, has_injector=True, faults=("freeze-injector",)),
 }
 DEFAULT_ROUTER_KIND = "openflow"
 

@@ -118,6 +118,8 @@ class Scenario:
     period_chosen: bool = field(default=True, compare=False)
     """Whether the user chose it. If not, a slow machine may lengthen it, and likewise the duration."""
     duration_chosen: bool = field(default=True, compare=False)
+    detours_stated: frozenset[int] = field(default=frozenset(), compare=False)
+    """The ASes for which its file gives `detours`. Outside the lab, no other is taken to keep marks."""
 
     @property
     def warmup(self) -> float:

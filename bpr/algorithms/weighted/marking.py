@@ -4,10 +4,13 @@ import numpy as np
 
 from bpr.arrays import Bools, Floats, Ints, where_true
 from bpr.atlas import Atlas
-from bpr.messages import MAX_MARK
+from bpr.model.marks import LOCAL_USE
 from bpr.safety.detours import rising_marks
 from bpr.safety.loops import loop_free, would_loop
 from bpr.snapshot import Snapshot
+
+MARK_OF_RANK = np.array([0, *LOCAL_USE])
+"""The first detour on a packet's way has rank 1. An ordinary rule has 0."""
 
 
 def marks_for(snapshot: Snapshot, shares: Floats, kept: Ints) -> Ints:
@@ -24,8 +27,8 @@ def marks_for(snapshot: Snapshot, shares: Floats, kept: Ints) -> Ints:
 
     has_rule = _at_tails(atlas, ruled)
     next_hops = ruled | (atlas.dvr_edges & ~has_rule[atlas.edge_tail])
-    marks = rising_marks(atlas, next_hops, np.maximum(kept, is_detour))
-    return np.minimum(marks, MAX_MARK)
+    ranks = rising_marks(atlas, next_hops, np.maximum(MARK_OF_RANK.searchsorted(kept), is_detour))
+    return MARK_OF_RANK[ranks.clip(max=len(LOCAL_USE))]
 
 
 def _at_tails(atlas: Atlas, graph: Bools) -> Bools:

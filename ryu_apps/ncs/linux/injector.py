@@ -30,6 +30,8 @@ class Injector:
         """Whether it has its session with the first router, which reflects the rules to the others."""
         self.paths: dict[str, dict[str, list[int]]] = {}
         """The neighbours' AS paths, by next hop and prefix."""
+        self.caught_up_at = 0.0
+        """When the last change had left for the routers, by the monotonic clock."""
         self._linux = linux
         self._as_number = as_number
         self._hold_time = hold_time
@@ -77,6 +79,8 @@ class Injector:
         for target in message.get("dropped", ()):
             self._notify(RuleLost(target, message["reason"]))
         self.paths = message.get("paths", self.paths)
+        if not self.caught_up:
+            self.caught_up_at = time.monotonic()
         self._confirmed = message.get("confirmed", self._confirmed)
         if message.get("connected", self.connected) != self.connected:
             self.connected = message["connected"]
@@ -120,6 +124,7 @@ class Injector:
 
     def _exabgp_config(self, socket_path: Path) -> str:
         linux = self._linux
+        password = f'md5-password "{linux.password.get_secret_value()}"; md5-base64 false;' if linux.password else ""
         # Without an adj-rib-out, a session that comes back is sent none of the old rules.
         return f"""\
 process watchdog {{
@@ -131,7 +136,7 @@ neighbor {linux.routers[0].address} {{
   local-address {linux.injector};
   local-as {self._as_number};
   peer-as {self._as_number};
-  connect {INJECTOR_PORT};
+  connect {INJECTOR_PORT}; {password}
   hold-time {self._hold_time};
   adj-rib-in false;
   adj-rib-out false;

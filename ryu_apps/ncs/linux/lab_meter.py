@@ -29,6 +29,8 @@ def _is_up(interface: str, any_socket: socket.socket) -> bool:
 
 class LabMeter:
     def __init__(self, config: NcsConfig, notify: Callable[[Event], None]) -> None:
+        self.is_current = True
+        self.ifindex: dict[str, int] = {}
         self._counters = Counters(config, config.profile.prefixes, inlets(config))
         self._exits = config.queues[: len(config.profile.exits)]
         self._notify = notify

@@ -6,12 +6,27 @@ from typing import NamedTuple
 
 from bpr.model.cidr import Cidr
 
-TABLE = "inet bpr"
+TABLE = "bpr"
+COUNTER = "bytes_{:04}_{:07}"
+ROW, COLUMN = slice(6, 10), slice(11, 18)
+"""Where they are in a counter's name."""
 FAMILIES = {4: ("ip", IPv4Address), 6: ("ip6", IPv6Address)}
 
+LEAVING, TO_PEER, TO_INTERFACE = EXTRA_COLUMNS = range(-3, 0)
+"""The last columns of an exit's row, after the targets': all that its interface is offered, with the router's own
+packets; all that is forwarded to its peer; and all that is forwarded to its interface."""
 
-TO_PEER, TO_INTERFACE = -2, -1
-"""The last two columns of an exit's row: all that it is offered, and all that its interface is. Targets come first."""
+
+class Span(NamedTuple):
+    """A range of addresses."""
+
+    version: int
+    first: int
+    last: int
+
+    def __str__(self) -> str:
+        _, address = FAMILIES[self.version]
+        return f"{address(self.first)}-{address(self.last)}"
 
 
 class Exit(NamedTuple):
@@ -28,10 +43,8 @@ class Exit(NamedTuple):
         return f"{leaving} rt {protocol} nexthop {self.next_hops[version]}" if self.next_hops[version] else None
 
 
-def cell_of(counter: str) -> tuple[int, int]:
-    """The row and the column, from a counter's name."""
-    _, row, column = counter.split("_")
-    return int(row), int(column)
+def _counter(row: int, column: int) -> str:
+    return COUNTER.format(row, column + len(EXTRA_COLUMNS))  # A name has no room for a sign.
 
 
 def ranges(targets: Mapping[Cidr, int]) -> Iterator[tuple[int, int, int]]:
@@ -56,21 +69,34 @@ def ranges(targets: Mapping[Cidr, int]) -> Iterator[tuple[int, int, int]]:
         position = first
 
 
+def spans_by_owner(owners: Mapping[Cidr, int]) -> dict[int, list[Span]]:
+    """The addresses whose longest match is a prefix of each."""
+    found: dict[int, list[Span]] = {}
+    for version in FAMILIES:
+        of_version = {prefix: owner for prefix, owner in owners.items() if prefix.version == version}
+        for first, last, owner in ranges(of_version):
+            found.setdefault(owner, []).append(Span(version, first, last))
+    return found
+
+
 def ruleset(targets: Mapping[Cidr, int], exits: Mapping[int, Exit], intra_as: Sequence[str], entry_row: int) -> str:
     """A row of counters for each exit, and one for what enters from outside the cluster. It replaces an older table."""
     clusters_own = dict.fromkeys([*(exit_.interface for exit_ in exits.values()), *intra_as])
     entering = " ".join(f'iifname != "{interface}"' for interface in clusters_own)
-    columns = [*sorted(set(targets.values())), TO_PEER, TO_INTERFACE]
-    lines = [f"table {TABLE}", f"delete table {TABLE}", f"table {TABLE} {{"]
-    lines += [f"counter bytes_{row}_{column} {{ }}" for row in (*exits, entry_row) for column in columns]
-    lines += ["chain count {", "type filter hook forward priority 1000;"]  # After the operator's firewall.
+    columns = [*sorted(set(targets.values())), *EXTRA_COLUMNS]
+    lines = [f"table inet {TABLE}", f"delete table inet {TABLE}", f"table inet {TABLE} {{"]
+    lines += [f"counter {_counter(row, column)} {{ }}" for row in (*exits, entry_row) for column in columns]
+    lines += ["chain leaving {", "type filter hook postrouting priority 1000;"]
+    lines += [f'oifname "{exit_.interface}" counter name "{_counter(row, LEAVING)}"' for row, exit_ in exits.items()]
+    lines += ["}", "chain count {", "type filter hook forward priority 1000;"]  # After the operator's firewall.
     for row, exit_ in exits.items():
-        lines.append(f'oifname "{exit_.interface}" counter name "bytes_{row}_{TO_INTERFACE}"')
-    for version, (protocol, address) in FAMILIES.items():
+        lines.append(f'oifname "{exit_.interface}" counter name "{_counter(row, TO_INTERFACE)}"')
+    by_target = spans_by_owner(targets)
+    for version, (protocol, _) in FAMILIES.items():
         matches = {row: match for row, exit_ in exits.items() if (match := exit_.match(version))}
-        lines += [f'{match} counter name "bytes_{row}_{TO_PEER}"' for row, match in matches.items()]
-        spans = list(ranges({prefix: target for prefix, target in targets.items() if prefix.version == version}))
+        lines += [f'{match} counter name "{_counter(row, TO_PEER)}"' for row, match in matches.items()]
+        spans = [(str(span), target) for target, own in by_target.items() for span in own if span.version == version]
         for row, match in (matches | {entry_row: entering}).items() if spans else ():
-            entries = (f'{address(first)}-{address(last)}: "bytes_{row}_{target}"' for first, last, target in spans)
+            entries = (f'{span}: "{_counter(row, target)}"' for span, target in spans)
             lines.append(f"{match} counter name {protocol} daddr map {{ {', '.join(entries)} }}")
     return "\n".join([*lines, "}", "}"])

@@ -1,4 +1,9 @@
-"""Turns a rule into BGP routes, and checks it against the routes that the neighbours really announce."""
+"""Turns a rule into BGP routes, and checks it against the routes that the neighbours really announce.
+
+A rule takes over only from the router's longest match for its prefix, and only toward neighbours that announce that
+very prefix. Each AS on the way then has a match at least as long as the last one had. So a loop would have to keep to
+one prefix, whose AS paths have been checked against the atlas.
+"""
 
 from collections.abc import Iterator, Mapping
 from itertools import groupby, pairwise
@@ -8,15 +13,13 @@ from bpr.model.prefix_claims import Claim, nested
 from bpr.model.prefixes import MAX_PREFIXES_PER_AS
 from ncs_agents.rules import Rule
 from ryu_apps.ncs.config import NcsConfig
-from ryu_apps.ncs.linux.watchdog import Order, Route
-from ryu_apps.ncs.linux_config import Linux
+from ryu_apps.ncs.linux.feed import OWN_NEXT_HOPS, Paths, PrefixIndex
+from ryu_apps.ncs.linux.watchdog import DETOUR_PATHS, Order, Route
+from ryu_apps.ncs.linux_config import Linux, stand_in_for
 
 MAX_WEIGHT = 256  # The kernel's.
 MAX_LINKS = 255  # BIRD's.
-
-
-Paths = Mapping[str, Mapping[str, list[int]]]
-"""The neighbours' AS paths, by next hop and prefix."""
+NO_ROUTE = "the neighbour announces no route"
 
 
 class Unfit(Exception):
@@ -54,6 +57,13 @@ def steered(config: NcsConfig) -> dict[Cidr, int]:
     }
 
 
+def counted(config: NcsConfig) -> dict[Cidr, int]:
+    """Every AS's prefixes, each with its finest target. A wider prefix must not be credited with their traffic."""
+    prefixes = config.profile.prefixes
+    leaves = [target for own in prefixes.leaves for target in range(len(prefixes))[own]]
+    return {prefix: target for target in leaves for prefix in addresses(config, target)}
+
+
 def _why_not_steered(prefixes: tuple[Cidr, ...]) -> str | None:
     if len(prefixes) > MAX_PREFIXES_PER_AS:
         return "the block has too many prefixes to send as routes"
@@ -73,30 +83,50 @@ def inside_others(config: NcsConfig) -> dict[Cidr, list[Cidr]]:
 
 
 class Orders:
-    def __init__(self, config: NcsConfig, linux: Linux) -> None:
+    def __init__(self, config: NcsConfig, linux: Linux, ifindex: Mapping[str, int] | None = None) -> None:
+        """`ifindex` has the interfaces' numbers, by name, and is kept up to date by the caller."""
         self._config = config
         self._linux = linux
+        self._ifindex = {} if ifindex is None else ifindex
         self._exit_of = {peering.arc: position for position, peering in enumerate(linux.peerings)}
         self._as_of = {number: as_ for as_, number in enumerate(linux.as_numbers)}
         self._inside = inside_others(config)
+        self._paths: Paths = {}
+        self._index = PrefixIndex(())
+        self._last: dict[int, tuple[Rule, Order]] = {}
+        """By target. A block of thousands of prefixes is slow to check, and most rules are only renewed."""
 
     def order(self, rule: Rule, until: float, paths: Paths) -> Order:
-        """Raises Unfit."""
+        """Raises Unfit. New `paths` must be a new object."""
+        if paths is not self._paths:
+            self._paths, self._index, self._last = paths, PrefixIndex.of(paths), {}
+        timeless = rule._replace(expires=0.0)
+        if rule.target not in self._last or self._last[rule.target][0] != timeless:
+            self._last[rule.target] = timeless, self._checked(rule)
+        return self._last[rule.target][1]._replace(until=until)
+
+    def _checked(self, rule: Rule) -> Order:
         if len(rule.arcs) > MAX_LINKS:
             raise Unfit(f"BIRD shares a route among {MAX_LINKS} links at most")
-        if reason := _why_not_steered(addresses(self._config, rule.target)):
+        prefixes = addresses(self._config, rule.target)
+        if reason := _why_not_steered(prefixes):
             raise Unfit(reason)
-        routes, relies_on = [], list(self._routes_inside(rule.target, paths))
-        for arc, weight in zip(rule.arcs, kernel_weights(rule.weights), strict=True):
-            position = self._exit_of[arc]
-            for prefix in addresses(self._config, rule.target):
-                next_hop = self._next_hop(position, prefix)
-                routes.append(Route(str(prefix), position + 1, next_hop, weight))
-                if self._linux.dvr is not None:
-                    announced, path = self._neighbours_route(rule.target, prefix, next_hop, paths)
-                    self._require_known_path(rule.target, position, path)
-                    relies_on.append((next_hop, announced, path))
-        return Order(rule.target, until, routes, relies_on)
+        exits = [self._exit_of[arc] for arc in rule.arcs]
+        first_path_id = 1 + DETOUR_PATHS * bool(rule.mark)
+        relies_on: list[tuple[str, str, list[int] | None]] = list(self._routes_inside(rule.target, self._paths))
+        routes = [
+            Route(str(prefix), first_path_id + position, self._next_hop(position, prefix), weight)
+            for position, weight in zip(exits, kernel_weights(rule.weights), strict=True)
+            for prefix in prefixes
+        ]
+        if self._linux.dvr is None:
+            return Order(rule.target, 0.0, routes, relies_on)
+
+        in_use = list(dict.fromkeys(map(self._route_in_use, prefixes)))
+        relies_on += [self._neighbours_route(rule, position, prefix) for position in exits for prefix in in_use]
+        relies_on += [(OWN_NEXT_HOPS[prefix.version], str(prefix), None) for prefix in in_use]
+        known = {str(inner) for prefix in in_use for inner in self._index.within(prefix)}
+        return Order(rule.target, 0.0, routes, relies_on, sorted(known))
 
     def _routes_inside(self, target: int, paths: Paths) -> Iterator[tuple[str, str, list[int]]]:
         """Only a route of its own keeps another AS's prefix out of the rule. Each is as in `Order.relies_on`."""
@@ -112,19 +142,39 @@ class Orders:
         next_hop = peering.next_hop if prefix.version == 4 else peering.next_hop6
         if next_hop is None:
             raise Unfit(f"the link has no IPv{prefix.version} next hop", f"see linux.peerings.{position}")
-        return str(next_hop)
+        return stand_in_for(position) if prefix.version == 6 and peering.is_link_local else str(next_hop)
 
-    def _neighbours_route(self, target: int, prefix: Cidr, next_hop: str, paths: Paths) -> tuple[str, list[int]]:
-        """The route for the prefix itself, or else for the longest of its AS's prefixes that covers it."""
-        announced = paths.get(next_hop, {})
-        if str(prefix) in announced:
-            return str(prefix), announced[str(prefix)]
-        block = addresses(self._config, self._config.profile.prefixes.origin.item(target))
-        for wider in sorted(block, key=lambda other: -other.prefixlen):
-            covers = wider.prefixlen < prefix.prefixlen and prefix.network_address in wider
-            if covers and str(wider) in announced:
-                return str(wider), announced[str(wider)]
-        raise Unfit("the neighbour announces no route", f"none for {prefix} has the next hop {next_hop}")
+    def _route_in_use(self, prefix: Cidr) -> Cidr:
+        """The router's longest match for it, from any neighbour."""
+        in_use = self._index.longest_match(prefix)
+        if in_use is None:
+            raise Unfit(NO_ROUTE, f"nor does any other, for {prefix}")
+        if str(in_use) in self._paths.get(OWN_NEXT_HOPS[prefix.version], ()):
+            raise Unfit("the router has a route of its own", f"{in_use} is a blackhole, or does not come from BGP")
+        return in_use
+
+    def _neighbours_route(self, rule: Rule, position: int, prefix: Cidr) -> tuple[str, str, list[int] | None]:
+        """As in `Order.relies_on`."""
+        peering = self._linux.peerings[position]
+        next_hop = self._next_hop(position, prefix)
+        if prefix.version == 6 and peering.is_link_local:
+            next_hop = f"{peering.next_hop6}%{self._ifindex.get(peering.interface)}"
+        path = self._paths.get(next_hop, {}).get(str(prefix))
+        if path is not None:
+            self._require_known_path(rule.target, position, path)
+        elif not (rule.mark and self._leads_back(rule.target, position)):
+            raise Unfit(NO_ROUTE, f"none for {prefix} has the next hop {next_hop}, and a wider one could loop")
+        return next_hop, str(prefix), path
+
+    def _leads_back(self, target: int, position: int) -> bool:
+        """Whether the neighbour's route may pass through this AS, which is then not told of it."""
+        assert self._linux.dvr is not None
+        profile = self._config.profile
+        hops = self._linux.dvr[profile.prefixes.origin.item(target)]
+        reached = {profile.exits[position].neighbour}
+        while further := {head for tail, head in hops if tail in reached} - reached:
+            reached |= further
+        return profile.as_ in reached
 
     def _require_known_path(self, target: int, position: int, path: list[int]) -> None:
         """The controller's loop check holds only while BGP keeps to the hops that are in the atlas."""

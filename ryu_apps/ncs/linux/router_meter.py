@@ -6,10 +6,9 @@ prefix is taken to have its share of that.
 """
 
 import json
-import subprocess
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,49 +17,97 @@ from ncs_agents.backlog import OtherBytes, Reading
 from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.dataplane import Event, LinkChanged
 from ryu_apps.ncs.linux import nftables
-from ryu_apps.ncs.linux.orders import addresses
-from ryu_apps.process import in_background, log
+from ryu_apps.ncs.linux.kernel import counter_dump
+from ryu_apps.ncs.linux.kernel.loss import Output, has_a_queue, lost_share
+from ryu_apps.ncs.linux.kernel.shell import Shell
+from ryu_apps.ncs.linux.orders import counted
+from ryu_apps.process import in_background, warn_once
 
 ETHERNET_HEADER = 14  # Rates count whole frames, and nftables does not.
-READ_ALL = f"nft -j list counters table {nftables.TABLE} && tc -s -j qdisc show && ip -s -j link show"
+LIST_INTERFACES = "tc -s -j qdisc show && ip -s -j link show"
 SET_UP_SECONDS = 60
+NO_QUEUE = (
+    "cannot measure the loss on {0}, which has no queue of its own. Give it one, as with"
+    " `tc qdisc add dev {0} root tbf rate RATE burst 1mb latency 50ms`"
+)
+
+
+class Interface(NamedTuple):
+    link: dict[str, Any]
+    root_qdisc: dict[str, Any] | None
+
+
+def interfaces_of(shell: Shell, seconds: float) -> dict[str, Interface]:
+    """By name. Raises OSError."""
+    try:
+        qdiscs, links = map(json.loads, shell.run(LIST_INTERFACES, seconds))
+    except ValueError as error:
+        raise OSError(f"ip or tc prints no JSON: {error}") from None
+    roots = {qdisc["dev"]: qdisc for qdisc in qdiscs if qdisc.get("root")}
+    return {link["ifname"]: Interface(link, roots.get(link["ifname"])) for link in links}
 
 
 class RouterMeter:
     def __init__(self, config: NcsConfig, notify: Callable[[Event], None]) -> None:
         assert config.linux
+        self.is_current = True
+        """False if a router gave no figures for the last period. That reading then repeats the one before."""
+        self.ifindex: dict[str, int] = {}
         self._config = config
         self._linux = config.linux
         self._notify = notify
+        self._shells = list(map(Shell, self._linux.routers))
         self._exits = len(config.profile.exits)
         self._targets = len(config.profile.prefixes)
-        self._counted = np.zeros((self._exits + len(self._linux.routers), self._targets + 2))
+        self._counted = np.zeros((self._exits + len(self._shells), self._targets + len(nftables.EXTRA_COLUMNS)))
         """Running totals, in nftables.py's columns: a row for each exit, then one for what enters at each router."""
-        self._interfaces = np.zeros((3, self._exits))
-        """Running totals of each exit's interface: the packets sent, the packets dropped, and the bytes received."""
+        self._buffers, self._received = np.zeros((2, self._exits))
+        """Running totals of each exit's interface, as is `_outputs`."""
+        self._outputs = np.zeros((self._exits, len(Output._fields)))
         self._set_up: set[int] = set()
-        self._troubles: set[str] = set()
+        self._ever_read: set[int] = set()
         self._last_read = time.monotonic()
+        self._reading = self._since(*self._totals())
 
     def read(self) -> Reading:
-        counted_before = self._counted.copy()
-        interfaces_before = self._interfaces.copy()
-        waiting = np.zeros(self._exits)
-        answers = [in_background(self._ask, router) for router in range(len(self._linux.routers))]
-        for router, answer in enumerate(answers):
-            counters, qdiscs, links = answer.result()
+        counting = set(self._set_up)
+        questions = [in_background(self._ask, router) for router in range(len(self._shells))]
+        answers = {}
+        for router, question in enumerate(questions):
+            try:
+                answers[router] = question.result()
+            except OSError as error:
+                self._failed(router, error)
+        if self._ever_read - answers.keys():
+            self.is_current = False
+            return self._reading
+
+        before = self._totals()
+        for router, (counters, interfaces) in answers.items():
             self._take_counters(counters)
-            self._take_links(router, qdiscs, links, waiting)
+            self._take_interfaces(router, interfaces)
+        self.is_current = self._set_up <= counting and self._set_up <= answers.keys()
+        self._ever_read.update(answers)
+        reading = self._since(*before)
+        self._reading = reading if self.is_current else self._reading
+        return self._reading
+
+    def _totals(self) -> list[Floats]:
+        return [totals.copy() for totals in (self._counted, self._buffers, self._received, self._outputs)]
+
+    def _since(self, counted: Floats, buffers: Floats, received: Floats, outputs: Floats) -> Reading:
         now = time.monotonic()
         seconds, self._last_read = now - self._last_read, now
-
         # A total that falls has started again.
-        counted = np.maximum(self._counted - counted_before, 0)
-        sent_packets, dropped_packets, received = np.maximum(self._interfaces - interfaces_before, 0)
-        at_exits, at_entries = np.split(counted, [self._exits])
+        at_exits, at_entries = np.split(np.maximum(self._counted - counted, 0), [self._exits])
+        leaving = at_exits[:, nftables.LEAVING]
+        changes = map(Output._make, self._outputs - outputs)
+        lost = np.array(list(map(lost_share, leaving, self._buffers - buffers, changes)))
+        waiting = Output._make(self._outputs.T).queued
+
         offered = at_exits[:, : self._targets]
-        dropped = offered * ratio(dropped_packets, sent_packets + dropped_packets)[:, None]
-        queued = offered * ratio(waiting, at_exits[:, nftables.TO_INTERFACE])[:, None]
+        dropped = offered * lost[:, None]
+        queued = offered * ratio(np.asarray(waiting), leaving)[:, None]
         return Reading(
             seconds=max(seconds, 1e-3),
             queued=np.minimum(queued, offered).sum(axis=0),
@@ -71,7 +118,7 @@ class RouterMeter:
             received=np.zeros(self._exits),
             delivered=0.0,
             complete=False,  # The links carry other traffic too, so the books would not balance.
-            other=self._other(at_exits, received),
+            other=self._other(at_exits, np.maximum(self._received - received, 0)),
         )
 
     def _other(self, counted: Floats, received: Floats) -> OtherBytes | None:
@@ -92,63 +139,54 @@ class RouterMeter:
             at_port[first] = received[first]
         return OtherBytes(other, np.zeros(self._exits), np.zeros(0), beside, at_port)
 
-    def _ask(self, router: int) -> list[Any]:
-        """Its counters, queues and links. All three are empty if the router does not answer."""
-        try:
-            if router not in self._set_up:
-                self._run(router, f"nft -f - <<'END'\n{self._ruleset(router)}\nEND", SET_UP_SECONDS)
-                self._set_up.add(router)
-            counters, qdiscs, links = map(json.loads, self._run(router, READ_ALL, self._config.settings.period))
-        except (OSError, ValueError, subprocess.TimeoutExpired) as error:
-            self._set_up.discard(router)  # It may have restarted, and lost its counters.
-            name = self._linux.routers[router].name
-            self._warn(f"cannot read router {name!r}: {error}. It needs root, nft, tc and ip: see linux.routers.")
-            return [[], [], []]
-        return [counters["nftables"], qdiscs, links]
+    def _ask(self, router: int) -> tuple[counter_dump.Counted, dict[str, Interface]]:
+        shell, seconds = self._shells[router], self._config.settings.period
+        if router not in self._set_up:
+            shell.nft(self._ruleset(router), SET_UP_SECONDS)
+            self._set_up.add(router)
+        return counter_dump.read(shell, nftables.TABLE, seconds), interfaces_of(shell, seconds)
 
-    def _run(self, router: int, script: str, seconds: float) -> list[str]:
-        command = [*self._linux.routers[router].shell, "sh"]
-        text = f"PATH=$PATH:/usr/sbin:/sbin\n{script}\n"
-        done = subprocess.run(command, input=text, capture_output=True, text=True, timeout=seconds, check=False)
-        if done.returncode:
-            raise OSError(done.stderr.strip().partition("\n")[0] or f"status {done.returncode}")
-        return [line for line in done.stdout.splitlines() if line]
+    def _failed(self, router: int, error: OSError) -> None:
+        name = self._shells[router].name
+        if isinstance(error, TimeoutError):
+            warn_once(f"router {name!r} is slow: {error}. The NCS reports nothing for such a period.")
+            return
+        warn_once(f"cannot read router {name!r}: {error}. It needs root, nft, tc and ip: see linux.routers.")
+        self._set_up.discard(router)  # It may have restarted, and lost its counters.
+        for peering in self._linux.peerings if router not in self._ever_read else ():
+            if peering.router == router:
+                self._notify(LinkChanged(peering.arc, up=False))  # No rule may use a link that has never been seen.
 
     def _ruleset(self, router: int) -> str:
-        prefixes = self._config.profile.prefixes
-        # The AS's own are counted too, or a provider's prefix around them would be credited with their traffic.
-        leaves = [target for own in prefixes.leaves for target in range(len(prefixes))[own]]
-        targets = {prefix: target for target in leaves for prefix in addresses(self._config, target)}
         exits = {row: self._exit(row) for row, link in enumerate(self._linux.peerings) if link.router == router}
-        return nftables.ruleset(targets, exits, self._linux.routers[router].inner_interfaces, self._exits + router)
+        inner_interfaces = self._linux.routers[router].inner_interfaces
+        return nftables.ruleset(counted(self._config), exits, inner_interfaces, self._exits + router)
 
     def _exit(self, row: int) -> nftables.Exit:
         link = self._linux.peerings[row]
-        if self._config.profile.exits[row].port is None:
+        if self._config.profile.exits[row].port is None and not self._linux.shares_its_interface(row):
             return nftables.Exit(link.interface)
         return nftables.Exit(link.interface, {4: link.next_hop, 6: link.next_hop6})
 
-    def _take_counters(self, listing: list[dict[str, Any]]) -> None:
-        for counter in (entry["counter"] for entry in listing if "counter" in entry):
-            cell = nftables.cell_of(counter["name"])
-            self._counted[cell] = counter["bytes"] + ETHERNET_HEADER * counter["packets"]
+    def _take_counters(self, counters: counter_dump.Counted) -> None:
+        column = counters.column - len(nftables.EXTRA_COLUMNS)
+        self._counted[counters.row, column] = counters.bytes + ETHERNET_HEADER * counters.packets
+        is_leaving = (column == nftables.LEAVING) & (counters.row < self._exits)
+        self._buffers[counters.row[is_leaving]] = counters.packets[is_leaving]
 
-    def _take_links(self, router: int, qdiscs: list[Any], links: list[Any], waiting: Floats) -> None:
-        queues = {qdisc["dev"]: qdisc for qdisc in qdiscs if qdisc.get("root")}
-        flags = {link["ifname"]: link["flags"] for link in links}
-        received = {link["ifname"]: link["stats64"]["rx"]["bytes"] for link in links}
+    def _take_interfaces(self, router: int, interfaces: dict[str, Interface]) -> None:
         for row, peering in enumerate(self._linux.peerings):
             if peering.router != router:
                 continue
-            if links and peering.interface not in flags:
-                self._warn(f"there is no interface {peering.interface}. Correct linux.peerings.{row}.interface.")
-            # No rule may use a link that the NCS cannot see.
-            self._notify(LinkChanged(peering.arc, up="LOWER_UP" in flags.get(peering.interface, ())))
-            if queue := queues.get(peering.interface):
-                self._interfaces[:, row] = queue["packets"], queue["drops"], received.get(peering.interface, 0)
-                waiting[row] = queue["backlog"]
-
-    def _warn(self, trouble: str) -> None:
-        if trouble not in self._troubles:
-            self._troubles.add(trouble)
-            log.warning("%s", trouble)
+            if peering.interface not in interfaces:
+                warn_once(f"there is no interface {peering.interface}. Correct linux.peerings.{row}.interface.")
+                self._notify(LinkChanged(peering.arc, up=False))
+                continue
+            link, qdisc = interfaces[peering.interface]
+            is_up = "LOWER_UP" in link["flags"]
+            if is_up and not has_a_queue(qdisc):
+                warn_once(NO_QUEUE.format(peering.interface))
+            self._notify(LinkChanged(peering.arc, is_up))
+            self.ifindex[peering.interface] = link["ifindex"]
+            self._received[row] = link["stats64"]["rx"]["bytes"]
+            self._outputs[row] = Output.of(link, qdisc)

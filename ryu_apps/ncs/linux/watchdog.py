@@ -5,14 +5,17 @@ It runs in a process of its own, watchdog_process.py, between the NCS and ExaBGP
 
 import json
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
+
+from ryu_apps.ncs.linux.feed import Feed
 
 HEARTBEAT = 0.5  # Seconds.
 QUICK_HEARTBEAT = 0.05  # While a change is on its way to the routers.
 IN_FLIGHT = 16  # Commands. ExaBGP would nap between the batches of a longer queue.
 VERSIONS_KEPT = 3  # A weight changes once a period, and a session that is stuck for two of them is over.
-RULE_COMMUNITY = 177  # A rule's routes carry the large community AS:177:WEIGHT.
+RULE_COMMUNITY, DETOUR_COMMUNITY = 177, 178  # A rule's routes carry a large community like AS:177:WEIGHT.
+DETOUR_PATHS = 1 << 16  # Added to a detour's path identifiers.
 ROUTE_CHANGED = "a neighbour's route changed"
 ROUTER_LOST = "the injector's BGP session is down"
 
@@ -31,6 +34,15 @@ class Route(NamedTuple):
     def identity(self) -> tuple[str, int]:
         return self.prefix, self.path_id
 
+    @property
+    def exit(self) -> int:
+        """Its position among the AS's."""
+        return self.path_id % DETOUR_PATHS - 1
+
+    @property
+    def is_detour(self) -> bool:
+        return self.path_id > DETOUR_PATHS
+
 
 class Order(NamedTuple):
     """A rule, as the NCS hands it over."""
@@ -39,45 +51,21 @@ class Order(NamedTuple):
     until: float
     """By the monotonic clock, so that an order that was held up lives no longer for that."""
     routes: list[Route]
-    relies_on: list[tuple[str, str, list[int]]]
-    """The next hop, the prefix and the AS path of each neighbour's route that the NCS has checked."""
+    relies_on: list[tuple[str, str, list[int] | None]]
+    """The next hop, the prefix and the AS path of each route that the NCS has checked. None if there must be none."""
+    known: Sequence[str] = ()
+    """The prefixes of those routes, and all that the routers had inside them. A new one would be unchecked."""
 
 
-class Feed:
-    """The routes that the neighbours announce, as the AS's routers pass them on."""
-
-    def __init__(self) -> None:
-        self.paths: dict[str, dict[str, list[int]]] = {}
-        """By next hop and prefix."""
-        self._next_hops_of: dict[tuple[str, str], list[str]] = {}
-        """By prefix and path identifier, as a withdrawal names none. IPv6 may add a link-local one."""
-
-    def update(self, update: Message) -> None:
-        withdrawn = [route for routes in update.get("withdraw", {}).values() for route in routes]
-        announced = [
-            (next_hop, route)
-            for by_next_hop in update.get("announce", {}).values()
-            for next_hop, routes in by_next_hop.items()
-            for route in routes
-        ]
-        for route in withdrawn + [route for _, route in announced]:
-            self._forget(_key(route))
-        segments = update.get("attribute", {}).get("as-path", {}).values()
-        path = [number for segment in segments for number in segment["value"]]
-        for next_hop, route in announced:
-            self._next_hops_of.setdefault(_key(route), []).append(next_hop)
-            self.paths.setdefault(next_hop, {})[route["nlri"]] = path
-
-    def still_has(self, routes: Iterable[tuple[str, str, list[int]]]) -> bool:
-        return all(self.paths.get(next_hop, {}).get(prefix) == path for next_hop, prefix, path in routes)
-
-    def _forget(self, key: tuple[str, str]) -> None:
-        for next_hop in self._next_hops_of.pop(key, ()):
-            self.paths[next_hop].pop(key[0], None)
-
-
-def _key(route: Message) -> tuple[str, str]:
-    return route["nlri"], route.get("path-information", "")
+def routes_by_prefix(orders: Mapping[int, Order]) -> dict[str, tuple[int, list[Route]]]:
+    """Each with its target. A prefix's own rule wins over that of its AS's block, whose target is lower."""
+    by_prefix: dict[str, tuple[int, list[Route]]] = {}
+    for target in sorted(orders):
+        own: dict[str, list[Route]] = {}
+        for route in orders[target].routes:
+            own.setdefault(route.prefix, []).append(route)
+        by_prefix |= {prefix: (target, routes) for prefix, routes in own.items()}
+    return by_prefix
 
 
 class Watchdog:
@@ -87,8 +75,10 @@ class Watchdog:
         self._as_number = as_number
         self._write = command
         self._tell = tell
-        self._feed = Feed()
+        self._feed = Feed(as_number)
         self._feed_changed = False
+        self._unchecked: set[int] = set()
+        """The targets whose orders are yet to be set beside the feed as it is now."""
         self._connected = False
         self._orders: dict[int, Order] = {}
         self._announced_orders: dict[int, Order] = {}
@@ -105,8 +95,9 @@ class Watchdog:
     def from_ncs(self, message: Message) -> None:
         for target in message["remove"]:
             self._orders.pop(target, None)
-        for target, until, routes, relies_on in message["install"]:
-            self._orders[target] = Order(target, until, [Route(*route) for route in routes], relies_on)
+        for target, until, routes, *conditions in message["install"]:
+            self._orders[target] = Order(target, until, [Route(*route) for route in routes], *conditions)
+            self._unchecked.add(target)
         self._received = message["serial"]
         self._next_heartbeat = 0.0
 
@@ -124,18 +115,20 @@ class Watchdog:
             self._connected = True
         elif neighbour.get("state") == "down":
             self._connected = False
-            self._feed = Feed()
+            self._feed = Feed(self._as_number)
             self._drop(self._orders.values(), ROUTER_LOST)
         self._feed.update(neighbour.get("message", {}).get("update", {}))
         self._feed_changed = True
+        self._unchecked.update(self._orders)
 
     def act(self, now: float) -> float:
         """Bring the routers up to date. Returns when to call it again, at the latest."""
         self._orders = {target: order for target, order in self._orders.items() if now < order.until}
         if not self._connected:
             self._drop(self._orders.values(), ROUTER_LOST)
-        unfounded = [order for order in self._orders.values() if not self._feed.still_has(order.relies_on)]
-        self._drop(unfounded, ROUTE_CHANGED)
+        unchecked = [order for order in self._orders.values() if order.target in self._unchecked]
+        self._unchecked.clear()
+        self._drop([order for order in unchecked if not self._is_founded(order)], ROUTE_CHANGED)
         if self._orders != self._announced_orders:
             self._announce()
         if now >= self._next_heartbeat:
@@ -146,20 +139,16 @@ class Watchdog:
             self._write(self._commands.popleft())
         return min([self._next_heartbeat, *(order.until for order in self._orders.values())])
 
+    def _is_founded(self, order: Order) -> bool:
+        return self._feed.still_has(order.relies_on) and self._feed.has_no_other(order.known)
+
     def _drop(self, orders: Iterable[Order], reason: str) -> None:
         if targets := [order.target for order in orders]:
             self._orders = {target: order for target, order in self._orders.items() if target not in targets}
             self._tell({"dropped": targets, "reason": reason})
 
     def _announce(self) -> None:
-        # A prefix's own rule wins over that of its AS's block, whose target is lower.
-        by_prefix: dict[str, list[Route]] = {}
-        for _, order in sorted(self._orders.items()):
-            own: dict[str, list[Route]] = {}
-            for route in order.routes:
-                own.setdefault(route.prefix, []).append(route)
-            by_prefix |= own
-        wanted = {route for routes in by_prefix.values() for route in routes}
+        wanted = {route for _, routes in routes_by_prefix(self._orders).values() for route in routes}
 
         # New links come first, so that the traffic does not fall back to DVR in between.
         for route in sorted(wanted - self._announced):
@@ -175,7 +164,8 @@ class Watchdog:
 
     def _queue(self, verb: str, route: Route) -> None:
         path = f"{route.prefix} next-hop {route.next_hop} path-information {route.path_id}"
-        self._commands.append(f"{verb} route {path} large-community {self._as_number}:{RULE_COMMUNITY}:{route.weight}")
+        kind = DETOUR_COMMUNITY if route.is_detour else RULE_COMMUNITY
+        self._commands.append(f"{verb} route {path} large-community {self._as_number}:{kind}:{route.weight}")
 
     def _heartbeat(self) -> None:
         """Only while ExaBGP answers, so that the NCS hears silence if either of the two is frozen."""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bpr.model.marks import taken_by
 from bpr.model.prefixes import Prefixes
 from ncs_agents.rules import Rule
 from ryu_apps.framework import ofproto, parser
@@ -138,9 +139,9 @@ class Flows:
         }
         if not rule.mark:
             return _flow_mod(idle_timeout=idle_timeout, **fields, **self._place(Table.ROUTE, rule.target))
-        # OpenFlow cannot match "less than", so a detour is a flow for each lower mark. Most of them see no
+        # OpenFlow cannot match "less than", so a detour is a flow for each value that it takes. Most of them see no
         # packet, so they have no idle timeout.
-        places = (self._place(Table.ROUTE, rule.target, ip_dscp=lower) for lower in range(rule.mark))
+        places = (self._place(Table.ROUTE, rule.target, ip_dscp=lower) for lower in taken_by(rule.mark))
         return b"".join(_flow_mod(**fields, **place) for place in places)
 
     def remove(self, target: int) -> bytes:

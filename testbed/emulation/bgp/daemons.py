@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bpr.model.network import Network
-from ryu_apps.ncs.linux_config import RULE_TABLE
+from ryu_apps.ncs.linux_config import DETOUR_TABLE, RULE_TABLE
 from testbed.emulation.bgp.bird_config import IBGP_SESSION, LINK_SESSION, BirdConfigs
 from testbed.emulation.network.layout import Layout
-from testbed.emulation.sandbox.shell_out import RUN, each, inside, run, spawn, succeeds
+from testbed.emulation.sandbox.shell_out import RUN, each, run, spawn
 from testbed.emulation.sandbox.workspace import Logs
 from testbed.errors import LabError
 
@@ -70,8 +70,9 @@ class Daemons:
             self.flush_rules(router)
 
     def flush_rules(self, router: int) -> None:
-        # It fails if the table has never held a route.
-        succeeds(*inside(self.namespaces[router], ["ip", "route", "flush", "table", str(RULE_TABLE)]))
+        flushes = [f"route flush table {table}" for table in (RULE_TABLE, DETOUR_TABLE)]
+        with suppress(LabError):  # A table that has never held a route does not exist.
+            run(["ip", "-force", "-batch", "-"], self.namespaces[router], flushes)
 
     def reconfigure(self, withdrawn: frozenset[int], left: Network) -> None:
         """Announce nothing over the `withdrawn` links, and follow the IGP of what is `left`. The sessions stay up."""
@@ -120,7 +121,7 @@ class Daemons:
             name = self.log_name(router)
             version = run(["sh", "-c", "bird --version 2>&1"]).strip()
             raise LabError(
-                f"{version} ended, and the lab needs BIRD 2. The end of {name}:\n{self._logs.last_lines(name)}"
+                f"{version} ended, and the lab needs BIRD 2 or 3. The end of {name}:\n{self._logs.last_lines(name)}"
             )
 
     def log_name(self, router: int) -> str:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import networkx as nx
 
+from bpr.model.marks import TAKES
 from bpr.model.network import Network
 from testbed.simulation.engine import Simulation
 
@@ -63,7 +64,7 @@ def _ways_out(engine: Simulation, goal: int, state: State) -> Iterator[tuple[int
         yield from ((arc, state.mark) for arc in network.exits_of[as_].tolist() if routing.shares[arc, goal] > 0)
 
     for rule in engine.control.agents[as_].rules:
-        takes_the_packet = rule.mark == 0 or state.mark < rule.mark
+        takes_the_packet = rule.mark == 0 or TAKES[rule.mark, state.mark]
         if takes_the_packet and engine.prefixes.origin[rule.target] == goal:
             yield from ((arc, rule.mark or state.mark) for arc in rule.arcs)
 

@@ -12,7 +12,6 @@ import numpy as np
 from bpr.model.network import reverse_arc
 from bpr.model.prefixes import block
 from ryu_apps.ncs.linux.orders import kernel_weights
-from ryu_apps.ncs.linux_config import RULE_TABLE
 from ryu_apps.ncs.openflow.tables import UNTAGGED, exit_tag
 from testbed.emulation.bgp.namespaces import Namespaces, neighbour
 from testbed.emulation.network.hosts import GATEWAY, MAX_TTL, NO_IPV6
@@ -59,7 +58,6 @@ class ForwardingNamespaces(Namespaces):
             if self.network.tail_router[arc] != router:
                 yield neighbour(link_address(reverse_arc(arc)), exit_tag(position), self.to_exit(router, arc))
         yield f"route add blackhole {LAB_RANGE}"  # With no route, a packet goes silently, as under OpenFlow.
-        yield f"rule add priority {RULE_TABLE} table {RULE_TABLE}"
         yield from self._to_hosts(router)
         yield from self._following_tags(router)
 

@@ -31,7 +31,11 @@ def linux_section(layout: Layout, atlas: Atlas, as_: int, in_lab: bool) -> Linux
     return Linux(
         injector=IPv4Address("127.0.0.2" if on_the_router else INJECTOR_ADDRESS),
         routers=[
-            KernelRouter(name=network.routers[router].name, address=IPv4Address(address))
+            KernelRouter(
+                name=network.routers[router].name,
+                address=IPv4Address(address),
+                nft_socket=f"bpr-nft-{router}" if in_lab and network.ases[as_].keeps_marks else None,
+            )
             for router, address in zip(routers, addresses, strict=True)
         ],
         peerings=peerings,

@@ -1,5 +1,6 @@
 """An AS whose routers are Linux kernels with BIRD. Its NCS gives them rules as iBGP routes."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -7,7 +8,7 @@ from bpr.model.links import Damage
 from bpr.model.network import Network
 from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.linux.snippet import SESSION, bird_snippet
-from ryu_apps.ncs.linux_config import RULE_TABLE
+from ryu_apps.ncs.linux_config import DETOUR_TABLE, RULE_TABLE
 from testbed.emulation.bgp.bird_config import BirdConfigs
 from testbed.emulation.bgp.daemons import Daemons
 from testbed.emulation.network.hosts import protocol_counts
@@ -16,6 +17,7 @@ from testbed.emulation.routers.base import Routers, Routes, Site
 from testbed.emulation.routers.linux import igp_paths, kernel_routes
 from testbed.emulation.routers.linux.kernel_routes import ForwardingNamespaces
 from testbed.emulation.routers.linux.ncs_section import linux_section
+from testbed.emulation.routers.linux.nft_socket import serve_nft
 from testbed.emulation.routers.linux.wiring import ForwardingWiring
 from testbed.emulation.sandbox.shell_out import run, tune
 from testbed.errors import LabError
@@ -49,6 +51,7 @@ class LinuxRouters(Routers):
             self.nodes[router] = site.net.addHost(self.layout.bridges[router], KernelRouter, **options)
         self.bird_pids = {router: node.pid for router, node in self.nodes.items()}
         self._namespaces = ForwardingNamespaces(self.layout, site.as_)
+        self._tables = [RULE_TABLE, DETOUR_TABLE] if self.network.ases[site.as_].keeps_marks else [RULE_TABLE]
 
     @classmethod
     def rate_per_core(cls, network: Network) -> float:
@@ -79,6 +82,10 @@ class LinuxRouters(Routers):
 
     def wire(self, ncs: NcsConfig) -> BirdConfigs:
         ForwardingWiring(self._namespaces, self.site.space, self.bird_pids, ncs).connect()
+        assert ncs.linux
+        for router, entry in zip(self.routers, ncs.linux.routers, strict=True):
+            if entry.nft_socket:
+                serve_nft(entry.nft_socket, self.site.space, self.bird_pids[router])
         snippets = {router: bird_snippet(ncs, self.layout.position(router)) for router in self.routers}
         return BirdConfigs(self._namespaces, snippets)
 
@@ -110,10 +117,10 @@ class LinuxRouters(Routers):
         run(["ip", "-batch", "-"], self.site.space, commands)
 
     def listed_rules(self, router: int) -> list[str]:
-        try:
-            listing = run(["ip", "-oneline", "route", "show", "table", str(RULE_TABLE)], self.bird_pids[router])
-        except LabError:  # The table exists only from its first route on.
-            return []
+        listing = ""
+        for table in self._tables:
+            with suppress(LabError):  # A table exists only from its first route on.
+                listing += run(["ip", "-oneline", "route", "show", "table", str(table)], self.bird_pids[router])
         return [route.replace(" \\\t", "\n  ").strip() for route in listing.splitlines()]
 
     def drop_rules_of_frozen_ncs(self) -> None:
@@ -129,7 +136,7 @@ class LinuxRouters(Routers):
             tune(pid, {"ipv4/icmp_ratemask": 0})  # Or traceroute's probes would go unanswered.
 
     def commands_to_try(self, router: int) -> list[str]:
-        return ["ip route", f"ip route show table {RULE_TABLE}"]
+        return ["ip route", *(f"ip route show table {table}" for table in self._tables)]
 
     def _send(self, router: int, commands: list[str]) -> None:
         if commands:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.counters import inlets
+from ryu_apps.ncs.linux.snippet import ip_commands
 from ryu_apps.ncs.openflow.tables import exit_tag
 from ryu_apps.ncs.queues import action_index
 from testbed.emulation.bgp.wiring import Wiring
@@ -24,6 +25,8 @@ class ForwardingWiring(Wiring):
         super().connect()
         run(["bridge", "-batch", "-"], self.space, self._tags_on_the_lan())
         for router, pid in self.pids.items():
+            ip_rules = ip_commands(self._ncs, self.layout.position(router))
+            run(["ip", "-batch", "-"], pid, (command for _version, command in ip_rules))
             if marks := self.namespaces.tag_marks(router):
                 run(["nft", "-f", "-"], pid, marks)
 

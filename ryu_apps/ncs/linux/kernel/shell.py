@@ -1,0 +1,39 @@
+"""Runs commands on one of the AS's routers."""
+
+import socket
+import subprocess
+
+from ryu_apps.ncs.linux_config import KernelRouter
+
+
+class Shell:
+    """Both methods raise TimeoutError if the router is slow, and another OSError if it fails."""
+
+    def __init__(self, router: KernelRouter) -> None:
+        self.name = router.name
+        self.is_local = not router.shell
+        self._router = router
+
+    def run(self, script: str, seconds: float) -> list[str]:
+        """The lines that it prints."""
+        command = [*self._router.shell, "sh"]
+        text = f"PATH=$PATH:/usr/sbin:/sbin\n{script}\n"
+        try:
+            done = subprocess.run(command, input=text, capture_output=True, text=True, timeout=seconds, check=False)
+        except subprocess.TimeoutExpired:
+            raise TimeoutError(f"no answer in {seconds:g} s") from None
+        if done.returncode:
+            raise OSError(done.stderr.strip().partition("\n")[0] or f"status {done.returncode}")
+        return [line for line in done.stdout.splitlines() if line]
+
+    def nft(self, ruleset: str, seconds: float) -> None:
+        if self._router.nft_socket is None:
+            self.run(f"nft -f - <<'END'\n{ruleset}\nEND", seconds)
+            return
+        with socket.socket(socket.AF_UNIX) as lab:
+            lab.settimeout(seconds)
+            lab.connect(f"\0{self._router.nft_socket}")
+            lab.sendall(ruleset.encode())
+            lab.shutdown(socket.SHUT_WR)
+            if error := lab.recv(4096):
+                raise OSError(error.decode(errors="replace"))
