@@ -6,7 +6,7 @@ from testbed.research.benchmarks.gain import ablation, floors, harm, hops, membe
 from testbed.research.benchmarks.measuring import Table
 from testbed.research.benchmarks.packets import bgp, emulation, live, selection
 from testbed.research.benchmarks.robustness import faults, liars
-from testbed.research.benchmarks.speed import assessing, controller, decisions, importing, simulator
+from testbed.research.benchmarks.speed import assessing, controller, decisions, importing, router, simulator
 
 BENCHMARKS: dict[str, Callable[[], Table]] = {
     "decisions": decisions.on_paper,
@@ -28,6 +28,7 @@ BENCHMARKS: dict[str, Callable[[], Table]] = {
     "faults": faults.fault_schedules,
     "liars": liars.liars,
     "controller": controller.under_load,
+    "router": router.full_table,
     "import": importing.large_files,
     "exports": importing.flow_exports,
     "day": importing.a_day,

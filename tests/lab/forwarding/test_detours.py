@@ -100,9 +100,9 @@ def change_the_marks(lab):
     seen = {}
 
     propose(lab, {"A → E": 3})
-    settle(lab, [3, 3, 3], [], expected=[4, 3])  # A, E, A again and B.
+    settle(lab, [3, 3], [], expected=[4, 3])  # A, E, A again and B.
     lab.until(counted_once_on_each_way)
-    seen["by the sender's DSCP"] = [journey(lab, dscp) for dscp in (2, 3, 46)]
+    seen["by the sender's DSCP"] = [journey(lab, dscp) for dscp in (1, 2, 3, 46)]
     trace = run(["traceroute", "-n", "-q", "1", "-m", "4", "10.2.0.1"], lab.fabric.senders[A].pid)
     seen["traceroute"] = re.findall(r"10\.(\d)\.255\.1", trace)
 
@@ -123,7 +123,7 @@ def test_a_detour_takes_only_lower_marks_whoever_set_them_and_however_it_changes
     ases = {"C": {"member": False}, "D": {"detours": False}}
     scenario = small(RING, ["A>B 1"], period="1s", duration="120s", ases=ases)
     assert observed(change_the_marks, scenario, scripted(tmp_path)) == {
-        "by the sender's DSCP": [[4, 3], [2, 3], [2, 46]],
+        "by the sender's DSCP": [[2, 1], [4, 3], [2, 3], [2, 46]],
         "traceroute": ["1", "5", "1", "2"],
         "ttl_expired": 0,
         "flagged": [],
@@ -153,3 +153,24 @@ def test_split_fills_the_long_way_round_and_no_packet_loops_when_that_breaks():
     scenario = small(RING, ["A>B 7"], period="1s", duration="120s", reconvergence="2s")
     delivered, ttl_expired, flagged = observed(break_the_long_way, scenario, "split")
     assert delivered > 6.4 and ttl_expired == 0 and flagged == []
+
+
+def freeze_one_ncs_and_kill_another(lab):
+    def detouring(frame):
+        return frame["delivered_mbps"] > 6.4 and lab.fabric.listed_rules(A)
+
+    lab.until(detouring, seconds=30)
+    seen = {"mark": wait_for(lambda: journey(lab))[1]}
+    lab.engine.apps.freeze(E, True)  # Its rule expires, and A's detour comes back.
+    lab.until(lambda _: not lab.fabric.listed_rules(E))
+    lab.engine.apps.freeze(E, False)
+    lab.until(detouring, seconds=30)
+    happen(lab, "stop-ncs", **{"as": "A"})
+    lab.until(lambda _: journey(lab) == [2, 0])
+    return seen | {"ttl_expired": lab.play(1)[0]["ttl_expired"]}
+
+
+def test_kernel_routers_take_detours_over_bgp():
+    ases = {name: {"dataplane": "linux", "detours": True} for name in "ABCDE"}
+    scenario = small(RING, ["A>B 7"], period="1s", duration="120s", routing="bgp", ases=ases)
+    assert observed(freeze_one_ncs_and_kill_another, scenario, "split") == {"mark": 3, "ttl_expired": 0}

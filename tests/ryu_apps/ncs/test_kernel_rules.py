@@ -16,9 +16,10 @@ from ncs_agents.rules import Rule
 from ryu_apps.config import ConfigError
 from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.linux import nftables
+from ryu_apps.ncs.linux.feed import OWN_NEXT_HOPS
 from ryu_apps.ncs.linux.orders import Orders, Unfit
 from ryu_apps.ncs.linux.watchdog import ROUTE_CHANGED, ROUTER_LOST, Watchdog
-from tests.support import document, saved, wait_for
+from tests.support import bpr, document, saved, wait_for
 from tests.support.programs import Program, configured, editing
 
 PREFIX, ROUTER, HOP = "198.51.100.0/24", "192.0.2.1", "203.0.113.2"
@@ -182,10 +183,10 @@ def order_via_near(files, target, paths):
 
 @pytest.mark.realtime
 @pytest.mark.parametrize("path", [[64501, 65550], [64501, 64501, 65550, 65550]])
-def test_a_rule_may_rest_on_a_covering_route_and_on_a_prepended_path(files, path):
+def test_a_rule_may_rest_on_a_prepended_path_and_on_a_covering_route_if_the_router_has_no_longer_one(files, path):
     order = order_via_near(files, 4, {PREFIX: path})
     assert order.routes == [("198.51.100.0/25", 1, "100.64.0.1", 256)]
-    assert order.relies_on == [("100.64.0.1", PREFIX, path)]
+    assert order.relies_on == [("100.64.0.1", PREFIX, path), (OWN_NEXT_HOPS[4], PREFIX, None)]
 
 
 @pytest.mark.realtime
@@ -218,7 +219,7 @@ def test_a_rule_needs_a_route_for_each_prefix_of_another_as_inside_it_and_is_nev
     data = document(["Home-Near", "Near-Away", "Near-Rest"], ["Home>Away 1"], ases=ases)
     files = configured(tmp_path / "files", scenario=saved(tmp_path, data))
     paths = {PREFIX: [64501], inner: [64501, 65550], "0.0.0.0/0": [64501, 64502]}
-    assert [prefix for _, prefix, _ in order_via_near(files, 1, paths).relies_on] == [inner, PREFIX]
+    assert [prefix for _, prefix, _ in order_via_near(files, 1, paths).relies_on] == [inner, PREFIX, PREFIX]
     with pytest.raises(Unfit, match="another AS's traffic"):
         order_via_near(files, 1, {PREFIX: [64501]})
     with pytest.raises(Unfit, match="default route"):
@@ -236,6 +237,19 @@ def test_configure_starts_only_a_linux_as_in_shadow_mode_and_writes_its_snippet(
     assert not NcsConfig.read(live / "ncs-albion.json").conduct.shadow and len(list(live.glob("*.conf"))) == 5
 
 
+@pytest.mark.realtime
+def test_snippet_prints_what_configure_wrote_and_follows_the_file(files, tmp_path):
+    assert bpr("snippet", files / "ncs-home.json").stdout == (files / "bird-home.conf").read_text()
+    (file := tmp_path / "ncs.json").write_text((files / "ncs-home.json").read_text())
+    with editing(file) as config:
+        config["linux"]["password"] = "sesame"
+        config["linux"]["routers"][0]["inner_interfaces"] = ["core0"]
+    snippet = bpr("snippet", file, "Home").stdout
+    assert 'password "sesame";' in snippet and "iif core0 goto" in snippet
+    assert "name one of its routers: 'Home'" in bpr("snippet", file, "Hom", status=2).stderr
+    assert "no 'linux' section" in bpr("doctor", files / "ncs-near.json", status=2).stderr
+
+
 def on_one_port(profile):
     profile["ports"] = [1e6]
     for exit_ in profile["exits"]:
@@ -250,13 +264,13 @@ def on_one_port(profile):
         (lambda c: c["linux"]["peerings"][0].update(next_hop="2001:db8::1"), "linux.peerings.0.next_hop"),
         (lambda c: c["linux"]["peerings"][0].update(next_hop="100.64.0.3"), "same next hop"),
         (lambda c: c["linux"]["peerings"][0].update(router=1), "linux.peerings.0.router"),
-        (lambda c: c["linux"]["peerings"][0].update(interface="link-2"), "same interface.*'via'"),
+        (lambda c: c["linux"]["peerings"][0].update(next_hop6="fe80::1%wan0"), "leave out the %"),
         (lambda c: on_one_port(c["profile"]), "same router and interface"),
         (lambda c: c["profile"]["exits"][0].update(port=0), "profile.exits.0.port"),
         (lambda c: c["linux"]["peerings"].pop(), "one for each of the profile's exits"),
         (lambda c: c["linux"]["as_numbers"].pop(), "linux.as_numbers"),
         (lambda c: c["linux"]["dvr"][2].append([1, 9]), "linux.dvr"),
-        (lambda c: c["profile"].update(detours=True), "take no detours"),
+        (lambda c: c["linux"].update(password='a"; shutdown'), "linux.password"),
         (lambda c: c["profile"].pop("dataplane"), "Give both, or neither"),
         (lambda c: c["profile"]["announced"][0]["prefixes"].__setitem__(0, "198.51.100.1/24"), r"line 1: .*host bits"),
     ],

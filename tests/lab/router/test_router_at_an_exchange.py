@@ -9,12 +9,12 @@ from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.linux.router_meter import RouterMeter
 from testbed.emulation.sandbox.isolation import Lab
 from testbed.emulation.sandbox.shell_out import network_of, tune
-from tests.lab.bgp.namespaces import FORWARDING, ip, namespace
+from tests.lab.router.namespaces import FORWARDING, ip, namespace
 from tests.support import saved
 from tests.support.on_paper import at_exchange
 from tests.support.programs import configured, editing
 
-pytestmark = pytest.mark.lab
+pytestmark = [pytest.mark.lab, pytest.mark.router]
 
 PREFIXES = {"P": ["198.51.100.0/25", "2001:db8:a::/48"], "Q": ["198.51.100.128/25"]}
 FRAME = 1000

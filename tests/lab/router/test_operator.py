@@ -15,11 +15,11 @@ import pytest
 
 from testbed.emulation.sandbox.isolation import Lab
 from testbed.emulation.sandbox.shell_out import network_of, run, spawn, tune
-from tests.lab.bgp.namespaces import FORWARDING, ip, namespace
+from tests.lab.router.namespaces import FORWARDING, ip, namespace
 from tests.support import ROOT, data_of, saved, wait_for
 from tests.support.programs import Program, configured, editing
 
-pytestmark = pytest.mark.lab
+pytestmark = [pytest.mark.lab, pytest.mark.router]
 
 V4, V6, MORE_SPECIFIC = "198.51.100.0/24", "2001:db8:a::/48", "198.51.100.128/25"
 CUSTOMERS = "198.51.100.112/28"  # Another AS's, inside V4.
@@ -106,7 +106,7 @@ def follow_the_guide(channel, folder):
         "Rest": {"prefixes": "::/0", "member": False},
     }
     data["links"] += [{"between": ["Away", name], "capacity": "10Mbps"} for name in ("Customer", "Rest")]
-    files = configured(folder / "cluster", scenario=saved(folder, data))
+    files = configured(folder / "cluster", "--password", scenario=saved(folder, data))
     with editing(files / "ncs-home.json") as config:
         for link, peering in enumerate(config["linux"]["peerings"]):
             last = 4 * link + 2
@@ -121,6 +121,7 @@ def follow_the_guide(channel, folder):
     seen = {}
     with Program("controller", files / "controller.json"), Program("ncs", files / "ncs-home.json") as ncs:
         ncs.await_event("ready")
+        seen["sockets"] = run("ss -tin sport 1790".split())
         wait_for(lambda: "shadow mode" in "".join(ncs.log.read_text().partition("session is up")[2]))
         seen["shadow"] = sorted(rules())
         heard = routes_heard_by_away()
@@ -139,16 +140,15 @@ def follow_the_guide(channel, folder):
         run("birdc -s /run/away.ctl configure".split())
         wait_for(lambda: V4 not in rules(), 2)
         wait_for(lambda: "the neighbour's AS path is not the atlas's" in ncs.log.read_text())
-        seen["at the end"] = sorted(rules())
     channel.send("seen", seen)
 
 
 def test_a_real_router_is_watched_in_shadow_mode_and_then_steered_for_ipv4_and_ipv6(tmp_path: Path):
     with Lab(follow_the_guide, tmp_path) as lab:
         seen = dict(lab.messages())["seen"]
-    assert seen["shadow"] == seen["at the end"] == [CUSTOMERS, MORE_SPECIFIC]
-    assert "wan1" not in seen["rules"][CUSTOMERS]
+    assert seen["shadow"] == [] and seen["rules"].keys() == {V4, V6}
     for prefix in (V4, V6):
         assert sorted(re.findall(r"dev (wan\d) weight", seen["rules"][prefix])) == ["wan0", "wan1"]
+    assert "md5keys" in seen["sockets"]
     before, after = seen["updates"]
     assert before == after and any(map(int, before))
