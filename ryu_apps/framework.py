@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 NAME = openflow_framework()
 SOCKET_TIMEOUT = 30
+BACKLOG = 1024
 
 if NAME == "ryu":
     os.environ["EVENTLET_NO_GREENDNS"] = "yes"
@@ -61,6 +62,7 @@ def shed_idle_switches(clients: "IdleClients") -> None:
 
     def shedding_server(*arguments: Any, **options: Any) -> Any:
         server = plain_server(*arguments, **options)
+        server.server.listen(BACKLOG)
         server.server = SimpleNamespace(accept=clients.shedding(server.server.accept))
         return server
 
@@ -75,7 +77,7 @@ def wsgi_server(application: Any, host: str, port: int, context: Any | None, cli
         return context.wrap_socket(listener, server_side=True, do_handshake_on_connect=False) if context else listener
 
     if NAME == "ryu":
-        listener = secured(eventlet.listen((host, port), backlog=1024, reuse_port=False))
+        listener = secured(eventlet.listen((host, port), backlog=BACKLOG, reuse_port=False))
         listener.accept = clients.shedding(listener.accept)
         options = {"log_output": False, "socket_timeout": SOCKET_TIMEOUT, "max_size": 4096, "debug": False}
         return lambda: eventlet.wsgi.server(listener, application, **options)
@@ -88,7 +90,7 @@ def wsgi_server(application: Any, host: str, port: int, context: Any | None, cli
             pass
 
     server = make_server(host, port, application, threaded=True, request_handler=Quiet)
-    server.socket.listen(1024)
+    server.socket.listen(BACKLOG)
     server.socket = secured(server.socket)
     server.get_request = clients.shedding(server.get_request)  # type: ignore[method-assign]
     return server.serve_forever

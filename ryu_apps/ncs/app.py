@@ -3,12 +3,13 @@
 import socket
 from typing import Any
 
-from ryu_apps.config import ConfigFile
+from ryu_apps.config import ConfigError, ConfigFile
 from ryu_apps.framework import App, handler, ofp_event, ofproto, shed_idle_switches, start_app
 from ryu_apps.idle_clients import IdleClients
 from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.loop import ControlLoop
 from ryu_apps.ncs.openflow.dataplane import OpenFlowDataplane
+from ryu_apps.ncs.queues import interface_counts
 from ryu_apps.process import exit_on_error
 
 CONFIG = NcsConfig
@@ -53,8 +54,18 @@ class NcsApp(App):
         self.dataplane.handle(event.msg)
 
 
+def _require_interfaces(config: NcsConfig) -> None:
+    wanted = {name: "switches" for switch in config.switches for name in switch.host_ports.values()}
+    wanted |= {queue.interface: "queues" for queue in config.queues}
+    present = interface_counts()
+    for name, key in wanted.items():
+        if name not in present:
+            raise ConfigError(f"{key}: there is no interface {name!r} here. Give the name that it has on this machine.")
+
+
 def start(file: ConfigFile[NcsConfig]) -> NcsApp:
     config = file.read()
+    _require_interfaces(config)
     address = config.listen.host, config.listen.port
     # Raises OSError if it is taken. The frameworks would fail in a thread, and run on without it.
     socket.create_server(address).close()

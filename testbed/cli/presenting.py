@@ -53,8 +53,8 @@ def live(
 
     with serving(source, host, port) as url, open_folder(out, f"{loaded.name}-live") as folder, ending_once():
         try:
-            print(f"The dashboard is at {url} (Ctrl-C ends it, and saves a report)")
-            print(f"Without its secret, at {urljoin(url, '/')}, it only watches.", flush=True)
+            print_if_read(f"The dashboard is at {url} (Ctrl-C ends it, and saves a report)")
+            print_if_read(f"Without its secret, at {urljoin(url, '/')}, it only watches.")
             run.play(folder, watch)
         except KeyboardInterrupt:
             if not run.results:

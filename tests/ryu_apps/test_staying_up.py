@@ -14,7 +14,7 @@ import pytest
 
 from ryu_apps.controller.config import ControllerConfig
 from tests.ryu_apps.controller.test_standalone import both_frameworks, callers, next_round
-from tests.support import BPR, environment, wait_for
+from tests.support import BPR, bpr, environment, wait_for
 from tests.support.browser import address_of
 from tests.support.programs import configured, editing, free_port
 
@@ -75,6 +75,11 @@ def test_a_switch_can_still_reach_its_ncs(tmp_path, framework):
     file, port = configured(tmp_path / "files") / "ncs-a.json", free_port()
     with editing(file) as config:
         config["listen"]["port"] = port
+    assert "switches: there is no interface 'tx-0'" in bpr("ncs", file, status=2).stderr
+    with editing(file) as config:
+        config["switches"][0]["host_ports"] = {}
+        for queue in config["queues"]:
+            queue["interface"] = "lo"
     hello, features_request = 0, 5
     with unread("ncs", file, BPR_OPENFLOW=framework) as process:
         wait_for(lambda: listens(port))

@@ -5,6 +5,7 @@ import re
 import time
 from collections.abc import Iterator
 from contextlib import closing
+from ipaddress import ip_network
 from typing import Any
 
 from bpr.messages import Refusal
@@ -119,18 +120,13 @@ class _Router:
 
     def _tables(self) -> Finding:
         tables = RULE_TABLE, DETOUR_TABLE, NEXT_HOP_TABLE
-        for table in tables:
-            for routes in self._listed([read_back.listing_of(table, version) for version in (4, 6)]):
-                for route in (route for route in routes if not self._could_be_ours(table, route)):
-                    remedy = "Move such routes to another table, or replace an older snippet"
-                    return WRONG, f"table {table} is in use, with a route for {route['dst']}. {remedy}."
+        held = read_back.held(self._shell.run("\n".join(read_back.list_routes(tables)), PATIENCE))
+        for (table, prefix), route in held.items():
+            is_stand_in = ":" in prefix and ip_network(prefix).network_address in STAND_INS
+            if not (is_stand_in if table == NEXT_HOP_TABLE else f"proto {read_back.BIRD_PROTOCOL} " in route):
+                remedy = "Move such routes to another table, or replace an older snippet"
+                return WRONG, f"table {table} is in use, with a route for {prefix}. {remedy}."
         return OK, f"nothing else uses tables {', '.join(map(str, tables))}"
-
-    def _could_be_ours(self, table: int, route: dict[str, Any]) -> bool:
-        if table == NEXT_HOP_TABLE:
-            return bool(route["dst"].startswith(str(STAND_INS[0]).removesuffix("0")))
-        has_next_hops = "gateway" in route or "nexthops" in route
-        return route.get("protocol") == read_back.BIRD_PROTOCOL and has_next_hops
 
 
 def _in_the_way(listing: list[dict[str, Any]]) -> Iterator[tuple[int, str]]:

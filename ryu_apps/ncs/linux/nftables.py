@@ -43,6 +43,19 @@ class Exit(NamedTuple):
         return f"{leaving} rt {protocol} nexthop {self.next_hops[version]}" if self.next_hops[version] else None
 
 
+class Rows(NamedTuple):
+    """What one router's rows of counters tell apart."""
+
+    targets: Mapping[Cidr, int]
+    """Each prefix's column."""
+    at_exits: Mapping[Cidr, int]
+    """The same for the exits' rows, which may count only by AS."""
+    entering: int
+    """The row for what enters from outside the cluster."""
+    leaving: int | None
+    """If the exits count only by AS: the row for what leaves by any of them."""
+
+
 def _counter(row: int, column: int) -> str:
     return COUNTER.format(row, column + len(EXTRA_COLUMNS))  # A name has no room for a sign.
 
@@ -79,24 +92,34 @@ def spans_by_owner(owners: Mapping[Cidr, int]) -> dict[int, list[Span]]:
     return found
 
 
-def ruleset(targets: Mapping[Cidr, int], exits: Mapping[int, Exit], intra_as: Sequence[str], entry_row: int) -> str:
-    """A row of counters for each exit, and one for what enters from outside the cluster. It replaces an older table."""
+def ruleset(rows: Rows, exits: Mapping[int, Exit], intra_as: Sequence[str]) -> str:
+    """For one router, whose `exits` are by row. It replaces an older table."""
     clusters_own = dict.fromkeys([*(exit_.interface for exit_ in exits.values()), *intra_as])
     entering = " ".join(f'iifname != "{interface}"' for interface in clusters_own)
-    columns = [*sorted(set(targets.values())), *EXTRA_COLUMNS]
+    columns_of = dict.fromkeys(exits, rows.at_exits) | {rows.entering: rows.targets}
+    columns_of |= {} if rows.leaving is None else {rows.leaving: rows.targets}
+
+    def by_prefix(row: int, version: int, match: str = "") -> list[str]:
+        protocol, _ = FAMILIES[version]
+        own = {prefix: column for prefix, column in columns_of[row].items() if prefix.version == version}
+        entries = [f'{Span(version, *ends)}: "{_counter(row, column)}"' for *ends, column in ranges(own)]
+        return [f"{match} counter name {protocol} daddr map {{ {', '.join(entries)} }}"] if entries else []
+
     lines = [f"table inet {TABLE}", f"delete table inet {TABLE}", f"table inet {TABLE} {{"]
-    lines += [f"counter {_counter(row, column)} {{ }}" for row in (*exits, entry_row) for column in columns]
-    lines += ["chain leaving {", "type filter hook postrouting priority 1000;"]
+    for row, columns in columns_of.items():
+        lines += [f"counter {_counter(row, column)} {{ }}" for column in (*set(columns.values()), *EXTRA_COLUMNS)]
+    lines += ["chain on_interface {", "type filter hook postrouting priority 1000;"]
     lines += [f'oifname "{exit_.interface}" counter name "{_counter(row, LEAVING)}"' for row, exit_ in exits.items()]
+    lines += ["}", "chain by_any_exit {"]
+    if rows.leaving is not None:
+        lines += [line for version in FAMILIES for line in by_prefix(rows.leaving, version)]
     lines += ["}", "chain count {", "type filter hook forward priority 1000;"]  # After the operator's firewall.
     for row, exit_ in exits.items():
         lines.append(f'oifname "{exit_.interface}" counter name "{_counter(row, TO_INTERFACE)}"')
-    by_target = spans_by_owner(targets)
-    for version, (protocol, _) in FAMILIES.items():
-        matches = {row: match for row, exit_ in exits.items() if (match := exit_.match(version))}
-        lines += [f'{match} counter name "{_counter(row, TO_PEER)}"' for row, match in matches.items()]
-        spans = [(str(span), target) for target, own in by_target.items() for span in own if span.version == version]
-        for row, match in (matches | {entry_row: entering}).items() if spans else ():
-            entries = (f'{span}: "{_counter(row, target)}"' for span, target in spans)
-            lines.append(f"{match} counter name {protocol} daddr map {{ {', '.join(entries)} }}")
+    for version in FAMILIES:
+        lines += by_prefix(rows.entering, version, entering)
+        for row, exit_ in exits.items():
+            if match := exit_.match(version):
+                lines.append(f'{match} counter name "{_counter(row, TO_PEER)}" jump by_any_exit')
+                lines += by_prefix(row, version, match)
     return "\n".join([*lines, "}", "}"])

@@ -3,6 +3,9 @@
 nftables counts what is offered to each peering link, by prefix. The peers at an exchange share an interface, and
 their next hops tell them apart. An interface's own queue says how much of all its traffic waits or is lost, and each
 prefix is taken to have its share of that.
+
+The kernel's time to list its counters grows with the square of their number. So with very many prefixes, each link
+counts by destination AS, and the prefixes are counted once for all links together.
 """
 
 import json
@@ -26,6 +29,7 @@ from ryu_apps.process import in_background, warn_once
 ETHERNET_HEADER = 14  # Rates count whole frames, and nftables does not.
 LIST_INTERFACES = "tc -s -j qdisc show && ip -s -j link show"
 SET_UP_SECONDS = 60
+MOST_COUNTERS = 20_000  # With one for each link and prefix.
 NO_QUEUE = (
     "cannot measure the loss on {0}, which has no queue of its own. Give it one, as with"
     " `tc qdisc add dev {0} root tbf rate RATE burst 1mb latency 50ms`"
@@ -59,8 +63,9 @@ class RouterMeter:
         self._shells = list(map(Shell, self._linux.routers))
         self._exits = len(config.profile.exits)
         self._targets = len(config.profile.prefixes)
-        self._counted = np.zeros((self._exits + len(self._shells), self._targets + len(nftables.EXTRA_COLUMNS)))
-        """Running totals, in nftables.py's columns: a row for each exit, then one for what enters at each router."""
+        self._counts_by_as = (self._exits + 1) * self._targets > MOST_COUNTERS
+        self._counted = np.zeros((self._exits + 2 * len(self._shells), self._targets + len(nftables.EXTRA_COLUMNS)))
+        """Running totals, in nftables.py's columns: a row for each exit, then two for each router."""
         self._buffers, self._received = np.zeros((2, self._exits))
         """Running totals of each exit's interface, as is `_outputs`."""
         self._outputs = np.zeros((self._exits, len(Output._fields)))
@@ -99,20 +104,24 @@ class RouterMeter:
         now = time.monotonic()
         seconds, self._last_read = now - self._last_read, now
         # A total that falls has started again.
-        at_exits, at_entries = np.split(np.maximum(self._counted - counted, 0), [self._exits])
+        at_exits, at_routers = np.split(np.maximum(self._counted - counted, 0), [self._exits])
         leaving = at_exits[:, nftables.LEAVING]
         changes = map(Output._make, self._outputs - outputs)
         lost = np.array(list(map(lost_share, leaving, self._buffers - buffers, changes)))
         waiting = Output._make(self._outputs.T).queued
 
+        entered, by_any_exit = at_routers[:, : self._targets].reshape(-1, 2, self._targets).sum(axis=0)
         offered = at_exits[:, : self._targets]
+        if self._counts_by_as:
+            prefixes = self._config.profile.prefixes
+            offered = offered[:, prefixes.origin] * ratio(by_any_exit, prefixes.per_as(by_any_exit)[prefixes.origin])
         dropped = offered * lost[:, None]
         queued = offered * ratio(np.asarray(waiting), leaving)[:, None]
         return Reading(
             seconds=max(seconds, 1e-3),
             queued=np.minimum(queued, offered).sum(axis=0),
             dropped=dropped.sum(axis=0),
-            entered=at_entries[:, : self._targets].sum(axis=0),
+            entered=entered,
             offered=offered,
             sent=offered - dropped,
             received=np.zeros(self._exits),
@@ -159,8 +168,13 @@ class RouterMeter:
 
     def _ruleset(self, router: int) -> str:
         exits = {row: self._exit(row) for row, link in enumerate(self._linux.peerings) if link.router == router}
-        inner_interfaces = self._linux.routers[router].inner_interfaces
-        return nftables.ruleset(counted(self._config), exits, inner_interfaces, self._exits + router)
+        targets, entering = counted(self._config), self._exits + 2 * router
+        rows = nftables.Rows(targets, targets, entering, leaving=None)
+        if self._counts_by_as:
+            origin = self._config.profile.prefixes.origin.tolist()
+            blocks = {prefix: origin[target] for prefix, target in targets.items()}
+            rows = nftables.Rows(targets, blocks, entering, leaving=entering + 1)
+        return nftables.ruleset(rows, exits, self._linux.routers[router].inner_interfaces)
 
     def _exit(self, row: int) -> nftables.Exit:
         link = self._linux.peerings[row]

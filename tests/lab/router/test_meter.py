@@ -7,6 +7,7 @@ import time
 import pytest
 
 from ryu_apps.ncs.dataplane import LinkChanged
+from ryu_apps.ncs.linux import router_meter
 from ryu_apps.ncs.linux.router_meter import RouterMeter
 from testbed.emulation.sandbox.shell_out import network_of, run
 from tests.lab.router.namespaces import ip
@@ -18,8 +19,8 @@ PREFIX, GOAL = "198.51.100.0/24", "198.51.100.1"
 UDP_SEGMENT, SEGMENT, SENT = 103, 1400, 4000
 
 
-def routed(folder):
-    rig = Triangle(folder, [PREFIX])
+def routed(folder, prefixes=(PREFIX,)):
+    rig = Triangle(folder, list(prefixes))
     ip(rig.pids["away"], f"address add {GOAL} dev lo")
     ip(None, f"route add {PREFIX} via {address('wan0', 1, 4)}")
     return rig
@@ -100,19 +101,24 @@ def test_a_slow_reading_or_a_flushed_firewall_marks_no_link_down_and_passes_for_
     assert abs(error) < 0.025 and is_current == [False, True, False, False, True] and states == {True}
 
 
-def count_two_peers_on_one_interface(folder):
-    rig = routed(folder)
+def count_two_peers_on_one_interface(folder, most_counters):
+    router_meter.MOST_COUNTERS = most_counters
+    rig = routed(folder, [PREFIX, "198.51.100.128/25"])
     rig.keys["linux"]["peerings"][1] |= {"interface": "wan0", "next_hop": "203.0.113.77", "next_hop6": None}
     ip(None, "route add 198.51.100.128/25 via 203.0.113.77 dev wan0 onlink")
     meter = RouterMeter(rig.config, lambda event: None)
     meter.read()
     with network_of(rig.host):
         outlet = socket.socket(type=socket.SOCK_DGRAM)
-    for goal in [GOAL] * 3 + ["198.51.100.129"] * 5:
+    for goal in [GOAL] * 2 + ["198.51.100.129"] * 6:
         outlet.sendto(bytes(958), (goal, 9))
     time.sleep(0.5)
-    return meter.read().offered.sum(axis=1).tolist()
+    reading = meter.read()
+    return reading.offered[:, 3:].tolist(), reading.entered[3:].tolist()
 
 
-def test_two_peers_on_one_interface_are_told_apart_even_if_the_scenario_has_no_exchange():
-    assert in_a_lab(count_two_peers_on_one_interface) == [3000, 5000]
+@pytest.mark.parametrize(("most_counters", "offered"), [(99, [[2000, 0], [0, 6000]]), (1, [[500, 1500], [1500, 4500]])])
+def test_two_peers_on_one_interface_are_told_apart_and_with_too_many_prefixes_only_the_sums_are_exact(
+    most_counters, offered
+):
+    assert in_a_lab(count_two_peers_on_one_interface, most_counters) == (offered, [2000, 6000])

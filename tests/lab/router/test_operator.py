@@ -42,7 +42,7 @@ protocol bgp six{link} from any_peer {{
 # The last is dressed up as a rule of Home's, and must not be taken for one.
 AWAYS_PREFIXES = f"""
 protocol static away4 {{ ipv4; route {V4} blackhole; route {MORE_SPECIFIC} blackhole; }}
-protocol static customer {{ ipv4; route {CUSTOMERS} blackhole; }}
+protocol static inside {{ ipv4; route {CUSTOMERS} blackhole; }}
 protocol static away6 {{ ipv6; route {V6} blackhole {{ bgp_large_community.add((64500, 177, 9)); }}; }}
 """
 

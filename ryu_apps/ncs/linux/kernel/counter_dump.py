@@ -1,6 +1,6 @@
 """Reads the counters of an nftables table. Each is named for a cell, by its row and its column.
 
-`nft` takes 16 microseconds to list a counter, and a large router has 50,000. On the router itself, the NCS therefore
+`nft` takes 16 microseconds to list a counter, and a large router has 20,000. On the router itself, the NCS therefore
 asks the kernel, whose messages it can read all at once: the names have one length, so the messages have one layout.
 """
 

@@ -11,13 +11,13 @@ from ryu_apps.ncs.linux.kernel import ip_rules, main_table, read_back
 from ryu_apps.ncs.linux.kernel.main_table import Check
 from ryu_apps.ncs.linux.kernel.shell import Shell
 from ryu_apps.ncs.linux.orders import Unfit, steered
-from ryu_apps.ncs.linux.watchdog import Order, Route, routes_by_prefix
+from ryu_apps.ncs.linux.watchdog import Order, Route
 from ryu_apps.ncs.linux_config import NEXT_HOP_TABLE, Linux, stand_in_for
 from ryu_apps.process import in_background
 
 NOT_AS_ORDERED = "the kernel does not hold it as ordered"
 UNREADABLE = "a router cannot be read"
-CHECKS_A_PERIOD = 2000  # Of the main table. With more prefixes under rules, they take turns.
+CHECKS_A_PERIOD = 1000  # Of the main table. With more prefixes under rules, they take turns.
 BIRD_LAG = 1.0  # Seconds that a router may take to install what it has been sent.
 SHORTEST_HOLD, LONGEST_HOLD = 2, 64  # Periods without a rule, after one was not as ordered. It doubles each time.
 LIST_SETTINGS = ["ip -4 -Numeric -json rule", "ip -6 -Numeric -json rule", "ip -4 -json netconf"]
@@ -42,7 +42,9 @@ class Inspector:
         self._shells = list(map(Shell, linux.routers))
         self._expectations = [read_back.Expectation(linux, router) for router in range(len(linux.routers))]
         self._ip_rules = [ip_rules.wanted(steered(config), version) for version in (4, 6)]
-        self._last_wanted: dict[read_back.Place, tuple[int, list[Route]]] = {}
+        self._last_wanted: dict[read_back.Place, read_back.Wanted] = {}
+        self._last_routes: dict[int, list[Route]] = {}
+        """By target: what `_last_wanted` was made from."""
         self._holds: dict[int, tuple[float, float]] = {}
         """By target: when its last hold ends, and how long that is."""
         self._checks: dict[int, tuple[object, list[Check]]] = {}
@@ -57,12 +59,14 @@ class Inspector:
         is_lagging = sent_at is not None and time.monotonic() < sent_at + BIRD_LAG
         answers = [in_background(self._ask, router) for router in range(len(self._shells))]
         listings = [answer.result() for answer in answers]
-        self._unfit = next((fault for router, own in enumerate(listings) for fault in self._faults(router, own)), None)
+        self._unfit = next(
+            (fault for router, own in enumerate(listings) for fault in self._faults(router, own[0])), None
+        )
         if self._unfit:
             return dict.fromkeys(orders, self._unfit)
         faults = self._check_again(orders)
         if sent_at is not None:
-            held = [read_back.installed(own[len(LIST_SETTINGS) :]) for own in listings]
+            held = [read_back.held(routes) for _, routes in listings]
             faults |= self._not_as_ordered(orders, held, is_lagging)
         return faults
 
@@ -84,22 +88,22 @@ class Inspector:
         self._checks[order.target] = prefixes, checks
 
     def _not_as_ordered(
-        self, orders: Mapping[int, Order], held: list[read_back.Held], is_lagging: bool
+        self, orders: Mapping[int, Order], held: list[dict[read_back.Place, str]], is_lagging: bool
     ) -> dict[int, Unfit]:
         """A router that may be lagging can also hold what was wanted at the last inspection."""
-        wanted = _by_place(orders)
-        allowed, self._last_wanted = self._last_wanted if is_lagging else {}, wanted
+        allowed = self._last_wanted if is_lagging else {}
+        if (routes := {target: order.routes for target, order in orders.items()}) != self._last_routes:
+            self._last_routes, self._last_wanted = routes, read_back.wanted(orders)
+        wanted = self._last_wanted
         self.strays = [prefix for own in held for _, prefix in own.keys() - wanted.keys() - allowed.keys()]
         faults = {}
         for shell, expected, own in zip(self._shells, self._expectations, held, strict=True):
-            for place, (target, routes) in wanted.items():
-                next_hops = own.get(place, [])
-                if expected.is_met(routes, next_hops) or orders[target].until <= time.monotonic():
+            for place, entry in wanted.items():
+                if expected.is_met(entry, own.get(place)) or orders[entry.target].until <= time.monotonic():
                     continue
-                _, earlier = allowed.get(place, (target, []))
-                if not (is_lagging and expected.is_met(earlier, next_hops)):
+                if not (is_lagging and expected.is_met(allowed.get(place), own.get(place))):
                     table, prefix = place
-                    faults[target] = Unfit(NOT_AS_ORDERED, f"{prefix}, in table {table} on {shell.name!r}")
+                    faults[entry.target] = Unfit(NOT_AS_ORDERED, f"{prefix}, in table {table} on {shell.name!r}")
         for target in faults:
             self._hold_down(target)
         return faults
@@ -126,15 +130,14 @@ class Inspector:
         failed = (check for shell in self._shells for check in main_table.failing(shell, checks, self._seconds))
         return {check.target: Unfit(*check.fault) for check in failed}
 
-    def _ask(self, router: int) -> list[Any]:
-        script = "\n".join([*self._stand_in_routes(router), *LIST_SETTINGS, *read_back.LIST_ROUTES])
+    def _ask(self, router: int) -> tuple[list[Any], list[str]]:
+        """Its settings, and the lines of its routes."""
+        script = "\n".join([*self._stand_in_routes(router), "set -e", *LIST_SETTINGS, *read_back.list_routes()])
+        lines = self._shells[router].run(script, self._seconds)
         try:
-            listings = list(map(json.loads, self._shells[router].run(script, self._seconds)))
+            return list(map(json.loads, lines[: len(LIST_SETTINGS)])), lines[len(LIST_SETTINGS) :]
         except ValueError as error:
             raise OSError(f"ip prints no JSON: {error}") from None
-        if len(listings) != len(LIST_SETTINGS) + len(read_back.LIST_ROUTES):
-            raise OSError("ip cannot list its rules")
-        return listings
 
     def _stand_in_routes(self, router: int) -> Iterator[str]:
         """BIRD learns them, and so finds the links. They are renewed, as they go whenever their link does."""
@@ -143,15 +146,11 @@ class Inspector:
                 route = f"{stand_in_for(position)} via {peering.next_hop6} dev {peering.interface}"
                 yield f"ip -6 route add {route} table {NEXT_HOP_TABLE} 2>/dev/null"
 
-    def _faults(self, router: int, listings: list[Any]) -> Iterator[Unfit]:
-        *rules, netconf = listings[: len(LIST_SETTINGS)]
+    def _faults(self, router: int, settings: list[Any]) -> Iterator[Unfit]:
+        *rules, netconf = settings
         remedy = f"on {self._shells[router].name!r}; run `bpr doctor` with the NCS's file"
         inner = self._linux.routers[router].inner_interfaces
         if not all(ip_rules.are_as_wanted(*pair, inner) for pair in zip(rules, self._ip_rules, strict=True)):
             yield Unfit("the router's ip rules are not the snippet's", remedy)
         if strictly_filtered(netconf, self._linux, router):
             yield Unfit("strict rp_filter would drop inbound traffic", remedy)
-
-
-def _by_place(orders: Mapping[int, Order]) -> dict[read_back.Place, tuple[int, list[Route]]]:
-    return {read_back.place_of(routes[0]): (target, routes) for target, routes in routes_by_prefix(orders).values()}

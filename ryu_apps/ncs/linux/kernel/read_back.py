@@ -1,40 +1,65 @@
 """Sets the routes that a router holds in the rules' tables beside those that were ordered."""
 
-from collections.abc import Sequence
-from typing import Any
+import re
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import NamedTuple
 
-from ryu_apps.ncs.linux.watchdog import Route
+from ryu_apps.ncs.linux.watchdog import Order, routes_by_prefix
 from ryu_apps.ncs.linux_config import DETOUR_TABLE, RULE_TABLE, Linux
 
 BIRD_PROTOCOL = "12"
-TABLES = [(table, version) for table in (RULE_TABLE, DETOUR_TABLE) for version in (4, 6)]
+NEXT_HOP = re.compile(r"via (\S+) dev (\S+)(?: weight (\d+))?")
 
 Place = tuple[int, str]
 """A table and a prefix."""
-Held = dict[Place, list[dict[str, Any]]]
-"""Each route's next hops, as `ip` lists them."""
 
 
-def listing_of(table: int, version: int) -> str:
-    """A command. It fails on a table that has never had a route."""
-    return f'routes=$(ip -{version} -Numeric -json route show table {table} 2>/dev/null) && echo "$routes" || echo []'
+def list_routes(tables: Iterable[int] = (RULE_TABLE, DETOUR_TABLE)) -> list[str]:
+    """Commands. JSON would be slower: as text, all the prefixes of one rule have the same words after them."""
+    return [
+        # It fails on a table that has never had a route.
+        f"echo table {table}; ip -{version} -Numeric -oneline route show table {table} 2>/dev/null || true"
+        for table in tables
+        for version in (4, 6)
+    ]
 
 
-LIST_ROUTES = [listing_of(table, version) for table, version in TABLES]
+def held(lines: Iterable[str]) -> dict[Place, str]:
+    """What follows each prefix, from what `list_routes` prints. For a blackhole or the like, that is nothing."""
+    found: dict[Place, str] = {}
+    table = 0
+    for line in lines:
+        prefix, _, rest = line.partition(" ")
+        if prefix == "table":
+            table = int(rest)
+            continue
+        if prefix.isdigit():  # The type.
+            prefix, rest = rest.partition(" ")[0], ""
+        if "/" not in prefix and prefix != "default":
+            prefix += "/128" if ":" in prefix else "/32"
+        found[table, prefix] = found.get((table, prefix), "") + rest
+    return found
 
 
-def place_of(route: Route) -> Place:
-    return DETOUR_TABLE if route.is_detour else RULE_TABLE, route.prefix
+class Wanted(NamedTuple):
+    """For one prefix."""
+
+    target: int
+    is_ipv6: bool
+    weights: tuple[tuple[int, int], ...]
+    """Each with its exit's position before it."""
 
 
-def installed(listings: Sequence[list[dict[str, Any]]]) -> Held:
-    """From what LIST_ROUTES prints."""
-    found: Held = {}
-    for (table, version), routes in zip(TABLES, listings, strict=True):
-        host_length = "/32" if version == 4 else "/128"
-        for route in routes:
-            prefix = route["dst"] if "/" in route["dst"] else route["dst"] + host_length
-            found.setdefault((table, prefix), []).extend(route.get("nexthops", [route]))
+def wanted(orders: Mapping[int, Order]) -> dict[Place, Wanted]:
+    found = {}
+    of_target: dict[int, tuple[int, tuple[tuple[int, int], ...]]] = {}
+    for prefix, (target, routes) in routes_by_prefix(orders).items():
+        if target not in of_target:
+            table = DETOUR_TABLE if routes[0].is_detour else RULE_TABLE
+            of_target[target] = table, tuple((route.exit, route.weight) for route in routes)
+        table, weights = of_target[target]
+        found[table, prefix] = Wanted(target, ":" in prefix, weights)
     return found
 
 
@@ -48,19 +73,18 @@ class Expectation:
             for is_ipv6 in (False, True)
             if peering.router == router
         }
+        self.is_met = lru_cache(maxsize=4096)(self._is_met)
 
-    def is_met(self, routes: Sequence[Route], next_hops: list[dict[str, Any]]) -> bool:
+    def _is_met(self, wanted: Wanted | None, route: str | None) -> bool:
         """Another router's link lies behind a next hop of the IGP's choice, so only its weight is known."""
-        weights = {(hop.get("gateway"), hop.get("dev")): hop.get("weight", 1) for hop in next_hops if _is_alive(hop)}
-        if len(weights) != len(routes):
+        if wanted is None or route is None:
+            return wanted is route is None
+        if {"dead", "linkdown"}.intersection(route.split()):
             return False
-        is_shared = len(routes) > 1
-        for route in routes:
-            own = self._own.get((route.exit, ":" in route.prefix))
-            if own and (own not in weights or (is_shared and weights[own] != route.weight)):
-                return False
-        return not is_shared or sorted(weights.values()) == sorted(route.weight for route in routes)
-
-
-def _is_alive(hop: dict[str, Any]) -> bool:
-    return "gateway" in hop and "dead" not in hop["flags"] and "linkdown" not in hop["flags"]
+        found = {(gateway, device): int(weight or 0) for gateway, device, weight in NEXT_HOP.findall(route)}
+        is_shared = len(wanted.weights) > 1  # The kernel gives no weight for a single next hop.
+        weights = {position: weight * is_shared for position, weight in wanted.weights}
+        own = {position: self._own.get((position, wanted.is_ipv6)) for position in weights}
+        if any(next_hop and found.get(next_hop) != weights[position] for position, next_hop in own.items()):
+            return False
+        return sorted(found.values()) == sorted(weights.values())

@@ -1,5 +1,6 @@
 """Runs commands on one of the AS's routers."""
 
+import os
 import socket
 import subprocess
 
@@ -18,13 +19,18 @@ class Shell:
         """The lines that it prints."""
         command = [*self._router.shell, "sh"]
         text = f"PATH=$PATH:/usr/sbin:/sbin\n{script}\n"
-        try:
-            done = subprocess.run(command, input=text, capture_output=True, text=True, timeout=seconds, check=False)
-        except subprocess.TimeoutExpired:
-            raise TimeoutError(f"no answer in {seconds:g} s") from None
-        if done.returncode:
-            raise OSError(done.stderr.strip().partition("\n")[0] or f"status {done.returncode}")
-        return [line for line in done.stdout.splitlines() if line]
+        # `ip` writes each route by itself. A pipe would wake this process for every one.
+        with open(os.memfd_create("output"), "w+", errors="replace") as output:
+            try:
+                done = subprocess.run(
+                    command, input=text, stdout=output, stderr=subprocess.PIPE, text=True, timeout=seconds, check=False
+                )
+            except subprocess.TimeoutExpired:
+                raise TimeoutError(f"no answer in {seconds:g} s") from None
+            if done.returncode:
+                raise OSError(done.stderr.strip().partition("\n")[0] or f"status {done.returncode}")
+            output.seek(0)
+            return [line for line in output.read().splitlines() if line]
 
     def nft(self, ruleset: str, seconds: float) -> None:
         if self._router.nft_socket is None:

@@ -44,7 +44,7 @@ def _config() -> NcsConfig:
     prefixes = list(map(_prefix, range(0, ROUTES, ROUTES // CLUSTERS_ROUTES)))
     neighbours = [f"N{number}" for number in range(EXITS)]
     goals = {f"D{number}": {"prefixes": prefixes[number::DESTINATIONS]} for number in range(DESTINATIONS)}
-    ases = {"Home": {"dataplane": "linux"}} | {name: {} for name in neighbours} | goals
+    ases: dict[str, object] = {"Home": {"dataplane": "linux"}, **{name: {} for name in neighbours}, **goals}
     links = [{"between": [name, other], "capacity": "10Gbps"} for name in neighbours for other in ("Home", *goals)]
     traffic = [{"from": "Home", "to": "D0", "rate": "1Gbps"}]
     scenario = scenario_from_dict({"ases": ases, "links": links, "traffic": traffic, "period": "10s"})
