@@ -26,7 +26,7 @@ OK, NOTE, WRONG = "ok", "note", "WRONG"
 
 PATIENCE = 10  # Seconds.
 OLDEST_BIRD = 2, 0, 12
-CLOCK_TOLERANCE = 0.2  # Of a period. A report has to be in within half of one.
+CLOCK_TOLERANCE = 0.1  # Of a period.
 CLOCK_POLL = 0.02  # Seconds.
 
 
@@ -101,13 +101,13 @@ class _Router:
         return any(route.get("dev") == interface and "gateway" not in route for route in routes)
 
     def _ip_rules(self, version: int, listing: list[dict[str, Any]]) -> Iterator[Finding]:
-        if not (wanted := ip_rules.wanted(steered(self._config), version)):
+        inner_interfaces = self._linux.routers[self._position].inner_interfaces
+        if not (wanted := ip_rules.wanted(steered(self._config), version, inner_interfaces)):
             return
         theirs = [entry for entry in listing if not ip_rules.is_ours(entry)]
-        inner_interfaces = self._linux.routers[self._position].inner_interfaces
         if len(theirs) == len(listing):
             yield NOTE, f"the IPv{version} ip rules are not there yet. The snippet's first lines have the commands."
-        elif ip_rules.are_as_wanted(listing, wanted, inner_interfaces):
+        elif ip_rules.are_as_wanted(listing, wanted):
             yield OK, f"the IPv{version} ip rules are the snippet's"
         else:
             tables = f"tables {RULE_TABLE} and {DETOUR_TABLE}"

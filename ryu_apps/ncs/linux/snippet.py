@@ -47,14 +47,8 @@ protocol pipe bpr_use_stand_ins {{ table bpr_stand_ins; peer table bpr6; import 
 def ip_commands(config: NcsConfig, router: int) -> list[tuple[int, str]]:
     """What `ip` has to be told, each with its IP version."""
     assert config.linux
-    prefixes = steered(config)
-    commands = []
-    for version in (4, 6):
-        if rules := ip_rules.wanted(prefixes, version):
-            inner_interfaces = config.linux.routers[router].inner_interfaces
-            commands += [(version, command) for command in map(ip_rules.passing_by, inner_interfaces)]
-            commands += [(version, str(rule)) for rule in rules]
-    return commands
+    prefixes, inner = steered(config), config.linux.routers[router].inner_interfaces
+    return [(version, str(rule)) for version in (4, 6) for rule in ip_rules.wanted(prefixes, version, inner)]
 
 
 def bird_snippet(config: NcsConfig, router: int) -> str:

@@ -203,6 +203,33 @@ def test_an_ncs_that_takes_no_detours_drops_those_it_has_and_rejects_more():
     assert verdict.rejected == {B: "policy forbids the detour"}
 
 
+def test_once_a_probe_shows_that_a_neighbour_resets_marks_no_detour_relies_on_it():
+    """D probes E, and A's detour goes too."""
+    ring = Ring()
+    assert ring.offer(DETOUR, ("D → E", "C", 3)) == {DETOUR, ("D → E", "C", 3)}
+    prober, to_e = ring.agents[3], ring.network.arc_names.index("D → E")
+    codec = Codec(ring.atlas.prefixes, prober.profile.arcs)
+    for kept, passing in ((False, set()), (True, {DETOUR})):
+        prober.marks_probed(to_e, kept)
+        sent = codec.membership_body(prober.membership(0)).encode()
+        ring.controller.join(3, codec.membership(MembershipBody.model_validate_json(sent)))
+        assert not list(prober.rules) and ring.offer(DETOUR) == passing
+
+
+def test_split_marks_only_with_values_for_local_use():
+    runner = simulation(small([f"R{n}-R{(n + 1) % 11}" for n in range(11)], ["R0>R1 18"], duration="20s"), "split")
+    list(runner.frames(detail_every=0))
+    assert {rule.mark for agent in runner.engine.control.agents for rule in agent.rules} == {0, 3, 7, 11, 15}
+
+
+def test_a_linux_as_takes_detours_only_if_it_says_so():
+    def delivered(**keys):
+        ases = {name: {"dataplane": "linux"} | keys for name in "ABCDE"}
+        return run_one(small(RING, ["A>B 18"], duration="30s", ases=ases), "split")["delivered_mbps"]
+
+    assert delivered(detours=True) > 16.5 and delivered() == pytest.approx(10, rel=0.01)
+
+
 def test_a_new_mark_is_a_change_for_the_routers():
     ring = Ring()
     for mark in (1, 1, 2):
@@ -232,6 +259,8 @@ LONG_WAY = {"A → E": 2, "E → D": 2, "D → C": 2, "C → B": 2}
     [
         ({"A → E": 1, "E → D": 0}, LONG_WAY),
         ({"A → E": 1, "E → D": 2}, LONG_WAY),
+        ({"A → E": 3, "E → D": 7}, LONG_WAY),
+        ({"A → E": 8, "E → D": 11}, FALLING_BACK),  # 8 is a class of service.
         ({"A → E": 1}, FALLING_BACK),
         ({"A → E": 1, "E → D": 1}, FALLING_BACK),
     ],

@@ -41,7 +41,11 @@ class Inspector:
         self._seconds = config.settings.period
         self._shells = list(map(Shell, linux.routers))
         self._expectations = [read_back.Expectation(linux, router) for router in range(len(linux.routers))]
-        self._ip_rules = [ip_rules.wanted(steered(config), version) for version in (4, 6)]
+        prefixes = steered(config)
+        self._ip_rules = [
+            [ip_rules.wanted(prefixes, version, router.inner_interfaces) for version in (4, 6)]
+            for router in linux.routers
+        ]
         self._last_wanted: dict[read_back.Place, read_back.Wanted] = {}
         self._last_routes: dict[int, list[Route]] = {}
         """By target: what `_last_wanted` was made from."""
@@ -149,8 +153,7 @@ class Inspector:
     def _faults(self, router: int, settings: list[Any]) -> Iterator[Unfit]:
         *rules, netconf = settings
         remedy = f"on {self._shells[router].name!r}; run `bpr doctor` with the NCS's file"
-        inner = self._linux.routers[router].inner_interfaces
-        if not all(ip_rules.are_as_wanted(*pair, inner) for pair in zip(rules, self._ip_rules, strict=True)):
+        if not all(map(ip_rules.are_as_wanted, rules, self._ip_rules[router])):
             yield Unfit("the router's ip rules are not the snippet's", remedy)
         if strictly_filtered(netconf, self._linux, router):
             yield Unfit("strict rp_filter would drop inbound traffic", remedy)

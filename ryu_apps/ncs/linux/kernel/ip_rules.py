@@ -36,15 +36,19 @@ class IpRule(NamedTuple):
     """None skips to main's own rule."""
     longer_than: int | None = None
     fwmark: int | None = None
+    iif: str | None = None
 
     @classmethod
     def listed(cls, entry: dict[str, Any]) -> "IpRule":
         """From `ip -Numeric -json rule`."""
         table = int(entry["table"]) if "table" in entry else None
-        return cls(table, entry.get("suppress_prefixlen"), int(entry["fwmark"], 0) if "fwmark" in entry else None)
+        fwmark = int(entry["fwmark"], 0) if "fwmark" in entry else None
+        return cls(table, entry.get("suppress_prefixlen"), fwmark, entry.get("iif"))
 
     def __str__(self) -> str:
         words = [f"rule add priority {PRIORITY} protocol {PROTOCOL}"]
+        if self.iif:
+            words.append(f"iif {self.iif}")
         if self.fwmark:
             words.append(f"fwmark {self.fwmark:#x}/{DETOURED_MASK:#x}")
         if self.table is None:
@@ -53,19 +57,16 @@ class IpRule(NamedTuple):
         return " ".join([*words, f"table {table} suppress_prefixlength {self.longer_than}"])
 
 
-def wanted(prefixes: Iterable[Cidr], version: int) -> list[IpRule]:
+def wanted(prefixes: Iterable[Cidr], version: int, inner_interfaces: Iterable[str]) -> list[IpRule]:
     """In order, for rules on these prefixes."""
     rules = []
     for length in sorted({prefix.prefixlen for prefix in prefixes if prefix.version == version}, reverse=True):
         rules.append(IpRule(MAIN_TABLE, longer_than=length))
         rules.append(IpRule(RULE_TABLE, longer_than=length - 1))
         rules.append(IpRule(DETOUR_TABLE, longer_than=length - 1, fwmark=DETOURED))
-    return [IpRule(None, fwmark=MAIN_ONLY), *rules] if rules else []
-
-
-def passing_by(inner_interface: str) -> str:
-    """A rule acts where a packet enters the AS, and not on what another of its routers has sent on."""
-    return f"rule add priority {PRIORITY - 1} protocol {PROTOCOL} iif {inner_interface} goto {MAIN_PRIORITY}"
+    # A rule acts where a packet enters the AS, and not on what another of its routers has sent on.
+    passing_by = [IpRule(None, iif=interface) for interface in dict.fromkeys(inner_interfaces)]
+    return [IpRule(None, fwmark=MAIN_ONLY), *passing_by, *rules] if rules else []
 
 
 def is_ours(entry: dict[str, Any]) -> bool:
@@ -73,8 +74,6 @@ def is_ours(entry: dict[str, Any]) -> bool:
     return entry.get("protocol") == str(PROTOCOL) or IpRule.listed(entry).table in (RULE_TABLE, DETOUR_TABLE)
 
 
-def are_as_wanted(listing: list[dict[str, Any]], rules: list[IpRule], inner_interfaces: Iterable[str]) -> bool:
-    ours = list(filter(is_ours, listing))
-    passed_by = {entry["iif"] for entry in ours if "iif" in entry and "goto" in entry}
-    others = [(entry["priority"], IpRule.listed(entry)) for entry in ours if not ("iif" in entry and "goto" in entry)]
-    return others == [(PRIORITY, rule) for rule in rules] and (passed_by >= set(inner_interfaces) or not rules)
+def are_as_wanted(listing: list[dict[str, Any]], rules: list[IpRule]) -> bool:
+    found = [(entry["priority"], IpRule.listed(entry)) for entry in listing if is_ours(entry)]
+    return found == [(PRIORITY, rule) for rule in rules]
