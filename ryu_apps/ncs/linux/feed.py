@@ -56,6 +56,8 @@ class Feed:
         self._as_number = as_number
         self._next_hops_of: dict[tuple[str, str], list[str]] = {}
         """By prefix and path identifier, as a withdrawal names none. IPv6 may add a link-local one."""
+        self._copies: dict[tuple[str, str], dict[str, list[int]]] = {}
+        """By next hop and prefix, the paths by identifier. Two route servers can give the same route."""
         self._index: PrefixIndex | None = None
 
     def update(self, update: dict[str, Any]) -> None:
@@ -72,8 +74,10 @@ class Feed:
             self._forget(_identity(route))
         path = [number for segment in attributes.get("as-path", {}).values() for number in segment["value"]]
         for next_hop, route in announced:
-            self._next_hops_of.setdefault(_identity(route), []).append(next_hop)
-            self.paths.setdefault(next_hop, {})[route["nlri"]] = path
+            prefix, path_id = _identity(route)
+            self._next_hops_of.setdefault((prefix, path_id), []).append(next_hop)
+            self._copies.setdefault((next_hop, prefix), {})[path_id] = path
+            self.paths.setdefault(next_hop, {})[prefix] = path
         self._index = None
 
     def still_has(self, routes: Iterable[tuple[str, str, list[int] | None]]) -> bool:
@@ -92,9 +96,14 @@ class Feed:
         return ""
 
     def _forget(self, identity: tuple[str, str]) -> None:
-        prefix, _ = identity
-        for next_hop in self._next_hops_of.pop(identity, ()):
-            self.paths[next_hop].pop(prefix, None)
+        prefix, path_id = identity
+        for next_hop in set(self._next_hops_of.pop(identity, ())):
+            copies = self._copies[next_hop, prefix]
+            del copies[path_id]
+            if copies:
+                *_, self.paths[next_hop][prefix] = copies.values()
+            else:
+                del self._copies[next_hop, prefix], self.paths[next_hop][prefix]
 
 
 def _identity(route: dict[str, Any]) -> tuple[str, str]:

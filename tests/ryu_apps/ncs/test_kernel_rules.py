@@ -37,8 +37,8 @@ class Rig:
     def router_says(self, **fields):
         self.watchdog.from_exabgp(json.dumps({"neighbor": {"address": {"peer": ROUTER}, **fields}}))
 
-    def announces(self, path, next_hops=(HOP,)):
-        routes = {next_hop: [{"nlri": PREFIX, "path-information": "0.0.0.1"}] for next_hop in next_hops}
+    def announces(self, path, next_hops=(HOP,), prefix=PREFIX, path_id="0.0.0.1"):
+        routes = {next_hop: [{"nlri": prefix, "path-information": path_id}] for next_hop in next_hops}
         update = {"attribute": {"as-path": {"0": {"value": path}}}, "announce": {"ipv4 unicast": routes}}
         self.router_says(message={"update": update})
 
@@ -49,7 +49,7 @@ class Rig:
     def order(self, until, links=((1, 256),), target=2):
         self.serial += 1
         routes = [[PREFIX, path_id, HOP, weight] for path_id, weight in links]
-        install = [[target, until, routes, [[HOP, PREFIX, [64501, 64502]]]]]
+        install = [[target, until, routes, [[HOP, PREFIX, [64501, 64502]]], [PREFIX]]]
         self.watchdog.from_ncs({"serial": self.serial, "remove": [], "install": install})
 
     def at(self, now):
@@ -118,6 +118,7 @@ def test_a_prefixs_own_rule_stands_in_for_its_blocks_while_it_lasts():
         (lambda rig: rig.announces([64501, 64503, 64502]), ROUTE_CHANGED),
         (lambda rig: rig.announces([64501, 64502], ["203.0.113.6"]), ROUTE_CHANGED),
         (Rig.withdraws, ROUTE_CHANGED),
+        (lambda rig: rig.announces([64503], ["203.0.113.6"], "198.51.100.128/25"), ROUTE_CHANGED),
         (lambda rig: rig.router_says(state="down"), ROUTER_LOST),
     ],
 )
@@ -129,6 +130,16 @@ def test_a_rule_goes_with_the_route_that_it_relies_on_and_a_late_order_does_not_
     assert rig.at(1) == [("withdraw", "1")] and rig.reasons() == [reason]
     rig.order(9)
     assert rig.at(2) == []
+
+
+def test_a_rule_outlasts_one_of_two_copies_of_its_route_and_a_new_prefix_beside_its_own():
+    rig = Rig()
+    rig.announces([64501, 64502], path_id="0.0.0.2")
+    rig.order(9)
+    rig.at(0)
+    rig.withdraws()
+    rig.announces([64503], prefix="198.51.101.0/25")
+    assert rig.at(1) == [] and rig.reasons() == []
 
 
 def test_a_route_with_a_link_local_next_hop_besides_is_known_by_its_global_one():

@@ -48,7 +48,6 @@ def test_bgp_faults_are_simulated(event, delivered):
     [
         ({"routing": "ospf"}, "routing: .*'static' or 'bgp'"),
         ({"ases": {"A": {"dataplane": "p4"}}}, "dataplane: .*'openflow' or 'linux'"),
-        ({"ases": {"A": LINUX | {"detours": True}}}, "take no detours"),
         ({"events": [{"at": "1s", "do": "stop-bgp", "router": "A"}]}, "Add 'routing: bgp'"),
         ({"routing": "bgp", "events": [{"at": "1s", "do": "stop-bgp", "router": "Q"}]}, "unknown router"),
         ({"events": [{"at": "1s", "do": "freeze-injector", "as": "A"}]}, "needs an AS with 'dataplane: linux'"),

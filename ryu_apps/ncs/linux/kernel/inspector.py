@@ -20,7 +20,11 @@ UNREADABLE = "a router cannot be read"
 CHECKS_A_PERIOD = 1000  # Of the main table. With more prefixes under rules, they take turns.
 BIRD_LAG = 1.0  # Seconds that a router may take to install what it has been sent.
 SHORTEST_HOLD, LONGEST_HOLD = 2, 64  # Periods without a rule, after one was not as ordered. It doubles each time.
-LIST_SETTINGS = ["ip -4 -Numeric -json rule", "ip -6 -Numeric -json rule", "ip -4 -json netconf"]
+LIST_SETTINGS = [
+    "ip -4 -Numeric -json rule",
+    'rules=$(ip -6 -Numeric -json rule) && echo "$rules" || echo []',  # A kernel may have no IPv6.
+    "ip -4 -json netconf",
+]
 
 
 def strictly_filtered(netconf: list[dict[str, Any]], linux: Linux, router: int) -> list[str]:
@@ -63,9 +67,8 @@ class Inspector:
         is_lagging = sent_at is not None and time.monotonic() < sent_at + BIRD_LAG
         answers = [in_background(self._ask, router) for router in range(len(self._shells))]
         listings = [answer.result() for answer in answers]
-        self._unfit = next(
-            (fault for router, own in enumerate(listings) for fault in self._faults(router, own[0])), None
-        )
+        unfit = (fault for router, (settings, _) in enumerate(listings) for fault in self._faults(router, settings))
+        self._unfit = next(unfit, None)
         if self._unfit:
             return dict.fromkeys(orders, self._unfit)
         faults = self._check_again(orders)
