@@ -28,6 +28,8 @@ class DvrShares:
         ruled = (snapshot.alive | snapshot.detours_alive)[snapshot.atlas.edge_of]
         # With one exit's load unknown, the others' would seem to be all that there is.
         obscured = self._pairs.leaving(ruled | (snapshot.atlas.dvr_arcs & snapshot.disputed[:, None]))[self._pair] > 0
+        # A neighbour's rule brings traffic in at other routers, which have other exits nearest.
+        obscured |= self._pairs.arriving(ruled)[self._pair] > 0
         offered = snapshot.loads.offered
         by_old_shares = self._pairs.leaving(offered)[self._pair] * self._shares
         # Bursts come in at one router and then at another, so one period alone can mislead.

@@ -12,7 +12,7 @@ from topologies import scenario_from_dict
 TWO_WAYS = ["Home-Away", "Home-Side", "Side-Away"]
 
 
-@pytest.mark.parametrize("seed", [1, 3, 189, 275, 320, 10_282, 10_362, 20_146, 30_936])
+@pytest.mark.parametrize("seed", [1, 3, 189, 275, 320, 10_282, 10_362, 20_146, 30_936, 40_182])
 def test_the_floors_hold_on_networks_that_mix_everything(seed):
     assert on_mixed_network(seed).keeps_the_floors
 
