@@ -68,8 +68,14 @@ class IdleClients:
         with self._lock:
             if connections := self._idle or self._vouched_for:
                 with suppress(OSError):  # It has just closed.
-                    connections.pop(next(iter(connections))).shutdown(socket.SHUT_RDWR)
+                    _hang_up(connections.pop(next(iter(connections))))
         time.sleep(PAUSE)
+
+
+def _hang_up(connection: Any) -> None:
+    """Below any TLS, whose own `shutdown` would pull its state from under the thread that is reading."""
+    kind = socket.SocketType if isinstance(connection, socket.SocketType) else type(connection)
+    kind.shutdown(connection, socket.SHUT_RDWR)
 
 
 def _still_open(connections: dict[tuple[str, int], Any]) -> dict[tuple[str, int], Any]:

@@ -7,8 +7,11 @@ import time
 import pytest
 
 from ryu_apps.ncs.dataplane import MarksProbed
+from ryu_apps.ncs.linux.kernel.shell import Shell
+from ryu_apps.ncs.linux_config import KernelRouter
+from testbed.emulation.routers.linux.nft_socket import serve_nft
 from testbed.emulation.sandbox.shell_out import network_of, run
-from tests.lab.router.namespaces import ip
+from tests.lab.router.namespaces import ip, namespace
 from tests.lab.router.triangle import AWAY, TO_AWAY, TO_NEAR, Triangle, in_a_lab, via_near
 from tests.support import wait_for
 
@@ -98,3 +101,21 @@ def test_a_detour_marks_what_it_takes_leaves_classes_alone_expires_in_the_kernel
         "probed": {TO_AWAY: True, TO_NEAR: True},
         "probed once Near clears the upper bits": {TO_AWAY: True, TO_NEAR: False},
     }
+
+
+def use_the_labs_socket(folder):
+    space, router = namespace(), namespace()
+    serve_nft("test", space, router)
+    shell = Shell(KernelRouter(name="r", address="192.0.2.1", nft_socket="test"))
+    (folder / "roots").write_text("table ip roots\n")
+    with pytest.raises(ConnectionRefusedError):
+        shell.nft("table ip outside", 10)
+    with network_of(space):
+        shell.nft("table ip inside", 10)
+        with pytest.raises(OSError, match=r"Permission denied|not found"):
+            shell.nft(f'include "{folder}/roots"', 10)
+    return [run("nft list tables".split(), pid) for pid in (router, space, None)]
+
+
+def test_in_the_lab_only_the_ncs_can_set_its_routers_detours_and_it_does_not_become_root():
+    assert in_a_lab(use_the_labs_socket) == ["table ip inside\n", "", ""]

@@ -144,6 +144,7 @@ def compare_the_tables(folder, seed):
     rig.start()
     before = routes()
     assert None in before.values()
+    own_ip_rules = run(["sh", "-c", "ip -4 rule; ip -6 rule"])
     rig.include_the_snippet()
     rig.start_the_ncs()
     assert routes() == before
@@ -159,6 +160,8 @@ def compare_the_tables(folder, seed):
     rig.dataplane.remove(targets)
     wait_for(lambda: " table 177 " not in run("ip route show table all".split()))
     assert routes() == before
+    undo = "for version in -4 -6; do ip $version rule flush protocol 177; ip $version rule; done"
+    assert run(["sh", "-c", undo]) == own_ip_rules
     return len(moved)
 
 
