@@ -74,8 +74,10 @@ class IdleClients:
 
 def _hang_up(connection: Any) -> None:
     """Below any TLS, whose own `shutdown` would pull its state from under the thread that is reading."""
-    kind = socket.SocketType if isinstance(connection, socket.SocketType) else type(connection)
-    kind.shutdown(connection, socket.SHUT_RDWR)
+    if isinstance(connection, socket.SocketType):
+        socket.SocketType.shutdown(connection, socket.SHUT_RDWR)
+    else:  # Eventlet's wrapper around a plain socket.
+        connection.shutdown(socket.SHUT_RDWR)
 
 
 def _still_open(connections: dict[tuple[str, int], Any]) -> dict[tuple[str, int], Any]:
