@@ -72,6 +72,7 @@ class Benchmark(StrEnum):
     IMPORT = "import"
     EXPORTS = "exports"
     DAY = "day"
+    ROUTER = "router"
     AGREEMENT = "agreement"
     PROBES = "probes"
     CLUSTER = "cluster"
@@ -84,7 +85,7 @@ class Benchmark(StrEnum):
 
 
 def bench(
-    which: Annotated[Benchmark, typer.Argument(help="The last eight need root.")] = Benchmark.DECISIONS,
+    which: Annotated[Benchmark, typer.Argument(help="Those from `router` on need root.")] = Benchmark.DECISIONS,
 ) -> None:
     """Measure speed, memory or quality. docs/performance.md says what each benchmark does."""
     from testbed.cli.terminal import print_table

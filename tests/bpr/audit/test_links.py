@@ -295,15 +295,16 @@ def test_a_lie_that_makes_no_sense_is_refused(keys, message):
         parse_event(FORGERY | keys, small(SQUARE, ["A>Z 1"]).network)
 
 
-def test_a_configuration_has_the_new_keys_only_if_it_uses_them(tmp_path):
+def test_a_configuration_has_a_lie_only_if_it_tells_one(tmp_path):
     cluster = Cluster("split", SQUARE, ases={"B": {"detours": False}})
     configs = Configs(Layout(cluster.network), cluster.scenario.settings, cluster.routing, Address(port=1), "split")
     configs.policies[1] = LocalPolicy(link_lie=LinkLie(3, LOADS, links=(1,)))
     path = tmp_path / "ncs.json"
-    for as_, has_them in ((0, False), (1, True)):
+    for as_, lies in ((0, False), (1, True)):
         configs.ncs(as_).write(path)
         keys = json.loads(path.read_text())
-        assert ("link_lie" in keys["conduct"], "detours" in keys["profile"]) == (has_them, has_them)
+        assert ("link_lie" in keys["conduct"]) == lies
+        assert keys["profile"]["detours"] == (as_ == 0)  # A file that said nothing would mean false.
         assert NcsConfig.read(path) == configs.ncs(as_)
 
     keys["conduct"]["link_lie"]["factor"] = -1

@@ -14,6 +14,7 @@ from testbed.errors import LabError
 
 AS_THE_NCS = ["setpriv", f"--reuid={NCS_USER}", f"--regid={NCS_USER}", "--clear-groups", "--no-new-privs"]
 NETWORK_ONLY = [f"--{kind}=-all,+net_admin" for kind in ("inh-caps", "ambient-caps", "bounding-set")]
+NFT = [*AS_THE_NCS, *NETWORK_ONLY, "nft", "-f", "-"]
 
 
 def serve_nft(name: str, space: int, router_pid: int) -> None:
@@ -30,6 +31,6 @@ def _serve(listener: socket.socket, router_pid: int) -> None:
         ncs, _ = listener.accept()
         with suppress(OSError), ncs, ncs.makefile() as ruleset:  # The NCS may be killed meanwhile.
             try:
-                run([*AS_THE_NCS, *NETWORK_ONLY, "nft", "-f", "-"], router_pid, [ruleset.read()])
+                run(NFT, router_pid, [ruleset.read()])
             except LabError as error:
                 ncs.sendall(str(error).encode())
