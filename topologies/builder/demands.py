@@ -13,13 +13,16 @@ from topologies.model.matrices import demands_of, model_shares, utilisation
 from topologies.model.names import Names
 from topologies.model.scenario import MAX_DEMANDS, Demand
 from topologies.model.schema import TrafficEntry
+from topologies.parsing.clock import Clock
 from topologies.parsing.wording import span
 from topologies.parsing.yaml_document import Document
 from topologies.tables.data_units import data_unit
+from topologies.tables.times import clock_at
 
 SCALES = ("total", "per_router", "load")
 COMMON = {"protocol", "start", "stop", "streams", *BURST_KEYS}
 FILE_KEYS = {"unit", "columns", "interval", "sampling", "dates", "rows", "add_repeats"}
+SERIES_KEYS = {"speedup", "first_time"}
 # The models that centre on one AS, and the field that names it.
 FOCUS_FIELDS = {"skewed": "source", "flash-crowd": "to"}
 
@@ -34,6 +37,7 @@ class TrafficBuilder:
         """How the traffic files were read."""
         self.series_end: float | None = None
         self.speedup = 1.0
+        self.clock = Clock()
 
     def build(self, entries: list[TrafficEntry]) -> tuple[Demand, ...]:
         demands: list[Demand] = []
@@ -91,6 +95,8 @@ class TrafficBuilder:
         edges = [min(round(entry.start + edge / entry.speedup, 6), stop) for edge in series.edges.tolist()]
         if edges[-1] >= (self.series_end or 0):
             self.series_end, self.speedup = edges[-1], entry.speedup
+            clock = clock_at(entry.first_time) if entry.first_time else series.clock
+            self.clock = clock.from_(clock.start - entry.start * entry.speedup)
         demands = []
         for matrix, (start, end) in zip(matrices, pairwise(edges), strict=True):
             if start < end:
@@ -105,7 +111,7 @@ class TrafficBuilder:
         return demands_of(model_shares(model, self.network, self.routes, focus), self.network)
 
     def _from_matrix(self, entry: TrafficEntry, file_name: str) -> Series:
-        _check_keys(entry, "a matrix", required={"matrix"}, optional={*SCALES, *FILE_KEYS, "largest", "speedup"})
+        _check_keys(entry, "a matrix", required={"matrix"}, optional={*SCALES, *FILE_KEYS, "largest", *SERIES_KEYS})
         if entry.unit:
             data_unit(entry.unit)  # So that a wrong one is blamed on the scenario.
         given = {key: getattr(entry, key) for key in FILE_KEYS}

@@ -75,6 +75,8 @@ def build_scenario(document: Document, default_name: str) -> Scenario:
             as_ for as_, entry in enumerate(file.ases.values()) if "detours" in entry.model_fields_set
         ),
         speedup=traffic.speedup,
+        clock=traffic.clock,
+        has_model_traffic=any(entry.model for entry in file.traffic),
         comments=document.comments,
     )
     with located(document, "period"):

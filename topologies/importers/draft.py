@@ -21,8 +21,6 @@ class Draft:
     """With the keys of a scenario file."""
     notes: list[str]
     """What was taken for what, assumed, merged or left out."""
-    traffic_note: str = ""
-    """About the model traffic that a draft starts with."""
     aliases: dict[str, str | None] = field(default_factory=dict)
     """By what a traffic file may call a node: its router's name, or None if it was left out."""
     interfaces: list[tuple[tuple[str, ...], tuple[str, ...]]] = field(default_factory=list)
@@ -36,10 +34,8 @@ class Draft:
     def of(cls, name: str, backbone: dict[str, Any], notes: list[str], model: str = "gravity") -> "Draft":
         """Adds traffic that overloads DVR, so that there is something to see."""
         traffic: dict[str, Any] = {"model": model, "load": BUSIEST_LINK_LOAD}
-        note = f"Assumed {model} traffic that loads DVR's busiest link to {BUSIEST_LINK_LOAD:.0%}"
         if len(backbone["ases"]) ** 2 > MAX_PAIRS:
             traffic["largest"] = MAX_PAIRS
-            note += f", on the {MAX_PAIRS} largest pairs"
         data = {
             "format": 1,
             "name": name,
@@ -47,7 +43,7 @@ class Draft:
             **backbone,
             "traffic": [traffic],
         }
-        return cls(data, notes, f"{note}.")
+        return cls(data, notes)
 
     def text(self) -> str:
         """YAML with one line for each router, exchange, link and demand."""

@@ -17,6 +17,7 @@ from topologies.measured import Series
 from topologies.model.matrices import busiest_link, offered_load, peak_utilisation, utilisation
 from topologies.model.scenario import Demand, Scenario
 from topologies.parsing import units
+from topologies.parsing.clock import Clock
 from topologies.parsing.wording import counted, span
 
 PERIODS_PER_MATRIX = 10
@@ -35,8 +36,8 @@ def checked(draft: Draft, source: str) -> Scenario:
 
 
 def with_model_traffic(draft: Draft, scenario: Scenario) -> Draft:
-    draft = replace(draft, notes=[*draft.notes, draft.traffic_note], counts=scenario.counts())
-    draft = _past_slow_links(draft, scenario)
+    draft, reason = _past_slow_links(draft, scenario)
+    draft = replace(draft, notes=[*draft.notes, _model_note(draft) + reason], counts=scenario.counts())
     if not scenario.network.other_traffic.any():
         return draft
     scenario = scenario_from_dict(draft.data)
@@ -44,7 +45,7 @@ def with_model_traffic(draft: Draft, scenario: Scenario) -> Draft:
     return replace(draft, notes=[*draft.notes, f"Other traffic comes on top of that. {busiest}"])
 
 
-def _past_slow_links(draft: Draft, scenario: Scenario) -> Draft:
+def _past_slow_links(draft: Draft, scenario: Scenario) -> tuple[Draft, str]:
     """A few very slow links would hold all the traffic down, until no other link had any to speak of."""
     network = scenario.network
     usual_speed = statistics.median(network.capacity[: network.peering_arcs].tolist())
@@ -53,16 +54,22 @@ def _past_slow_links(draft: Draft, scenario: Scenario) -> Draft:
     is_slow = network.capacity < usual_speed * slow_share
     load = utilisation(scenario.demands, network, scenario.routes)
     if not is_slow[load.argmax()] or not load[~is_slow].any():
-        return draft
+        return draft, ""
     factor = BUSIEST_LINK_LOAD / load[~is_slow].max()
     overloaded = len(np.unique(np.flatnonzero(is_slow & (factor * load > 1)) // 2))
     (model,) = draft.data["traffic"]
     traffic = model | {"load": float(f"{factor * BUSIEST_LINK_LOAD:.4g}")}
-    note = (
-        f"That leaves aside links of {units.format_rate(network.capacity[is_slow].max())} or less, which would set"
-        f" the load for all. It overloads {counted(overloaded, 'such link')}, and 'load' counts the busiest of them."
+    reason = (
+        f" That is so high because its size leaves aside links of {units.format_rate(network.capacity[is_slow].max())}"
+        f" or less, which would keep all others idle. It overloads {counted(overloaded, 'such link')}."
     )
-    return replace(draft, data=draft.data | {"traffic": [traffic]}, notes=[*draft.notes, note])
+    return replace(draft, data=draft.data | {"traffic": [traffic]}), reason
+
+
+def _model_note(draft: Draft) -> str:
+    (model,) = draft.data["traffic"]
+    pairs = f", on the {model['largest']} largest pairs" if "largest" in model else ""
+    return f"Assumed {model['model']} traffic that loads DVR's busiest link to {model['load']:,.0%}{pairs}."
 
 
 def overloaded_capacity(series: Series, scenario: Scenario) -> float:
@@ -89,6 +96,8 @@ def with_own_traffic(draft: Draft, scenario: Scenario, series: Series, speedup: 
     if len(series) > 1:
         speedup = speedup or _usual_speedup(series)
         entry["speedup"] = int(speedup) if speedup == int(speedup) else speedup
+        if series.clock != Clock():
+            entry["first_time"] = series.clock.text()
         duration = series.edges[-1] / speedup
         if duration > MAX_DURATION:
             raise InputError(f"--speedup: the series would last longer than a run can, {span(MAX_DURATION)}. Raise it.")

@@ -20,7 +20,7 @@ from topologies.parsing.wording import counted, span
 
 def series_of(files: list[Records], matcher: Matcher, notes: list[str]) -> Series:
     """Takes the files out of the list, so that their memory is freed. Raises InputError."""
-    parts = []
+    parts, clock = [], files[0].clock
     while files:
         own_notes = list(files[0].notes)
         parts.append(matcher.flows(files.pop(0), own_notes))
@@ -31,6 +31,7 @@ def series_of(files: list[Records], matcher: Matcher, notes: list[str]) -> Serie
             series = _one_matrix(flows, matcher.directory, matcher.options, notes)
         else:
             series = _over_time(flows, matcher.directory, matcher.options, notes)
+            series = replace(series, clock=clock.from_(float(flows.starts.min())))
         return _with_outside_flows(series, matcher, notes)
     except ValueError as error:
         raise InputError.at(flows.source, None, f"{error}.") from None

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from topologies.measured.options import TrafficOptions
+from topologies.parsing.clock import DAY
 from topologies.tables import Row, Table
 from topologies.tables.headings import ANY_TIME_UNIT, Columns, Heading, Like, Role
 from topologies.tables.numbers import split_quantity
-from topologies.tables.times import DAY
 
 # Patterns for a heading's words, which are in lower case and without the unit.
 FROM = "(?:from|source|src|origin|ingress|sender)"

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bpr.arrays import Floats
+from topologies.parsing.clock import Clock
 
 MAX_NAMES = 500_000  # More than there are ASes on the Internet.
 
@@ -51,6 +52,8 @@ class Records:
     hints_of_row: NDArray[np.intc] | None = None
     """Positions in `hints`, if the export has peer ASes, interfaces or exporters."""
     notes: list[str] = field(default_factory=list)
+    clock: Clock = field(default_factory=Clock)
+    """How the starts were written."""
 
 
 class RecordList:

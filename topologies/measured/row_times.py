@@ -8,10 +8,11 @@ from bpr.arrays import Floats
 from topologies.measured.columns import DATE, Layout
 from topologies.measured.options import TrafficOptions
 from topologies.measured.records import Records
+from topologies.parsing.clock import DAY
 from topologies.tables import Row
 from topologies.tables.headings import TIME_UNITS
 from topologies.tables.numbers import Notation
-from topologies.tables.times import DAY, Times
+from topologies.tables.times import Times
 
 SPREADSHEET_DAYS = (36_526, 73_050)  # The years 2000 to 2099, as a spreadsheet counts them.
 
@@ -69,6 +70,7 @@ class RowTimes:
                     f"{problem}. Correct it. {self.options.column_advice('end', 'none')} to ignore the ends"
                 )
         records.starts = self._in_seconds(starts, self.layout.start)
+        records.clock = self._starts.clock()
 
     def taken(self) -> list[str]:
         layout = self.layout

@@ -1,7 +1,7 @@
 """One traffic matrix, or several that follow one another."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from bpr.arrays import Floats, Ints, add_up
 from topologies.measured.directory import Destination, Entry
 from topologies.model.scenario import Demand
+from topologies.parsing.clock import Clock
 from topologies.parsing.units import format_rate
 from topologies.parsing.wording import counted, span
 
@@ -36,6 +37,7 @@ class Series:
     destinations: list[Destination]
     other_traffic: csr_array | None = None
     """By matrix and arc, without the ports: the rate of flows that are in no cell, since no rule can move them."""
+    clock: Clock = field(default_factory=Clock)
 
     def __len__(self) -> int:
         return len(self.edges) - 1

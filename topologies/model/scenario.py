@@ -17,6 +17,7 @@ from bpr.routing.tuning import tuned
 from bpr.settings import Settings
 from topologies.model.bursts import Bursts
 from topologies.model.schema import Action
+from topologies.parsing.clock import Clock
 
 WARMUP_PERIODS = 3
 MAX_DEMANDS = 1_000_000
@@ -109,6 +110,10 @@ class Scenario:
     """How its links and its traffic files were read."""
     speedup: float = 1.0
     """How many times as fast as it was measured that last series plays."""
+    clock: Clock = field(default_factory=Clock)
+    """Gives that series' own times, from the scenario's multiplied by the `speedup`."""
+    has_model_traffic: bool = False
+    """Whether some of the traffic comes from a model, and so was never measured."""
     comments: tuple[str, ...] = ()
     """Those at the top of its file, where an import lists what it assumed."""
     has_metrics: bool = False
@@ -130,6 +135,11 @@ class Scenario:
         if not math.isfinite(self.duration):
             return settling
         return min(settling, self.duration // 3)  # A short run must keep something to measure.
+
+    @property
+    def invented(self) -> list[str]:
+        """The comments that say what an import made up, for want of it in the files."""
+        return [comment for comment in self.comments if "assumed" in comment.lower()]
 
     @cached_property
     def routes(self) -> Routes:

@@ -246,6 +246,7 @@ class TrafficEntry(Section):
     rows: Choice[Literal["from", "to"]] | None = None
     add_repeats: bool = False
     speedup: Annotated[Number, AfterValidator(_above_zero)] = 1.0
+    first_time: str | None = None
     total: Rate | None = None
     per_router: Rate | None = None
     load: Number | None = None

@@ -10,9 +10,8 @@ from dateutil import parser
 
 from bpr.arrays import Floats
 from topologies.parsing import units
+from topologies.parsing.clock import DAY, EPOCH, Clock
 
-DAY = 86_400
-EPOCH = datetime(1970, 1, 1)
 UTC_EPOCH = EPOCH.replace(tzinfo=UTC)
 CLOCK = re.compile(
     r"(?P<before>.*?)T?(?<![\d:])(?P<hours>\d{1,3}):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-6]\d(?:[.,]\d+)?))?(?![\d:])"
@@ -43,6 +42,7 @@ class Times:
         self.has_bare_numbers = False
         """Whether some had no unit, and were taken as seconds."""
         self._unit = unit
+        self._first_cell = ""
         self._seconds = array("d")
         self._date_of_row = array("i")
         self._dates = {"": NO_DATE}
@@ -55,6 +55,7 @@ class Times:
             if self.form not in ("", form):
                 raise ValueError(f"{cell[:40]!r} is not written like the times above it. Use one form")
             self.form, self._last_cell = form, cell
+            self._first_cell = self._first_cell or cell.strip()
             self._last = seconds, self._date_number(written_date)
         self._seconds.append(self._last[0])
         self._date_of_row.append(self._last[1])
@@ -68,6 +69,17 @@ class Times:
             return seconds
         midnights = np.array([0, *_midnights(list(self._dates)[1:], order, how_to_choose)])
         return seconds + midnights[np.frombuffer(self._date_of_row, dtype=np.intc)]
+
+    def clock(self) -> Clock:
+        """For writing times as these were written. It has no start yet."""
+        is_unix_time = self.form == "date" and NUMBER.fullmatch(self._first_cell) and not self._is_compact()
+        if is_unix_time or self._first_cell.endswith("Z"):
+            return Clock(self.form, zone=0)
+        clock = CLOCK.fullmatch(self._first_cell[:100])
+        return Clock(self.form or "number", _ahead_of_utc(clock["zone"]) if clock and clock["zone"] else None)
+
+    def _is_compact(self) -> bool:
+        return bool(COMPACT.fullmatch(self._first_cell))
 
     def _date_number(self, written: str) -> int:
         if written not in self._dates:
@@ -110,6 +122,13 @@ class Times:
         return "date", number, ""
 
 
+def clock_at(text: str) -> Clock:
+    """One that starts at this time. Raises ValueError with a remedy."""
+    times = Times()
+    times.add(text)
+    return times.clock().from_(times.seconds("day-first", "").item())
+
+
 def _since_1970(moment: datetime) -> float:
     return (moment - (UTC_EPOCH if moment.tzinfo else EPOCH)).total_seconds()
 
@@ -119,10 +138,14 @@ def _time_of_day(clock: re.Match[str]) -> float:
     if half := clock["half"]:
         hours = hours % 12 + (12 if half.lower() == "p" else 0)
     seconds = 3600 * hours + 60 * int(clock["minutes"]) + float((clock["seconds"] or "0").replace(",", "."))
-    if zone := clock["zone"]:
-        ahead = 3600 * int(zone[1:3]) + 60 * int(zone[3:].lstrip(":") or 0)
-        seconds += ahead if zone.startswith("-") else -ahead
-    return seconds
+    return seconds - _ahead_of_utc(clock["zone"]) if clock["zone"] else seconds
+
+
+def _ahead_of_utc(zone: str) -> float:
+    seconds = 3600 * int(zone[1:3]) + 60 * int(zone[3:].lstrip(":") or 0)
+    if seconds >= DAY:
+        raise ValueError(f"{zone!r} is not a time zone. Write it like +01:00")
+    return -seconds if zone.startswith("-") else seconds
 
 
 def _midnight(written: str, day_first: bool) -> float | None:

@@ -54,7 +54,7 @@ def import_caida(sources: list[tuple[str, Path]], recipe: Recipe) -> Draft:
         backbone = _real_routers(files, peers, recipe, notes)
     else:
         backbone = _generated_backbone(_best_connected(peers, recipe, source, notes))
-        notes.append("With no ITDK files, generated the routers and links, and applied no region or delay.")
+        notes.append("With no ITDK files, assumed routers and links at random, and applied no region or delay.")
     notes.append("As in the paper, assumed 5 to 15 Gbit/s at random for each direction, and transit between peers.")
     return Draft.of("caida", backbone, notes, model="linear")
 

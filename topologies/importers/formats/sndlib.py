@@ -6,8 +6,6 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-import numpy as np
-
 from topologies.errors import InputError
 from topologies.importers.formats.base import Format
 from topologies.importers.graph.directions import all_have_opposites, joined_directions
@@ -161,7 +159,7 @@ def sndlib_demands(instance: Instance, options: TrafficOptions, owner: str = "SN
     records = rows.records(instance.source)
     records.may_repeat = True
     records.notes = notes
-    records.starts = _time(instance, len(rows))
+    _add_time(records, instance)
     return records
 
 
@@ -181,14 +179,15 @@ def _unit(instance: Instance, options: TrafficOptions, notes: list[str]) -> Unit
     return speed_unit("Mbps")
 
 
-def _time(instance: Instance, rows: int) -> np.ndarray | None:
+def _add_time(records: Records, instance: Instance) -> None:
     """A measured matrix has the time that orders it among the others."""
     times = Times()
     try:
         times.add(instance.meta.get("time", ""))
     except ValueError:
-        return None
-    return times.seconds(None, "").repeat(rows)
+        return
+    records.starts = times.seconds(None, "").repeat(len(records.lines))
+    records.clock = times.clock()
 
 
 FORMAT = Format(

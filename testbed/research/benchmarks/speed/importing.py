@@ -10,7 +10,7 @@ from testbed.research.benchmarks.measuring import Table, whole_command
 from topologies.importers import Recipe, import_sources
 from topologies.model.scenario import Daily
 from topologies.parsing import units
-from topologies.tables.times import DAY
+from topologies.parsing.clock import DAY
 
 RELATIONS = 240_000
 ITDK_LINES = 5_000_000

@@ -1,0 +1,43 @@
+"""Writes the times of a series as its file did."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta, timezone
+
+DAY = 86_400
+EPOCH = datetime(1970, 1, 1)
+LATEST = (datetime(9000, 1, 1) - EPOCH).total_seconds()
+
+
+@dataclass(frozen=True)
+class Clock:
+    form: str = "number"
+    """One of 'date', 'clock' and 'number'."""
+    zone: float | None = None
+    """The seconds by which the file's first time was ahead of UTC, if it said so."""
+    start: float = 0.0
+    """In seconds since 1970, or since midnight. With a `zone`, that is in UTC."""
+
+    def from_(self, start: float) -> "Clock":
+        return replace(self, start=start)
+
+    def text(self, seconds: float = 0.0, with_date: bool = True) -> str:
+        """The time so many seconds after the start.
+
+        >>> Clock("date", zone=3600).text(90), Clock("clock", start=3600).text(DAY), Clock().text(300)
+        ('1970-01-01 01:01:30+01:00', '25:00', '300 s')
+        """
+        local = round(self.start + seconds + (self.zone or 0), 3)
+        if self.form == "number" or not abs(local) < LATEST:
+            return f"{local:.13g} s"
+        zone = None if self.zone is None else timezone(timedelta(seconds=self.zone))
+        moment = (EPOCH + timedelta(seconds=local)).replace(tzinfo=zone)
+        precision = "milliseconds" if local % 1 else "seconds" if local % 60 else "minutes"
+        day, time = moment.isoformat(" ", precision).split()
+        if self.form == "clock":
+            return f"{int(local // 3600):02}{time[2:]}"
+        return f"{day} {time}" if with_date else time
+
+    def texts(self, moments: list[float]) -> list[str]:
+        """With dates only if they fall on several days."""
+        days = {(self.start + seconds + (self.zone or 0)) // DAY for seconds in moments}
+        return [self.text(seconds, with_date=len(days) > 1) for seconds in moments]
