@@ -190,6 +190,10 @@ class Rules:
     def __len__(self) -> int:
         return len(self.arcs)
 
+    def same_as(self, other: "Rules") -> bool:
+        columns = "arcs", "targets", "weights", "marks"
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in columns)
+
     def __getitem__(self, rows: Ints | Bools | slice) -> "Rules":
         return Rules(self.arcs[rows], self.targets[rows], self.weights[rows], self.marks[rows])
 

@@ -89,11 +89,10 @@ class Agent:
 
     def review(self, proposals: Proposals, now: float, routers_object: Objection | None = None) -> Verdict:
         """Install what is acceptable, and give a reason for the rest."""
-        proposed = rules_in(proposals, now)
         if reason := self._objection_to_all(proposals, now):
-            return Verdict(proposals.round, {rule.target: reason for rule in proposed})
+            return Verdict(proposals.round, {rule.target: reason for rule in rules_in(proposals, now)})
 
-        accepted, rejected = self._reviewer.sift(proposed, self.links, now, routers_object)
+        accepted, rejected = self._reviewer.sift(proposals, self.links, now, routers_object)
         at_fault = self._overloading_intra_as_links(accepted, proposals.complete)
         rejected |= {rule.target: INTRA_AS_OVERLOAD for rule in accepted if rule.target in at_fault}
         accepted = [rule for rule in accepted if rule.target not in at_fault]

@@ -2,16 +2,29 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from typing import NamedTuple
 
+from bpr.messages import Proposals, Rules
 from bpr.model.prefixes import Prefixes
 from ncs_agents.link_health import LinkHealth
 from ncs_agents.profile import LocalPolicy, Profile
-from ncs_agents.rules import Rule
+from ncs_agents.rules import Rule, rules_in
 
 WEIGHT_TOLERANCE = 1e-6
 
 Objection = Callable[[Rule], str | None]
 """Gives the reason why a rule cannot be taken, if there is one."""
+
+
+class _Offer(NamedTuple):
+    """Proposed rules, and the state of the links at the time."""
+
+    rows: Rules
+    down: frozenset[int]
+    flapping: frozenset[int]
+
+    def repeats(self, earlier: "_Offer") -> bool:
+        return (self.down, self.flapping) == (earlier.down, earlier.flapping) and self.rows.same_as(earlier.rows)
 
 
 class Reviewer:
@@ -28,19 +41,27 @@ class Reviewer:
         for exit_ in profile.exits:
             for destination in exit_.barred:
                 self._barred_for[destination].add(exit_.arc)
+        self._last_offer: _Offer | None = None
+        self._judged: list[tuple[Rule, str | None]] = []
+        """That offer's rules, each with any objection to it."""
 
     def sift(
-        self, rules: list[Rule], health: LinkHealth, now: float, routers_object: Objection | None = None
+        self, proposals: Proposals, health: LinkHealth, now: float, routers_object: Objection | None = None
     ) -> tuple[list[Rule], dict[int, str]]:
         """The rules that pass, and by target the reason why each of the others does not."""
+        offer = _Offer(proposals.rules, frozenset(health.down), frozenset(health.flapping(now)))
+        if not (self._last_offer and offer.repeats(self._last_offer)):  # Most only renew the last one.
+            self._last_offer = offer
+            self._judged = [(rule, self._objection(rule, offer)) for rule in rules_in(proposals, now)]
+
         accepted, rejected = [], {}
-        flapping = health.flapping(now)
-        for rule in rules:
-            reason = self._objection(rule, health.down, flapping)
+        expires = now + proposals.lifetime
+        for (target, arcs, weights, _, mark), reason in self._judged:
+            rule = Rule(target, arcs, weights, expires, mark)
             if routers_object and not reason:
                 reason = routers_object(rule)
             if reason:
-                rejected[rule.target] = reason
+                rejected[target] = reason
             else:
                 accepted.append(rule)
         return accepted, rejected
@@ -52,15 +73,15 @@ class Reviewer:
         barred = self._barred_for.get(self._origin.item(rule.target), set())
         return not (barred.isdisjoint(rule.arcs) and self._barred_for_all.isdisjoint(rule.arcs))
 
-    def _objection(self, rule: Rule, down: set[int], flapping: set[int]) -> str | None:
+    def _objection(self, rule: Rule, offer: _Offer) -> str | None:
         links = set(rule.arcs)
         if not links <= self._own_links:
             return "the link is not this AS's"
         if len(links) > self._max_links:
             return "the routers cannot share it among so many links"
-        if links & down:
+        if links & offer.down:
             return "the link is down"
-        if links & flapping:
+        if links & offer.flapping:
             return "the link is flapping"
         if self.forbids(rule):
             return "policy forbids the detour" if rule.mark else "policy forbids the link"

@@ -43,7 +43,8 @@ def longest_step(scenario: Scenario) -> float:
 
 
 class Simulation:
-    def __init__(self, log: ControlLog, routing: Routing, algorithm: str) -> None:
+    def __init__(self, log: ControlLog, routing: Routing, algorithm: str, step: float | None = None) -> None:
+        """`step` is the longest, in seconds, for a caller that cares only where the traffic settles."""
         self.scenario = log.scenario
         self.network = network = log.network
         self.prefixes = log.prefixes
@@ -66,7 +67,7 @@ class Simulation:
         """The rate of other traffic, by arc."""
         self._other_offered = 0.0
         self._bursty = BurstyTraffic(self.scenario)
-        self._longest_step = longest_step(self.scenario)
+        self._longest_step = step or longest_step(self.scenario)
         self._up = np.ones(len(network.capacity), dtype=bool)
         self._switches_back_at = np.full(len(network.ases), -np.inf)
         self._switches_down = np.zeros(len(network.ases), dtype=bool)
@@ -105,8 +106,12 @@ class Simulation:
 
     def offer(self, demands: list[Demand]) -> None:
         smooth = [demand for demand in demands if not demand.bursts]
-        self._rates = self.columns.spread(entering(smooth, self.network))
+        self.offer_rates(entering(smooth, self.network))
         self._bursty.follow(demands)
+
+    def offer_rates(self, rates: Floats) -> None:
+        """The smooth traffic, by router and destination."""
+        self._rates = self.columns.spread(rates)
         self._stale = True
 
     def offer_other(self, rates: Floats) -> None:
@@ -165,19 +170,31 @@ class Simulation:
     def _flow_until(self, end: float) -> None:
         seconds = end - self.time
         steps = max(1, math.ceil(seconds / self._longest_step - 1e-6))
+        at_rest_for = 0.0
         for step in range(steps):
             now = self.time + seconds * step / steps
-            self._settle(now)
+            if self._forwarding_is_due(now):
+                self._flow(at_rest_for)
+                at_rest_for = 0.0
+                self._set_forwarding()
             if self._bursty.active:
                 self._feed_bursts(now, seconds / steps)
-            self.fluid.step(seconds / steps)
-            self._senders.enter(self._rates, seconds / steps)
-            if self._bursty.active:
+                self._flow(seconds / steps)
                 self._senders.end_step(self._up)
+            elif self.fluid.is_at_rest:
+                at_rest_for += seconds / steps
+            else:
+                self._flow(seconds / steps)
+        self._flow(at_rest_for)
         self.time = end
         self.offered += float(self._rates.sum()) * seconds
         self._other_offered += float(self._other[: self.network.first_port_arc].sum()) * seconds
         self._meter.entered += self._rates * seconds
+
+    def _flow(self, seconds: float) -> None:
+        if seconds:
+            self.fluid.step(seconds)
+            self._senders.enter(self._rates, seconds)
 
     def _feed_bursts(self, now: float, seconds: float) -> None:
         """For one step, beside the smooth traffic."""
@@ -196,22 +213,21 @@ class Simulation:
         self.control.close_period(self._round, readings)
         self._round += 1
         self._miscounting = self._switches_down.copy()
-        self._settle(self.time)
+        if self._forwarding_is_due(self.time):
+            self._set_forwarding()
 
     def _show_links(self, as_: int) -> None:
         for arc in self.network.exits_of[as_].tolist():
             self.control.agents[as_].link_changed(arc, bool(self._up[arc]), self.time)
 
-    def _settle(self, now: float) -> None:
-        """Bring the forwarding up to date, if anything that it depends on has changed."""
+    def _forwarding_is_due(self, now: float) -> bool:
+        """Bring the rules up to date, and say whether anything that the forwarding depends on has changed."""
         rules_changed = self.control.settle(now)
-        switches_down = now < self._switches_back_at
-        if rules_changed or self._stale or (switches_down != self._switches_down).any():
-            self._stale = False
-            self._switches_down = switches_down
-            self._set_forwarding()
+        before, self._switches_down = self._switches_down, now < self._switches_back_at
+        return rules_changed or self._stale or bool((self._switches_down != before).any())
 
     def _set_forwarding(self) -> None:
+        self._stale = False
         routing = self.control.routing
         in_force = InForce.of(routing, self.control.agents, self.columns)
         damage = self.fluid.network.damage

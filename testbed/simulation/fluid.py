@@ -58,6 +58,8 @@ class Fluid:
         self.delivered = np.zeros(len(network.ases))
         self.lost = 0.0
         self.expired = 0.0
+        self.is_at_rest = False
+        """Whether the last step left every queue as it was. One long step then does the same as many short ones."""
 
     def set_capacities(self, network: Network) -> None:
         """Also the buffers. Both fall when a member of a bundle fails."""
@@ -101,13 +103,15 @@ class Fluid:
 
     def connect(self, entering: Floats, up: Bools) -> None:
         """Call after any change of forwarding, traffic or links. `entering` is the rate by slot, and `up` is by arc."""
-        self._plumbing = Plumbing(self.forwarding, entering, self.queued > 0, up)
+        self._plumbing = Plumbing(self.forwarding, entering, up)
+        self.is_at_rest = False
         self._arrival_rate = np.zeros(len(self._plumbing.cells))
         """By cell in use, in the last step."""
 
     def feed(self, entering: Floats) -> None:
         """Quicker than `connect`, if only the traffic has changed."""
         self._plumbing.feed(entering)
+        self.is_at_rest = False
 
     def step(self, seconds: float) -> None:
         cells, arc = self._plumbing.cells, self._plumbing.arc
@@ -117,6 +121,7 @@ class Fluid:
 
         present = queued + arriving * shares.admitted[arc]
         sent = present * shares.sent[arc]
+        self.is_at_rest = _agree(queued, present - sent)
         self.queued.ravel()[cells] = present - sent
         self.arrived.ravel()[cells] += arriving
         self.sent.ravel()[cells] += sent

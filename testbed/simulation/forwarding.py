@@ -84,6 +84,13 @@ class Forwarding:
         """By router and column: the slot for fluid that enters the AS there."""
         self.share_hub = self.share_cell = np.zeros(0, dtype=np.intp)
         self.share = np.zeros(0)
+        self.fed = np.zeros(self.slots, dtype=bool)
+        """The slots that fluid can come to, or could under earlier rules: a queue outlasts the rule that filled it."""
+        if earlier:
+            rows, old_columns = np.divmod(earlier.fed_cells, earlier.width)
+            self.fed[rows * self.width + old_columns] = True
+        self.fed_cells = np.zeros(0, dtype=np.intp)
+        """The cells among them. Most cells never see any fluid, and are left out for speed."""
 
     def padded(self, table: Floats) -> Floats:
         """A table by row and column, with zeros for those that were added since it was made."""
@@ -141,15 +148,6 @@ class Forwarding:
         self._dvr_slot = np.where(at_destination, self.delivered + self.origin, routed)
         self._pop_shares = self._lead_to_pops()
 
-        self._fed = np.zeros(self.slots, dtype=bool)
-        """The slots that can be fed without a hub."""
-        fed_cells = self._fed[: self.cells].reshape(self.onward.shape)
-        fed_cells[self.arcs :] = True
-        fed_cells[self.links.others, 1:] = False
-        self._fed[self.delivered :] = True
-        self._fed[self._dvr_slot] = True
-        self._fed[self.onward[self.arcs :]] = True
-
     def _lead_to_pops(self) -> _Shares:
         """Fluid for a PoP is not delivered where it enters the AS, if anything inside could stop it."""
         spokes = self._interiors.to_pops
@@ -172,7 +170,7 @@ class Forwarding:
 
     def set_rules(self, in_force: InForce, switches_down: Bools, looping: Bools | None) -> None:
         """`looping` is by arc and column, and `switches_down` by AS."""
-        self._set_shares(in_force)
+        shares = self._shares(in_force)
         as_of = self.network.as_of
         self.entry = np.where(in_force.ruled.take(as_of, axis=0), self._rule_slot, self._dvr_slot)
         resetting = np.flatnonzero(~in_force.keeps_marks[as_of])
@@ -185,7 +183,27 @@ class Forwarding:
             beyond[looping] = self.expired
         self.onward[self.links.last] = beyond
 
-    def _set_shares(self, in_force: InForce) -> None:
+        self._find_fed(shares)
+        self.share_hub, self.share_cell, self.share = (column[self.fed[shares.hub]] for column in shares)
+
+    def _find_fed(self, shares: _Shares) -> None:
+        """Follow the fluid from wherever it can enter, is probed for, or may still be waiting."""
+        fed = self.fed
+        fed[self.delivered :] = True
+        fed[self.entry[:, : self.columns.unmarked_count]] = True
+        fed[self.onward[: self.arcs, self.columns.of_destination]] = True
+        fed[self.links.other_first * self.width] = True
+        followed = np.zeros(self.cells, dtype=bool)
+        while True:
+            fed[shares.cell[fed[shares.hub]]] = True
+            new_cells = np.flatnonzero(fed[: self.cells] & ~followed)
+            if not len(new_cells):
+                break
+            followed[new_cells] = True
+            fed[self.onward.take(new_cells)] = True
+        self.fed_cells = np.flatnonzero(followed)
+
+    def _shares(self, in_force: InForce) -> _Shares:
         # An AS's hub feeds its exits directly.
         weights = in_force.weights
         arcs, columns = where_true(weights > 0)
@@ -202,7 +220,7 @@ class Forwarding:
         of_routers = _Shares(self._rule_slot[routers, columns], cells, shares)
 
         every_kind = of_ases, of_routers, self._dvr_shares, self._pop_shares, *self._fork_shares
-        self.share_hub, self.share_cell, self.share = map(np.concatenate, zip(*every_kind, strict=True))
+        return _Shares(*map(np.concatenate, zip(*every_kind, strict=True)))
 
     def at_entries(self, rates: Floats, other: Floats, columns: Ints | slice | None = None) -> Floats:
         """By slot. `rates` enter from outside, by router and unmarked column, or these `columns`. `other` is by arc."""
@@ -211,21 +229,13 @@ class Forwarding:
         by_slot[self.links.other_first * self.width] = other[self.links.other_arcs]
         return by_slot
 
-    def fed_slots(self) -> Bools:
-        """The slots that fluid can move to, under DVR or the rules."""
-        fed = self._fed.copy()
-        fed[self.share_cell] = True
-        fed[self.share_hub] = True
-        return fed
-
     def survival(self, passing: Floats) -> Floats:
         """The share of what leaves each cell that is delivered, if each row lets through the share `passing`."""
         return self.survival_by_slot(passing)[self.onward]
 
     def survival_by_slot(self, passing: Floats, later: Floats | None = None) -> Floats:
         """Likewise, of what comes to each slot. `later` is by cell: the share that waits, and is delivered yet."""
-        # Most cells never see any fluid, and are left out for speed.
-        cells = np.flatnonzero(self.fed_slots()[: self.cells])
+        cells = self.fed_cells
         onward = self.onward.take(cells)
         cell_passing = passing[cells // self.width]
         cell_later = 0.0 if later is None else later.take(cells)

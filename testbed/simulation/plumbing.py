@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import csc_matrix
 
 from bpr.arrays import Bools, Floats, add_up
 from testbed.simulation.forwarding import Forwarding
@@ -24,12 +24,10 @@ class Plumbing:
     means by position in `cells`.
     """
 
-    def __init__(self, forwarding: Forwarding, entering: Floats, holding: Bools, up: Bools) -> None:
-        """`entering` is the rate into each slot from outside, `holding` is by row and column, and `up` by arc."""
-        in_use = forwarding.fed_slots()
-        table = in_use[: forwarding.cells].reshape(holding.shape)
-        table |= holding  # A queue outlasts the rule that filled it.
-        table[~forwarding.rows_up(up)] = False
+    def __init__(self, forwarding: Forwarding, entering: Floats, up: Bools) -> None:
+        """`entering` is the rate into each slot from outside, and `up` is by arc."""
+        in_use = forwarding.fed.copy()
+        in_use[: forwarding.cells].reshape(forwarding.onward.shape)[~forwarding.rows_up(up)] = False
         slots = np.flatnonzero(in_use)
         self._size = len(slots)
         self._first_end = int(np.searchsorted(slots, forwarding.delivered))
@@ -39,7 +37,7 @@ class Plumbing:
         self.arc = forwarding.row_arc[self.cells // forwarding.width]
         """By cell."""
         count = len(self.cells)
-        self._cells_of_arc = csr_matrix((np.ones(count), (self.arc, np.arange(count))), (len(up), count))
+        self._cells_of_arc = csc_matrix((np.ones(count), self.arc, np.arange(count + 1)), (len(up), count)).tocsr()
 
         # What is sent to a link that is down finds no cell there, and is lost.
         number = np.full(forwarding.slots, np.searchsorted(slots, forwarding.lost))

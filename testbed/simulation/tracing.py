@@ -12,7 +12,7 @@ class Tracer:
 
     def __init__(self, forwarding: Forwarding) -> None:
         self.forwarding = forwarding
-        self._cells = np.flatnonzero(forwarding.fed_slots()[: forwarding.cells])
+        self._cells = forwarding.fed_cells
         self._arcs = forwarding.row_arc[self._cells // forwarding.width]
         sources = np.concatenate([self._cells, forwarding.share_hub])
         goals = np.concatenate([forwarding.onward.take(self._cells), forwarding.share_cell])
