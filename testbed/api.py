@@ -60,8 +60,9 @@ def assess(
     Returns:
         What assessment.json holds: see docs/assessing.md.
     """
-    from testbed.assessment.assess import Assessor, Scope
+    from testbed.assessment.assess import Assessor
     from testbed.assessment.report.files import OUTPUTS, as_data, save
+    from testbed.assessment.scope import Scope
 
     chosen = checked_algorithms(DEFAULT_ASSESSED if algorithms is None else algorithms, emulated=False)
     require_runnable(scenario, "simulation")

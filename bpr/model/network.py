@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
@@ -185,13 +185,19 @@ class Network:
         damage = replace(damage, links=inside)
         if not damage:
             return self
-        links = list(self.links)
-        for link in {link for link, _ in damage.members}:
-            links[link] = links[link].without([position for bundle, position in damage.members if bundle == link])
+        left = {
+            link: self.links[link].without([position for bundle, position in damage.members if bundle == link])
+            for link, _ in damage.members
+        }
+        return replace(self.with_links(left), damage=damage)
+
+    def with_links(self, changed: Mapping[int, Link]) -> "Network":
+        """These take the place of the links with the same numbers. A peering at an exchange follows its two ports."""
+        links = [changed.get(number, link) for number, link in enumerate(self.links)]
         for link in self.shared_ports.arc[::2] // 2:
             near, far = (links[arc // 2] for arc in self.queues_on(2 * link))
             links[link] = links[link].between(near, far)
-        return replace(self._with_links(links), damage=damage)
+        return self._with_links(links)
 
     @cached_property
     def damaged_ases(self) -> list[int]:

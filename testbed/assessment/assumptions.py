@@ -12,7 +12,7 @@ def assumptions(scenario: Scenario) -> list[str]:
     if scenario.events:
         notes.append(f"Left out the scenario's {counted(len(scenario.events), 'event')}.")
     if scenario.daily:
-        notes.append("Took the daily cycle at its peak.")
+        notes.append("Took the daily cycle at its peak, for the bills too.")
     if any(demand.bursts for demand in demands):
         notes.append("Took bursty traffic at its mean rate. Its peaks can lose packets at a lower load.")
     if any(demand.protocol == "tcp" for demand in demands):

@@ -60,7 +60,7 @@ def checks(
                 break
             announce(f"That run was invalid: {emulated.invalid_because}")
         simulated = full_trial(case, algorithm)(matrix, load)
-        links = full_links(scenario.network, simulated.utilisation, emulated.utilisation)
+        links = full_links(scenario.network, simulated.carried / case.network.capacity, emulated.utilisation)
         same_loss = abs(emulated.loss - simulated.loss) <= LOSS_MARGIN
         yield Check(
             algorithm=run.algorithm,

@@ -23,7 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Run": (runs.demo, runs.run, runs.simulate, assessing.assess),
+    "Run": (runs.demo, runs.run, runs.simulate, assessing.assess, assessing.what_if),
     "Show": (presenting.live, presenting.replay, presenting.shell),
     "Prepare": (inspecting.check, importing.import_, inspecting.doctor),
     "Study": (drilling.drill, research.reproduce, research.bench),
@@ -37,7 +37,7 @@ COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
 }
 for panel, commands in COMMANDS.items():
     for command in commands:
-        app.command(command.__name__.rstrip("_"), rich_help_panel=panel)(command)
+        app.command(command.__name__.rstrip("_").replace("_", "-"), rich_help_panel=panel)(command)
 
 
 def main() -> None:

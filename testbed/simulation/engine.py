@@ -83,6 +83,11 @@ class Simulation:
             if self.time >= end_of_period - EPSILON:
                 self._close_period()
 
+    def settle(self) -> None:
+        """Install the rules that are due at this very moment."""
+        if self._forwarding_is_due(self.time):
+            self._set_forwarding()
+
     def counters(self) -> Counters:
         fluid = self.fluid
         self._latency.update(self.time, self._up)
@@ -213,8 +218,7 @@ class Simulation:
         self.control.close_period(self._round, readings)
         self._round += 1
         self._miscounting = self._switches_down.copy()
-        if self._forwarding_is_due(self.time):
-            self._set_forwarding()
+        self.settle()
 
     def _show_links(self, as_: int) -> None:
         for arc in self.network.exits_of[as_].tolist():

@@ -82,14 +82,15 @@ class Forwarding:
         self._rule_slot = self._hub(self._rule_hub[:, None], self._columns)
         self.entry = self._rule_slot
         """By router and column: the slot for fluid that enters the AS there."""
-        self.share_hub = self.share_cell = np.zeros(0, dtype=np.intp)
-        self.share = np.zeros(0)
+        self.share_hub: Ints = np.zeros(0, dtype=np.intp)
+        self.share_cell: Ints = self.share_hub
+        self.share: Floats = np.zeros(0)
         self.fed = np.zeros(self.slots, dtype=bool)
         """The slots that fluid can come to, or could under earlier rules: a queue outlasts the rule that filled it."""
         if earlier:
             rows, old_columns = np.divmod(earlier.fed_cells, earlier.width)
             self.fed[rows * self.width + old_columns] = True
-        self.fed_cells = np.zeros(0, dtype=np.intp)
+        self.fed_cells: Ints = np.zeros(0, dtype=np.intp)
         """The cells among them. Most cells never see any fluid, and are left out for speed."""
 
     def padded(self, table: Floats) -> Floats:
@@ -184,7 +185,8 @@ class Forwarding:
         self.onward[self.links.last] = beyond
 
         self._find_fed(shares)
-        self.share_hub, self.share_cell, self.share = (column[self.fed[shares.hub]] for column in shares)
+        is_fed = self.fed[shares.hub]
+        self.share_hub, self.share_cell, self.share = shares.hub[is_fed], shares.cell[is_fed], shares.share[is_fed]
 
     def _find_fed(self, shares: _Shares) -> None:
         """Follow the fluid from wherever it can enter, is probed for, or may still be waiting."""

@@ -29,8 +29,9 @@ def static_forwarding(routing: Routing, damage: Damage = INTACT) -> Forwarding:
 class SteadyRates(NamedTuple):
     delivered: Floats
     """By destination AS."""
+    offered: Floats
+    """By arc, as are the next two."""
     carried: Floats
-    """By arc, as is `other_arrived`."""
     other_arrived: Floats
 
 
@@ -39,4 +40,5 @@ def steady_rates(forwarding: Forwarding, entering: Floats, other: Floats, up: Bo
     fluid = Fluid(forwarding.network, forwarding, router_memory=None)
     fluid.connect(forwarding.at_entries(entering, other, forwarding.columns.of_destination), up)
     fluid.step(FOR_EVER)
-    return SteadyRates(fluid.delivered / FOR_EVER, fluid.arc_sent / FOR_EVER, fluid.other_arrived() / FOR_EVER)
+    totals = fluid.delivered, fluid.arc_arrived, fluid.arc_sent, fluid.other_arrived()
+    return SteadyRates(*(total / FOR_EVER for total in totals))

@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 from bpr.model.links import Damage
 from bpr.model.network import Network
@@ -52,10 +52,11 @@ class Cuts:
         return names + [_risk_name(risk) for risk in sorted(self.risks)]
 
 
-class Part(NamedTuple):
+@dataclass(frozen=True)
+class Part:
     kind: Literal["link", "port", "member", "router", "risk"]
     name: str
-    keys: dict[str, Any]
+    keys: dict[str, Any] = field(compare=False)
     """Those with which an event names it."""
     cuts: Cuts
 

@@ -1,1 +1,1 @@
-"""What a planner asks: the limit, growth, failures, bottlenecks, who gains, and who should join first."""
+"""What a planner asks. Each module or folder answers one question."""

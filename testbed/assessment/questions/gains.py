@@ -1,6 +1,5 @@
 """What each AS gains or loses against DVR: as a sender, as a receiver, in transit, and in the length of its paths."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,6 @@ from testbed.assessment.search.matrices import Matrices
 from testbed.assessment.search.settled_runs import MEASURED_PERIODS, SETTLING_PERIODS
 from testbed.simulation.engine import Simulation
 from testbed.simulation.tracing import Tracer
-from topologies.model.scenario import Demand
 from topologies.parsing.units import mbps
 
 ROUNDING = 1e-9  # Of what an AS takes in.
@@ -29,9 +27,9 @@ class SettledTraffic(NamedTuple):
 
 
 def gains(case: Case, matrices: Matrices, algorithm: str, load: float, matrix: int) -> Gains:
-    demands = matrices[matrix].at(load)
-    sent = case.network.by_as(case.network.per_as(case.entering(demands)))
-    dvr, featured = (_settled(case, name, demands, load) for name in ("dvr", algorithm))
+    entering = matrices[matrix].entering
+    sent = load * case.network.by_as(case.network.per_as(entering))
+    dvr, featured = (_settled(case, name, entering, load) for name in ("dvr", algorithm))
     added_delay = ratio(featured.delay - dvr.delay, sent)
     ases = []
     for index, as_ in enumerate(case.network.ases):
@@ -61,11 +59,11 @@ def _share(outcome: SettledTraffic, sent: Floats, as_: int) -> Share:
     )
 
 
-def _settled(case: Case, algorithm: str, demands: Sequence[Demand], load: float) -> SettledTraffic:
+def _settled(case: Case, algorithm: str, entering: Floats, load: float) -> SettledTraffic:
     """The mean over several periods, as some algorithms never stop changing their rules."""
-    simulation = case.simulation(algorithm, demands, load)
+    simulation = case.simulation(algorithm, entering, load)
     simulation.advance(SETTLING_PERIODS * case.scenario.settings.period)
-    rates = simulation.columns.spread(case.entering(demands))
+    rates = simulation.columns.spread(load * entering)
     periods = [_next_period(case, simulation, rates) for _ in range(MEASURED_PERIODS)]
     return SettledTraffic(*(np.mean(tables, axis=0) for tables in zip(*periods, strict=True)))
 

@@ -1,17 +1,19 @@
 """One algorithm on the whole network: its largest load, and its loss at other loads."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from testbed.assessment.findings import Point
 from testbed.assessment.search.case import Case
-from testbed.assessment.search.largest_load import Worst, max_load
+from testbed.assessment.search.fixed_rules import FixedRules
+from testbed.assessment.search.largest_load import Worst, by_whole_runs, max_load
 from testbed.assessment.search.matrices import Matrices
-from testbed.assessment.search.trials import full_trial, is_exact, quick_trial
+from testbed.assessment.search.trials import full_trial, is_exact, keeps_its_rules, quick_trial
+from testbed.assessment.search.verdict import TrialResult
 
 PRECISION = 0.005
-EXACT_PRECISION = 1e-4  # Where a trial costs next to nothing.
 CURVE_STEPS = 12
 CURVE_END = 1.5  # Of the highest load that anything carries.
 FULL = 0.98  # Of a link's capacity.
@@ -31,14 +33,16 @@ class Curve(NamedTuple):
 
 
 def first_fill(case: Case, matrices: Matrices) -> Worst:
-    """The load at which the busiest matrix fills a link under DVR. A search begins there."""
-    utilisation = case.dvr_load(matrices[matrices.busiest].demands) / case.network.capacity
-    return Worst(1 / float(utilisation.max()), matrices.busiest)
+    """The load at which a busy matrix fills a link under DVR. A search begins there. It is infinite if none does."""
+    dvr = FixedRules.of(case)
+    busiest_first = np.argsort(-matrices.totals, stable=True).tolist()
+    fills = (Worst(dvr.first_fill(matrices[matrix]), matrix) for matrix in busiest_first)
+    return next((fill for fill in fills if math.isfinite(fill.load)), Worst(math.inf, 0))
 
 
 def whole_network(case: Case, matrices: Matrices, algorithm: str, optimum_load: float) -> Edges:
     """Quick trials come near the answer, and full ones decide it."""
-    first = quickly(case, matrices, algorithm, first_fill(case, matrices), PRECISION)
+    first = max_load(case, matrices, algorithm, first_fill(case, matrices), PRECISION)
     if is_exact(case, algorithm):
         return Edges(first, first)
 
@@ -48,25 +52,31 @@ def whole_network(case: Case, matrices: Matrices, algorithm: str, optimum_load: 
     start = next((load for load in reversed(higher) if quick(matrices[first.matrix], load).passed), first.load)
     if not start:
         return Edges(first, first)
-    last = max_load(matrices, full_trial(case, algorithm), Worst(start, first.matrix), PRECISION)
+    last = by_whole_runs(case, matrices, algorithm, Worst(start, first.matrix), PRECISION)
     return Edges(first if start > first.load and last.load > first.load else last, last)
-
-
-def quickly(case: Case, matrices: Matrices, algorithm: str, guess: Worst, precision: float) -> Worst:
-    precision = EXACT_PRECISION if is_exact(case, algorithm) else precision
-    return max_load(matrices, quick_trial(case, algorithm), guess, precision)
 
 
 def curve(case: Case, matrices: Matrices, algorithm: str, edges: Edges, highest_load: float) -> Curve:
     """On the algorithm's worst matrix: at even steps, at today's load, and at its own edges."""
-    trial, worst = full_trial(case, algorithm), edges.last
+    quick, full, worst = quick_trial(case, algorithm), full_trial(case, algorithm), edges.last
+    matrix = matrices[worst.matrix]
     loads = {*_steps(highest_load), 1.0, worst.load}
     if edges.first != worst:
         loads |= {edges.first.load, (1 + 2 * PRECISION) * edges.first.load}
-    results = {load: trial(matrices[worst.matrix], load) for load in sorted(loads) if load}
+
+    def tried(load: float) -> TrialResult:
+        """A whole run decides wherever the page will say so in words."""
+        if load in (1, worst.load) or not keeps_its_rules(case, algorithm):
+            return full(matrix, load)
+        result = quick(matrix, load)
+        return result if result.passed or load > worst.load else full(matrix, load)
+
+    results = {load: tried(load) for load in sorted(loads) if load}
     points = [Point(load, result.loss, result.passed) for load, result in results.items()]
-    full = np.flatnonzero(results[worst.load].utilisation >= FULL).tolist() if worst.load else []
-    return Curve(points, [case.network.arc_names[arc] for arc in full if case.network.has_own_queue(arc)])
+    carried = results[worst.load].carried if worst.load else 0
+    is_full = carried >= FULL * case.network.capacity
+    arcs = filter(case.network.has_own_queue, np.flatnonzero(is_full).tolist())
+    return Curve(points, [case.network.arc_names[arc] for arc in arcs])
 
 
 def _steps(highest_load: float) -> list[float]:

@@ -1,11 +1,12 @@
 """The largest load that any routing carries: the linear program's."""
 
+import math
 from typing import NamedTuple
 
 from bpr.arrays import Bools
 from bpr.safety.policy import permitted_edges
 from testbed.assessment.search.case import Case
-from testbed.assessment.search.largest_load import Worst, worst_matrix
+from testbed.assessment.search.largest_load import Worst, least_of_all
 from testbed.assessment.search.matrices import Matrices, Matrix
 from testbed.optimum.flow_bounds import factor_bound
 from testbed.optimum.flow_problem import FlowProblem
@@ -24,21 +25,23 @@ class Limit(NamedTuple):
 
 def limit(case: Case, matrices: Matrices, first: int, allowed: Bools | None = None) -> Limit:
     """`first` is a guess at the worst matrix. `allowed` is by peering arc and destination AS."""
-    solved: dict[tuple, float] = {}
+    solved: dict[bytes, float] = {}
     exact = True
 
     def greatest(matrix: Matrix) -> float:
         nonlocal exact
-        if matrix.demands not in solved:
-            problem = FlowProblem.of(case.network, case.entering(matrix.demands), case.cut, allowed=allowed)
+        if not matrix.rates.any():
+            return math.inf
+        if (key := matrix.rates.tobytes()) not in solved:
+            problem = FlowProblem.of(case.network, matrix.entering, case.cut, allowed=allowed)
             load = None
             if problem.variables <= MAX_VARIABLES:
                 load = problem.solve(in_proportion=True, seconds=MAX_SECONDS)
             exact &= load is not None
-            solved[matrix.demands] = factor_bound(problem) if load is None else load
-        return solved[matrix.demands]
+            solved[key] = factor_bound(problem) if load is None else load
+        return solved[key]
 
-    worst = worst_matrix(
+    worst = least_of_all(
         matrices,
         Worst(greatest(matrices[first]), first),
         carries=lambda matrix, load: greatest(matrix) >= load * (1 - SOLVER_NOISE),

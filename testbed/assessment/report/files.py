@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from bpr.model.network import Network
-from testbed.assessment.findings import Assessment, Share
+from testbed.assessment.findings import Assessment, MeasuredLoad, Share
 from testbed.assessment.report.figures import Figures
 from testbed.assessment.report.page import render
+from testbed.assessment.report.tables.money import as_capacity
 from testbed.results.files import whole_file, write_csv
 
 FORMAT = 1
@@ -37,10 +38,21 @@ def save(assessment: Assessment, network: Network, folder: Path) -> None:
 
 
 def _growth(assessment: Assessment) -> Rows:
-    yield ["algorithm", "max_load", "max_mbps", "optimum_load", "headroom", "loss_today", "worst_time_s", "full_links"]
+    yield [
+        "algorithm",
+        "max_load",
+        "max_mbps",
+        "optimum_load",
+        "headroom",
+        "loss_today",
+        "worst_time_s",
+        "full_links",
+        "worst_time",
+    ]
     for run in assessment.growths:
         loads = [run.max_load, run.max_load * assessment.peak_mbps, assessment.optimum_load, run.headroom]
-        yield [run.algorithm, *loads, run.loss_today, assessment.matrix_starts_s[run.matrix], "; ".join(run.full_links)]
+        seconds, time = assessment.matrix_starts_s[run.matrix], assessment.matrix_times[run.matrix]
+        yield [run.algorithm, *loads, run.loss_today, seconds, "; ".join(run.full_links), time]
 
 
 def _curves(assessment: Assessment) -> Rows:
@@ -52,10 +64,32 @@ def _curves(assessment: Assessment) -> Rows:
 
 def _failures(assessment: Assessment) -> Rows:
     names = [run.algorithm for run in assessment.growths]
-    yield ["link", "disconnects", "stranded_mbps", "optimum_load", *(f"{name}_max_load" for name in names)]
+    by_algorithm = [f"{name}_max_load" for name in names]
+    yield ["link", "disconnects", "stranded_mbps", "optimum_load", *by_algorithm, "kind", "peak_mbps"]
     for failure in assessment.failures:
-        loads = map(failure.max_load.get, names)
-        yield [failure.link, failure.disconnects, failure.stranded_mbps, failure.optimum_load, *loads]
+        loads = [failure.optimum_load, *map(failure.max_load.get, names)]
+        yield [failure.link, failure.disconnects, failure.stranded_mbps, *loads, failure.kind, failure.peak_mbps]
+
+
+def _measured(assessment: Assessment) -> Rows:
+    yield [field.name for field in fields(MeasuredLoad)]
+    yield from map(list, map(astuple, assessment.measured_loads))
+
+
+def _upgrades(assessment: Assessment) -> Rows:
+    keys = ["link", "capacity_mbps", "ports_to_buy", "port_mbps", "needed_after"]
+    yield ["algorithm", "with_failures", *keys, "new_capacity"]
+    for plan in assessment.purchases.plans if assessment.purchases else ():
+        for upgrade in plan.upgrades:
+            yield [plan.algorithm, plan.with_failures, *(getattr(upgrade, key) for key in keys), as_capacity(upgrade)]
+
+
+def _bills(assessment: Assessment) -> Rows:
+    keys = ["link", "payer", "payee", "price", "commit_mbps"]
+    yield ["algorithm", *keys, "percentile_mbps", "monthly"]
+    for bill in assessment.bills:
+        for name, monthly in bill.monthly.items():
+            yield [name, *(getattr(bill, key) for key in keys), bill.percentile_mbps[name], monthly]
 
 
 def _bottlenecks(assessment: Assessment) -> Rows:
@@ -94,6 +128,9 @@ SIMULATED_TABLES = {
     "curves.csv": _curves,
     "failures.csv": _failures,
     "bottlenecks.csv": _bottlenecks,
+    "measured.csv": _measured,
+    "upgrades.csv": _upgrades,
+    "bills.csv": _bills,
     "gains.csv": _gains,
     "joining.csv": _joining,
 }

@@ -10,9 +10,10 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from bpr.model.network import Network
 from testbed.assessment import verify
 from testbed.assessment.questions.growth import CURVE_END, FULL
-from testbed.assessment.report import answer, tables
-from testbed.assessment.report.figures import Figures
+from testbed.assessment.report import opening
+from testbed.assessment.report.figures import Figures, rate, some
 from testbed.assessment.report.remarks import remarks
+from testbed.assessment.report.tables import ases, capacity, money, packets
 from testbed.assessment.search.settled_runs import SETTLING_PERIODS, TOLERATED_LOSS
 from testbed.results.drawing.charts import as_svg, line_style, tidy
 from testbed.results.drawing.map import Backdrop, Map, Mark
@@ -31,9 +32,14 @@ def render(figures: Figures, network: Network) -> str:
         assessment=assessment,
         figures=figures,
         network=network,
-        answer=answer,
+        opening=opening,
         remarks=remarks(figures),
-        tables=tables,
+        ases=ases,
+        capacity=capacity,
+        money=money,
+        packets=packets,
+        rate=rate,
+        some=some,
         counted=counted,
         map=_map(figures, network),
         loss_chart=_loss_chart(figures),
@@ -45,9 +51,8 @@ def render(figures: Figures, network: Network) -> str:
 
 
 def _map(figures: Figures, network: Network) -> Map:
-    """A bottleneck is urgent if DVR would have to add to it, or if it is the first."""
-    links = enumerate(tables.shown_bottlenecks(figures), 1)
-    marks = [Mark(link.arc, number, urgent=number == 1 or link.add_mbps > 0) for number, link in links]
+    links = enumerate(capacity.shown_bottlenecks(figures), 1)
+    marks = [Mark(link.arc, number, urgent=link.is_overloaded) for number, link in links]
     return Backdrop(network, [mark.arc for mark in marks]).marked(marks)
 
 
@@ -70,9 +75,9 @@ def _loss_chart(figures: Figures) -> str:
         axes.plot(rates, losses, markevery=[loss > 0 for loss in losses], clip_on=False, **style)
     axes.axvline(assessment.optimum_load * today, color="#009E73", linewidth=1.2, label="limit")
     if end >= 1:
-        axes.axvline(today, color="#D55E00", linewidth=1.2, linestyle="--", label="today")
+        axes.axvline(today, color="#D55E00", linewidth=1.2, linestyle="--", label=figures.today)
     peak = " at the peak" if figures.is_series else ""
-    tidy(axes, "Traffic lost (% of all, simulated)", f"All traffic{peak} ({figures.unit.name})")
+    tidy(axes, "Traffic lost (simulated)", f"Traffic offered{peak} ({figures.unit.name})")
     axes.set(xlim=(0, end * today), ylim=(0, None))
     axes.xaxis.set_major_formatter(RATE_TICKS)
     axes.yaxis.set_major_formatter(lambda loss, _: f"{100 * loss:g}%")

@@ -1,13 +1,18 @@
-"""Finds the largest load that passes a trial. What fails at one load is taken to fail at any higher one."""
+"""Finds the largest load that an algorithm carries. What fails at one load is taken to fail at any higher one."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from testbed.assessment.search.case import Case
+from testbed.assessment.search.fixed_rules import FixedRules
 from testbed.assessment.search.matrices import Matrices, Matrix
-from testbed.assessment.search.trials import Trial
+from testbed.assessment.search.trials import Trial, full_trial, is_exact, keeps_its_rules, quick_trial, settled_rules
 
 STRIDE_GROWTH = 3
+LONGEST_STRIDE = 2.0
 NOTHING = 1e-9  # Of the guess.
+ROUNDING = 1.001  # On a precision. The first stride is close enough, whatever its last digits.
 
 
 class Worst(NamedTuple):
@@ -15,6 +20,34 @@ class Worst(NamedTuple):
 
     load: float
     matrix: int
+
+
+def max_load(
+    case: Case, matrices: Matrices, algorithm: str, guess: Worst, precision: float, limit: float = math.inf
+) -> Worst:
+    """In the quickest way that suits the algorithm. `limit` is the most that any routing carries, if that is known."""
+    if is_exact(case, algorithm):
+        rules = FixedRules.of(case, algorithm)
+        return worst_matrix(matrices, guess, rules.trial, lambda matrix, _: rules.largest_load(matrix))
+    if not keeps_its_rules(case, algorithm):
+        return by_whole_runs(case, matrices, algorithm, guess, precision)
+
+    def search(matrix: Matrix, near: float) -> float:
+        def attempt(load: float) -> float:
+            return settled_rules(case, algorithm, matrix, load)[1].largest_load(matrix)
+
+        return largest_by_rules(attempt, near, precision, limit)
+
+    return worst_matrix(matrices, guess, quick_trial(case, algorithm), search)
+
+
+def by_whole_runs(case: Case, matrices: Matrices, algorithm: str, guess: Worst, precision: float) -> Worst:
+    trial = full_trial(case, algorithm)
+
+    def search(matrix: Matrix, near: float) -> float:
+        return largest_load(lambda load: trial(matrix, load).passed, near, precision)
+
+    return worst_matrix(matrices, guess, trial, search)
 
 
 def largest_load(passes: Callable[[float], bool], guess: float, precision: float) -> float:
@@ -33,19 +66,51 @@ def largest_load(passes: Callable[[float], bool], guess: float, precision: float
             high = low
             stride **= STRIDE_GROWTH
 
-    while high / low > 1 + 1.001 * precision:  # The first stride is close enough, whatever its rounding.
+    while high / low > 1 + ROUNDING * precision:
         middle = (low * high) ** 0.5
         low, high = (middle, high) if passes(middle) else (low, middle)
     return low
 
 
-def worst_matrix(
+def largest_by_rules(attempt: Callable[[float], float], guess: float, precision: float, limit: float) -> float:
+    """Like `largest_load`, but a good guess takes one trial.
+
+    `attempt` lets the algorithm make its rules for a load, and gives the most that those rules carry. So a load that
+    fails narrowly also shows one that passes, and near the `limit` no load has to fail.
+    """
+    just_under_limit = limit / (1 + precision / 2)
+    low, failed, stride = 0.0, math.inf, 1 + precision
+    load = min(guess, just_under_limit)
+    while True:
+        carried = attempt(load)
+        if carried < load:
+            failed = load
+        low = min(max(low, carried), failed)
+        # The tolerated loss can take an algorithm well past the limit, if the link that sets it matters to nobody.
+        is_past_limit = low > limit * (1 + precision / 2)
+        high = failed if is_past_limit else min(failed, limit)
+        if not low or high <= low * (1 + ROUNDING * precision):
+            return low
+        load = min(low * stride, (low * failed) ** 0.5, math.inf if is_past_limit else just_under_limit)
+        stride = min(stride**STRIDE_GROWTH, LONGEST_STRIDE)
+
+
+def worst_matrix(matrices: Matrices, guess: Worst, trial: Trial, search: Callable[[Matrix, float], float]) -> Worst:
+    """`search` finds one matrix's load, from a guess at it. The others are searched only if they fail at that."""
+
+    def carries(matrix: Matrix, load: float) -> bool:
+        return trial(matrix, load).passed
+
+    return least_of_all(matrices, Worst(search(matrices[guess.matrix], guess.load), guess.matrix), carries, search)
+
+
+def least_of_all(
     matrices: Matrices,
     first: Worst,
     carries: Callable[[Matrix, float], bool],
     search: Callable[[Matrix, float], float],
 ) -> Worst:
-    """Go on from one matrix's load to the others. `search` finds a matrix's own, below one that it failed.
+    """Go on from one matrix's load to the others.
 
     A day has hundreds of matrices. Where the envelope of a span is carried, none of that span needs a trial.
     """
@@ -53,7 +118,10 @@ def worst_matrix(
     spans = [range(first.matrix), range(first.matrix + 1, len(matrices))]
     while spans and worst.load:
         span = spans.pop()
-        if not span or carries(envelope := matrices.envelope(span), worst.load):
+        if not matrices.totals[span].any():
+            continue
+        envelope = matrices.envelope(span)
+        if math.isfinite(worst.load) and carries(envelope, worst.load):
             continue
         if len(span) == 1:
             worst = min(worst, Worst(search(envelope, worst.load), span.start))
@@ -64,9 +132,13 @@ def worst_matrix(
     return worst
 
 
-def max_load(matrices: Matrices, trial: Trial, guess: Worst, precision: float) -> Worst:
-    def search(matrix: Matrix, near: float) -> float:
-        return largest_load(lambda load: trial(matrix, load).passed, near, precision)
+def first_to_fail(matrices: Matrices, trial: Trial, load: float, first: int) -> int | None:
+    """A matrix that is not carried at this load, if there is one. The `first` is the most likely."""
 
-    first = Worst(search(matrices[guess.matrix], guess.load), guess.matrix)
-    return worst_matrix(matrices, first, lambda matrix, load: trial(matrix, load).passed, search)
+    def carries(matrix: Matrix, load: float) -> bool:
+        return trial(matrix, load).passed
+
+    if matrices.totals[first] and not carries(matrices[first], load):
+        return first
+    worst = least_of_all(matrices, Worst(load, first), carries, search=lambda matrix, near: 0.0)
+    return None if worst.load else worst.matrix

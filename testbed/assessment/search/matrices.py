@@ -2,41 +2,59 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from itertools import compress
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
-from bpr.arrays import Floats
+from bpr.arrays import Bools, Floats
+from bpr.model.network import Network
 from testbed.assessment.search.settled_runs import TOLERATED_LOSS
+from testbed.assessment.search.viewpoint import Viewpoint
 from topologies.errors import InputError
 from topologies.model.scenario import Demand, Scenario
 
 MAX_CELLS = 20_000_000
 
 
-class Matrix(NamedTuple):
-    demands: tuple[Demand, ...]
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    of: "Matrices"
+    rates: Floats
+    """By pair."""
     tolerated: Floats
     """By destination AS: the rate that it may miss."""
 
+    @cached_property
+    def entering(self) -> Floats:
+        """By router and destination."""
+        return self.of.at_routers(self.rates)
+
+    @cached_property
+    def watched(self) -> Floats:
+        """The part of that whose loss counts."""
+        return self.of.at_routers(self.rates * self.of.is_watched)
+
     def at(self, load: float) -> tuple[Demand, ...]:
-        return tuple(
-            Demand(one.source, one.routers, one.to, one.rate * load, to_router=one.to_router) for one in self.demands
-        )
+        rates = (load * self.rates).tolist()
+        return tuple(replace(pair, rate=rate) for pair, rate in zip(self.of.pairs, rates, strict=True) if rate)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Matrices:
+    network: Network
     pairs: tuple[Demand, ...]
     """Only their ends count."""
     rates: Floats
-    """By matrix and pair. No matrix is empty."""
+    """By matrix and pair."""
     starts: Floats
-    """By matrix, in the scenario's seconds."""
-    ases: int
+    """By matrix, in the scenario's seconds, as are `ends`. A time with no traffic has no matrix."""
+    ends: Floats
+    viewpoint: Viewpoint | None = None
+    """With none, all loss counts."""
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Matrices":
+    def of(cls, scenario: Scenario, viewpoint: Viewpoint | None = None) -> "Matrices":
         demands = scenario.demands
         ends = [(demand.source, *demand.pair) for demand in demands]
         column_of = {pair: column for column, pair in enumerate(dict.fromkeys(ends))}
@@ -52,7 +70,7 @@ class Matrices:
             rates[first:last, column_of[pair]] += demand.rate
         busy = rates.any(axis=1)
         pairs = tuple(Demand(source, routers, to, 0.0, to_router=pop) for source, routers, to, pop in column_of)
-        return cls(pairs, rates[busy], times[:-1][busy], len(scenario.network.ases))
+        return cls(scenario.network, pairs, rates[busy], times[:-1][busy], times[1:][busy], viewpoint)
 
     def __len__(self) -> int:
         return len(self.rates)
@@ -60,26 +78,61 @@ class Matrices:
     def __getitem__(self, index: int) -> Matrix:
         return self.envelope(range(index, index + 1))
 
+    def envelope(self, span: range) -> Matrix:
+        """At least as hard to carry as each of these: every pair at its most, and every tolerance at its least."""
+        rows = slice(span.start, span.stop)
+        sent = self._sent_to[rows]
+        least_sent = sent.min(axis=0, where=sent > 0, initial=np.inf)
+        return Matrix(self, self.rates[rows].max(axis=0), TOLERATED_LOSS * least_sent)
+
+    @cached_property
+    def is_watched(self) -> Bools:
+        """By pair: whether its loss counts."""
+        if not self.viewpoint:
+            return np.ones(len(self.pairs), dtype=bool)
+        return self.viewpoint.pairs[[pair.source for pair in self.pairs], [pair.to for pair in self.pairs]]
+
     @cached_property
     def totals(self) -> Floats:
-        return self.rates.sum(axis=1)
+        """By matrix, of the watched traffic."""
+        return self.rates @ self.is_watched
 
     @property
     def busiest(self) -> int:
         return int(self.totals.argmax())
 
+    def at_routers(self, rates: Floats) -> Floats:
+        """By router and destination, from rates by pair."""
+        table: Floats = self._shares.T @ rates
+        return table.reshape(len(self.network.routers), -1)
+
+    def most(self, shares: Floats) -> float:
+        """Of the watched traffic at any one time, if each router and destination counts with this share."""
+        return float((self.rates @ (self.is_watched * (self._shares @ shares.ravel()))).max())
+
+    def without(self, gone: Bools) -> "Matrices":
+        """`gone` is by router and destination. Every matrix keeps its place, so some may now be empty."""
+        pairs, rates = list(self.pairs), self.rates.copy()
+        for column in np.flatnonzero(self._shares @ gone.ravel()).tolist():
+            pair = pairs[column]
+            routers = tuple(compress(pair.routers, ~gone[list(pair.routers), pair.destination(self.network)]))
+            rates[:, column] *= len(routers) / len(pair.routers)
+            pairs[column] = replace(pair, routers=routers)
+        return replace(self, pairs=tuple(pairs), rates=rates)
+
+    @cached_property
+    def _shares(self) -> csr_matrix:
+        """A row for each pair, and a column for each router and destination."""
+        width = len(self.network.destination_as)
+        counts = np.array([len(pair.routers) for pair in self.pairs])
+        routers = np.array([router for pair in self.pairs for router in pair.routers], dtype=np.intp)
+        destinations = np.repeat([pair.destination(self.network) for pair in self.pairs], counts)
+        by_row = 1 / np.repeat(counts, counts), routers * width + destinations, np.append(0, counts.cumsum())
+        return csr_matrix(by_row, (len(self.pairs), len(self.network.routers) * width))
+
     @cached_property
     def _sent_to(self) -> Floats:
-        """By matrix and destination AS."""
-        sent = np.zeros((self.ases, len(self)))
-        np.add.at(sent, [pair.to for pair in self.pairs], self.rates.T)
+        """By matrix and destination AS, of the watched traffic."""
+        sent = np.zeros((len(self.network.ases), len(self)))
+        np.add.at(sent, [pair.to for pair in self.pairs], (self.rates * self.is_watched).T)
         return sent.T
-
-    def envelope(self, span: range) -> Matrix:
-        """At least as hard to carry as each of these: every pair at its most, and every tolerance at its least."""
-        rows = slice(span.start, span.stop)
-        most = self.rates[rows].max(axis=0).tolist()
-        demands = tuple(replace(pair, rate=rate) for pair, rate in zip(self.pairs, most, strict=True) if rate)
-        sent = self._sent_to[rows]
-        least_sent = sent.min(axis=0, where=sent > 0, initial=np.inf)
-        return Matrix(demands, TOLERATED_LOSS * least_sent)

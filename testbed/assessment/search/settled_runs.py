@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bpr.arrays import Floats, ratio
+from bpr.arrays import Bools, Floats, ratio
+from bpr.model.links import INTACT, Damage
 from testbed.run.engine import other_arrived
 from testbed.simulation.runner import simulation
 from testbed.timetable.schedule import always_on
@@ -26,10 +27,13 @@ class SettledRun(NamedTuple):
     """Bytes, by frame and arc."""
     sent: Floats
     """Bytes a second, by destination AS."""
+    offered: Floats
+    """Bytes a second, by arc, as are the next three."""
     carried: Floats
-    """Bytes a second, by arc, as are `other_sent` and `other_arrived`."""
     other_sent: Floats
     other_arrived: Floats
+    missed_by_pair: Floats
+    """Bytes a second, by source AS and destination AS."""
 
     def other_missed(self) -> Floats:
         """By arc: the share of its other traffic that did not arrive. As for an AS, what is only late is not missed."""
@@ -51,6 +55,10 @@ class SettledRun(NamedTuple):
         received = np.array(self.results["as_received_mbps"]) / mbps(1)
         return np.maximum(self.sent - received, 0)
 
+    def missed_of(self, pairs: Bools) -> Floats:
+        """Likewise, of the traffic of only some pairs. They are by source AS and destination AS."""
+        return np.minimum((self.missed_by_pair * pairs).sum(axis=0), self.missed())
+
 
 def _still_filling(queued: Floats) -> bool:
     """Whether some queue never gets back, in the second half of the time, to its lowest level in the first."""
@@ -59,21 +67,33 @@ def _still_filling(queued: Floats) -> bool:
     return bool((rise > QUEUE_ROUNDING).any())
 
 
-def settled_run(scenario: Scenario, algorithm: str, load: float, cut: frozenset[int] = frozenset()) -> SettledRun:
+def settled_run(scenario: Scenario, algorithm: str, load: float, damage: Damage = INTACT) -> SettledRun:
     """Simulate from a cold start, and measure once the algorithm has had its time to settle."""
     scenario = steady(scenario, load)
-    if cut:
-        scenario = replace(scenario, events=(Event(0.0, "cut", "cut", links=tuple(cut)),), reconvergence=0.0)
+    network = scenario.network
+    if damage:
+        members = [(link, at) for link in damage.links for at in range(len(network.links[link].members))]
+        cut = Event(0.0, "cut", "cut", members=(*members, *damage.members), routers=tuple(damage.routers))
+        scenario = replace(scenario, events=(cut,), reconvergence=0.0)
     runner = simulation(scenario, algorithm)
-    readings = [runner.engine.counters() for _ in runner.frames(detail_every=0) if runner.time >= scenario.warmup]
+    frames = runner.frames(detail_every=0)
+    while runner.time < scenario.warmup:
+        next(frames)
+    arrived_before = runner.engine.senders().arrived
+    readings = [runner.engine.counters(), *(runner.engine.counters() for _ in frames)]
     first, last = readings[0], readings[-1]
+    seconds = last.time - first.time
+    sent = network.by_as(network.per_as(entering(scenario.demands, network)))
+    carried = (last.carried - first.carried) / seconds
     return SettledRun(
         results=runner.result(),
         queued=np.array([reading.queued for reading in readings]),
-        sent=scenario.network.per_as(entering(scenario.demands, scenario.network).sum(axis=0)),
-        carried=(last.carried - first.carried) / (last.time - first.time),
-        other_sent=scenario.network.other_traffic_without(cut),
-        other_arrived=other_arrived(first, last) / (last.time - first.time),
+        sent=sent.sum(axis=0),
+        offered=carried + (last.arc_dropped + last.queued - first.arc_dropped - first.queued) / seconds,
+        carried=carried,
+        other_sent=network.other_traffic_without(damage.links),
+        other_arrived=other_arrived(first, last) / seconds,
+        missed_by_pair=sent - (runner.engine.senders().arrived - arrived_before) / seconds,
     )
 
 

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 from bpr.algorithms.weighted import parameters
+from testbed.assessment.search.case import with_members
 from testbed.assessment.search.settled_runs import SETTLING_PERIODS, steady
 from testbed.batch import run_all
 from testbed.research.benchmarks.gain.floors import compared, once_settled, worst_stretch
 from testbed.research.benchmarks.gain.harm import with_noise
-from testbed.research.benchmarks.gain.members import members_limit, most_central, with_members
+from testbed.research.benchmarks.gain.members import members_limit, most_central
 from testbed.research.benchmarks.gain.mixed_networks import mixed_network
 from testbed.research.benchmarks.measuring import Table, simulated
 from testbed.research.benchmarks.real_networks import at_load, real_backbone

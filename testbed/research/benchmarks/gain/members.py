@@ -1,22 +1,22 @@
 """What the first members gain on real backbones, beside the most that they could while all others keep to DVR."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from statistics import fmean
 from typing import NamedTuple
 
 import networkx as nx
 
 from bpr.model.network import Network
-from testbed.assessment.questions.coalition import CoalitionModel
 from testbed.assessment.questions.growth import whole_network
-from testbed.assessment.search.case import Case
+from testbed.assessment.questions.joining.coalition import CoalitionModel
+from testbed.assessment.search.case import Case, with_members
 from testbed.assessment.search.matrices import Matrices
 from testbed.assessment.search.settled_runs import steady
 from testbed.batch import run_all
 from testbed.research.benchmarks.gain.floors import from_a_cold_start
 from testbed.research.benchmarks.measuring import Table
 from testbed.research.benchmarks.real_networks import held_out, real_backbone
+from topologies.model.matrices import entering
 from topologies.model.scenario import Scenario
 
 JOINED = (0.25, 0.5, 0.75)
@@ -37,11 +37,7 @@ def most_central(network: Network, share: float) -> list[int]:
 def members_limit(scenario: Scenario, members: list[int]) -> float:
     """The multiple of the traffic that they could carry if they saw every link, while all others keep to DVR."""
     case = Case(scenario).with_members(members)
-    return CoalitionModel(case, case.entering(scenario.demands)).load(members)
-
-
-def with_members(scenario: Scenario, members: list[int]) -> Scenario:
-    return replace(scenario, network=Case(scenario).with_members(members).scenario.network)
+    return CoalitionModel(case, entering(scenario.demands, scenario.network)).load(members)
 
 
 def shares_of_their_limit(scenario: Scenario, members: list[int]) -> list[float]:

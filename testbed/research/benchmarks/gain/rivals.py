@@ -7,13 +7,14 @@ from dataclasses import replace
 from statistics import fmean
 from typing import NamedTuple
 
+from bpr.model.links import Damage
 from bpr.routing.inverse_capacity import inverse_capacity_metrics
 from bpr.routing.tuning import steps_for, tuned
-from testbed.assessment.questions import failures
-from testbed.assessment.questions.growth import quickly, whole_network
+from testbed.assessment.questions.failures.one_failure import PRECISION
+from testbed.assessment.questions.growth import whole_network
 from testbed.assessment.questions.limits import limit
 from testbed.assessment.search.case import Case, ready_for
-from testbed.assessment.search.largest_load import Worst
+from testbed.assessment.search.largest_load import Worst, max_load
 from testbed.assessment.search.matrices import Matrices
 from testbed.assessment.search.settled_runs import settled_run, steady
 from testbed.assessment.search.trials import quick_trial
@@ -58,7 +59,7 @@ def shares_on(scenario: Scenario) -> dict[str, Shares]:
     """By algorithm. The scenario has the most traffic that any routing carries, so a load is a share of the limit."""
     scenario = ready_for(RIVALS, scenario)
     whole, planned, other = Case(scenario), Matrices.of(scenario), Matrices.of(shifted(scenario))
-    cuts = [whole.without(link) for link in range(len(scenario.network.links))]
+    cuts = [whole.after(Damage(frozenset([link]))) for link in range(len(scenario.network.links))]
     limits = {case: limit(case, planned, first=0).load for case in cuts}
     cuts.sort(key=limits.__getitem__)
     least_limit = limits[cuts[0]]
@@ -79,7 +80,7 @@ def _after_the_worst(cuts: list[Case], matrices: Matrices, algorithm: str, highe
     load = highest
     for case in cuts:
         if load and not quick_trial(case, algorithm)(matrices[0], load).passed:
-            load = quickly(case, matrices, algorithm, Worst(load, 0), failures.PRECISION).load
+            load = max_load(case, matrices, algorithm, Worst(load, 0), PRECISION).load
     return load
 
 

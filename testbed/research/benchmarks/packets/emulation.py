@@ -10,10 +10,11 @@ from typing import Any
 
 from bpr.algorithms import BUILT_IN
 from testbed.api import simulate
+from testbed.assessment.search.case import with_members
 from testbed.assessment.search.settled_runs import steady
 from testbed.comparison.compare import compare
 from testbed.emulation.sizing.scaling import scale_for_machine, scaled_to_machine
-from testbed.research.benchmarks.gain.members import members_limit, most_central, with_members
+from testbed.research.benchmarks.gain.members import members_limit, most_central
 from testbed.research.benchmarks.measuring import Table, descendants_megabytes
 from testbed.research.benchmarks.packets.bgp import all_linux
 from testbed.research.benchmarks.real_networks import at_load, real_backbone

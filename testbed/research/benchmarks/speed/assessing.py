@@ -14,7 +14,7 @@ import numpy as np
 
 from bpr.registry import DEFAULT_ASSESSED
 from testbed.api import simulate
-from testbed.assessment.questions.failures import failure
+from testbed.assessment.questions.failures.one_failure import examined
 from testbed.assessment.questions.growth import whole_network
 from testbed.assessment.questions.limits import limit
 from testbed.assessment.search.case import Case, ready_for
@@ -24,6 +24,7 @@ from testbed.batch import run_all
 from testbed.errors import LabError
 from testbed.research.benchmarks.measuring import Table, descendants_megabytes
 from testbed.research.benchmarks.real_networks import SEED, held_out, real_backbone
+from topologies.model.cuts import parts_of
 from topologies.model.matrices import entering
 from topologies.model.scenario import Event, Scenario
 from topologies.parsing.units import mbps
@@ -75,8 +76,9 @@ def _errors(name: str) -> dict[str, list[float]]:
     optimum = limit(case, matrices, first=0)
     whole = {algorithm: whole_network(case, matrices, algorithm, optimum.load).last for algorithm in DEFAULT_ASSESSED}
     link = random.Random(f"{name} {SEED}").randrange(len(scenario.network.peering_links))
-    after = failure(case, matrices, link, whole, optimum).max_load
-    assert after
+    found = examined(case, matrices, parts_of(scenario.network)[link], whole, optimum)
+    assert found
+    after = found.failure.max_load
     highest = 1.25 * optimum.load
     return {
         algorithm: [

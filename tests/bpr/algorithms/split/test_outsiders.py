@@ -2,9 +2,10 @@
 
 import pytest
 
+from testbed.assessment.search.case import with_members
 from testbed.research.benchmarks.gain.ablation import beside_a_busy_outsider
 from testbed.research.benchmarks.gain.floors import from_a_cold_start
-from testbed.research.benchmarks.gain.members import members_limit, most_central, with_members
+from testbed.research.benchmarks.gain.members import members_limit, most_central
 from testbed.research.benchmarks.measuring import simulated
 from testbed.research.benchmarks.real_networks import real_backbone
 from tests.support import backbone, keyed, run_one

@@ -8,7 +8,7 @@ all the direct links from one AS to another, or one peering at an exchange.
 from collections.abc import Collection
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 from scipy.sparse import csr_matrix, hstack, vstack
 
 from bpr.arrays import Floats, Ints, add_up, where_true
@@ -16,6 +16,8 @@ from bpr.model.pairs import Pairs
 from bpr.routing.loads import dvr_load
 from bpr.safety.policy import permitted_edges
 from testbed.assessment.search.case import Case
+
+MOST_BRANCHES = 500  # Of the search for a group. A limit on its time would make the answer depend on the machine.
 
 
 class CoalitionModel:
@@ -65,6 +67,54 @@ class CoalitionModel:
             bounds=np.column_stack([np.zeros_like(highest), highest]),
         )
         return self.dvr_load * (-float(solution.fun) if solution.success else 1.0)
+
+    def smallest_group(
+        self, present: Collection[int], candidates: Collection[int], least_load: float, but: list[frozenset[int]]
+    ) -> frozenset[int]:
+        """The fewest candidates with whom the `present` members reach that load. It is empty if none is found.
+
+        The LP gets one more variable for each AS, which is 1 if it joins, and without which it has no moves.
+        """
+        ases, variables = len(self.atlas), self._loads.shape[1]
+        is_present, may_join = (np.isin(np.arange(ases), list(some)) for some in (present, candidates))
+        bundles, first_move, bundle_of_move = np.unique(
+            self._bundle_of[self._arc], return_index=True, return_inverse=True
+        )
+        owner = self.atlas.tail[self._arc[first_move]]
+        room = csr_matrix(
+            (self._room[len(self.atlas.arcs) + bundles], (range(len(bundles)), owner)), (len(bundles), ases)
+        )
+        moved = self._by_moves(bundle_of_move, len(bundles))
+        no_dvr, no_factor = csr_matrix((len(bundles), self._pairs.count)), csr_matrix((len(bundles), 1))
+
+        def widened(table: csr_matrix) -> csr_matrix:
+            return hstack([table, csr_matrix((table.shape[0], ases))], "csr")
+
+        constraints = [
+            LinearConstraint(widened(self._loads), ub=self._room),
+            LinearConstraint(widened(self._conserved), 0, 0),
+            LinearConstraint(hstack([no_dvr, moved, no_factor, -room], "csr"), ub=0),
+        ]
+        for group in but:  # Any other group lacks one of its ASes, or has one more.
+            is_in = np.isin(np.arange(ases), list(group))
+            signs = np.append(np.zeros(variables), np.where(is_in, 1, -1) * may_join)
+            constraints.append(LinearConstraint(signs, ub=len(group) - 1))
+
+        # Of equally small groups, the one that carries most wins. That is never worth a whole AS more.
+        most = self.load({*present, *candidates}) / self.dvr_load
+        solution = milp(
+            c=np.concatenate([np.zeros(variables - 1), [-0.5 / most], may_join]),
+            constraints=constraints,
+            integrality=np.append(np.zeros(variables), np.ones(ases)),
+            bounds=Bounds(
+                np.concatenate([np.zeros(variables - 1), [least_load / self.dvr_load], is_present]),
+                np.append(np.full(variables, np.inf), is_present | may_join),
+            ),
+            options={"node_limit": MOST_BRANCHES, "mip_rel_gap": 0.01},
+        )
+        if solution.x is None:
+            return frozenset()
+        return frozenset(np.flatnonzero((solution.x[variables:] > 0.5) & may_join).tolist())
 
     def _conservation(self, entering: Floats) -> csr_matrix:
         """A row for each pair at which the traffic has yet to arrive: what leaves it, less what comes in."""

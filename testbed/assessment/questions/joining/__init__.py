@@ -1,0 +1,1 @@
+"""Which ASes should join first."""

@@ -1,0 +1,1 @@
+"""What has to be bought, with and without the scheme."""

@@ -1,0 +1,46 @@
+"""What the user asks of an assessment."""
+
+from dataclasses import dataclass
+
+from bpr.algorithms import BASELINES
+from topologies.parsing.units import rate
+
+USUAL_PORTS = tuple(map(rate, ("10Mbps", "100Mbps", "1Gbps", "10Gbps", "100Gbps", "400Gbps")))
+
+
+@dataclass(frozen=True)
+class Target:
+    """What the upgrades have to meet."""
+
+    growth: float = 1.0
+    """The factor on all traffic."""
+    utilisation: float = 1.0
+    """The highest that is allowed."""
+    ports: tuple[float, ...] = USUAL_PORTS
+    """The speeds that can be bought."""
+
+    @property
+    def load(self) -> float:
+        """The load that fills a link where the grown traffic brings it to that utilisation."""
+        return self.growth / self.utilisation
+
+
+@dataclass(frozen=True)
+class Scope:
+    algorithms: tuple[str, ...]
+    failures: int | None = None
+    """How many of the worst to work out in full. None stands for all, here and for the ASes that join."""
+    joins: int | None = None
+    target: Target = Target()
+    never: frozenset[int] = frozenset()
+    """The ASes that will not join."""
+    viewpoint: int | None = None
+    """The AS whose traffic alone counts."""
+
+    @property
+    def with_dvr(self) -> list[str]:
+        return ["dvr", *(name for name in self.algorithms if name != "dvr")]
+
+    @property
+    def has_joining(self) -> bool:
+        return self.joins != 0 and any(name not in BASELINES for name in self.algorithms)
