@@ -77,6 +77,7 @@ def relieved(dvr: Floats, demand: Floats, move_cost: Floats, queues: Queues) -> 
         A_eq=totals,
         b_eq=np.ones(destinations),
         bounds=np.column_stack([np.zeros_like(limits), limits]),
+        options={"presolve": False},  # It takes longer than it saves.
     )
     if not solution.success:  # There is always a solution, so only the solver's arithmetic can fail.
         return dvr

@@ -23,6 +23,7 @@ OVERLOAD_SLACK = 0.02  # Of a link's capacity. Where loss cannot be avoided, a s
 MOVED_SLACK = 0.05  # Of the AS's traffic. Rules may move this much more than they need to.
 ERROR_GAIN = 0.5  # Routers split in lumps, so a full correction would overshoot, and be undone a period later.
 MOVE_COST, LONGER_COST, TRANSIT_COST = 1.0, 2.0, 3.0  # Of a byte that moves to such a route.
+STEADY = 1e-4  # A smaller change in a rate, as a share, is none.
 TRICKLE = 1.0  # Bytes a second. Less than this is not worth a rule.
 
 
@@ -48,6 +49,7 @@ class LocalSteering:
         """The load that is for no AS of the cluster, by queue: each exit's, and then each port's at an exchange."""
         self._installed = self._rules_in_force()
         """The rules with which this period began."""
+        self._solved_for: tuple[Floats, ...] = ()
 
     def steer(self, round_: int, reading: Reading, now: float) -> tuple[Proposals, Verdict]:
         """Bring the agent's rules up to date. Returns the rules that the AS wanted, and which it held back."""
@@ -110,10 +112,17 @@ class LocalSteering:
         other_load = self._loads(self._dvr[:, ~movable] @ self._demand[~movable] + self._split_error)
         dvr = self._dvr[:, movable]
         queues = Queues(self._capacity(), other_load, self.agent.profile.queue_use)
-        shares = relieved(dvr, self._demand[movable], (self._move_cost * allowed)[:, movable], queues)
+        shares = self._relieved(dvr, self._demand[movable], (self._move_cost * allowed)[:, movable], queues)
         differs = (abs(shares - dvr) > SMALLEST_SHARE).any(axis=0)
         rules[:, movable] = shares * differs
         return rules
+
+    def _relieved(self, dvr: Floats, demand: Floats, move_cost: Floats, queues: Queues) -> Floats:
+        """The same problem would have the same solution, so steady traffic costs no solving."""
+        problem = dvr, demand, move_cost, queues.capacity, queues.capacity - queues.fixed_load
+        if not (self._solved_for and all(map(_hardly_differ, problem, self._solved_for))):
+            self._solved_for, self._solution = problem, relieved(dvr, demand, move_cost, queues)
+        return self._solution
 
     def _good_enough(self, current: Floats, best: Floats) -> bool:
         """Whether the rules in place are so near the best that a change would only disturb the traffic."""
@@ -192,6 +201,10 @@ class LocalSteering:
 
     def _exits_among(self, arcs: set[int]) -> Bools:
         return np.array([arc in arcs for arc in self.agent.profile.arcs], dtype=bool)
+
+
+def _hardly_differ(one: Floats, other: Floats) -> bool:
+    return one.shape == other.shape and bool((abs(one - other) <= STEADY * abs(other)).all())
 
 
 def _shares(amounts: Floats) -> Floats:

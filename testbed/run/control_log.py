@@ -50,12 +50,14 @@ class Death:
 
 
 class ControlLog:
-    def __init__(self, scenario: Scenario, lines_left: float) -> None:
+    def __init__(self, scenario: Scenario, lines_left: float, counts_messages: bool = True) -> None:
         """After `lines_left` lines about rules, their changes are only counted."""
         self.scenario = scenario
         self.network = network = scenario.network
         self.prefixes = Prefixes.of(network.ases)
         self.history = PeriodHistory(scenario, self.prefixes)
+        self.counts_messages = counts_messages
+        """If not, a simulation leaves `overhead` and `told` empty, and saves the time to encode them."""
         self.overhead = Overhead()
 
         # Each AS's latest period, in bytes.

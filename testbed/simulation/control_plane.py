@@ -41,7 +41,7 @@ class ControlPlane:
         self._policies = [agent.policy for agent in self.agents]
         self._evictions: dict[int, Eviction] = {}
         """They outlast a controller, as those on the real one's disk do."""
-        self._messages = MessageMeter(log)
+        self._messages = MessageMeter(log) if log.counts_messages else None
         self._on_the_way: list[tuple[float, int, int, Proposals]] = []
         """A heap, by time of arrival and then by order of sending."""
         self._sequence = count()
@@ -79,7 +79,8 @@ class ControlPlane:
             if as_ not in self.killed and self._in_control(as_, now):
                 verdict = self.agents[as_].review(proposals, now)
                 self.log.answered(now, as_, verdict.rejected)
-                self._messages.verdict(as_, verdict)
+                if self._messages:
+                    self._messages.verdict(as_, verdict)
         for as_, agent in enumerate(self.agents):
             agent.rules.expire(now)
             self._note_rule_changes(as_, now)
@@ -160,16 +161,19 @@ class ControlPlane:
         try:
             if membership != controller.members.get(as_):
                 controller.join(as_, membership)
-                self._messages.membership(as_, membership)
+                if self._messages:
+                    self._messages.membership(as_, membership)
             controller.submit(as_, report, report.round)
         except Refusal:
             return
-        self._messages.report(as_, report)
+        if self._messages:
+            self._messages.report(as_, report)
 
     def _decide(self, controller: Controller, round_: int, now: float) -> None:
         decided_at = now + self.settings.gather * self.settings.period
         for as_, proposals in controller.decide(round_, self.algorithm).items():
-            self._messages.proposals(as_, proposals)
+            if self._messages:
+                self._messages.proposals(as_, proposals)
             arrival = decided_at + self._policies[as_].delay
             heapq.heappush(self._on_the_way, (arrival, next(self._sequence), as_, proposals))
         for dropped in controller.dropped:

@@ -73,7 +73,8 @@ class Simulation:
         self._switches_down = np.zeros(len(network.ases), dtype=bool)
         self._miscounting = np.zeros(len(network.ases), dtype=bool)
         """The ASes whose counters have missed part of this period."""
-        self.set_routing(routing)
+        self._loops = LoopFinder(routing.atlas, self.columns)
+        self._stale = True
         self.set_controller("none" if algorithm in BASELINES else "running", algorithm)
 
     def advance(self, until: float) -> None:

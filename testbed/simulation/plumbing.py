@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_matrix
 
 from bpr.arrays import Bools, Floats, add_up
 from testbed.simulation.forwarding import Forwarding
@@ -36,8 +35,7 @@ class Plumbing:
         """Where each cell in use lies in a flattened table by row and column."""
         self.arc = forwarding.row_arc[self.cells // forwarding.width]
         """By cell."""
-        count = len(self.cells)
-        self._cells_of_arc = csc_matrix((np.ones(count), self.arc, np.arange(count + 1)), (len(up), count)).tocsr()
+        self._arcs = len(up)
 
         # What is sent to a link that is down finds no cell there, and is lost.
         number = np.full(forwarding.slots, np.searchsorted(slots, forwarding.lost))
@@ -55,8 +53,7 @@ class Plumbing:
         self._entering = add_up(self._number[entries], entering[entries], self._size)
 
     def by_arc(self, by_cell: Floats) -> Floats:
-        totals: Floats = self._cells_of_arc @ by_cell
-        return totals
+        return add_up(self.arc, by_cell, self._arcs)
 
     def arrivals(self, sent: Floats, seconds: float) -> Arrivals:
         """Where the bytes `sent` by each cell go next, with those that enter from outside in so many seconds."""

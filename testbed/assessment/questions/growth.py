@@ -8,8 +8,8 @@ import numpy as np
 from testbed.assessment.findings import Point
 from testbed.assessment.search.case import Case
 from testbed.assessment.search.fixed_rules import FixedRules
-from testbed.assessment.search.largest_load import Worst, by_whole_runs, max_load
-from testbed.assessment.search.matrices import Matrices
+from testbed.assessment.search.largest_load import Worst, by_trials, max_load
+from testbed.assessment.search.matrices import Matrices, Matrix
 from testbed.assessment.search.trials import full_trial, is_exact, keeps_its_rules, quick_trial
 from testbed.assessment.search.verdict import TrialResult
 
@@ -24,6 +24,8 @@ class Edges(NamedTuple):
 
     first: Worst
     last: Worst
+    at_last: TrialResult | None = None
+    """Kept if it took a whole run."""
 
 
 class Curve(NamedTuple):
@@ -52,8 +54,15 @@ def whole_network(case: Case, matrices: Matrices, algorithm: str, optimum_load: 
     start = next((load for load in reversed(higher) if quick(matrices[first.matrix], load).passed), first.load)
     if not start:
         return Edges(first, first)
-    last = by_whole_runs(case, matrices, algorithm, Worst(start, first.matrix), PRECISION)
-    return Edges(first if start > first.load and last.load > first.load else last, last)
+    full, results = full_trial(case, algorithm), {}
+
+    def noted_trial(matrix: Matrix, load: float) -> TrialResult:
+        results[matrix.rates.tobytes(), load] = result = full(matrix, load)
+        return result
+
+    last = by_trials(matrices, noted_trial, Worst(start, first.matrix), PRECISION)
+    at_last = results.get((matrices.rates[last.matrix].tobytes(), last.load))
+    return Edges(first if start > first.load and last.load > first.load else last, last, at_last)
 
 
 def curve(case: Case, matrices: Matrices, algorithm: str, edges: Edges, highest_load: float) -> Curve:
@@ -65,11 +74,12 @@ def curve(case: Case, matrices: Matrices, algorithm: str, edges: Edges, highest_
         loads |= {edges.first.load, (1 + 2 * PRECISION) * edges.first.load}
 
     def tried(load: float) -> TrialResult:
-        """A whole run decides wherever the page will say so in words."""
-        if load in (1, worst.load) or not keeps_its_rules(case, algorithm):
-            return full(matrix, load)
+        """A whole run decides wherever the page will speak of a loss in words."""
+        if load == worst.load:
+            return edges.at_last or full(matrix, load)
         result = quick(matrix, load)
-        return result if result.passed or load > worst.load else full(matrix, load)
+        is_spoken_of = not result.passed if load < worst.load else load == 1
+        return full(matrix, load) if is_spoken_of and keeps_its_rules(case, algorithm) else result
 
     results = {load: tried(load) for load in sorted(loads) if load}
     points = [Point(load, result.loss, result.passed) for load, result in results.items()]

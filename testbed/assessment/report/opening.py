@@ -1,6 +1,6 @@
 """The answers with which the page and the terminal open, for a reader who knows no algorithm's name."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 from bpr.algorithms import BASELINES
@@ -159,11 +159,13 @@ def _failures(figures: Figures) -> list[str]:
     )
     sentences.append(f"It then carries {_left(figures, worst, 'dvr')}.")
     narrowed = len(assessment.failures) + len(assessment.more_stranding) != assessment.failures_tried
-    among = f" of the {len(assessment.survived)} that were worked out in full" if narrowed else ""
+    among = f" of the {len(assessment.survived)} worked out in full" if narrowed else ""
+    alike = defaultdict(list)
     for run in filter(None, map(assessment.run_of, dict.fromkeys(["tuned", assessment.featured]))):
         worst = assessment.worst_for(run.algorithm)
-        left = _left(figures, worst, run.algorithm)
-        sentences.append(f"With {plain(run.algorithm)}, the worst{among} ({worst.link}) leaves {left}.")
+        alike[worst.link, _left(figures, worst, run.algorithm)].append(plain(run.algorithm))
+    for (name, left), algorithms in alike.items():
+        sentences.append(f"With {listed(algorithms, 'or')}, the worst{among} ({name}) leaves {left}.")
     return sentences
 
 
@@ -190,7 +192,8 @@ def _purchases(figures: Figures) -> list[str]:
     for with_failures, aim in ((False, f"To carry {target(figures, purchases)}"), (True, f"To do so after {failure}")):
         if plans := [plan for plan in purchases.plans if plan.with_failures == with_failures]:
             needs = [f"{plain(plan.algorithm)} needs {ports_of(plan)}" for plan in plans]
-            sentences.append(f"{aim}, {'; '.join(needs)}.")
+            is_needed = any(plan.upgrades for plan in plans)
+            sentences.append(f"{aim}, {'; '.join(needs) if is_needed else 'nothing is needed'}.")
     if any(plan.unmet for plan in purchases.plans):
         sentences.append(f"Even so, {plain(assessment.featured or 'dvr')} loses traffic where no link is overloaded.")
     if assessment.stranding:

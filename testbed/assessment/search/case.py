@@ -63,7 +63,7 @@ class Case:
 
     def simulation(self, algorithm: str, entering: Floats, load: float, step: float | None = None) -> Simulation:
         """At a cold start, and with no end. `load` is the factor on what is `entering`, and on the other traffic."""
-        log = ControlLog(replace(self.scenario, duration=math.inf), lines_left=0)
+        log = ControlLog(replace(self.scenario, duration=math.inf), lines_left=0, counts_messages=False)
         simulation = Simulation(log, self.routing(algorithm), algorithm, step)
         simulation.set_damage(self.damage)
         simulation.offer_rates(load * entering)

@@ -1,7 +1,7 @@
 """What the network carries if its routes and rules stay as they are. That takes no simulation."""
 
 import math
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import brentq
@@ -11,7 +11,7 @@ from testbed.assessment.search.case import Case
 from testbed.assessment.search.matrices import Matrix
 from testbed.assessment.search.verdict import TrialResult, judged
 from testbed.simulation.forwarding import Forwarding
-from testbed.simulation.steady import static_forwarding, steady_rates
+from testbed.simulation.steady import SteadyRates, static_forwarding, steady_rates
 from testbed.simulation.tracing import Tracer
 
 PRECISION = 1e-4
@@ -32,27 +32,22 @@ class FixedRules:
         return cls(case, static_forwarding(case.routing(algorithm), case.network.damage))
 
     def trial(self, matrix: Matrix, load: float) -> TrialResult:
-        network, other = self._case.network, load * self._case.other_traffic
-        rates = steady_rates(self._forwarding, load * matrix.entering, other, self._up)
-        delivered = rates.delivered
-        if matrix.of.viewpoint:
-            arriving = self.arriving(passing=1 - ratio(rates.offered - rates.carried, rates.offered))
-            delivered = network.per_as((load * matrix.watched * arriving).sum(axis=0))
-        missed = network.per_as(load * matrix.watched.sum(axis=0)) - delivered
-        return judged(matrix, load, missed, ratio(other - rates.other_arrived, other), rates.offered, rates.carried)
+        rates = steady_rates(self._forwarding, load * matrix.entering, load * self._case.other_traffic, self._up)
+        return self._judged(matrix, load, rates)
 
     def largest_load(self, matrix: Matrix) -> float:
         """Infinite if the matrix needs no link that has a capacity."""
 
-        @cache
-        def beyond_tolerance(load: float) -> float:
-            return self.trial(matrix, load).excess - 1
-
         low = self.first_fill(matrix)
-        if math.isinf(low):
+        if not 0 < low < math.inf:
             return low
-        if beyond_tolerance(low) > 0:
-            return 0.0  # No link is overfull, so some traffic has no route.
+        known = {low: -1.0}
+
+        def beyond_tolerance(load: float) -> float:
+            if load not in known:
+                known[load] = self.trial(matrix, load).excess - 1
+            return known[load]
+
         stride = FIRST_STRIDE
         while beyond_tolerance(low * stride) <= 0:
             low, stride = low * stride, stride**3
@@ -60,10 +55,16 @@ class FixedRules:
         return max(low, (1 - PRECISION / 2) * edge)
 
     def first_fill(self, matrix: Matrix) -> float:
-        """The load at which a link is just full, of those that the watched traffic needs."""
-        utilisation = self._lossless(matrix.entering, self._case.other_traffic) / self._case.network.capacity
+        """The load at which a link is just full, of those that the watched traffic needs. 0 if some has no route."""
+        lossless = steady_rates(
+            self._forwarding, TRICKLE * matrix.entering, TRICKLE * self._case.other_traffic, self._up
+        )
+        if not self._judged(matrix, TRICKLE, lossless).passed:
+            return 0.0
+        utilisation = lossless.offered / TRICKLE / self._case.network.capacity
         if viewpoint := matrix.of.viewpoint:
-            utilisation *= self._lossless(matrix.watched, self._case.other_traffic * viewpoint.arcs) > 0
+            watched = TRICKLE * matrix.watched, TRICKLE * self._case.other_traffic * viewpoint.arcs
+            utilisation *= steady_rates(self._forwarding, *watched, self._up).offered > 0
         return 1 / float(utilisation.max()) if utilisation.any() else math.inf
 
     def arriving(self, passing: Floats | None = None) -> Floats:
@@ -75,6 +76,11 @@ class FixedRules:
     def _tracer(self) -> Tracer:
         return Tracer(self._forwarding)
 
-    def _lossless(self, entering: Floats, other: Floats) -> Floats:
-        """The load by arc, if nothing were lost."""
-        return steady_rates(self._forwarding, TRICKLE * entering, TRICKLE * other, self._up).offered / TRICKLE
+    def _judged(self, matrix: Matrix, load: float, rates: SteadyRates) -> TrialResult:
+        network, other = self._case.network, load * self._case.other_traffic
+        delivered = rates.delivered
+        if matrix.of.viewpoint:
+            arriving = self.arriving(passing=1 - ratio(rates.offered - rates.carried, rates.offered))
+            delivered = network.per_as((load * matrix.watched * arriving).sum(axis=0))
+        missed = load * matrix.watched_by_as - delivered
+        return judged(matrix, load, missed, ratio(other - rates.other_arrived, other), rates.offered, rates.carried)

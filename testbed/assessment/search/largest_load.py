@@ -30,7 +30,7 @@ def max_load(
         rules = FixedRules.of(case, algorithm)
         return worst_matrix(matrices, guess, rules.trial, lambda matrix, _: rules.largest_load(matrix))
     if not keeps_its_rules(case, algorithm):
-        return by_whole_runs(case, matrices, algorithm, guess, precision)
+        return by_trials(matrices, full_trial(case, algorithm), guess, precision)
 
     def search(matrix: Matrix, near: float) -> float:
         def attempt(load: float) -> float:
@@ -41,9 +41,7 @@ def max_load(
     return worst_matrix(matrices, guess, quick_trial(case, algorithm), search)
 
 
-def by_whole_runs(case: Case, matrices: Matrices, algorithm: str, guess: Worst, precision: float) -> Worst:
-    trial = full_trial(case, algorithm)
-
+def by_trials(matrices: Matrices, trial: Trial, guess: Worst, precision: float) -> Worst:
     def search(matrix: Matrix, near: float) -> float:
         return largest_load(lambda load: trial(matrix, load).passed, near, precision)
 

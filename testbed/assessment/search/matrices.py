@@ -35,6 +35,11 @@ class Matrix:
         """The part of that whose loss counts."""
         return self.of.at_routers(self.rates * self.of.is_watched)
 
+    @cached_property
+    def watched_by_as(self) -> Floats:
+        """By destination AS."""
+        return self.of.network.per_as(self.watched.sum(axis=0))
+
     def at(self, load: float) -> tuple[Demand, ...]:
         rates = (load * self.rates).tolist()
         return tuple(replace(pair, rate=rate) for pair, rate in zip(self.of.pairs, rates, strict=True) if rate)

@@ -31,5 +31,5 @@ def judged(
         other_missed = other_missed[viewpoint.arcs]
     missed = np.maximum(missed, 0)
     excess = max((missed / (load * matrix.tolerated)).max(), other_missed.max() / TOLERATED_LOSS)
-    loss = ratio(missed.sum(), load * matrix.watched.sum())
+    loss = ratio(missed.sum(), load * matrix.watched_by_as.sum())
     return TrialResult(float(excess), round(float(loss), 9), offered, carried)

@@ -50,8 +50,9 @@ def survey(workers: Workers, most: int | None, before: dict[str, Worst], limit: 
     stranding = [part for part, one in screened.items() if one.failure.disconnects]
     others = [part for part in screened if part not in stranding]
 
-    # The worst of each sort come first. The last place is kept for the featured algorithm's own worst.
-    in_order = [*stranding[:1], *others[:1], *stranding[1:], *others[1:]]
+    # One that strands traffic is enough, as such failures have no loads.
+    # The last place is kept for the featured algorithm's own worst.
+    in_order = [*stranding[:1], *others, *stranding[1:]]
     sure = max(most - 1, min(most, len(stranding[:1] + others[:1])))
     chosen = _examine(workers, in_order[:sure], before, limit, "The worst failures")
     if sure < most:

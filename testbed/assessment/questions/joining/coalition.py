@@ -16,6 +16,7 @@ from bpr.model.pairs import Pairs
 from bpr.routing.loads import dvr_load
 from bpr.safety.policy import permitted_edges
 from testbed.assessment.search.case import Case
+from testbed.optimum.silence import silenced
 
 MOST_BRANCHES = 500  # Of the search for a group. A limit on its time would make the answer depend on the machine.
 
@@ -102,16 +103,15 @@ class CoalitionModel:
 
         # Of equally small groups, the one that carries most wins. That is never worth a whole AS more.
         most = self.load({*present, *candidates}) / self.dvr_load
-        solution = milp(
-            c=np.concatenate([np.zeros(variables - 1), [-0.5 / most], may_join]),
-            constraints=constraints,
-            integrality=np.append(np.zeros(variables), np.ones(ases)),
-            bounds=Bounds(
-                np.concatenate([np.zeros(variables - 1), [least_load / self.dvr_load], is_present]),
-                np.append(np.full(variables, np.inf), is_present | may_join),
-            ),
-            options={"node_limit": MOST_BRANCHES, "mip_rel_gap": 0.01},
-        )
+        lowest = np.concatenate([np.zeros(variables - 1), [least_load / self.dvr_load], is_present])
+        with silenced():
+            solution = milp(
+                c=np.concatenate([np.zeros(variables - 1), [-0.5 / most], may_join]),
+                constraints=constraints,
+                integrality=np.append(np.zeros(variables), np.ones(ases)),
+                bounds=Bounds(lowest, np.append(np.full(variables, np.inf), is_present | may_join)),
+                options={"node_limit": MOST_BRANCHES, "mip_rel_gap": 0.01},
+            )
         if solution.x is None:
             return frozenset()
         return frozenset(np.flatnonzero((solution.x[variables:] > 0.5) & may_join).tolist())
