@@ -60,6 +60,7 @@ class Benchmark(StrEnum):
     TUNING = "tuning"
     ASSESS = "assess"
     SEARCHES = "searches"
+    NARROWING = "narrowing"
     SETTLING = "settling"
     FAIRNESS = "fairness"
     FLOORS = "floors"

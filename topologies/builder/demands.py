@@ -35,6 +35,7 @@ class TrafficBuilder:
         self.document = document
         self.notes: list[str] = []
         """How the traffic files were read."""
+        self.series_start: float | None = None
         self.series_end: float | None = None
         self.speedup = 1.0
         self.clock = Clock()
@@ -94,7 +95,7 @@ class TrafficBuilder:
         factor = self._scale_factor(entry, matrices)
         edges = [min(round(entry.start + edge / entry.speedup, 6), stop) for edge in series.edges.tolist()]
         if edges[-1] >= (self.series_end or 0):
-            self.series_end, self.speedup = edges[-1], entry.speedup
+            self.series_start, self.series_end, self.speedup = edges[0], edges[-1], entry.speedup
             clock = clock_at(entry.first_time) if entry.first_time else series.clock
             self.clock = clock.from_(clock.start - entry.start * entry.speedup)
         demands = []

@@ -69,6 +69,7 @@ def build_scenario(document: Document, default_name: str) -> Scenario:
         max_drift=file.control.max_drift,
         daily=Daily(file.daily.length, file.daily.low) if file.daily else None,
         events=tuple(sorted(events, key=lambda event: event.at)),
+        series_start=traffic.series_start,
         series_end=traffic.series_end,
         has_metrics=any("metric" in entry.model_fields_set for entry in file.links),
         detours_stated=frozenset(

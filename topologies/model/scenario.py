@@ -110,6 +110,7 @@ class Scenario:
     """How its links and its traffic files were read."""
     speedup: float = 1.0
     """How many times as fast as it was measured that last series plays."""
+    series_start: float | None = None
     clock: Clock = field(default_factory=Clock)
     """Gives that series' own times, from the scenario's multiplied by the `speedup`."""
     has_model_traffic: bool = False

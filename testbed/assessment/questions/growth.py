@@ -51,18 +51,19 @@ def whole_network(case: Case, matrices: Matrices, algorithm: str, optimum_load: 
     # An algorithm can lose traffic at one load and none at a higher one, at which another AS starts to steer.
     quick = quick_trial(case, algorithm)
     higher = [load for load in _steps(optimum_load) if (1 + PRECISION) * first.load < load <= optimum_load]
-    start = next((load for load in reversed(higher) if quick(matrices[first.matrix], load).passed), first.load)
-    if not start:
+    start = next((load for load in reversed(higher) if quick(matrices[first.matrix], load).passed), None)
+    if not (start or first.load):
         return Edges(first, first)
+    guess = Worst(start or first.load / (1 + PRECISION / 2), first.matrix)  # At the very edge, a whole run may fail.
     full, results = full_trial(case, algorithm), {}
 
     def noted_trial(matrix: Matrix, load: float) -> TrialResult:
         results[matrix.rates.tobytes(), load] = result = full(matrix, load)
         return result
 
-    last = by_trials(matrices, noted_trial, Worst(start, first.matrix), PRECISION)
+    last = by_trials(matrices, noted_trial, guess, PRECISION)
     at_last = results.get((matrices.rates[last.matrix].tobytes(), last.load))
-    return Edges(first if start > first.load and last.load > first.load else last, last, at_last)
+    return Edges(first if start and last.load > first.load else last, last, at_last)
 
 
 def curve(case: Case, matrices: Matrices, algorithm: str, edges: Edges, highest_load: float) -> Curve:

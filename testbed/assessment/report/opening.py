@@ -146,7 +146,7 @@ def _failures(figures: Figures) -> list[str]:
         return ["Failures were not assessed."]
     sentences = []
     if assessment.failures_untried:
-        sentences.append(f"Only the {assessment.failures_tried} that move most traffic were tried.")
+        sentences.append("Only those that move most traffic were tried.")
     if stranding := assessment.stranding:
         names, most = some([failure.link for failure in stranding], "or"), rate(stranding[0].stranded_mbps)
         sentences.append(f"A failure of {names} leaves {'up to ' * (len(stranding) > 1)}{most} with no route.")

@@ -19,7 +19,7 @@ def read_assessment(source: Path) -> Assessment:
     if not path.exists():
         raise InputError.at(path, None, f"no such file. {REMEDY}")
     try:
-        data = json.loads(read_text(path, MAX_BYTES), parse_constant=str.lower)
+        data = json.loads(read_text(path, MAX_BYTES), parse_constant=lambda _: None)
     except json.JSONDecodeError as error:
         raise InputError.at(path, error.lineno, f"this is not JSON, or it is cut short. {REMEDY}") from None
     except RecursionError:
@@ -36,4 +36,23 @@ def read_assessment(source: Path) -> Assessment:
         raise InputError.at(
             path, None, f"this is not an assessment: at {place}, {first['msg'].lower()}. {REMEDY}"
         ) from None
+    if not _fits_together(assessment):
+        raise InputError.at(path, None, "its figures do not fit together. Run `bpr assess` again.")
     return assessment
+
+
+def _fits_together(assessment: Assessment) -> bool:
+    """As far as a comparison relies on it. A file that was edited by hand may not."""
+    names = {run.algorithm for run in assessment.growths}
+    plans = assessment.purchases.plans if assessment.purchases else []
+    featured = {"dvr", assessment.featured or "dvr"}
+    return bool(
+        "name" in assessment.scenario
+        and assessment.bottlenecks
+        and assessment.bottlenecks[0].full_at_load
+        and featured <= names
+        and all(any(point.load == 1 for point in run.curve) for run in assessment.growths)
+        and all(names <= set(failure.max_load) for failure in assessment.failures)
+        and all(plan.algorithm in featured for plan in plans)
+        and all(set(bill.monthly) == featured for bill in assessment.bills)
+    )

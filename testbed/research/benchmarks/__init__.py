@@ -19,6 +19,7 @@ BENCHMARKS: dict[str, Callable[[], Table]] = {
     "tuning": rivals.tuning_time,
     "assess": assessing.speed,
     "searches": assessing.against_plain_searches,
+    "narrowing": assessing.narrowing,
     "settling": quality.after_a_step,
     "fairness": floors.on_real_backbones,
     "floors": floors.on_mixed_networks,

@@ -15,6 +15,7 @@ from testbed.simulation.runner import simulation
 from topologies.model.scenario import Scenario
 
 Table: TypeAlias = tuple[str, list[list[str]]]
+THIS_CHECKOUT = Path(__file__).parents[3]
 ONE_OF_EACH_KIND = ("fbpr-nhops", "fbpr-stitch", "split")
 """The algorithms under a controller. SBPR is FBPR without one term, so it adds nothing to a benchmark."""
 
@@ -29,10 +30,22 @@ def simulated(scenario: Scenario, algorithm: str) -> tuple[dict[str, Any], list[
     return runner.result(), frames
 
 
-def whole_command(*arguments: str) -> tuple[float, float]:
+def checkouts() -> list[Path]:
+    """This one, and any that BPR_BENCH_CHECKOUT names to be measured beside it."""
+    other = os.environ.get("BPR_BENCH_CHECKOUT")
+    return [THIS_CHECKOUT, *([Path(other).resolve()] if other else [])]
+
+
+def in_checkout(checkout: Path) -> dict[str, Any]:
+    """The arguments with which `subprocess` runs its code."""
+    return {"cwd": checkout, "env": os.environ | {"PYTHONPATH": str(checkout)}}
+
+
+def whole_command(*arguments: str, checkout: Path = THIS_CHECKOUT) -> tuple[float, float]:
     """The seconds and the peak megabytes of one `bpr` command, from start to exit."""
     started = time.perf_counter()
-    with subprocess.Popen([sys.executable, "-m", "testbed", *arguments], stdout=subprocess.DEVNULL) as process:
+    command = [sys.executable, "-m", "testbed", *arguments]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, **in_checkout(checkout)) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise LabError(f"`bpr {' '.join(arguments)}` failed.")

@@ -145,6 +145,6 @@ def test_the_fluid_takes_the_routes_that_were_computed(seed):
     network = scenario.network
     rates = 0.01 * entering(scenario.demands, network)
     forwarding = static_forwarding(first_routing(scenario, "dvr"))
-    delivered, carried, _ = steady_rates(forwarding, rates, network.other_traffic, network.up([]))
+    delivered, _, carried, _ = steady_rates(forwarding, rates, network.other_traffic, network.up([]))
     assert delivered == pytest.approx(rates.sum(axis=0))
     assert carried == pytest.approx(dvr_load(rates, network, scenario.routes) * np.isfinite(network.capacity))

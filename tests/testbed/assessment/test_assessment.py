@@ -8,13 +8,13 @@ import pytest
 
 from bpr.registry import DEFAULT_ASSESSED
 from testbed.assessment.questions.gains import gains
-from testbed.assessment.questions.joining import joining_order
+from testbed.assessment.questions.joining.order import joining_order
 from testbed.assessment.search.case import Case
 from testbed.assessment.search.matrices import Matrices
 from tests.support import document, keyed, small
 from tests.support.assessing import DIAMOND, TRIANGLE, assessed, said
 from topologies import InputError, scenario_from_dict
-from topologies.importers import Draft
+from topologies.importers import Draft, Recipe, import_sources
 from topologies.importers.with_metrics import with_metrics
 
 near = partial(pytest.approx, rel=0.015, abs=1e-6)
@@ -41,13 +41,6 @@ def test_the_curve_is_what_overflows(diamond):
     assert diamond.dvr.curve[-1].load == near(7.5)
 
 
-def test_a_failure_leaves_the_other_path_and_the_worst_come_first(diamond):
-    assert {failure.link for failure in diamond.failures[:2]} == {"S – B", "B – Z"}
-    for failure, rate in zip(diamond.failures, (10, 10, 30, 30), strict=True):
-        assert [8 * load for load in (failure.optimum_load, *failure.max_load.values())] == near([rate] * 8)
-        assert not failure.disconnects
-
-
 def test_the_upgrade_is_what_dvrs_path_lacks_at_the_load_of_split(diamond):
     found = [(link.link, 8 * link.full_at_load, link.add_mbps) for link in diamond.bottlenecks]
     assert found == [("S → A", near(10), near(30)), ("A → Z", near(100), 0)]
@@ -65,16 +58,12 @@ def test_the_first_member_gains_alone_where_outsiders_routes_lead_round(diamond)
 
 
 def test_the_page_says_that_a_simpler_scheme_does_as_well(diamond):
-    assert "but ucmp, which needs no controller, does as well." in said(diamond)
-    assert "ucmp or local carries as much as split" in said(diamond)
-    assert "shut down, plain dvr carries 30.0 Mbit/s" in said(diamond)
+    assert "multipath by capacity (ucmp) or each AS steering alone (local) carries at least 98%" in said(diamond)
+    assert "shut down, today's routing carries 30.0 Mbit/s" in said(diamond)
 
 
 def test_the_gain_is_given_over_todays_routing_and_over_tuned_metrics(diamond):
-    assert re.search(
-        "(299|300)% more than with dvr and 33% more than with metrics tuned to this traffic", said(diamond)
-    )
-    assert re.search("10.0 Mbit/s with dvr, 10.0 Mbit/s with tuned and (9.9.|10.0) Mbit/s with split", said(diamond))
+    assert re.search("(299|300)% more than today's routing, and 33% more than retuning", said(diamond))
 
 
 def test_todays_routing_is_a_guess_unless_the_metrics_are_the_networks_own(diamond):
@@ -115,7 +104,7 @@ def test_the_joining_goes_on_from_the_present_members():
     """B's own route is thin, so the way round needs B to turn to A."""
     links = ["S-Z 10", "S-B 30", "B-Z 1", "B-A 100", "A-Z 100"]
     scenario = small(links, ["S>Z 8"], ases={name: {"member": False} for name in "ABZ"})
-    order = joining_order(Case(scenario), Matrices.of(scenario), matrix=0)
+    order = joining_order(Case(scenario), Matrices.of(scenario), "split", matrix=0)
     assert len(order) == 3
     assert (scenario.network.ases[order[0].as_].name, order[0].promise) == ("B", near(5))
 
@@ -133,8 +122,8 @@ def test_a_longer_path_costs_hops_delay_and_anothers_transit():
     assert (sender.dvr.as_hops, sender.featured.as_hops) == near((1, 1.5))
     assert (sender.dvr.delay_ms, sender.featured.delay_ms, sender.most_added_delay_ms) == near((1, 3, 2))
     assert (receiver.featured.transit_mbps, receiver.featured.as_hops) == (0, None)
-    assert "simpler" not in said(assessment)
-    assert "The highest price of split: A carries" in said(assessment)
+    assert "needs no controller" not in said(assessment)
+    assert "the most that this scheme asks: A carries" in said(assessment)
     assert "traffic from S to one destination takes a mean of 2.0 ms longer" in said(assessment)
     assert assessment.gains_in_overload.ases[0].sends_mbps == near(30)
 
@@ -148,54 +137,25 @@ def test_a_sender_can_lose_while_its_receiver_gains(prefixes):
     assert [found[name].dvr.as_sender_mbps for name in "STU"] == near([7.5, 2.5, 8])
     assert [found[name].featured.as_sender_mbps for name in "STU"] == near([6 + 75 / 15.5, 4, 80 / 15.5])
     assert (found["Z"].dvr.as_receiver_mbps, found["Z"].featured.as_receiver_mbps) == near((18, 20))
-    assert "some lose against dvr: U (35.5% as a sender)." in said(assessed(scenario, "ecmp"))
+    assert "some get less through with equal-cost multipath: U (35.5% as a sender)." in said(assessed(scenario, "ecmp"))
 
 
 def test_policies_account_for_the_path_that_they_close():
     valley = [{"provider": "S", "customer": "A"}, {"provider": "Z", "customer": "A"}]
     assessment = assessed(small(TRIANGLE, ["S>Z 10"], relations=valley), failures=1)
     assert (assessment.optimum_load, assessment.policy_load, assessment.featured_run.max_load) == near((2, 1, 1))
-    assert "from 20.0 Mbit/s to 10.0 Mbit/s. That is 100% of the gap" in said(assessment)
+    assert "the limit falls from 20.0 Mbit/s to 10.0 Mbit/s" in said(assessment)
+    assert "adds nothing to today's routing, because the routes that the policies let it use" in said(assessment)
     assert not any(link.add_mbps for link in assessment.bottlenecks)
     (failure,) = assessment.failures
     assert (failure.disconnects, failure.optimum_load) == ("leaves no path that the policies allow", near(1))
 
 
-def test_a_deny_list_accounts_for_its_part_of_the_gap():
+def test_a_deny_list_lowers_the_limit():
     """Of the 20 that DVR leaves unused, the 5 through B are denied."""
     links = ["S-Z 10", "S-A 15", "A-Z 15", "S-B 5", "B-Z 5"]
     assessment = assessed(small(links, ["S>Z 10"], ases={"S": {"deny": ["B"]}}), "dvr")
     assert (assessment.optimum_load, assessment.policy_load) == near((3, 2.5))
-    assert "25% of the gap between dvr and the limit" in said(assessment)
-
-
-def test_a_cut_that_disconnects_is_named_and_comes_first():
-    assessment = assessed(small([*TRIANGLE, "Z-E 10", "A-Idle 10"], ["S>Z 4", "S>E 1"]), "dvr", failures=None)
-    worst, *others = assessment.failures
-    assert (worst.link, worst.disconnects, worst.stranded_mbps) == ("Z – E", "cuts off E", near(1))
-    assert (worst.optimum_load, worst.max_load) == (0, {"dvr": 0})
-    (idle,) = [failure for failure in others if failure.disconnects]
-    assert (idle.disconnects, idle.stranded_mbps, idle.max_load["dvr"]) == ("cuts off Idle", 0, near(2))
-    assert "A failure of Z – E or A – Idle disconnects the network" in said(assessment)
-
-
-def test_intra_as_links_fail_too():
-    links = ["S-m1 100", "m2-Z 100", "m1-m2 10", "m1-m3 4", "m3-m2 4", "m3-m4 4", "m4-Y 100"]
-    data = document(links, ["S>Z 2"])
-    data["ases"] = {"S": {}, "Y": {}, "Z": {}, "M": {"routers": ["m1", "m2", "m3", "m4"]}}
-    assessment = assessed(scenario_from_dict(data), "dvr", failures=None)
-    by_link = {failure.link: failure for failure in assessment.failures}
-    assert (assessment.dvr.max_load, assessment.optimum_load) == near((5, 7))
-    assert (by_link["m1 – m2"].max_load["dvr"], by_link["m1 – m3"].optimum_load) == near((2, 5))
-    assert (by_link["m3 – m4"].disconnects, by_link["m3 – m4"].stranded_mbps) == ("splits M in two", 0)
-    assert by_link["m3 – m4"].max_load["dvr"] == near(5)
-    assert assessment.bottlenecks[0].link == "m1 → m2"
-
-
-def test_an_as_that_is_cut_in_two_is_not_disconnected_if_each_part_has_an_exit():
-    data = document(["a-b 100", "a-P 100", "b-P 100"], ["Me>P 50"]) | {"ases": {"Me": {"routers": ["a", "b"]}, "P": {}}}
-    by_link = {failure.link: failure for failure in assessed(scenario_from_dict(data), failures=None).failures}
-    assert (by_link["a – b"].disconnects, by_link["a – b"].max_load) == (None, near({"dvr": 4, "split": 4}))
 
 
 def test_a_series_is_judged_at_its_worst_time_which_need_not_be_its_busiest(tmp_path):
@@ -207,6 +167,81 @@ def test_a_series_is_judged_at_its_worst_time_which_need_not_be_its_busiest(tmp_
     assert [assessment.optimum_load, *(run.max_load for run in assessment.runs)] == near([1.5] * 3)
     assert (assessment.matrix_starts_s[assessment.dvr.matrix], assessment.peak_mbps) == (3600, near(9))
     assert [link.full_at_load for link in assessment.bottlenecks] == near([1.5, 15 / 9, 12.5])
+
+
+@pytest.mark.parametrize(
+    ("times", "worst"),
+    [
+        (["2026-03-02 08:00", "2026-03-02 14:00", "2026-03-02 20:00"], "20:00"),
+        (["2026-03-02 20:00", "2026-03-03 02:00", "2026-03-03 08:00"], "2026-03-03 08:00"),
+        (["2026-03-02T08:00-05:00", "2026-03-02T14:00-05:00", "2026-03-02T20:00-05:00"], "20:00-05:00"),
+        (["1772438400", "1772460000", "1772481600"], "20:00+00:00"),
+        (["08:00", "14:00", "20:00"], "20:00"),
+        (["600s", "1200s", "1800s"], "1800 s"),
+    ],
+)
+def test_times_are_the_files_own_after_an_import_too(times, worst, tmp_path):
+    """The last matrix has least traffic, and sets the load. The gains are for that one."""
+    rows = [f"{times[0]},A,B,2", f"{times[1]},A,B,5", f"{times[1]},B,A,7", f"{times[2]},A,B,9"]
+    (day := tmp_path / "day.csv").write_text("\n".join(["time,from,to,rate (Gbit/s)", *rows]))
+    (links := tmp_path / "links.csv").write_text("from,to,capacity (Gbit/s)\nA,B,10\n")
+    draft = import_sources([str(links), str(day)], Recipe())
+    (series := tmp_path / "series.csv").write_text("\n".join(map(",".join, draft.series_rows)))
+    for entry in (
+        draft.data["traffic"][0] | {"matrix": str(series)},
+        {"matrix": str(day), "speedup": 99, "start": "5s"},
+    ):
+        assessment = assessed(scenario_from_dict(draft.data | {"traffic": [entry]}), "ecmp")
+        assert assessment.matrix_times[assessment.dvr.matrix] == worst
+        assert "When all traffic is 10.0 Gbit/s" in said(assessment) and "carries 13.3 Gbit/s" in said(assessment)
+
+
+def test_traffic_from_a_model_is_not_called_todays():
+    assessment = assessed(scenario_from_dict(document(TRIANGLE, []) | {"traffic": [{"model": "even", "load": 2}]}))
+    assert "the modelled 120 Mbit/s" in said(assessment)
+    assert not re.search("today's (traffic|peak|[0-9])", said(assessment))
+
+
+def test_the_order_opens_with_the_smallest_group_that_gains():
+    """S's link fills at 1, and S alone has a thin way round. P, Q and R together would do more, from 1.3 on."""
+    links = ["S-Z 10", "S-Z 3", "S-P 50", "P-Z 0.01", "P-Q 50", "Q-Z 0.01", "Q-R 50", "R-Z 50"]
+    joining = assessed(small(links, ["S>Z 10"]), joins=None).joining
+    assert [(step.name, step.max_load) for step in joining.first_group] == [("S", pytest.approx(1.3, rel=0.03))]
+    assert joining.max_load_of_all == pytest.approx(6.3, rel=0.05)
+
+
+def test_a_group_is_found_of_which_none_gains_alone_and_those_that_never_join_are_left_out():
+    """The way round by A needs S and A. That by B needs S, B and C, and carries more."""
+    links = ["S-Z 10", "S-A 5", "A-Z 0.01", "A-X 50", "X-Z 50", "S-B 40", "B-Z 0.01", "B-C 50", "C-Z 0.01", "C-X 50"]
+    scenario = small(links, ["S>Z 10"])
+    joining = assessed(scenario, joins=None).joining
+    assert {step.name for step in joining.first_group} == {"S", "A"}
+    joining = assessed(scenario, joins=3, never=frozenset([2])).joining
+    assert {step.name for step in joining.first_group} == {"S", "B", "C"}
+    assert (joining.never, joining.candidates, len(joining.steps)) == (["A"], 5, 3)
+
+
+def test_too_few_members_are_given_as_the_reason_for_no_gain():
+    assessment = assessed(small(TRIANGLE, ["S>Z 5"], ases={"S": {"member": False}}), joins=None)
+    assert re.search(
+        "adds nothing to today's routing, because too few take part: with 1 more .* (19|20)", said(assessment)
+    )
+
+
+@pytest.mark.parametrize("algorithm", ["split", "fbpr-nhops"])
+def test_one_as_counts_what_it_sends_receives_and_carries(algorithm):
+    """A's link is full at 0.5. M carries B's traffic, whose last link is full at 2. C sends until 4."""
+    scenario = small(["A-Z 10", "B-M 100", "M-Y 20", "Y-Z 100", "C-Z 40"], ["A>Z 20", "B>Y 10", "C>Z 10"])
+    names = [as_.name for as_ in scenario.network.ases]
+    found = {name: assessed(scenario, algorithm, viewpoint=names.index(name)) for name in "ZMC"}
+    assert {name: one.dvr.max_load for name, one in found.items()} == near({"Z": 0.5, "M": 2, "C": 4})
+    assert {name: one.featured_run.max_load for name, one in found.items()} == near({"Z": 0.5, "M": 2, "C": 4})
+    assert [(one.peak_mbps, len(one.purchases.plans[0].upgrades)) for one in found.values()] == [
+        (30, 1),
+        (10, 0),
+        (10, 0),
+    ]
+    assert found["M"].bottlenecks[0].link == "M → Y"
 
 
 def test_what_is_left_out_is_said():

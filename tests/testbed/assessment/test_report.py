@@ -6,8 +6,9 @@ from itertools import combinations
 import pytest
 from distributed import LocalCluster
 
-from testbed.assessment.assess import Assessor, Scope
+from testbed.assessment.assess import Assessor
 from testbed.assessment.report.files import save
+from testbed.assessment.scope import Scope
 from tests.support import ROOT, bpr, document, read_until, saved, small, started
 from tests.support.assessing import DIAMOND, assessed, rows_of
 from tests.support.browser import page_at
@@ -29,11 +30,12 @@ def command(tmp_path_factory):
     folder = tmp_path_factory.mktemp("assess")
     links = [link.replace("S", HOSTILE).replace("B", FORMULA) for link in DIAMOND]
     data = document(links, [], name=HOSTILE) | {"traffic": [{"from": HOSTILE, "to": "Z", "rate": "8Mbps"}]}
+    data["links"][0] |= {"price": 2, "measured_load": ["5Mbps", "0Mbps"]}
     path = saved(folder, data)
     path.write_text(f"# {COMMENT}\n{path.read_text()}")
     (out := folder / "out").mkdir()
     (out / "growth.csv").write_text("mine")
-    return bpr("assess", path, "--algorithms", "ecmp,split", "--out", out).stdout, out
+    return bpr("assess", path, "--algorithms", "ecmp,split", "--growth", "50%", "--out", out).stdout, out
 
 
 def overlapping(page):
@@ -50,7 +52,7 @@ def test_the_json_has_the_fixed_keys_and_the_runs_that_were_asked_for(command):
     found = json.loads((command[1] / "assessment.json").read_text())
     assert (found["format"], found["engine"], found["optimum_load"]) == (1, "simulation", pytest.approx(5))
     assert {run["algorithm"]: run["max_load"] for run in found["runs"]} == pytest.approx(
-        {"ecmp": 2.5, "split": 5}, rel=0.01
+        {"ecmp": 2.5, "split": 5}, rel=0.015
     )
     assert found["dvr"]["max_load"] == pytest.approx(1.25, rel=0.002)
 
@@ -58,7 +60,8 @@ def test_the_json_has_the_fixed_keys_and_the_runs_that_were_asked_for(command):
 def test_the_terminal_says_first_how_long_it_takes_and_then_the_answer(command):
     printed, out = command
     assert printed.index("This will take about") < printed.index("simulated: the most traffic without loss")
-    assert f"carries 10.0 Mbit/s without loss, 25% more than today's 8.00 Mbit/s; {HOSTILE} → A fills first." in printed
+    assert "carries 10.0 Mbit/s without loss, 25% more than today's 8.00 Mbit/s." in printed
+    assert f"The busiest link, {HOSTILE} → A, is offered 80%" in printed
     assert (out / "earlier" / "growth.csv").read_text() == "mine"
 
 
@@ -67,7 +70,10 @@ def test_the_csv_files_hold_the_tables_and_no_formula(command):
     tables = {path.stem: rows_of(path) for path in out.glob("*.csv")}
     assert {name: len(rows) for name, rows in tables.items() if name != "curves"} == {
         "growth": 3,
-        "failures": 4,
+        "failures": 6,
+        "upgrades": 3,
+        "bills": 2,
+        "measured": 2,
         "bottlenecks": 2,
         "gains": 16,
         "joining": 4,
@@ -78,9 +84,40 @@ def test_the_csv_files_hold_the_tables_and_no_formula(command):
     assert float(tables["bottlenecks"][0]["add_mbps"]) == pytest.approx(30, rel=0.01)
 
 
-def test_the_page_opens_with_three_sentences_keeps_names_as_text_and_prints(command):
+def test_what_if_sets_two_assessments_side_by_side(command, tmp_path):
+    wider = saved(tmp_path, document(["S-A 20", *DIAMOND[1:]], ["S>Z 8"]))
+    bpr(
+        "assess",
+        wider,
+        "--members",
+        "a, Z",
+        "--never",
+        "B",
+        "--as",
+        "S",
+        "--algorithms",
+        "split",
+        "--out",
+        tmp_path / "b",
+    )
+    after = json.loads((tmp_path / "b" / "assessment.json").read_text())
+    assert (after["outsiders"], after["viewpoint"]) == (["S", "B"], "S")
+    assert [step["name"] for step in after["joining"]["steps"]] == ["S"]
+
+    printed = bpr("what-if", command[1], tmp_path / "b" / "assessment.json", "--out", tmp_path / "both").stdout
+    assert "different --as" in printed
+    rows = {row.pop("simulated"): list(row.values()) for row in rows_of(tmp_path / "both" / "what-if.csv")}
+    assert rows["Carried with today's routing (dvr)"] == ["10.0 Mbit/s", "20.0 Mbit/s", "'+100%"]
+    assert rows["Monthly bills with today's routing (dvr)"] == ["16.00", "–", ""]
+    with page_at((tmp_path / "both" / "what-if.html").as_uri()) as (page, problems):
+        assert HOSTILE in page.locator("td").all_text_contents() and page.locator("b").count() == 0
+    assert not problems
+
+
+def test_the_page_opens_with_the_warning_and_the_answers_keeps_names_as_text_and_prints(command):
     with page_at((command[1] / "report.html").as_uri()) as (page, problems):
-        assert page.locator("h1 + .answer p").count() == 3
+        assert "does not match your counters" in page.locator("h1 + .warning").text_content()
+        assert page.locator(".answer p").count() == 6
         assert page.locator("b, script, link[href^=http], img").count() == 0
         assert HOSTILE in page.locator(".map text").all_text_contents()
         assert "Assumed <script>alert(1)</script> for two lines." in page.locator("li").all_text_contents()

@@ -1,5 +1,6 @@
 """An assessment's short cuts, against an LP of another form and against plain searches."""
 
+import math
 import random
 from dataclasses import replace
 from itertools import permutations, product
@@ -13,17 +14,18 @@ from scipy.sparse import dok_matrix
 
 from bpr.registry import DEFAULT_ASSESSED
 from testbed.assessment.questions import limits
-from testbed.assessment.questions.failures import failure
+from testbed.assessment.questions.failures.one_failure import examined
 from testbed.assessment.questions.growth import whole_network
 from testbed.assessment.questions.limits import limit
 from testbed.assessment.search.case import Case, ready_for
-from testbed.assessment.search.largest_load import largest_load
+from testbed.assessment.search.largest_load import largest_by_rules, largest_load
 from testbed.assessment.search.matrices import Matrices
 from testbed.research.benchmarks.real_networks import at_load, real_backbone
 from testbed.research.benchmarks.speed.assessing import plain_search
 from testbed.research.safety.invariants import awkward_document
 from tests.support import small
 from topologies import scenario_from_dict
+from topologies.model.cuts import parts_of
 
 
 def independent_optimum(scenario):
@@ -73,10 +75,11 @@ def test_the_largest_load_is_that_of_a_plain_search_before_and_after_a_failure(a
     scenario = small(links, ["A>D 9", "E>B 4", "C>E 6", "B>A 2"], period="1s")
     case, matrices = Case(ready_for([algorithm], scenario)), Matrices.of(scenario)
     optimum = optimum_of(scenario)
-    whole = whole_network(case, matrices, algorithm, optimum.load).last
-    after = failure(case, matrices, 3, {algorithm: whole}, optimum).max_load[algorithm]
+    before = {name: whole_network(case, matrices, name, optimum.load).last for name in ("dvr", algorithm)}
+    whole, part = before[algorithm], parts_of(scenario.network)[3]
+    after = examined(case, matrices, part, before, optimum).failure.max_load[algorithm]
     assert whole.load == pytest.approx(plain_search(scenario, algorithm, 1.25 * optimum.load), rel=0.02)
-    assert after == pytest.approx(plain_search(scenario, algorithm, 1.25 * optimum.load, cut=3), rel=0.02)
+    assert after == pytest.approx(plain_search(scenario, algorithm, 1.25 * optimum.load, part), rel=0.02)
     assert after != pytest.approx(whole.load, rel=0.05)
 
 
@@ -101,6 +104,16 @@ def test_skipping_matrices_finds_the_same_worst_one_as_trying_all(seed):
 @given(st.floats(1e-3, 1e3), st.floats(1e-3, 1e3))
 def test_the_search_ends_just_below_the_edge_from_any_guess(edge, guess):
     assert edge / 1.0101 <= largest_load(lambda load: load <= edge, guess, precision=0.01) <= edge
+
+
+@given(st.floats(1e-3, 1e3), st.floats(1e-3, 1e3), st.sampled_from([0.2, 1, 1.5, math.inf]))
+def test_the_search_by_rules_does_too_whether_or_not_the_limit_is_reached(edge, guess, limit):
+    """The rules have 5% to spare below the edge, and get worse in overload."""
+
+    def attempt(load):
+        return min(1.05 * load, edge) if load <= edge else edge * (edge / load) ** 0.3
+
+    assert edge / 1.0151 <= largest_by_rules(attempt, guess, 0.015, limit * edge) <= edge
 
 
 def test_the_search_gives_zero_if_nothing_passes():

@@ -24,11 +24,16 @@ class Means(NamedTuple):
 
     @classmethod
     def of(cls, scenario: Scenario, matrices: Matrices) -> "Means":
-        """From the first traffic to the last. Traffic that never stops lasts for the run, or for the series."""
-        last = max(scenario.duration, scenario.series_end or 0, matrices.starts.item(-1))
+        """Over the series, or else from the first traffic to the last. What never stops lasts for the run."""
+        last = max(scenario.series_end or scenario.duration, matrices.starts.item(-1))
         ends = np.where(np.isinf(matrices.ends), last, matrices.ends)
-        starts, ends = ((times * scenario.speedup).round(2) for times in (matrices.starts, ends))
-        edges = np.linspace(starts[0], ends[-1], max(1, round((ends[-1] - starts[0]) / INTERVAL)) + 1)
+        extent = (
+            [scenario.series_start or 0, scenario.series_end] if scenario.series_end else [matrices.starts[0], ends[-1]]
+        )
+        starts, ends, (first, last) = (
+            (scenario.speedup * np.array(times)).round(2) for times in (matrices.starts, ends, extent)
+        )
+        edges = np.linspace(first, last, max(1, round((last - first) / INTERVAL)) + 1)
         if edges[-1] == edges[0]:
             return cls(matrices.rates[:1], np.ones(1, dtype=np.intp), is_sample=False)
 
