@@ -124,7 +124,8 @@ class Assessor:
         if scope.has_joining:
             controlled = [name for name in scope.algorithms if name not in BASELINES]
             judge = DEFAULT_ALGORITHM if DEFAULT_ALGORITHM in controlled else controlled[0]
-            jobs["order"] = partial(joining_order, algorithm=judge, matrix=optimum.matrix, never=scope.never)
+            never = scope.never_joining(self.scenario.network)
+            jobs["order"] = partial(joining_order, algorithm=judge, matrix=optimum.matrix, never=never)
         for name in reversed(scope.with_dvr):
             jobs["load", name] = partial(growth.whole_network, algorithm=name, optimum_load=optimum.load)
             if name == "tuned":

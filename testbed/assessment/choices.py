@@ -24,15 +24,15 @@ def target(growth: str | None, utilisation: str | None, ports: str | None) -> Ta
     )
 
 
-def membership(scenario: Scenario, members: str | None, never: str | None) -> tuple[Scenario, frozenset[int]]:
-    """The scenario with these members, and the ASes that will never join. Those are no members either."""
-    left_out = frozenset() if never is None else _ases(scenario, "--never", never)
+def membership(scenario: Scenario, members: str | None, never: str | None) -> tuple[Scenario, frozenset[int] | None]:
+    """The scenario with these members, and any ASes that the user says will never join. Those are no members."""
+    left_out = _ases(scenario, "--never", never) if never else frozenset()
     joined = frozenset(index for index, as_ in enumerate(scenario.network.ases) if as_.member) - left_out
     if members is not None:
         joined = _ases(scenario, "--members", members)
     if both := joined & left_out:
         raise InputError(f"--never: {scenario.network.ases[min(both)].name!r} is among the --members. Name it once.")
-    return with_members(scenario, joined), left_out
+    return with_members(scenario, joined), None if never is None else left_out
 
 
 def viewpoint(scenario: Scenario, name: str | None) -> int | None:

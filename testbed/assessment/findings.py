@@ -66,6 +66,8 @@ class Bottleneck:
     """For DVR to carry the featured algorithm's `max_load`."""
     inside: bool = False
     """Whether it is an intra-AS link."""
+    sender: str | None = None
+    """The AS that it leaves. None for the way in from an exchange, which many share."""
 
     @property
     def is_overloaded(self) -> bool:

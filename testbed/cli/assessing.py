@@ -29,7 +29,10 @@ Ports = Annotated[
     typer.Option(metavar="A,B", help="The speeds that can be bought. Default: 10Mbps to 100Gbps in tens, and 400Gbps."),
 ]
 Members = Annotated[str | None, typer.Option(metavar="A,B", help="The ASes that take part. Default: the scenario's.")]
-Never = Annotated[str | None, typer.Option(metavar="A,B", help="ASes that will never join.")]
+Never = Annotated[
+    str | None,
+    typer.Option(metavar="A,B", help="ASes that will never join. Default: outsiders that sell transit and buy none."),
+]
 Viewpoint = Annotated[
     str | None, typer.Option("--as", metavar="AS", help="Count only the traffic from, to and through this AS.")
 ]

@@ -18,5 +18,5 @@ def render_page(package: str, template: str, **values: Any) -> str:
 
 
 def units_kept_together(text: str) -> str:
-    """So that no line ends between a rate and its unit."""
-    return re.sub(r" (?=[kMGT]?bit/s)", "\N{NO-BREAK SPACE}", text)
+    """So that no line ends inside a rate, or inside a count of ports."""
+    return re.sub(r" (?=[kMGT]?bit/s|× )|(?<= ×) ", "\N{NO-BREAK SPACE}", text)

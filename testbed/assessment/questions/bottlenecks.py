@@ -37,6 +37,7 @@ def bottlenecks(case: Case, peak: Floats, load_to_match: float) -> list[Bottlene
             full_at_load=1 / utilisation.item(arc),
             add_mbps=mbps(shortfall.item(arc)),
             inside=network.peering_arcs <= arc < network.first_port_arc,
+            sender=None if arc >= network.first_port_arc and arc % 2 else network.ases[network.tail[arc]].name,
         )
         for arc in np.argsort(-utilisation, stable=True).tolist()
         if utilisation[arc] and network.has_own_queue(arc)

@@ -130,9 +130,12 @@ def _why_no_more(figures: Figures, run: Growth, rival: Growth) -> str:
         return f"that already carries {share} that any routing could"
     if not assessment.viewpoint and assessment.policy_load and assessment.policy_load <= within_reach:
         return f"the routes that the policies let it use carry only {figures.traffic(assessment.policy_load)}"
+    senders = {link.link: link.sender for link in assessment.bottlenecks}
     if joining and assessment.outsiders and (joining.max_load_of_all or 0) > max(within_reach, run.max_load):
         carried = figures.traffic(joining.max_load_of_all or 0)
         return f"too few take part: with {joining.candidates} more it would carry {carried}"
+    if run.full_links and all(senders.get(link) in assessment.outsiders for link in run.full_links):
+        return f"it is limited by {some(run.full_links)}, whose sender does not take part"
     if not run.full_links:
         return "it found no better routes that it may use"
     inside = {link.link for link in assessment.bottlenecks if link.inside}
@@ -157,7 +160,8 @@ def _failures(figures: Figures) -> list[str]:
     sentences.append(
         f"{'Of the others, the' if stranding else 'The'} worst for today's routing is that of {worst.link}."
     )
-    sentences.append(f"It then carries {_left(figures, worst, 'dvr')}.")
+    under_dvr = worst.link, _left(figures, worst, "dvr")
+    sentences.append(f"It then carries {under_dvr[1]}.")
     narrowed = len(assessment.failures) + len(assessment.more_stranding) != assessment.failures_tried
     among = f" of the {len(assessment.survived)} worked out in full" if narrowed else ""
     alike = defaultdict(list)
@@ -165,7 +169,8 @@ def _failures(figures: Figures) -> list[str]:
         worst = assessment.worst_for(run.algorithm)
         alike[worst.link, _left(figures, worst, run.algorithm)].append(plain(run.algorithm))
     for (name, left), algorithms in alike.items():
-        sentences.append(f"With {listed(algorithms, 'or')}, the worst{among} ({name}) leaves {left}.")
+        outcome = "is the same" if (name, left) == under_dvr else f"({name}) leaves {left}"
+        sentences.append(f"With {listed(algorithms, 'or')}, the worst{among} {outcome}.")
     return sentences
 
 
@@ -173,7 +178,7 @@ def _left(figures: Figures, failure: Failure, algorithm: str) -> str:
     load, to_carry = failure.max_load[algorithm], figures.left_after(failure)
     traffic = f"{figures.todays} traffic"
     if to_carry < (1 - NOTICEABLE) * figures.assessment.peak_mbps:
-        traffic = f"the {rate(to_carry, figures.unit)} that outlast the router"
+        traffic = f"the {rate(to_carry, figures.unit)} that neither start nor end there"
     return f"{rate(load * to_carry, figures.unit)}, which is {'enough' if load >= 1 else 'too little'} for {traffic}"
 
 

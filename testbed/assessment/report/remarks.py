@@ -161,7 +161,7 @@ def _shortfall(assessment: Assessment) -> str | None:
     reachable = assessment.policy_load or assessment.optimum_load
     if not run or run.algorithm in BASELINES or not assessment.optimum_exact or run.max_load >= FAR_SHORT * reachable:
         return None
-    within = " on those routes" if assessment.policy_load else ""
+    within = " within the policies" if assessment.policy_load else ""
     return f"This scheme reaches only {run.max_load / reachable:.0%} of the limit{within}."
 
 

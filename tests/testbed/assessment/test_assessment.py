@@ -228,6 +228,15 @@ def test_too_few_members_are_given_as_the_reason_for_no_gain():
     )
 
 
+def test_a_tier_1_outsider_is_not_counted_on_unless_the_user_says_so():
+    """T fills one of its two links to Me."""
+    more = {"ases": {"T": {"member": False}}, "relations": [{"provider": "T", "customer": "Me"}]}
+    scenario = small(["T-Me 10", "T-Me 10"], ["T>Me 13.8"], **more)
+    assessment = assessed(scenario, joins=None)
+    assert assessment.joining is None and "T → Me, whose sender does not take part" in said(assessment)
+    assert assessed(scenario, joins=None, never=frozenset()).joining.max_load_of_all == near(20 / 13.8)
+
+
 @pytest.mark.parametrize("algorithm", ["split", "fbpr-nhops"])
 def test_one_as_counts_what_it_sends_receives_and_carries(algorithm):
     """A's link is full at 0.5. M carries B's traffic, whose last link is full at 2. C sends until 4."""

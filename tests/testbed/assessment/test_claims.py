@@ -50,6 +50,7 @@ def holds(comparison, amount, reference):
 class Tables:
     def __init__(self, assessment, network):
         self.found = assessment
+        self.as_of = {router.name: network.ases[router.as_].name for router in network.routers}
         self.figures = figures = Figures.of(assessment)
         self.unit, self.link_unit = figures.unit.mbps, figures.link_unit.mbps
         self.growth = {name: cells for name, *cells in capacity.growth(figures)[1:]}
@@ -133,6 +134,8 @@ def _(tables, gain, rival, reason):
         all_joined = number(ases.joining(tables.figures)[-1][1]) * tables.unit
         return mbps(figure[1]) == near(all_joined) and all_joined > 1.04 * carried
     full = tables.found.featured_run.full_links
+    if "whose sender" in reason:
+        assert all(tables.as_of[link.partition(" → ")[0]] in tables.found.outsiders for link in full)
     return full[0] in reason if full else reason == "it found no better routes that it may use"
 
 
@@ -171,7 +174,7 @@ def _(tables, opening, name):
     return is_worst(tables, name, "dvr") and (opening == "The") == (not tables.stranding)
 
 
-LEFT = r"RATE, which is (enough|too little) for (?:TODAYS traffic|the RATE that outlast the router)\."
+LEFT = r"RATE, which is (enough|too little) for (?:TODAYS traffic|the RATE that neither start nor end there)\."
 
 
 @claim(f"It then carries {LEFT}")
@@ -185,6 +188,13 @@ def _(tables, one, other, count, name, *left):
     (row,) = (row for row in tables.after if row["name"] == name)
     algorithms = map(tables.algorithm, filter(None, (one, other)))
     return all(is_worst(tables, name, algorithm) and is_left(row, algorithm, *left) for algorithm in algorithms)
+
+
+@claim(r"With WHO(?: or WHO)?, the worst(?: of the \d+ worked out in full)? is the same\.")
+def _(tables, *words):
+    row = tables.after[0]
+    algorithms = map(tables.algorithm, filter(None, words))
+    return all(is_worst(tables, row["name"], name) and row[name] == row["dvr"] for name in algorithms)
 
 
 @claim(r"To (carry .+ full|do so after any one failure), (.+)\.")
@@ -270,7 +280,7 @@ def _(tables, before, after):
     return (mbps(before), mbps(after)) == near((tables.carries["limit"], tables.carries["limit within policies"]))
 
 
-@claim(r"This scheme reaches only (\d+)% of the limit( on those routes)?\.")
+@claim(r"This scheme reaches only (\d+)% of the limit( within the policies)?\.")
 def _(tables, share, within):
     limit = tables.carries["limit within policies" if within else "limit"]
     return int(share) == near(100 * tables.featured / limit, abs=1)

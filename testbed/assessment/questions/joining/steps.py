@@ -19,6 +19,7 @@ class JoiningSteps:
         self._ases = case.network.ases
         self._present = present_members(case)
         self._scope = scope
+        self._never = scope.never_joining(case.network)
         self._order = order if algorithm else []
         self._algorithm = algorithm or "dvr"
         self._worst = worst
@@ -47,7 +48,7 @@ class JoiningSteps:
             steps=[Join(self._ases[step.as_].name, load(count)) for count, step in tried],
             candidates=len(self._order),
             max_load_of_all=load(len(self._order)),
-            never=[self._ases[as_].name for as_ in sorted(self._scope.never)],
+            never=[self._ases[as_].name for as_ in sorted(self._never)],
         )
 
     def _is_the_scenario(self, count: int) -> bool:
