@@ -1,5 +1,7 @@
 """Turns tables by link and destination AS into totals by AS and destination AS, and back."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -11,12 +13,19 @@ class Pairs:
 
     def __init__(self, tails: Ints, heads: Ints, ases: int, destinations: int) -> None:
         self.count = ases * destinations
-        self.tail = tails[:, None] * destinations + np.arange(destinations)
-        """By link and destination AS: the pair that the traffic leaves."""
-        self.head = heads[:, None] * destinations + np.arange(destinations)
+        self._destinations = destinations
         self._tails, self._heads, self._ases = tails, heads, ases
         ones, links = np.ones(len(tails)), np.arange(len(tails))
         self._out_of, self._into = (csr_array((ones, (ends, links)), (ases, len(links))) for ends in (tails, heads))
+
+    @cached_property
+    def tail(self) -> Ints:
+        """By link and destination AS: the pair that the traffic leaves."""
+        return self._tails[:, None] * self._destinations + np.arange(self._destinations)
+
+    @cached_property
+    def head(self) -> Ints:
+        return self._heads[:, None] * self._destinations + np.arange(self._destinations)
 
     def leaving(self, table: np.ndarray) -> Floats:
         """By pair: the total over its outgoing links."""

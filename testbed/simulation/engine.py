@@ -239,10 +239,10 @@ class Simulation:
         same_paths = routing.network is self.forwarding.network and damage == self.forwarding.damage
         if len(self.columns) > self.forwarding.width or not same_paths:
             self.forwarding = Forwarding(routing.network, self.columns, damage, self.forwarding)
-            self.fluid.widen(self.forwarding)
             self._forwarded = None
         if routing.routes is not self._forwarded:
             self._forwarded = routing.routes
             self.forwarding.set_dvr(routing.routes.next_hops)
         self.forwarding.set_rules(in_force, self._switches_down, self._loops.find(in_force))
-        self.fluid.connect(self.forwarding.at_entries(self._rates, self._other), self._up)
+        del in_force  # On a large network its weights take much memory, as does the next step.
+        self.fluid.connect(self.forwarding, self.forwarding.at_entries(self._rates, self._other), self._up)

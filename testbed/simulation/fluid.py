@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpr.arrays import Bools, Floats, add_up, ratio
+from bpr.arrays import Bools, Floats, Ints, add_up, ratio
 from bpr.model.network import Network
 from testbed.simulation.forwarding import Forwarding
 from testbed.simulation.plumbing import Arrivals, Plumbing
@@ -42,11 +42,12 @@ class Fluid:
         arcs = len(network.capacity)
         self.set_capacities(network)
 
-        # By cell: a row for each queue, and a column for each target, PoP and mark.
-        cells = forwarding.onward.shape
-        self.queued = np.zeros(cells)
-        self.arrived = np.zeros(cells)
-        self.sent = np.zeros(cells)
+        self.row: Ints = np.zeros(0, dtype=np.intp)
+        """By cell that is fed, as are the next five. forwarding.py explains rows and columns."""
+        self.column: Ints = self.row
+        self.queued, self.arrived, self.sent = np.zeros((3, 0))
+        self.lately_sent = np.zeros(0)
+        """Like `sent`, but since whoever measures the latency last cleared it."""
 
         self.arc_queued = np.zeros(arcs)
         self.arc_arrived = np.zeros(arcs)
@@ -71,42 +72,57 @@ class Fluid:
         self._capacity[crossings.arc] = crossings.capacity[crossings.inward]
         self._wait_per_byte = ratio(np.ones(len(self._capacity)), self._capacity)
 
-    def widen(self, forwarding: Forwarding) -> None:
-        """Go on with a forwarding that has more columns or rows."""
-        self.forwarding = forwarding
-        self.queued = forwarding.padded(self.queued)
-        self.arrived = forwarding.padded(self.arrived)
-        self.sent = forwarding.padded(self.sent)
-
     def flush(self, up: Bools) -> None:
         """What was queued for an arc that is not `up` is lost."""
-        rows = ~self.forwarding.rows_up(up)
-        flushed = self.queued[rows]
-        others = self.forwarding.links.others
-        self.lost += float(flushed.sum() - self.queued[others][rows[others]].sum())
-        self.arrived[rows] -= flushed  # Or the meter would take it for overflow.
-        self.queued[rows] = 0
-        left = self.arc_queued - add_up(self.forwarding.row_arc[rows], flushed.sum(axis=1), len(up))
+        is_down = ~self.forwarding.rows_up(up)[self.row]
+        flushed = self.queued * is_down
+        self.lost += float(flushed[~self._is_other].sum())
+        self.arrived -= flushed  # Or the meter would take it for overflow.
+        self.queued[is_down] = 0
+        left = self.arc_queued - add_up(self.forwarding.row_arc[self.row], flushed, len(up))
         self.arc_queued = np.maximum(left, 0) * up
 
     @property
     def other_dropped(self) -> float:
         """The part of `arc_dropped` that was other traffic."""
-        others = self.forwarding.links.others
-        return float((self.arrived[others, 0] - self.sent[others, 0] - self.queued[others, 0]).sum())
+        is_other = self._is_other
+        return float((self.arrived[is_other] - self.sent[is_other] - self.queued[is_other]).sum())
+
+    @property
+    def _is_other(self) -> Bools:
+        """By cell."""
+        is_other = np.zeros(len(self.forwarding.row_arc), dtype=bool)
+        is_other[self.forwarding.links.others] = True
+        return is_other[self.row]
 
     def other_arrived(self) -> Floats:
         """By arc: the other traffic that has crossed it."""
         links = self.forwarding.links
-        by_arc = add_up(links.other_arcs, self.sent[links.other_last, 0], len(self.arc_sent))
-        return self.network.with_port_loads(by_arc)
+        if not len(links.other_arcs):
+            return np.zeros_like(self.arc_sent)
+        by_row = add_up(self.row, self.sent, len(self.forwarding.row_arc))
+        return self.network.with_port_loads(add_up(links.other_arcs, by_row[links.other_last], len(self.arc_sent)))
 
-    def connect(self, entering: Floats, up: Bools) -> None:
+    def by_target(self, *by_cell: Floats) -> Floats:
+        """A table by row and target, for each of these."""
+        columns = self.forwarding.columns
+        rows, targets = len(self.forwarding.row_arc), len(columns.prefixes)
+        places = self.row * targets + columns.target[self.column]
+        return np.array([add_up(places, amounts, rows * targets).reshape(rows, targets) for amounts in by_cell])
+
+    def connect(self, forwarding: Forwarding, entering: Floats, up: Bools) -> None:
         """Call after any change of forwarding, traffic or links. `entering` is the rate by slot, and `up` is by arc."""
-        self._plumbing = Plumbing(self.forwarding, entering, up)
+        self.forwarding = forwarding
+        if len(forwarding.fed_cells) > len(self.row):  # A cell that has been fed stays so.
+            old_places = np.searchsorted(forwarding.fed_cells, self.row * forwarding.width + self.column)
+            tables = np.zeros((4, len(forwarding.fed_cells)))
+            tables[:, old_places] = self.queued, self.arrived, self.sent, self.lately_sent
+            self.queued, self.arrived, self.sent, self.lately_sent = tables
+            self.row, self.column = np.divmod(forwarding.fed_cells, forwarding.width)
+        self._plumbing = Plumbing(forwarding, entering, up)
         self.is_at_rest = False
-        self._arrival_rate = np.zeros(len(self._plumbing.cells))
-        """By cell in use, in the last step."""
+        self._arrival_rate = np.zeros(len(self.row))
+        """By cell, in the last step."""
 
     def feed(self, entering: Floats) -> None:
         """Quicker than `connect`, if only the traffic has changed."""
@@ -114,17 +130,17 @@ class Fluid:
         self.is_at_rest = False
 
     def step(self, seconds: float) -> None:
-        cells, arc = self._plumbing.cells, self._plumbing.arc
-        queued = self.queued.take(cells)
-        arriving, shares, outcome = self._settle(queued, seconds)
+        arc = self._plumbing.arc
+        arriving, shares, outcome = self._settle(self.queued, seconds)
         self._arrival_rate = outcome.at_cells / seconds
 
-        present = queued + arriving * shares.admitted[arc]
+        present = self.queued + arriving * shares.admitted[arc]
         sent = present * shares.sent[arc]
-        self.is_at_rest = _agree(queued, present - sent)
-        self.queued.ravel()[cells] = present - sent
-        self.arrived.ravel()[cells] += arriving
-        self.sent.ravel()[cells] += sent
+        self.is_at_rest = _agree(self.queued, present - sent)
+        self.queued[:] = present - sent
+        self.arrived += arriving
+        self.sent += sent
+        self.lately_sent += sent
         self._count_by_arc(self._plumbing.by_arc(arriving), shares, seconds)
 
         self.delivered += outcome.delivered

@@ -26,6 +26,7 @@ from testbed.simulation.in_force import InForce
 from testbed.simulation.interiors import DELIVERED, LOST, Interiors
 from testbed.simulation.link_rows import LinkRows
 
+SLOT = np.int32  # Tables of slots are most of a large simulation's memory.
 SHARE_ROUNDING = 1e-12
 SURVIVAL_TOLERANCE = 1e-4  # Relative: of a flood into a slow link, far less than this survives.
 
@@ -75,12 +76,11 @@ class Forwarding:
         self.expired = self.lost + 1
         self.slots = self.expired + 1
 
-        self.onward = np.zeros((len(self.row_arc), self.width), dtype=np.intp)
+        self.onward = np.zeros((len(self.row_arc), self.width), dtype=SLOT)
         """By row and column: the slot for fluid that leaves the cell."""
         self._chain_link_rows(beyond_the_network)
         self._fork_shares = self._chain_intra_as_rows(iter(fork_hubs))
-        self._rule_slot = self._hub(self._rule_hub[:, None], self._columns)
-        self.entry = self._rule_slot
+        self.entry: np.ndarray = np.zeros((0, self.width), dtype=SLOT)
         """By router and column: the slot for fluid that enters the AS there."""
         self.share_hub: Ints = np.zeros(0, dtype=np.intp)
         self.share_cell: Ints = self.share_hub
@@ -92,11 +92,6 @@ class Forwarding:
             self.fed[rows * self.width + old_columns] = True
         self.fed_cells: Ints = np.zeros(0, dtype=np.intp)
         """The cells among them. Most cells never see any fluid, and are left out for speed."""
-
-    def padded(self, table: Floats) -> Floats:
-        """A table by row and column, with zeros for those that were added since it was made."""
-        added = np.subtract(self.onward.shape, table.shape)
-        return np.pad(table, [(0, more) for more in added]) if added.any() else table
 
     def _cell(self, row: Ints | int, column: Ints) -> Ints:
         """Or the end that stands in place of the row."""
@@ -146,7 +141,7 @@ class Forwarding:
         self._dvr_shares = _Shares(hubs, self._cell(rows[shared], columns), shares[shared])
 
         at_destination = self.network.as_of[:, None] == self.origin
-        self._dvr_slot = np.where(at_destination, self.delivered + self.origin, routed)
+        self._dvr_slot = np.where(at_destination, self.delivered + self.origin, routed).astype(SLOT)
         self._pop_shares = self._lead_to_pops()
 
     def _lead_to_pops(self) -> _Shares:
@@ -173,7 +168,8 @@ class Forwarding:
         """`looping` is by arc and column, and `switches_down` by AS."""
         shares = self._shares(in_force)
         as_of = self.network.as_of
-        self.entry = np.where(in_force.ruled.take(as_of, axis=0), self._rule_slot, self._dvr_slot)
+        rule_slot = self._hub(self._rule_hub[:, None], self._columns).astype(SLOT)
+        self.entry = np.where(in_force.ruled.take(as_of, axis=0), rule_slot, self._dvr_slot)
         resetting = np.flatnonzero(~in_force.keeps_marks[as_of])
         self.entry[resetting] = self.entry[resetting][:, self.columns.unmarked]
         self.entry[switches_down[as_of]] = self.entry[list(self.damage.routers)] = self.lost
@@ -219,7 +215,7 @@ class Forwarding:
         routers = spokes.router[spoke]
         cells = self._cell(spokes.row[spoke], in_force.leaves_in[self.network.as_of[routers], columns])
         shares = weights[spokes.goal[spoke], columns] * spokes.share[spoke]
-        of_routers = _Shares(self._rule_slot[routers, columns], cells, shares)
+        of_routers = _Shares(self._hub(self._rule_hub[routers], columns), cells, shares)
 
         every_kind = of_ases, of_routers, self._dvr_shares, self._pop_shares, *self._fork_shares
         return _Shares(*map(np.concatenate, zip(*every_kind, strict=True)))
@@ -232,15 +228,14 @@ class Forwarding:
         return by_slot
 
     def survival(self, passing: Floats) -> Floats:
-        """The share of what leaves each cell that is delivered, if each row lets through the share `passing`."""
-        return self.survival_by_slot(passing)[self.onward]
+        """By fed cell: the share of what leaves it that is delivered, if each row lets through the share `passing`."""
+        return self.survival_by_slot(passing)[self.onward.take(self.fed_cells)]
 
-    def survival_by_slot(self, passing: Floats, later: Floats | None = None) -> Floats:
-        """Likewise, of what comes to each slot. `later` is by cell: the share that waits, and is delivered yet."""
+    def survival_by_slot(self, passing: Floats, later: Floats | float = 0.0) -> Floats:
+        """Likewise, of what comes to each slot. `later` is by fed cell: the share that waits, and arrives yet."""
         cells = self.fed_cells
         onward = self.onward.take(cells)
         cell_passing = passing[cells // self.width]
-        cell_later = 0.0 if later is None else later.take(cells)
         hub_slots = self.delivered - self.cells
         share_hub = self.share_hub - self.cells
 
@@ -250,7 +245,7 @@ class Forwarding:
         by_cell = np.zeros(len(cells))
         for _ in range(2 * len(self.network.routers)):  # A detour that falls back passes routers twice.
             previous = by_cell
-            by_cell = by_slot[onward] * cell_passing + cell_later
+            by_cell = by_slot[onward] * cell_passing + later
             if (by_cell - previous <= SURVIVAL_TOLERANCE * by_cell).all():
                 break
             by_slot[cells] = by_cell

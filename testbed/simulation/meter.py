@@ -21,7 +21,7 @@ class PeriodMeter:
         width = fluid.forwarding.width
         self.entered = np.zeros((len(network.routers), width))
         """By router and unmarked column, in this period."""
-        self._totals = np.zeros((3, len(fluid.queued), len(fluid.forwarding.columns.prefixes)))
+        self._totals = np.zeros((3, len(fluid.forwarding.row_arc), len(fluid.forwarding.columns.prefixes)))
         self._delivered = fluid.delivered.copy()
         # What waits on the way to an AS's own PoP is no backlog, as no neighbour could relieve it.
         self._for_others = fluid.forwarding.columns.prefixes.origin != np.arange(len(network.ases))[:, None]
@@ -30,10 +30,11 @@ class PeriodMeter:
         """One for each AS."""
         fluid, network = self.fluid, self.network
         by_target = fluid.forwarding.columns.by_target
-        totals = np.array([by_target(table) for table in (fluid.arrived, fluid.sent, fluid.queued)])
+        totals = fluid.by_target(fluid.arrived, fluid.sent, fluid.queued)
         ever_arrived, _, now_queued = totals
         new_rows = totals.shape[1] - self._totals.shape[1]  # With other metrics, other queues are in use.
-        arrived, sent, queue_growth = totals - np.pad(self._totals, ((0, 0), (0, new_rows), (0, 0)))
+        before = np.pad(self._totals, ((0, 0), (0, new_rows), (0, 0))) if new_rows else self._totals
+        arrived, sent, queue_growth = np.subtract(totals, before, out=before)
         self._totals = totals
         delivered = fluid.delivered - self._delivered
         self._delivered = fluid.delivered.copy()
@@ -119,7 +120,6 @@ class LatencyMeter:
     def __init__(self, fluid: Fluid) -> None:
         self.fluid = fluid
         self.sum = self.weight = self._time = 0.0
-        self._sent = fluid.sent.copy()
         self._arcs = np.zeros((3, len(fluid.arc_sent)))
 
     def update(self, now: float, up: Bools) -> None:
@@ -130,16 +130,15 @@ class LatencyMeter:
         totals = np.array([fluid.arc_arrived, fluid.arc_dropped, fluid.arc_waiting])
         arrived, dropped, waiting = totals - self._arcs
         self._arcs = totals
-        sent = fluid.sent - forwarding.padded(self._sent)
-        self._sent = fluid.sent.copy()
 
         passing = up * (1 - ratio(dropped, arrived))
-        surviving = sent * forwarding.survival(passing[forwarding.row_arc])
+        surviving = fluid.lately_sent * forwarding.survival(passing[forwarding.row_arc])
+        fluid.lately_sent[:] = 0
         delay = waiting / (now - self._time) + fluid.network.delay
-        self.sum += float(row_totals(surviving) @ delay[forwarding.row_arc])
+        self.sum += float(surviving @ delay[forwarding.row_arc][fluid.row])
         if fluid.network.pops:  # Fluid can reach one without passing any queue.
             self.weight = float(fluid.delivered.sum())
         else:
-            on_last_hop = forwarding.onward >= forwarding.delivered
-            self.weight += float(np.vdot(surviving, on_last_hop))
+            on_last_hop = forwarding.onward.take(forwarding.fed_cells) >= forwarding.delivered
+            self.weight += float(surviving[on_last_hop].sum())
         self._time = now

@@ -1,4 +1,4 @@
-"""The cells that can see any fluid, and how they feed each other. Most cells see none, and are left out for speed."""
+"""How the cells that can see any fluid feed each other."""
 
 from typing import NamedTuple
 
@@ -19,30 +19,25 @@ class Arrivals(NamedTuple):
 class Plumbing:
     """Holds until the forwarding or a link changes.
 
-    The slots in use keep the order that forwarding.py gives them, and are numbered again without gaps. "By cell"
-    means by position in `cells`.
+    The slots that are fed keep the order that forwarding.py gives them, and are numbered again without gaps. "By
+    cell" means by position in the forwarding's `fed_cells`.
     """
 
     def __init__(self, forwarding: Forwarding, entering: Floats, up: Bools) -> None:
         """`entering` is the rate into each slot from outside, and `up` is by arc."""
-        in_use = forwarding.fed.copy()
-        in_use[: forwarding.cells].reshape(forwarding.onward.shape)[~forwarding.rows_up(up)] = False
-        slots = np.flatnonzero(in_use)
-        self._size = len(slots)
-        self._first_end = int(np.searchsorted(slots, forwarding.delivered))
-
-        self.cells = slots[: np.searchsorted(slots, forwarding.cells)]
-        """Where each cell in use lies in a flattened table by row and column."""
-        self.arc = forwarding.row_arc[self.cells // forwarding.width]
+        cells = forwarding.fed_cells
+        rows = cells // forwarding.width
+        self.arc = forwarding.row_arc[rows]
         """By cell."""
         self._arcs = len(up)
 
-        # What is sent to a link that is down finds no cell there, and is lost.
-        number = np.full(forwarding.slots, np.searchsorted(slots, forwarding.lost))
-        number[slots] = np.arange(self._size)
-        self._onward = number[forwarding.onward.take(self.cells)]
-        self._share_hub = number[forwarding.share_hub]
-        self._share_cell = number[forwarding.share_cell]
+        number = forwarding.fed.cumsum(dtype=np.int32) - 1
+        self._size = number.item(-1) + 1
+        self._first_end = number.item(forwarding.delivered)
+        number[cells[~forwarding.rows_up(up)[rows]]] = number[forwarding.lost]  # What is sent to a dead link is lost.
+        self._onward = number[forwarding.onward.take(cells)].astype(np.intp)
+        self._share_hub = number[forwarding.share_hub].astype(np.intp)
+        self._share_cell = number[forwarding.share_cell].astype(np.intp)
         self._share = forwarding.share
         self._number = number
         self.feed(entering)
@@ -60,4 +55,4 @@ class Plumbing:
         slots = add_up(self._onward, sent, self._size)
         slots += self._entering * seconds
         np.add.at(slots, self._share_cell, self._share * slots[self._share_hub])
-        return Arrivals(slots[: len(self.cells)], slots[self._first_end : -2], slots[-2], slots[-1])
+        return Arrivals(slots[: len(self.arc)], slots[self._first_end : -2], slots[-2], slots[-1])

@@ -75,16 +75,16 @@ class SenderMeter:
         if not self._steps:
             return
         forwarding = self.fluid.forwarding
-        rows = forwarding.row_arc
+        of_rows, of_cells = forwarding.row_arc, forwarding.row_arc[self.fluid.row]
+        onward = forwarding.onward.take(forwarding.fed_cells)
         # What is still queued at the end is taken to meet the last step's losses.
-        if_queued = forwarding.survival(self._steps[-1].shares.admitted[rows])
+        if_queued = forwarding.survival(self._steps[-1].shares.admitted[of_rows])
         while self._steps:
-            step = self._steps.pop()
-            admitted, sent = (share[rows, None] for share in step.shares)
-            if_kept = (1 - sent) * if_queued
-            chance = forwarding.survival_by_slot((admitted * sent).ravel(), later=admitted * if_kept)
-            self._credit(step.entered, chance)
-            if_queued = sent * chance[forwarding.onward] + if_kept
+            entered, (admitted, sent) = self._steps.pop()
+            if_kept = (1 - sent[of_cells]) * if_queued
+            chance = forwarding.survival_by_slot((admitted * sent)[of_rows], later=admitted[of_cells] * if_kept)
+            self._credit(entered, chance)
+            if_queued = sent[of_cells] * chance[onward] + if_kept
 
     def _credit(self, entered: Floats, chance: Floats) -> None:
         """`chance` is by slot: the share of what comes there that is delivered."""

@@ -38,7 +38,7 @@ class SteadyRates(NamedTuple):
 def steady_rates(forwarding: Forwarding, entering: Floats, other: Floats, up: Bools) -> SteadyRates:
     """`entering` is by router and destination. The `other` traffic and `up` are by arc."""
     fluid = Fluid(forwarding.network, forwarding, router_memory=None)
-    fluid.connect(forwarding.at_entries(entering, other, forwarding.columns.of_destination), up)
+    fluid.connect(forwarding, forwarding.at_entries(entering, other, forwarding.columns.of_destination), up)
     fluid.step(FOR_EVER)
     totals = fluid.delivered, fluid.arc_arrived, fluid.arc_sent, fluid.other_arrived()
     return SteadyRates(*(total / FOR_EVER for total in totals))

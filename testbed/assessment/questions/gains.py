@@ -95,7 +95,7 @@ def _next_period(case: Case, simulation: Simulation, rates: Floats) -> SettledTr
 
 def _handed_over(simulation: Simulation) -> Floats:
     """By AS: the bytes so far that its neighbours have brought it for its own addresses."""
-    receivers = simulation.network.head[: simulation.network.peering_arcs]
-    is_last_hop = receivers[:, None] == simulation.columns.destination
-    handed_over = (simulation.fluid.sent[simulation.forwarding.links.last] * is_last_hop).sum(axis=1)
-    return add_up(receivers, handed_over, len(simulation.network.ases))
+    receivers, fluid = simulation.network.head[: simulation.network.peering_arcs], simulation.fluid
+    (sent,) = fluid.by_target(fluid.sent)
+    crossed = simulation.prefixes.per_as(sent[simulation.forwarding.links.last])
+    return add_up(receivers, crossed[np.arange(len(receivers)), receivers], len(simulation.network.ases))

@@ -132,7 +132,7 @@ def test_bytes_are_conserved_and_no_port_carries_more_than_it_can(algorithm, see
     runner = simulation(scenario, algorithm)
     list(runner.frames(detail_every=0))
     counters, fluid = runner.engine.counters(), runner.engine.fluid
-    inside = fluid.queued.sum() - fluid.queued[fluid.forwarding.links.others].sum()
+    inside = fluid.queued.sum() - fluid.by_target(fluid.queued)[0, fluid.forwarding.links.others].sum()
     assert counters.delivered.sum() + counters.dropped + inside == pytest.approx(counters.offered, rel=1e-9)
     assert (counters.carried <= scenario.network.capacity * scenario.duration * (1 + 1e-9)).all()
     assert not runner.result()["flagged"] and not runner.result()["flagged_links"]
