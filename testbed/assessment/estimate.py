@@ -79,7 +79,8 @@ def estimate(scenario: Scenario, matrices: Matrices, scope: Scope) -> Estimate:
     if scope.failures:
         failures += min(parts, screened_count(network, scope.failures)) * (search("dvr") + slowest)
 
-    outsiders = len(network.ases) - len(order.present_members(case) | scope.never_joining(network))
+    never = scope.never_joining(network)
+    outsiders = len(network.ases) - len(order.present_members(case, never) | never)
     ordering = 0.0 if variables > order.MAX_MOVES else lp * outsiders**2 / 8
     joining = (len(range(outsiders)[: scope.joins]) * slowest + ordering) * scope.has_joining
 

@@ -79,7 +79,9 @@ def import_sources(
         draft = draft_from_graph(graph, sources[0], overloaded_capacity(series, scenario))
         draft = with_metrics(draft, by_capacity)
         scenario = checked(draft, sources[0])
-        notes.append("The links have no speeds, so they were sized to be overloaded. --capacity sets another speed.")
+        notes.append(
+            "The links have no speeds, so the assumed one was sized to be overloaded. --capacity sets another speed."
+        )
     draft = with_other_traffic(replace(draft, notes=draft.notes + notes), scenario, series)
     if series.other_traffic is not None:
         scenario = checked(draft, sources[0])

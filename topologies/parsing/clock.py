@@ -5,7 +5,7 @@ from datetime import datetime, timedelta, timezone
 
 DAY = 86_400
 EPOCH = datetime(1970, 1, 1)
-LATEST = (datetime(9000, 1, 1) - EPOCH).total_seconds()
+EARLIEST, LATEST = ((datetime(year, 1, 1) - EPOCH).total_seconds() for year in (2, 9000))
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,8 @@ class Clock:
         ('1970-01-01 01:01:30+01:00', '25:00', '300 s')
         """
         local = round(self.start + seconds + (self.zone or 0), 3)
-        if self.form == "number" or not abs(local) < LATEST:
-            return f"{local:.13g} s"
+        if self.form == "number" or not EARLIEST < local < LATEST:
+            return f"{local if self.form == 'number' else seconds:.13g} s"
         zone = None if self.zone is None else timezone(timedelta(seconds=self.zone))
         moment = (EPOCH + timedelta(seconds=local)).replace(tzinfo=zone)
         precision = "milliseconds" if local % 1 else "seconds" if local % 60 else "minutes"

@@ -131,7 +131,7 @@ def _why_no_more(figures: Figures, run: Growth, rival: Growth) -> str:
     if not assessment.viewpoint and assessment.policy_load and assessment.policy_load <= within_reach:
         return f"the routes that the policies let it use carry only {figures.traffic(assessment.policy_load)}"
     senders = {link.link: link.sender for link in assessment.bottlenecks}
-    if joining and assessment.outsiders and (joining.max_load_of_all or 0) > max(within_reach, run.max_load):
+    if joining and joining.members_before and (joining.max_load_of_all or 0) > max(within_reach, run.max_load):
         carried = figures.traffic(joining.max_load_of_all or 0)
         return f"too few take part: with {joining.candidates} more it would carry {carried}"
     if run.full_links and all(senders.get(link) in assessment.outsiders for link in run.full_links):

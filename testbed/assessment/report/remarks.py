@@ -84,7 +84,7 @@ def _better_without_a_link(figures: Figures) -> str | None:
 
 def _first_to_gain(figures: Figures) -> str | None:
     joining = figures.assessment.joining
-    if not joining or not (group := joining.first_group):
+    if not joining or not joining.max_load_before or not (group := joining.first_group):
         return None
     before = "the present members" if joining.members_before else "today's routing"
     return (

@@ -7,6 +7,7 @@ from functools import partial
 import pytest
 
 from bpr.registry import DEFAULT_ASSESSED
+from testbed.assessment.choices import membership
 from testbed.assessment.questions.gains import gains
 from testbed.assessment.questions.joining.order import joining_order
 from testbed.assessment.search.case import Case
@@ -216,7 +217,8 @@ def test_a_group_is_found_of_which_none_gains_alone_and_those_that_never_join_ar
     scenario = small(links, ["S>Z 10"])
     joining = assessed(scenario, joins=None).joining
     assert {step.name for step in joining.first_group} == {"S", "A"}
-    joining = assessed(scenario, joins=3, never=frozenset([2])).joining
+    without_a, never = membership(scenario, None, "A")
+    joining = assessed(without_a, joins=3, never=never).joining
     assert {step.name for step in joining.first_group} == {"S", "B", "C"}
     assert (joining.never, joining.candidates, len(joining.steps)) == (["A"], 5, 3)
 
@@ -233,7 +235,8 @@ def test_a_tier_1_outsider_is_not_counted_on_unless_the_user_says_so():
     more = {"ases": {"T": {"member": False}}, "relations": [{"provider": "T", "customer": "Me"}]}
     scenario = small(["T-Me 10", "T-Me 10"], ["T>Me 13.8"], **more)
     assessment = assessed(scenario, joins=None)
-    assert assessment.joining is None and "T → Me, whose sender does not take part" in said(assessment)
+    assert assessment.joining.never == ["T"] and [step.name for step in assessment.joining.steps] == ["Me"]
+    assert "T → Me, whose sender does not take part" in said(assessment)
     assert assessed(scenario, joins=None, never=frozenset()).joining.max_load_of_all == near(20 / 13.8)
 
 

@@ -61,6 +61,12 @@ def test_what_a_failure_does_not_strand_still_needs_room():
     )
 
 
+def test_parallel_links_that_each_serve_one_direction_do_not_stall_the_search():
+    data = backbone({"Me": "a b"}, ["a-b 10", "a-b 10", "a-P 100"], ["P>b 15"])
+    data["links"][0]["metric"], data["links"][1]["metric"] = [1, 5], [5, 1]
+    assert to_buy(data, "split", with_failures=True).keys() == to_buy(data).keys() == {"a – b"}
+
+
 def test_an_exchanges_port_is_bought_and_not_the_peering():
     data = document(["P-Q 10"], ["Me>P 7", "Me>Q 7"], ases={"Me": {}})
     data["exchanges"] = {"IX": dict.fromkeys(["Me", "P", "Q"], "10Mbps")}

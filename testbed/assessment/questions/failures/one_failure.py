@@ -37,44 +37,42 @@ def examined(
     outage = Outage(whole, matrices, part.cuts.damage(whole.network))
     if not outage.matrices.totals.any():
         return None
-    max_loads, optimum = dict.fromkeys(before, 0.0), 0.0
+    loads, optimum = dict.fromkeys(before, 0.0), 0.0
     if not outage.stranded:
         dvr = max_load(outage.case, outage.routed, "dvr", before["dvr"], PRECISION)
-        if math.isinf(dvr.load):
-            return None
-        max_loads["dvr"] = dvr.load
+        loads["dvr"] = dvr.load
     if limit_before:
-        left = outage.matrices if outage.stranded else outage.routed
-        optimum = limit(outage.case, left, limit_before.matrix).load
-        if math.isinf(optimum):
-            return None
-    for algorithm in list(before)[1:] if limit_before and not outage.stranded else ():
-        assert limit_before
-        load, matrix = before[algorithm]
-        if load >= FOLLOWS_THE_LIMIT * limit_before.load and not matrices.viewpoint:
-            load *= optimum / limit_before.load
-        guess = Worst((load or dvr.load) * (1 + PRECISION / 2), matrix if _is_limited(outage, matrix) else dvr.matrix)
+        optimum = limit(outage.case, outage.matrices if outage.stranded else outage.routed, limit_before.matrix).load
+    if math.isinf(max(loads["dvr"], optimum)):
+        return None
+    if limit_before and not outage.stranded:
+        # The limit is for everybody's traffic, and so says nothing of one AS's.
         highest = math.inf if matrices.viewpoint else optimum
-        max_loads[algorithm] = max_load(outage.case, outage.routed, algorithm, guess, PRECISION, highest).load
+        for algorithm, (load, matrix) in list(before.items())[1:]:
+            if load >= FOLLOWS_THE_LIMIT * limit_before.load and not matrices.viewpoint:
+                load *= optimum / limit_before.load
+            just_too_much = (1 + PRECISION / 2) * (load or dvr.load)
+            guess = Worst(just_too_much, matrix if _is_limited(outage, matrix) else dvr.matrix)
+            loads[algorithm] = max_load(outage.case, outage.routed, algorithm, guess, PRECISION, highest).load
 
     failure = Failure(
         link=part.name,
         disconnects=outage.cut_off(),
         stranded_mbps=mbps(outage.stranded),
         optimum_load=optimum,
-        max_load={label(algorithm): load for algorithm, load in max_loads.items()},
+        max_load={label(algorithm): load for algorithm, load in loads.items()},
         kind=part.kind,
         peak_mbps=mbps(float(outage.matrices.totals.max())),
     )
     return Examined(failure, peak_load(outage.case, outage.routed))
 
 
-def load_if_below(whole: Case, matrices: Matrices, part: Part, algorithm: str, bar: Worst) -> float | None:
-    """Its largest load after the failure, or None if it carries the `bar`. That takes only one trial to show."""
+def load_up_to(whole: Case, matrices: Matrices, part: Part, algorithm: str, bar: Worst) -> float:
+    """Its largest load after the failure, or the `bar` if it carries that. That takes only one trial to show."""
     outage = Outage(whole, matrices, part.cuts.damage(whole.network))
     matrix = first_to_fail(outage.routed, quick_trial(outage.case, algorithm), bar.load, bar.matrix)
     if matrix is None:
-        return None
+        return bar.load
     return max_load(outage.case, outage.routed, algorithm, Worst(bar.load, matrix), PRECISION).load
 
 

@@ -1,6 +1,6 @@
 """Goes through the failures. Where only a few are asked for, it finds the worst."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from bpr.model.network import Network
 from ryu_apps.controller.plugins import label
 from testbed.assessment.findings import Failure
 from testbed.assessment.questions.bottlenecks import peak_load
-from testbed.assessment.questions.failures.one_failure import Examined, examined, load_if_below
+from testbed.assessment.questions.failures.one_failure import Examined, examined, load_up_to
 from testbed.assessment.questions.limits import Limit
 from testbed.assessment.search.largest_load import Worst
 from testbed.assessment.workers import Workers
@@ -28,6 +28,8 @@ class Survey(NamedTuple):
     screened: dict[Part, Examined]
     """All that were tried, worst first. Those that are not `in_full` have only DVR's figure."""
     untried: int = 0
+    featured_at_least: Mapping[Part, float] = {}
+    """What the featured algorithm was seen to carry after some of the others."""
 
     @property
     def more_stranding(self) -> list[Failure]:
@@ -55,12 +57,16 @@ def survey(workers: Workers, most: int | None, before: dict[str, Worst], limit: 
     in_order = [*stranding[:1], *others, *stranding[1:]]
     sure = max(most - 1, min(most, len(stranding[:1] + others[:1])))
     chosen = _examine(workers, in_order[:sure], before, limit, "The worst failures")
+    at_least: dict[Part, float] = {}
     if sure < most:
-        rest = [part for part in others if part not in chosen]
-        worse = featured and _worse_for(workers, featured, rest, list(chosen.values()), before[featured].matrix)
-        chosen |= _examine(workers, [worse] if worse else in_order[sure:most], before, limit, "One more")
+        last, bar = in_order[sure:most], featured and _bar(chosen, featured, before[featured].matrix)
+        if featured and bar:
+            at_least = _loads_up_to(workers, featured, [part for part in others if part not in chosen], bar)
+            worse = [part for part, load in at_least.items() if load < bar.load]
+            last = [min(worse, key=at_least.__getitem__)] if worse else last
+        chosen |= _examine(workers, last, before, limit, "One more")
     chosen = _worst_first(chosen)
-    return Survey([one.failure for one in chosen.values()], screened | chosen, len(parts) - len(tried))
+    return Survey([one.failure for one in chosen.values()], screened | chosen, len(parts) - len(tried), at_least)
 
 
 def screened_count(network: Network, most: int) -> int:
@@ -99,16 +105,15 @@ def _worst_first(found: dict[Part, Examined]) -> dict[Part, Examined]:
     return {part: found[part] for part in sorted(found, key=rank)}
 
 
-def _worse_for(workers: Workers, algorithm: str, parts: list[Part], known: list[Examined], matrix: int) -> Part | None:
-    """The worst of these failures for an algorithm, if it is worse than all that are known."""
-    loads = [one.failure.max_load[label(algorithm)] for one in known if not one.failure.disconnects]
-    if not loads or not min(loads):
-        return None
-    bar = Worst(NOTICEABLY_WORSE * min(loads), matrix)
-    jobs = {part: partial(load_if_below, part=part, algorithm=algorithm, bar=bar) for part in parts}
-    answers = workers.run(jobs, f"Failures, under {label(algorithm)}")
-    below = {part: load for part, load in answers.items() if load is not None}
-    return min(below, key=below.__getitem__, default=None)
+def _bar(known: dict[Part, Examined], algorithm: str, matrix: int) -> Worst | None:
+    """A failure is worse for the algorithm than all that are known if it leaves less than this."""
+    loads = [one.failure.max_load[label(algorithm)] for one in known.values() if not one.failure.disconnects]
+    return Worst(NOTICEABLY_WORSE * min(loads), matrix) if loads and min(loads) else None
+
+
+def _loads_up_to(workers: Workers, algorithm: str, parts: list[Part], bar: Worst) -> dict[Part, float]:
+    jobs = {part: partial(load_up_to, part=part, algorithm=algorithm, bar=bar) for part in parts}
+    return workers.run(jobs, f"Failures, under {label(algorithm)}")
 
 
 def _most_loaded(workers: Workers, parts: list[Part], count: int) -> list[Part]:

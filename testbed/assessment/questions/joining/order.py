@@ -29,10 +29,10 @@ class Step(NamedTuple):
     """The LP's load with this AS and those before it."""
 
 
-def present_members(case: Case) -> frozenset[int]:
-    """From which the joining starts: the scenario's members, or nobody if it has no outsider."""
+def present_members(case: Case, never: frozenset[int]) -> frozenset[int]:
+    """From which the joining starts: the scenario's members, or nobody if no other AS could join."""
     members = frozenset(index for index, as_ in enumerate(case.network.ases) if as_.member)
-    return members if len(members) < len(case.network.ases) else frozenset()
+    return members if len(members | never) < len(case.network.ases) else frozenset()
 
 
 def joining_order(
@@ -41,7 +41,7 @@ def joining_order(
     entering = case.network.per_as(matrices[matrix].entering)
     if not matrices.totals[matrix] or all(demand.source == demand.to for demand in matrices[matrix].at(1)):
         return []  # No rule has a say inside an AS.
-    model, present = CoalitionModel(case, entering), present_members(case)
+    model, present = CoalitionModel(case, entering), present_members(case, never)
     others = set(range(len(case.network.ases))) - present - never
     busiest_first = sorted(others, key=lambda as_: -model.forwarded[as_])
     if model.moves > MAX_MOVES:

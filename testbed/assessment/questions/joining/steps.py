@@ -17,9 +17,9 @@ class JoiningSteps:
     ) -> None:
         """`worst` is by algorithm, with the scenario's own members."""
         self._ases = case.network.ases
-        self._present = present_members(case)
         self._scope = scope
         self._never = scope.never_joining(case.network)
+        self._present = present_members(case, self._never)
         self._order = order if algorithm else []
         self._algorithm = algorithm or "dvr"
         self._worst = worst
@@ -53,4 +53,4 @@ class JoiningSteps:
 
     def _is_the_scenario(self, count: int) -> bool:
         """Its load is known, and was searched more finely."""
-        return count == len(self._ases) and all(as_.member for as_ in self._ases)
+        return count == len(self._order) and not self._present

@@ -33,14 +33,20 @@ class Basket:
     """By link."""
 
     def with_need(self, link: int, rate: float, state: State) -> "Basket":
-        """The link has to take this rate in that state."""
+        """The link has to take this rate in that state. It is the same basket if that was known."""
         earlier = self.purchases.get(link)
         needs, states = (dict(earlier.needs), earlier.states) if earlier else ({}, ())
         failed = frozenset(position for bundle, position in state.damage.members if bundle == link)
         for members in (failed, frozenset()):
             needs[members] = max(needs.get(members, 0), rate)
+        if earlier and needs == earlier.needs:
+            return self
         ports = cheapest(self.network.links[link], self.speeds, needs)
         return replace(self, purchases=self.purchases | {link: Purchase(ports, needs, (*states, state))})
+
+    def only_adds_to(self, earlier: "Basket") -> bool:
+        """Whether no link has changed to ports of another speed."""
+        return all(self.purchases[link].ports.speed == one.ports.speed for link, one in earlier.purchases.items())
 
     def without(self, link: int) -> "Basket":
         return replace(self, purchases={other: one for other, one in self.purchases.items() if other != link})

@@ -64,20 +64,18 @@ class _Buyer(NamedTuple):
         return min(bought, self._completed(pruned), key=lambda one: one.basket.cost)
 
     def _completed(self, basket: Basket) -> Bought:
-        """More capacity is taken to do no harm, so a state that has passed is not tried again."""
+        """More ports are taken to do no harm, so a state that has passed is not tried again for them."""
         done: set[State] = set()
-        unmet = []
+        unmet: list[State] = []
         while state := next((one for one in self._states(basket) if one not in done), None):
-            needs = self._needs(basket, state)
+            needs, before = self._needs(basket, state), basket
             for arc, rate in (needs or {}).items():
                 basket = basket.with_need(arc // 2, rate, state)
-            if needs:  # Those links may now have members of another speed.
-                done -= {
-                    one for one in done if any(link == arc // 2 for link, _ in one.damage.members for arc in needs)
-                }
-                continue
-            done.add(state)
-            unmet += [] if needs is None else [state]
+            if basket is before:
+                done.add(state)
+                unmet += [] if needs is None else [state]
+            elif not basket.only_adds_to(before):
+                done, unmet = set(), []
         return Bought(basket, unmet)
 
     def _pruned(self, basket: Basket) -> Basket:

@@ -30,19 +30,23 @@ class Plans:
         self._featured = featured
         self._worst = worst
         network = workers.case.network
-        self._failures = {State(part.name, part.cuts.damage(network)): one for part, one in failures.screened.items()}
+        states = {part: State(part.name, part.cuts.damage(network)) for part in failures.screened}
+        self._carried = {
+            states[part]: one.failure.max_load.get(label(featured or "dvr"), failures.featured_at_least.get(part, 0))
+            for part, one in failures.screened.items()
+        }
+        """By state: what the featured algorithm is known to carry. That is 0 where some traffic is stranded."""
         for_these = partial(for_dvr, workers.case, workers.matrices, target)
         self._dvrs = {False: for_these({State(): peak})}
         """By whether the failures count."""
-        if self._failures:
-            peaks = {state: one.dvr_peak for state, one in self._failures.items()}
+        if states:
+            peaks = {states[part]: one.dvr_peak for part, one in failures.screened.items()}
             self._dvrs[True] = for_these({State(): peak} | peaks)
 
     def jobs(self) -> Jobs:
         if not (algorithm := self._featured):
             return {}
-        # A failure that was narrowed away, or that strands traffic, has no load to go by.
-        loads = {state: one.failure.max_load.get(label(algorithm), 0) for state, one in self._failures.items()}
+        loads = self._carried
         in_doubt = sorted((state for state in loads if loads[state] < self._target.load), key=loads.__getitem__)
         return {
             ("upgrades", with_failures): partial(

@@ -21,7 +21,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 import numpy as np
 
 from testbed.errors import LabError
-from testbed.research.benchmarks.measuring import Table, descendants
+from testbed.research.benchmarks.measuring import Table, checkouts, descendants
 
 NETWORKS = ("demo", "topohub:sndlib/geant", "topohub:sndlib/nobel-eu")
 SWITCHED_FROM = ("dvr", "fbpr-nhops")
@@ -144,7 +144,7 @@ def _present(network: str, checkout: Path | None, seconds: float, folder: Path) 
 def presenting() -> Table:
     """BPR_BENCH_SECONDS shortens it. BPR_BENCH_CHECKOUT measures another checkout, such as the last release."""
     seconds = float(os.environ.get("BPR_BENCH_SECONDS", "600"))
-    checkout = Path(other).resolve() if (other := os.environ.get("BPR_BENCH_CHECKOUT")) else None
+    checkout = next(iter(checkouts()[1:]), None)
     rows = [["Network", "Mbit\n/s", "Rule\nin s", "Swing", "Limit\nin s", *PARTS, "Page", "All"]]
     for network in NETWORKS:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
