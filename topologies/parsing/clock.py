@@ -5,19 +5,23 @@ from datetime import datetime, timedelta, timezone
 
 DAY = 86_400
 EPOCH = datetime(1970, 1, 1)
+TIME_OF_DAY = "time of day"  # Of a date such as 01/02, which could be in either month. Its day is not repeated.
 EARLIEST, LATEST = ((datetime(year, 1, 1) - EPOCH).total_seconds() for year in (2, 9000))
 
 
 @dataclass(frozen=True)
 class Clock:
     form: str = "number"
-    """One of 'date', 'clock' and 'number'."""
+    """One of 'date', 'clock' and 'number', or TIME_OF_DAY until it has a start."""
     zone: float | None = None
     """The seconds by which the file's first time was ahead of UTC, if it said so."""
     start: float = 0.0
     """In seconds since 1970, or since midnight. With a `zone`, that is in UTC."""
 
     def from_(self, start: float) -> "Clock":
+        if self.form == TIME_OF_DAY:
+            zone = self.zone or 0
+            return Clock("clock", self.zone, (start + zone) % DAY - zone)
         return replace(self, start=start)
 
     def text(self, seconds: float = 0.0, with_date: bool = True) -> str:

@@ -10,7 +10,7 @@ from dateutil import parser
 
 from bpr.arrays import Floats
 from topologies.parsing import units
-from topologies.parsing.clock import DAY, EPOCH, Clock
+from topologies.parsing.clock import DAY, EPOCH, TIME_OF_DAY, Clock
 
 UTC_EPOCH = EPOCH.replace(tzinfo=UTC)
 CLOCK = re.compile(
@@ -43,6 +43,7 @@ class Times:
         """Whether some had no unit, and were taken as seconds."""
         self._unit = unit
         self._first_cell = ""
+        self._day_is_unsure = False
         self._seconds = array("d")
         self._date_of_row = array("i")
         self._dates = {"": NO_DATE}
@@ -67,19 +68,19 @@ class Times:
             return _past_midnight(seconds)
         if len(self._dates) == 1:
             return seconds
-        midnights = np.array([0, *_midnights(list(self._dates)[1:], order, how_to_choose)])
-        return seconds + midnights[np.frombuffer(self._date_of_row, dtype=np.intc)]
+        readings = _midnights(list(self._dates)[1:], order, how_to_choose)
+        self._day_is_unsure = readings[0] != readings[-1]
+        return seconds + np.array([0, *readings[0]])[np.frombuffer(self._date_of_row, dtype=np.intc)]
 
     def clock(self) -> Clock:
-        """For writing times as these were written. It has no start yet."""
-        is_unix_time = self.form == "date" and NUMBER.fullmatch(self._first_cell) and not self._is_compact()
-        if is_unix_time or self._first_cell.endswith("Z"):
-            return Clock(self.form, zone=0)
-        clock = CLOCK.fullmatch(self._first_cell[:100])
-        return Clock(self.form or "number", _ahead_of_utc(clock["zone"]) if clock and clock["zone"] else None)
-
-    def _is_compact(self) -> bool:
-        return bool(COMPACT.fullmatch(self._first_cell))
+        """For writing times as these were written. Call `seconds` first. It has no start yet."""
+        first = self._first_cell[:100]
+        form = TIME_OF_DAY if self._day_is_unsure else self.form or "number"
+        is_unix_time = form == "date" and NUMBER.fullmatch(first) and not COMPACT.fullmatch(first)
+        if is_unix_time or first.endswith("Z"):
+            return Clock(form, zone=0)
+        clock = CLOCK.fullmatch(first)
+        return Clock(form, _ahead_of_utc(clock["zone"]) if clock and clock["zone"] else None)
 
     def _date_number(self, written: str) -> int:
         if written not in self._dates:
@@ -126,7 +127,8 @@ def clock_at(text: str) -> Clock:
     """One that starts at this time. Raises ValueError with a remedy."""
     times = Times()
     times.add(text)
-    return times.clock().from_(times.seconds("day-first", "").item())
+    start = times.seconds(None, "").item()
+    return times.clock().from_(start)
 
 
 def _since_1970(moment: datetime) -> float:
@@ -163,7 +165,8 @@ def _midnight(written: str, day_first: bool) -> float | None:
     return None
 
 
-def _midnights(dates: list[str], order: str | None, how_to_choose: str) -> list[float]:
+def _midnights(dates: list[str], order: str | None, how_to_choose: str) -> list[list[float]]:
+    """For each order of day and month that fits. The times between the dates are the same in all."""
     readings = []
     for day_first in (order == "day-first",) if order else (True, False):
         midnights = [moment for written in dates if (moment := _midnight(written, day_first)) is not None]
@@ -171,10 +174,9 @@ def _midnights(dates: list[str], order: str | None, how_to_choose: str) -> list[
             readings.append(midnights)
     if not readings:
         raise ValueError(f"its dates are not all {order or 'in one order'}. Write them like 2024-01-31")
-    # Only the time between the dates is used.
     if not np.array_equal(np.diff(readings[0]), np.diff(readings[-1])):
         raise ValueError(f"dates such as {dates[-1]!r} could have the day or the month first. {how_to_choose}")
-    return readings[0]
+    return readings
 
 
 def _past_midnight(seconds: Floats) -> Floats:

@@ -7,6 +7,7 @@ from functools import partial
 import pytest
 
 from bpr.registry import DEFAULT_ASSESSED
+from testbed import simulate
 from testbed.assessment.choices import membership
 from testbed.assessment.questions.gains import gains
 from testbed.assessment.questions.joining.order import joining_order
@@ -14,7 +15,7 @@ from testbed.assessment.search.case import Case
 from testbed.assessment.search.matrices import Matrices
 from tests.support import document, keyed, small
 from tests.support.assessing import DIAMOND, TRIANGLE, assessed, said
-from topologies import InputError, scenario_from_dict
+from topologies import InputError, load_scenario, scenario_from_dict
 from topologies.importers import Draft, Recipe, import_sources
 from topologies.importers.with_metrics import with_metrics
 
@@ -177,6 +178,7 @@ def test_a_series_is_judged_at_its_worst_time_which_need_not_be_its_busiest(tmp_
         (["2026-03-02 20:00", "2026-03-03 02:00", "2026-03-03 08:00"], "2026-03-03 08:00"),
         (["2026-03-02T08:00-05:00", "2026-03-02T14:00-05:00", "2026-03-02T20:00-05:00"], "20:00-05:00"),
         (["1772438400", "1772460000", "1772481600"], "20:00+00:00"),
+        (["03/02/2026 08:00", "03/02/2026 14:00", "03/02/2026 20:00"], "20:00"),
         (["08:00", "14:00", "20:00"], "20:00"),
         (["600s", "1200s", "1800s"], "1800 s"),
     ],
@@ -187,6 +189,7 @@ def test_times_are_the_files_own_after_an_import_too(times, worst, tmp_path):
     (day := tmp_path / "day.csv").write_text("\n".join(["time,from,to,rate (Gbit/s)", *rows]))
     (links := tmp_path / "links.csv").write_text("from,to,capacity (Gbit/s)\nA,B,10\n")
     draft = import_sources([str(links), str(day)], Recipe())
+    assert "2026-02" not in draft.text()
     (series := tmp_path / "series.csv").write_text("\n".join(map(",".join, draft.series_rows)))
     for entry in (
         draft.data["traffic"][0] | {"matrix": str(series)},
@@ -195,6 +198,13 @@ def test_times_are_the_files_own_after_an_import_too(times, worst, tmp_path):
         assessment = assessed(scenario_from_dict(draft.data | {"traffic": [entry]}), "ecmp")
         assert assessment.matrix_times[assessment.dvr.matrix] == worst
         assert "When all traffic is 10.0 Gbit/s" in said(assessment) and "carries 13.3 Gbit/s" in said(assessment)
+
+
+def test_what_an_import_made_up_is_said_in_a_runs_report_too(tmp_path):
+    scenario = replace(load_scenario("topohub:sndlib/polska"), duration=2.0)
+    simulate(scenario, ["dvr"], tmp_path)
+    (invented,) = [note for note in assessed(scenario, "dvr").invented if "18 peering links without a speed" in note]
+    assert invented in (tmp_path / "report.html").read_text()
 
 
 def test_traffic_from_a_model_is_not_called_todays():

@@ -328,6 +328,8 @@ def test_one_very_slow_link_does_not_set_the_default_load(tmp_path):
     load = utilisation(scenario.demands, scenario.network, scenario.routes)
     assert load[: scenario.network.peering_arcs].max() == pytest.approx(1.5, rel=1e-3)
     assert "leaves aside links of 128kbps" in said(draft)
+    assert f"loads DVR's busiest link to {draft.data['traffic'][0]['load']:,.0%}" in said(draft)
+    assert draft.data["traffic"][0]["load"] == pytest.approx(load.max()) and "150%" not in said(draft)
 
 
 def test_topohubs_demands_get_their_direction_and_unit():

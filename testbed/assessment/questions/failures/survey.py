@@ -107,8 +107,9 @@ def _worst_first(found: dict[Part, Examined]) -> dict[Part, Examined]:
 
 def _bar(known: dict[Part, Examined], algorithm: str, matrix: int) -> Worst | None:
     """A failure is worse for the algorithm than all that are known if it leaves less than this."""
-    loads = [one.failure.max_load[label(algorithm)] for one in known.values() if not one.failure.disconnects]
-    return Worst(NOTICEABLY_WORSE * min(loads), matrix) if loads and min(loads) else None
+    survived = [one.failure for one in known.values() if not one.failure.disconnects]
+    least = min((failure.max_load[label(algorithm)] for failure in survived), default=0.0)
+    return Worst(NOTICEABLY_WORSE * least, matrix) if least else None
 
 
 def _loads_up_to(workers: Workers, algorithm: str, parts: list[Part], bar: Worst) -> dict[Part, float]:
