@@ -69,20 +69,22 @@ class RuleTable:
 
     def install(self, rule: Rule) -> None:
         earlier = self._rules.get(rule.target)
-        if earlier and (earlier.arcs, earlier.weights, earlier.mark) == (rule.arcs, rule.weights, rule.mark):
+        if earlier and earlier.arcs == rule.arcs and earlier.weights == rule.weights and earlier.mark == rule.mark:
             self._changes.append(Change("renewed", rule))
         else:
             self._changes.append(Change("changed" if earlier else "installed", rule))
             self._weights = None
         self._rules[rule.target] = rule
         self._calm_periods[rule.target] = 0
-        self._nothing_expires_before = min(self._nothing_expires_before, rule.expires)
+        if rule.expires < self._nothing_expires_before:
+            self._nothing_expires_before = rule.expires
 
     def replace_all(self, rules: list[Rule]) -> None:
         for rule in rules:
             self.install(rule)
         proposed = {rule.target for rule in rules}
-        self.remove_if(lambda rule: rule.target not in proposed, "no longer proposed")
+        for target in [target for target in self._rules if target not in proposed]:
+            self.remove(target, "no longer proposed")
 
     def add(self, rules: list[Rule], quotas: Mapping[int, int]) -> None:
         """Where a link then has more rules than its quota, the oldest go."""

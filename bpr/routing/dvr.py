@@ -1,5 +1,7 @@
 """Distance-vector routes, as BGP would choose them: the baseline that priority rules sit on."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from bpr.arrays import Bools, Floats, Ints
@@ -13,6 +15,7 @@ MAX_FLAPS = 100  # A route that is going to settle changes a handful of times.
 WORD = 64  # Bits.
 
 
+@lru_cache(maxsize=1)  # Reading a scenario needs the same routes as running it.
 def converge(network: Network, down: frozenset[int] = frozenset()) -> Routes:
     """The routes while the links `down` carry none. Takes about O(diameter x arcs x ASes) time."""
     routes = routes_along(network, PathVector(network, down).next_hops(), down)

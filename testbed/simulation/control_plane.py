@@ -187,5 +187,6 @@ class ControlPlane:
 
     def _note_rule_changes(self, as_: int, now: float) -> None:
         if changes := self.agents[as_].rules.take_changes():
+            before = self.log.rule_changes
             self.log.rules_changed(now, as_, changes)
-            self._forwarding_changed |= any(change.kind != "renewed" for change in changes)
+            self._forwarding_changed |= self.log.rule_changes != before

@@ -28,6 +28,7 @@ from testbed.simulation.link_rows import LinkRows
 
 SLOT = np.int32  # Tables of slots are most of a large simulation's memory.
 SHARE_ROUNDING = 1e-12
+PASSING_ROUNDING = 1e-12
 SURVIVAL_TOLERANCE = 1e-4  # Relative: of a flood into a slow link, far less than this survives.
 
 
@@ -92,6 +93,7 @@ class Forwarding:
             self.fed[rows * self.width + old_columns] = True
         self.fed_cells: Ints = np.zeros(0, dtype=np.intp)
         """The cells among them. Most cells never see any fluid, and are left out for speed."""
+        self._last_passing: Floats | None = None
 
     def _cell(self, row: Ints | int, column: Ints) -> Ints:
         """Or the end that stands in place of the row."""
@@ -180,6 +182,7 @@ class Forwarding:
             beyond[looping] = self.expired
         self.onward[self.links.last] = beyond
 
+        self._last_passing = None
         self._find_fed(shares)
         is_fed = self.fed[shares.hub]
         self.share_hub, self.share_cell, self.share = shares.hub[is_fed], shares.cell[is_fed], shares.share[is_fed]
@@ -231,8 +234,14 @@ class Forwarding:
         """By fed cell: the share of what leaves it that is delivered, if each row lets through the share `passing`."""
         return self.survival_by_slot(passing)[self.onward.take(self.fed_cells)]
 
-    def survival_by_slot(self, passing: Floats, later: Floats | float = 0.0) -> Floats:
-        """Likewise, of what comes to each slot. `later` is by fed cell: the share that waits, and arrives yet."""
+    def survival_by_slot(self, passing: Floats) -> Floats:
+        """Likewise, of what comes to each slot. Steady traffic asks the same again and again, so the last is kept."""
+        if self._last_passing is None or abs(passing - self._last_passing).max() > PASSING_ROUNDING:
+            self._last_passing, self._last_survival = passing, self.survival_with_waits(passing, later=0.0)
+        return self._last_survival
+
+    def survival_with_waits(self, passing: Floats, later: Floats | float) -> Floats:
+        """By slot. `later` is by fed cell: the share that waits there, and arrives yet."""
         cells = self.fed_cells
         onward = self.onward.take(cells)
         cell_passing = passing[cells // self.width]

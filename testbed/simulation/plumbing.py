@@ -30,6 +30,8 @@ class Plumbing:
         self.arc = forwarding.row_arc[rows]
         """By cell."""
         self._arcs = len(up)
+        self._row_starts = np.flatnonzero(np.diff(rows, prepend=-1))
+        self._arc_of_row = self.arc[self._row_starts]
 
         number = forwarding.fed.cumsum(dtype=np.int32) - 1
         self._size = number.item(-1) + 1
@@ -48,7 +50,7 @@ class Plumbing:
         self._entering = add_up(self._number[entries], entering[entries], self._size)
 
     def by_arc(self, by_cell: Floats) -> Floats:
-        return add_up(self.arc, by_cell, self._arcs)
+        return add_up(self._arc_of_row, np.add.reduceat(by_cell, self._row_starts), self._arcs)
 
     def arrivals(self, sent: Floats, seconds: float) -> Arrivals:
         """Where the bytes `sent` by each cell go next, with those that enter from outside in so many seconds."""

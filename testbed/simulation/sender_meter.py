@@ -82,7 +82,7 @@ class SenderMeter:
         while self._steps:
             entered, (admitted, sent) = self._steps.pop()
             if_kept = (1 - sent[of_cells]) * if_queued
-            chance = forwarding.survival_by_slot((admitted * sent)[of_rows], later=admitted[of_cells] * if_kept)
+            chance = forwarding.survival_with_waits((admitted * sent)[of_rows], later=admitted[of_cells] * if_kept)
             self._credit(entered, chance)
             if_queued = sent[of_cells] * chance[onward] + if_kept
 
