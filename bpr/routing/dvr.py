@@ -1,5 +1,6 @@
 """Distance-vector routes, as BGP would choose them: the baseline that priority rules sit on."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -15,9 +16,13 @@ MAX_FLAPS = 100  # A route that is going to settle changes a handful of times.
 WORD = 64  # Bits.
 
 
-@lru_cache(maxsize=1)  # Reading a scenario needs the same routes as running it.
 def converge(network: Network, down: frozenset[int] = frozenset()) -> Routes:
     """The routes while the links `down` carry none. Takes about O(diameter x arcs x ASes) time."""
+    return replace(_converged(network, down), network=network)
+
+
+@lru_cache(maxsize=1)  # Running a scenario needs the same routes as reading it did.
+def _converged(network: Network, down: frozenset[int]) -> Routes:
     routes = routes_along(network, PathVector(network, down).next_hops(), down)
     assert routes
     return routes
