@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
-from bpr.algorithms import BASELINES
+from bpr.algorithms import BASELINES, STATIC
 from testbed.assessment.findings import Assessment, Failure, Growth, MeasuredLoad, Plan, Purchases
 from testbed.assessment.report.figures import (
     LITTLE,
@@ -107,12 +107,9 @@ def _gain(figures: Figures) -> list[str]:
     tuned = assessment.run_of("tuned")
     rivals = [assessment.dvr, *([tuned] if tuned and tuned is not run and tuned.max_load else [])]
     compared = [f"{against(run.max_load, rival.max_load)} {plain(rival.algorithm)}" for rival in rivals]
-    members = int(assessment.scenario["ases"]) - len(assessment.outsiders)
-    who = (
-        f"With only {members} of the {assessment.scenario['ases']} ASes taking part, it"
-        if assessment.outsiders
-        else "It"
-    )
+    ases, who = int(assessment.scenario["ases"]), "It"
+    if assessment.outsiders:
+        who = f"With only {ases - len(assessment.outsiders)} of the {ases} ASes taking part, it"
     sentences = [f"{who} carries {', and '.join(compared)}."]
     if rival := next((one for one in rivals if run.max_load < (1 + LITTLE) * one.max_load), None):
         gain = "little" if run.max_load > (1 + NOTICEABLE) * rival.max_load else "nothing"
@@ -128,12 +125,13 @@ def _why_no_more(figures: Figures, run: Growth, rival: Growth) -> str:
     if not assessment.viewpoint and assessment.optimum_load <= within_reach:
         share = f"{rival.headroom:.0%} of the most" if rival.headroom < 1 - NOTICEABLE else "the most"
         return f"that already carries {share} that any routing could"
-    if not assessment.viewpoint and assessment.policy_load and assessment.policy_load <= within_reach:
-        return f"the routes that the policies let it use carry only {figures.traffic(assessment.policy_load)}"
-    senders = {link.link: link.sender for link in assessment.bottlenecks}
+    within_policies = None if assessment.viewpoint or run.algorithm in BASELINES else assessment.policy_load
+    if within_policies and within_policies <= within_reach:
+        return f"the routes that the policies let it use carry only {figures.traffic(within_policies)}"
     if joining and joining.members_before and (joining.max_load_of_all or 0) > max(within_reach, run.max_load):
         carried = figures.traffic(joining.max_load_of_all or 0)
         return f"too few take part: with {joining.candidates} more it would carry {carried}"
+    senders = {link.link: link.sender for link in assessment.bottlenecks}
     if run.full_links and all(senders.get(link) in assessment.outsiders for link in run.full_links):
         return f"it is limited by {some(run.full_links)}, whose sender does not take part"
     if not run.full_links:
@@ -199,6 +197,9 @@ def _purchases(figures: Figures) -> list[str]:
             needs = [f"{plain(plan.algorithm)} needs {ports_of(plan)}" for plan in plans]
             is_needed = any(plan.upgrades for plan in plans)
             sentences.append(f"{aim}, {'; '.join(needs) if is_needed else 'nothing is needed'}.")
+    if purchases.utilisation < 1 and assessment.featured and assessment.featured not in STATIC:
+        scheme = plain(assessment.featured)
+        sentences.append(f"With {scheme}, a link may run fuller than that, but the same margin is left before loss.")
     if any(plan.unmet for plan in purchases.plans):
         sentences.append(f"Even so, {plain(assessment.featured or 'dvr')} loses traffic where no link is overloaded.")
     if assessment.stranding:

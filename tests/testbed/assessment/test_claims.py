@@ -213,6 +213,11 @@ def _(tables, aim, needs):
     return True
 
 
+@claim(r"With WHO, a link may run fuller than that, but the same margin is left before loss\.")
+def _(tables, _):
+    return tables.found.purchases.utilisation < 1
+
+
 @claim(r"Traffic that is left with no route needs a new link, or another policy\.")
 def _(tables):
     return bool(tables.stranding)
