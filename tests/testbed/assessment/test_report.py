@@ -30,7 +30,7 @@ def command(tmp_path_factory):
     folder = tmp_path_factory.mktemp("assess")
     links = [link.replace("S", HOSTILE).replace("B", FORMULA) for link in DIAMOND]
     data = document(links, [], name=HOSTILE) | {"traffic": [{"from": HOSTILE, "to": "Z", "rate": "8Mbps"}]}
-    data["links"][0] |= {"price": 2, "measured_load": ["5Mbps", "0Mbps"]}
+    data["links"][0] |= {"price": 2, "commit": "100Mbps", "measured_load": ["5Mbps", "0Mbps"]}
     path = saved(folder, data)
     path.write_text(f"# {COMMENT}\n{path.read_text()}")
     (out := folder / "out").mkdir()
@@ -52,7 +52,7 @@ def test_the_json_has_the_fixed_keys_and_the_runs_that_were_asked_for(command):
     found = json.loads((command[1] / "assessment.json").read_text())
     assert (found["format"], found["engine"], found["optimum_load"]) == (1, "simulation", pytest.approx(5))
     assert {run["algorithm"]: run["max_load"] for run in found["runs"]} == pytest.approx(
-        {"ecmp": 2.5, "split": 5}, rel=0.015
+        {"ecmp": 2.5, "split": 5}, rel=0.01
     )
     assert found["dvr"]["max_load"] == pytest.approx(1.25, rel=0.002)
 
@@ -108,7 +108,7 @@ def test_what_if_sets_two_assessments_side_by_side(command, tmp_path):
     assert "different --as" in printed
     rows = {row.pop("simulated"): list(row.values()) for row in rows_of(tmp_path / "both" / "what-if.csv")}
     assert rows["Carried with today's routing (dvr)"] == ["10.0 Mbit/s", "20.0 Mbit/s", "'+100%"]
-    assert rows["Monthly bills with today's routing (dvr)"] == ["16.00", "–", ""]
+    assert rows["Monthly bills with today's routing (dvr)"] == ["200", "–", ""]
     with page_at((tmp_path / "both" / "what-if.html").as_uri()) as (page, problems):
         assert HOSTILE in page.locator("td").all_text_contents() and page.locator("b").count() == 0
     assert not problems
