@@ -48,6 +48,7 @@ def _fits_together(assessment: Assessment) -> bool:
     featured = {"dvr", assessment.featured or "dvr"}
     return bool(
         "name" in assessment.scenario
+        and isinstance(assessment.scenario.get("ases"), int)
         and assessment.bottlenecks
         and assessment.bottlenecks[0].full_at_load
         and featured <= names

@@ -64,6 +64,9 @@ def _rows(figures: Figures) -> Iterator[tuple[str, Cell]]:
 
     first = assessment.bottlenecks[0]
     yield "Scenario", Cell(str(assessment.scenario["name"]))
+    if assessment.purchases:  # An earlier release's file has none, and does not name the outsiders either.
+        ases = int(assessment.scenario["ases"])
+        yield "ASes that take part", Cell(f"{ases - len(assessment.outsiders)} of {ases}")
     yield "Traffic at the peak", carried(assessment.peak_mbps)
     yield "Busiest link", Cell(f"{first.link}, {1 / first.full_at_load:,.0%}")
     compared = [run for run in assessment.growths if run.algorithm in ("dvr", "tuned", assessment.featured)]

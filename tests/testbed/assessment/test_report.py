@@ -108,6 +108,7 @@ def test_what_if_sets_two_assessments_side_by_side(command, tmp_path):
     assert "different --as" in printed
     rows = {row.pop("simulated"): list(row.values()) for row in rows_of(tmp_path / "both" / "what-if.csv")}
     assert rows["Carried with today's routing (dvr)"] == ["10.0 Mbit/s", "20.0 Mbit/s", "'+100%"]
+    assert rows["ASes that take part"] == ["4 of 4", "2 of 4", ""]
     assert rows["Monthly bills with today's routing (dvr)"] == ["200", "–", ""]
     with page_at((tmp_path / "both" / "what-if.html").as_uri()) as (page, problems):
         assert HOSTILE in page.locator("td").all_text_contents() and page.locator("b").count() == 0
