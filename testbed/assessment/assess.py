@@ -93,6 +93,7 @@ class Assessor:
             invented=scenario.invented,
             routing_is_a_guess=routing_is_a_guess(scenario),
             traffic_is_a_model=scenario.has_model_traffic,
+            traffic_follows_capacity=scenario.traffic_follows_capacity,
             has_other_traffic=bool(scenario.network.other_traffic.any()),
             outsiders=[as_.name for as_ in ases if not as_.member],
             viewpoint=None if scope.viewpoint is None else ases[scope.viewpoint].name,

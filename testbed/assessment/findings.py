@@ -266,6 +266,7 @@ class Assessment:
     matrix_times: list[str] = field(default_factory=list)
     """When each matrix begins, as the traffic's file writes its times."""
     traffic_is_a_model: bool = False
+    traffic_follows_capacity: bool = False
     has_other_traffic: bool = False
     invented: list[str] = field(default_factory=list)
     """Those of the assumptions that an import made for want of the facts."""

@@ -19,6 +19,7 @@ from testbed.assessment.search.matrices import Matrices
 from testbed.assessment.search.trials import full_trial
 from testbed.research.benchmarks.gain.mixed_networks import mixed_network
 from topologies import scenario_from_dict
+from topologies.parsing.units import format_rate
 
 DIAMOND = ["S-A 10", "S-B 30", "A-Z 100", "B-Z 100"]
 TRIANGLE = ["S-Z 10", "S-A 10", "A-Z 10"]
@@ -72,7 +73,10 @@ def drawn(seed):
 
 def upgraded(data, plan):
     """The scenario file, as a planner would edit it."""
-    data, network = deepcopy(data), scenario_from_dict(data).network
+    data, scenario = deepcopy(data), scenario_from_dict(data)
+    network = scenario.network
+    if scenario.traffic_follows_capacity:
+        data["traffic"] = [{"model": "even", "total": format_rate(sum(one.rate for one in scenario.demands))}]
     entries = [entry for entry in data["links"] if not _is_inside(entry, network)]
     entries += [entry for entry in data["links"] if _is_inside(entry, network)]
     names = [network.link_name(link) for link in range(len(network.links))]

@@ -78,6 +78,7 @@ def build_scenario(document: Document, default_name: str) -> Scenario:
         speedup=traffic.speedup,
         clock=traffic.clock,
         has_model_traffic=any(entry.model for entry in file.traffic),
+        traffic_follows_capacity=any(entry.load is not None for entry in file.traffic),
         comments=document.comments,
     )
     with located(document, "period"):

@@ -115,6 +115,8 @@ class Scenario:
     """Gives that series' own times, from the scenario's multiplied by the `speedup`."""
     has_model_traffic: bool = False
     """Whether some of the traffic comes from a model, and so was never measured."""
+    traffic_follows_capacity: bool = False
+    """Whether some is sized by `load`, and so would change with the speed of a link."""
     comments: tuple[str, ...] = ()
     """Those at the top of its file, where an import lists what it assumed."""
     has_metrics: bool = False

@@ -2,6 +2,8 @@
 
 import pytest
 
+from testbed.assessment.report.figures import Figures
+from testbed.assessment.report.page import render
 from testbed.assessment.report.tables.money import as_capacity
 from testbed.assessment.scope import Target
 from tests.support import backbone, document, with_keys
@@ -78,6 +80,13 @@ def test_other_traffic_grows_too_and_a_series_is_sized_for_its_peak():
     data = with_keys(document(["S-Z 10"], ["S>Z 2", "S>Z 7"]), {"S-Z": {"other_traffic": "4Mbps"}})
     data["traffic"][0]["stop"] = data["traffic"][1]["start"] = "10s"
     assert to_buy(data, growth=2) == {"S – Z": (2, "3x10Mbps")}
+
+
+@pytest.mark.parametrize(("size", "warned"), [({"load": 1.5}, True), ({"total": "30Mbps"}, False)])
+def test_the_page_warns_where_an_upgrade_would_bring_more_traffic(size, warned):
+    scenario = scenario_from_dict(document(["S-Z 10"], []) | {"traffic": [{"model": "even"} | size]})
+    page = render(Figures.of(assessed(scenario, "dvr")), scenario.network)
+    assert "2x10Mbps" in page and ("faster links would bring more traffic" in page) == warned
 
 
 def test_a_network_that_the_scheme_cannot_help_is_told_what_to_buy():
