@@ -104,7 +104,7 @@ class Assessor:
         if self.scope.viewpoint is not None and not matrices.totals.any():
             name = scenario.network.ases[self.scope.viewpoint].name
             raise InputError(f"--as: no traffic starts in {name!r}, ends there or crosses it. Name another AS.")
-        watched = matrices.at_routers(matrices.rates.max(axis=0) * matrices.is_watched)
+        watched = matrices.envelope(range(len(matrices))).watched
         if not FlowProblem.of(scenario.network, watched).demand.any():
             raise InputError(
                 f"{scenario.name}: its traffic needs no link that has a capacity, so it could grow without end."

@@ -8,6 +8,7 @@ from testbed.assessment.search.case import Case
 from testbed.assessment.search.fixed_rules import FixedRules
 from testbed.assessment.search.matrices import Matrices, Matrix
 from testbed.assessment.search.trials import Trial, full_trial, is_exact, keeps_its_rules, quick_trial, settled_rules
+from testbed.assessment.search.verdict import TrialResult
 
 STRIDE_GROWTH = 3
 LONGEST_STRIDE = 2.0
@@ -130,13 +131,15 @@ def least_of_all(
     return worst
 
 
-def first_to_fail(matrices: Matrices, trial: Trial, load: float, first: int) -> int | None:
-    """A matrix that is not carried at this load, if there is one. The `first` is the most likely."""
+def first_to_fail(matrices: Matrices, trial: Trial, load: float, first: int) -> tuple[int, TrialResult] | None:
+    """A matrix that is not carried at this load, if there is one, and its trial. The `first` is the most likely."""
+    results = []
 
     def carries(matrix: Matrix, load: float) -> bool:
-        return trial(matrix, load).passed
+        results.append(trial(matrix, load))
+        return results[-1].passed
 
     if matrices.totals[first] and not carries(matrices[first], load):
-        return first
+        return first, results[-1]
     worst = least_of_all(matrices, Worst(load, first), carries, search=lambda matrix, near: 0.0)
-    return None if worst.load else worst.matrix
+    return None if worst.load else (worst.matrix, results[-1])

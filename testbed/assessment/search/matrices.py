@@ -117,8 +117,10 @@ class Matrices:
 
     def without(self, gone: Bools) -> "Matrices":
         """`gone` is by router and destination. Every matrix keeps its place, so some may now be empty."""
+        if not (columns := np.flatnonzero(self._shares @ gone.ravel()).tolist()):
+            return self
         pairs, rates = list(self.pairs), self.rates.copy()
-        for column in np.flatnonzero(self._shares @ gone.ravel()).tolist():
+        for column in columns:
             pair = pairs[column]
             routers = tuple(compress(pair.routers, ~gone[list(pair.routers), pair.destination(self.network)]))
             rates[:, column] *= len(routers) / len(pair.routers)

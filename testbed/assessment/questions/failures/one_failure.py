@@ -70,9 +70,10 @@ def examined(
 def load_up_to(whole: Case, matrices: Matrices, part: Part, algorithm: str, bar: Worst) -> float:
     """Its largest load after the failure, or the `bar` if it carries that. That takes only one trial to show."""
     outage = Outage(whole, matrices, part.cuts.damage(whole.network))
-    matrix = first_to_fail(outage.routed, quick_trial(outage.case, algorithm), bar.load, bar.matrix)
-    if matrix is None:
+    failing = first_to_fail(outage.routed, quick_trial(outage.case, algorithm), bar.load, bar.matrix)
+    if not failing:
         return bar.load
+    matrix, _ = failing
     return max_load(outage.case, outage.routed, algorithm, Worst(bar.load, matrix), PRECISION).load
 
 

@@ -23,7 +23,7 @@ class Outage:
 
         # What starts or ends at a failed router is gone whatever the routing does. It is not called stranded.
         own = _own_traffic(self.case)
-        self.matrices = matrices.without(own) if own.any() else matrices
+        self.matrices = matrices.without(own)
 
         self._lost = np.round(1 - self.dvr.arriving(), DIGITS) * ~own
         """By router and destination: the share that has no route, or whose route ends short of its PoP."""
@@ -45,7 +45,7 @@ class Outage:
         alive = {island for router, island in enumerate(islands.of_router) if router not in network.damage.routers}
         graph.add_nodes_from(alive)
 
-        watched = self.matrices.at_routers(self.matrices.rates.max(axis=0) * self.matrices.is_watched)
+        watched = self.matrices.envelope(range(len(self.matrices))).watched
         router, destination = np.unravel_index((watched * self._lost).argmax(), watched.shape)
         to_as = network.destination_as[destination]
         goals = [island for island in sorted(alive) if islands.as_of[island] == to_as]

@@ -15,9 +15,8 @@ from testbed.assessment.questions.failures.outage import Outage
 from testbed.assessment.questions.upgrades.basket import Basket, State
 from testbed.assessment.search.case import Case
 from testbed.assessment.search.largest_load import first_to_fail
-from testbed.assessment.search.matrices import Matrices, Matrix
+from testbed.assessment.search.matrices import Matrices
 from testbed.assessment.search.trials import quick_trial
-from testbed.assessment.search.verdict import TrialResult
 
 AT_ONCE = 1 / 8  # Of the overloaded links. One at a time would take hours on a large network.
 ROUNDING = 1e-6
@@ -95,16 +94,12 @@ class _Buyer(NamedTuple):
     def _needs(self, basket: Basket, state: State) -> dict[int, float] | None:
         """What the most overloaded arcs are offered. None if the load is carried."""
         outage = Outage(self.whole.with_links(basket.links()), self.matrices, state.damage)
-        case, matrices, results = outage.case, outage.routed, []
-        trial = quick_trial(case, self.algorithm)
-
-        def noted_trial(matrix: Matrix, load: float) -> TrialResult:
-            results.append(trial(matrix, load))
-            return results[-1]
-
-        if first_to_fail(matrices, noted_trial, self.load, self.matrix) is None:
+        case, matrices = outage.case, outage.routed
+        failing = first_to_fail(matrices, quick_trial(case, self.algorithm), self.load, self.matrix)
+        if not failing:
             return None
-        offered = results[-1].offered
+        _, result = failing
+        offered = result.offered
         utilisation = offered / case.network.capacity
         arcs = [arc for arc in np.argsort(-utilisation, stable=True).tolist() if utilisation[arc] > 1 + ROUNDING]
         arcs = list(filter(case.network.has_own_queue, arcs))
