@@ -12,6 +12,7 @@ class InputError(Exception):
 
     @classmethod
     def at(cls, file: Path | str, line: int | None, problem: str) -> "InputError":
+        problem = problem.removesuffix(".") if problem.endswith(("?.", "..")) else problem
         return cls(f"{file}:{line}: {problem}" if line else f"{file}: {problem}")
 
 

@@ -13,7 +13,7 @@ case "${1:-run}" in
     python) ;;
     run) wanted+=("${emulation[@]}") ;;
     test)
-        wanted+=("${emulation[@]}" git openssl qemu-utils shellcheck)
+        wanted+=("${emulation[@]}" git openssl qemu-utils shellcheck pmacct nfdump)
         command -v chromium >/dev/null || wanted+=(chromium) # On Ubuntu it is a snap, which dpkg does not list.
         command -v vagrant >/dev/null || if_offered+=(vagrant) # Ubuntu 24.04 has none.
         ;;
@@ -68,14 +68,20 @@ update_lists() {
 update_lists || echo "warning: could not update every package list; trying with the old ones." >&2
 mapfile -t optional < <(offered)
 
-# The package starts a BIRD on the machine itself, now and at each boot. The lab runs its own.
-retire_bird_service() {
-    [ -x /usr/sbin/bird ] || return 0
-    # shellcheck disable=SC2016
-    "${as_root[@]}" sh -ec 'PATH=$PATH:/usr/sbin
-        if [ -e /etc/init.d/bird ]; then update-rc.d bird disable; fi
-        if command -v systemctl >/dev/null; then systemctl --quiet disable bird; fi
-        if [ -d /run/systemd/system ]; then systemctl stop bird; else invoke-rc.d --quiet bird stop || true; fi' >&2
+# These packages start services on the machine itself, now and at each boot. The lab and the tests run their own.
+declare -A services_of=([bird2]=bird [pmacct]="pmacctd nfacctd sfacctd uacctd" [nfdump]=nfdump)
+retire_services() {
+    for package in "${missing[@]}"; do
+        for service in ${services_of[$package]:-}; do
+            [ -x "/usr/sbin/$service" ] || [ -x "/usr/bin/$service" ] || continue
+            # shellcheck disable=SC2016
+            "${as_root[@]}" /bin/sh -ec 'PATH=$PATH:/usr/sbin
+                if [ -e "/etc/init.d/$0" ]; then update-rc.d "$0" disable; fi
+                if command -v systemctl >/dev/null; then systemctl --quiet disable "$0"; fi
+                if [ -d /run/systemd/system ]; then systemctl stop "$0"; else invoke-rc.d --quiet "$0" stop || true; fi
+                ' "$service" >&2
+        done
+    done
 }
-[[ " ${missing[*]} " != *" bird2 "* ]] || trap retire_bird_service EXIT
+trap retire_services EXIT
 "${apt[@]}" install --yes --no-install-recommends "${missing[@]}" "${optional[@]}" </dev/null >&2

@@ -91,6 +91,7 @@ class Assessor:
             joining=joining.finding(answers),
             assumptions=assumptions(scenario) + usual.assumptions(),
             invented=scenario.invented,
+            doubts=scenario.doubts,
             routing_is_a_guess=routing_is_a_guess(scenario),
             traffic_is_a_model=scenario.has_model_traffic,
             traffic_follows_capacity=scenario.traffic_follows_capacity,

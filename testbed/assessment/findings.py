@@ -270,6 +270,8 @@ class Assessment:
     has_other_traffic: bool = False
     invented: list[str] = field(default_factory=list)
     """Those of the assumptions that an import made for want of the facts."""
+    doubts: list[str] = field(default_factory=list)
+    """An import's warnings."""
     outsiders: list[str] = field(default_factory=list)
     viewpoint: str | None = None
     failures_tried: int | None = None

@@ -40,6 +40,22 @@ for panel, commands in COMMANDS.items():
         app.command(command.__name__.rstrip("_").replace("_", "-"), rich_help_panel=panel)(command)
 
 
+CANNOT_WRITE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.ENOTDIR, errno.EEXIST)
+
+
+def _with_remedy(error: OSError) -> str:
+    problem = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    if error.errno not in CANNOT_WRITE:
+        return problem
+    command = getattr(typer.main.get_command(app), "commands", {}).get(sys.argv[1])
+    options = [name for parameter in command.params for name in parameter.opts] if command else []
+    remedy = (
+        "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Check the folder and its permissions"
+    )
+    elsewhere = next((f", or choose another place with {name}" for name in ("-o", "--out") if name in options), "")
+    return f"{problem}. {remedy}{elsewhere}."
+
+
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are small; idle threads only cost time.
     gc.set_threshold(50_000)  # By default, the start-up searches the new modules for garbage again and again.
@@ -56,9 +72,7 @@ def main() -> None:
         print("\nInterrupted.", file=sys.stderr)
         sys.exit(1)
     except (LabError, OSError) as error:
-        disk_full = getattr(error, "errno", None) == errno.ENOSPC
-        remedy = ". Free some space, or choose another folder with --out." if disk_full else ""
-        print(f"error: {error}{remedy}", file=sys.stderr)
+        print(f"error: {_with_remedy(error) if isinstance(error, OSError) else error}", file=sys.stderr)
         sys.exit(1)
     except Exception as error:
         from topologies.errors import InputError

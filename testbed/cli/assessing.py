@@ -151,5 +151,5 @@ def _print_short_form(assessment: "Assessment") -> None:
         console.print(answer.question, style="bold")
         console.print(answer.text)
     console.print()
-    for remark in filter(None, [opening.invented(assessment), *remarks(figures)]):
+    for remark in filter(None, [opening.about_the_files(assessment), *remarks(figures)]):
         console.print(remark)

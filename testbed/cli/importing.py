@@ -1,9 +1,7 @@
 """The `import` command."""
 
-import filecmp
 import math
-import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
@@ -40,10 +38,11 @@ SOURCES_HELP = (
     "A network: a list of links as CSV or XLSX, GraphML, GML, GEXF, node-link JSON, SNDlib, REPETITA, containerlab,"
     " topohub:GROUP/NAME or CAIDA's files. Then, if you have it, its traffic: a sheet, a flow export or demands."
 )
-ATTRIBUTE_HELP = "The attribute or column for from, to, speed, metric, measured-load, risks, as…, or 'none'. Repeat it."
-COLUMN_HELP = "The column for from, to, rate, time, duration, to-peer…, or 'none'. Repeat it for each."
+ATTRIBUTE_HELP = "The attribute or column for from, to, speed, status, metric, risks, as…, or 'none'. Repeat it."
+COLUMN_HELP = "The column for from, to, rate, reverse, total, time, to-peer…, or 'none'. Repeat it for each."
 INTERVAL_HELP = "Over how long the bytes were counted, or how long to average over."
 EXPORTER_HELP = "The router or AS that exported the flows. For several, repeat it as ADDRESS=ROUTER."
+DROP_REPEATS_HELP = "Exporters with the same pair and time saw the same traffic. Count it once."
 REST_HELP = "The AS that outside ASes lie behind, where an export does not say which link a flow crossed."
 
 Sources = Annotated[list[str], typer.Argument(metavar="NETWORK [TRAFFIC]...", help=SOURCES_HELP)]
@@ -66,7 +65,10 @@ Interval = Annotated[str | None, _for_traffic(metavar="TIME", help=INTERVAL_HELP
 Sampling = Annotated[float | None, _for_traffic(metavar="N", help="One packet in N was counted.")]
 Dates = Annotated[DateOrder | None, _for_traffic(help="For dates like 01/02/2024.")]
 Rows = Annotated[Side | None, _for_traffic(help="What a square has down its side.")]
-AddRepeats = Annotated[bool, _for_traffic("--add-repeats", help="Add up a sheet's rows for the same pair.")]
+AddRepeats = Annotated[bool, _for_traffic("--add-repeats", help="Add up all rows for the same pair and time.")]
+DropRepeats = Annotated[bool, _for_traffic("--drop-repeats", help=DROP_REPEATS_HELP)]
+TimeZone = Annotated[str | None, _for_traffic(metavar="ZONE", help="Of local times, like Europe/Berlin or UTC.")]
+OwnAs = Annotated[str | None, _for_traffic(metavar="AS", help="The AS that the export calls AS 0, as under iBGP.")]
 OneWay = Annotated[bool, _for_traffic("--one-way", help="SNDlib: pairs that are listed once run one way only.")]
 Exporter = Annotated[list[str] | None, _for_traffic(metavar="NAME", help=EXPORTER_HELP)]
 RestOfInternet = Annotated[str | None, _for_traffic(metavar="AS", help=REST_HELP)]
@@ -101,22 +103,30 @@ def import_(
     rest_of_internet: RestOfInternet = None,
     leave_out: LeaveOut = False,
     speedup: Speedup = None,
+    drop_repeats: DropRepeats = False,
+    time_zone: TimeZone = None,
+    own_as: OwnAs = None,
 ) -> None:
     """Make a scenario that runs as it is from a network and its traffic."""
+    from testbed.cli.import_files import check_target, write_scenario
     from topologies.importers import Choices, GraphOptions, Recipe, import_sources
     from topologies.importers.graph import drawing, loads, speeds
     from topologies.measured import TrafficOptions
-    from topologies.measured.outside.hints import HINT_ROLES
+    from topologies.measured.reading.hints import HINT_ROLES
     from topologies.model.schema import ColumnRole
     from topologies.parsing import units
-    from topologies.parsing.wording import counted
+    from topologies.parsing.wording import WARNING, counted
     from topologies.tables.data_units import data_unit
+    from topologies.tables.zones import zone_named
 
-    _check_target(output, sources)
+    check_target(output, sources)
     series_path = output.with_name(f"{output.stem}.traffic.csv")
     _parsed("--speed-unit", speed_unit, speeds.speed_unit)
     _parsed("--load-unit", load_unit, loads.load_unit)
     _parsed("--unit", unit, data_unit)
+    _parsed("--time-zone", time_zone, zone_named)
+    if add_repeats and drop_repeats:
+        raise _refusal("--add-repeats and --drop-repeats contradict each other. Give one.")
     graph = GraphOptions(
         attributes=_roles("--attribute", attribute, drawing.ROLES),
         speed_unit=speed_unit,
@@ -132,6 +142,9 @@ def import_(
         dates=dates,
         rows=rows,
         add_repeats=add_repeats,
+        drop_repeats=drop_repeats,
+        time_zone=time_zone,
+        own_as=own_as,
         one_way=one_way,
         rest_of_internet=rest_of_internet,
         exporters=tuple(exporter or ()),
@@ -142,8 +155,8 @@ def import_(
     draft = import_sources(sources, Recipe(ases, region), rate, choices)
 
     if draft.series_rows:
-        _check_target(series_path, sources)
-    _write(output, draft.text(), series_path, draft.series_rows, force)
+        check_target(series_path, sources)
+    write_scenario(output, draft.text(), series_path, draft.series_rows, force)
     print(*draft.notes, sep="\n")
     counts = draft.counts
     held = f"{counts['ases']} ASes, {counts['routers']} routers, {counts['peering_links']} peering links"
@@ -152,6 +165,8 @@ def import_(
     print(f"Wrote {output}: {held}.")
     if draft.series_rows:
         print(f"Its traffic is in {series_path}. Keep the two files together.")
+    if warnings := sum(note.startswith(WARNING) for note in draft.notes):
+        print(f"Check the {counted(warnings, 'warning').removeprefix('1 ')} at the top.")
 
 
 def _refusal(problem: str) -> Exception:
@@ -190,31 +205,3 @@ def _roles(option: str, given: list[str] | None, known: Sequence[str]) -> dict[s
             raise _refusal(f"{option}: write ROLE=NAME, where ROLE is one of: {', '.join(known)}.")
         chosen[role.lower()] = name
     return chosen
-
-
-def _check_target(target: Path, sources: list[str]) -> None:
-    from topologies.tables import file_of
-
-    if target.is_dir() or any(target.resolve() == file_of(Path(source)).resolve() for source in sources):
-        raise _refusal(f"{target}: this is a folder, or the source itself. Give -o a new file name.")
-
-
-def _write(
-    output: Path, text: str, series_path: Path, series_rows: Iterator[Sequence[str]] | None, force: bool
-) -> None:
-    """Neither file is touched unless both may be."""
-    from testbed.results.files import whole_file, write_csv
-
-    exists = "the file exists. Choose another name, or add --force to replace it."
-    if output.exists() and not force and output.read_bytes() != text.encode():
-        raise _refusal(f"{output}: {exists}")
-    output.parent.mkdir(parents=True, exist_ok=True)
-    if series_rows:
-        with tempfile.TemporaryDirectory(dir=output.parent) as scratch:
-            new = Path(scratch, series_path.name)
-            write_csv(new, next(series_rows), series_rows)
-            if series_path.exists() and not force and not filecmp.cmp(new, series_path, shallow=False):
-                raise _refusal(f"{series_path}: {exists}")
-            new.replace(series_path)
-    with whole_file(output) as file:
-        file.write(text)

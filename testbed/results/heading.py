@@ -48,7 +48,7 @@ def _arc_ports(network: Network) -> dict[str, Any]:
 
 
 def _notes(scenario: Scenario, engine: str) -> list[str]:
-    notes = [*scenario.invented, *scenario.notes]
+    notes = [*scenario.doubts, *scenario.invented, *scenario.notes]
     if scenario.series_end and scenario.duration < scenario.series_end - EPSILON:
         notes.append(f"The run plays {scenario.duration / scenario.series_end:.1%} of the series of matrices.")
     if scenario.scale != 1:

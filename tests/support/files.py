@@ -4,7 +4,8 @@ import io
 
 import openpyxl
 
-from topologies import scenario_from_dict
+from tests.support import advice
+from topologies import InputError, scenario_from_dict
 from topologies.importers import Choices, GraphOptions, Recipe, import_sources
 from topologies.measured import TrafficOptions
 
@@ -26,9 +27,14 @@ def workbook(**sheets):
 
 
 def draft_of(folder, *contents, traffic=None, **graph_options):
+    """Before it passes a refusal on, it checks that any advice in it works."""
     paths = [str(written(folder, content, f"f{index}")) for index, content in enumerate(contents)]
     choices = Choices(GraphOptions(**graph_options), TrafficOptions(**traffic or {}))
-    return import_sources(paths, Recipe(), choices=choices)
+    try:
+        return import_sources(paths, Recipe(), choices=choices)
+    except InputError as refusal:
+        advice.follow(refusal, [*paths, *advice.as_options(graph_options, traffic or {})])
+        raise
 
 
 def links_in(draft):

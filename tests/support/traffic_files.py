@@ -4,16 +4,25 @@ import math
 
 import pytest
 
-from tests.support import document
+from tests.support import advice, document
 from tests.support.files import written
-from topologies import scenario_from_dict
+from topologies import InputError, scenario_from_dict
 
 ASES = {"A": {"asn": 64500}, "B": {"asn": 64501}, "C": {"asn": 65546}}
 
 
 def loaded(folder, content, top=None, **entry):
-    traffic = [{"matrix": str(written(folder, content, "m.csv"))} | entry]
-    return scenario_from_dict(document(["A-B", "B-C"], [], ases=ASES) | {"traffic": traffic} | (top or {}))
+    """Before it passes a refusal on, it checks that any advice in it works."""
+
+    def load(keys):
+        traffic = [{"matrix": str(written(folder, content, "m.csv"))} | keys]
+        return scenario_from_dict(document(["A-B", "B-C"], [], ases=ASES) | {"traffic": traffic} | (top or {}))
+
+    try:
+        return load(entry)
+    except InputError as refusal:
+        advice.follow_in_scenario(refusal, load, entry)
+        raise
 
 
 def mbps_of(scenario):

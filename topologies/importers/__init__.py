@@ -8,15 +8,17 @@ from topologies.importers.caida.lines import caida_kind
 from topologies.importers.caida.recipe import Recipe, import_caida
 from topologies.importers.draft import Draft
 from topologies.importers.formats import read_network, read_traffic
+from topologies.importers.formats.base import NOT_TRAFFIC
 from topologies.importers.formats.topohub import read_topohub
 from topologies.importers.graph.drawing import GraphOptions
 from topologies.importers.graph.graph import Graph, draft_from_graph
 from topologies.importers.with_metrics import with_metrics
 from topologies.importers.with_other_traffic import interfaces_of, with_other_traffic
 from topologies.importers.with_traffic import checked, overloaded_capacity, with_model_traffic, with_own_traffic
-from topologies.measured import Matcher, TrafficOptions, series_of
+from topologies.measured import Matcher, TrafficOptions, records_in, series_of
 from topologies.model.schema import TOPOHUB
-from topologies.tables import is_workbook
+from topologies.parsing.wording import WARNING
+from topologies.tables import file_of, is_workbook
 from topologies.tables.headings import NO_COLUMN
 
 __all__ = ["Choices", "Draft", "GraphOptions", "Recipe", "import_sources"]
@@ -37,8 +39,14 @@ def import_sources(
     sources: list[str], recipe: Recipe, capacity: float | None = None, choices: Choices | None = None
 ) -> Draft:
     """The network's files, then any of traffic. `capacity` is for links that have no speed. Raises InputError."""
-    choices = choices or Choices()
+    draft = _imported(sources, recipe, capacity, choices or Choices())
+    return replace(draft, notes=sorted(draft.notes, key=lambda note: not note.startswith(WARNING)))
+
+
+def _imported(sources: list[str], recipe: Recipe, capacity: float | None, choices: Choices) -> Draft:
     by_capacity = choices.metrics == "inverse-capacity"
+    if stray := next(filter(_is_topohub, sources[1:]), None):
+        raise InputError(f"{stray}: {NOT_TRAFFIC}")
     kinds = {source: _caida_kind(source) for source in sources}
     caida_files = [(kind, Path(source)) for source in sources if (kind := kinds[source])]
     graph: Graph | None = None
@@ -52,7 +60,7 @@ def import_sources(
             )
         if recipe != Recipe():
             raise InputError(f"{sources[0]}: --ases and --region are for CAIDA files. Leave them out.")
-        graph = _graph(sources[0], choices)
+        graph = _graph(sources[0], choices, capacity)
         draft = draft_from_graph(graph, sources[0], capacity)
         traffic_files = sources[1:]
 
@@ -61,11 +69,15 @@ def import_sources(
     interfaces = interfaces_of(draft, scenario.network)
     matcher = Matcher(scenario.network, scenario.routes, choices.traffic, draft.aliases, interfaces)
     notes = []
+    # In a quiet interval, a collector may leave an empty file.
+    traffic_files = [source for source in traffic_files if file_of(Path(source)).stat().st_size] or traffic_files
     records = [read_traffic(Path(source), choices.traffic, matcher.is_name) for source in traffic_files]
-    if graph and graph.demands and records:
+    if graph and (graph.demands or graph.traffic) and records:
         notes.append(f"Left out the demands that {Path(sources[0]).name} has of its own.")
     elif graph and graph.demands:
         records = [graph.demands]
+    elif graph and graph.traffic:
+        records = [records_in([graph.traffic], choices.traffic, matcher.is_name)]
     if not records:
         if choices.traffic != TrafficOptions() or choices.speedup:
             raise InputError(f"{sources[0]}: some options are for traffic, and there is none. Add its file.")
@@ -93,13 +105,13 @@ def _is_topohub(source: str) -> bool:
 
 
 def _caida_kind(source: str) -> str | None:
-    return None if _is_topohub(source) or is_workbook(Path(source)) else caida_kind(Path(source))
+    return None if _is_topohub(source) or is_workbook(Path(source)) else caida_kind(file_of(Path(source)))
 
 
-def _graph(source: str, choices: Choices) -> Graph:
+def _graph(source: str, choices: Choices, capacity: float | None) -> Graph:
     if _is_topohub(source):
         return read_topohub(source, choices.traffic)
-    options = choices.graph
+    options = replace(choices.graph, capacity=capacity)
     if choices.metrics:
         options = replace(options, attributes={**options.attributes, "metric": NO_COLUMN})
     return read_network(Path(source), options, choices.traffic)

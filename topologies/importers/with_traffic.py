@@ -12,6 +12,7 @@ from bpr.settings import Settings
 from topologies.builder.scenario import MAX_DURATION, scenario_from_dict
 from topologies.errors import InputError
 from topologies.importers.draft import BUSIEST_LINK_LOAD, Draft
+from topologies.importers.plausibility import doubts_about_traffic
 from topologies.importers.with_other_traffic import steady_other_traffic
 from topologies.measured import Series
 from topologies.model.matrices import busiest_link, offered_load, peak_utilisation, utilisation
@@ -83,7 +84,7 @@ def overloaded_capacity(series: Series, scenario: Scenario) -> float:
 def with_own_traffic(draft: Draft, scenario: Scenario, series: Series, speedup: float | None, file_name: str) -> Draft:
     """A series, or a large matrix, goes in a file of its own beside the scenario."""
     draft = replace(draft, counts=scenario.counts())
-    notes = [*draft.notes, _busiest_link(series, scenario)]
+    notes = [*draft.notes, *_against_the_links(series, scenario)]
     if len(series) == 1 and len(series.rates) <= MAX_INLINE_DEMANDS:
         traffic = []
         for demand in series.demands(0):
@@ -106,13 +107,14 @@ def with_own_traffic(draft: Draft, scenario: Scenario, series: Series, speedup: 
     return replace(draft, data=data, notes=notes, series_rows=_rows(series, scenario))
 
 
-def _busiest_link(series: Series, scenario: Scenario) -> str:
+def _against_the_links(series: Series, scenario: Scenario) -> list[str]:
     network = scenario.network
     when, matrices = "With the most traffic, ", iter([series.busiest()])
     if network.other_traffic.any():  # The demands alone then do not show which time is the busiest.
         when, matrices = "At the worst time, ", (list(series.demands(matrix)) for matrix in range(len(series)))
     peak = reduce(np.maximum, (peak_utilisation(demands, network, scenario.routes) for demands in matrices))
-    return (when if len(series) > 1 else "") + busiest_link(peak, network)
+    busiest = (when if len(series) > 1 else "") + busiest_link(peak, network)
+    return [busiest, *doubts_about_traffic(series.busiest(), peak, network)]
 
 
 def _usual_speedup(series: Series) -> float:

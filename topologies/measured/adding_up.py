@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bpr.arrays import Floats, add_up
-from topologies.errors import InputError
+from topologies.measured.corrections import corrected, joined
 from topologies.measured.directory import Directory
 from topologies.measured.intervals import interval_edges, volumes_within_limits
 from topologies.measured.matching import Flows, Matcher
@@ -15,41 +15,45 @@ from topologies.measured.outside.other_traffic import shared_out, with_some_dema
 from topologies.measured.records import Records
 from topologies.measured.series import Series
 from topologies.measured.spans import spans_of
-from topologies.parsing.wording import counted, span
+from topologies.parsing.wording import WARNING, counted, span
+
+FEWEST_MATRICES_FOR_DOUBT = 4
 
 
 def series_of(files: list[Records], matcher: Matcher, notes: list[str]) -> Series:
     """Takes the files out of the list, so that their memory is freed. Raises InputError."""
+    files[:] = joined(files)
     parts, clock = [], files[0].clock
     while files:
-        own_notes = list(files[0].notes)
-        parts.append(matcher.flows(files.pop(0), own_notes))
+        records = corrected(files.pop(0), matcher.options)
+        own_notes = list(records.notes)
+        parts.append(matcher.flows(records, own_notes))
         notes += [note for note in own_notes if note not in notes]
-    flows = _joined(parts)
+        del records
+    flows = _sheets_together(parts, notes)
     try:
         if flows.starts is None or not len(flows.pairs) or _is_one_moment(flows, flows.starts):
             series = _one_matrix(flows, matcher.directory, matcher.options, notes)
         else:
             series = _over_time(flows, matcher.directory, matcher.options, notes)
+            notes += _doubt_growth(series, flows, matcher.options)
             series = replace(series, clock=clock.from_(float(flows.starts.min())))
         return _with_outside_flows(series, matcher, notes)
     except ValueError as error:
-        raise InputError.at(flows.source, None, f"{error}.") from None
+        raise flows.origin.error(None, f"{error}.") from None
 
 
-def _joined(parts: list[Flows]) -> Flows:
+def _sheets_together(parts: list[Flows], notes: list[str]) -> Flows:
     first = parts[0]
     if len(parts) == 1:
         return first
-    for part in parts:
-        alike = part.are_rates == first.are_rates and (part.lengths is None) == (first.lengths is None)
-        if part.starts is None or not alike:
-            problem = "several traffic files go together only if each has times, in the same form. Give one file."
-            raise InputError.at(part.source, None, problem)
+    cells = [np.unique([part.pairs, part.starts], axis=1) for part in parts]
+    if repeats := sum(own.shape[1] for own in cells) - np.unique(np.hstack(cells), axis=1).shape[1]:
+        notes.append(f"{WARNING}Added up {counted(repeats, 'row')} whose pair and time are in another file too.")
     by_row = ("lines", "pairs", "amounts", "starts", "lengths", "outside_names")
     columns = [name for name in by_row if getattr(first, name) is not None]
-    joined: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in columns}
-    return replace(first, **joined)
+    together: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in columns}
+    return replace(first, **together)
 
 
 def _is_one_moment(flows: Flows, starts: Floats) -> bool:
@@ -89,6 +93,16 @@ def _over_time(flows: Flows, directory: Directory, options: TrafficOptions, note
     if empty := len(edges) - 1 - len(np.unique(matrices)):
         notes.append(f"There is no traffic in {counted(empty, 'interval')}.")
     return Series(edges, matrices, pairs, rates, directory.entries, directory.destinations)
+
+
+def _doubt_growth(series: Series, flows: Flows, options: TrafficOptions) -> list[str]:
+    """Real traffic goes up and down. A counter's readings do not."""
+    if flows.are_rates or not flows.heading or len(series) < FEWEST_MATRICES_FOR_DOUBT:
+        return []
+    if (np.diff(series.by_matrix()) <= 0).any():
+        return []
+    advice = options.column_advice("total", flows.heading)
+    return [f"{WARNING}{flows.heading!r} grows in every interval. {advice} if it is a running total."]
 
 
 def _with_outside_flows(series: Series, matcher: Matcher, notes: list[str]) -> Series:

@@ -12,6 +12,7 @@ from bpr.model.network import Network
 from topologies.errors import InputError
 from topologies.model.names import Names
 from topologies.model.schema import clean_name
+from topologies.parsing.host_names import without_domain
 
 Entry: TypeAlias = tuple[int, tuple[int, ...]]
 """An AS, and those of its routers that a name stands for."""
@@ -21,6 +22,7 @@ Destination: TypeAlias = tuple[int, int | None]
 UNKNOWN_AS, OUTSIDE, LEFT_OUT, WRONG = -1, -2, -3, -4
 """In place of an entry's number, for a name that has none."""
 NUMBER_AND_NAME = re.compile(r"(AS ?[\d.]+|\d+:)(?: .*)?", re.IGNORECASE)  # Such as "AS64500 Example".
+IN_THOUSANDS = re.compile(r"(?:AS ?)?[1-9]\d{0,2}(?:[,.'’ \N{NARROW NO-BREAK SPACE}]\d{3})+", re.IGNORECASE)
 FLOAT_SUFFIX = re.compile(r"(?<=\d)[.,]0$")
 
 
@@ -41,21 +43,25 @@ class Directory:
         self._numbers: dict[Entry, int] = {}
         self._names = Names(network.ases, network.routers)
         self._aliases = {alias.casefold(): name for alias, name in aliases.items()}
-        self._by_asn = {as_.asn or _asn_spelt(as_.name): as_.name for as_ in reversed(network.ases)}
+        self._by_asn = {
+            as_.asn or _asn_spelt(as_.name) or asn_in(_ungrouped(as_.name)): as_.name for as_ in reversed(network.ases)
+        }
         self._by_asn.pop(None, None)
 
     def number_of(self, written: str) -> int:
         """The name's position in `entries`, or the reason why it has none."""
         text = written.replace("\N{NO-BREAK SPACE}", " ").strip()
         # A spreadsheet keeps text as text behind an apostrophe, and may make 64500.0 of a number.
-        spellings = dict.fromkeys([written, text, text.removeprefix("'"), FLOAT_SUFFIX.sub("", text)])
+        spellings = dict.fromkeys([written, text, text.removeprefix("'"), FLOAT_SUFFIX.sub("", text), _ungrouped(text)])
         for spelling in spellings:
             for name in (spelling, self._by_asn.get(_asn_spelt(spelling)), self._aliases.get(spelling.casefold())):
                 if name and (entry := self._found(name)):
                     return self._number(entry)
         if text.casefold() in self._aliases:
             return LEFT_OUT
-        if not (number := WRITTEN.fullmatch(FLOAT_SUFFIX.sub("", text))):
+        if entry := next(filter(None, map(self._found, without_domain(text))), None):
+            return self._number(entry)
+        if not (number := WRITTEN.fullmatch(_ungrouped(FLOAT_SUFFIX.sub("", text)))):
             return OUTSIDE if _asn_spelt(text) else WRONG
         return UNKNOWN_AS if not number[1] and int(number[2]) in RESERVED else OUTSIDE
 
@@ -115,6 +121,11 @@ class Directory:
             self._numbers[entry] = len(self.entries)
             self.entries.append(entry)
         return self._numbers[entry]
+
+
+def _ungrouped(name: str) -> str:
+    """A spreadsheet may write AS 64500 with a separator of thousands."""
+    return re.sub("[^0-9]", "", name) if IN_THOUSANDS.fullmatch(name) else name
 
 
 def _asn_spelt(name: str) -> int | None:

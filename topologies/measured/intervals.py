@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from bpr.arrays import Floats
-from topologies.measured.columns import SHORTEST_INTERVAL
 from topologies.measured.matching import Flows
 from topologies.measured.options import TrafficOptions
+from topologies.measured.reading.columns import SHORTEST_INTERVAL
 from topologies.measured.spans import LONGEST_JITTER, Spans
 from topologies.model.scenario import MAX_DEMANDS
 from topologies.parsing.wording import counted, span
@@ -25,7 +25,8 @@ def interval_edges(spans: Spans, flows: Flows, options: TrafficOptions, notes: l
     if flows.is_export and not _are_intervals(spans, edges):
         if edges[-1] > MAX_FLOW_SPAN:
             early, late = flows.lines[spans.starts.argmin()], flows.lines[spans.ends.argmax()]
-            raise ValueError(f"lines {early} and {late} are {span(edges[-1])} apart; the limit is a year. Remove one")
+            rows = flows.origin.places(early, late)
+            raise ValueError(f"{rows} are {span(edges[-1])} apart; the limit is a year. Remove one")
         edges = _even_edges(max(edges[-1], options.interval or 0), options.interval or FLOW_INTERVAL)
         notes.append(f"Spread each flow's bytes over its own time, and added them up for each {span(edges[1])}.")
     elif options.interval and options.interval >= LONGEST_JITTER * np.median(np.diff(edges)):

@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 from bpr.arrays import Bools, Floats, Ints
 from bpr.model.network import Network
 from bpr.routing.routes import Routes
-from topologies.errors import InputError
 from topologies.measured.directory import LEFT_OUT, OUTSIDE, UNKNOWN_AS, WRONG, Directory, Ends
 from topologies.measured.omissions import Omissions
 from topologies.measured.options import TrafficOptions
 from topologies.measured.outside.borders import Interface
 from topologies.measured.outside.remedies import remedies
 from topologies.measured.outside.rows import NOWHERE, OutsideRows, has_outside_end
-from topologies.measured.records import Records
+from topologies.measured.records import Origin, Records
 from topologies.parsing.wording import quoted
 
 WHY_UNUSED = {
@@ -31,7 +30,7 @@ WHY_UNUSED = {
 class Flows:
     """The rows that can be used."""
 
-    source: str
+    origin: Origin
     lines: Ints
     pairs: Ints
     """As the directory numbers them. From its `pair_count` up, they stand for the placements of outside traffic."""
@@ -40,6 +39,8 @@ class Flows:
     starts: Floats | None
     lengths: Floats | None
     is_export: bool
+    heading: str
+    """Of the amounts, unless they are known to have been running totals."""
     outside_names: NDArray[np.uint32]
     """For a row with an outside end, a checksum of its two names. For any other, 0."""
 
@@ -70,12 +71,13 @@ class Matcher:
         """Raises InputError."""
         directory, options = self.directory, self.options
         if not len(records.lines):
-            raise InputError.at(records.source, None, "it has no rows of traffic. Check that it is whole.")
+            raise records.error(None, "it has no rows of traffic. Check that it is whole.")
         numbers = np.array([directory.number_of(name) for name in records.names], dtype=np.intc)
         if not records.is_export:
             numbers[numbers == OUTSIDE] = WRONG
         self._refuse_wrong_names(records, numbers)
         ends = Ends(numbers[records.senders], numbers[records.receivers])
+        ends = self.outside.with_own_as(records, ends, notes)
 
         omissions = Omissions(records, options)
         placements = np.full(len(records.lines), NOWHERE)
@@ -101,7 +103,7 @@ class Matcher:
             amounts *= options.sampling
             notes.append(f"Multiplied all traffic by the sampling rate of {options.sampling:g}.")
         return Flows(
-            source=records.source,
+            origin=records.origin,
             lines=records.lines[kept].astype(np.intp),
             pairs=pairs[kept],
             amounts=amounts,
@@ -109,6 +111,7 @@ class Matcher:
             starts=None if records.starts is None else records.starts[kept],
             lengths=None if records.lengths is None else records.lengths[kept],
             is_export=records.is_export,
+            heading="" if records.counting.is_running_total else records.counting.heading,
             outside_names=(_checksums(records) * is_placed)[kept],
         )
 
@@ -130,18 +133,19 @@ class Matcher:
         omissions.leave_out(unreachable, "with no route")
 
     def _refuse_wrong_names(self, records: Records, numbers: np.ndarray) -> None:
-        for position in np.flatnonzero(numbers == WRONG)[:1]:  # Names are numbered as they first occur.
-            row = np.argmax((records.senders == position) | (records.receivers == position))
+        is_wrong = numbers == WRONG
+        for row in np.flatnonzero(is_wrong[records.senders] | is_wrong[records.receivers])[:1]:
+            position = records.senders[row] if is_wrong[records.senders[row]] else records.receivers[row]
             try:
                 self.directory.entry(records.names[position])
             except ValueError as error:
-                raise InputError.at(records.source, records.lines.item(row), str(error)) from None
+                raise records.error(int(row), str(error)) from None
 
     def _refuse_unreachable(self, records: Records, unreachable: Bools) -> None:
         for row in np.flatnonzero(unreachable)[:1]:
             sender, receiver = _written_ends(records, row)
             problem = f"{receiver!r} is unreachable from {sender!r}. Add a link, or relax the relations and deny lists."
-            raise InputError.at(records.source, records.lines.item(row), problem)
+            raise records.error(row, problem)
 
 
 def _written_ends(records: Records, row: int) -> tuple[str, str]:
@@ -182,6 +186,6 @@ def _refuse_repeats(records: Records, rows: Ints, ends: Ends, options: TrafficOp
     if len(repeats):
         first = repeats[np.argmin(later[repeats])]
         sender, receiver = _written_ends(records, later[first])
-        problem = f"{sender!r} to {receiver!r} is also on line {records.lines[earlier[first]]}. Keep one."
+        problem = f"{sender!r} to {receiver!r} is also on {records.place(earlier[first])}. Keep one."
         remedy = f"{options.advice('add_repeats')} to add them up, or name a column of times if they are a series."
-        raise InputError.at(records.source, records.lines.item(later[first]), f"{problem} {remedy}")
+        raise records.error(later.item(first), f"{problem} {remedy}")

@@ -3,17 +3,16 @@
 import numpy as np
 
 from bpr.arrays import Bools
-from topologies.errors import InputError
 from topologies.measured.options import TrafficOptions
 from topologies.measured.records import Records
-from topologies.parsing.wording import counted
+from topologies.parsing.wording import counted, percent
 
 MOST_UNASKED = 0.05
 
 
 class Omissions:
     def __init__(self, records: Records, options: TrafficOptions) -> None:
-        self._source = records.source
+        self._origin = records.origin
         self._options = options
         self._volumes = records.amounts
         if records.are_rates and records.lengths is not None and records.lengths.all():
@@ -30,7 +29,7 @@ class Omissions:
         """There is none if the rows have no traffic."""
         count = int(np.count_nonzero(rows & (self._volumes > 0)))
         said = wording.format(rows=counted(count, "row"), why=why)
-        return [f"{said}: {100 * self.share(rows):.3g}% of the traffic."] if count else []
+        return [f"{said}: {percent(self.share(rows))} of the traffic."] if count else []
 
     def leave_out(self, rows: Bools, why: str) -> None:
         self._causes += self.note("Left out {rows} {why}", rows & self.usable, why)
@@ -44,13 +43,13 @@ class Omissions:
         """An import asks. A scenario only gets a note, as it may be older than the question. Raises InputError."""
         if self._volumes.any() and not self.share(self.usable):
             sentences = ["no row can be used.", *self._causes, f"The ASes have names like {example_name!r}.", *remedies]
-            raise InputError.at(self._source, None, " ".join(sentences))
+            raise self._origin.error(None, " ".join(sentences))
         notes += self._causes
         if not self.would_ask():
             return
-        percent = f"{100 * self.share(~(self.usable | self.on_no_link)):.3g}%"
-        problem = f"{percent} of the traffic has no place in the network, so links may look emptier than they are."
+        share = percent(self.share(~(self.usable | self.on_no_link)))
+        problem = f"{share} of the traffic has no place in the network, so links may look emptier than they are."
         if not self._options.in_scenario:
             lines = [problem, *self._causes, *remedies, "Add --leave-out to go on without that traffic."]
-            raise InputError.at(self._source, None, "\n".join(lines))
+            raise self._origin.error(None, "\n".join(lines))
         notes.append(" ".join([problem, *remedies]))

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bpr.arrays import Floats, Ints
-from topologies.measured.columns import SHORTEST_INTERVAL
 from topologies.measured.matching import Flows
 from topologies.measured.options import TrafficOptions
+from topologies.measured.reading.columns import SHORTEST_INTERVAL
 from topologies.parsing.wording import counted, span
 
 LONGEST_JITTER = 1.5  # A step of more than this many intervals is a gap in the series.

@@ -18,6 +18,7 @@ from bpr.settings import Settings
 from topologies.model.bursts import Bursts
 from topologies.model.schema import Action
 from topologies.parsing.clock import Clock
+from topologies.parsing.wording import WARNING
 
 WARMUP_PERIODS = 3
 MAX_DEMANDS = 1_000_000
@@ -143,6 +144,11 @@ class Scenario:
     def invented(self) -> list[str]:
         """The comments that say what an import made up, for want of it in the files."""
         return [comment for comment in self.comments if "assumed" in comment.lower()]
+
+    @property
+    def doubts(self) -> list[str]:
+        """The comments in which an import warns that it may have misread the files."""
+        return [comment for comment in self.comments if comment.startswith(WARNING)]
 
     @cached_property
     def routes(self) -> Routes:

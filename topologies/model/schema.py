@@ -153,7 +153,10 @@ Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 LocalPref = Annotated[int, _whole_number(0, MAX_LOCAL_PREF)]
 Place = tuple[Latitude, Longitude]
-ColumnRole = Literal["from", "to", "rate", "unit", "time", "date", "end", "duration", "sampling"]
+ColumnRole = Literal[
+    "from", "to", "rate", "reverse", "total", "unit", "direction", "status", "exporter", "sampling",
+    "time", "date", "end", "duration", "zone",
+]  # fmt: skip
 
 
 class Section(BaseModel):

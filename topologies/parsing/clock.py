@@ -17,6 +17,17 @@ class Clock:
     """The seconds by which the file's first time was ahead of UTC, if it said so."""
     start: float = 0.0
     """In seconds since 1970, or since midnight. With a `zone`, that is in UTC."""
+    named_zone: float | None = None
+    """Like `zone`, for a name such as CEST. The times stay local, and are all counted in this zone."""
+
+    @property
+    def is_local(self) -> bool:
+        """Whether it has dates, and no zone."""
+        return self.form == "date" and self.zone is None and self.named_zone is None
+
+    def ahead_of(self, other: "Clock") -> float:
+        """By how many seconds, if both are in named zones."""
+        return 0.0 if self.named_zone is None or other.named_zone is None else self.named_zone - other.named_zone
 
     def from_(self, start: float) -> "Clock":
         if self.form == TIME_OF_DAY:

@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import re
+import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -23,6 +24,7 @@ MARKS = (
 ZIP_MAGIC = b"PK\x03\x04"
 GZIP_MAGIC = b"\x1f\x8b"
 BZIP2_MAGIC = b"BZh"
+NFCAPD_MAGIC = b"\x0c\xa5"
 ARCHIVES = {
     ZIP_MAGIC: "a zip archive or a spreadsheet",
     b"\xd0\xcf\x11\xe0": "an Office file",
@@ -70,6 +72,20 @@ def streamed(path: Path, errors: str = "strict") -> Iterator[io.TextIOWrapper]:
         if data.peek(len(BZIP2_MAGIC)).startswith(BZIP2_MAGIC):
             data = stack.enter_context(bz2.BZ2File(data))
         yield io.TextIOWrapper(data, detect_encoding(data.peek(SNIFFED_BYTES)), errors=errors)
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[io.TextIOWrapper]:
+    """Like `streamed`, but whatever goes wrong in reading is an InputError."""
+    try:
+        with streamed(path) as text:
+            yield text
+    except (UnicodeError, LookupError):
+        raise InputError.at(path, None, "it is in a legacy encoding, or is not text. Save it as UTF-8.") from None
+    except (EOFError, zlib.error) as error:
+        raise InputError.at(path, None, f"the file is cut short or damaged: {error}. Copy it again.") from None
+    except OSError as error:
+        raise unreadable(path, error) from None
 
 
 def read_text(path: Path, limit: int) -> str:

@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
-from topologies.errors import InputError
-from topologies.parsing.text import ZIP_MAGIC, first_bytes
+from topologies.errors import InputError, suggestion
+from topologies.parsing.text import NFCAPD_MAGIC, ZIP_MAGIC, first_bytes
 from topologies.tables.csv_file import read_csv
 from topologies.tables.table import Row, Table
+from topologies.tables.tools import NFDUMP
 from topologies.tables.workbook import read_workbook
 
 __all__ = ["Row", "Table", "file_of", "is_workbook", "read_tables"]
@@ -20,12 +21,21 @@ def file_of(source: Path) -> Path:
 def is_workbook(source: Path) -> bool:
     if source.is_fifo():  # A look at its start would take that away from the reader.
         raise InputError.at(source, None, "this is a pipe, and it has to be read more than once. Save it as a file.")
-    return first_bytes(file_of(source), len(ZIP_MAGIC)) == ZIP_MAGIC
+    start = first_bytes(file_of(source), len(ZIP_MAGIC))
+    if start.startswith(NFCAPD_MAGIC):
+        problem = f"this is nfcapd's own file. Turn it into CSV with nfdump -r, and {NFDUMP.for_as_numbers}."
+        raise InputError.at(source, None, problem)
+    return start == ZIP_MAGIC
 
 
 def read_tables(source: Path) -> list[Table]:
-    """The one table of a CSV file, or one for each sheet of a workbook."""
-    if not is_workbook(source):
-        return [read_csv(source)]
+    """Those of a text file, or one for each sheet of a workbook. FILE#NAME gives only the one of that name."""
     path = file_of(source)
-    return read_workbook(path, sheet_name=source.name[len(path.name) + 1 :])
+    name = source.name[len(path.name) + 1 :]
+    if is_workbook(source):
+        return read_workbook(path, sheet_name=name)
+    tables = read_csv(path)
+    if named := [table for table in tables if not name or table.sheet.casefold() == name.casefold()]:
+        return named
+    remedy = suggestion(name, (table.sheet for table in tables)) if tables[0].sheet else f"Leave out '#{name}'."
+    raise InputError.at(path, None, f"it has no table {name!r}. {remedy}")

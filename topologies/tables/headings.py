@@ -3,13 +3,15 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import TypeAlias
 
 from topologies.errors import suggestion
 from topologies.parsing.units import SECONDS
 from topologies.parsing.wording import quoted
 from topologies.tables.data_units import PER, PREFIX, Unit, data_unit
+from topologies.tables.tools import plain_headings
 
 NO_COLUMN = "none"
 WORD_START = r"(?:(?<![a-z])|(?-i:(?<=[a-z])(?=[KMGT][bi])))"  # The second is for names like capacityMbps.
@@ -36,12 +38,15 @@ class Heading:
     words: str
     """In lower case, joined by spaces, and without the unit of data."""
     unit_text: str
+    is_a_tools: bool = False
+    """Whether it is a known tool's own heading. The words and the unit are then those of its translation."""
 
     @classmethod
+    @lru_cache(maxsize=10_000)
     def of(cls, text: str) -> "Heading":
         """
         >>> Heading.of("Peak_Rate in Mbit/s")
-        Heading(text='Peak_Rate in Mbit/s', words='peak rate', unit_text='Mbit/s')
+        Heading(text='Peak_Rate in Mbit/s', words='peak rate', unit_text='Mbit/s', is_a_tools=False)
         """
         plain = unicodedata.normalize("NFKC", text[:200])
         unit_text = ""
@@ -88,14 +93,20 @@ class Like:
 
 Role: TypeAlias = tuple[Like, ...]
 """The headings that a column can have, from the surest to the least sure."""
+Advice: TypeAlias = Callable[[str, str], str]
+"""Words the option that gives a role to a heading."""
 
 
 class Columns:
     """Gives each role a column, and knows which columns are left over. Raises ValueError with a remedy."""
 
-    def __init__(self, names: Iterable[str], chosen: Mapping[str, str], how_to_choose: Callable[[str], str]) -> None:
-        """`chosen` has the user's column for a role. `how_to_choose` words the option for that."""
-        self.headings = [Heading.of(name) for name in names]
+    def __init__(self, names: Iterable[str], chosen: Mapping[str, str], how_to_choose: Advice) -> None:
+        """`chosen` has the user's column for a role."""
+        texts = list(names)
+        self.headings = [
+            replace(Heading.of(plain), text=text, is_a_tools=True) if plain else Heading.of(text)
+            for text, plain in zip(texts, plain_headings(texts), strict=True)
+        ]
         self.chosen = chosen
         self.how_to_choose = how_to_choose
         self.taken: set[int] = set()
@@ -121,10 +132,20 @@ class Columns:
         if len(fitting) > 1:
             fitting = list(filter(plausible, fitting)) or fitting
         if len(fitting) > 1:
-            texts = quoted(self.headings[column].text for column in fitting)
-            raise ValueError(f"more than one column could hold {name!r}: {texts}. {self.how_to_choose(name)}")
+            texts = self.texts(fitting)
+            remedy = f"{self.how_to_choose(name, texts[0])} for the first, or name another"
+            raise ValueError(f"more than one column could hold {name!r}: {quoted(texts)}. {remedy}")
         self.taken.update(fitting)
         return fitting[0] if fitting else None
+
+    def take_every(self, name: str, role: Role) -> list[int]:
+        """For a role that several columns may have, such as an interface's name and its index."""
+        fitting = self.candidates(name, role)
+        self.taken.update(fitting)
+        return fitting
+
+    def texts(self, columns: Iterable[int]) -> list[str]:
+        return [self.headings[column].text for column in columns]
 
     def ignored(self) -> list[str]:
         return [

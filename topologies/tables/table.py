@@ -1,8 +1,8 @@
 """Rows of text, from a CSV file or a sheet."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, zip_longest
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from topologies.errors import InputError
 from topologies.parsing.text import MEGABYTE
 from topologies.parsing.wording import quoted
 from topologies.tables.headings import TIME_UNITS, Heading
+from topologies.tables.numbers import split_quantity
 
 MAX_BYTES = 20 * MEGABYTE
 MAX_TITLE_ROWS = 20  # How far down to look for the heading.
@@ -37,6 +38,13 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
+class Merged(NamedTuple):
+    """Cells of a sheet that show as one. Only the first holds the value."""
+
+    lines: range
+    columns: range
+
+
 @dataclass
 class Table:
     source: str
@@ -47,6 +55,8 @@ class Table:
     """Whether 1.500 is one and a half, unless other numbers show that it is not."""
     is_large: bool = False
     sheet: str = ""
+    """The name of the sheet, or the title of one of several tables in a text file."""
+    merged: Sequence[Merged] = ()
 
     def rows(self) -> Iterator[Row]:
         """Those that hold something, with their cells stripped."""
@@ -67,6 +77,19 @@ class Table:
         comments = [row for row in reversed(self.top) if row.is_comment and row.line < last_line]
         plain = [_with_units(row, below) for row, below in zip_longest(plain, plain[1:])]
         return plain + [Row(line, [cells[0].lstrip("# "), *cells[1:]]) for line, cells in comments[:MAX_TITLE_ROWS]]
+
+    def unmerged(self, below: int) -> "Table":
+        """Under that line, a merged value holds for each of its rows. A number does so for each column too."""
+        merged = [area for area in self.merged if area.lines.start > below]
+        if not merged:
+            return self
+        rows = {line: list(cells) for line, cells in self.raw_rows()}
+        for lines, columns in merged:
+            value = Row(0, rows.get(lines.start, [])).cell(columns.start)
+            for line in lines if value else ():
+                for column in columns if split_quantity(value) else columns[:1]:
+                    rows[line][column] = value
+        return replace(self, raw_rows=rows.items, merged=())
 
     def require_small(self) -> None:
         if self.is_large:
@@ -112,11 +135,15 @@ def _with_units(heading: Row, below: Row | None) -> Row:
     return Row(below.line, [f"{text} ({unit.strip('()[]')})" if unit else text for text, unit in cells])
 
 
-def one_sheet(tables: list[Table], fits: Callable[[Table], bool], content: str, notes: list[str]) -> Table:
-    """The only table that fits. If none does, the first, whose reader will say what it lacks."""
+def one_sheet(tables: list[Table], fits: Callable[[Table], bool], content: str, named: str, notes: list[str]) -> Table:
+    """The only table that fits, or else the only one of those with a name like the pattern `named`.
+
+    If none fits, it is the first, whose reader will say what it lacks.
+    """
     if len(tables) == 1:
         return tables[0]
     fitting = [table for table in tables if fits(table)] or tables[:1]
+    fitting = [table for table in fitting if re.fullmatch(named, table.sheet, re.IGNORECASE)] or fitting
     chosen = fitting[0]
     if len(fitting) > 1:
         file = chosen.source.removesuffix(f"#{chosen.sheet}")

@@ -62,9 +62,10 @@ def mismatch(assessment: Assessment) -> str | None:
     )
 
 
-def invented(assessment: Assessment) -> str | None:
-    """What an import made up changes every figure, so it is not left to the last page."""
-    return f"Not everything came from your files. {' '.join(assessment.invented)}" if assessment.invented else None
+def about_the_files(assessment: Assessment) -> str | None:
+    """What an import doubted or made up changes every figure, so it is not left to the last page."""
+    invented = ["Not everything came from your files.", *assessment.invented] if assessment.invented else []
+    return " ".join([*assessment.doubts, *invented]) or None
 
 
 def _loss(figures: Figures) -> list[str]:

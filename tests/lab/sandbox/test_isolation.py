@@ -142,26 +142,28 @@ def provision_twice(channel):
 
     run("mount -t tmpfs machine /usr/sbin".split())  # Only in the lab's own mount namespace.
     Path("/run/systemd/system").mkdir(parents=True)
-    installing = 'case "$*" in *bird2*) cp /bin/true /usr/sbin/bird ;; esac'
-    for name in ("dpkg-query", "apt-get", "systemctl", "update-rc.d"):
+    installing = 'case "$*" in *bird2*) for p in bird nfacctd nfdump; do cp /bin/true /usr/sbin/$p; done ;; esac'
+    for name in ("dpkg-query", "apt-get", "apt-cache", "systemctl", "update-rc.d"):
         effect = installing if name == "apt-get" else ""
         Path("/usr/sbin", name).write_text(f'#!/bin/sh\necho {name} "$@" >>/run/calls\n{effect}\n')
         Path("/usr/sbin", name).chmod(0o755)
     calls = []
     for _ in range(2):
-        run(["env", "PATH=/usr/sbin:/usr/bin", "bash", str(ROOT / "vagrant" / "provision.sh"), "run"])
+        run(["env", "PATH=/usr/sbin:/usr/bin", "bash", str(ROOT / "vagrant" / "provision.sh"), "test"])
         calls.append(Path("/run/calls").read_text())
         Path("/run/calls").unlink()
     channel.send("seen", calls)
 
 
-def test_set_up_retires_the_service_of_the_bird_that_it_installs_and_leaves_any_other_bird_alone():
+def test_set_up_retires_the_services_that_it_installs_and_leaves_any_other_bird_alone():
     with Lab(provision_twice) as lab:
         without_bird, with_bird = dict(lab.messages())["seen"]
     assert re.search(
         r"apt-get .* install .* bird2\n(.*\n)*systemctl --quiet disable bird\nsystemctl stop bird", without_bird
     )
     assert "apt-get" in with_bird and "bird" not in with_bird
+    for collector in ("nfacctd", "nfdump"):
+        assert f"systemctl --quiet disable {collector}\nsystemctl stop {collector}" in without_bird
 
 
 def test_doctor_finds_this_machine_ready():

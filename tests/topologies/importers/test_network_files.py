@@ -287,7 +287,7 @@ def test_repetitas_demands_name_nodes_by_position_not_by_label(tmp_path):
         ([gml("0 1 bandwidth 10000000")], "with no unit"),
         (["from,to,speed\nA,B,10G\nB,C,100\n"], "f0:3: 'speed' is 100, with no unit"),
         ([gml("0 1 delay 5")], "with no unit. Add --delay-unit"),
-        ([gml("0 1 capacity 1e9 speed 2e9")], "'capacity', 'speed'. Add --attribute speed=NAME"),
+        ([gml("0 1 capacity 1e9 speed 2e9")], "'capacity', 'speed'. Add --attribute speed=capacity for the first"),
         (["from,to,speed,Speed\nA,B,10G,1G\n"], "f0:1: 2 columns are headed 'speed'"),
         (["from,to,speed\nA,B,fast\n"], "f0:2: 'fast' is not a speed"),
         (["from;to;Gbps\nA;B;2.500\n"], "f0:2: .*ambiguous"),

@@ -6,14 +6,14 @@ from importlib import import_module
 from pathlib import Path
 
 from topologies.errors import InputError
-from topologies.importers.formats.base import Format, NetworkFile
+from topologies.importers.formats.base import NOT_TRAFFIC, Format, NetworkFile
 from topologies.importers.formats.link_list import read_link_list
 from topologies.importers.graph.drawing import GraphOptions
 from topologies.importers.graph.graph import Graph
 from topologies.importers.graph.meaning import graph_of
 from topologies.measured import Records, TrafficOptions, read_records
 from topologies.parsing.text import MEGABYTE, SNIFFED_BYTES, detect_encoding, first_bytes, read_text
-from topologies.tables import is_workbook
+from topologies.tables import file_of, is_workbook
 
 FORMATS = (
     "xml_formats",
@@ -30,7 +30,7 @@ SNIFFED_TRAFFIC_BYTES = 10_000
 
 
 def read_network(path: Path, options: GraphOptions, traffic: TrafficOptions) -> Graph:
-    text = "" if is_workbook(path) else unicodedata.normalize("NFC", read_text(path, MAX_BYTES))
+    text = "" if is_workbook(path) else unicodedata.normalize("NFC", read_text(file_of(path), MAX_BYTES))
     if format_ := _format_of(text):
         found = format_.read_network(NetworkFile(path, text, options, traffic))
     else:
@@ -39,11 +39,11 @@ def read_network(path: Path, options: GraphOptions, traffic: TrafficOptions) -> 
 
 
 def read_traffic(path: Path, options: TrafficOptions, is_name: Callable[[str], bool]) -> Records:
-    format_ = None if is_workbook(path) else _format_of(_start_of(path))
+    format_ = None if is_workbook(path) else _format_of(_start_of(file_of(path)))
     if format_ is None:
         return read_records(path, options, is_name)
     if format_.read_traffic is None:
-        raise InputError.at(path, None, format_.not_traffic)
+        raise InputError.at(path, None, NOT_TRAFFIC)
     return format_.read_traffic(path, read_text(path, MAX_BYTES), options)
 
 

@@ -29,5 +29,3 @@ class Format(NamedTuple):
     read_network: Callable[[NetworkFile], Drawing | Graph]
     """From a `Drawing`, the import works out which attributes are speeds, ASes and places. A `Graph` says so itself."""
     read_traffic: Callable[[Path, str, TrafficOptions], Records] | None = None
-    not_traffic: str = NOT_TRAFFIC
-    """What a user is told who gives such a file as traffic, where there is no `read_traffic`."""

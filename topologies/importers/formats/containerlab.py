@@ -49,13 +49,18 @@ def _mapping(document: Document, location: Location, value: object) -> dict[str,
 def _node(document: Document, topology: dict[str, Any], node: str, value: object) -> Attributes:
     """With what it inherits from the defaults, its kind and its group."""
     own = _mapping(document, ("topology", "nodes", node), value)
-    layers = [_mapping(document, ("topology", "defaults"), topology.get("defaults"))]
-    for key in ("kind", "group"):
+    defaults = _mapping(document, ("topology", "defaults"), topology.get("defaults"))
+
+    def shared(key: str, *choosers: dict[str, Any]) -> dict[str, Any]:
+        """The settings of the kind, or of the group, that the first of these names."""
         section = _mapping(document, ("topology", f"{key}s"), topology.get(f"{key}s"))
-        chosen = str(own.get(key) or layers[0].get(key)).lower()
-        layers.append(_mapping(document, ("topology", f"{key}s", chosen), section.get(chosen)))
+        chosen = str(next((chooser[key] for chooser in choosers if chooser.get(key)), "")).lower()
+        return _mapping(document, ("topology", f"{key}s", chosen), section.get(chosen))
+
+    group = shared("group", own, shared("kind", own, defaults), defaults)
+    kind = shared("kind", own, group, defaults)
     attributes: Attributes = {}
-    for layer in (*layers, own):
+    for layer in (defaults, kind, group, own):
         attributes |= _attributes(layer)
     return attributes | {"label": node}
 

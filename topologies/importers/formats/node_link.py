@@ -35,7 +35,6 @@ def _attributes(entry: dict[str, object]) -> dict[str, str]:
 
 
 FORMAT = Format(
-    re.compile(r"\A\s*\{"),
+    re.compile(r'\A\s*\{.*?"(?:nodes|links|edges)"\s*:', re.DOTALL),
     lambda file: read_node_link(file.path, file.text),
-    not_traffic="this is JSON, which is read only as a network. Give the traffic as CSV.",
 )

@@ -1,6 +1,7 @@
-"""REPETITA's graphs and demands. Speeds and demands are in kbit/s, and delays in microseconds."""
+"""REPETITA's graphs and demands. Speeds and demands are in kbit/s."""
 
 import re
+import statistics
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,6 +25,8 @@ DEMANDS_START = re.compile(r"^\s*DEMANDS[ \t]*\d*[ \t]*\n\s*label\s", re.IGNOREC
 START = re.compile(f"{GRAPH_START.pattern}|{DEMANDS_START.pattern}", GRAPH_START.flags)
 SECTION = re.compile(r"(NODES|EDGES|DEMANDS)(?:\s+(\d+))?", re.IGNORECASE)
 HEADINGS = {"NODES": "label x y", "EDGES": "label src dest weight bw delay", "DEMANDS": "label src dest bw"}
+NAMED_BY_DEFO = re.compile(r"Link_\d+|rf\d+.*|.*,\+.*")  # An edge, a file, and a node such as San+Jose,+CA471.
+USUAL_MS, LONGEST_MS = 30, 300
 
 Lines = list[tuple[int, list[str]]]
 
@@ -31,8 +34,8 @@ Lines = list[tuple[int, list[str]]]
 def read_repetita(path: Path, text: str, options: GraphOptions) -> Graph:
     sections = _sections(path, text, needed=("NODES", "EDGES"))
     unit = speed_unit(options.speed_unit or "kbps")
-    delay_unit = options.delay_unit or "us"
-    notes = [f"Took 'bw' as the speed, in {unit.name}, and 'delay' in {delay_unit}."]
+    delay_unit = options.delay_unit or _delay_unit(path, sections)
+    notes = [f"Took 'bw' as the speed, in {unit.name}, and 'delay' in {delay_unit}. --delay-unit sets another."]
     with_weights = options.attributes.get("metric", "").casefold() != NO_COLUMN
     notes.append("Took 'weight' as the metric." if with_weights else "Ignored the edges' 'weight'.")
     labels, positions = {}, {}
@@ -55,6 +58,20 @@ def read_repetita(path: Path, text: str, options: GraphOptions) -> Graph:
     if options.directed is not False:
         edges = joined_directions(edges, notes)
     return Graph(path.stem, nodes_at(labels, positions, notes), edges, notes)
+
+
+def _delay_unit(path: Path, sections: dict[str, Lines]) -> str:
+    """Nothing in a file says. The maps from the Zoo count microseconds, and Rocketfuel's and DEFO's milliseconds."""
+    written = [fields[-1] for _, fields in sections["EDGES"]]
+    if not written or not all(re.fullmatch(r"\d{1,3}(?:[.,]\d+)?", delay) for delay in written):
+        return "us"
+    delays = [float(delay.replace(",", ".")) for delay in written]
+    labels = [path.stem, *(fields[0] for _, fields in sections["NODES"] + sections["EDGES"])]
+    has_places = any(re.search("[1-9]", x + y) for _, (_, x, y) in sections["NODES"])
+    # Where the Zoo has no places, every link has the same delay.
+    too_short_for_microseconds = not has_places and len(set(delays)) > 1 and statistics.median(delays) <= USUAL_MS
+    is_named_so = any(map(NAMED_BY_DEFO.fullmatch, labels))
+    return "ms" if max(delays) <= LONGEST_MS and (is_named_so or too_short_for_microseconds) else "us"
 
 
 def read_repetita_demands(path: Path, text: str, options: TrafficOptions) -> Records:

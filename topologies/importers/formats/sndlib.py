@@ -21,7 +21,7 @@ from topologies.tables.times import Times
 
 START = re.compile(r"^\s*(?:\?SNDlib|(?:NODES|DEMANDS)\s*\()", re.IGNORECASE | re.MULTILINE)
 SECTION = re.compile(r"(META|NODES|LINKS|DEMANDS|ADMISSIBLE_PATHS)\s*\((\s*\))?", re.IGNORECASE)
-NODE = re.compile(r"([^\s()]+)(?:\s*\(\s*(?:([^\s()]+)\s+([^\s()]+)\s*)?\))?")
+NODE = re.compile(r"([^\s()]+)(?:\s*\(\s*(?:([^\s()]+)\s+([^\s()]+)\s*)?\))?(?:\s*\(\s*\))?")
 BETWEEN = re.compile(r"[^\s()]+\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)\s*([^\s()]+)\s+([^\s()]+).*")
 FORMS = {
     "NODES": "NAME ( LONGITUDE LATITUDE )",
@@ -87,7 +87,12 @@ def _add_native(instance: Instance, section: str, content: str, line: int) -> No
         if section == "LINKS":
             instance.links.append(Between(entry[1], entry[2], units.number(entry[3]), line))
         else:
-            instance.demands.append(Between(entry[1], entry[2], units.number(entry[4]), line))
+            instance.demands.append(Between(entry[1], entry[2], _demand(entry[3], entry[4]), line))
+
+
+def _demand(routing_unit: str, value: str) -> float:
+    """Its value counts routing units."""
+    return (units.number(routing_unit.strip()) or 1) * units.number(value.strip())
 
 
 def _add_node(instance: Instance, name: str, x: str | None, y: str | None) -> None:
@@ -100,9 +105,9 @@ def parse_xml_instance(path: Path, root: Element) -> Instance:
     instance = Instance(str(path), path.stem)
     instance.meta = {entry.tag: (entry.text or "").strip() for entry in root.iterfind("meta/*")}
 
-    def between(element: Element, amount: str) -> Between:
+    def between(element: Element, amount: float) -> Between:
         a, b = (element.findtext(end, "").strip() for end in ("source", "target"))
-        return Between(a, b, units.number(amount.strip()))
+        return Between(a, b, amount)
 
     element = root
     try:
@@ -112,9 +117,11 @@ def parse_xml_instance(path: Path, root: Element) -> Instance:
                 x, y = (element.findtext(f"coordinates/{axis}") if on_a_map else None for axis in "xy")
                 _add_node(instance, element.get("id", "").strip(), x, y)
         for element in root.iter("link"):
-            instance.links.append(between(element, element.findtext("preinstalledmodule/capacity", "0")))
+            capacity = element.findtext("preinstalledmodule/capacity", "0")
+            instance.links.append(between(element, units.number(capacity.strip())))
         for element in root.iter("demand"):
-            instance.demands.append(between(element, element.findtext("demandvalue", "")))
+            amount = _demand(element.findtext("routingunit", "1"), element.findtext("demandvalue", ""))
+            instance.demands.append(between(element, amount))
     except ValueError as error:
         raise InputError.at(path, None, f"{element.tag} {element.get('id', '')[:40]!r}: {error}.") from None
     return instance
@@ -126,7 +133,7 @@ def sndlib_graph(instance: Instance, options: GraphOptions, traffic: TrafficOpti
     edges = []
     for a, b, capacity, line in instance.links:
         if unknown := {a, b} - instance.labels.keys():
-            problem = f"a link ends at node {unknown.pop()[:100]!r}, which is not listed. Add the node."
+            problem = f"a link ends at node {min(unknown)[:100]!r}, which is not listed. Add the node."
             raise InputError.at(instance.source, line, problem)
         speed = capacity * unit.bytes or None
         edges.append(Edge(a, b, speed, speed))

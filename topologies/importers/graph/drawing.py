@@ -5,15 +5,19 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
-from topologies.parsing.wording import counted
+from topologies.errors import InputError
+from topologies.model.schema import MAX_LINKS
+from topologies.parsing.wording import assignment, counted
+from topologies.tables import Table
 
 Attributes: TypeAlias = dict[str, str]
 ROLES = (
     *("from", "to", "from-as", "to-as", "from-interface", "to-interface"),
-    *("speed", "unit", "delay", "metric", "risks", "exchange"),
+    *("speed", "unit", "delay", "metric", "risks", "exchange", "status"),
     *("measured-load", "measured-load-back", "other-traffic", "other-traffic-back"),
     *("label", "latitude", "longitude", "as"),
 )
+MAX_EDGES = 50_000  # Enough for both directions of every link, and for some that are left out.
 NAMES_AN_AS = re.compile(r"(AS ?\d+(?:\.\d+)?)\b.*", re.IGNORECASE)
 
 
@@ -27,13 +31,20 @@ class GraphOptions:
     delay_unit: str | None = None
     directed: bool | None = None
     load_unit: str | None = None
+    capacity: float | None = None
+    """For the links whose speed is too fast for its field."""
 
     def is_directed(self, edge: "DrawnEdge") -> bool:
         return edge.directed if self.directed is None else self.directed
 
 
-def attribute_advice(role: str, name: str = "NAME") -> str:
-    return f"Add --attribute {role}={name}"
+def attribute_advice(role: str, name: str) -> str:
+    return f"Add {assignment('--attribute', role, name)}"
+
+
+def too_many_edges(source: str, line: int | None) -> InputError:
+    problem = f"it passes the limit of {MAX_EDGES:,} rows or edges, as a scenario has at most {MAX_LINKS:,} links"
+    return InputError.at(source, line, f"{problem}. Use a part of the network.")
 
 
 class DrawnEdge(NamedTuple):
@@ -57,6 +68,8 @@ class Drawing:
     decimal_point: bool = True
     is_table: bool = False
     """Then the attributes are columns, whose headings a user knows by their exact spelling."""
+    traffic: Table | None = None
+    """Another table of the same file."""
 
 
 def attributes_of(items: Iterable[tuple[str, Any]]) -> Attributes:

@@ -1,5 +1,6 @@
 """Finds each edge's speed, delay, metric, loads, risks and exchange among its attributes."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -12,6 +13,7 @@ from topologies.importers.graph.metrics import metric_column, whole_metrics, wri
 from topologies.importers.graph.sharing import exchange_columns, name_in, risk_columns, risks_in
 from topologies.importers.graph.speeds import speed_in_label, speed_unit, written_speed
 from topologies.model.schema import clean_name
+from topologies.parsing.units import format_rate
 from topologies.parsing.wording import counted, quoted
 from topologies.tables.data_units import BITS_PER_SECOND, Unit
 from topologies.tables.headings import ANY_TIME_UNIT, MULTIPLIER, TIME_UNITS, Like, Role
@@ -20,11 +22,13 @@ from topologies.tables.numbers import Notation
 ANY_UNIT = ("", "rate", "unclear", "volume")
 SPEED_WORD = "(?:capacity|cap|bandwidth|bw|speed)"
 NOT_A_SPEED = r"(?!.*(?:%|\b(?:used|free|spare|available|reserved|util\w*|units?|cost|id|type)\b))"
-ZOO_SPEED: Role = (Like("link ?speed ?raw"),)
+ZOO_SPEED: Role = (Like("raw speed", ("rate",)),)
 SPEED: Role = (
     Like(f"(?:link|if|if ?high|port|interface|line|max)? ?{SPEED_WORD}|(?:link|line|bit|data) ?rate", ANY_UNIT),
+    Like("32 bit speed", ("rate",)),
     Like("(?:rate)?", ("rate", "unclear")),
     Like(rf"{NOT_A_SPEED}(?:.* )?{SPEED_WORD}(?: .*)?", ANY_UNIT),
+    Like("commit(?:ted)?(?: rate)?|cir|cdr", ANY_UNIT),
 )
 SPEED_UNIT: Role = (Like(f"(?:link ?)?(?:{SPEED_WORD} ?)?units?"),)
 LABELS = ("link ?label", "label", "(?:link ?)?type", "name|description")
@@ -33,10 +37,12 @@ DELAY: Role = (
     Like(f"(?:rtt|round ?trip(?: ?time)?){ANY_TIME_UNIT}"),
 )
 LENGTH: Role = (Like("(?:link ?)?(?:dist|distance|length|km)(?: .*)?"),)
-KNOWN_UNITS = {"linkspeedraw": "bps", "ifspeed": "bps", "ifhighspeed": "Mbps"}  # The Zoo's, and SNMP's.
 # Bare numbers are bit/s only if they are too large for anything else. Routers give "bandwidth" in kbit/s.
 SURELY_BITS = 1e6
 SURELY_BITS_OF_BANDWIDTH = 1e9
+# What a field of 32 bits shows for a faster link: its top, or what is left of the speed once it has wrapped round.
+TOO_FAST = {2**32 - 1, 2**32 - 2, 2**31 - 1, 4_294_967_000, *(gbps * 10**9 % 2**32 for gbps in (10, 25, 40, 100, 400))}
+TOO_FAST_ROUNDED = {4.29e9, 4.294e9, 4.295e9, 4.29497e9}
 
 
 class EdgeValues:
@@ -50,8 +56,11 @@ class EdgeValues:
         self.delays: list[float | None] = [None] * len(drawing.edges)
         self.metrics: list[int | None] = [None] * len(drawing.edges)
         self.notes: list[str] = []
+        self._too_fast: dict[int, str] = {}
+        """By edge: what its attribute says."""
         with self._blaming(None):
             self._find_speeds()
+            self._settle_too_fast()
             for column in self.table.take_all("delay", DELAY):
                 self._read_delays(column)
             self._find_metrics()
@@ -102,7 +111,8 @@ class EdgeValues:
 
     def _read_speeds(self, column: int, lenient: bool = False) -> None:
         values = self.table.values(column)
-        unit_column = None if self._known_unit(column) else self.table.columns.take("unit", SPEED_UNIT)
+        heading = self.table.columns.headings[column]
+        unit_column = None if heading.is_a_tools else self.table.columns.take("unit", SPEED_UNIT)
         row_units = self.table.values(unit_column)
         notation = Notation(values, self.drawing.decimal_point)
         written: dict[int, tuple[float, Unit | None]] = {}
@@ -127,7 +137,11 @@ class EdgeValues:
         for index, (number, own_unit) in written.items():
             unit = own_unit or usual_unit
             assert unit
-            self.speeds[index] = number * unit.bytes
+            bits = round(8 * number * unit.bytes)
+            if bits in TOO_FAST or number == 2**32 - 1 or ("32 bit" in heading.words and bits in TOO_FAST_ROUNDED):
+                self._too_fast[index] = f"{self.table.name(column)!r} is {values[index]}"
+            else:
+                self.speeds[index] = number * unit.bytes
             names.add(unit.name)
         if written:
             how = f"in {usual_unit.name}" if usual_unit and len(names) == 1 else "in its own unit"
@@ -137,8 +151,21 @@ class EdgeValues:
                 how += f" (see {self.table.name(unit_column)!r})"
             self._took(column, "speed", len(written), f", {how}")
 
-    def _known_unit(self, column: int) -> str:
-        return KNOWN_UNITS.get(self.table.columns.headings[column].words.replace(" ", ""), "")
+    def _settle_too_fast(self) -> None:
+        unknown = [index for index in self._too_fast if not self.speeds[index]]
+        if not unknown:
+            return
+        problem = f"{self._too_fast[unknown[0]]}, which only says that the link is too fast for a field of 32 bits"
+        links = counted(len(unknown), "row" if self.drawing.is_table else "edge")
+        if not self.options.capacity:
+            with self._blaming(unknown[0]):
+                remedy = (
+                    f"Export SNMP's ifHighSpeed too. Add --capacity 10Gbps, or whichever it is, for {links} like this"
+                )
+                raise ValueError(f"{problem}. {remedy}")
+        for index in unknown:
+            self.speeds[index] = self.options.capacity
+        self.notes.append(f"Assumed {format_rate(self.options.capacity)} for {links}: {problem}.")
 
     def _unit_of_bare_speeds(self, column: int, bare: dict[int, float], mixed: bool) -> Unit:
         """`mixed` says that other speeds have units, so that these may have lost theirs."""
@@ -152,11 +179,13 @@ class EdgeValues:
             if not self.options.speed_unit:
                 raise ValueError(f"{error}. {advice}") from None
             stated = None
+        if self.options.speed_unit and (heading.is_a_tools or not stated):
+            return speed_unit(self.options.speed_unit)
         if stated:
             return stated
-        if given := self.options.speed_unit or self._known_unit(column):
-            return speed_unit(given)
         surely_bits = SURELY_BITS_OF_BANDWIDTH if heading.words in ("bandwidth", "bw") else SURELY_BITS
+        if SPEED[-1].fits(heading):  # Inventories count it in kbit/s, or in Mbit/s.
+            surely_bits = math.inf
         index = (min if mixed else max)(bare, key=bare.__getitem__)
         with self._blaming(index):
             if bare[index] < surely_bits:

@@ -15,9 +15,11 @@ from topologies.importers.draft import Draft, one_or_pair
 from topologies.importers.graph.edge import Direction, Edge
 from topologies.importers.graph.exchanges import exchanges_entry
 from topologies.measured import Records
-from topologies.model.schema import MAX_ASES, MAX_NAME, is_unprintable
+from topologies.model.schema import MAX_ASES, MAX_LINKS, MAX_NAME, is_unprintable
+from topologies.parsing.host_names import without_domain
 from topologies.parsing.units import format_rate
 from topologies.parsing.wording import counted
+from topologies.tables import Table
 
 DEFAULT_CAPACITY = 10e9 / 8
 MAX_LABEL = MAX_NAME - 10  # Leaves room to number a repeated one, as in "London (2)".
@@ -38,6 +40,8 @@ class Graph:
     edges: list[Edge]
     notes: list[str] = field(default_factory=list)
     demands: Records | None = None
+    traffic: Table | None = None
+    """Demands that can be read only once the network's names are known."""
     is_sized_to_traffic: bool = False
     """Whether the links' speeds are left open, to be chosen for the traffic."""
     is_list: bool = False
@@ -90,6 +94,8 @@ def draft_from_graph(graph: Graph, source: str, capacity: float | None) -> Draft
     intra_as = [edge for edge in edges if as_of[edge.a] == as_of[edge.b]]
     links = _peering_links(peering, capacity, notes)
     links += _intra_as_links(intra_as, list(members.values()), notes)
+    if len(links) > MAX_LINKS:
+        raise InputError.at(source, None, f"it has {len(links):,} links; the limit is {MAX_LINKS:,}. Use a part of it.")
     if unplaced := _without_delay(links, graph):
         notes.append(f"Assumed no delay on the links of {counted(unplaced, 'node')} without coordinates.")
     if any(link.speed and link.delay is None and _length_is_known(link, graph) for link in links):
@@ -126,7 +132,9 @@ def _summary(ases: int, routers: int, peering: list[Edge]) -> str:
 def _aliases(graph: Graph, router_names: dict[str, str]) -> dict[str, str | None]:
     """A node with a label is not known by its bare id, which could be taken for an AS number."""
     aliases = {about.label or node: router_names.get(node) for node, about in graph.nodes.items()}
-    return aliases | {by_id(node): router_names.get(node) for node in graph.nodes}
+    hosts = Counter(host.casefold() for name in aliases for host in without_domain(name))
+    short = {host: aliases[name] for name in aliases for host in without_domain(name) if hosts[host.casefold()] == 1}
+    return short | aliases | {by_id(node): router_names.get(node) for node in graph.nodes}
 
 
 def _ordered_edges(graph: Graph, notes: list[str]) -> list[Edge]:
@@ -153,7 +161,9 @@ def _largest_component(as_of: dict[str, _AsKey], edges: list[Edge], source: str,
         if as_of[a] != as_of[b]:
             as_graph.add_edge(as_of[a], as_of[b])
     if not as_graph:
-        problem = "no edge joins two ASes. If all nodes are in one AS, add --attribute as=none to make each its own."
+        problem = "no edge joins two ASes. Add --attribute as=none to make each node an AS of its own."
+        if all(edge.a == edge.b for edge in edges):
+            problem = "no edge joins two nodes. Check that it is whole."
         raise InputError.at(source, None, problem)
     as_graph.add_nodes_from(as_of.values())  # So that ASes without a link are counted too.
     largest, *smaller = sorted(nx.connected_components(as_graph), key=len, reverse=True)

@@ -132,7 +132,7 @@ class LoadColumn:
     def _unit_of_bare_numbers(self, cell: str) -> Unit:
         self._usual_unit = self._usual_unit or self._stated_unit()
         if not self._usual_unit:
-            raise ValueError(f"{cell!r} has no sure unit. Add --load-unit with percent, fraction or a rate like Mbps")
+            raise ValueError(f"{cell!r} has no sure unit. Add --load-unit fraction, or percent, or a rate like Mbps")
         return self._usual_unit
 
     def _stated_unit(self) -> Unit | None:

@@ -5,6 +5,7 @@ import re
 from bpr.model.network import MAX_METRIC
 from topologies.importers.graph.attributes import AttributeTable, is_missing
 from topologies.importers.graph.drawing import attribute_advice
+from topologies.parsing.wording import assignment
 from topologies.tables.headings import Like, Role
 from topologies.tables.numbers import Notation
 
@@ -40,7 +41,7 @@ def metric_column(table: AttributeTable, has_speeds_and_lengths: bool) -> int | 
         name = table.name(column)
         raise ValueError(
             f"{name!r} could be a routing metric, a distance or a speed. {attribute_advice('metric', name)} if routes"
-            f" follow it, --attribute speed={name} if it is the speed, {OR_IGNORE}"
+            f" follow it, {assignment('--attribute', 'speed', name)} if it is the speed, {OR_IGNORE}"
         )
     return None
 

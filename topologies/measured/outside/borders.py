@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from functools import cache
+from functools import cache, reduce
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,13 @@ class Crossing(NamedTuple):
     way_in: Border = Border()
     way_out: Border = Border()
 
+    def completed_by(self, other: "Crossing") -> "Crossing":
+        if self.home != other.home:
+            return other if self.home is None else self
+        way_in = other.way_in if other.way_in.arcs and not self.way_in.arcs else self.way_in
+        way_out = other.way_out if other.way_out.arcs and not self.way_out.arcs else self.way_out
+        return Crossing(self.home, way_in, way_out)
+
 
 class _Clue(NamedTuple):
     """What a `Hint` means in this network."""
@@ -78,12 +86,24 @@ class Borders:
         for text in options.exporters:
             address, _, name = ("", "", text) if directory.find(text) else text.rpartition("=")
             self._exporters[address.strip().casefold()] = directory.named_by("--exporter", name)
+        if options.own_as:
+            self._exporters.setdefault("", directory.whole(directory.named_by("--own-as", options.own_as)[0]))
         self._exporter = cache(self._find_exporter)
         self._clue = cache(self._find_clue)
         self._arcs_to = cache(self._find_arcs_to)
         self._homes_by = cache(self._find_homes_by)
 
+    def names_a_border(self, hint: Hint, home: int) -> bool:
+        border = self._border(self._clue(hint, None, OUTSIDE), home, [])
+        return bool(border.arcs or border.has_peer)
+
     def crossings(self, kinds: Sequence[RowKind], ases_in_file: set[int]) -> list[Crossing]:
+        """Where a row's own exporter does not know a border, another that saw the flow may."""
+        witnesses = [[kind._replace(hints=hints) for hints in (kind.hints, *kind.hints.elsewhere)] for kind in kinds]
+        as_seen = iter(self._crossings_as_seen([kind for group in witnesses for kind in group], ases_in_file))
+        return [reduce(Crossing.completed_by, islice(as_seen, len(group))) for group in witnesses]
+
+    def _crossings_as_seen(self, kinds: Sequence[RowKind], ases_in_file: set[int]) -> list[Crossing]:
         """Several ASes may border on a row's peer. The file's other rows then tell which of them exported it."""
         possible = [self._possible_homes(kind) for kind in kinds]
         fit_every_row = set(range(len(self._network.ases))).intersection(*filter(None, possible))
@@ -107,7 +127,7 @@ class Borders:
 
     def _clues(self, kind: RowKind) -> tuple[_Clue, _Clue]:
         """For the way in, and for the way out."""
-        way_in, way_out, either_way, exporter_names = kind.hints
+        way_in, way_out, either_way, exporter_names, _ = kind.hints
         # Between two outside ASes, a column with no direction could mean either link.
         if kind.sender != OUTSIDE and kind.receiver < 0:
             way_out = way_out.joined(either_way)

@@ -5,7 +5,7 @@ import shlex
 import numpy as np
 
 from bpr.arrays import Bools, add_up
-from topologies.measured.directory import UNKNOWN_AS, Directory, Ends
+from topologies.measured.directory import OUTSIDE, UNKNOWN_AS, Directory, Ends
 from topologies.measured.omissions import Omissions
 from topologies.measured.options import TrafficOptions
 from topologies.measured.records import Records
@@ -24,11 +24,30 @@ def remedies(
         return [IN_A_SCENARIO]
     sentences = [_why_no_link(lost, records, options)]
     has_as_0 = (ends.senders == UNKNOWN_AS) | (ends.receivers == UNKNOWN_AS)
-    if omissions.share(lost & has_as_0) and not options.exporters:
-        sentences.append("If AS 0 is the exporter's own AS, name that with --exporter.")
+    if omissions.share(lost & has_as_0) and not options.own_as:
+        sentences.insert(0, _own_as(lost, ends, directory, omissions))
     if not options.rest_of_internet:
         sentences += _rest_of_internet(lost, ends, directory, omissions)
     return sentences
+
+
+def _own_as(lost: Bools, ends: Ends, directory: Directory, omissions: Omissions) -> str:
+    """If an export calls its own AS 0, it never calls it by its number."""
+    network = directory.network
+    named = directory.as_of_entry()[[end for end in np.union1d(*ends) if end >= 0]]
+    if not len(named) and not omissions.share(np.minimum(*ends) == OUTSIDE):
+        return "Every AS is 0, so the routers export no AS numbers. Turn that on, or let the collector look them up."
+    links = np.bincount(network.tail[: network.peering_arcs], minlength=len(network.ases))
+    likeliest = np.lexsort([-links, -np.bincount(network.as_of), np.isin(np.arange(len(links)), named)])[0]
+    option = f"--own-as {shlex.quote(network.ases[likeliest].name)}"
+    other_end = np.where(ends.senders == UNKNOWN_AS, ends.receivers, ends.senders)
+    helped = lost & (other_end >= 0) & (directory.as_of_entry()[other_end] != likeliest)
+    helped &= np.minimum(*ends) == UNKNOWN_AS
+    if not omissions.share(helped):
+        return "Under iBGP, AS 0 is the exporter's own AS, and --own-as names that."
+    if omissions.would_ask(kept_after_all=helped):
+        option += " --leave-out"
+    return f"Add {option} if AS 0 is that AS, as it is under iBGP, or name the one that exported the flows."
 
 
 def _why_no_link(lost: Bools, records: Records, options: TrafficOptions) -> str:
@@ -38,7 +57,7 @@ def _why_no_link(lost: Bools, records: Records, options: TrafficOptions) -> str:
     written = [cell for side in sides for cell in (*side.peers, *side.interfaces)]
     if not hints or not written:
         return (
-            f"No peer AS or interface says which link line {records.lines[row]} crossed. Export one, or name its"
+            f"No peer AS or interface says which link {records.place(row)} crossed. Export one, or name its"
             " column with --column, as to-peer, from-peer, to-interface or from-interface."
         )
     causes = ["The network may lack that link"]
@@ -49,7 +68,7 @@ def _why_no_link(lost: Bools, records: Records, options: TrafficOptions) -> str:
     if not options.exporters:
         form = f"{hints.exporter[0]}=ROUTER" if hints.exporter else "ROUTER"
         causes.append(f"several routers may fit, and --exporter {form} says which")
-    problem = f"On line {records.lines[row]}, {quoted(written)} led to no one link toward the outside end."
+    problem = f"On {records.place(row)}, {quoted(written)} led to no one link toward the outside end."
     return f"{problem} {'; or '.join(causes)}."
 
 

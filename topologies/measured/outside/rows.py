@@ -1,5 +1,6 @@
 """Places all of an export's rows that have an end outside the network."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -15,6 +16,7 @@ from topologies.measured.records import Hints, Records
 from topologies.parsing.wording import quoted
 
 NOWHERE = -1
+AS_0 = re.compile(r"(?:AS ?)?0(?:[.,]0)?", re.IGNORECASE)
 
 
 def has_outside_end(ends: Ends) -> Bools:
@@ -31,9 +33,27 @@ class OutsideRows:
         self._borders = Borders(directory, interfaces, options)
         rest = options.rest_of_internet
         self._placer = Placer(directory, routes, directory.named_by("--rest-of-internet", rest)[0] if rest else None)
+        self._own_as = directory.named_by("--own-as", options.own_as)[0] if options.own_as else None
         self.placements: list[Placement] = []
         """No two are alike."""
         self._positions: dict[object, int] = {}
+
+    def with_own_as(self, records: Records, ends: Ends, notes: list[str]) -> Ends:
+        """AS 0 is the user's own AS, unless the row names a border on that side. It then followed a default route."""
+        if self._own_as is None:
+            return ends
+        name = self._directory.network.ases[self._own_as].name
+        is_0 = np.array([bool(AS_0.fullmatch(written.strip())) for written in records.names])
+        every_hints = records.hints or [Hints()]
+        hints_of_row = 0 if records.hints_of_row is None else records.hints_of_row
+        own_ends = []
+        for end, names, side in zip(ends, (records.senders, records.receivers), ("way_in", "way_out"), strict=True):
+            crossed = np.array(
+                [self._borders.names_a_border(getattr(hints, side), self._own_as) for hints in every_hints]
+            )
+            own_ends.append(np.where(is_0[names] & ~crossed[hints_of_row], self._directory.number_of(name), end))
+        notes.append(f"Took AS 0 as {name!r}, wherever a row names no neighbour on that side.")
+        return Ends(*own_ends)
 
     def place(self, records: Records, ends: Ends, omissions: Omissions, notes: list[str]) -> Ints:
         """By row: its position in `placements`, or NOWHERE."""

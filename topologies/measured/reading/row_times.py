@@ -1,20 +1,41 @@
 """When each row of traffic starts, and how long it lasts."""
 
+import re
 from array import array
+from functools import lru_cache
 
 import numpy as np
 
 from bpr.arrays import Floats
-from topologies.measured.columns import DATE, Layout
 from topologies.measured.options import TrafficOptions
+from topologies.measured.reading.columns import DATE, Layout
 from topologies.measured.records import Records
 from topologies.parsing.clock import DAY
+from topologies.parsing.wording import quoted
 from topologies.tables import Row
-from topologies.tables.headings import TIME_UNITS
+from topologies.tables.headings import TIME_UNITS, Heading
 from topologies.tables.numbers import Notation
-from topologies.tables.times import Times
+from topologies.tables.times import CLOCK, Times
+from topologies.tables.zones import PLACE_NAME, SHORT_NAME, zone_named
 
 SPREADSHEET_DAYS = (36_526, 73_050)  # The years 2000 to 2099, as a spreadsheet counts them.
+OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+]?)((?:0?\d|1[0-4])(?::?[034][05])?)(?:[.,]0)?", re.IGNORECASE)
+
+
+@lru_cache(maxsize=1000)
+def _zone_after_a_time(cell: str) -> str:
+    """Raises ValueError with a remedy.
+
+    >>> [_zone_after_a_time(cell) for cell in ("2", "UTC-05:00", "CEST")]
+    [' +2', ' -05:00', ' CEST']
+    """
+    zone = cell.strip()
+    offset = OFFSET.fullmatch(zone)
+    if offset and not re.fullmatch(r"\d{3}", offset[2]):  # 330 could be minutes.
+        return f" {offset[1] or '+'}{offset[2]}"
+    if zone in ("", "Z") or SHORT_NAME.fullmatch(zone) or PLACE_NAME.fullmatch(zone):
+        return f" {zone}"
+    raise ValueError(f"{zone[:40]!r} is not a time zone. Write it like +01:00, CET or Europe/Berlin")
 
 
 class RowTimes:
@@ -24,9 +45,11 @@ class RowTimes:
         self.layout = layout
         self.options = options
         if layout.start is not None and self._is_only_a_remark(layout.start, sample):
-            self._ignore("start", "date", "end", "duration")
+            self._ignore("start", "date", "end", "duration", "zone")
         if layout.start is not None and layout.date is not None and self._has_dates(layout.start, sample):
             self._ignore("date")
+        if layout.zone is not None and not self._are_local(sample):
+            self._ignore("zone")
         if layout.start is None and layout.duration is not None and not self._form(layout.duration, sample):
             self._ignore("duration")
         if layout.start is None and layout.is_export and "time" not in options.columns:
@@ -44,10 +67,11 @@ class RowTimes:
     def add(self, cells: list[str]) -> None:
         layout = self.layout
         day = "" if layout.date is None else f"{cells[layout.date].strip().removesuffix(' 00:00:00')} "
+        zone = "" if layout.zone is None else _zone_after_a_time(cells[layout.zone])
         if layout.start is not None:
-            self._starts.add(day + cells[layout.start])
+            self._starts.add(day + cells[layout.start] + zone)
         if layout.end is not None:
-            self._ends.add(day + cells[layout.end])
+            self._ends.add(day + cells[layout.end] + zone)
         if layout.duration is not None:
             self._durations.append(self._duration(cells[layout.duration]))
 
@@ -60,17 +84,26 @@ class RowTimes:
             return
         advice = self.options.advice("dates", "day-first") + ", or month-first"
         starts = self._starts.seconds(self.options.dates, advice)
+        records.clock = self._starts.clock()
         if self.layout.end is not None:
-            records.lengths = self._ends.seconds(self.options.dates, advice) - starts
+            ends = self._ends.seconds(self.options.dates, advice)
+            records.lengths = ends - self._ends.clock().ahead_of(records.clock) - starts
             if self._ends.form == "clock" or self.layout.date is not None:
                 records.lengths %= DAY  # It may end after midnight.
-            if (backwards := records.lengths < 0).any():
-                problem = f"the row on line {records.lines[backwards][0]} ends before it starts"
-                raise ValueError(
-                    f"{problem}. Correct it. {self.options.column_advice('end', 'none')} to ignore the ends"
-                )
         records.starts = self._in_seconds(starts, self.layout.start)
-        records.clock = self._starts.clock()
+        self._add_zone(records, self.layout.columns.headings[self.layout.start])
+
+    def _add_zone(self, records: Records, heading: Heading) -> None:
+        zones = self._starts.zones
+        if problem := self._starts.zone_problem:
+            self.options.ask(problem, "Write each time with its offset, as in 2024-01-31 14:05+01:00", records.notes)
+        elif len(zones) > 1:
+            records.notes.append(f"Counted the times in {quoted(zones[1:])} as they would be in {zones[0]}.")
+        elif zones and PLACE_NAME.fullmatch(zones[0]):
+            zone_named(zones[0])
+            records.time_zone = zones[0]
+        elif heading.words.endswith((" utc", " gmt")):
+            records.time_zone = "UTC"
 
     def taken(self) -> list[str]:
         layout = self.layout
@@ -82,6 +115,8 @@ class RowTimes:
             phrases.append(f"{layout.heading(layout.start)!r} as the start{counting}")
         if layout.end is not None:
             phrases.append(f"{layout.heading(layout.end)!r} as the end")
+        if layout.zone is not None:
+            phrases.append(f"{layout.heading(layout.zone)!r} as the time zone")
         if layout.duration is not None:
             phrases.append(
                 f"{layout.heading(layout.duration)!r} as the length, in {self._unit_name(layout.duration) or 's'}"
@@ -110,8 +145,14 @@ class RowTimes:
             if is_amount or not varies:
                 continue
             if self._form(column, sample) in ("date", "clock") and not sample[0].cell(column).isdecimal():
-                advice = self.options.column_advice("time", heading.text)
-                raise ValueError(f"{heading.text!r} holds times. {advice} if they are the rows' starts, or say 'none'")
+                advice, none = (self.options.column_advice("time", name) for name in (heading.text, "none"))
+                raise ValueError(f"{heading.text!r} holds times. {advice} if they are the rows' starts. {none} if not")
+
+    def _are_local(self, sample: list[Row]) -> bool:
+        """Whether the times still need their zone. Unix times have none, and others may give their own."""
+        start = self.layout.start
+        first = CLOCK.fullmatch(sample[0].cell(start)[:100]) if sample and start is not None else None
+        return bool(first and not (first["zone"] or first[0].endswith("Z") or SHORT_NAME.search(first[0])))
 
     def _has_dates(self, column: int, sample: list[Row]) -> bool:
         return self._form(column, sample) == "date"

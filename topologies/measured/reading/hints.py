@@ -1,11 +1,13 @@
 """Reads the columns that say which links an export's row crossed: its peer ASes, its interfaces and its exporter."""
 
 from array import array
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from topologies.measured.columns import AS_NUMBER, FROM, INTERFACE, PEER, TO
+from topologies.measured.options import TrafficOptions
+from topologies.measured.reading.columns import AS_NUMBER, FROM, INTERFACE, PEER, TO
 from topologies.measured.records import MAX_NAMES, Hint, Hints, Records
 from topologies.parsing.wording import quoted
 from topologies.tables.headings import Columns, Like
@@ -14,13 +16,12 @@ INWARD = "(?:in|input|inbound|incoming|ingress)"
 OUTWARD = "(?:out|output|outbound|outgoing|egress)"
 
 
-def _peer(side: str, in_ipfix: str, in_nfdump: str) -> Like:
+def _peer(side: str, hop: str) -> Like:
     spellings = (
         f"{PEER} ?{side} ?{AS_NUMBER}",
         f"{side} ?{PEER}(?: ?{AS_NUMBER})?",
         f"{PEER} ?{AS_NUMBER} ?{side}",
-        f"{in_ipfix} ?(?:{PEER} ?|hop ?)?{AS_NUMBER}",
-        in_nfdump,
+        f"{hop} ?(?:{PEER} ?|hop ?)?{AS_NUMBER}",
     )
     return Like(f"(?:bgp ?)?(?:{'|'.join(spellings)})")
 
@@ -35,27 +36,26 @@ class HintRole(NamedTuple):
     meaning: str
 
 
-ROUTER = "(?:exporter|sampler|agent|router|device)(?: ?(?:name|ip|addr|address|ipv[46] ?address))?"
 HINT_ROLES = {
-    "from-peer": HintRole(_peer(f"(?:{FROM}|{INWARD})", "prev(?:ious)?", "pas"), "the neighbour that a row came from"),
-    "to-peer": HintRole(_peer(f"(?:{TO}|{OUTWARD})", "next", "nas"), "the neighbour that a row went to"),
+    "from-peer": HintRole(_peer(f"(?:{FROM}|{INWARD})", "prev(?:ious)?"), "the neighbour that a row came from"),
+    "to-peer": HintRole(_peer(f"(?:{TO}|{OUTWARD})", "next"), "the neighbour that a row went to"),
     "peer": HintRole(Like(f"(?:bgp ?)?{PEER} ?{AS_NUMBER}"), "the neighbour toward the outside end"),
     "from-interface": HintRole(_interface(INWARD, FROM), "the input interface"),
     "to-interface": HintRole(_interface(OUTWARD, TO), "the output interface"),
     "interface": HintRole(Like(INTERFACE), "the interface toward the outside end"),
-    "exporter": HintRole(Like(f"{ROUTER}|peer ?(?:src ?ip|ip ?src)|ra"), "the exporter"),
 }
 
 
 class RowHints:
-    def __init__(self, columns: Columns) -> None:
+    def __init__(self, columns: Columns, exporters: list[int], options: TrafficOptions) -> None:
         """Takes its columns from among those that are left. Raises ValueError with a remedy."""
         self._headings = columns.headings
-        # A role may have several columns, such as an interface's name and its index.
-        self._by_role = {name: columns.candidates(name, (role.heading,)) for name, role in HINT_ROLES.items()}
-        self._columns = [column for found in self._by_role.values() for column in found]
-        columns.taken.update(self._columns)
-        self._positions: dict[tuple[str, ...], int] = {}
+        roles = {} if options.in_scenario else HINT_ROLES  # Only an import places outside flows.
+        self._by_role = {name: columns.take_every(name, (role.heading,)) for name, role in roles.items()}
+        self._exporters = exporters if roles else []
+        self._columns = [*(column for found in self._by_role.values() for column in found), *self._exporters]
+        self._hints_in = itemgetter(*self._columns) if self._columns else None
+        self._positions: dict[tuple[tuple[str, ...] | str, bool], int] = {}
         self._of_row = array("i")
 
     @property
@@ -63,40 +63,40 @@ class RowHints:
         """Only a collector knows those, while a sheet too may have a router or an interface."""
         return any(found for role, found in self._by_role.items() if role.endswith("peer"))
 
-    def add(self, cells: list[str]) -> None:
+    def add(self, cells: list[str], is_turned: bool) -> None:
         """Millions of rows have only a few different hints, so each is kept once. Raises ValueError."""
-        if not self._columns:
+        if not self._hints_in:
             return
-        written = tuple(map(cells.__getitem__, self._columns))
-        self._of_row.append(self._positions.setdefault(written, len(self._positions)))
+        self._of_row.append(self._positions.setdefault((self._hints_in(cells), is_turned), len(self._positions)))
         if len(self._positions) > MAX_NAMES:
             raise ValueError(
                 f"the file passes the limit of {MAX_NAMES:,} combinations of {self._quoted(self._columns)} here."
-                " Add --column ROLE=none for one of them, such as from-interface"
+                " Add --column from-interface=none, or leave out another of them in that way"
             )
 
     def add_to(self, records: Records) -> None:
         if not self._columns:
             return
-        records.hints = list(map(self._hints, self._positions))
+        records.hints = [self._hints(written, is_turned) for written, is_turned in self._positions]
         records.hints_of_row = np.asarray(self._of_row)
         taken = [
             f"{self._quoted(found)} as {HINT_ROLES[role].meaning}" for role, found in self._by_role.items() if found
         ]
-        records.notes.append(f"For ASes outside the network, took {'; '.join(taken)}.")
+        if taken:
+            records.notes.append(f"For ASes outside the network, took {'; '.join(taken)}.")
 
     def _quoted(self, columns: list[int]) -> str:
         return quoted(self._headings[column].text for column in columns)
 
-    def _hints(self, written: tuple[str, ...]) -> Hints:
-        cells = dict(zip(self._columns, map(str.strip, written), strict=True))
+    def _hints(self, written: tuple[str, ...] | str, is_turned: bool) -> Hints:
+        """With only one column, `written` is its cell. A reply leaves by the link that its flow came by."""
+        cells = dict(zip(self._columns, [written] if isinstance(written, str) else written, strict=True))
 
-        def of(role: str) -> tuple[str, ...]:
-            return tuple(cells[column] for column in self._by_role[role] if cells[column])
+        def filled(columns: list[int]) -> tuple[str, ...]:
+            return tuple(filter(None, (cells[column].strip() for column in columns)))
 
-        return Hints(
-            way_in=Hint(of("from-peer"), of("from-interface")),
-            way_out=Hint(of("to-peer"), of("to-interface")),
-            either_way=Hint(of("peer"), of("interface")),
-            exporter=of("exporter"),
-        )
+        def hint(prefix: str) -> Hint:
+            return Hint(filled(self._by_role[f"{prefix}peer"]), filled(self._by_role[f"{prefix}interface"]))
+
+        way_in, way_out = map(hint, ("to-", "from-") if is_turned else ("from-", "to-"))
+        return Hints(way_in, way_out, either_way=hint(""), exporter=filled(self._exporters))

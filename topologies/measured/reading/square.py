@@ -5,14 +5,15 @@ from collections.abc import Callable, Iterable
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
-from topologies.measured.columns import FROM, TO
 from topologies.measured.options import TrafficOptions
+from topologies.measured.reading.columns import FROM, TO
 from topologies.parsing.wording import quoted
 from topologies.tables import Row, Table
 from topologies.tables.numbers import NOTHING, split_quantity
 from topologies.tables.table import MAX_TITLE_ROWS, is_total, without_empty_columns
 
 SIDE = re.compile(rf"(?<![a-z])(?:{FROM}|(?P<to>{TO}))(?:s|[ _]?asn?)?(?![a-z])\s*(?P<arrow>→|->|↓)?", re.IGNORECASE)
+LABEL = re.compile(rf"(?:{FROM}|(?P<to>{TO}))(?:s|[ _]?(?:asn?|node|pop|router|site))?:?", re.IGNORECASE)
 
 IsName: TypeAlias = Callable[[str], bool]
 
@@ -28,11 +29,17 @@ class Entry(NamedTuple):
 
 def has_square(table: Table, is_name: IsName) -> bool:
     """Whether some row names several places, which the rows below it name again before their rates."""
-    rows, _ = without_remarks(without_empty_columns([row for row in table.top if not row.is_comment]), is_name)
+    rows = without_empty_columns([row for row in table.top if not (row.is_comment or labels_a_side(row, is_name))])
+    rows, _ = without_remarks(rows, is_name)
     for row, below in pairwise(rows[:MAX_TITLE_ROWS]):
         if sum(map(is_name, row.cells[1:])) >= 2 and is_name(below.cell(0)):
             return holds_rates(below.cells[1:])
     return False
+
+
+def labels_a_side(row: Row, is_name: IsName) -> bool:
+    """pandas gives the name of a pivot table's rows a row of its own."""
+    return not any(row.cells[1:]) and bool(LABEL.fullmatch(row.cells[0])) and not is_name(row.cells[0])
 
 
 def without_remarks(rows: list[Row], is_name: IsName) -> tuple[list[Row], list[str]]:
@@ -84,7 +91,7 @@ def square_entries(
         problem = f"the square has {len(names)} columns but stops after {len(rows)} rows."
         raise table.error(rows[-1].line, f"{problem} Is it cut short? Give every AS a row.")
 
-    rows_receive = options.rows == "to" if options.rows else _rows_are_destinations(heading.cells[0])
+    rows_receive = options.rows == "to" if options.rows else _rows_are_destinations(table, heading, is_name)
     entries = []
     for row in rows:
         table.check_width(row, len(across) + 1, len(across) + 1)
@@ -101,7 +108,25 @@ def square_entries(
     return entries, notes
 
 
-def _rows_are_destinations(corner: str) -> bool:
+def _rows_are_destinations(table: Table, heading: Row, is_name: IsName) -> bool:
+    """A label under the corner names the rows, and one above the names along the top names the columns."""
+    labels = [
+        (row.line, column, bool(side["to"]))
+        for row in table.top[:MAX_TITLE_ROWS]
+        for column, cell in enumerate(row.cells)
+        if (side := LABEL.fullmatch(cell)) and not is_name(cell)
+    ]
+    for line, _, says_to in labels:
+        if line > heading.line:
+            return says_to
+    if not SIDE.search(heading.cells[0]):
+        above = [(column, says_to) for line, column, says_to in labels if line < heading.line]
+        if above and above[-1][0] > 0:
+            return not above[-1][1]
+    return _corner_says_destinations(heading.cells[0])
+
+
+def _corner_says_destinations(corner: str) -> bool:
     """The corner names the rows first, as in "to \\ from", unless its arrows say otherwise."""
     sides = list(SIDE.finditer(corner))
     for side in sides:

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable
 
-from topologies.measured.columns import COUNTS_BYTES
 from topologies.measured.options import TrafficOptions
 from topologies.tables import Row, Table
-from topologies.tables.data_units import BITS_PER_SECOND, BYTES, Unit, data_unit, unit_of_cell
+from topologies.tables.data_units import BITS_PER_SECOND, Unit, data_unit, unit_of_cell
 from topologies.tables.headings import Heading
 from topologies.tables.numbers import NOTHING, Notation
 
@@ -13,17 +12,19 @@ from topologies.tables.numbers import NOTHING, Notation
 class Amounts:
     """A cell's own unit comes first; then its row's, its heading's, the user's, and a title's."""
 
-    def __init__(self, table: Table, heading: Row, column: int, cells: Iterable[str], options: TrafficOptions) -> None:
-        """`column` is that of the heading's cell which may give the unit. `cells` show how numbers are written."""
+    def __init__(
+        self, table: Table, line: int, heading: Heading, cells: Iterable[str], options: TrafficOptions
+    ) -> None:
+        """The heading is on that line, and may give the unit. `cells` show how numbers are written."""
         self.options = options
         self.notes: list[str] = []
         self._notation = Notation(cells, table.decimal_point)
         self._used: dict[str, Unit] = {}
-        titles = [row for row in table.top if row.line < heading.line]
+        titles = [row for row in table.top if row.line < line]
         try:
-            self._unit = self._usual_unit(Heading.of(heading.cell(column)), titles)
+            self._unit = self._usual_unit(heading, titles)
         except ValueError as error:
-            raise table.error(heading.line, f"{error}. {options.advice('unit', 'UNIT')}") from None
+            raise table.error(line, f"{error}. {options.advice('unit', 'Mbps')}, or whichever it is") from None
 
     def read(self, cell: str, row_unit: str = "") -> float:
         """Raises ValueError with a remedy."""
@@ -36,12 +37,17 @@ class Amounts:
         if own_unit or row_unit:
             unit = unit_of_cell(own_unit or row_unit, unit)
         elif not unit:
-            raise ValueError(f"{cell!r} has no unit. {self.options.advice('unit', 'Mbps')}, or write 10Mbps")
+            example = "bytes" if "total" in self.options.columns else "Mbps"
+            raise ValueError(f"{cell!r} has no unit. {self.options.advice('unit', example)}, or whichever it is")
         if unit.name not in self._used:
             if self._used and unit.is_rate != self.are_rates:
                 raise ValueError(f"this is in {unit.name}, and those above are {self.units()}. Use rates, or volumes")
             self._used[unit.name] = unit
         return number * unit.bytes
+
+    @property
+    def has_any(self) -> bool:
+        return bool(self._used)
 
     @property
     def are_rates(self) -> bool:
@@ -56,7 +62,7 @@ class Amounts:
     def _usual_unit(self, heading: Heading, titles: list[Row]) -> Unit | None:
         given = data_unit(self.options.unit) if self.options.unit else None
         try:
-            stated = BYTES if COUNTS_BYTES.fits(heading) else heading.unit()
+            stated = heading.unit()
         except ValueError:
             if not given:
                 raise

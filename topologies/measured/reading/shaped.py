@@ -2,33 +2,36 @@
 
 import re
 
-from topologies.measured.amounts import Amounts
-from topologies.measured.columns import RATES, RECEIVER, SENDER
 from topologies.measured.options import TrafficOptions
-from topologies.measured.records import RecordList, Records
-from topologies.measured.square import (
+from topologies.measured.reading.amounts import Amounts
+from topologies.measured.reading.columns import FLOW_FIELDS, RECEIVER, SENDER
+from topologies.measured.reading.square import (
     Entry,
     IsName,
     has_square,
     holds_rates,
     is_square_without_names,
+    labels_a_side,
     square_entries,
     without_remarks,
 )
+from topologies.measured.records import RecordList, Records
 from topologies.parsing.wording import counted, quoted
 from topologies.tables import Row, Table
-from topologies.tables.headings import Columns
+from topologies.tables.headings import Columns, Heading
 from topologies.tables.numbers import split_quantity
 from topologies.tables.table import MAX_TITLE_ROWS, is_total, without_empty_columns
+from topologies.tables.tools import likeliest_tool
 
 NOT_TRAFFIC = re.compile(r"capacity|speed|packet|pkt|pps|flows|%|delay|latency|weight|cost|metric", re.IGNORECASE)
 
 
 def read_by_shape(table: Table, options: TrafficOptions, is_name: IsName) -> Records:
-    table.require_small()
     if not has_square(table, is_name):
         _refuse_half_known_heading(table, options)
-    rows = without_empty_columns([row for row in table.rows() if not row.is_comment])
+    table.require_small()
+    table = table.unmerged(below=0)
+    rows = without_empty_columns([row for row in table.rows() if not (row.is_comment or labels_a_side(row, is_name))])
     rows, ignored = without_remarks(rows, is_name)
     start, is_square = _find_start(table, rows, is_name)
     if is_square:
@@ -39,7 +42,7 @@ def read_by_shape(table: Table, options: TrafficOptions, is_name: IsName) -> Rec
         entries = _bare_rows(table, rows[start:], is_name)
         notes = ["With no known headings, took the columns as source, destination and traffic"]
 
-    amounts = Amounts(table, heading, 0, (entry.amount for entry in entries), options)
+    amounts = Amounts(table, heading.line, Heading.of(heading.cell(0)), (entry.amount for entry in entries), options)
     listed = RecordList()
     for line, sender, receiver, amount in entries:
         try:
@@ -63,13 +66,27 @@ def _refuse_half_known_heading(table: Table, options: TrafficOptions) -> None:
         columns = Columns(texts, options.columns, options.column_advice)
         try:
             ends = columns.candidates("from", SENDER), columns.candidates("to", RECEIVER)
-            columns.candidates("rate", RATES)
+            for role in options.columns:
+                columns.candidates(role, ())
         except ValueError as error:  # The user has named a column that it lacks.
             raise table.error(row.line, str(error)) from None
         in_usual_order = len(texts) == 3 and ends == ([0], [1])
         if all(ends) and (not in_usual_order or NOT_TRAFFIC.search(texts[2])):
             problem = f"none of the columns {quoted(texts)} is known to hold traffic"
-            raise table.error(row.line, f"{problem}. {options.column_advice('rate')}")
+            advice = options.column_advice("rate", _likeliest_amount(table, row, columns.texts(ends[0] + ends[1])))
+            raise table.error(row.line, f"{problem}. {advice} if that one does, or name another")
+        if not all(ends) and all(columns.candidates("an address", (like,)) for like in FLOW_FIELDS[:2]):
+            tool = likeliest_tool(texts)
+            how = f"For {tool.name}, {tool.for_as_numbers}" if tool and tool.for_as_numbers else "Export those too"
+            raise table.error(row.line, f"this export has addresses, but no AS numbers. {how}")
+
+
+def _likeliest_amount(table: Table, heading: Row, ends: list[str]) -> str:
+    """The last column of numbers."""
+    below = [row for row in table.top if row.line > heading.line]
+    others = {text: column for column, text in enumerate(heading.cells) if text and text not in ends}
+    of_numbers = [text for text, column in others.items() if any(split_quantity(row.cell(column)) for row in below)]
+    return (of_numbers or list(others) or ends)[-1]
 
 
 def _find_start(table: Table, rows: list[Row], is_name: IsName) -> tuple[int, bool]:

@@ -8,7 +8,7 @@ from functools import cached_property
 from topologies.measured.options import TrafficOptions
 from topologies.parsing.clock import DAY
 from topologies.tables import Row, Table
-from topologies.tables.headings import ANY_TIME_UNIT, Columns, Heading, Like, Role
+from topologies.tables.headings import ANY_TIME_UNIT, NO_COLUMN, Columns, Heading, Like, Role
 from topologies.tables.numbers import split_quantity
 
 # Patterns for a heading's words, which are in lower case and without the unit.
@@ -23,6 +23,7 @@ RATE = "(?:rate|demand|traffic|value|volume|bandwidth|bw|throughput|bit ?rate|lo
 NOT_A_RATE = (
     r"(?!.*(?:%|\b(?:id|no|nr|name|label|class|type|units?|pps|packets|pkts|percent|capacity|speed|sampling)\b))"
 )
+ANY_AMOUNT = ("", "rate", "volume", "unclear")
 TIME = "(?:time ?stamp|date ?time|time|stamp)"
 SPAN = "(?:interval|period|bin|bucket|slot)"
 ZONE = "(?: utc| gmt| local)?"
@@ -34,10 +35,10 @@ BY_AS_NUMBER = 1
 """The position, in the role of an end, of the headings for its AS."""
 
 
-def _end(word: str, in_nfdump: str) -> Role:
+def _end(word: str) -> Role:
     return (
         Like(word),
-        Like(f"(?:bgp ?)?{word} ?{AS_NUMBER}|{AS_NUMBER} ?{word}|{in_nfdump}"),
+        Like(f"(?:bgp ?)?{word} ?{AS_NUMBER}|{AS_NUMBER} ?{word}"),
         Like(f"{word} ?{PLACE}(?: ?name)?|{PLACE} ?{word}"),
         Like(f"{word} ?(?:{PLACE} ?)?id"),
         Like(f"{NOT_A_PLACE}{word} .*"),
@@ -46,40 +47,60 @@ def _end(word: str, in_nfdump: str) -> Role:
 
 
 # The roles. Each lists its headings from the surest to the least sure.
-SENDER = _end(FROM, "sas")
-RECEIVER = _end(TO, "das")
+SENDER = _end(FROM)
+RECEIVER = _end(TO)
 RATES = (
     Like(f"(?:{RATE} ?){{0,2}}", ("rate",)),
     Like(f"(?:{RATE} ?){{1,2}}", ("", "unclear")),
     Like(f"{NOT_A_RATE}.*", ("rate",)),
     Like(f"{NOT_A_RATE}(?:.* )?{RATE}(?: .*)?", ("", "unclear")),
 )
-COUNTS_BYTES = Like("i?byt|in ?bytes|d ?octets|octet ?delta ?count")  # nfdump's, NetFlow's and IPFIX's names.
+FORWARD = Like("forward", ("volume",))
+RUNNING_TOTAL = Like(r"(?:.* )?(?:cumulative|running (?:total|sum)|counter)(?: .*)?", ANY_AMOUNT)
 VOLUMES = (
     Like(f"(?:{RATE}|total|sum|in)?", ("volume",)),
-    COUNTS_BYTES,
+    FORWARD,
+    Like(f"{NOT_A_RATE}(?!{RUNNING_TOTAL.pattern}).*", ("volume",)),
     Like(f"{NOT_A_RATE}.*", ("volume",)),
 )
+BACK = "(?:reverse|rev|return|back(?:ward)?|reply|b ?to ?a)"
+REVERSE = (
+    Like(f"(?:{RATE} )?{BACK}(?: {RATE})?", ("rate", "volume")),
+    Like(f"{RATE} {BACK}|{BACK} {RATE}", ANY_AMOUNT),
+)
+REVERSE_TOTAL = (Like(f"cumulative {BACK}", ("volume",)),)
+OUT = Like("out", ("volume",))
+ONE_WAY = rf"(?:in|out)(?:bound|going|coming|put)?|rx|tx|sent|received|rcvd|(?:up|down)(?:load|stream)?|{BACK}"
+EITHER_WAY = (Like(f"{NOT_A_RATE}(?:.* )?(?:{ONE_WAY})(?: .*)?", ("rate", "volume")),)
+DIRECTION = (Like("(?:flow |traffic )?dir(?:ection)?|flowdirection"),)
 IN_AN_UNCLEAR_UNIT = (Like("", ("unclear",)),)
 SHARES = (Like(f"(?:{RATE} )?(?:%|share|percent|pps)"),)
 UNIT = (Like(f"(?:{RATE} ?)?units?(?: of measure)?|uom"),)
 OF_TIME = f"(?:(?:{TIME}|{SPAN}|date|flow) ?)*"
 START = (
-    Like("stamp ?inserted"),
+    Like("start of bin"),
     Like(f"(?:ts|(?:date ?)?first ?seen|{OF_TIME}(?:start|begin) ?{TIME}?){ANY_TIME_UNIT}{ZONE}"),
     Like(f"{TIME}(?: ?(?:received|arrival|of day|slot|hh mm(?: ss)?))?{ANY_TIME_UNIT}{ZONE}"),
     Like(f"(?:{SPAN}|t|offset|step){ANY_TIME_UNIT}|hours?|minutes?"),
 )
 DATE = (Like(f"(?:date|day|month){ZONE}"),)
 END = (Like(f"(?:te|(?:date ?)?last ?seen|{OF_TIME}(?:end|stop) ?{TIME}?){ANY_TIME_UNIT}{ZONE}"),)
-DURATION = (Like(f"td|(?:flow ?)?duration{ANY_TIME_UNIT}|seconds|secs"),)
+DURATION = (Like(f"(?:flow ?)?duration{ANY_TIME_UNIT}|seconds|secs"),)
 INTERVAL = (Like(f"{SPAN}(?: ?length)?{ANY_TIME_UNIT}"),)
 SAMPLING = (Like("sampl(?:ing|e|er) ?(?:rate|interval|ratio|factor|probability)|sampling"),)
+TIME_ZONE = (Like("time ?zone|tz|(?:utc|gmt|tz|zone) ?offset"),)
+EXPORTER = (Like("(?:exporter|sampler|agent|router|device)(?: ?(?:name|ip|addr|address|ipv[46] ?address))?"),)
+ACTION = (Like("action"),)
+ADDRESS = "(?:(?:ip(?:v[46])? ?)?addr(?:ess)?|ip(?:v[46])?|host|net|prefix)"
+FLOW_FIELDS = (
+    *(Like(f"(?:ipv?[46]? ?)?{end} ?{ADDRESS}") for end in ("(?:source|src)", "(?:destination|dst|dest)")),
+    *(Like(f"{end} ?port|port ?{end}") for end in ("(?:source|src|s)", "(?:destination|dst|dest|d)")),
+    Like("(?:ip ?)?proto(?:col)?"),
+)
+"""The source's and the destination's address, the same for the ports, and the protocol."""
 ABOUT_A_LINK = re.compile(f"{PEER}|{INTERFACE}$")
 OTHER_UNIT = re.compile(r"[kmgtb%]|[km]?pps|packets.*|pkts.*", re.IGNORECASE)
-SIGN_OF_AN_EXPORT = re.compile(
-    f".*(?:{FROM}|{TO}) ?{AS_NUMBER}|.*{AS_NUMBER} ?(?:{FROM}|{TO})|sas|packets|i?pkts?|flows"
-)
+SIGN_OF_AN_EXPORT = re.compile(f".*(?:{FROM}|{TO}) ?{AS_NUMBER}|.*{AS_NUMBER} ?(?:{FROM}|{TO})|packets|i?pkts?|flows")
 
 
 @dataclass
@@ -90,19 +111,31 @@ class Layout:
     sender: int
     receiver: int
     amount: int
+    reverse: int | None
+    """Of the traffic from the receiver back to the sender."""
+    direction: int | None
     unit: int | None
     start: int | None
     date: int | None
     """Where the day has a column apart from the time."""
     end: int | None
     duration: int | None
+    zone: int | None
     sampling: int | None
 
     @cached_property
+    def is_a_collectors(self) -> bool:
+        return any(SIGN_OF_AN_EXPORT.fullmatch(heading.words) for heading in self.columns.headings)
+
+    @cached_property
     def is_export(self) -> bool:
-        headings = self.columns.headings
-        counts_bytes = any(like.fits(headings[self.amount]) for like in VOLUMES)
-        return counts_bytes or any(SIGN_OF_AN_EXPORT.fullmatch(heading.words) for heading in headings)
+        return self.is_a_collectors or any(like.fits(self.columns.headings[self.amount]) for like in VOLUMES)
+
+    @property
+    def is_running_total(self) -> bool:
+        if "total" in self.columns.chosen:
+            return _amount_role(self.columns) == "total"
+        return RUNNING_TOTAL.fits(self.columns.headings[self.amount])
 
     def heading(self, column: int) -> str:
         return self.columns.headings[column].text
@@ -112,13 +145,18 @@ def _amounts(options: TrafficOptions, usual: Role) -> Role:
     return usual + IN_AN_UNCLEAR_UNIT + (SHARES if options.proportions_only else ())
 
 
+def _amount_role(columns: Columns) -> str:
+    """The name under which the user may have chosen the column of amounts."""
+    return "total" if columns.chosen.get("total", NO_COLUMN).casefold() != NO_COLUMN else "rate"
+
+
 def find_heading(table: Table, options: TrafficOptions) -> Row | None:
     """The first row that names a source, a destination and an amount."""
     for row in table.possible_headings():
         columns = Columns(row.cells, options.columns, options.column_advice)
         try:
             has_ends = columns.candidates("from", SENDER) and columns.candidates("to", RECEIVER)
-            if has_ends and columns.candidates("rate", _amounts(options, RATES + VOLUMES)):
+            if has_ends and columns.candidates(_amount_role(columns), _amounts(options, RATES + VOLUMES)):
                 return row
         except ValueError:  # It lacks a column that the user has named.
             continue
@@ -179,8 +217,30 @@ def layout_of(heading: Row, sample: list[Row], options: TrafficOptions, is_name:
 
     # Where a flow has its own length, its bytes say more than its rate, which is 0 for a single packet.
     has_lengths = start is not None and (duration is not None or end is not None)
-    amounts = VOLUMES + RATES if has_lengths else RATES + VOLUMES
-    amount = columns.take("rate", _amounts(options, amounts), lambda column: any(map(split_quantity, cells(column))))
+    amounts = _amounts(options, VOLUMES + RATES if has_lengths else RATES + VOLUMES)
+    amount, reverse = _amount_columns(columns, amounts, lambda column: any(map(split_quantity, cells(column))))
     if sender is None or receiver is None or amount is None:
-        raise ValueError(f"one column cannot serve twice. {options.column_advice('rate')}")
-    return Layout(columns, sender, receiver, amount, unit, start, date, end, duration, sampling)
+        raise ValueError(
+            "it needs three different columns, for the source, the destination and the traffic. Name those"
+        )
+    direction = columns.take("direction", DIRECTION)
+    zone = None if start is None else columns.take("zone", TIME_ZONE)
+    return Layout(
+        columns, sender, receiver, amount, reverse, direction, unit, start, date, end, duration, zone, sampling
+    )
+
+
+def _amount_columns(columns: Columns, role: Role, has_numbers: Callable[[int], bool]) -> tuple[int | None, int | None]:
+    """Those of the traffic, and of any back to its source."""
+    name = _amount_role(columns)
+    reverses = {column for role in (REVERSE, REVERSE_TOTAL) for column in columns.candidates("a reverse", role)}
+    amount = columns.take(name, role, lambda column: has_numbers(column) and column not in reverses)
+    if amount is None:
+        return None, None
+    heading = columns.headings[amount]
+    if RUNNING_TOTAL.fits(heading):
+        return amount, columns.take("reverse", REVERSE_TOTAL)
+    # Beside any other column, "out" could as well be the way from the source.
+    outs = [column for column in columns.candidates("an out", (OUT,)) if columns.headings[column].is_a_tools]
+    is_forward = FORWARD.fits(heading) or not heading.words
+    return amount, columns.take("reverse", REVERSE + ((OUT,) if outs and is_forward else ()))
