@@ -1,6 +1,5 @@
 """The `import` command."""
 
-import math
 from collections.abc import Callable, Sequence
 from enum import StrEnum
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Annotated, Any, TypeVar, get_args
 import typer
 
 T = TypeVar("T")
+LARGEST = 1e15
 
 
 class DateOrder(StrEnum):
@@ -183,8 +183,8 @@ def _parsed(option: str, text: str | None, parse: Callable[[str], T]) -> T | Non
 
 
 def _above_zero(option: str, number: float | None) -> float | None:
-    if number is not None and not (math.isfinite(number) and number > 0):
-        raise _refusal(f"{option}: it must be above 0.")
+    if number is not None and not 0 < number <= LARGEST:
+        raise _refusal(f"{option}: it must be above 0, and at most {LARGEST:g}.")
     return number
 
 

@@ -12,6 +12,7 @@ from topologies.importers.formats.base import NOT_TRAFFIC
 from topologies.importers.formats.topohub import read_topohub
 from topologies.importers.graph.drawing import GraphOptions
 from topologies.importers.graph.graph import Graph, draft_from_graph
+from topologies.importers.plausibility import USUAL_CAUSES
 from topologies.importers.with_metrics import with_metrics
 from topologies.importers.with_other_traffic import interfaces_of, with_other_traffic
 from topologies.importers.with_traffic import checked, overloaded_capacity, with_model_traffic, with_own_traffic
@@ -20,6 +21,7 @@ from topologies.model.schema import TOPOHUB
 from topologies.parsing.wording import WARNING
 from topologies.tables import file_of, is_workbook
 from topologies.tables.headings import NO_COLUMN
+from topologies.tables.numbers import LARGEST
 
 __all__ = ["Choices", "Draft", "GraphOptions", "Recipe", "import_sources"]
 
@@ -86,6 +88,8 @@ def _imported(sources: list[str], recipe: Recipe, capacity: float | None, choice
     series = series_of(records, matcher, notes)
     if not len(series.rates):
         raise InputError(f"{sources[-1]}: every rate is zero. Give a file with some traffic.")
+    if 8 * series.rates.max() > LARGEST:
+        raise InputError(f"{sources[-1]}: a rate passes {LARGEST:g} bit/s. {USUAL_CAUSES}")
     notes.append(series.summary())
     if graph and graph.is_sized_to_traffic and not capacity:
         draft = draft_from_graph(graph, sources[0], overloaded_capacity(series, scenario))

@@ -22,6 +22,7 @@ from topologies.parsing.clock import Clock
 from topologies.parsing.wording import counted, span
 
 PERIODS_PER_MATRIX = 10
+SHORTEST_RUN = 0.001
 MAX_INLINE_DEMANDS = 20_000
 # As shares of the median peering link's speed. Routing can relieve a slow peering link, so it has to be far slower.
 SLOW_INTRA_AS_LINK = 1 / 50
@@ -102,6 +103,8 @@ def with_own_traffic(draft: Draft, scenario: Scenario, series: Series, speedup: 
         duration = series.edges[-1] / speedup
         if duration > MAX_DURATION:
             raise InputError(f"--speedup: the series would last longer than a run can, {span(MAX_DURATION)}. Raise it.")
+        if duration < SHORTEST_RUN:
+            raise InputError(f"--speedup: the series would last {span(duration)}, which is too short to run. Lower it.")
         each = span(series.usual_length / speedup)
         notes.append(f"With a speed-up of {speedup:g}, a matrix lasts {each} and a run {span(duration)}.")
     return replace(draft, data=data, notes=notes, series_rows=_rows(series, scenario))

@@ -159,7 +159,7 @@ def test_set_up_retires_the_services_that_it_installs_and_leaves_any_other_bird_
     with Lab(provision_twice) as lab:
         without_bird, with_bird = dict(lab.messages())["seen"]
     assert re.search(
-        r"apt-get .* install .* bird2\n(.*\n)*systemctl --quiet disable bird\nsystemctl stop bird", without_bird
+        r"apt-get .* install .* bird2 .*\n(.*\n)*systemctl --quiet disable bird\nsystemctl stop bird", without_bird
     )
     assert "apt-get" in with_bird and "bird" not in with_bird
     for collector in ("nfacctd", "nfdump"):

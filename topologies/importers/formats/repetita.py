@@ -75,7 +75,10 @@ def _delay_unit(path: Path, sections: dict[str, Lines]) -> str:
 
 
 def read_repetita_demands(path: Path, text: str, options: TrafficOptions) -> Records:
-    unit = speed_unit(options.unit or "kbps")
+    try:
+        unit = speed_unit(options.unit or "kbps")
+    except ValueError as error:
+        raise InputError(f"--unit: REPETITA's demands are rates, and {error}.") from None
     rows = RecordList()
     for line, (_, a, b, bandwidth) in _sections(path, text, needed=("DEMANDS",))["DEMANDS"]:
         with _blaming(path, line):

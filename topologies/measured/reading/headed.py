@@ -39,8 +39,7 @@ class _Reader:
 
     def records(self) -> Records:
         records = self._rows().records(self.table.source)
-        self.ways.check_units()
-        layout, amounts = self.layout, self.ways.amounts
+        layout, amounts = self.layout, self.ways.amounts()
         records.are_rates = amounts.are_rates
         records.is_export = layout.is_export or not amounts.are_rates or self.hints.name_peers
         records.counting = Counting(layout.heading(layout.amount), layout.is_running_total, layout.end is not None)
@@ -72,7 +71,7 @@ class _Reader:
         taken = [
             f"{layout.heading(layout.sender)!r} as the source",
             f"{layout.heading(layout.receiver)!r} as the destination",
-            f"{layout.heading(layout.amount)!r} as the traffic, {self.ways.amounts.units()}",
+            f"{layout.heading(layout.amount)!r} as the traffic, {self.ways.amounts().units()}",
         ]
         if layout.unit is not None:
             taken.append(f"{layout.heading(layout.unit)!r} as its unit")

@@ -31,24 +31,26 @@ class RowWays:
             cells = (row.cell(column) for row in sample)
             return Amounts(table, heading.line, layout.columns.headings[column], cells, options)
 
-        self.amounts = reader(layout.amount)
+        self._forward = reader(layout.amount)
         self._reverse = None if layout.reverse is None else reader(layout.reverse)
 
     def read(self, cells: list[str]) -> tuple[tuple[float, bool], ...]:
         """Each of the row's amounts, and whether it is turned: from the second end to the first. Raises ValueError."""
         layout = self._layout
         unit = "" if layout.unit is None else cells[layout.unit].strip()
-        amount = self.amounts.read(cells[layout.amount].strip(), unit)
+        amount = self._forward.read(cells[layout.amount].strip(), unit)
         if self._turns_rows and layout.direction is not None:
             return tuple((amount, is_turned) for is_turned in _turns(cells[layout.direction].strip()))
         if not self._reverse or layout.reverse is None or cells[layout.reverse] == "0":
             return ((amount, False),)
         return (amount, False), (self._reverse.read(cells[layout.reverse].strip(), unit), True)
 
-    def check_units(self) -> None:
-        """Once all rows are read. Raises ValueError with a remedy."""
-        if self._reverse and self._reverse.has_any and self._reverse.are_rates != self.amounts.are_rates:
+    def amounts(self) -> Amounts:
+        """Once all rows are read: a reader that shows their units. Raises ValueError with a remedy."""
+        used = [reader for reader in (self._forward, self._reverse) if reader and reader.has_any]
+        if len({reader.are_rates for reader in used}) > 1:
             raise ValueError(f"one direction is a rate and the other a volume. {self._none('reverse')} to keep one")
+        return used[0] if used else self._forward
 
     def taken(self) -> list[str]:
         layout = self._layout
