@@ -1,12 +1,17 @@
 """Turns a scenario file's `traffic` entries into demands."""
 
 import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 from bpr.model.network import Network
 from bpr.routing.routes import Routes
 from topologies.builder.burst_keys import BURST_KEYS, BurstLimits, bursts_of
 from topologies.builder.located import located
+from topologies.errors import InputError
 from topologies.measured import Matcher, Series, TrafficOptions, read_records, series_of
 from topologies.model.bursts import Bursts
 from topologies.model.matrices import demands_of, model_shares, utilisation
@@ -14,14 +19,16 @@ from topologies.model.names import Names
 from topologies.model.scenario import MAX_DEMANDS, Demand
 from topologies.model.schema import TrafficEntry
 from topologies.parsing.clock import Clock
-from topologies.parsing.wording import span
+from topologies.parsing.wording import WARNING, span
 from topologies.parsing.yaml_document import Document
 from topologies.tables.data_units import data_unit
+from topologies.tables.headings import NO_COLUMN
 from topologies.tables.times import clock_at
 
 SCALES = ("total", "per_router", "load")
 COMMON = {"protocol", "start", "stop", "streams", *BURST_KEYS}
 FILE_KEYS = {"unit", "columns", "interval", "sampling", "dates", "rows", "add_repeats"}
+DISPENSABLE_ROLES = ("reverse", "total", "direction", "status", "exporter", "zone")
 SERIES_KEYS = {"speedup", "first_time"}
 # The models that centre on one AS, and the field that names it.
 FOCUS_FIELDS = {"skewed": "source", "flash-crowd": "to"}
@@ -117,16 +124,29 @@ class TrafficBuilder:
             data_unit(entry.unit)  # So that a wrong one is blamed on the scenario.
         given = {key: getattr(entry, key) for key in FILE_KEYS}
         options = TrafficOptions(**given, proportions_only=bool(_scales_given(entry)), in_scenario=True)
-        matcher = Matcher(self.network, self.routes, options)
         path = self.document.folder / file_name.strip()
-        notes: list[str] = []
-        series = series_of([read_records(path, options, matcher.is_name)], matcher, notes)
+        series, notes = self._read(path, options)
         if not (options.proportions_only or entry.largest):  # Or these would not be the scenario's totals.
             notes.append(series.summary())
         if len(series) > 1 and entry.speedup != 1:
             notes.append(f"Its {span(series.edges[-1])} play {entry.speedup:g} times as fast.")
         self.notes += [f"{path.name}: {note}" for note in notes]
         return series
+
+    def _read(self, path: Path, options: TrafficOptions) -> tuple[Series, list[str]]:
+        """A scenario may have been saved when some columns were still ignored. A fault in those must not close it."""
+
+        def read(columns: Mapping[str, str], notes: list[str]) -> tuple[Series, list[str]]:
+            matcher = Matcher(self.network, self.routes, replace(options, columns=columns))
+            return series_of([read_records(path, matcher.options, matcher.is_name)], matcher, notes), notes
+
+        try:
+            return read(options.columns, [])
+        except InputError as error:
+            with suppress(InputError):
+                warning = f"{WARNING}Some columns were ignored, because of this: {error}"
+                return read(dict.fromkeys(DISPENSABLE_ROLES, NO_COLUMN) | dict(options.columns), [warning])
+            raise
 
     def _single_demand(self, entry: TrafficEntry, index: int) -> Demand:
         _check_keys(entry, "a demand", required={"source", "to", "rate"}, optional=set())

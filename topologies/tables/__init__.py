@@ -37,5 +37,5 @@ def read_tables(source: Path) -> list[Table]:
     tables = read_csv(path)
     if named := [table for table in tables if not name or table.sheet.casefold() == name.casefold()]:
         return named
-    remedy = suggestion(name, (table.sheet for table in tables)) if tables[0].sheet else f"Leave out '#{name}'."
+    remedy = suggestion(name, (table.sheet for table in tables)) if tables[-1].sheet else f"Leave out '#{name}'."
     raise InputError.at(path, None, f"it has no table {name!r}. {remedy}")

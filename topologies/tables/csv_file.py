@@ -35,7 +35,7 @@ def read_csv(path: Path) -> list[Table]:
     titles = list(TITLE.finditer(lines))
     if len({title[1].casefold() for title in titles}) < 2:
         return [_table(path, text)]
-    tables = []
+    tables = [_table(path, lines[1 : titles[0].start()])] if lines[: titles[0].start()].strip() else []
     for title, (_, end) in zip(titles, pairwise([*map(re.Match.start, titles), len(lines)]), strict=True):
         empty_lines_above = "\n" * lines.count("\n", 1, title.end())  # They keep the numbers of its lines.
         tables.append(_table(path, empty_lines_above + lines[title.end() : end], title[1]))

@@ -142,7 +142,7 @@ def one_sheet(tables: list[Table], fits: Callable[[Table], bool], content: str, 
     """
     if len(tables) == 1:
         return tables[0]
-    fitting = [table for table in tables if fits(table)] or tables[:1]
+    fitting = [table for table in tables if fits(table)] or [table for table in tables if table.sheet][:1]
     fitting = [table for table in fitting if re.fullmatch(named, table.sheet, re.IGNORECASE)] or fitting
     chosen = fitting[0]
     if len(fitting) > 1:

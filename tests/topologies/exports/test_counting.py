@@ -68,6 +68,8 @@ def test_a_second_amount_that_could_go_either_way_is_asked_about(tmp_path, flows
 
 def test_a_sheet_may_have_a_column_for_the_way_back(tmp_path):
     assert Import(tmp_path, "from,to,Mbps,reverse (Gbps)\n64500,64501,3,0.5\n").pairs == {"0>1": 3, "1>0": 500}
+    with_sum = "from,to,Mbps,forward Mbps,reverse Mbps\n64500,64501,5,3,2\n"
+    assert Import(tmp_path, with_sum).pairs == {"0>1": 3, "1>0": 2}
 
 
 def test_a_sheets_direction_is_asked_about_where_it_could_turn_a_row(tmp_path):
@@ -162,6 +164,27 @@ def test_with_no_addresses_equal_traffic_is_asked_about_and_unequal_is_added_wit
 def test_a_scenario_that_opened_before_such_a_question_still_opens(tmp_path):
     scenario = loaded(tmp_path, by_exporter(8, 8))
     assert mbps_of(scenario) == {"AB": 16} and "Warning: 2 exporters" in said(scenario)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [("status", "forecast"), ("reverse Mbps", "soon"), ("time zone", "Moon"), ("dir,direction", "1,2")],
+)
+def test_a_scenario_still_opens_with_a_fault_in_a_column_that_it_can_do_without(tmp_path, heading, cell):
+    sheet = f"time,from,to,Mbps,{heading}\n10:00,64500,64501,8,{cell}\n"
+    scenario = loaded(tmp_path, sheet)
+    assert mbps_of(scenario) == {"AB": 8} and "Warning: Some columns were ignored" in said(scenario)
+    with pytest.raises(InputError):
+        Import(tmp_path, sheet)
+
+
+@pytest.mark.parametrize("headings", ["SRC_NET,DST_NET,SRC_PORT,DST_PORT", "SRC_IP,DST_IP,PROTOCOL,DST_PORT"])
+def test_less_than_both_addresses_and_both_ports_does_not_prove_one_flow(tmp_path, headings):
+    first = f"SRC_AS,DST_AS,PEER_SRC_IP,{headings},Mbps\n64500,64501,r1,10.0.0.0,10.1.0.0,6,443,8\n"
+    assert Import(tmp_path, f"{first}64500,64501,r2,10.0.0.0,10.1.0.0,6,443,3\n").totals == [11]
+    assert Import(tmp_path, f"{first}64500,64501,r2,10.2.0.0,10.1.0.0,6,443,8\n").totals == [16]
+    with pytest.raises(InputError, match="about the same traffic"):
+        Import(tmp_path, f"{first}64500,64501,r2,10.0.0.0,10.1.0.0,6,443,8\n")
 
 
 def test_samples_from_two_routers_get_a_warning_and_a_remedy(tmp_path):
@@ -264,6 +287,7 @@ def test_json_records_may_be_in_a_list_and_may_lack_keys(tmp_path, indent):
     ("sheet", "expected"),
     [
         ("from,64500,64501\nto,,\n64500,0,6\n64501,0,0\n", "1>0"),
+        ("from,64500,64501\nZiel,,\n64500,0,6\n64501,0,0\n", "1>0"),
         ("to,64500,64501\nfrom,,\n64500,0,6\n64501,0,0\n", "0>1"),
         (",Mbps,Mbps\nsrc,64500,64501\ndst,,\n64500,0,6\n64501,0,0\n", "1>0"),
         (",Source,\n,64500,64501\n64500,0,6\n64501,0,0\n", "1>0"),

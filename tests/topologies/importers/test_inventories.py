@@ -82,6 +82,11 @@ def test_a_port_with_no_device_is_a_gap_and_unknown_headings_can_be_named(tmp_pa
         draft_of(tmp_path, "from,to,capacity\nA,B,10G\n", attributes={"speed": "capcity"})
 
 
+def test_interfaces_in_place_of_routers_get_a_warning(tmp_path):
+    draft = draft_of(tmp_path, "Termination A,Termination B\net-0/0/0,Gi0/1\n")
+    assert draft.notes[0] == "Warning: Took 'et-0/0/0', 'Gi0/1' as nodes, although they look like interfaces."
+
+
 def test_a_name_with_and_without_its_domain_is_one_router(tmp_path):
     rows = "".join(f"{a},{a}{b},{b.lower()}.example.net,{b}{a}\n" for a, b in ("AB", "BA", "BC", "CB"))
     draft = draft_of(tmp_path, f"device,port,remote device,remote port\n{rows}", "from,to,Mbps\na.example.net,C,5\n")
@@ -156,6 +161,13 @@ def test_one_file_may_hold_the_links_the_nodes_and_the_demands(tmp_path, separat
     assert draft.notes[0] == "Warning: Ignored the table 'RSVP_LSP_TABLE'."
     with pytest.raises(InputError, match="f0#DEMANDS_TABLE:14: '3' has no unit"):
         draft_of(tmp_path, TABLES.replace("\t", separator), speed_unit="Gbps")
+
+
+def test_the_first_of_several_tables_needs_no_title(tmp_path):
+    assert (
+        links_in(draft_of(tmp_path, "from,to\nA,B\nB,C\n\nNodes\nname,asn\nA,1\n\nTraffic\nfrom,to,bps\nA,C,1\n"))
+        == LINE
+    )
 
 
 def merged(rows, *areas):

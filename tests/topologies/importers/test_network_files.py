@@ -279,7 +279,7 @@ def test_repetitas_demands_name_nodes_by_position_not_by_label(tmp_path):
     ]
     assert draft.data["traffic"] == [{"from": "1", "to": "0", "rate": "500kbps"}]
     with pytest.raises(InputError, match="--unit: REPETITA's demands are rates"):
-        draft_of(tmp_path, REPETITA, "DEMANDS 1\nlabel src dest bw\nd0 0 1 300\n", traffic={"unit": "GB"})
+        draft_of(tmp_path, REPETITA, "DEMANDS 1\nlabel src dest bw\nd0 0 1 300\n", traffic={"unit": "bytes"})
 
 
 @pytest.mark.parametrize(

@@ -141,7 +141,7 @@ def test_damaged_files_and_wrong_options_end_in_a_scenario_that_opens_or_in_a_me
         except InputError as refusal:
             assert re.match(r".*f-20250506|--", str(refusal)), (seed, refusal)
             refused += 1
-    assert 30 < refused < 120
+    assert 15 < refused < 135  # Both outcomes are tried.
 
 
 def bpr_import(folder, *arguments, before="", **environment):

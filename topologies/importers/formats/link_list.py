@@ -80,7 +80,7 @@ def _add_table(table: Table, drawing: Drawing) -> None:
     elif re.fullmatch(TRAFFIC_TITLE, table.sheet, re.IGNORECASE) and not drawing.traffic:
         drawing.traffic = table if len(table.top) > 1 else None
     elif len(table.top) > 1:
-        drawing.notes.append(f"{WARNING}Ignored the table {table.sheet!r}.")
+        drawing.notes.append(f"{WARNING}Ignored the table {repr(table.sheet) if table.sheet else 'at the top'}.")
 
 
 class _Reader:
@@ -108,9 +108,8 @@ class _Reader:
         """Whether it is an inventory, which also lists what is not connected."""
         self.others = [column for column, text in enumerate(heading.cells) if text and column not in columns.taken]
         for text, count in Counter(heading.cells[column].casefold() for column in self.others).items():
-            if count > 1 and columns_of(Row(0, [text]), options).candidates(
-                "a value", SPEED + RISKS + ANY_LOAD + STATUS
-            ):
+            values = SPEED + RISKS + ANY_LOAD + (STATUS if "status" in text else ())  # A 'state' may be a place.
+            if count > 1 and columns_of(Row(0, [text]), options).candidates("a value", values):
                 raise ValueError(f"{count} columns are headed {text!r}. Give each a heading of its own")
 
     def fill(self, drawing: Drawing) -> None:

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from topologies.parsing.host_names import without_domain
 from topologies.parsing.wording import WARNING, quoted
 
+INTERFACE_NAME = re.compile(r"(?:[a-z]{2}-?|[a-z]*(?:ethernet|gige))\d+(?:/\d+)+(?:[.:]\d+)?", re.IGNORECASE)
+
 
 def short_names(links: list[list[str]]) -> dict[str, str]:
     """For each name with a domain, the same name without it, if that is listed too. LLDP gives a neighbour's in full.
@@ -43,6 +45,8 @@ def doubts_about(names: Iterable[str], with_slips: bool) -> list[str]:
     if in_doubt := [name for group in by_host.values() if _differ_by_domain(group) for name in group]:
         doubt = f"Kept these apart, although they differ only by a domain: {quoted(in_doubt)}"
         notes.append(f"{WARNING}{doubt}. Give each router one name.")
+    if ports := [name for group in by_host.values() for name in group if INTERFACE_NAME.fullmatch(name)]:
+        notes.append(f"{WARNING}Took {quoted(ports, most=3)} as nodes, although they look like interfaces.")
     if with_slips and (alike := [name for group in by_letters.values() if len(group) > 1 for name in group]):
         notes.append(f"{WARNING}Kept these apart, although they look alike: {quoted(alike)}.")
     return notes

@@ -11,7 +11,7 @@ import numpy as np
 
 from bpr.arrays import Bools, Floats, Ints, add_up
 from topologies.measured.options import TrafficOptions
-from topologies.measured.records import Hints, Records
+from topologies.measured.records import MIXER, Hints, Records
 from topologies.parsing.wording import WARNING, counted, percent
 
 CLOCK_SKEW = 2.0  # Seconds between routers.
@@ -92,7 +92,10 @@ def _warned(records: Records, could_repeat: Bools, where: str, why: str, options
 
 def _pairs_seen_twice(records: Records) -> _Sightings:
     """No flow comes from two neighbours, or goes to two."""
-    seen = _sightings(records, records.pairs())
+    keys = records.pairs()
+    if records.flow_keys is not None and not records.counting.tells_flows_apart:  # It may have prefixes, say.
+        keys = keys * MIXER + records.flow_keys
+    seen = _sightings(records, keys)
     if records.hints_of_row is None:
         return seen
     differs = np.zeros(len(records), dtype=bool)

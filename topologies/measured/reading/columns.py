@@ -56,7 +56,7 @@ RATES = (
     Like(f"{NOT_A_RATE}(?:.* )?{RATE}(?: .*)?", ("", "unclear")),
 )
 FORWARD = Like("forward", ("volume",))
-RUNNING_TOTAL = Like(r"(?:.* )?(?:cumulative|running (?:total|sum)|counter)(?: .*)?", ANY_AMOUNT)
+RUNNING_TOTAL = Like(r"(?:.* )?(?:cumulative|running (?:total|sum)|counter)(?: .*)?", ("", "volume", "unclear"))
 VOLUMES = (
     Like(f"(?:{RATE}|total|sum|in)?", ("volume",)),
     FORWARD,
@@ -233,14 +233,16 @@ def layout_of(heading: Row, sample: list[Row], options: TrafficOptions, is_name:
 def _amount_columns(columns: Columns, role: Role, has_numbers: Callable[[int], bool]) -> tuple[int | None, int | None]:
     """Those of the traffic, and of any back to its source."""
     name = _amount_role(columns)
-    reverses = {column for role in (REVERSE, REVERSE_TOTAL) for column in columns.candidates("a reverse", role)}
+    reverses = {column for likes in (REVERSE, REVERSE_TOTAL) for column in columns.candidates("a reverse", likes)}
+    # Beside any other column, "out" could as well be the way from the source.
+    has_out = any(columns.headings[column].is_a_tools for column in columns.candidates("an out", (OUT,)))
+    if reverses or has_out:  # A plain 'bytes' beside both directions is their sum.
+        role = (Like(FORWARD.pattern, ("rate", "volume")), *role)
     amount = columns.take(name, role, lambda column: has_numbers(column) and column not in reverses)
     if amount is None:
         return None, None
     heading = columns.headings[amount]
     if RUNNING_TOTAL.fits(heading):
         return amount, columns.take("reverse", REVERSE_TOTAL)
-    # Beside any other column, "out" could as well be the way from the source.
-    outs = [column for column in columns.candidates("an out", (OUT,)) if columns.headings[column].is_a_tools]
     is_forward = FORWARD.fits(heading) or not heading.words
-    return amount, columns.take("reverse", REVERSE + ((OUT,) if outs and is_forward else ()))
+    return amount, columns.take("reverse", REVERSE + ((OUT,) if has_out and is_forward else ()))

@@ -23,7 +23,7 @@ OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+]?)((?:0?\d|1[0-4])(?::?[034][05])?)(?:[
 
 
 @lru_cache(maxsize=1000)
-def _zone_after_a_time(cell: str) -> str:
+def _zone_after_a_time(cell: str, how_to_ignore: str = "") -> str:
     """Raises ValueError with a remedy.
 
     >>> [_zone_after_a_time(cell) for cell in ("2", "UTC-05:00", "CEST")]
@@ -35,7 +35,7 @@ def _zone_after_a_time(cell: str) -> str:
         return f" {offset[1] or '+'}{offset[2]}"
     if zone in ("", "Z") or SHORT_NAME.fullmatch(zone) or PLACE_NAME.fullmatch(zone):
         return f" {zone}"
-    raise ValueError(f"{zone[:40]!r} is not a time zone. Write it like +01:00, CET or Europe/Berlin")
+    raise ValueError(f"{zone[:40]!r} is not a time zone. Write it like +01:00 or Europe/Berlin. {how_to_ignore}")
 
 
 class RowTimes:
@@ -54,6 +54,7 @@ class RowTimes:
             self._ignore("duration")
         if layout.start is None and layout.is_export and "time" not in options.columns:
             self._refuse_unnamed_times(sample)
+        self._ignore_zones = f"{options.column_advice('zone', 'none')} if all rows are in one zone"
         self._starts = Times(self._unit(layout.start))
         self._ends = Times(self._unit(layout.end))
         self._durations = array("d")
@@ -67,7 +68,7 @@ class RowTimes:
     def add(self, cells: list[str]) -> None:
         layout = self.layout
         day = "" if layout.date is None else f"{cells[layout.date].strip().removesuffix(' 00:00:00')} "
-        zone = "" if layout.zone is None else _zone_after_a_time(cells[layout.zone])
+        zone = "" if layout.zone is None else _zone_after_a_time(cells[layout.zone], self._ignore_zones)
         if layout.start is not None:
             self._starts.add(day + cells[layout.start] + zone)
         if layout.end is not None:

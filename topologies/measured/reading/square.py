@@ -110,20 +110,23 @@ def square_entries(
 
 def _rows_are_destinations(table: Table, heading: Row, is_name: IsName) -> bool:
     """A label under the corner names the rows, and one above the names along the top names the columns."""
+    corner = heading.cells[0]
     labels = [
         (row.line, column, bool(side["to"]))
         for row in table.top[:MAX_TITLE_ROWS]
         for column, cell in enumerate(row.cells)
         if (side := LABEL.fullmatch(cell)) and not is_name(cell)
     ]
-    for line, _, says_to in labels:
-        if line > heading.line:
-            return says_to
-    if not SIDE.search(heading.cells[0]):
-        above = [(column, says_to) for line, column, says_to in labels if line < heading.line]
-        if above and above[-1][0] > 0:
-            return not above[-1][1]
-    return _corner_says_destinations(heading.cells[0])
+    if below := [says_to for line, _, says_to in labels if line > heading.line]:
+        return below[0]
+    if not SIDE.search(corner):
+        above = [says_to for line, column, says_to in labels if line < heading.line and column > 0]
+        return bool(above) and not above[-1]
+    # Whatever pandas calls the rows, its corner names the columns.
+    under_corner = next((row for row in table.top if row.line > heading.line), heading)
+    is_pivot = not (any(under_corner.cells[1:]) or is_name(under_corner.cells[0]) or under_corner.is_comment)
+    names_columns = is_pivot and len(SIDE.findall(corner)) == 1
+    return _corner_says_destinations(corner) != names_columns
 
 
 def _corner_says_destinations(corner: str) -> bool:

@@ -21,6 +21,7 @@ from topologies.tables.status import STATUS, is_in_use
 T = TypeVar("T")
 
 ONE_IN = re.compile(r"1\s*(?::|/|in|out of)\s*", re.IGNORECASE)
+A_NETWORK = re.compile("(?:net|prefix)$")
 NO_ADDRESS_OR_PORT = ("", "0", "0.0.0.0", "::")  # What nfdump writes for a field that it has added up over.
 
 
@@ -47,9 +48,11 @@ class RowTraits:
         turned = [*other_addresses, *other_ports, *addresses, *ports, *protocols]
         self._flow_in = _cells_at(self._flow_columns), _cells_at(turned)
         self._flow_keys = array("q")
+        hosts = [
+            [column for column in found if not A_NETWORK.search(columns.headings[column].words)] for found in fields
+        ]
         self._tells_flows_apart = all(
-            any(row.cell(column) not in NO_ADDRESS_OR_PORT for row in sample for column in found)
-            for found in (addresses, other_addresses, ports + other_ports)
+            any(row.cell(column) not in NO_ADDRESS_OR_PORT for row in sample for column in found) for found in hosts[:4]
         )
 
     def add(self, cells: list[str], is_turned: bool) -> None:
