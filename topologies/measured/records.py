@@ -2,8 +2,10 @@
 
 from array import array
 from bisect import bisect_left
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +13,8 @@ from numpy.typing import NDArray
 from bpr.arrays import Bools, Floats, Ints
 from topologies.errors import InputError
 from topologies.parsing.clock import Clock
+
+T = TypeVar("T")
 
 MAX_NAMES = 500_000  # More than there are ASes on the Internet.
 BY_ROW = (
@@ -153,35 +157,45 @@ class Records:
         return self.origin.error(None if row is None else self.lines.item(row), problem)
 
 
+class Numbering(dict[T, int]):
+    """Gives each new value the next number. Millions of rows have only a few different ones."""
+
+    def __init__(self, too_many: str) -> None:
+        """`too_many` names the values and the remedy, for when they pass the limit."""
+        self._too_many = too_many
+        self._numbers = array("i")
+
+    def __missing__(self, value: T) -> int:
+        if len(self) >= MAX_NAMES:
+            raise ValueError(f"the file passes the limit of {MAX_NAMES:,} {self._too_many}")
+        return self.setdefault(value, len(self))
+
+    def add(self, values: Iterable[T]) -> None:
+        """Raises ValueError with a remedy."""
+        self._numbers.fromlist(list(map(self.__getitem__, values)))
+
+    def numbers(self) -> NDArray[np.intc]:
+        """Of all that were added, in their order."""
+        return np.asarray(self._numbers)
+
+
 class RecordList:
-    """Grows row by row."""
+    """Grows by one row, or by many. Raises ValueError with a remedy."""
 
     def __init__(self) -> None:
-        self._positions: dict[str, int] = {}
+        self._names: Numbering[str] = Numbering("names here. Export AS numbers, not addresses")
         self._lines = array("i")
-        self._senders = array("i")
-        self._receivers = array("i")
         self._amounts = array("d")
 
-    def __len__(self) -> int:
-        return len(self._lines)
-
     def add(self, line: int, sender: str, receiver: str, amount: float) -> None:
-        """Raises ValueError with a remedy."""
-        positions = self._positions
-        self._lines.append(line)
-        self._senders.append(positions.setdefault(sender, len(positions)))
-        self._receivers.append(positions.setdefault(receiver, len(positions)))
-        self._amounts.append(amount)
-        if len(positions) > MAX_NAMES:
-            raise ValueError(f"the file passes the limit of {MAX_NAMES:,} names here. Export AS numbers, not addresses")
+        self.extend([line], [(sender, receiver)], [amount])
+
+    def extend(self, lines: Iterable[int], ends: Iterable[tuple[str, str]], amounts: Iterable[float]) -> None:
+        self._names.add(chain.from_iterable(ends))
+        self._lines.extend(lines)
+        self._amounts.extend(amounts)
 
     def records(self, source: str) -> Records:
-        return Records(
-            origin=Origin((source,)),
-            names=list(self._positions),
-            lines=np.asarray(self._lines),
-            senders=np.asarray(self._senders),
-            receivers=np.asarray(self._receivers),
-            amounts=np.asarray(self._amounts),
-        )
+        senders, receivers = self._names.numbers().reshape(-1, 2).T
+        lines, amounts = np.asarray(self._lines), np.asarray(self._amounts)
+        return Records(Origin((source,)), list(self._names), lines, senders, receivers, amounts)

@@ -70,7 +70,8 @@ class Times:
                     raise ValueError(f"{cell[:40]!r} is not written like the times above it. Use one form")
                 self.form, self._first_cell = form, cell.strip()
             self._last_cell = cell
-            self._last = seconds, self._days[day] if day in self._days else self._new_day(day)
+            number = self._days.get(day)
+            self._last = seconds, self._new_day(day) if number is None else number
         self._seconds.append(self._last[0])
         self._day_of_row.append(self._last[1])
 

@@ -237,3 +237,5 @@ def test_a_containerlab_node_takes_its_kind_from_its_group(tmp_path):
 def test_a_list_past_the_limit_is_refused_where_it_passes_it(tmp_path):
     with pytest.raises(InputError, match="f0:50002: it passes the limit of 50,000 rows"):
         draft_of(tmp_path, "from,to,speed\n" + "a,b,1G\n" * 50_001 + "never read")
+    with pytest.raises(InputError, match="f0: it passes the limit of 50,000 rows or edges"):
+        draft_of(tmp_path, gml(*["0 1"] * 50_001)[:-9])

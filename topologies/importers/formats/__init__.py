@@ -8,7 +8,7 @@ from pathlib import Path
 from topologies.errors import InputError
 from topologies.importers.formats.base import NOT_TRAFFIC, Format, NetworkFile
 from topologies.importers.formats.link_list import read_link_list
-from topologies.importers.graph.drawing import GraphOptions
+from topologies.importers.graph.drawing import MAX_EDGES, GraphOptions, too_many_edges
 from topologies.importers.graph.graph import Graph
 from topologies.importers.graph.meaning import graph_of
 from topologies.measured import Records, TrafficOptions, read_records
@@ -32,6 +32,8 @@ SNIFFED_TRAFFIC_BYTES = 10_000
 def read_network(path: Path, options: GraphOptions, traffic: TrafficOptions) -> Graph:
     text = "" if is_workbook(path) else unicodedata.normalize("NFC", read_text(file_of(path), MAX_BYTES))
     if format_ := _format_of(text):
+        if format_.edge_sign and len(format_.edge_sign.findall(text)) > MAX_EDGES:
+            raise too_many_edges(str(path), None)
         found = format_.read_network(NetworkFile(path, text, options, traffic))
     else:
         found = read_link_list(path, options)

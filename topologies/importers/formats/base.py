@@ -29,3 +29,5 @@ class Format(NamedTuple):
     read_network: Callable[[NetworkFile], Drawing | Graph]
     """From a `Drawing`, the import works out which attributes are speeds, ASes and places. A `Graph` says so itself."""
     read_traffic: Callable[[Path, str, TrafficOptions], Records] | None = None
+    edge_sign: re.Pattern[str] | None = None
+    """What each edge has once. A file with too many is then refused before it is parsed."""

@@ -63,4 +63,4 @@ def _repaired(token: re.Match[str]) -> str:
     return f'{key}{token["space"]}"{token["bare"]}"' if token["bare"] else key
 
 
-FORMAT = Format(START, lambda file: read_gml(file.path, file.text))
+FORMAT = Format(START, lambda file: read_gml(file.path, file.text), edge_sign=re.compile(r"\bedge\s*\[", re.IGNORECASE))

@@ -53,8 +53,12 @@ def read_link_list(source: Path, options: GraphOptions) -> Drawing:
     notes: list[str] = []
     tables = read_tables(source)
     is_text = not is_workbook(source)  # A workbook's other sheets could be anything.
-    choice_notes = [] if is_text else notes
-    table = one_sheet(tables, lambda table: holds_links(table, options), "the links", LINKS_TITLE, choice_notes)
+
+    def fits(table: Table) -> bool:
+        is_traffic = is_text and re.fullmatch(TRAFFIC_TITLE, table.sheet, re.IGNORECASE)
+        return not is_traffic and holds_links(table, options)
+
+    table = one_sheet(tables, fits, "the links", LINKS_TITLE, [] if is_text else notes)
     drawing = Drawing(table.source, file_of(source).stem, {}, [], notes, table.decimal_point, is_table=True)
     heading = find_heading(table, options)
     try:

@@ -24,6 +24,7 @@ GRAPH_START = re.compile(r"^\s*NODES[ \t]*\d*[ \t]*\n\s*label\s", re.IGNORECASE 
 DEMANDS_START = re.compile(r"^\s*DEMANDS[ \t]*\d*[ \t]*\n\s*label\s", re.IGNORECASE | re.MULTILINE)
 START = re.compile(f"{GRAPH_START.pattern}|{DEMANDS_START.pattern}", GRAPH_START.flags)
 SECTION = re.compile(r"(NODES|EDGES|DEMANDS)(?:\s+(\d+))?", re.IGNORECASE)
+EDGE = re.compile(r"^\S+(?:[ \t]+[\d.,]+){5}", re.MULTILINE)
 HEADINGS = {"NODES": "label x y", "EDGES": "label src dest weight bw delay", "DEMANDS": "label src dest bw"}
 NAMED_BY_DEFO = re.compile(r"Link_\d+|rf\d+.*|.*,\+.*")  # An edge, a file, and a node such as San+Jose,+CA471.
 USUAL_MS, LONGEST_MS = 30, 300
@@ -135,4 +136,4 @@ def _read_traffic(path: Path, text: str, options: TrafficOptions) -> Records:
     return read_repetita_demands(path, text, options)
 
 
-FORMAT = Format(START, _read_network, _read_traffic)
+FORMAT = Format(START, _read_network, _read_traffic, edge_sign=EDGE)

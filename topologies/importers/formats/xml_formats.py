@@ -31,4 +31,4 @@ def _read_traffic(path: Path, text: str, options: TrafficOptions) -> Records:
     return sndlib_demands(parse_xml_instance(path, parse_xml(path, text)), options)
 
 
-FORMAT = Format(re.compile(r"\A\s*<"), _read_network, _read_traffic)
+FORMAT = Format(re.compile(r"\A\s*<"), _read_network, _read_traffic, edge_sign=re.compile(r"<edge\s", re.IGNORECASE))

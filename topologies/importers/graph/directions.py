@@ -1,7 +1,7 @@
 """Makes links, which run both ways, of edges that run one way."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from statistics import fmean
 
 from topologies.importers.graph.edge import Edge
@@ -40,23 +40,34 @@ def joined_directions(edges: list[Edge], notes: list[str]) -> list[Edge]:
 
 def _opposites(forward: list[Edge], backward: list[Edge]) -> list[tuple[Edge | None, Edge | None]]:
     """They go by their order, unless two rows are plainly about the same link."""
-    left = list(backward)
+    left = dict(enumerate(backward))
+    by_mark: dict[Hashable, list[int]] = {}
+    for position, edge in left.items():
+        for mark in _marks(edge.reversed()):
+            by_mark.setdefault(mark, []).append(position)
     opposites: dict[int, Edge] = {}
     for index, edge in enumerate(forward):
-        if same := next((other for other in left if _is_same_link(edge, other.reversed())), None):
-            opposites[index] = same
-            left.remove(same)
-    pairs: list[tuple[Edge | None, Edge | None]] = []
-    for index, edge in enumerate(forward):
-        pairs.append((edge, opposites.get(index) or (left.pop(0) if left else None)))
-    return pairs + [(None, edge) for edge in left]
+        alike = (position for mark in _marks(edge) for position in by_mark.get(mark, ()) if position in left)
+        same = next((position for position in alike if not _has_other_interface(edge, left[position])), None)
+        if same is not None:
+            opposites[index] = left.pop(same)
+    rest = iter(left.values())
+    pairs = [(edge, opposites.get(index) or next(rest, None)) for index, edge in enumerate(forward)]
+    return [*pairs, *((None, edge) for edge in rest)]
 
 
-def _is_same_link(one: Edge, other: Edge) -> bool:
-    if one.there.interfaces and other.there.interfaces:
-        return one.there.interfaces == other.there.interfaces
-    is_marked = bool(one.exchange or one.risks)
-    return is_marked and (one.exchange, set(one.risks), one.speed) == (other.exchange, set(other.risks), other.speed)
+def _marks(edge: Edge) -> list[Hashable]:
+    """What tells it from parallel edges: its interface, or else its exchange and its risks."""
+    by_interface: list[Hashable] = [edge.there.interfaces] if edge.there.interfaces else []
+    by_sharing: list[Hashable] = (
+        [(edge.exchange, frozenset(edge.risks), edge.speed)] if edge.exchange or edge.risks else []
+    )
+    return by_interface + by_sharing
+
+
+def _has_other_interface(edge: Edge, opposite: Edge) -> bool:
+    interfaces = edge.there.interfaces, opposite.back.interfaces
+    return all(interfaces) and interfaces[0] != interfaces[1]
 
 
 def _link(there: Edge, back: Edge) -> Edge:

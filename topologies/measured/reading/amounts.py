@@ -8,6 +8,8 @@ from topologies.tables.data_units import BITS_PER_SECOND, Unit, data_unit, unit_
 from topologies.tables.headings import Heading
 from topologies.tables.numbers import NOTHING, Notation
 
+PLAIN_DIGITS = 16  # With fewer, a whole number is exact as a float.
+
 
 class Amounts:
     """A cell's own unit comes first; then its row's, its heading's, the user's, and a title's."""
@@ -20,6 +22,8 @@ class Amounts:
         self.notes: list[str] = []
         self._notation = Notation(cells, table.decimal_point)
         self._used: dict[str, Unit] = {}
+        self._unit_of_bare_cells: Unit | None = None
+        """Once one has been read and checked."""
         titles = [row for row in table.top if row.line < line]
         try:
             self._unit = self._usual_unit(heading, titles)
@@ -28,6 +32,8 @@ class Amounts:
 
     def read(self, cell: str, row_unit: str = "") -> float:
         """Raises ValueError with a remedy."""
+        if self._unit_of_bare_cells and not row_unit and cell.isdecimal() and len(cell) < PLAIN_DIGITS:
+            return int(cell) * self._unit_of_bare_cells.bytes  # A short cut for nearly every cell of an export.
         if cell in NOTHING:
             return 0.0
         number, own_unit = self._notation.quantity(cell, "a rate. Write it like 10Mbps or 2.5")
@@ -43,6 +49,8 @@ class Amounts:
             if self._used and unit.is_rate != self.are_rates:
                 raise ValueError(f"this is in {unit.name}, and those above are {self.units()}. Use rates, or volumes")
             self._used[unit.name] = unit
+        if unit is self._unit:
+            self._unit_of_bare_cells = unit
         return number * unit.bytes
 
     @property

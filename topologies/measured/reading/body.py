@@ -29,16 +29,16 @@ class Body:
     def __iter__(self) -> Iterator[tuple[int, list[str]]]:
         layout, width = self.layout, len(self.heading.cells)
         amount_heading = self.heading.cells[layout.amount]
+        is_end = lru_cache(maxsize=100_000)(lambda cell: bool(cell.strip()) and not self._is_total(cell.strip()))
         for line, cells in self.table.raw_rows():
             if line <= self.heading.line:
                 continue
             # Nearly every row of a large file passes these few tests, which spares it the slow ones.
             if len(cells) == width and not self._in_summary:
                 first, amount = cells[0].strip(), cells[layout.amount].strip()
-                sender, receiver = cells[layout.sender].strip(), cells[layout.receiver].strip()
-                is_complete = sender and receiver and amount and amount != amount_heading
+                sender, receiver = cells[layout.sender], cells[layout.receiver]
                 starts_plainly = first[:1].isdigit() or not (first.startswith("#") or self._is_total(first))
-                if is_complete and starts_plainly and not (self._is_total(sender) or self._is_total(receiver)):
+                if starts_plainly and amount and amount != amount_heading and is_end(sender) and is_end(receiver):
                     yield line, cells
                     continue
             row = Row(line, [cell.strip() for cell in cells])

@@ -1,7 +1,10 @@
 """Traffic as rows under headings: a sheet, a series of matrices, or a collector's export."""
 
 from collections.abc import Callable
+from itertools import islice
+from operator import itemgetter
 
+from topologies.errors import InputError
 from topologies.measured.options import TrafficOptions
 from topologies.measured.reading.body import Body
 from topologies.measured.reading.columns import layout_of
@@ -12,6 +15,8 @@ from topologies.measured.reading.ways import RowWays
 from topologies.measured.records import Counting, RecordList, Records
 from topologies.parsing.wording import counted, quoted
 from topologies.tables import Row, Table
+
+ROWS_AT_ONCE = 200
 
 
 def read_headed(table: Table, heading: Row, options: TrafficOptions, is_name: Callable[[str], bool]) -> Records:
@@ -33,12 +38,14 @@ class _Reader:
         self.ways = RowWays(table, heading, self.layout, sample, options)
         self.traits = RowTraits(self.layout, sample, options)
         self.hints = RowHints(self.layout.columns, self.traits.exporters, options)
+        self.rows = RecordList()
         self.body = Body(table, heading, self.layout, is_name, options.in_scenario)
         if not (self.layout.is_export or self.times.is_timed):
             table.require_small()
 
     def records(self) -> Records:
-        records = self._rows().records(self.table.source)
+        self._read_rows()
+        records = self.rows.records(self.table.source)
         layout, amounts = self.layout, self.ways.amounts()
         records.are_rates = amounts.are_rates
         records.is_export = layout.is_export or not amounts.are_rates or self.hints.name_peers
@@ -51,20 +58,34 @@ class _Reader:
             records.notes.append(f"Ignored {counted(len(ignored), 'column')}: {quoted(ignored, most=60)}.")
         return records
 
-    def _rows(self) -> RecordList:
-        rows = RecordList()
-        ends = (self.layout.sender, self.layout.receiver), (self.layout.receiver, self.layout.sender)
-        for line, cells in self.body:
+    def _read_rows(self) -> None:
+        """In blocks, column by column, which is faster than row by row."""
+        body = iter(self.body)
+        while block := list(islice(body, ROWS_AT_ONCE)):
             try:
-                for amount, is_turned in self.ways.read(cells):
-                    sender, receiver = ends[is_turned]
-                    rows.add(line, cells[sender], cells[receiver], amount)
-                    self.times.add(cells)
-                    self.traits.add(cells, is_turned)
-                    self.hints.add(cells, is_turned)
+                self._add(block)
             except ValueError as error:
-                raise self.table.error(line, str(error)) from None
-        return rows
+                raise self._blamed(block, error) from None
+
+    def _add(self, block: list[tuple[int, list[str]]]) -> None:
+        lines, rows, amounts, turned = zip(*self.ways.each_way(block), strict=True)
+        ends = self.layout.sender, self.layout.receiver
+        ends_in = itemgetter(*ends), itemgetter(*reversed(ends))
+        self.rows.extend(
+            lines, [ends_in[is_turned](cells) for cells, is_turned in zip(rows, turned, strict=True)], amounts
+        )
+        self.times.add(rows)
+        self.traits.add(rows, turned)
+        self.hints.add(rows, turned)
+
+    def _blamed(self, block: list[tuple[int, list[str]]], error: ValueError) -> InputError:
+        """Goes through the block again, to find the row."""
+        for line, cells in block:
+            try:
+                self._add([(line, cells)])
+            except ValueError as own_error:
+                return self.table.error(line, str(own_error))
+        return self.table.error(block[0][0], str(error))
 
     def _what_was_taken(self) -> str:
         layout = self.layout

@@ -1,14 +1,12 @@
 """Reads the columns that say which links an export's row crossed: its peer ASes, its interfaces and its exporter."""
 
-from array import array
+from collections.abc import Sequence
 from operator import itemgetter
 from typing import NamedTuple
 
-import numpy as np
-
 from topologies.measured.options import TrafficOptions
 from topologies.measured.reading.columns import AS_NUMBER, FROM, INTERFACE, PEER, TO
-from topologies.measured.records import MAX_NAMES, Hint, Hints, Records
+from topologies.measured.records import Hint, Hints, Numbering, Records
 from topologies.parsing.wording import quoted
 from topologies.tables.headings import Columns, Like
 
@@ -54,31 +52,25 @@ class RowHints:
         self._by_role = {name: columns.take_every(name, (role.heading,)) for name, role in roles.items()}
         self._exporters = exporters if roles else []
         self._columns = [*(column for found in self._by_role.values() for column in found), *self._exporters]
-        self._hints_in = itemgetter(*self._columns) if self._columns else None
-        self._positions: dict[tuple[tuple[str, ...] | str, bool], int] = {}
-        self._of_row = array("i")
+        remedy = "Add --column from-interface=none, or leave out another of them in that way"
+        self._written: Numbering[tuple[tuple[str, ...] | str, bool]]
+        self._written = Numbering(f"combinations of {self._quoted(self._columns)} here. {remedy}")
 
     @property
     def name_peers(self) -> bool:
         """Only a collector knows those, while a sheet too may have a router or an interface."""
         return any(found for role, found in self._by_role.items() if role.endswith("peer"))
 
-    def add(self, cells: list[str], is_turned: bool) -> None:
-        """Millions of rows have only a few different hints, so each is kept once. Raises ValueError."""
-        if not self._hints_in:
-            return
-        self._of_row.append(self._positions.setdefault((self._hints_in(cells), is_turned), len(self._positions)))
-        if len(self._positions) > MAX_NAMES:
-            raise ValueError(
-                f"the file passes the limit of {MAX_NAMES:,} combinations of {self._quoted(self._columns)} here."
-                " Add --column from-interface=none, or leave out another of them in that way"
-            )
+    def add(self, rows: Sequence[list[str]], turned: Sequence[bool]) -> None:
+        """Raises ValueError with a remedy."""
+        if self._columns:
+            self._written.add(zip(map(itemgetter(*self._columns), rows), turned, strict=True))
 
     def add_to(self, records: Records) -> None:
         if not self._columns:
             return
-        records.hints = [self._hints(written, is_turned) for written, is_turned in self._positions]
-        records.hints_of_row = np.asarray(self._of_row)
+        records.hints = [self._hints(written, is_turned) for written, is_turned in self._written]
+        records.hints_of_row = self._written.numbers()
         taken = [
             f"{self._quoted(found)} as {HINT_ROLES[role].meaning}" for role, found in self._by_role.items() if found
         ]

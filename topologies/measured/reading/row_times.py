@@ -2,6 +2,7 @@
 
 import re
 from array import array
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -65,16 +66,25 @@ class RowTimes:
     def is_timed(self) -> bool:
         return self.layout.start is not None
 
-    def add(self, cells: list[str]) -> None:
+    def add(self, rows: Sequence[list[str]]) -> None:
         layout = self.layout
-        day = "" if layout.date is None else f"{cells[layout.date].strip().removesuffix(' 00:00:00')} "
-        zone = "" if layout.zone is None else _zone_after_a_time(cells[layout.zone], self._ignore_zones)
-        if layout.start is not None:
-            self._starts.add(day + cells[layout.start] + zone)
-        if layout.end is not None:
-            self._ends.add(day + cells[layout.end] + zone)
+        for column, times in ((layout.start, self._starts), (layout.end, self._ends)):
+            for text in () if column is None else self._whole_times(rows, column):
+                times.add(text)
         if layout.duration is not None:
-            self._durations.append(self._duration(cells[layout.duration]))
+            self._durations.fromlist([self._duration(cells[layout.duration]) for cells in rows])
+
+    def _whole_times(self, rows: Sequence[list[str]], column: int) -> list[str]:
+        """With the day and the zone, where those have columns of their own."""
+        layout = self.layout
+        texts = [cells[column] for cells in rows]
+        if layout.date is not None:
+            days = (cells[layout.date].strip().removesuffix(" 00:00:00") for cells in rows)
+            texts = [f"{day} {text}" for day, text in zip(days, texts, strict=True)]
+        if layout.zone is not None:
+            zones = (_zone_after_a_time(cells[layout.zone], self._ignore_zones) for cells in rows)
+            texts = [text + zone for text, zone in zip(texts, zones, strict=True)]
+        return texts
 
     def add_to(self, records: Records) -> None:
         if not len(records.lines):

@@ -1,6 +1,7 @@
 """Which way a row's traffic goes. It may have a second amount for the way back, or a word that turns it round."""
 
 import re
+from collections.abc import Iterable, Iterator
 
 from topologies.measured.options import TrafficOptions
 from topologies.measured.reading.amounts import Amounts
@@ -18,8 +19,9 @@ BOTH = re.compile(r"both(?: ways)?|bi-?dir\w*|two[- ]way|duplex|<->|↔", re.IGN
 
 
 class RowWays:
+    """Raises ValueError with a remedy."""
+
     def __init__(self, table: Table, heading: Row, layout: Layout, sample: list[Row], options: TrafficOptions) -> None:
-        """Raises ValueError with a remedy."""
         self._layout = layout
         self._sample = sample
         self._options = options
@@ -34,19 +36,21 @@ class RowWays:
         self._forward = reader(layout.amount)
         self._reverse = None if layout.reverse is None else reader(layout.reverse)
 
-    def read(self, cells: list[str]) -> tuple[tuple[float, bool], ...]:
-        """Each of the row's amounts, and whether it is turned: from the second end to the first. Raises ValueError."""
+    def each_way(self, rows: Iterable[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str], float, bool]]:
+        """Each row with each of its amounts, and whether that is turned: from the second end to the first."""
         layout = self._layout
-        unit = "" if layout.unit is None else cells[layout.unit].strip()
-        amount = self._forward.read(cells[layout.amount].strip(), unit)
-        if self._turns_rows and layout.direction is not None:
-            return tuple((amount, is_turned) for is_turned in _turns(cells[layout.direction].strip()))
-        if not self._reverse or layout.reverse is None or cells[layout.reverse] == "0":
-            return ((amount, False),)
-        return (amount, False), (self._reverse.read(cells[layout.reverse].strip(), unit), True)
+        for line, cells in rows:
+            unit = "" if layout.unit is None else cells[layout.unit].strip()
+            amount = self._forward.read(cells[layout.amount].strip(), unit)
+            if self._turns_rows and layout.direction is not None:
+                yield from ((line, cells, amount, turn) for turn in self._turns(cells[layout.direction].strip()))
+                continue
+            yield line, cells, amount, False
+            if self._reverse and layout.reverse is not None and cells[layout.reverse] != "0":
+                yield line, cells, self._reverse.read(cells[layout.reverse].strip(), unit), True
 
     def amounts(self) -> Amounts:
-        """Once all rows are read: a reader that shows their units. Raises ValueError with a remedy."""
+        """Once all rows are read: a reader that shows their units."""
         used = [reader for reader in (self._forward, self._reverse) if reader and reader.has_any]
         if len({reader.are_rates for reader in used}) > 1:
             raise ValueError(f"one direction is a rate and the other a volume. {self._none('reverse')} to keep one")
@@ -120,9 +124,10 @@ class RowWays:
             self.notes.append(f"{WARNING}{problem}, which were taken to run as written. {turn}.")
         return False
 
-
-def _turns(word: str) -> tuple[bool, ...]:
-    for pattern, turns in ((ALONG, (False,)), (AGAINST, (True,)), (BOTH, (False, True))):
-        if pattern.fullmatch(word):
-            return turns
-    raise ValueError(f"{word[:40]!r} is not a direction. Write out, in or both")
+    def _turns(self, word: str) -> tuple[bool, ...]:
+        for pattern, turns in ((ALONG, (False,)), (AGAINST, (True,)), (BOTH, (False, True))):
+            if pattern.fullmatch(word):
+                return turns
+        raise ValueError(
+            f"{word[:40]!r} is not a direction. Write out, in or both. {self._none('direction')} to ignore it"
+        )
