@@ -67,6 +67,7 @@ def test_a_file_in_utc_is_left_alone_on_those_nights(tmp_path, zone, first, orde
         ("%a %b %d %H:%M:%S %Z %Y", "time"),
         (f"{PLAIN} GMT%z", "time"),
         (f"{PLAIN},%Z", "time,time zone"),
+        (f"{PLAIN},%Z", "time,zone"),
         (f"{PLAIN},%z", "time,UTC offset"),
         ("%Y-%m-%d,%H:%M,%Z", "date,time,tz"),
     ],

@@ -99,7 +99,7 @@ SEEN = {
     ),
     "different flows": ([flow(0, 600, 8), flow(0, 600, 8, "r2", port=2)], [16]),
     "rerouted": ([flow(0, 300, 8), flow(300, 600, 6, "r2"), flow(300, 600, 6, "r3")], [8, 6]),
-    "one router, two rows": ([flow(0, 600, 8), flow(0, 600, 8), flow(0, 600, 1, "r2", port=2)], [17]),
+    "one router, two rows": ([flow(0, 600, 8), flow(0, 600, 7), flow(0, 600, 1, "r2", port=2)], [16]),
     "one knows the AS": ([flow(0, 600, 8, ends="0,64501"), flow(0, 600, 8, "r2")], [8]),
 }
 
@@ -220,6 +220,16 @@ def test_totals_with_new_starts_are_asked_about_only_if_they_always_grow(tmp_pat
     with pytest.raises(InputError, match="'octetTotalCount' grows from row to row") as refusal:
         Import(tmp_path, growing)
     assert [Import(tmp_path, growing, *answer).totals for answer in answers_to(refusal.value)] == [[8] * 3, [8, 16, 24]]
+
+
+def test_totals_and_repeats_under_unknown_headings_get_a_warning(tmp_path):
+    flows = totals("bytes", (0, 300, 8), (0, 600, 16), (0, 900, 24))
+    (answer,) = answers_to(Import(tmp_path, flows).warnings)
+    assert Import(tmp_path, flows, *answer).totals == [8] * 3
+    assert not Import(tmp_path, totals("bytes", (0, 300, 8), (0, 600, 4), (0, 900, 24))).warnings
+    twice = FLOWS.replace("exporter", "Quelle") + flow(0, 600, 8) + flow(0, 600, 8, "r2")
+    assert "same flow, time and amount" in Import(tmp_path, twice).warnings
+    assert Import(tmp_path, twice, "--column", "exporter=Quelle").totals == [8]
 
 
 def readings(heading, *counts):

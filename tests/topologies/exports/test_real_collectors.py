@@ -52,7 +52,7 @@ def test_pmacctd_counts_packets(tmp_path):
 def test_nfacctd_collects_from_two_routers_that_see_the_same_flows(tmp_path):
     datagrams = [netflow_v5([flow], n, own_as=64500) for n, flow in enumerate(FLOWS)]
     write_packets(tmp_path / "in.pcap", [(900, router, "127.0.0.1", data) for data in datagrams for router in ROUTERS])
-    pairs = "src_as,dst_as,peer_src_ip"
+    pairs = "src_as, dst_as, peer_src_as, peer_dst_as, peer_src_ip"  # As in docs/flow-exports.md.
     flows = f"{pairs},src_host,dst_host,src_port,dst_port,proto"
     plugins = {
         "flows": ("csv", flows),

@@ -5,6 +5,7 @@ from topologies.measured.corrections.joining import joined
 from topologies.measured.corrections.running_totals import without_running_totals
 from topologies.measured.corrections.seen_twice import counted_once
 from topologies.measured.corrections.stray_times import without_stray_times
+from topologies.measured.corrections.suspicions import with_suspicions
 from topologies.measured.options import TrafficOptions
 from topologies.measured.records import Records
 
@@ -13,7 +14,14 @@ __all__ = ["corrected", "joined"]
 
 def corrected(records: Records, options: TrafficOptions) -> Records:
     """Each step relies on those before it, and adds its notes to the records. Raises InputError."""
-    steps = across_clock_changes, _ending_after_they_start, without_stray_times, without_running_totals, counted_once
+    steps = (
+        across_clock_changes,
+        _ending_after_they_start,
+        without_stray_times,
+        without_running_totals,
+        counted_once,
+        with_suspicions,
+    )
     try:
         for step in steps:
             if len(records):

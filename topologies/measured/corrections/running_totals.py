@@ -6,7 +6,7 @@ import numpy as np
 
 from bpr.arrays import Bools, Floats, Ints
 from topologies.measured.options import TrafficOptions
-from topologies.measured.records import Records
+from topologies.measured.records import MIXER, Records
 from topologies.parsing.wording import WARNING, counted
 
 MOST_RESTARTS = 0.2  # Of the readings of a counter.
@@ -19,17 +19,24 @@ def without_running_totals(records: Records, options: TrafficOptions) -> Records
         return records
     if records.are_rates:
         raise ValueError(f"a rate cannot be a running total. {options.advice('unit', 'bytes')}, or whichever it is")
-    starts, ends = records.times()
-    keys = records.keys()
+    across_starts = _rows_before(records.keys(), records.times()[1])
     if records.lengths is None:
-        return _between_readings(records, _rows_before(keys, ends), options)
+        return _between_readings(records, across_starts, options)
 
     # A flow keeps its start from one total to the next. Some exporters begin both anew in each row.
-    before = _rows_before(keys, ends)
-    if "total" not in options.columns:
-        _doubt_new_starts(records, before, options)
-        before = _rows_before(keys + np.unique(starts, return_inverse=True)[1], ends)
+    before = rows_before_in_flow(records)
+    keeps_starts = (before >= 0).any()
+    if not keeps_starts and "total" in options.columns:
+        before = across_starts
+    elif not keeps_starts:
+        _doubt_new_starts(records, across_starts, options)
     return _increases(records, before, goes_on=(before >= 0) & (records.amounts >= records.amounts[before]))
+
+
+def rows_before_in_flow(records: Records) -> Ints:
+    """By row: the one with the same key and start that ends last before it, or -1."""
+    starts, ends = records.times()
+    return _rows_before(records.keys() * MIXER + np.unique(starts, return_inverse=True)[1], ends)
 
 
 def _rows_before(keys: Ints, times: Floats) -> Ints:

@@ -10,6 +10,7 @@ from topologies.parsing.clock import DAY
 from topologies.tables import Row, Table
 from topologies.tables.headings import ANY_TIME_UNIT, NO_COLUMN, Columns, Heading, Like, Role
 from topologies.tables.numbers import split_quantity
+from topologies.tables.zones import AHEAD_OF_UTC
 
 # Patterns for a heading's words, which are in lower case and without the unit.
 FROM = "(?:from|source|src|origin|ingress|sender)"
@@ -89,7 +90,9 @@ DURATION = (Like(f"(?:flow ?)?duration{ANY_TIME_UNIT}|seconds|secs"),)
 INTERVAL = (Like(f"{SPAN}(?: ?length)?{ANY_TIME_UNIT}"),)
 SAMPLING = (Like("sampl(?:ing|e|er) ?(?:rate|interval|ratio|factor|probability)|sampling"),)
 TIME_ZONE = (Like("time ?zone|tz|(?:utc|gmt|tz|zone) ?offset"),)
-EXPORTER = (Like("(?:exporter|sampler|agent|router|device)(?: ?(?:name|ip|addr|address|ipv[46] ?address))?"),)
+ANY_ZONE = (Like("zone"),)
+OBSERVER = "(?:(?:flow ?)?exporter|sampler|agent|router|device|probe|sensor)"
+EXPORTER = (Like(f"{OBSERVER}(?: ?(?:name|ip|addr|address|ipv[46] ?address))?"),)
 ACTION = (Like("action"),)
 ADDRESS = "(?:(?:ip(?:v[46])? ?)?addr(?:ess)?|ip(?:v[46])?|host|net|prefix)"
 FLOW_FIELDS = (
@@ -224,7 +227,9 @@ def layout_of(heading: Row, sample: list[Row], options: TrafficOptions, is_name:
             "it needs three different columns, for the source, the destination and the traffic. Name those"
         )
     direction = columns.take("direction", DIRECTION)
-    zone = None if start is None else columns.take("zone", TIME_ZONE)
+    # A plain 'zone' can also be a firewall's.
+    has_zones = any(AHEAD_OF_UTC.keys() & set(cells(column)) for column in columns.candidates("a zone", ANY_ZONE))
+    zone = None if start is None else columns.take("zone", TIME_ZONE + (ANY_ZONE if has_zones else ()))
     return Layout(
         columns, sender, receiver, amount, reverse, direction, unit, start, date, end, duration, zone, sampling
     )
