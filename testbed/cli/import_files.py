@@ -3,6 +3,7 @@
 import filecmp
 import tempfile
 from collections.abc import Iterator, Sequence
+from os.path import realpath
 from pathlib import Path
 
 from testbed.results.files import blaming, whole_file, write_csv
@@ -12,7 +13,7 @@ from topologies.tables import file_of
 
 def check_target(target: Path, sources: list[str]) -> None:
     with blaming(target):
-        if target.is_dir() or any(target.resolve() == file_of(Path(source)).resolve() for source in sources):
+        if target.is_dir() or any(realpath(target) == realpath(file_of(Path(source))) for source in sources):
             raise InputError(f"{target}: this is a folder, or the source itself. Give -o a new file name.")
 
 

@@ -1,5 +1,6 @@
 """From a document with the keys of a scenario file to a checked scenario."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -49,7 +50,7 @@ def build_scenario(document: Document, default_name: str) -> Scenario:
     demands = traffic.build(file.traffic)
     network = with_pops(network, demands)
     if traffic.series_end and "duration" not in file.model_fields_set:
-        file.duration = _whole_series(traffic.series_end, document)
+        file.duration = _whole_series(traffic.series_end, traffic.speedup, document)
     _check_every_as_is_linked(file, document, network)
     events = []
     for index, entry in enumerate(file.events):
@@ -90,9 +91,10 @@ def build_scenario(document: Document, default_name: str) -> Scenario:
     return replace(scenario, notes=tuple(notes), period_chosen="period" in given, duration_chosen="duration" in given)
 
 
-def _whole_series(end: float, document: Document) -> float:
+def _whole_series(end: float, speedup: float, document: Document) -> float:
     if end > MAX_DURATION:
-        problem = f"the series lasts longer than a run can, {MAX_DURATION // 3600}h. Add 'speedup', or a 'duration'."
+        remedy = f"Add 'speedup: {math.ceil(speedup * end / MAX_DURATION)}' beside 'matrix', or give a 'duration'."
+        problem = f"the series lasts longer than a run can, {MAX_DURATION // 3600}h. {remedy}"
         raise document.error(("traffic",), problem)
     return max(end, 1.0)
 

@@ -18,7 +18,7 @@ from topologies.importers.with_other_traffic import interfaces_of, with_other_tr
 from topologies.importers.with_traffic import checked, overloaded_capacity, with_model_traffic, with_own_traffic
 from topologies.measured import Matcher, TrafficOptions, records_in, series_of
 from topologies.model.schema import TOPOHUB
-from topologies.parsing.wording import WARNING
+from topologies.parsing.wording import WARNING, counted
 from topologies.tables import file_of, is_workbook
 from topologies.tables.headings import NO_COLUMN
 from topologies.tables.numbers import LARGEST
@@ -71,8 +71,10 @@ def _imported(sources: list[str], recipe: Recipe, capacity: float | None, choice
     interfaces = interfaces_of(draft, scenario.network)
     matcher = Matcher(scenario.network, scenario.routes, choices.traffic, draft.aliases, interfaces)
     notes = []
-    # In a quiet interval, a collector may leave an empty file.
-    traffic_files = [source for source in traffic_files if file_of(Path(source)).stat().st_size] or traffic_files
+    empty = [source for source in traffic_files if not file_of(Path(source)).stat().st_size]
+    if 0 < len(empty) < len(traffic_files):  # A collector may leave one in a quiet interval.
+        notes.append(f"Left out {counted(len(empty), 'empty file')}, such as {Path(empty[0]).name}.")
+        traffic_files = [source for source in traffic_files if source not in empty]
     records = [read_traffic(Path(source), choices.traffic, matcher.is_name) for source in traffic_files]
     if graph and (graph.demands or graph.traffic) and records:
         notes.append(f"Left out the demands that {Path(sources[0]).name} has of its own.")

@@ -12,8 +12,8 @@ from topologies.measured.adding_up import series_of
 from topologies.measured.matching import Matcher
 from topologies.measured.options import TrafficOptions
 from topologies.measured.outside.borders import Interface
-from topologies.measured.reading.columns import find_heading
 from topologies.measured.reading.headed import read_headed
+from topologies.measured.reading.layout import find_heading
 from topologies.measured.reading.shaped import read_by_shape
 from topologies.measured.reading.square import has_square
 from topologies.measured.records import Records

@@ -96,10 +96,13 @@ def _over_time(flows: Flows, directory: Directory, options: TrafficOptions, note
 
 
 def _doubt_growth(series: Series, flows: Flows, options: TrafficOptions) -> list[str]:
-    """Real traffic goes up and down. A counter's readings do not."""
+    """Even in a rising hour, some pair's traffic falls. No counter's readings do."""
     if flows.are_rates or not flows.heading or len(series) < FEWEST_MATRICES_FOR_DOUBT:
         return []
     if (np.diff(series.by_matrix()) <= 0).any():
+        return []
+    by_pair = np.lexsort((series.matrices, series.pairs))
+    if ((np.diff(series.pairs[by_pair]) == 0) & (np.diff(series.rates[by_pair]) < 0)).any():
         return []
     advice = options.column_advice("total", flows.heading)
     return [f"{WARNING}{flows.heading!r} grows in every interval. {advice} if it is a running total."]

@@ -21,6 +21,8 @@ def file_of(source: Path) -> Path:
 def is_workbook(source: Path) -> bool:
     if source.is_fifo():  # A look at its start would take that away from the reader.
         raise InputError.at(source, None, "this is a pipe, and it has to be read more than once. Save it as a file.")
+    if source.is_dir():
+        raise InputError.at(source, None, f"this is a folder. Give its files, as in {source / '*'}.")
     start = first_bytes(file_of(source), len(ZIP_MAGIC))
     if start.startswith(NFCAPD_MAGIC):
         problem = f"this is nfcapd's own file. Turn it into CSV with nfdump -r, and {NFDUMP.for_as_numbers}."

@@ -178,7 +178,7 @@ def test_a_quiet_intervals_file_may_be_empty_and_an_error_names_its_own_file(tmp
     files = {f"a-20250506-10{5 * n:02}.csv": as_csv(n + 1) for n in range(5)}
     files |= {"a-20250506-1010.csv": "", "a-20250506-1015.csv": "SRC_AS,DST_AS,PACKETS,BYTES\n"}
     done = Import(tmp_path, files)
-    assert (done.totals, done.minutes) == ([1, 2, 5], 25)
+    assert (done.totals, done.minutes) == ([1, 2, 5], 25) and "Left out 1 empty file" in done.printed
     with pytest.raises(InputError, match=r"1020\.csv:3: unknown router or AS 'Bee'"):
         Import(tmp_path, files | {"a-20250506-1020.csv": as_csv(1) + "64500,Bee,1,1\n"})
     with pytest.raises(InputError, match=r"b\.csv: .*in a column or in its name"):

@@ -243,6 +243,8 @@ def test_a_counters_readings_give_the_traffic_between_them(tmp_path):
     unnamed = Import(tmp_path, readings("bytes", 900, 908, 910, 911))
     (answer,) = answers_to(unnamed.warnings)
     assert Import(tmp_path, readings("bytes", 900, 908, 910, 911), *answer).totals == [8, 2, 1]
+    falling_pair = "".join(f"10:{5 * n:02},64501,64502,{9 - n}\n" for n in range(4))
+    assert not Import(tmp_path, readings("bytes", 900, 908, 910, 911) + falling_pair).warnings
 
 
 @pytest.mark.parametrize(

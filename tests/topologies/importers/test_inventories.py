@@ -41,6 +41,8 @@ def test_a_status_in_a_graph_at_one_end_unknown_or_on_every_link(tmp_path):
     assert links_in(draft_of(tmp_path, gml("0 1", "1 2", '0 2 LinkStatus "Under Construction"'))) == LINE
     rows = [f"{a},{a}{b},{b},{b}{a},{'down' if a + b == 'AC' else 'up'}\n" for a in "ABC" for b in "ABC" if a != b]
     assert links_in(draft_of(tmp_path, "device,port,remote device,remote port,status\n" + "".join(rows))) == LINE
+    without_ports = (re.sub(r"\w\w,", "", row) for row in rows)
+    assert links_in(draft_of(tmp_path, "from,to,status\n" + "".join(without_ports))) == LINE
     unknown = draft_of(tmp_path, "from,to,Status\nA,B,aktiv\nB,C,geplant\n")
     assert unknown.notes[0].startswith("Warning: Kept the links whose 'Status' is 'aktiv', 'geplant'")
     with pytest.raises(InputError, match="no link is in service"):
@@ -92,6 +94,8 @@ def test_a_name_with_and_without_its_domain_is_one_router(tmp_path):
     draft = draft_of(tmp_path, f"device,port,remote device,remote port\n{rows}", "from,to,Mbps\na.example.net,C,5\n")
     assert links_in(draft) == LINE and "Warning" not in said(draft)
     assert draft.data["traffic"] == [{"from": "A", "to": "C", "rate": "5Mbps"}]
+    in_two_ases = "from,to,from AS,to AS\nr1,r2,1,1\nr2,r1.example.net,1,2\n"
+    assert len(links_in(draft_of(tmp_path, in_two_ases))) == 2
     in_full = draft_of(tmp_path, "from,to\nr1.example.net,r2.example.net\n", "from,to,Mbps\nr1,r2,5\n")
     assert in_full.data["traffic"][0]["from"] == "r1.example.net"
 

@@ -370,3 +370,5 @@ def test_the_command_writes_a_series_beside_the_scenario_and_loses_nothing(tmp_p
     before = series.read_bytes()
     assert "s.traffic.csv: the file exists" in bpr(*command, "Gbps", status=2).stderr
     assert [path.read_bytes() for path in (tmp_path / "out").iterdir()] == [before]
+    bpr(*command, "Gbps", "--force")
+    assert series.read_bytes() != before

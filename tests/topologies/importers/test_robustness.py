@@ -10,6 +10,7 @@ import sys
 
 import pytest
 
+from testbed import assess, simulate
 from tests.support import ROOT
 from tests.support.advice import scenario_from
 from tests.support.exports import TRIANGLE
@@ -142,6 +143,22 @@ def test_damaged_files_and_wrong_options_end_in_a_scenario_that_opens_or_in_a_me
             assert re.match(r".*f-20250506|--", str(refusal)), (seed, refusal)
             refused += 1
     assert 15 < refused < 135  # Both outcomes are tried.
+
+
+def test_a_folder_is_no_file(tmp_path):
+    with pytest.raises(InputError, match=r"this is a folder\. Give its files, as in .*/\*"):
+        scenario_from(written(tmp_path, TRIANGLE), tmp_path)
+
+
+def test_the_reports_repeat_an_imports_warning(tmp_path):
+    files = written(tmp_path, TRIANGLE, "net.csv"), written(tmp_path, "from,to,Gbps\n64500,64501,8\n", "flows.csv")
+    scenario, printed = scenario_from(*files)
+    warning = printed.partition(". ")[0]
+    assert warning.startswith("Warning: AS64500 sends 8Gbps")
+    simulate(scenario, ["dvr"], out=tmp_path / "run")
+    assess(scenario, ["dvr"], out=tmp_path / "assessment")
+    assert warning in (tmp_path / "run" / "report.html").read_text()
+    assert warning in (tmp_path / "assessment" / "report.html").read_text().partition('id="assumed"')[0]
 
 
 def bpr_import(folder, *arguments, before="", **environment):

@@ -80,9 +80,8 @@ def _could_be_a_link(row: Row, table: Table) -> bool:
 
 
 def _could_be_a_heading(row: Row, table: Table) -> bool:
-    return all(re.fullmatch(r"[^\W\d][\w ()/.-]{0,40}|", cell) for cell in row.cells) and not _could_be_a_link(
-        row, table
-    )
+    are_words = all(re.fullmatch(r"[^\W\d][\w ()/.-]{0,40}", cell) for cell in row.cells if cell)
+    return are_words and not _could_be_a_link(row, table)
 
 
 def _is_speed(cell: str) -> bool:

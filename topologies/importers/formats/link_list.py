@@ -126,7 +126,7 @@ class _Reader:
             if headings := quoted(self.heading.cells[column] for column in found):
                 drawing.notes.append(f"Took {headings} as the interface at {end!r}.")
         rows, links = self._rows_and_ends(drawing.notes)
-        short = short_names(links)
+        short = short_names(links, self._ases(rows, links))
         ids: dict[str | int, str] = {}
         for row, names in zip(rows, links, strict=True):
             ends = []
@@ -170,6 +170,15 @@ class _Reader:
         if loose:
             notes.append(f"Left out {counted(len(loose), 'port')} with no peer, the first on line {loose[0]}.")
         return rows, links
+
+    def _ases(self, rows: list[Row], links: list[list[str]]) -> dict[str, int | str]:
+        """By name, as far as the list gives them."""
+        ases: dict[str, int | str] = {}
+        for row, names in zip(rows, links, strict=True):
+            for name, about in zip(names, self.about_ends, strict=True):
+                if written := "asn" in about and row.cell(about["asn"]):
+                    ases[name] = asn_in(written) or written.casefold()
+        return ases
 
     def _has_port_at(self, row: Row, ends: list[bool]) -> bool:
         """A port with no device is a gap in the list, such as a name that is written only in its first row."""

@@ -1,7 +1,10 @@
 """Leaves out the links that an inventory lists, but that carry nothing: planned, switched off or down."""
 
+from collections import Counter
+
 from topologies.errors import InputError
 from topologies.importers.graph.attributes import AttributeTable
+from topologies.importers.graph.directions import all_have_opposites
 from topologies.importers.graph.drawing import Drawing, DrawnEdge, GraphOptions, attribute_advice
 from topologies.parsing.wording import WARNING, counted, quoted
 from topologies.tables.status import STATUS, is_in_use
@@ -32,8 +35,11 @@ def keep_those_in_service(drawing: Drawing, options: GraphOptions) -> None:
         elif not out:
             drawing.notes.append(f"Took {name!r} as the status: every link is in service.")
 
-    # A link is down even if only one of its ends says so.
-    ports_down = {_ports(drawing.edges[index]) for index in out_of_service if all(drawing.edges[index].interfaces)}
+    # A link is down even if only one of its ends says so. The ports show which rows are its ends, if the list does not.
+    ends = Counter((edge.a, edge.b) for edge in drawing.edges)
+    is_plain = len(ends) > 2 and max(ends.values()) == 1 and all_have_opposites(ends)
+    down = (drawing.edges[index] for index in out_of_service)
+    ports_down = {_ports(edge) for edge in down if is_plain or all(edge.interfaces)}
     names = {table.name(column).lower() for column in columns}
     drawing.edges = [
         edge._replace(attributes={name: value for name, value in edge.attributes.items() if name.lower() not in names})

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from topologies.parsing.host_names import without_domain
 from topologies.parsing.wording import WARNING, quoted
@@ -10,10 +10,10 @@ from topologies.parsing.wording import WARNING, quoted
 INTERFACE_NAME = re.compile(r"(?:[a-z]{2}-?|[a-z]*(?:ethernet|gige))\d+(?:/\d+)+(?:[.:]\d+)?", re.IGNORECASE)
 
 
-def short_names(links: list[list[str]]) -> dict[str, str]:
+def short_names(links: list[list[str]], ases: Mapping[str, object]) -> dict[str, str]:
     """For each name with a domain, the same name without it, if that is listed too. LLDP gives a neighbour's in full.
 
-    >>> short_names([["r1", "r2.example.net"], ["R2", "r3"], ["r3", "r1.ams.a.net"], ["r3", "r1.fra.a.net"]])
+    >>> short_names([["r1", "r2.example.net"], ["R2", "r3"], ["r3", "r1.ams.a.net"], ["r3", "r1.fra.a.net"]], {})
     {'r2.example.net': 'R2'}
     """
     names = dict.fromkeys(name for ends in links for name in ends)
@@ -27,7 +27,8 @@ def short_names(links: list[list[str]]) -> dict[str, str]:
     for host, full_names in in_full.items():
         longest = max(full_names, key=len).casefold()
         are_one = all(name.casefold() in (longest, *without_domain(longest)) for name in full_names)
-        if are_one and not any({host, name.casefold()} in linked for name in full_names):
+        are_in_one_as = len({ases[name] for name in (listed[host], *full_names) if name in ases}) <= 1
+        if are_one and are_in_one_as and not any({host, name.casefold()} in linked for name in full_names):
             short |= dict.fromkeys(full_names, listed[host])
     return short
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 
-from topologies.measured.reading.columns import Layout
+from topologies.measured.reading.layout import Layout
 from topologies.parsing.wording import counted
 from topologies.tables import Row, Table
 from topologies.tables.table import is_total

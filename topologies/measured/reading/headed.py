@@ -7,8 +7,8 @@ from operator import itemgetter
 from topologies.errors import InputError
 from topologies.measured.options import TrafficOptions
 from topologies.measured.reading.body import Body
-from topologies.measured.reading.columns import layout_of
 from topologies.measured.reading.hints import RowHints
+from topologies.measured.reading.layout import layout_of
 from topologies.measured.reading.row_times import RowTimes
 from topologies.measured.reading.traits import RowTraits
 from topologies.measured.reading.ways import RowWays

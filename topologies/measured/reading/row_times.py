@@ -9,7 +9,8 @@ import numpy as np
 
 from bpr.arrays import Floats
 from topologies.measured.options import TrafficOptions
-from topologies.measured.reading.columns import DATE, Layout
+from topologies.measured.reading.columns import DATE
+from topologies.measured.reading.layout import Layout
 from topologies.measured.records import Records
 from topologies.parsing.clock import DAY
 from topologies.parsing.wording import quoted

@@ -10,7 +10,8 @@ import numpy as np
 
 from bpr.arrays import Bools
 from topologies.measured.options import TrafficOptions
-from topologies.measured.reading.columns import ACTION, EXPORTER, FLOW_FIELDS, Layout
+from topologies.measured.reading.columns import ACTION, EXPORTER, FLOW_FIELDS
+from topologies.measured.reading.layout import Layout
 from topologies.measured.records import Numbering, Records, Vantage
 from topologies.parsing.wording import WARNING, counted, percent, quoted
 from topologies.tables import Row

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 
 from topologies.measured.options import TrafficOptions
 from topologies.measured.reading.amounts import Amounts
-from topologies.measured.reading.columns import EITHER_WAY, OUT, Layout
+from topologies.measured.reading.columns import EITHER_WAY, OUT
+from topologies.measured.reading.layout import Layout
 from topologies.parsing.wording import WARNING, quoted
 from topologies.tables import Row, Table
 from topologies.tables.numbers import split_quantity
