@@ -1,7 +1,8 @@
 """What every matplotlib chart shares."""
 
 import io
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from matplotlib import rc_context
 from matplotlib.axes import Axes
@@ -22,6 +23,7 @@ STYLES = {
     "fbpr-stitch": ("#D55E00", "-."),
     "split": ("#0072B2", "-"),
 }
+NARROW_INCHES = 3.9  # On a screen of 390 px, text of 10 pt is then over 12 px.
 
 
 def line_style(algorithm: str) -> dict[str, Any]:
@@ -31,14 +33,26 @@ def line_style(algorithm: str) -> dict[str, Any]:
     return {"label": algorithm, "linewidth": 2, "color": colour, "linestyle": dashes}
 
 
-def tidy(axes: Axes, title: str, x_label: str) -> None:
-    axes.set_title(title, loc="left")
+def tidy(axes: Axes, title: str, x_label: str, narrow: bool = False) -> None:
+    axes.set_title(title, loc="left", fontsize="medium" if narrow else "large")
     axes.set_xlabel(x_label)
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def as_svg(figure: Figure) -> str:
+class Chart(NamedTuple):
+    """As SVG. On a phone the wide one's text would be too small, so the page's style shows one or the other."""
+
+    wide: str
+    narrow: str
+
+
+def drawn_twice(draw: Callable[[bool], Figure]) -> Chart:
+    """`draw` is told whether the figure is to be NARROW_INCHES wide."""
+    return Chart(_as_svg(draw(False)), _as_svg(draw(True)))
+
+
+def _as_svg(figure: Figure) -> str:
     text = io.StringIO()
     with rc_context({"svg.fonttype": "none"}):
         figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))

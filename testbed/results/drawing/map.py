@@ -15,6 +15,8 @@ from testbed.results.drawing.graph import MapGraph
 from testbed.results.drawing.placing import Board
 
 WIDTH = 960.0
+NARROW_WIDTH = 400.0  # On a screen of 390 px, the text is then over 12 px.
+TALLER_IF_NARROW = 1.6
 LEAST_HEIGHT, MOST_HEIGHT, HEIGHT_PER_AS = 300.0, 620.0, 26.0
 HEIGHT_PER_PORT = 20.0  # An exchange lies among its members, and its ports need room to be told apart.
 FONT_SIZE = 14
@@ -80,13 +82,14 @@ class Mark(NamedTuple):
 class Backdrop:
     """The labels and the links. Maps that are drawn on the same one can be compared at a glance."""
 
-    def __init__(self, network: Network, important_arcs: list[int]) -> None:
+    def __init__(self, network: Network, important_arcs: list[int], narrow: bool = False) -> None:
         """Only those arcs may be marked later."""
         self._graph = graph = MapGraph.of(network.routers, [(link.a, link.b, link.exchange) for link in network.links])
         names = [*(as_.name for as_ in network.ases), *graph.exchanges]
         exchanges = range(len(network.ases), len(names))
         height = HEIGHT_PER_AS * len(network.ases) + HEIGHT_PER_PORT * len(network.ports)
-        self._board = Board(WIDTH, float(np.clip(height, LEAST_HEIGHT, MOST_HEIGHT)))
+        height = float(np.clip(height, LEAST_HEIGHT, MOST_HEIGHT))
+        self._board = Board(NARROW_WIDTH, TALLER_IF_NARROW * height) if narrow else Board(WIDTH, height)
         arrangement = arrange(graph.routers, graph.lines)
         self._by_geography = arrangement.by_geography
         important = {node for arc in important_arcs for node in graph.nodes_of(arc)}.union(exchanges)
@@ -120,8 +123,8 @@ class Backdrop:
             if (centre := board.place(wanted, size, gap=2)) is not None:
                 badges.append(Box(text, *centre, *size)._replace(urgent=urgent))
         links, ports, failed_ports = self._lines(down)
-        height = board.size.item(1)
-        return Map(WIDTH, height, self._by_geography, labels, links, arrows[::-1], badges, ports, failed_ports)
+        width, height = board.size.tolist()
+        return Map(width, height, self._by_geography, labels, links, arrows[::-1], badges, ports, failed_ports)
 
     def _lines(self, down: Collection[int]) -> tuple[list[Line], list[Line], list[Line]]:
         """Those between ASes, the ports that work, and those that do not."""
@@ -135,6 +138,23 @@ class Backdrop:
             else:
                 ports.append(line)
         return links, ports, failed_ports
+
+
+class Maps(NamedTuple):
+    """The page's style shows one or the other."""
+
+    wide: Map
+    narrow: Map
+
+
+class Backdrops:
+    """One for a wide screen, and one for a phone."""
+
+    def __init__(self, network: Network, important_arcs: list[int]) -> None:
+        self._both = [Backdrop(network, important_arcs, narrow) for narrow in (False, True)]
+
+    def marked(self, marks: list[Mark], down: Collection[int] = ()) -> Maps:
+        return Maps(*(backdrop.marked(marks, down) for backdrop in self._both))
 
 
 def _labels(whole_names: list[str], exchanges: range, shares: Floats, board: Board, important: set[int]) -> list[Box]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bpr.model.network import Network
-from testbed.results.drawing.map import Backdrop, Map, Mark
+from testbed.results.drawing.map import Backdrops, Maps, Mark
 from testbed.results.figures import Groups, Table
 from testbed.results.report.loads import Loads
 from testbed.results.report.ports import Ports
@@ -41,11 +41,11 @@ class Links:
         self.shown = [arc for arc in in_order if arc in arcs[:MOST_SHOWN]]
         self.left_out = len(arcs) - len(self.shown)
 
-    def maps(self) -> Iterator[tuple[str, Map]]:
+    def maps(self) -> Iterator[tuple[str, Maps]]:
         """With their titles. A second map that would show nothing is left out."""
         if len(self.network.ases) > MOST_ASES_ON_A_MAP:
             return
-        backdrop = Backdrop(self.network, self.shown)
+        backdrop = Backdrops(self.network, self.shown)
         for name in [name for name in self._mapped if self._full[name]] or self._mapped[:1]:
             full = self._full[name]
             marks = [

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 from string import ascii_lowercase
 from typing import Any
 
@@ -9,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from testbed.results.drawing.charts import as_svg, line_style, tidy
+from testbed.results.drawing.charts import NARROW_INCHES, Chart, drawn_twice, line_style, tidy
 from testbed.results.summary import ENGINE_WORDS, RateUnit
 from testbed.run.frames import Frame
 
@@ -29,15 +30,25 @@ def chart(
     references: list[Frame],
     events: list[float],
     left_out: Iterable[tuple[float, float]],
-) -> str:
+) -> Chart:
     """`references` are the frames that give the optimum, and `left_out` the spans that no mean covers."""
-    how, duration = ENGINE_WORDS[results["engine"]], results["duration_s"]
-    figure = Figure(figsize=(11, 6.6))
-    margins = {"left": 0.07, "right": 0.98, "top": 0.87, "bottom": 0.08, "hspace": 0.4}
-    panels = figure.subplots(2, 2, gridspec_kw=margins)
     spans = [(start, end - start) for start, end in left_out]
-    shading = {"color": "#000000", "alpha": 0.06, "linewidth": 0}
-    for axes, (key, title) in zip(panels.flat, PANELS.items(), strict=True):
+    return drawn_twice(partial(_figure, results, unit, series, references, events, spans))
+
+
+def _figure(
+    results: dict[str, Any],
+    unit: RateUnit,
+    series: dict[str, list[Frame]],
+    references: list[Frame],
+    events: list[float],
+    spans: list[tuple[float, float]],
+    narrow: bool,
+) -> Figure:
+    how, duration = ENGINE_WORDS[results["engine"]], results["duration_s"]
+    figure, panels = _narrow_panels(legend_entries=len(series) + 3) if narrow else _wide_panels()
+    shading: dict[str, Any] = {"color": "#000000", "alpha": 0.06, "linewidth": 0}
+    for axes, (key, title) in zip(panels, PANELS.items(), strict=True):
         unit_name, divisor = ("ms", 1.0) if key == "latency_ms" else (unit.name, unit.mbps)
         for algorithm, frames in series.items():
             _plot(axes, frames, key, divisor, **line_style(algorithm))
@@ -47,15 +58,30 @@ def chart(
         _, top = axes.get_ylim()
         label = "settling" if results.get("live") else "warm-up"
         axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), label=label, **shading)
-        _mark_events(axes, events, duration)
-        tidy(axes, f"{title} ({unit_name}, {how})", "Time (s)")
+        _mark_events(axes, events, room=ROOM_FOR_A_LETTER * duration * (1.6 if narrow else 1))
+        tidy(axes, f"{title} ({unit_name}, {how})", "Time (s)", narrow)
         axes.set(xlim=(0, duration), ylim=(0, max(1.1 * top, 0.1)))
         axes.xaxis.set_major_locator(MaxNLocator(6))
         axes.yaxis.set_major_locator(MaxNLocator(4))
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
-    handles, labels = panels[0, 0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="upper center", ncols=6, frameon=False)
-    return as_svg(figure)
+    handles, labels = panels[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="upper center", ncols=2 if narrow else 6, frameon=False)
+    return figure
+
+
+def _wide_panels() -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(11, 6.6))
+    margins = {"left": 0.07, "right": 0.98, "top": 0.87, "bottom": 0.08, "hspace": 0.4}
+    return figure, list(figure.subplots(2, 2, gridspec_kw=margins).flat)
+
+
+def _narrow_panels(legend_entries: int) -> tuple[Figure, list[Axes]]:
+    """One below the other. Lengths are in inches."""
+    above = 0.45 + 0.22 * math.ceil(legend_entries / 2)
+    height = above + 2.1 * len(PANELS)
+    figure = Figure(figsize=(NARROW_INCHES, height))
+    margins = {"left": 0.16, "right": 0.95, "top": 1 - above / height, "bottom": 0.5 / height, "hspace": 0.55}
+    return figure, list(figure.subplots(len(PANELS), gridspec_kw=margins))
 
 
 def _plot(axes: Axes, frames: list[Frame], key: str, divisor: float, **style: Any) -> None:
@@ -64,11 +90,11 @@ def _plot(axes: Axes, frames: list[Frame], key: str, divisor: float, **style: An
     axes.plot(times, values, **style)
 
 
-def _mark_events(axes: Axes, events: list[float], duration: float) -> None:
-    """Each has a line, and a letter where there is room."""
+def _mark_events(axes: Axes, events: list[float], room: float) -> None:
+    """Each has a line, and a letter where there is room. One letter needs `room` seconds."""
     axes.vlines(events, 0, 1, transform=axes.get_xaxis_transform(), color="#888888", linewidth=0.8)
     free_from = -math.inf
     for letters, time in zip(LETTERS, events, strict=False):
         if time >= free_from:
             axes.annotate(f" {letters}", (time, 0.93), xycoords=("data", "axes fraction"))
-            free_from = time + ROOM_FOR_A_LETTER * len(letters) * duration
+            free_from = time + room * len(letters)

@@ -72,7 +72,8 @@ def test_a_live_run_names_a_failed_port_and_not_its_peerings():
     stretch = results["stretches"][-1]
     assert live_summary.conditions(results, stretch) == "P1 – IX cut"
     assert (stretch["other_mbps"], stretch["other_lost_mbps"]) == pytest.approx((2, 0), abs=0.01)
-    assert report.count('class="port down"') == 1 and "both ports worked" not in report
+    assert report.count('class="port down"') == 2  # On the wide map, and on that for phones.
+    assert "both ports worked" not in report
 
 
 def test_a_live_run_names_a_peering_that_failed_alone():
