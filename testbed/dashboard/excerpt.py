@@ -35,8 +35,18 @@ def excerpt(
 
     cut_down = {
         "told": detail["told"].get(speaker, {}),
+        "told_at": detail.get("told_at", {}).get(speaker, {}),
+        "traffic": None,
         "routes": None if destination is None else routes.get(destination),
         "rules": [shown(rule) for rule in detail["rules"]],
         "rejected": [each | {"destination": destination_of(each["to"])} for each in detail["rejected"]],
     }
-    return frame | {"detail": detail | cut_down}
+    return frame | {"detail": detail | cut_down, "before": _under_dvr(frame)}
+
+
+def _under_dvr(frame: Frame) -> Frame | None:
+    """Each AS's traffic. Its key, `before`, is the one that scripts know."""
+    if frame.get("dvr_received_mbps") is None:
+        return None
+    rates = {f"as_{way}_mbps": frame[f"dvr_{way}_mbps"] for way in ("forwarded", "received")}
+    return {"time": frame["time"], **rates}

@@ -129,7 +129,9 @@ def create_app(source: Source, secret: str | None = None) -> Flask:
         series = source.series(track, after)
         frame = source.frame(track, query.get("time", math.inf, float))
         if frame:
-            frame = excerpt(frame, source.outline, query.get("as"), query.get("to", type=int), query.get("rule"))
+            inspected = query.get("rule")
+            why = source.explainer.why(frame, inspected) if inspected else None
+            frame = excerpt(frame, source.outline, query.get("as"), query.get("to", type=int), inspected) | {"why": why}
         return jsonify(**identity(), frame=frame, series=series)
 
     @app.post("/api/events")

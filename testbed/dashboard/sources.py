@@ -7,25 +7,29 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Protocol
 
-import numpy as np
-
 from bpr.algorithms import BUILT_IN
+from testbed.dashboard.menu import menu_of_parts
+from testbed.dashboard.why import Explainer
 from testbed.results.folder import FORMAT
-from testbed.results.outline import outline
+from testbed.results.outline import network_in, outline
 from testbed.run.frames import Frame, brief
 from topologies.builder.events import parse_event
 from topologies.errors import InputError
-from topologies.model.cuts import parts_of
 from topologies.model.scenario import Event, Scenario
 
 LIVE_FRAMES = 300
-BASELINE_FRAMES = 5
-PER_AS = ("as_forwarded_mbps", "as_received_mbps")
+UNDER_DVR = {
+    "dvr_mbps": "delivered_mbps",
+    "dvr_received_mbps": "as_received_mbps",
+    "dvr_forwarded_mbps": "as_forwarded_mbps",
+}
+"""Each figure for DVR, and the key that it has in DVR's own run."""
 
 
 class Source(Protocol):
     outline: dict[str, Any]
     """Its `dvr_figure` says where the frames' `dvr_mbps` is from: "calculated", a "track" of its own, or None."""
+    explainer: Explainer
 
     def wait(self, after: float, seconds: float) -> None:
         """Until there is a frame later than `after`, if one may yet come, but no longer than `seconds`."""
@@ -34,20 +38,10 @@ class Source(Protocol):
         """The chart's points later than `after`."""
 
     def frame(self, track: int, time: float) -> Frame | None:
-        """The frame at `time`, with its detail and the routes in force, and each AS's traffic under DVR as `before`."""
+        """The frame at `time`, with its detail and the routes in force."""
 
     def command(self, data: dict[str, Any]) -> None:
         """Raises InputError if the event is wrong, or the source takes none."""
-
-
-def _baseline(frames: list[Frame]) -> Frame | None:
-    """Each AS's mean traffic over these frames."""
-    if not frames:
-        return None
-    baseline = {"time": frames[-1]["time"]}
-    for key in PER_AS:
-        baseline[key] = np.mean([frame[key] for frame in frames], axis=0).tolist()
-    return baseline
 
 
 def _carry_routes(frames: list[Frame]) -> None:
@@ -70,12 +64,11 @@ class Live:
     def __init__(self, scenario: Scenario, engine: str, inject: Callable[[Event], None]) -> None:
         self.outline = outline(scenario, engine) | {"live": True, "algorithms": list(BUILT_IN), "tracks": []}
         self.outline["dvr_figure"] = "calculated"
-        parts = parts_of(scenario.network)
-        self.outline["parts"] = [{"kind": part.kind, "name": part.name, "keys": part.keys} for part in parts]
+        self.outline["parts"] = menu_of_parts(scenario.network)
+        self.explainer = Explainer(scenario.network)
         self._scenario = scenario
         self._inject = inject
         self._series: deque[Frame] = deque(maxlen=LIVE_FRAMES)
-        self._under_dvr: deque[Frame] = deque(maxlen=BASELINE_FRAMES)
         self._latest: Frame | None = None
         self._routes: list[list[int]] | None = None
         self._news = threading.Condition()
@@ -83,11 +76,9 @@ class Live:
     def add(self, frame: Frame) -> None:
         with self._news:
             self._series.append(brief(frame))
-            if frame["algorithm"] == "dvr":
-                self._under_dvr.append({key: frame[key] for key in ("time", *PER_AS)})
             self._routes = frame["detail"].get("routes", self._routes)
             detail = frame["detail"] | {"routes": self._routes}
-            self._latest = frame | {"detail": detail, "before": _baseline(list(self._under_dvr))}
+            self._latest = frame | {"detail": detail}
             self._news.notify_all()
 
     def wait(self, after: float, seconds: float) -> None:
@@ -102,7 +93,11 @@ class Live:
         return self._latest
 
     def command(self, data: dict[str, Any]) -> None:
-        self._inject(parse_event(data | {"at": "0s"}, self._scenario.network, self._scenario.scale))
+        network = self._scenario.network
+        event = parse_event(data | {"at": "0s"}, network, self._scenario.scale)
+        if event.action in ("refuse", "accept") and not any(network.ases[as_].member for as_ in event.ases):
+            raise InputError(f"{network.ases[event.ases[0]].name} has not joined, so it gets no proposals.")
+        self._inject(event)
 
 
 class Replay:
@@ -111,8 +106,9 @@ class Replay:
         if not paths:
             raise InputError(f"{folder}: no saved run is here. Give a folder written by `run`, `simulate` or `live`.")
         heads, self._tracks = zip(*map(self._read, paths), strict=True)
-        self.outline = heads[0] | {"live": False, "algorithms": [], "tracks": [path.stem for path in paths]}
-        self._under_dvr = [frame for track in self._tracks for frame in track if frame["algorithm"] == "dvr"]
+        self.explainer = Explainer(network_in(heads[0]))
+        self.outline = {key: value for key, value in heads[0].items() if key != "network"}
+        self.outline |= {"live": False, "algorithms": [], "tracks": [path.stem for path in paths]}
         for track in self._tracks:
             _carry_routes(track)
         self.outline["dvr_figure"] = self._add_dvr_figure()
@@ -124,9 +120,9 @@ class Replay:
             return "calculated" if any(frame.get("dvr_mbps") is not None for frame in frames) else None
         dvr_track = self._tracks[self.outline["tracks"].index("dvr")]
         # An event may have switched that run to another algorithm.
-        delivered = {frame["time"]: frame["delivered_mbps"] for frame in dvr_track if frame["algorithm"] == "dvr"}
+        by_time = {frame["time"]: frame for frame in dvr_track if frame["algorithm"] == "dvr"}
         for frame in frames:
-            frame["dvr_mbps"] = delivered.get(frame["time"])
+            frame |= {key: by_time.get(frame["time"], {}).get(own_key) for key, own_key in UNDER_DVR.items()}
         return "track"
 
     @staticmethod
@@ -164,9 +160,7 @@ class Replay:
         # A large run keeps its detail only now and then.
         with_detail = [frame for frame in frames if "detail" in frame]
         detailed = min(with_detail, key=lambda frame: abs(frame["time"] - current["time"]))
-        dvr_so_far = [frame for frame in self._under_dvr if frame["time"] <= current["time"]]
-        before = _baseline(dvr_so_far[-BASELINE_FRAMES:])
-        return current | {"detail": detailed["detail"], "detail_time": detailed["time"], "before": before}
+        return current | {"detail": detailed["detail"], "detail_time": detailed["time"]}
 
     def command(self, data: dict[str, Any]) -> None:
         raise InputError("a saved run cannot be changed.")

@@ -39,7 +39,7 @@ def build(
     if scenario.live or any(event.name == "tuned" for event in scenario.events):
         first_routing(scenario, "tuned")  # Its search would hold up the run for seconds, so it is done now.
     engine = Emulation(log, routing, algorithm, Logs(folder))
-    under_dvr = UnderDvr(scenario).delivered
+    under_dvr = UnderDvr(scenario).figures
     runner = ScenarioRunner(engine, log, engine.configs.routing, algorithm, optimum, under_dvr, engine.bgp)
     if not is_steady(scenario):
         engine.timetable = runner.timetable

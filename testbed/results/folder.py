@@ -13,7 +13,7 @@ from typing import Any
 
 from bpr.model.network import Network
 from testbed.results.files import whole_file, write_csv
-from testbed.results.outline import outline
+from testbed.results.outline import outline, saved_network
 from testbed.run.frames import SERIES, Frame
 from topologies.errors import InputError
 from topologies.model.scenario import Scenario
@@ -106,7 +106,7 @@ class OutputFolder:
                 timeline.write(line + "\n")
                 log.writelines(f"{line}\n" for line in frame["log"])
 
-            timeline.write(json.dumps({"format": FORMAT} | outline(scenario, engine)) + "\n")
+            timeline.write(json.dumps({"format": FORMAT} | outline(scenario, engine) | saved_network(scenario)) + "\n")
             yield record
 
     def save_results(self, results: dict[str, Any]) -> None:

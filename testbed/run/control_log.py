@@ -76,6 +76,8 @@ class ControlLog:
         self.deaths: list[Death] = []
         self.told: dict[int, dict[str, Callable[[], Any]]] = {}
         """By AS and kind: a function that gives the last message's JSON."""
+        self.told_at: dict[int, dict[str, float]] = {}
+        """Likewise: when it was sent."""
         self.flows: dict[int, list[str]] = {}
         """By router: its rules, in the words of OVS or of `ip route`."""
 
@@ -91,6 +93,10 @@ class ControlLog:
         self.backlog[as_] = backlog
         self.entered[as_] = entered
         self.forecast[as_] = forecast
+
+    def tell(self, time: float, as_: int, kind: str, as_json: Callable[[], Any]) -> None:
+        self.told.setdefault(as_, {})[kind] = as_json
+        self.told_at.setdefault(as_, {})[kind] = round(time, 1)
 
     def close_period(self, time: float) -> None:
         self.history.add(time, self.offered, self.backlog, self.entered, self.forecast)

@@ -20,6 +20,7 @@ from topologies.parsing.units import mbps
 
 Frame: TypeAlias = dict[str, Any]
 MAX_RULES_SHOWN = 1000
+MAX_DEMANDS_SHOWN = 3000
 MAX_ASES_WITH_ROUTES = 300
 SERIES = ("offered_mbps", "delivered_mbps", "carried_mbps", "dropped_mbps", "latency_ms", "optimum_mbps")
 
@@ -49,6 +50,16 @@ def figures(before: Counters, after: Counters, scenario: Scenario) -> dict[str, 
     }
 
 
+def dvr_figures(delivered: Floats, carried: Floats, network: Network) -> dict[str, Any]:
+    """From DVR's rates by destination AS, and by arc without other traffic."""
+    peering = slice(network.peering_arcs)
+    return {
+        "dvr_mbps": mbps(float(delivered.sum())),
+        "dvr_received_mbps": _rates(delivered),
+        "dvr_forwarded_mbps": _rates(add_up(network.tail[peering], carried[peering].clip(0), len(network.ases))),
+    }
+
+
 def _other_figures(before: Counters, after: Counters, network: Network) -> dict[str, Any]:
     if not (before.other and after.other):
         return {}
@@ -61,6 +72,7 @@ def _other_figures(before: Counters, after: Counters, network: Network) -> dict[
 def frame_figures(before: Counters, after: Counters, scenario: Scenario) -> dict[str, Any]:
     """In the lab a few packets are always on their way at a reading. Within one frame they would pass for a loss."""
     shown = figures(before, after, scenario)
+    shown["draining_mbps"] = mbps(max(0.0, float((before.queued - after.queued).sum())) / (after.time - before.time))
     packets, stray = after.packets - before.packets, after.stray_packets - before.stray_packets
     if packets and abs(stray) <= MAX_STRAY * packets + SLACK_PACKETS:
         in_queues = float((after.arc_dropped - before.arc_dropped).sum())
@@ -109,7 +121,28 @@ def detail(before: Counters, after: Counters, log: ControlLog, left: Network) ->
         "told": {
             str(as_): {kind: as_json() for kind, as_json in messages.items()} for as_, messages in log.told.items()
         },
+        "told_at": {str(as_): dict(times) for as_, times in log.told_at.items()},
     }
+
+
+def traffic_in(conditions: Conditions, scenario: Scenario) -> dict[str, Any]:
+    """Enough to work out what would happen without a rule. Nothing if there are too many demands.
+
+    A demand is its AS, its routers unless it has them all, its destination, and its mean rate.
+    """
+    network, demands = scenario.network, conditions.demands(scenario)
+    if len(demands) > MAX_DEMANDS_SHOWN:
+        return {}
+    rows = [
+        [
+            demand.source,
+            list(demand.routers) if len(demand.routers) < len(network.routers_of[demand.source]) else None,
+            demand.destination(network),
+            float(f"{mbps(demand.rate):.6g}"),
+        ]
+        for demand in demands
+    ]
+    return {"traffic": {"demands": rows, "factor": conditions.factor, "cut": conditions.cuts.names(network)}}
 
 
 def failures_in(conditions: Conditions, left: Network) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from testbed.run.app_states import AppStates
 from testbed.run.control_log import ControlLog
 from testbed.run.convergence import ComputedConvergence, Convergence, Outage
 from testbed.run.engine import Counters, Engine, Routing, SenderCounts
-from testbed.run.frames import Frame, detail, failures_in, frame_figures, routes_in_use, run_figures
+from testbed.run.frames import Frame, detail, failures_in, frame_figures, routes_in_use, run_figures, traffic_in
 from testbed.run.sender_figures import sender_figures
 from testbed.run.validity import LimitWatch, Validity
 from testbed.timetable.conditions import EPSILON, Conditions, Timetable
@@ -58,7 +58,7 @@ class ScenarioRunner:
         routing: Routing,
         algorithm: str,
         optimum: Optimum | None,
-        under_dvr: Callable[[Conditions, Routes], float | None],
+        under_dvr: Callable[[Conditions, Routes, float, float], dict[str, Any]],
         bgp: Convergence | None = None,
     ) -> None:
         self.engine = engine
@@ -76,6 +76,7 @@ class ScenarioRunner:
         self._played = 0
         self._under_dvr = under_dvr
         self._routing_shown: Routing | None = None
+        self._traffic_shown: tuple[Conditions | None, dict[str, Any]] = None, {}
         self._load = 1.0
         self._conditions: Conditions | None = None
         self._dvr = bgp or ComputedConvergence(self.scenario, routing.dvr)
@@ -151,7 +152,8 @@ class ScenarioRunner:
             "algorithm": label(self.algorithm),
             **self._apps.for_frame(),
             "optimum_mbps": self._optimum_mbps(start, before),
-            "dvr_mbps": self._dvr_mbps(self._conditions),
+            "dvr_mbps": None,  # Only a live run has it. Any other has DVR's own run to be compared with.
+            **(self._under_dvr(self._conditions, self.routing.dvr, start, self.time) if self.scenario.live else {}),
             "load": self._load,
             **failures_in(self._conditions, self._left),
             "rule_count": self.log.rule_count(self.time),
@@ -174,17 +176,16 @@ class ScenarioRunner:
             most = min(most, at_hand / (after.time - before.time))
         return mbps(most)
 
-    def _dvr_mbps(self, conditions: Conditions) -> float | None:
-        """Only for a live run. Any other has DVR's own run to be compared with."""
-        delivered = self._under_dvr(conditions, self.routing.dvr) if self.scenario.live else None
-        return None if delivered is None else mbps(delivered)
-
     def _detail(self, before: Counters) -> dict[str, Any]:
         """The routes are many, so they are given only when they have changed."""
         shown = detail(before, self._last, self.log, self._left)
         if self.routing is not self._routing_shown:
             self._routing_shown = self.routing
             shown |= routes_in_use(self.routing)
+        if shown["rules"] and self._conditions:
+            if self._traffic_shown[0] != self._conditions:
+                self._traffic_shown = self._conditions, traffic_in(self._conditions, self.scenario)
+            shown |= self._traffic_shown[1]
         return shown
 
     def _run_until(self, until: float) -> None:

@@ -80,7 +80,7 @@ class ControlPlane:
                 verdict = self.agents[as_].review(proposals, now)
                 self.log.answered(now, as_, verdict.rejected)
                 if self._messages:
-                    self._messages.verdict(as_, verdict)
+                    self._messages.verdict(as_, verdict, now)
         for as_, agent in enumerate(self.agents):
             agent.rules.expire(now)
             self._note_rule_changes(as_, now)
@@ -162,12 +162,12 @@ class ControlPlane:
             if membership != controller.members.get(as_):
                 controller.join(as_, membership)
                 if self._messages:
-                    self._messages.membership(as_, membership)
+                    self._messages.membership(as_, membership, now)
             controller.submit(as_, report, report.round)
         except Refusal:
             return
         if self._messages:
-            self._messages.report(as_, report)
+            self._messages.report(as_, report, now)
 
     def _decide(self, controller: Controller, round_: int, now: float) -> None:
         decided_at = now + self.settings.gather * self.settings.period

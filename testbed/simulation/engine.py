@@ -234,7 +234,7 @@ class Simulation:
     def _set_forwarding(self) -> None:
         self._stale = False
         routing = self.control.routing
-        in_force = InForce.of(routing, self.control.agents, self.columns)
+        in_force = InForce.of(routing, [agent.rules for agent in self.control.agents], self.columns)
         damage = self.fluid.network.damage
         same_paths = routing.network is self.forwarding.network and damage == self.forwarding.damage
         if len(self.columns) > self.forwarding.width or not same_paths:

@@ -9,7 +9,7 @@ from bpr.arrays import Bools, Floats, Ints, where_true
 from bpr.atlas import Atlas
 from bpr.model.marks import TAKES
 from bpr.safety.loops import components, on_cycle
-from ncs_agents.agent import Agent
+from ncs_agents.rules import RuleTable
 from testbed.run.engine import Routing
 from testbed.simulation.columns import Columns
 
@@ -26,9 +26,9 @@ class InForce:
     """By AS."""
 
     @classmethod
-    def of(cls, routing: Routing, agents: Sequence[Agent], columns: Columns) -> "InForce":
-        """Adds the columns that new detours need."""
-        weights, ruled, marks = _by_target(routing, agents)
+    def of(cls, routing: Routing, tables: Sequence[RuleTable], columns: Columns) -> "InForce":
+        """`tables` are by AS. Adds the columns that new detours need."""
+        weights, ruled, marks = _by_target(routing, tables)
         ases, unmarked = where_true((marks > 0)[:, columns.target[: columns.unmarked_count]])
         columns.add(unmarked, marks[ases, columns.target[unmarked]])
 
@@ -43,7 +43,7 @@ class InForce:
         )
 
 
-def _by_target(routing: Routing, agents: Sequence[Agent]) -> tuple[Floats, Bools, Ints]:
+def _by_target(routing: Routing, tables: Sequence[RuleTable]) -> tuple[Floats, Bools, Ints]:
     """The weights by arc and target. By AS and target: whether they replace DVR, and the rule's mark."""
     atlas = routing.atlas
     origin = atlas.prefixes.origin
@@ -54,11 +54,11 @@ def _by_target(routing: Routing, agents: Sequence[Agent]) -> tuple[Floats, Bools
 
     weights = np.zeros((len(atlas.arcs), len(origin)))
     ruled = np.zeros(marks.shape, dtype=bool)
-    for as_, agent in enumerate(agents):
-        weights[atlas.exits_of[as_]] = agent.rules.weights()
-        targets = [rule.target for rule in agent.rules]
+    for as_, rules in enumerate(tables):
+        weights[atlas.exits_of[as_]] = rules.weights()
+        targets = [rule.target for rule in rules]
         ruled[as_, targets] = True
-        marks[as_, targets] = [rule.mark for rule in agent.rules]
+        marks[as_, targets] = [rule.mark for rule in rules]
     if len(origin) > len(atlas):
         # A sub-prefix without a rule of its own follows its super-prefix's.
         weights = np.where(ruled[atlas.tail], weights, weights[:, origin])

@@ -26,14 +26,14 @@ class MessageMeter:
             affordable = math.ceil(rounds * log.offered.size / ENCODED_ENTRIES)
             self._sample_every = min(affordable, max(1, int(rounds // 2)))
 
-    def membership(self, as_: int, membership: Membership) -> None:
+    def membership(self, as_: int, membership: Membership, now: float) -> None:
         body = self._codecs[as_].membership_body(membership)
-        self._keep(as_, "membership", lambda: body)
+        self._keep(now, as_, "membership", lambda: body)
         self.log.overhead.sent_bytes += len(body.encode())
 
-    def report(self, as_: int, report: Report) -> None:
+    def report(self, as_: int, report: Report, now: float) -> None:
         body = partial(self._codecs[as_].report_body, report)
-        self._keep(as_, "report", body)
+        self._keep(now, as_, "report", body)
         self._sample(report.round, body)
         self.log.overhead.reports += 1
         self.log.overhead.paper_bytes += overhead.report_bytes(report)
@@ -43,15 +43,15 @@ class MessageMeter:
         self._sample(proposals.round, partial(codec.proposals_body, proposals, codec.packs))
         self.log.overhead.paper_bytes += overhead.proposal_bytes(proposals)
 
-    def verdict(self, as_: int, verdict: Verdict) -> None:
+    def verdict(self, as_: int, verdict: Verdict, now: float) -> None:
         if verdict.rejected:
             body = partial(self._codecs[as_].verdict_body, verdict)
-            self._keep(as_, "verdict", body)
+            self._keep(now, as_, "verdict", body)
             self._sample(verdict.round, body)
 
     def _sample(self, round_: int, body: Callable[[], Body]) -> None:
         if round_ % self._sample_every == 0:
             self.log.overhead.sent_bytes += self._sample_every * len(body().encode())
 
-    def _keep(self, as_: int, kind: str, body: Callable[[], Body]) -> None:
-        self.log.told.setdefault(as_, {})[kind] = lambda: body().model_dump(exclude_defaults=True)
+    def _keep(self, now: float, as_: int, kind: str, body: Callable[[], Body]) -> None:
+        self.log.tell(now, as_, kind, lambda: body().model_dump(exclude_defaults=True))

@@ -12,5 +12,5 @@ def simulation(scenario: Scenario, algorithm: str, optimum: Optimum | None = Non
     log = ControlLog(scenario, lines)
     routing = first_routing(scenario, algorithm)
     return ScenarioRunner(
-        Simulation(log, routing, algorithm), log, routing, algorithm, optimum, UnderDvr(scenario).delivered
+        Simulation(log, routing, algorithm), log, routing, algorithm, optimum, UnderDvr(scenario).figures
     )

@@ -19,7 +19,7 @@ def static_forwarding(routing: Routing, damage: Damage = INTACT) -> Forwarding:
     """With no rules. `damage` is any inside the ASes that the routes do not avoid."""
     network = routing.network
     columns = Columns(routing.atlas.prefixes, network)
-    in_force = InForce.of(routing, agents=(), columns=columns)
+    in_force = InForce.of(routing, tables=(), columns=columns)
     forwarding = Forwarding(network, columns, damage)
     forwarding.set_dvr(routing.routes.next_hops)
     forwarding.set_rules(in_force, switches_down=np.zeros(len(network.ases), dtype=bool), looping=None)

@@ -1,5 +1,6 @@
 """From a document with the keys of a scenario file to a checked scenario."""
 
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -20,11 +21,24 @@ from topologies.parsing.yaml_document import Document
 
 MIN_PERIOD = 0.5
 MAX_DURATION = 7 * 24 * 3600
+BACKBONE_KEYS = ("buffer", "exits", "multipath", "routing", "ases", "exchanges", "links", "relations")
+MOST_LINKS_KEPT = 2000
 
 
 def scenario_from_dict(data: Mapping[str, Any]) -> Scenario:
     """Build a scenario from data with the keys of a scenario file. Raises InputError."""
     return build_scenario(Document(dict(data), "scenario"), "scenario")
+
+
+def network_from_backbone(backbone: Mapping[str, Any]) -> Network:
+    """From a scenario's `backbone`. Raises InputError."""
+    document = Document({**backbone, "traffic": [{}]}, "network")
+    return build_network(validate(ScenarioFile, document), document, [])[0]
+
+
+def _backbone_of(document: Document) -> str:
+    keys = {key: value for key, value in document.data.items() if str(key).strip().lower() in BACKBONE_KEYS}
+    return json.dumps(keys, default=str)
 
 
 def with_duration(scenario: Scenario, duration: float) -> Scenario:
@@ -81,6 +95,7 @@ def build_scenario(document: Document, default_name: str) -> Scenario:
         has_model_traffic=any(entry.model for entry in file.traffic),
         traffic_follows_capacity=any(entry.load is not None for entry in file.traffic),
         comments=document.comments,
+        backbone=_backbone_of(document) if len(network.links) <= MOST_LINKS_KEPT else "",
     )
     with located(document, "period"):
         scenario = with_period(scenario, file.period)

@@ -1,7 +1,7 @@
 """What can be cut by name, and what then stops working."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -18,6 +18,14 @@ class Cuts:
     """Each is a link, and a position among its members."""
     routers: frozenset[int] = frozenset()
     risks: frozenset[str] = frozenset()
+
+    @classmethod
+    def together(cls, cuts: Collection["Cuts"]) -> "Cuts":
+        return cls(
+            frozenset(member for each in cuts for member in each.members),
+            frozenset(router for each in cuts for router in each.routers),
+            frozenset(risk for each in cuts for risk in each.risks),
+        )
 
     def after(self, event: Event, network: Network) -> "Cuts":
         if event.action not in ("cut", "restore"):

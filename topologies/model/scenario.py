@@ -129,6 +129,8 @@ class Scenario:
     duration_chosen: bool = field(default=True, compare=False)
     detours_stated: frozenset[int] = field(default=frozenset(), compare=False)
     """The ASes for which its file gives `detours`. Outside the lab, no other is taken to keep marks."""
+    backbone: str = field(default="", compare=False, repr=False)
+    """The file's keys for the network, as JSON, from which a replay builds it again. Empty for a large network."""
 
     @property
     def warmup(self) -> float:

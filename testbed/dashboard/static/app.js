@@ -5,16 +5,17 @@ import { drawCharts, drawLegend } from "./charts.js";
 import { Controls } from "./controls.js";
 import { classes, on, onResize, show } from "./dom.js";
 import { drawDeaths, drawEngine, drawFigures, drawTitle } from "./header.js";
-import { hasSharedLinks } from "./links.js";
 import { graphOf } from "./map/graph.js";
 import { NetworkMap } from "./map/map.js";
-import { drawPanel } from "./panels.js";
+import { hasSharedLinks } from "./panel/links.js";
+import { drawPanel } from "./panel/panel.js";
+import { speakerOf } from "./panel/told.js";
 import { Playback } from "./playback.js";
 import { Server } from "./server.js";
 import { Units } from "./units.js";
 
 const SILENCE_MS = 5000;
-const COMPLAINT_MS = 5000;
+const COMPLAINT_MS = 8000;
 const RETRY_MS = 1000;
 const REPLAY_STEP_MS = 1000;
 const MOST_POINTS = 300;
@@ -39,7 +40,8 @@ const view = {
 let series = []; // The charts' points.
 let shownFor = null; // The choice for which `view.frame` was fetched.
 let heardAt = Date.now();
-let complaint = { text: "", until: 0 }; // Why the server refused the last event.
+let complaint = { text: "", until: 0 }; // Why the last event failed.
+let status = { text: "", stale: false };
 
 const map = new NetworkMap(view.graph, outline.arrangement, chooseNode, drawMap);
 const controls = outline.token ? new Controls(view, send) : null;
@@ -65,6 +67,11 @@ function chooseNode(node) {
   else choose({ chosen: node, rule: null });
 }
 
+function showAll() {
+  map.zoom.reset();
+  chooseNode(null);
+}
+
 function startTrack() {
   series = [];
   view.marks = [];
@@ -73,7 +80,11 @@ function startTrack() {
 
 async function send(event) {
   const error = await server.send(event, outline.token);
-  if (error) complaint = { text: error, until: Date.now() + COMPLAINT_MS };
+  if (error) {
+    complaint = { text: error, until: Date.now() + COMPLAINT_MS };
+    notify(status.text, status);
+  }
+  return !error;
 }
 
 function explainWatching() {
@@ -85,12 +96,13 @@ function explainWatching() {
 
 // A stale picture is greyed out.
 function notify(text, { stale }) {
-  show("#notice", { text, hidden: !text });
+  status = { text, stale };
+  const all = `${Date.now() < complaint.until ? complaint.text : ""} ${text}`.trim();
+  show("#notice", { text: all, hidden: !all });
   show("body", { class: classes({ stale }) });
 }
 
 function warning(frame) {
-  if (Date.now() < complaint.until) return complaint.text;
   if (frame.machine_limited) {
     return "The machine, not the scenario, is limiting the traffic. Lower the load.";
   }
@@ -101,12 +113,12 @@ function warning(frame) {
 function question() {
   const query = new URLSearchParams({
     to: view.chosen ?? "",
-    as: view.tab === "told" ? view.chosen ?? "" : "",
+    as: view.tab === "told" ? speakerOf(view) : "",
     rule: view.rule ?? "",
   });
   if (playback) {
     query.set("track", playback.track);
-    query.set("time", series[playback.index]?.time ?? 0);
+    query.set("time", playback.time);
   }
   return query.toString();
 }
@@ -179,14 +191,15 @@ function draw() {
 
 function listen() {
   on("#tabs button", "click", ({ target }) => choose({ tab: target.dataset.tab }));
-  on("#show-all", "click", () => chooseNode(null));
-  on("#show-paths", "click", () => choose({ focus: "paths" }));
-  on("#show-inside", "click", () => choose({ focus: "inside" }));
+  on("#show-all", "click", showAll);
+  on("#show-rules", "click", () => choose({ rule: null }));
+  on("#show-paths", "click", () => choose({ focus: "paths", rule: null }));
+  on("#show-inside", "click", () => choose({ focus: "inside", rule: null }));
   on("#show-routers", "change", ({ target }) => {
     view.allRouters = target.checked;
     drawMap();
   });
-  addEventListener("keydown", ({ key }) => key === "Escape" && chooseNode(null));
+  addEventListener("keydown", ({ key }) => key === "Escape" && showAll());
   onResize("#map, #rates", draw);
 }
 

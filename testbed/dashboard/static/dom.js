@@ -10,6 +10,16 @@ export function on(selector, type, listener) {
   for (const element of findAll(selector)) element.addEventListener(type, listener);
 }
 
+// A click, or Enter or Space on what has the keyboard's focus. The listener gets the element.
+export function onPick(element, listener) {
+  element.addEventListener("click", ({ target }) => listener(target));
+  element.addEventListener("keydown", (event) => {
+    if (!["Enter", " "].includes(event.key) || event.target === element) return;
+    event.preventDefault();
+    listener(event.target);
+  });
+}
+
 // Asking for a size makes the browser lay the page out, so sizes are remembered.
 const sizes = new Map();
 let pixelsPerRem = null;

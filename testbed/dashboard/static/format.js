@@ -9,6 +9,7 @@ export const largest = (values) => values.reduce((most, value) => (value > most 
 export const percent = (share) => `${Math.round(100 * share)}%`;
 // Both are shares of a link's capacity, and the first includes the second.
 export const loadWithOther = (load, other) => (other ? `${percent(load)} (${percent(other)})` : percent(load));
+export const listed = (items) => [items.slice(0, -1).join(", "), items.at(-1)].filter(Boolean).join(" and ");
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
 // With commas between the thousands, whatever the browser's language. `options` are Intl.NumberFormat's.

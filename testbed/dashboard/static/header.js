@@ -31,8 +31,16 @@ export function drawEngine({ outline, units, frame }) {
   show("#engine", { text: facts.join(", ") });
 }
 
+// A timeline of an earlier release does not say how fast its queues emptied.
+function isDraining({ offered_mbps: offered, delivered_mbps: delivered, draining_mbps: draining }, unit) {
+  const excess = delivered - offered;
+  const shows = excess > 0 && unit.number(delivered) !== unit.number(offered);
+  return shows && (draining === undefined ? excess > 0.01 * offered : draining > excess / 2);
+}
+
 export function drawFigures({ units, frame }) {
   const unit = units.suiting(frame.offered_mbps || frame.delivered_mbps);
+  show("#draining", { hidden: !isDraining(frame, unit) });
   const rate = (mbps) => (mbps == null ? "–" : unit.text(mbps));
   show("#algorithm", { text: frame.algorithm });
   show("#offered", { text: rate(frame.offered_mbps) });

@@ -5,24 +5,27 @@ export class Playback {
   // `onSeek` is called when the user asks for another moment, and `onTrack` for another run.
   constructor(tracks, { onSeek, onTrack }) {
     this.track = 0;
-    this.index = 0;
-    this.lastIndex = 0;
+    this.time = 0; // The moment shown. It is kept from one run to another.
+    this.times = []; // Those of the run's frames.
     this.playing = true;
     show("#replay-controls", { hidden: false });
     update(children(find("#pick-track"), "option", tracks), { value: (_, index) => index, text: (name) => name });
     on("#pick-track", "change", ({ target }) => {
       this.track = Number(target.value);
-      this.index = 0;
       onTrack();
     });
     on("#seek", "input", ({ target }) => {
-      this.index = Number(target.value);
+      this.time = this.times[target.value] ?? 0;
       onSeek();
     });
     on("#pause", "click", () => {
-      if (!this.playing && this.index >= this.lastIndex) this.index = -1;
+      if (!this.playing && this.nextTime() === undefined) this.time = 0;
       this.setPlaying(!this.playing);
     });
+  }
+
+  nextTime() {
+    return this.times.find((time) => time > this.time);
   }
 
   setPlaying(playing) {
@@ -32,14 +35,15 @@ export class Playback {
 
   step() {
     if (!this.playing) return;
-    if (this.index < this.lastIndex) this.index += 1;
-    else this.setPlaying(false);
+    if (this.nextTime() === undefined) this.setPlaying(false);
+    else this.time = this.nextTime();
   }
 
   draw(frame, series) {
-    this.lastIndex = Math.max(0, series.length - 1);
-    show("#clock", { text: `${frame.time} s of ${series.at(-1)?.time ?? 0} s` });
-    show("#seek", { max: this.lastIndex });
-    find("#seek").value = this.index;
+    this.times = series.map(({ time }) => time);
+    this.time ||= frame.time;
+    show("#clock", { text: `${frame.time} s of ${this.times.at(-1) ?? 0} s` });
+    show("#seek", { max: Math.max(0, this.times.length - 1) });
+    find("#seek").value = this.times.indexOf(frame.time);
   }
 }

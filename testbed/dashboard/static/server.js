@@ -19,6 +19,7 @@ export class Server {
   constructor() {
     this.secret = takeSecret();
     this.secretIsOld = false;
+    this.lastSent = Promise.resolve();
   }
 
   url(path) {
@@ -35,15 +36,23 @@ export class Server {
     return response.json();
   }
 
-  // Gives the reason if the event is refused.
-  async send(event, token) {
+  // Gives the reason if the event is not taken. Events go one at a time, so that none overtakes another.
+  send(event, token) {
+    this.lastSent = this.lastSent.then(() => this.post(event, token));
+    return this.lastSent;
+  }
+
+  async post(event, token) {
     const request = {
       method: "POST",
       headers: { "Content-Type": "application/json", "X-Token": token },
       body: JSON.stringify(event),
+      signal: AbortSignal.timeout(SILENCE_MS),
     };
-    // The next poll reports a lost connection.
     const response = await fetch(this.url("events"), request).catch(() => null);
-    return response?.status === 400 ? (await response.json()).error : null;
+    if (!response) return "The lab did not answer that request. See whether it took effect, and try again.";
+    if (response.ok) return null;
+    const { error } = await response.json().catch(() => ({}));
+    return `That was not done: ${error ?? `the lab answered with error ${response.status}. Try again.`}`;
   }
 }

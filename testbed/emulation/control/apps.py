@@ -203,7 +203,7 @@ class Apps:
             case "dropped":
                 log.dropped(now, event["reason"], event["ases"], event["targets"])
             case "told":
-                log.told.setdefault(app, {})[event["kind"]] = lambda: event["body"]
+                log.tell(now, app, event["kind"], lambda: event["body"])
             case "overhead":
                 log.overhead.sent_bytes += event.get("sent_bytes", 0)
                 log.overhead.paper_bytes += event.get("paper_bytes", 0)

@@ -9,14 +9,12 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect
 
 from bpr.routing.dvr import converge
 from testbed.emulation.control.apps import CONTROLLER
 from testbed.emulation.sandbox.shell_out import run
 from tests.lab.inside import happen, observed
-from tests.support import ROOT, bpr, by_algorithm, data_of, results_in, saved, small, started, wait_for
-from tests.support.browser import address_of, page_at
+from tests.support import ROOT, bpr, by_algorithm, data_of, results_in, saved, small, wait_for
 from topologies import scenario_from_dict
 
 pytestmark = pytest.mark.lab
@@ -205,18 +203,3 @@ def test_at_the_prompt_every_router_has_birdc_and_ip_route(tmp_path):
     assert re.search(r"10\.5\.0\.0/16 via 100\.64\.0\.13 dev link-12 proto bird", output)
     assert re.search(r"bpr_injector .*Established", output) and re.search(r"link_7 .*Established", output)
     assert " weight " in output and re.search(r" 1  10\.2\.255\.1 ", output)
-
-
-def test_the_dashboard_marks_each_kind_of_as_shows_a_kernel_route_and_counts_bgp_updates(tmp_path):
-    with (
-        started("live", "legacy", "--algorithm", "split", "--period", "1s", "--port", 0, "--out", tmp_path) as process,
-        page_at(address_of(process)) as (page, problems),
-    ):
-        wait_for(lambda: page.inner_text("#rule-count") == "3", 90)
-        assert sorted(page.locator("#map text.kind").all_text_contents()) == ["Linux"] * 3 + ["OpenFlow"] * 2
-        page.locator("#panel tr.pickable").first.click()
-        expect(page.locator("#panel pre")).to_contain_text("nexthop via 100.64.0.1 dev link-0 weight")
-        assert int(page.inner_text("#rule-changes")) >= 3 and page.inner_text("#bgp-updates") == "0"
-        page.click("#cut")
-        expect(page.locator("#bgp-updates")).not_to_have_text("0")
-        assert problems == []

@@ -1,15 +1,10 @@
 """Whole commands on the real network."""
 
 import json
-import os
 import re
-import signal
-from contextlib import suppress
-from statistics import fmean
 
 import psutil
 import pytest
-from playwright.sync_api import expect
 
 from testbed import simulate
 from testbed.dashboard.sources import Replay
@@ -24,9 +19,8 @@ from tests.support import (
     results_in,
     saved,
     started,
-    wait_for,
 )
-from tests.support.browser import address_of, page_at
+from tests.support.on_the_page import read_report
 from topologies import load_scenario
 
 pytestmark = pytest.mark.lab
@@ -50,6 +44,7 @@ def test_the_demo_gains_and_agrees_with_the_simulator(tmp_path):
         assert runs["dvr"][key] == pytest.approx(models["dvr"][key], rel=0.1, abs=0.05)
     assert runs["dvr"]["latency_ms"] == pytest.approx(models["dvr"]["latency_ms"], rel=0.25)
     assert runs["fbpr-nhops"]["gain"] >= 0.4 and runs["split"]["gain"] > runs["ecmp"]["gain"]
+    assert "emulated" in read_report(tmp_path / "report.html")
 
 
 def test_tcp_gets_through_and_gains_under_os_ken_with_any_names(tmp_path):
@@ -113,59 +108,3 @@ def test_at_the_prompt_traceroute_shows_the_detour(tmp_path):
     output = bpr("shell", TRIANGLE, "--out", tmp_path, stdin=script).stdout
     assert re.search(r" 1  a1 \(10\.1\.255\.1\)", output) and re.search(r" 2  .*x1 \(10\.2\.255\.1\)", output)
     assert "1 received" in output and "hard_timeout=4" in output
-
-
-def app_of(process, config):
-    """The one of this lab's apps that runs from that file."""
-
-    def runs_from_it(member):
-        with suppress(psutil.Error):  # It has ended. One that is still ending has an empty command line.
-            return any(word.endswith(config) for word in member.cmdline()[-1:])
-
-    [app] = filter(runs_from_it, psutil.Process(process.pid).children(recursive=True))
-    return app
-
-
-def test_the_dashboard_shows_real_traffic_move_and_outlasts_a_kill_from_outside(tmp_path):
-    with (
-        started("live", "demo", "--port", 0, "--out", tmp_path) as process,
-        page_at(address_of(process)) as (page, problems),
-    ):
-
-        def delivered():
-            return float(page.inner_text("#delivered").split()[0].replace("–", "0"))
-
-        expect(page.locator("#engine")).to_contain_text("EMULATED")
-        wait_for(lambda: 11 < delivered() < 13, 90)
-        controller = app_of(process, "/controller.json")
-        page.select_option("#pick-algorithm", "split")
-        wait_for(lambda: delivered() > 24)
-        expect(page.locator("#map path.rule").first).to_be_attached()
-        page.locator("#panel tr.pickable").first.click()
-        expect(page.locator("#panel pre")).to_contain_text("hard_timeout=8")
-        assert app_of(process, "/controller.json") == controller
-
-        controller.kill()
-        app_of(process, "/ncs-albion.json").kill()
-        expect(page.locator("#deaths")).to_contain_text("The controller died (killed by signal 9).")
-        expect(page.locator("#deaths")).to_contain_text("The NCS of Albion died (killed by signal 9).")
-        expect(page.locator("#controller")).to_have_text("killed")
-        expect(page.locator("#rule-count")).to_have_text("0")
-        wait_for(lambda: 11 < delivered() < 13)
-        expect(page.locator("#map path.rule")).to_have_count(0)
-        page.click("#restart-controller")
-        page.click("#restart-ncs")
-        expect(page.locator("#deaths")).to_be_hidden()
-        wait_for(lambda: delivered() > 24)
-        expect(page.locator("#expired")).to_have_text("0")
-        assert problems == []
-        os.killpg(process.pid, signal.SIGINT)
-        assert process.wait(60) == 0
-    results = results_in(tmp_path)
-    (run,) = results["runs"]
-    assert (results["complete"], run["algorithm"], run["algorithms"]) == (True, "mixed", ["dvr", "split"])
-    assert run["rules_installed"] > 0 and "switch to split" in (tmp_path / "report.html").read_text()
-    assert {death["process"] for death in run["deaths"]} == {"controller", "NCS of Albion"}
-    _outline, *frames = map(json.loads, (tmp_path / "timelines" / "live.jsonl").read_text().splitlines())
-    bereft = [frame for frame in frames if frame["deaths"] and not frame["rule_count"]]
-    assert fmean(frame["delivered_mbps"] for frame in bereft) >= 0.95 * bereft[0]["dvr_mbps"]

@@ -12,6 +12,7 @@ from testbed.assessment.scope import Scope
 from tests.support import ROOT, bpr, document, read_until, saved, small, started
 from tests.support.assessing import DIAMOND, assessed, rows_of
 from tests.support.browser import page_at
+from tests.support.on_the_page import UNREADABLE, on_each_screen, read_report
 from tests.testbed.results.exchange import with_exchange
 from topologies import load_scenario, scenario_from_dict
 from topologies.generators.synthetic import paper_document
@@ -21,7 +22,7 @@ pytestmark = pytest.mark.realtime
 HOSTILE, FORMULA = "<b>=A1", "=1+2"
 COMMENT = "Assumed <script>alert(1)</script> for\n# two lines."
 BOXES = """() => [...document.querySelectorAll("svg")].map((svg) =>
-    [...svg.querySelectorAll(svg.matches(".map") ? "g:has(text)" : "text")]
+    [...svg.querySelectorAll(svg.matches(".any-map") ? "g:has(text)" : "text")]
         .map((label) => label.getBoundingClientRect().toJSON()))"""
 
 
@@ -41,6 +42,7 @@ def command(tmp_path_factory):
 def overlapping(page):
     return [
         (one, other)
+        for _ in on_each_screen(page)
         for boxes in page.evaluate(BOXES)
         for one, other in combinations(boxes, 2)
         if min(one["right"], other["right"]) > max(one["left"], other["left"])
@@ -112,6 +114,7 @@ def test_what_if_sets_two_assessments_side_by_side(command, tmp_path):
     assert rows["Monthly bills with today's routing (dvr)"] == ["200", "–", ""]
     with page_at((tmp_path / "both" / "what-if.html").as_uri()) as (page, problems):
         assert HOSTILE in page.locator("td").all_text_contents() and page.locator("b").count() == 0
+        assert all(page.evaluate(UNREADABLE) == [] for _ in on_each_screen(page))
     assert not problems
 
 
@@ -125,6 +128,7 @@ def test_the_page_opens_with_the_warning_and_the_answers_keeps_names_as_text_and
         assert not overlapping(page)
         assert page.pdf().startswith(b"%PDF")
     assert not problems
+    assert HOSTILE in read_report(command[1] / "report.html")
 
 
 @pytest.mark.parametrize("source", ["topohub:sndlib/geant", "cluster", "crowded"])

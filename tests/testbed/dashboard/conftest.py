@@ -4,6 +4,7 @@ import pytest
 
 from testbed.dashboard.server import serving
 from tests.support.browser import page_at
+from tests.support.on_the_page import SCREENS
 
 
 @pytest.fixture(scope="module")
@@ -18,10 +19,10 @@ def showing(browser):
     page, problems = browser
 
     @contextmanager
-    def show(source):
+    def show(source, screen=SCREENS[-1]):
         problems.clear()
         with serving(source, "127.0.0.1", 0) as url:
-            page.set_viewport_size({"width": 1280, "height": 720})
+            page.set_viewport_size(screen)
             page.goto(url)
             page.wait_for_selector(".as")
             try:

@@ -9,23 +9,12 @@ from testbed import simulate
 from testbed.dashboard.sources import Replay
 from testbed.simulation.runner import simulation
 from tests.support import small, wait_for
-from tests.testbed.dashboard.test_map import ENDS, check, click_as, frames_of, live
+from tests.support.on_the_page import ENDS, check, click_as, labels, table
+from tests.testbed.dashboard.lab import frames_of, live, settled
 from tests.testbed.results.exchange import CUT_MEMBER, CUT_PEERING, CUT_PORT, with_exchange
 from topologies import load_scenario
 
 pytestmark = pytest.mark.realtime
-
-
-def settled(scenario, algorithm="dvr"):
-    return live(scenario, frames_of(scenario, algorithm, 8))
-
-
-def labels(page):
-    return page.locator("#map .labels text").all_text_contents()
-
-
-def table(page):
-    return [row.locator("td").all_text_contents() for row in page.locator("#panel .numbers tr").all()[1:]]
 
 
 def test_an_exchange_is_a_node_and_its_ports_have_the_shared_load(showing):

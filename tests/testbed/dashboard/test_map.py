@@ -1,80 +1,19 @@
 """What the page shows of a frame, in real Chromium. The frames are simulated beforehand."""
 
 import random
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 from testbed import simulate
-from testbed.dashboard.sources import Live, Replay
-from testbed.simulation.runner import simulation
+from testbed.dashboard.sources import Replay
 from tests.support import ROOT, document, small, wait_for
+from tests.support.on_the_page import ENDS, FAULTS, check, click_as, labels, on_each_screen
+from tests.testbed.dashboard.lab import SQUARE, frames_of, live, settled
 from topologies import load_scenario, scenario_from_dict
 
 pytestmark = pytest.mark.realtime
-
-SCREENS = [{"width": 1280, "height": 720}, {"width": 1920, "height": 1080}]
-SQUARE = ["A-B 10", "B-Z 20", "A-C 10", "C-Z 20"]
-
-# All that is wrong with the text on the page, from the boxes that the browser gave it.
-FAULTS = """() => {
-  const all = (selector) => [...document.querySelectorAll(selector)].filter((each) => each.checkVisibility());
-  const box = (element) => element.getBoundingClientRect();
-  const meet = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 0.5
-    && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 0.5;
-  const holds = (a, b) => a.left <= b.left + 1 && a.right >= b.right - 1
-    && a.top <= b.top + 1 && a.bottom >= b.bottom - 1;
-  const faults = [];
-  const keepApart = (elements, within) => elements.forEach((one, index) => {
-    if (!holds(box(within), box(one))) faults.push(`cut off: ${one.textContent}`);
-    for (const other of elements.slice(0, index)) {
-      if (meet(box(one), box(other))) faults.push(`overlap: ${one.textContent} / ${other.textContent}`);
-    }
-  });
-  keepApart(all("#map :is(.as, .exchange), #map .labels text"), document.querySelector("#map"));
-  const around = "header :is(h1, #engine, dt, dd), nav > *, #caption > *, footer :is(.key, label), h2, #tabs *";
-  keepApart(all(around), document.body);
-  for (const text of all("#map :is(.as, .exchange) text")) {
-    const plate = text.closest(".as, .exchange").querySelector("rect");
-    if (!holds(box(plate), box(text))) faults.push(`spills: ${text.textContent}`);
-  }
-  for (const text of all("#map text")) {
-    if (parseFloat(getComputedStyle(text).fontSize) < innerHeight / 60) faults.push(`tiny: ${text.textContent}`);
-  }
-  return faults;
-}"""
-
-# The ASes or exchanges at the two ends of each path that matches, as in "A>B".
-ENDS = """(selector) => {
-  const map = document.querySelector("#map").getBoundingClientRect();
-  const nearest = ({ x, y }) => {
-    const distance = (as) => {
-      const { left, right, top, bottom } = as.getBoundingClientRect();
-      const outside = (low, value, high) => Math.max(low - value, 0, value - high);
-      return Math.hypot(outside(left, map.x + x, right), outside(top, map.y + y, bottom));
-    };
-    const ases = [...document.querySelectorAll("#map :is(.as, .exchange)")].sort((a, b) => distance(a) - distance(b));
-    return ases[0].querySelector("title").textContent;
-  };
-  return [...document.querySelectorAll(selector)].map((path) => {
-    const line = path.cloneNode();
-    line.setAttribute("d", `M${path.getAttribute("d").split("M")[1]}`); // Without its arrowhead.
-    return `${nearest(line.getPointAtLength(0))}>${nearest(line.getPointAtLength(line.getTotalLength()))}`;
-  }).sort();
-}"""
-
-
-def frames_of(scenario, algorithm, seconds):
-    return list(simulation(replace(scenario, duration=seconds, live=True), algorithm).frames())
-
-
-def live(scenario, frames, injected=None, engine="simulation"):
-    source = Live(scenario, engine, ([] if injected is None else injected).append)
-    for frame in frames:
-        source.add(frame)
-    return source
 
 
 def ring(names):
@@ -91,19 +30,6 @@ def network_named(name):
     if name == "long names":
         return ring([f"Wide Area Networks of Mecklenburg {number}" for number in range(14)])
     return ring([f"R{number}" for number in range(16)]) if name == "ring" else load_scenario(name)
-
-
-def check(page):
-    """That no text has a fault, on either screen."""
-    for screen in reversed(SCREENS):
-        page.set_viewport_size(screen)
-        page.evaluate("() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
-        assert page.evaluate(FAULTS) == []
-
-
-def click_as(page, name):
-    page.locator(".as", has=page.locator(f"title:text-is('{name}')")).click()
-    expect(page.locator("#show-paths")).to_have_text(f"Paths to {name}")
 
 
 @pytest.mark.parametrize(
@@ -175,6 +101,68 @@ def test_the_wheel_zooms_about_the_pointer_and_a_drag_pans_without_choosing(show
         click_as(page, "B")
         page.mouse.wheel(0, 5000)
         wait_for(lambda: centres() == pytest.approx(whole, abs=2))
+
+
+def test_the_zoom_is_reset_by_its_button_and_by_escape_and_works_from_the_keyboard(showing):
+    with showing(settled(small(SQUARE, ["A>Z 16"]))) as page:
+        for _ in on_each_screen(page):
+            first, reset = page.locator(".as").first, page.locator("#reset-zoom")
+            whole = first.get_attribute("transform")
+            for way_back in (reset.click, lambda: page.keyboard.press("Escape")):
+                expect(reset).to_be_hidden()
+                page.press("#map", "+")
+                zoomed = first.get_attribute("transform")
+                page.press("#map", "ArrowRight")
+                assert len({whole, zoomed, first.get_attribute("transform")}) == 3
+                way_back()
+                assert first.get_attribute("transform") == whole
+
+
+@pytest.mark.parametrize(
+    ("links", "algorithm", "label"),
+    [
+        (2, "dvr", "6.0/6 + 0.0/6 Mbit/s"),
+        (2, "ecmp", "8.0/12 Mbit/s"),
+        (4, "dvr", "6.0/6 Mbit/s on 1 of 4"),
+    ],
+)
+def test_parallel_links_are_summed_only_if_they_are_alike(showing, links, algorithm, label):
+    with showing(settled(small(["A-Z 6"] * links, ["A>Z 8"]), algorithm)) as page:
+        for _ in on_each_screen(page):
+            assert label in labels(page)
+            assert page.locator(".arc.full").count() == (algorithm == "dvr")
+
+
+def test_an_outsider_is_explained_and_never_refuses(showing):
+    everyone_refuses = [{"at": "1s", "do": "refuse", "as": ["A", "B"]}]
+    scenario = small(SQUARE, ["A>Z 16"], ases={"B": {"member": False}}, events=everyone_refuses)
+    with showing(settled(scenario, "split")) as page:
+        expect(page.locator("#map-note")).to_contain_text("Dashed ASes are outsiders: they have not joined.")
+        assert page.locator(".as.troubled title").all_text_contents() == ["A"]
+        check(page)
+        click_as(page, "B")
+        expect(page.locator("#refuse")).to_be_disabled()
+        for tab in ("Rules", "What an AS disclosed"):
+            page.click(f"#tabs >> text={tab}")
+            expect(page.locator("#panel")).to_contain_text("B is an outsider: it has not joined.")
+            check(page)
+
+
+def test_long_names_break_only_between_words_and_a_phone_has_one_column(showing):
+    words = ["Mecklenburgische", "Telekommunikationsgesellschaft"]
+    scenario = ring([" ".join(words), "Wide Area Networks of Pomerania", "B", "C", "D"])
+    with showing(settled(scenario, "split")) as page:
+        for width in on_each_screen(page):
+            assert page.locator(".as").first.locator("text").all_text_contents() == words
+            the_map, panel = (page.locator(part).bounding_box() for part in ("#map", "#panel"))
+            assert (panel["y"] > the_map["y"] + the_map["height"]) == (width == 390)
+        page.locator(".pickable").first.click()
+        expect(page.locator(".why")).to_be_visible()
+        check(page)
+        for tab in page.locator("#tabs button:visible").all():
+            tab.click()
+            expect(tab).to_have_attribute("aria-selected", "true")
+            check(page)
 
 
 def test_figures_are_in_the_networks_own_units_and_the_scale_is_stated(showing):

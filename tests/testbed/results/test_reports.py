@@ -1,6 +1,8 @@
 """Each AS as a sender, the bottlenecks, and the report that shows them."""
 
 import csv
+import json
+import re
 
 import pytest
 
@@ -9,6 +11,7 @@ from testbed import simulate
 from testbed.results import summary
 from tests.support import FORK, by_algorithm, changed, document, run_one, small
 from tests.support.browser import page_at
+from tests.support.on_the_page import read_report
 from tests.testbed.cli.test_cli import HOSTILE, hostile_document
 from topologies import load_scenario, scenario_from_dict
 
@@ -119,6 +122,16 @@ def test_every_algorithm_has_its_columns_and_they_fit_on_the_page(tmp_path):
     with page_at((tmp_path / "report.html").as_uri(), width=1100) as (page, _):
         assert page.evaluate("document.documentElement.scrollWidth") <= 1100
         assert [page.locator(f".groups th:text-is('{name}')").count() for name in BUILT_IN] == [2] * len(BUILT_IN)
+
+
+@pytest.mark.realtime
+def test_a_report_with_long_names_and_every_algorithm_can_be_read_on_a_phone(tmp_path):
+    names = {"A": "Mecklenburgische Telekommunikationsgesellschaft", "Z": "Wide Area Networks of Pomerania"}
+    data = document(["A-Z 6", "A-B", "B-Z"], ["A>Z 10"], **TIMES)
+    data["events"] = [{"at": "1s", "do": "lie", "as": "A", "factor": 4}]
+    text = re.sub(r'"([AZ])"', lambda found: f'"{names[found[1]]}"', json.dumps(data))
+    simulate(scenario_from_dict(json.loads(text)), BUILT_IN, tmp_path)
+    assert f"{names['A']} → {names['Z']}" in read_report(tmp_path / "report.html")
 
 
 def test_deaths_are_told_of():

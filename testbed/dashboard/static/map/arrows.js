@@ -30,6 +30,12 @@ function takesAllTraffic(rule, destination) {
   return rule.to === destination.name && !rule.mark;
 }
 
+// One rule's arrows, and the way that its traffic would take without it.
+export function whyArrows(rule, { ordinary = [], relieved = [] }, bundleOfArc) {
+  const without = new Set([...ordinary, ...relieved].map((arc) => bundleOfArc[arc]));
+  return [...[...without].map((bundle) => ({ bundle })), ...ruleArrows([rule], bundleOfArc)];
+}
+
 // Every AS's way toward one destination. `routes` is null in a timeline that has none.
 export function pathArrows({ ases }, { rules, routes }, destination, bundleOfArc) {
   const toward = rules.filter((rule) => rule.destination === destination);

@@ -26,8 +26,7 @@ export function isDropping(frame, index, capacity) {
   return frame.dropped_mbps > ROUNDING * capacity && queued[index] > 0 && carried[index] >= BUSY_LOAD * capacity;
 }
 
-function stateOf({ arcsUp, dropping, highestLoad }) {
-  if (!arcsUp) return "down";
+function stateOf({ dropping, highestLoad }) {
   if (dropping || highestLoad >= FULL_LOAD) return "full";
   if (highestLoad >= BUSY_LOAD) return "busy";
   return highestLoad > IDLE_LOAD ? "light" : "idle";
@@ -57,7 +56,7 @@ export function bundleArcs(graph, frame, nodes) {
         ports: arc.ports,
         peer: arc.ports && graph.nodes[graph.routers[arc.to].as].name, // The AS beyond the exchange.
         isPort: Boolean(arc.exchange && !arc.ports),
-        arcsUp: 0,
+        working: [], // Each arc that is up, with its own `mbps`, `capacity` and `state`.
         arcsCut: 0,
         mbps: 0,
         otherMbps: 0, // Part of `mbps`.
@@ -76,7 +75,7 @@ export function bundleArcs(graph, frame, nodes) {
     return bundle;
   });
   for (const bundle of bundles.values()) {
-    bundle.state = stateOf(bundle);
+    bundle.state = bundle.working.length ? stateOf(bundle) : "down";
     bundle.legs = bundle.ports?.map((port) => bundleOfArc[port]) ?? [bundle];
   }
   return bundleOfArc;
@@ -84,13 +83,14 @@ export function bundleArcs(graph, frame, nodes) {
 
 function addTraffic(bundle, frame, index, capacity) {
   const mbps = frame.detail.arc_mbps[index];
-  bundle.arcsUp += 1;
+  const dropping = isDropping(frame, index, capacity);
+  bundle.working.push({ mbps, capacity, state: stateOf({ dropping, highestLoad: mbps / capacity }) });
   bundle.mbps += mbps;
   bundle.otherMbps += frame.detail.arc_other_mbps?.[index] ?? 0;
   bundle.capacity += capacity;
   bundle.reduced ||= index in (frame.reduced_mbps ?? {});
   bundle.highestLoad = Math.max(bundle.highestLoad, mbps / capacity);
-  if (isDropping(frame, index, capacity)) {
+  if (dropping) {
     bundle.dropping = true;
     bundle.droppedMbps += frame.detail.arc_dropped_mbps?.[index] ?? 0;
   }

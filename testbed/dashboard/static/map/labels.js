@@ -1,11 +1,12 @@
 // What the map's labels say, and where each may go. placing.js chooses among the spots.
 import { rem } from "../dom.js";
-import { counted, percent } from "../format.js";
+import { counted, percent, sum, withDigits } from "../format.js";
 import { heading, moved } from "./geometry.js";
 import { shorten } from "./text.js";
 
 const LONGEST_NAME = 20;
 const LONGEST_ARC_NAME = 24;
+const MOST_PARALLEL = 3; // Of links whose loads are given one by one.
 export const ALL_TRAFFIC = 0.995; // A share from here up rounds to 100%.
 const FROM_THE_MIDDLE = [0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8];
 const FURTHER = [0, 0.6, 1.2, 1.9]; // In rem.
@@ -66,9 +67,9 @@ export function routerLabel(node) {
 }
 
 export function cutLabel(line) {
-  const { arcsUp, arcsCut, isPort } = line.bundle;
+  const { working, arcsCut, isPort } = line.bundle;
   const whole = isPort ? "✕ port cut" : "✕ cut";
-  return onLine(line, "cut", "state", arcsUp ? `✕ ${arcsCut} of ${arcsCut + arcsUp} cut` : whole);
+  return onLine(line, "cut", "state", working.length ? `✕ ${arcsCut} of ${arcsCut + working.length} cut` : whole);
 }
 
 export function reducedLabel(line, units) {
@@ -84,23 +85,56 @@ export function dropLabel(line, units) {
   return onLine(line, "drop", "state", `drops ${units.rate(line.bundle.droppedMbps, 2)}`);
 }
 
-function describeLoad({ mbps, otherMbps, capacity }, units) {
-  const isCapped = capacity !== Infinity;
-  const { number } = units.suiting(isCapped ? capacity : mbps);
-  const load = isCapped ? `${number(mbps)}/${units.rate(capacity)}` : units.rate(mbps);
-  return otherMbps ? `${load} (${number(otherMbps)} other)` : load;
+function loadsOf(links, units) {
+  const [first] = links;
+  const unit = units.suiting(first.capacity === Infinity ? first.mbps : first.capacity);
+  const outOf = ({ capacity }) => (capacity === Infinity ? "" : `/${withDigits(capacity / unit.size, 3)}`);
+  return { unit, text: `${links.map((link) => unit.number(link.mbps) + outOf(link)).join(" + ")} ${unit.name}` };
+}
+
+// A line has the colour of its fullest link. So parallel links are summed only if they are all in one state.
+function describeLoad(bundle, units) {
+  const { working, state } = bundle;
+  if (working.every((link) => link.state === state)) return loadsOf([bundle], units);
+  if (working.length <= MOST_PARALLEL) return loadsOf(working, units);
+  const fullest = working.filter((link) => link.state === state);
+  const total = (key) => sum(fullest.map((link) => link[key]));
+  const { unit, text } = loadsOf([{ mbps: total("mbps"), capacity: total("capacity") }], units);
+  return { unit, text: `${text} on ${fullest.length} of ${working.length}` };
 }
 
 export function loadLabel(line, units, options) {
-  return onLine(line, "load", "", describeLoad(line.bundle, units), options);
+  const { otherMbps, state, working } = line.bundle;
+  const urgent = state === "full" && working.length > 1; // The colour alone would mislead.
+  const { unit, text } = describeLoad(line.bundle, units);
+  const other = otherMbps ? ` (${unit.number(otherMbps)} other)` : "";
+  return onLine(line, "load", "", text + other, { ...options, urgent });
 }
 
 // Ports lie close together at their exchange, so the label says whose it is, and which way the traffic goes.
 export function portLabel(line, nodes, units) {
   const [from, to] = [nodes[line.bundle.fromAs], nodes[line.bundle.toAs]];
   const whose = to.isExchange ? `from ${shorten(from.name, LONGEST_NAME)}` : `to ${shorten(to.name, LONGEST_NAME)}`;
-  const { mbps, capacity } = line.bundle;
-  return onLine(line, "load", "", `${whose} ${describeLoad({ mbps, capacity }, units)}`, { urgent: true });
+  return onLine(line, "load", "", `${whose} ${describeLoad(line.bundle, units).text}`, { urgent: true });
+}
+
+// What the picked rule gains and costs: beside its own AS, and beside the one that loses most.
+export function worthLabels(rule, why, ases, units) {
+  const signed = (mbps) => `${mbps > 0 ? "+" : "−"}${units.rate(Math.abs(mbps))}`;
+  const { gain_mbps: gain, delay_ms: delay, to_providers_mbps: transit, loser } = why;
+  const costs = [delay > 0 && `+${delay} ms`, transit > 0 && `${signed(transit)} transit`].filter(Boolean);
+  return [
+    gain && besideAs(ases[rule.as], "gain", gain > 0 ? "rule" : "state", `${signed(gain)} delivered`),
+    costs.length && besideAs(ases[rule.as], "cost", "state", costs.join(", ")),
+    loser && besideAs(ases[loser.as], "loss", "state", `${signed(-loser.mbps)} received`),
+  ].filter(Boolean);
+}
+
+// A link inside a closed AS has no line, so its label goes beside the AS.
+export function withoutLabel(line, { without_mbps: mbps, capacity_mbps: capacity }, units) {
+  const text = `without it: ${loadsOf([{ mbps, capacity }], units).text}`;
+  const { from, to } = line.bundle;
+  return from === to ? besideAs(from, "without", "state", `inside, ${text}`) : onLine(line, "without", "state", text);
 }
 
 // Many arrows leave an exchange. So one that enters it names the peer that it goes on to, unless that is its target.

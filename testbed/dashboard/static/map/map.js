@@ -1,6 +1,6 @@
 // Draws the map. An AS is a plate with its name. An open one also has a rim, with its routers on it.
 // An exchange is a dark plate with round ends, and never opens.
-import { append, child, children, classes, find, itemOf, rem, sizeOf, update } from "../dom.js";
+import { append, child, children, classes, find, itemOf, onPick, rem, sizeOf, update } from "../dom.js";
 import { coordinates, heading } from "./geometry.js";
 import { peeringsCutAt } from "./graph.js";
 import { bearings, layOut, neighboursOf, pairsOf } from "./layout.js";
@@ -26,7 +26,9 @@ const outlined = {
   height: (box) => 2 * box.halfHeight,
 };
 
-function trouble(frame, as) {
+// An event for all ASes names the outsiders too, but they have no NCS.
+function trouble(frame, { index: as, member }) {
+  if (member === false) return "";
   if (as in frame.detail.flagged) return "⚑ evicted";
   if (frame.stopped.includes(as)) return "NCS down";
   if (frame.refusing.includes(as)) return "refusing";
@@ -53,7 +55,7 @@ export class NetworkMap {
     }
     // Zooming redraws the map, so that text keeps its size and more labels find room.
     this.zoom = new Zoom(this.svg, redraw);
-    this.svg.addEventListener("click", ({ target }) => {
+    onPick(this.svg, (target) => {
       if (this.zoom.wasDragged) return;
       const clicked = itemOf(target.closest(".as, .exchange"));
       if (clicked) onChoose(clicked.index === this.chosen ? null : clicked.index);
@@ -82,6 +84,7 @@ export class NetworkMap {
     const { width, height } = sizeOf(this.svg);
     if (width === this.size?.width && height === this.size?.height) return;
     this.size = { width, height };
+    this.zoom.keepWithin(this.size);
     this.plates = layOut(this.graph.nodes, this.shape, this.neighbours, this.size);
     this.angles = bearings(this.graph, this.plates);
     this.bends = this.plates.map(() => new Map());
@@ -100,7 +103,7 @@ export class NetworkMap {
       // An AS whose NCS is down reports nothing, so its last backlog is out of date.
       const backlog = frame.stopped.includes(index) ? 0 : frame.detail.backlog[index];
       as.backlog = backlog >= as.alarm ? backlog : 0;
-      as.trouble = trouble(frame, index);
+      as.trouble = trouble(frame, as);
       if (allRouters || (index === chosen && focus === "inside")) {
         // A single open AS can take more room than each of them can when all are open.
         const depth = rem() * this.sizes.rim * Math.sqrt(this.zoom.factor) * (allRouters ? 1 : 1.3);
@@ -130,7 +133,7 @@ export class NetworkMap {
     const quiet = this.crowded ? ["idle", "light", "down"] : ["down"];
     const hasHead = ({ dim, minor, bundle }) => !dim && !minor && !showsPaths && !quiet.includes(bundle.state);
     update(children(this.layers.links, "path", links, byKey), {
-      class: ({ dim, minor, bundle }) => classes({ arc: true, [bundle.state]: true, dim, minor }),
+      class: ({ dim, minor, state }) => classes({ arc: true, [state]: true, dim, minor }),
       d: (line) => barbedPath(line.track, hasHead(line) ? rem() * this.sizes.arrowhead : 0),
     });
   }
@@ -145,6 +148,8 @@ export class NetworkMap {
   drawAses({ ases }, chosen) {
     const groups = update(children(this.layers.ases, "g", ases), {
       ...placed,
+      tabindex: 0,
+      role: "button",
       class: (as) => classes({
         as: !as.isExchange,
         exchange: as.isExchange,
@@ -179,7 +184,7 @@ export class NetworkMap {
     const { ases, routers } = scene;
     const fontSize = rem() * this.sizes.font;
     const labels = this.placer.place(scene.labels(), {
-      view: [this.size, this.zoom.factor, this.zoom.origin, scene.showsPaths, routers.map(byKey)],
+      view: [this.size, this.zoom.factor, this.zoom.origin, scene.showsPaths, scene.rule?.as, routers.map(byKey)],
       obstacles: [...ases, ...routers],
       lines: scene.prominent(),
       size: this.size,

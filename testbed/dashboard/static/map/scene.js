@@ -1,10 +1,13 @@
 // Decides what the map shows of a frame, and what it brings forward. map.js draws it.
-// There are four views: the whole network, the paths to the chosen AS, its inside, and the chosen exchange's ports.
-import { foremost, largestShare, pathArrows, ruleArrows } from "./arrows.js";
+// There are five views: the whole network, the paths to the chosen AS, its inside, the chosen exchange's ports,
+// and the paths with and without the picked rule.
+import { foremost, largestShare, pathArrows, ruleArrows, whyArrows } from "./arrows.js";
 import { bundleArcs, visibleBundles } from "./bundles.js";
 import { rem } from "../dom.js";
 import * as labels from "./labels.js";
 import { track } from "./lines.js";
+import { pickedRule } from "../panel/rules.js";
+import { wouldOverfill } from "../panel/why.js";
 
 // How much an audience can take in, where the map cannot show all.
 const FEW_RULE_ARROWS = 14;
@@ -35,8 +38,9 @@ export class Scene {
     this.routers = nodes.filter((node) => node.router);
     // The map's area, and so the room for labels, grows with the square of the zoom.
     this.room = zoom ** 2;
-    this.showsPaths = view.chosen !== null && view.focus === "paths";
-    this.picked = view.chosen ?? view.exchange;
+    this.rule = view.tab === "rules" ? pickedRule(view) : undefined;
+    this.showsPaths = Boolean(this.rule) || (view.chosen !== null && view.focus === "paths");
+    this.picked = this.rule?.as ?? view.chosen ?? view.exchange;
     this.hiddenArrows = 0;
 
     const bundleOfArc = bundleArcs(view.graph, view.frame, nodes);
@@ -50,7 +54,18 @@ export class Scene {
     this.links = this.lines(bundleOfArc);
     this.labelled = coarse === bundleOfArc ? this.links : this.lines(coarse);
     this.disputed = [...new Set(coarse)].filter(({ disputed }) => disputed).map((bundle) => this.line(bundle));
+    if (this.rule) this.markRelievedLink(bundleOfArc);
     this.thinOutFullLinks();
+  }
+
+  // Only one link stands out: the fullest of those that the rule relieves.
+  markRelievedLink(bundleOfArc) {
+    const { fullest } = this.view.frame.why;
+    const relieved = fullest && bundleOfArc[fullest.arc];
+    this.relieved = relieved && { ...this.line(relieved), state: wouldOverfill(fullest) ? "full" : "relieved" };
+    for (const line of this.links.filter(({ state }) => state !== "down")) {
+      Object.assign(line, line.bundle === relieved ? { state: this.relieved.state, dim: false } : { state: "idle" });
+    }
   }
 
   // Where very many links are full, those that drop the most stand out from the others.
@@ -86,7 +101,8 @@ export class Scene {
   // A label for a peering across an exchange goes on the port by which it leaves.
   line(bundle) {
     const [leg] = bundle.legs;
-    return { key: bundle.key, group: this.groupOf(leg), bundle, track: this.trackOf(leg), dim: this.isDim(leg) };
+    const { key, state } = bundle;
+    return { key, state, group: this.groupOf(leg), bundle, track: this.trackOf(leg), dim: this.isDim(leg) };
   }
 
   isDim({ key, state, fromAs, toAs }) {
@@ -98,7 +114,9 @@ export class Scene {
   // A path lies on its link. Where rules split the traffic many ways, their small shares recede.
   paths(bundleOfArc) {
     const { outline, frame, chosen } = this.view;
-    const arrows = pathArrows(outline, frame.detail, chosen, bundleOfArc);
+    const arrows = this.rule
+      ? whyArrows(this.rule, frame.why, bundleOfArc)
+      : pathArrows(outline, frame.detail, chosen, bundleOfArc);
     this.manyShares = arrows.filter(({ weights }) => weights).length > FEW_SHARES * this.room;
     const routed = new Set(arrows.filter(({ weights }) => !weights).flatMap(({ bundle }) => bundle.legs));
     const lines = arrows.map((arrow) => {
@@ -140,10 +158,17 @@ export class Scene {
 
   // The most important first, since earlier labels get the room.
   labels() {
+    if (this.rule) return [this.whyLabels(), this.shareLabels(), this.faultLabels(), this.nameLabels()].flat();
     if (this.showsPaths) return [this.faultLabels(), this.shareLabels(), this.dropLabels(), this.nameLabels()].flat();
     const urgent = [...this.faultLabels(), ...this.dropLabels()];
     const traffic = this.view.exchange === null ? this.trafficLabels() : this.portLabels();
     return [...urgent, ...this.nameLabels(), ...this.backlogLabels(), ...this.routerLabels(), ...traffic];
+  }
+
+  whyLabels() {
+    const { frame: { why }, units } = this.view;
+    const without = this.relieved ? [labels.withoutLabel(this.relieved, why.fullest, units)] : [];
+    return [...without, ...labels.worthLabels(this.rule, why, this.ases, units)];
   }
 
   faultLabels() {
@@ -192,7 +217,7 @@ export class Scene {
   }
 
   shareLabels() {
-    const destination = this.ases[this.view.chosen];
+    const destination = this.ases[this.rule ? this.rule.destination : this.view.chosen];
     // Among many, a lone arrow out of an AS need not say that it takes all.
     const isTelling = (arrow) => !this.manyShares || (!arrow.minor && largestShare(arrow) < labels.ALL_TRAFFIC);
     const telling = this.arrows.filter((arrow) => arrow.weights && isTelling(arrow));

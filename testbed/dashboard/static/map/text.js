@@ -3,6 +3,7 @@
 const context = document.createElement("canvas").getContext("2d");
 const { fontFamily } = getComputedStyle(document.documentElement);
 const MOST_REMEMBERED = 5000;
+const LONGEST_WORD = 30;
 const remembered = new Map();
 
 // The width and height, in pixels. All digits count as 0, so that a figure keeps its size as it changes.
@@ -27,9 +28,10 @@ export function shorten(text, maxLength) {
   return [...letters.slice(0, maxLength - 1 - tail), "…", ...letters.slice(-tail)].join("");
 }
 
-// Breaks after spaces and punctuation, and inside a word only if it is longer than a line.
+// Breaks after spaces and punctuation, and inside a word only if it is longer than LONGEST_WORD.
 export function wrap(text, lineLength, mostLines) {
-  const pieces = text.match(new RegExp(`[^\\s._/-]{1,${lineLength}}[\\s._/-]?|[\\s._/-]`, "gu")) ?? [];
+  if (mostLines === 1) return [shorten(text, lineLength)];
+  const pieces = text.match(new RegExp(`[^\\s._/-]{1,${LONGEST_WORD}}[\\s._/-]?|[\\s._/-]`, "gu")) ?? [];
   const lines = [""];
   for (const piece of pieces) {
     const isFull = lines.at(-1) && (lines.at(-1) + piece).trimEnd().length > lineLength;

@@ -1,7 +1,7 @@
 // The tab that explains the links' loads. It lists ports, and never the peerings across an exchange that share them.
-import { largest, loadWithOther } from "./format.js";
-import { capacityOf, isDropping } from "./map/bundles.js";
-import { cutPeerings, linkOf } from "./map/graph.js";
+import { largest, loadWithOther } from "../format.js";
+import { capacityOf, isDropping } from "../map/bundles.js";
+import { cutPeerings, linkOf } from "../map/graph.js";
 
 const MOST_ROWS = 40;
 
