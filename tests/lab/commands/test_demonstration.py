@@ -36,11 +36,6 @@ def app_of(process, config):
     return app
 
 
-def frames_in(folder):
-    """Without the outline, and the last line, which may be half written."""
-    return list(map(json.loads, (folder / "timelines" / "live.jsonl").read_text().split("\n")[1:-1]))
-
-
 def against_tuned_metrics(me, page):
     with me.step(0, "Nothing"):
         me.sees("deliver 24 of 26", lambda: me.delivers(24) and round(me.figure("offered")) == 26)
@@ -134,7 +129,8 @@ def test_the_first_nine_minutes(tmp_path):
         me = Presenter(page, ON_DEMO)
         expect(page.locator("#engine")).to_contain_text("EMULATED")
         expect(page.locator("#algorithm")).to_have_text("tuned")
-        wait_for(lambda: len(frames_in(tmp_path)) > 9, 90)  # So that the report has a settled stretch.
+        # So that the report has a settled stretch.
+        wait_for(lambda: page.request.get(f"{page.url}api/state").json()["frame"]["time"] > 9, 90)
         against_tuned_metrics(me, page)
         controller = app_of(process, "/controller.json")
         why_it_did_that(me, page)
@@ -163,7 +159,7 @@ def test_the_first_nine_minutes(tmp_path):
     (run,) = results["runs"]
     assert (results["complete"], run["algorithm"], run["algorithms"][:2]) == (True, "mixed", ["tuned", "split"])
     assert {death["process"] for death in run["deaths"]} == {"controller", "NCS of Albion"}
-    frames = frames_in(tmp_path)
+    _outline, *frames = map(json.loads, (tmp_path / "timelines" / "live.jsonl").read_text().splitlines())
     overloaded = [frame for frame in frames if frame["load"] > 1]
     assert [each[-1]["optimum_mbps"] for each in (overloaded, frames)] == pytest.approx([30.5, 20], rel=0.01)
     bereft = [frame for frame in frames if frame["deaths"] and not frame["rule_count"]]
