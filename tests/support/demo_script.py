@@ -57,6 +57,11 @@ class Presenter:
         self.page.select_option("#pick-algorithm", algorithm)
         expect(self.page.locator("#algorithm")).to_have_text(algorithm)
 
+    def open_tab(self, name):
+        tab = self.page.get_by_role("tab", name=name)
+        tab.click()
+        expect(tab).to_have_attribute("aria-selected", "true")
+
     def press(self, label):
         """And waits until the button offers the opposite."""
         button = self.page.get_by_role("button", name=label, exact=True)

@@ -83,7 +83,7 @@ def why_it_did_that(me, page):
         )
         me.sees("as OVS holds it", lambda: "hard_timeout=8" in me.text("#panel pre"))
     with me.step(5, "Each AS", "Click Albion", "Its routers and rules", "What an AS disclosed", "Esc"):
-        page.click("#tabs >> text=Each AS")
+        me.open_tab("Each AS")
 
         def doubled():
             return {name for name, _, _, under_dvr, now in table(page) if float(now) > 2 * float(under_dvr) > 0}
@@ -91,12 +91,12 @@ def why_it_did_that(me, page):
         me.sees("Baltica and Alpina receive over twice", lambda: doubled() == {"Baltica", "Alpina"})
         click_as(page, "Albion")
         page.click("text=Its routers and rules")
-        page.click("text=What an AS disclosed")
+        me.open_tab("What an AS disclosed")
         me.sees("last report", lambda: re.match(r"Albion's last report, \d s ago", me.text("#panel")))
         assert "offered_bps" in page.locator("#panel pre").first.text_content() and "london" in labels(page)
     page.keyboard.press("Escape")
     expect(page.locator("#views")).to_be_hidden()
-    page.click("#tabs >> text=Rules")
+    me.open_tab("Rules")
 
 
 def when_it_breaks(me, page, process):

@@ -43,6 +43,7 @@ def test_quick_clicks_add_up_though_frames_come_between_them(showing, screen):
 def test_a_double_click_starts_one_crowd_and_cuts_once(showing, screen):
     injected = []
     with showing(settled(SCENARIO, "split", injected), screen) as page:
+        page.evaluate("Date.now = () => 0")  # However slow the machine, no time passes between the presses.
         page.dblclick("#crowd")
         page.keyboard.press("Enter")
         page.dblclick("#cut")

@@ -28,7 +28,7 @@ def test_one_member_and_the_exchanges(showing):
             assert "share its port" in me.text("#panel")
         with me.step(3, "Esc", "Rules", "`local`", "heron-bru – lark-par"):
             page.keyboard.press("Escape")
-            page.click("#tabs >> text=Rules")
+            me.open_tab("Rules")
             me.choose("local")
             me.cut("heron-bru – lark-par")
             me.sees("Heron acts alone", lambda: me.holders() == {"Heron"} and me.text("#controller") == "none")
