@@ -50,11 +50,11 @@ def read_until(process, text):
     raise AssertionError(f"never saw {text!r} in:\n{''.join(seen)}")
 
 
-def wait_for(condition, seconds=30):
+def wait_for(condition, seconds=30, pause=0.05):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "the condition never held"
-        time.sleep(0.05)
+        time.sleep(pause)
     return found
 
 

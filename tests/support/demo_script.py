@@ -37,7 +37,7 @@ class Presenter:
         """Waits for what the next sentence promises."""
         assert words in self._unseen[0]
         try:
-            wait_for(condition, 60)
+            wait_for(condition, 60, pause=0.4)  # Asking the browser more often takes the lab's processor.
         except AssertionError as error:
             raise AssertionError(f"not seen: {self._unseen[0]}\n{self.page.inner_text('body')}") from error
         del self._unseen[0]

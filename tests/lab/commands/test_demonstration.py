@@ -70,7 +70,7 @@ def why_it_did_that(me, page):
         page.keyboard.press("Escape")
     with me.step(4, "`split`", "Albion's rule for Baltica"):
         me.choose("split")
-        wait_for(lambda: me.delivers(26))
+        wait_for(lambda: me.delivers(26), pause=0.4)
         me.click_rule("Albion", "Baltica")
         sentence = r"leave by london → amsterdam and overfill it \(.*delivers [\d.]+ Mbit/s more, and costs [\d.]+ ms"
         me.sees("would overfill", lambda: re.search(sentence, me.text(".why")))
@@ -130,7 +130,7 @@ def test_the_first_nine_minutes(tmp_path):
         expect(page.locator("#engine")).to_contain_text("EMULATED")
         expect(page.locator("#algorithm")).to_have_text("tuned")
         # So that the report has a settled stretch.
-        wait_for(lambda: page.request.get(f"{page.url}api/state").json()["frame"]["time"] > 9, 90)
+        wait_for(lambda: page.request.get(f"{page.url}api/state").json()["frame"]["time"] > 9, 90, pause=1)
         against_tuned_metrics(me, page)
         controller = app_of(process, "/controller.json")
         why_it_did_that(me, page)
