@@ -6,6 +6,7 @@ from testbed.run.frames import Frame
 
 LISTED = ("as", "to", "prefix", "left", "mark")
 """What the map and the list need of a rule, besides its links. The rest is for the inspector."""
+UNDER_DVR = {"as_forwarded_mbps": "dvr_forwarded_mbps", "as_received_mbps": "dvr_received_mbps"}
 
 
 def excerpt(
@@ -41,12 +42,12 @@ def excerpt(
         "rules": [shown(rule) for rule in detail["rules"]],
         "rejected": [each | {"destination": destination_of(each["to"])} for each in detail["rejected"]],
     }
-    return frame | {"detail": detail | cut_down, "before": _under_dvr(frame)}
+    figures = {key: value for key, value in frame.items() if key not in UNDER_DVR.values()}
+    return figures | {"detail": detail | cut_down, "before": _under_dvr(frame)}
 
 
 def _under_dvr(frame: Frame) -> Frame | None:
     """Each AS's traffic. Its key, `before`, is the one that scripts know."""
     if frame.get("dvr_received_mbps") is None:
         return None
-    rates = {f"as_{way}_mbps": frame[f"dvr_{way}_mbps"] for way in ("forwarded", "received")}
-    return {"time": frame["time"], **rates}
+    return {"time": frame["time"]} | {key: frame[source] for key, source in UNDER_DVR.items()}

@@ -12,7 +12,7 @@ from bpr.routing.dvr import converge
 from ncs_agents.rules import Rule
 from testbed.run.engine import Routing
 from testbed.run.frames import MAX_RULES_SHOWN, Frame, routes_in_use
-from testbed.simulation.without_a_rule import NOTICEABLE, Situation, Worth, worth_of
+from testbed.simulation.steady_state.without_a_rule import NOTICEABLE, Situation, Worth, worth_of
 from topologies.model.cuts import Cuts, parts_of
 from topologies.parsing.units import mbps
 

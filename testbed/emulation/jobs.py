@@ -16,7 +16,7 @@ from testbed.optimum.over_time import Optimum
 from testbed.run.control_log import ControlLog
 from testbed.run.player import Player
 from testbed.run.runner import ScenarioRunner, first_routing
-from testbed.simulation.under_dvr import UnderDvr
+from testbed.simulation.steady_state.under_dvr import UnderDvr
 from topologies.model.scenario import Scenario
 
 if TYPE_CHECKING:

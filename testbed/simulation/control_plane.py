@@ -17,7 +17,7 @@ from ncs_agents.reporter import Measurement
 from ryu_apps.controller.plugins import make_algorithm
 from testbed.run.control_log import ControlLog
 from testbed.run.engine import ControllerState, Routing
-from testbed.simulation.message_meter import MessageMeter
+from testbed.simulation.meters.messages import MessageMeter
 from testbed.timetable.conditions import EPSILON
 from topologies.model.router_kinds import router_kind
 

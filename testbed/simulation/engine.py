@@ -17,9 +17,9 @@ from testbed.simulation.control_plane import ControlPlane
 from testbed.simulation.fluid import Fluid
 from testbed.simulation.forwarding import Forwarding
 from testbed.simulation.in_force import InForce, LoopFinder
-from testbed.simulation.meter import LatencyMeter, PeriodMeter
-from testbed.simulation.probe_meter import ProbeMeter
-from testbed.simulation.sender_meter import SenderMeter
+from testbed.simulation.meters.counters import LatencyMeter, PeriodMeter
+from testbed.simulation.meters.probes import ProbeMeter
+from testbed.simulation.meters.senders import SenderMeter
 from testbed.timetable.bursty_traffic import BurstyTraffic
 from testbed.timetable.conditions import EPSILON
 from topologies.model.matrices import entering

@@ -4,7 +4,7 @@ from testbed.optimum.over_time import Optimum
 from testbed.run.control_log import ControlLog
 from testbed.run.runner import ScenarioRunner, first_routing
 from testbed.simulation.engine import Simulation
-from testbed.simulation.under_dvr import UnderDvr
+from testbed.simulation.steady_state.under_dvr import UnderDvr
 from topologies.model.scenario import Scenario
 
 

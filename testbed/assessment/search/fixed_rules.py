@@ -11,7 +11,7 @@ from testbed.assessment.search.case import Case
 from testbed.assessment.search.matrices import Matrix
 from testbed.assessment.search.verdict import TrialResult, judged
 from testbed.simulation.forwarding import Forwarding
-from testbed.simulation.steady import SteadyRates, static_forwarding, steady_rates
+from testbed.simulation.steady_state.rates import SteadyRates, static_forwarding, steady_rates
 from testbed.simulation.tracing import Tracer
 
 PRECISION = 1e-4

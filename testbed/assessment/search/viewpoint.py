@@ -6,7 +6,7 @@ import numpy as np
 
 from bpr.arrays import Bools
 from testbed.run.engine import Routing
-from testbed.simulation.steady import static_forwarding
+from testbed.simulation.steady_state.rates import static_forwarding
 from testbed.simulation.tracing import Tracer
 from topologies.model.matrices import entering
 from topologies.model.scenario import Scenario

@@ -1,8 +1,7 @@
 """The report's chart of rates and latency over time. Users' text stays out of it: events appear as letters."""
 
 import math
-from collections.abc import Iterable
-from functools import partial
+from dataclasses import dataclass
 from string import ascii_lowercase
 from typing import Any
 
@@ -19,54 +18,50 @@ REFERENCES: dict[str, dict[str, Any]] = {
     "optimum_mbps": {"label": "optimum", "color": "black", "linewidth": 0.9},
     "dvr_mbps": {"label": "dvr, simulated", "color": "#555555", "linewidth": 0.9, "linestyle": "--"},
 }
-ROOM_FOR_A_LETTER = 0.04  # Of the time axis.
+ROOM_FOR_A_LETTER, ROOM_ON_A_PHONE = 0.04, 0.064  # Of the time axis.
 LETTERS = [first + second for first in ("", *ascii_lowercase) for second in ascii_lowercase]  # As an HTML list counts.
 
 
-def chart(
-    results: dict[str, Any],
-    unit: RateUnit,
-    series: dict[str, list[Frame]],
-    references: list[Frame],
-    events: list[float],
-    left_out: Iterable[tuple[float, float]],
-) -> Chart:
-    """`references` are the frames that give the optimum, and `left_out` the spans that no mean covers."""
-    spans = [(start, end - start) for start, end in left_out]
-    return drawn_twice(partial(_figure, results, unit, series, references, events, spans))
+@dataclass(frozen=True)
+class OverTime:
+    results: dict[str, Any]
+    unit: RateUnit
+    series: dict[str, list[Frame]]
+    references: list[Frame]
+    """The frames that give the optimum."""
+    events: list[float]
+    left_out: list[tuple[float, float]]
+    """The spans that no mean covers."""
 
+    def chart(self) -> Chart:
+        return drawn_twice(self._figure)
 
-def _figure(
-    results: dict[str, Any],
-    unit: RateUnit,
-    series: dict[str, list[Frame]],
-    references: list[Frame],
-    events: list[float],
-    spans: list[tuple[float, float]],
-    narrow: bool,
-) -> Figure:
-    how, duration = ENGINE_WORDS[results["engine"]], results["duration_s"]
-    figure, panels = _narrow_panels(legend_entries=len(series) + 3) if narrow else _wide_panels()
-    shading: dict[str, Any] = {"color": "#000000", "alpha": 0.06, "linewidth": 0}
-    for axes, (key, title) in zip(panels, PANELS.items(), strict=True):
-        unit_name, divisor = ("ms", 1.0) if key == "latency_ms" else (unit.name, unit.mbps)
-        for algorithm, frames in series.items():
-            _plot(axes, frames, key, divisor, **line_style(algorithm))
-        for reference, style in REFERENCES.items():
-            if key == "delivered_mbps" and any(frame.get(reference) is not None for frame in references):
-                _plot(axes, references, reference, divisor, **style)
-        _, top = axes.get_ylim()
-        label = "settling" if results.get("live") else "warm-up"
-        axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), label=label, **shading)
-        _mark_events(axes, events, room=ROOM_FOR_A_LETTER * duration * (1.6 if narrow else 1))
-        tidy(axes, f"{title} ({unit_name}, {how})", "Time (s)", narrow)
-        axes.set(xlim=(0, duration), ylim=(0, max(1.1 * top, 0.1)))
-        axes.xaxis.set_major_locator(MaxNLocator(6))
-        axes.yaxis.set_major_locator(MaxNLocator(4))
-        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
-    handles, labels = panels[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="upper center", ncols=2 if narrow else 6, frameon=False)
-    return figure
+    def _figure(self, narrow: bool) -> Figure:
+        how, duration = ENGINE_WORDS[self.results["engine"]], self.results["duration_s"]
+        legend_entries = len(self.series) + len(REFERENCES) + 1  # The last is the shading.
+        figure, panels = _narrow_panels(legend_entries) if narrow else _wide_panels()
+        room = duration * (ROOM_ON_A_PHONE if narrow else ROOM_FOR_A_LETTER)
+        spans = [(start, end - start) for start, end in self.left_out]
+        shading: dict[str, Any] = {"color": "#000000", "alpha": 0.06, "linewidth": 0}
+        for axes, (key, title) in zip(panels, PANELS.items(), strict=True):
+            unit_name, divisor = ("ms", 1.0) if key == "latency_ms" else (self.unit.name, self.unit.mbps)
+            for algorithm, frames in self.series.items():
+                _plot(axes, frames, key, divisor, **line_style(algorithm))
+            for reference, style in REFERENCES.items():
+                if key == "delivered_mbps" and any(frame.get(reference) is not None for frame in self.references):
+                    _plot(axes, self.references, reference, divisor, **style)
+            _, top = axes.get_ylim()
+            label = "settling" if self.results.get("live") else "warm-up"
+            axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), label=label, **shading)
+            _mark_events(axes, self.events, room)
+            tidy(axes, f"{title} ({unit_name}, {how})", "Time (s)", narrow)
+            axes.set(xlim=(0, duration), ylim=(0, max(1.1 * top, 0.1)))
+            axes.xaxis.set_major_locator(MaxNLocator(6))
+            axes.yaxis.set_major_locator(MaxNLocator(4))
+            axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+        handles, labels = panels[0].get_legend_handles_labels()
+        figure.legend(handles, labels, loc="upper center", ncols=2 if narrow else 6, frameon=False)
+        return figure
 
 
 def _wide_panels() -> tuple[Figure, list[Axes]]:

@@ -10,7 +10,7 @@ from testbed.results import live_summary, summary
 from testbed.results.pages import render_page
 from testbed.results.report.ases import Ases
 from testbed.results.report.links import Links
-from testbed.results.report.over_time import chart
+from testbed.results.report.over_time import OverTime
 from testbed.results.summary import RateUnit
 from testbed.run.frames import Frame
 from topologies.model.scenario import WARMUP_PERIODS
@@ -50,13 +50,14 @@ def render_report(results: dict[str, Any], series: dict[str, list[Frame]], netwo
     comparison = Comparison(results, whole_runs, summary.featured(results) or whole_runs[-1], network)
     first_run = next(iter(series.values()))
     events = _events(series)
+    warm_up = [(0.0, results["warmup_s"])]
     return render_page(
         "testbed.results",
         "report.html",
         **_common(results, "results", _drain_notes(results, unit)),
         verdict=[summary.verdict(results, unit), *comparison.ases.harm(only=comparison.featured)],
         overview=summary.comparison(results, unit),
-        chart=chart(results, unit, series, first_run, [time for time, _ in events], [(0, results["warmup_s"])]),
+        chart=OverTime(results, unit, series, first_run, [time for time, _ in events], warm_up).chart(),
         events=events,
         comparisons=[comparison],
     )
@@ -68,7 +69,7 @@ def render_live_report(results: dict[str, Any], points: list[Frame], network: Ne
     comparisons = [_compared(results, group, network) for group in live_summary.groups(results)[:MOST_COMPARISONS]]
     harm = [sentence for first in comparisons[:1] for sentence in first.ases.harm(only=first.featured)]
     bounds = [0, *(stretch[key] for stretch in stretches for key in ("from_s", "to_s")), results["duration_s"]]
-    settling = zip(bounds[::2], bounds[1::2], strict=True)
+    settling = list(zip(bounds[::2], bounds[1::2], strict=True))
     events = [(event["time_s"], event["event"]) for event in results["events"]]
     return render_page(
         "testbed.results",
@@ -77,7 +78,7 @@ def render_live_report(results: dict[str, Any], points: list[Frame], network: Ne
         verdict=[live_summary.verdict(results, unit), *harm],
         overview=live_summary.table(results, unit),
         has_simulated_dvr=live_summary.has_simulated_dvr(results),
-        chart=chart(results, unit, _by_algorithm(points), points, [time for time, _ in events], settling),
+        chart=OverTime(results, unit, _by_algorithm(points), points, [time for time, _ in events], settling).chart(),
         events=events,
         comparisons=comparisons,
         settling_periods=WARMUP_PERIODS,

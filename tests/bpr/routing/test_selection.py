@@ -11,7 +11,7 @@ from bpr.routing.loads import dvr_load
 from testbed.research.safety.invariants import awkward_document
 from testbed.research.safety.routing_keys import with_routing_keys
 from testbed.run.runner import first_routing
-from testbed.simulation.steady import static_forwarding, steady_rates
+from testbed.simulation.steady_state.rates import static_forwarding, steady_rates
 from tests.bpr.routing.test_dvr import path
 from tests.support import keyed, run_one, small
 from tests.support.plain_bgp import settle

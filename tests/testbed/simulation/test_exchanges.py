@@ -9,7 +9,7 @@ from bpr.algorithms import BUILT_IN
 from ncs_agents.backlog import OtherBytes
 from testbed import simulate
 from testbed.research.safety.invariants import run_checked
-from testbed.simulation.meter import PeriodMeter
+from testbed.simulation.meters.counters import PeriodMeter
 from testbed.simulation.runner import simulation
 from tests.support import run_one, saved, with_keys
 from tests.support.assessing import assessed

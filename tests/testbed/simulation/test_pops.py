@@ -10,7 +10,7 @@ from testbed import simulate
 from testbed.emulation.sizing.scaling import require_emulable
 from testbed.research.safety.invariants import with_failures
 from testbed.run.runner import first_routing
-from testbed.simulation.steady import static_forwarding, steady_rates
+from testbed.simulation.steady_state.rates import static_forwarding, steady_rates
 from tests.support import backbone, by_algorithm, run_one, saved, with_keys
 from tests.support.assessing import assessed
 from tests.support.files import draft_of, said

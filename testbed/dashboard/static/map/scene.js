@@ -6,8 +6,7 @@ import { bundleArcs, visibleBundles } from "./bundles.js";
 import { rem } from "../dom.js";
 import * as labels from "./labels.js";
 import { track } from "./lines.js";
-import { pickedRule } from "../panel/rules.js";
-import { wouldOverfill } from "../panel/why.js";
+import { pickedRule, wouldOverfill } from "../picked.js";
 
 // How much an audience can take in, where the map cannot show all.
 const FEW_RULE_ARROWS = 14;

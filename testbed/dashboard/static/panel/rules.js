@@ -1,16 +1,10 @@
 // The tab that lists the rules in force, and the proposals that were rejected.
 import { disputeNotes, outsiderNotes, table } from "./blocks.js";
 import { inspect } from "./inspector.js";
+import { pickedRule, ruleKey } from "../picked.js";
 
 const FIRST_ROWS = 20; // Each row counts down, which costs the browser time even out of sight.
 const MOST_ROWS = 150;
-
-const ruleKey = (rule) => `${rule.as} ${rule.prefix}`;
-
-// The one that the panel and the map explain, once the server has said why it is there.
-export function pickedRule({ frame, rule: key }) {
-  return frame.why ? frame.detail.rules.find((rule) => ruleKey(rule) === key) : undefined;
-}
 
 function ruleRow(rule, { outline, choose }) {
   const leavesBy = rule.via.length > 1

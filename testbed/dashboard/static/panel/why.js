@@ -1,9 +1,8 @@
 // "Why this rule?" in one sentence. The server works out the figures: see dashboard/why.py.
 import { counted, listed, percent } from "../format.js";
+import { wouldOverfill } from "../picked.js";
 
 const MOST_LINKS_NAMED = 2;
-
-export const wouldOverfill = (fullest) => Boolean(fullest) && fullest.without_mbps > 1.001 * fullest.capacity_mbps;
 
 function ordinaryWay({ ordinary }, { arcs }) {
   const names = [...new Set(ordinary.map((arc) => arcs[arc].name))];

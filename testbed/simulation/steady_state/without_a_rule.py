@@ -9,11 +9,7 @@ import numpy as np
 from bpr.arrays import Bools, Floats, ratio
 from ncs_agents.rules import Rule, RuleTable
 from testbed.run.engine import Routing
-from testbed.simulation.columns import Columns
-from testbed.simulation.fluid import Fluid
-from testbed.simulation.forwarding import Forwarding
-from testbed.simulation.in_force import InForce, LoopFinder
-from testbed.simulation.steady import FOR_EVER
+from testbed.simulation.steady_state.rates import FOR_EVER, settled_fluid, static_forwarding
 
 TRICKLE = 1e-9  # Of the traffic. So little meets no full link, and shows the paths alone.
 NOTICEABLE = 0.005  # Of the rule's traffic.
@@ -104,24 +100,15 @@ def _outcomes(situation: Situation, rules: Sequence[Sequence[Rule]], target: int
     """The real one, and that of a network in which nothing is lost."""
     routing = situation.routing
     network, prefixes = routing.network, routing.atlas.prefixes
-    columns = Columns(prefixes, network)
     tables = [RuleTable(exits.tolist(), len(prefixes)) for exits in network.exits_of]
     for table, own in zip(tables, rules, strict=True):
         table.replace_all(list(own))
-    in_force = InForce.of(routing, tables, columns)
-    forwarding = Forwarding(network, columns, network.damage)
-    forwarding.set_dvr(routing.routes.next_hops)
-    forwarding.set_rules(
-        in_force, np.zeros(len(network.ases), dtype=bool), LoopFinder(routing.atlas, columns).find(in_force)
-    )
+    forwarding = static_forwarding(routing, network.damage, tables)
     steered = (np.arange(len(prefixes)) == target) | (prefixes.origin == target)
 
     def outcome(share: float, other: Floats) -> Outcome:
-        fluid = Fluid(network, forwarding, router_memory=None)
-        fluid.connect(
-            forwarding, forwarding.at_entries(columns.spread(share * situation.entering), other), situation.up
-        )
-        fluid.step(FOR_EVER)
+        entering = forwarding.columns.spread(share * situation.entering)
+        fluid = settled_fluid(forwarding, forwarding.at_entries(entering, other), situation.up)
         for_target = fluid.by_target(fluid.arrived)[0, : network.peering_arcs] @ steered
         other_arrived = float(fluid.other_arrived()[: network.first_port_arc].sum())
         seconds = share * FOR_EVER

@@ -5,7 +5,7 @@ from typing import Any
 from bpr.routing.routes import Routes
 from testbed.run.engine import Routing
 from testbed.run.frames import dvr_figures
-from testbed.simulation.steady import static_forwarding, steady_rates
+from testbed.simulation.steady_state.rates import static_forwarding, steady_rates
 from testbed.timetable.bursty_traffic import BurstyTraffic
 from testbed.timetable.conditions import Conditions
 from topologies.model.matrices import entering

@@ -1,0 +1,1 @@
+"""What is read from a running simulation: counters, probes, senders and messages."""
