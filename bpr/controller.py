@@ -11,8 +11,9 @@ from bpr.atlas import Atlas
 from bpr.audit.backlog import Auditor
 from bpr.audit.links import LinkAuditor, LinkFinding
 from bpr.audit.uptake import Uptake
-from bpr.messages import OTHER_LOADS, LinkLoads, Membership, Probed, Proposals, Refusal, Report, Room, Rules
+from bpr.messages import OTHER_LOADS, LinkLoads, Membership, OwnRoutes, Probed, Proposals, Refusal, Report, Room, Rules
 from bpr.model.network import reverse_arc
+from bpr.renewal import RouteMap
 from bpr.safety.live_rules import LiveRules
 from bpr.safety.policy import Policies
 from bpr.safety.vetting import Dropped, vetted
@@ -61,6 +62,7 @@ class Controller:
         self.last_closed = first_round - 1
         self.dropped: list[Dropped] = []
         """The rules that the last round's vetting withheld."""
+        self._routes = RouteMap(atlas)
         self._auditor = Auditor(atlas)
         self._link_auditor = LinkAuditor(atlas, settings.period)
         self._live = LiveRules(atlas, settings, first_round)
@@ -98,18 +100,36 @@ class Controller:
             self._usable[link.arc] = link.usable and link.capacity > 0 and self.atlas.steerable[link.arc]
             self._quota[link.arc] = link.quota
 
+    def tell_routes(self, as_: int, routes: OwnRoutes | None, round_: int, epoch: int, current_round: int) -> None:
+        """They hold for this round. None says that they are as last told. `epoch` is that of the AS's file."""
+        self._require_standing(as_)
+        if epoch != self._routes.filed.epoch:
+            raise Refusal("stale", f"the AS's file is for routing epoch {epoch}, not {self._routes.filed.epoch}")
+        self._require_open(round_, current_round)
+        self._routes.tell(as_, round_, routes)
+
+    def renewal(self, number: int) -> Atlas | None:
+        """Before a round closes: the next atlas, if routes have changed. Withdraw the rules, and then `renew`."""
+        return self._routes.renewal(self.atlas, number, self.evicted)
+
+    def renew(self, policies: Policies) -> None:
+        """Go on with their atlas. Rules that are still in place count as alive, and the audits keep their evidence."""
+        self.atlas, self.policies = policies.atlas, policies
+        self._uptake = Uptake(self.atlas)
+        for as_, membership in self.members.items():
+            if as_ not in self.evicted:
+                self.join(as_, membership)
+
     def submit(self, as_: int, report: Report, current_round: int) -> None:
         self._require_standing(as_)
         if as_ not in self.members:
             raise Refusal("not-joined", "submit a membership first")
-        if report.epoch != self.atlas.epoch:
+        # An NCS that tells nothing of its routes knows only the file's epoch.
+        if report.epoch not in (self.atlas.epoch, self._routes.filed.epoch):
             raise Refusal("stale", f"the report is for routing epoch {report.epoch}, not {self.atlas.epoch}")
         if as_ in self.reports and self.reports[as_].round == report.round:
             raise Refusal("repeated", f"round {report.round} has already been reported")
-        if report.round != current_round:
-            raise Refusal("stale", f"round {report.round} is not open; the current round is {current_round}")
-        if report.round <= self.last_closed:
-            raise Refusal("stale", f"round {report.round} has already been decided")
+        self._require_open(report.round, current_round)
         self.reports[as_] = report
         self._live.reported(as_, report)
         self._uptake.reported(as_, report.round, report.held)
@@ -143,6 +163,10 @@ class Controller:
         self.dropped = []
         return self._addressed(round_, Rules(), complete=False)
 
+    def withdraw_rules(self, round_: Round) -> dict[int, Proposals]:
+        self.dropped = []
+        return self._addressed(round_, Rules(), complete=True)
+
     def evict(self, as_: int, eviction: Eviction) -> None:
         """Also for an earlier controller's evictions. Such an AS cannot report, so nobody should wait for it to."""
         self.evicted[as_] = eviction
@@ -167,6 +191,9 @@ class Controller:
         disputed = self._link_auditor.disputed
         probed = self._probed(reports) if with_loads else None
         links = (link for member in self.members.values() for link in member.links)
+        alive, detours_alive = self._live.base_edges(), self._live.detour_edges()
+        permitted = self.policies.permitted & atlas.vouched_for(heard, probed.known if probed else None)
+        unconfirmed = self._routes.unconfirmed(atlas, heard, alive | detours_alive)
         return Snapshot(
             atlas=atlas,
             settings=self.settings,
@@ -179,11 +206,11 @@ class Controller:
             quota=self._quota.copy(),
             backlog=backlog,
             forecast=forecast,
-            permitted=self.policies.permitted & atlas.vouched_for(heard, probed.known if probed else None),
-            alive=self._live.base_edges(),
+            permitted=permitted if unconfirmed is None else permitted & ~unconfirmed,
+            alive=alive,
             loads=self._loads(reports, disputed) if with_loads else None,
             clock=self.clock,
-            detours_alive=self._live.detour_edges(),
+            detours_alive=detours_alive,
             keeps_marks=self._keeping_marks(),
             received=self._received(reports),
             ignored=self._uptake.ignored,
@@ -192,6 +219,7 @@ class Controller:
             probed=probed,
             room=self._room(reports) if with_loads else None,
             tariffs={link.arc: link.tariff for link in links if link.tariff},
+            unconfirmed=unconfirmed,
         )
 
     def _audit(self, number: int, reports: dict[int, Report]) -> None:
@@ -278,7 +306,7 @@ class Controller:
         return {
             as_: Proposals(
                 round=round_.number,
-                epoch=self.atlas.epoch,
+                epoch=self.reports[as_].epoch,
                 lifetime=self.settings.lifetime,
                 rules=rules[starts[as_] : starts[as_ + 1]],
                 complete=complete,
@@ -295,6 +323,12 @@ class Controller:
         flags = np.zeros(len(self.atlas), dtype=bool)
         flags[ases] = True
         return flags
+
+    def _require_open(self, round_: int, current_round: int) -> None:
+        if round_ != current_round:
+            raise Refusal("stale", f"round {round_} is not open; the current round is {current_round}")
+        if round_ <= self.last_closed:
+            raise Refusal("stale", f"round {round_} has already been decided")
 
     def _require_standing(self, as_: int) -> None:
         if not self.atlas.ases[as_].member:

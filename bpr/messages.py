@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -58,6 +58,37 @@ class Membership:
     """The most seconds by which one of its rules can outlive its lifetime."""
     max_links: int | None = None
     """The most links that one rule may share traffic among, if there is a limit."""
+
+
+@dataclass(frozen=True)
+class OwnRoutes:
+    """An AS's ordinary routes, as its routers have them now."""
+
+    next_hops: frozenset[tuple[int, int]]
+    """Each is an arc, and a destination AS for which some router leaves by it."""
+    paths: frozenset[tuple[int, tuple[int, ...]]] = frozenset()
+    """Each is an arc, and the ASes of a path that is announced on it, from the neighbour to the destination."""
+    down: frozenset[int] = frozenset()
+    """The arcs that are down, or on which the neighbour announces nothing."""
+    unknown: frozenset[int] = frozenset()
+    """The destination ASes whose next hops it cannot tell."""
+    divided: bool = False
+    """Whether a failure has cut the AS in two."""
+
+
+Hops: TypeAlias = list[list[tuple[int, int]]]
+"""By destination AS: steps from one AS to the next."""
+
+
+@dataclass(frozen=True)
+class RoutesBeyond:
+    """What the atlas of one epoch says of the ways beyond an AS's links."""
+
+    epoch: int
+    barred: tuple[tuple[int, ...], ...]
+    """By link, as is `probed`: destination ASes, as in the exits of an NCS's profile."""
+    probed: tuple[tuple[int, ...], ...]
+    hops: Hops
 
 
 @dataclass(frozen=True)

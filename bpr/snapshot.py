@@ -37,7 +37,8 @@ class Snapshot:
     forecast: Floats
     """G(n,c), by AS and target."""
     permitted: Bools
-    """By edge and destination AS: policy allows a rule, and the neighbour is heard, probed or on the DVR path."""
+    """By edge and destination AS: policy allows a rule, the neighbour is heard, probed or on the DVR path,
+    and the edge is not `unconfirmed`."""
     alive: Bools
     """By edge and destination AS: a rule other than a detour may still be in place."""
     loads: LinkLoads | None
@@ -61,6 +62,8 @@ class Snapshot:
     room: Room | None = None
     tariffs: Mapping[int, Tariff] = field(default_factory=dict)
     """By the arc that leaves the payer."""
+    unconfirmed: Bools | None = None
+    """By edge and destination AS: a rule would rely on a route that may be old. None if the atlas is kept by hand."""
 
     @property
     def standing(self) -> Bools:

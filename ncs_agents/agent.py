@@ -126,12 +126,15 @@ class Agent:
             self.rules.remove_if(lambda rule: bool(rule.mark) and arc in rule.arcs, "the neighbour resets marks")
             self._last_report = None  # An answer that is on its way does not know of this.
 
+    def routes_changed(self) -> None:
+        self.rules.clear("DVR or the algorithm changed")
+        self._last_report = None  # Nor may an answer to it be installed.
+        self._disturbed = True
+
     def reconfigure(self, profile: Profile, policy: LocalPolicy) -> None:
         """Follow a change of routes, capacities or policy. The links and prefixes stay the same."""
         if profile.epoch != self.profile.epoch:
-            self.rules.clear("DVR or the algorithm changed")
-            self._last_report = None  # Nor may an answer to it be installed.
-            self._disturbed = True
+            self.routes_changed()
         self.profile = profile
         self.policy = policy
         self._reviewer = Reviewer(profile, policy, self.prefixes)

@@ -2,19 +2,21 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from bpr.arrays import Bools, Floats, Ints
 from bpr.atlas import Atlas
+from bpr.messages import RoutesBeyond
 from bpr.model.links import Tariff
 from bpr.model.network import Network
 from bpr.model.prefixes import Announced, Prefixes
 from bpr.protocol.wire import MAX_INDEX
 from bpr.routing.islands import Islands
 from bpr.routing.routes import NextHops
+from bpr.safety.beyond import probed_edges
 from bpr.safety.policy import permitted_edges
 from ncs_agents.igp_paths import IgpPaths, igp_paths
 from ncs_agents.link_lie import LinkLie
@@ -79,10 +81,18 @@ class Profile:
     """The real prefixes of each AS in the cluster that lists any."""
     ports: tuple[float, ...] = ()
     """The outward capacity of each of its ports at exchanges."""
+    divided: bool = False
+    """Whether a failure has cut it in two. Its NCS tells the controller so."""
 
     def __post_init__(self) -> None:
         if self.max_links is not None and not 1 <= self.max_links <= MAX_INDEX:
             raise ValueError("max_links is out of range. Give 1 or more, or leave it out for no limit")
+
+    def following(self, beyond: RoutesBeyond) -> "Profile":
+        """For the controller's renewed atlas."""
+        rows = zip(self.exits, beyond.barred, beyond.probed, strict=True)
+        exits = tuple(replace(exit_, barred=barred, probed=probed) for exit_, barred, probed in rows)
+        return replace(self, epoch=beyond.epoch, exits=exits)
 
     @cached_property
     def prefixes(self) -> Prefixes:
@@ -128,10 +138,8 @@ class Profile:
 
 def profiles(network: Network, atlas: Atlas, next_hops: NextHops) -> list[Profile]:
     """Each AS's own part of a network, under the routes of one epoch."""
-    barred = ~permitted_edges(atlas)
-    is_member = np.array([as_.member for as_ in atlas.ases])
-    to_outsider = is_member[atlas.edge_tail] & ~is_member[atlas.edge_head]
-    probed = to_outsider[:, None] & (atlas.dvr_edges | ~(barred | atlas.against_dvr))
+    permitted = permitted_edges(atlas)
+    barred, probed = ~permitted, probed_edges(atlas, permitted)
     with_islands = Islands(network).as_of[len(atlas) :].tolist()
     counts = atlas.prefixes.counts
     links_at = Counter(network.tail_router[: network.peering_arcs].tolist())
@@ -168,6 +176,7 @@ def profiles(network: Network, atlas: Atlas, next_hops: NextHops) -> list[Profil
             rules_linger=as_.rules_linger,
             announced=atlas.prefixes.announced,
             ports=tuple(network.ports[port].capacity[0] for port in ports),
+            divided=index in atlas.divided,
         )
 
     return [profile_of(index) for index in range(len(network.ases))]

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the Debian or Ubuntu packages that are missing. Both Vagrant and ./lab call this.
-# Usage: provision.sh [python|run|test]
+# Usage: provision.sh [python|listen|run|test]
 set -euo pipefail
 
 wanted=(python3 python3-venv ca-certificates)
@@ -11,13 +11,14 @@ emulation=(openvswitch-switch mininet iperf iproute2 nftables ethtool net-tools 
 [ -n "$(PATH=$PATH:/usr/local/sbin:/usr/sbin command -v bird)" ] || emulation+=(bird2)
 case "${1:-run}" in
     python) ;;
+    listen) wanted+=(pmacct) ;;
     run) wanted+=("${emulation[@]}") ;;
     test)
-        wanted+=("${emulation[@]}" git openssl qemu-utils shellcheck pmacct nfdump)
+        wanted+=("${emulation[@]}" git openssl qemu-utils shellcheck pmacct nfdump frr)
         command -v chromium >/dev/null || wanted+=(chromium) # On Ubuntu it is a snap, which dpkg does not list.
         command -v vagrant >/dev/null || if_offered+=(vagrant) # Ubuntu 24.04 has none.
         ;;
-    *) echo "usage: $0 [python|run|test]" >&2; exit 2 ;;
+    *) echo "usage: $0 [python|listen|run|test]" >&2; exit 2 ;;
 esac
 
 if ! command -v dpkg-query >/dev/null; then
@@ -69,11 +70,11 @@ update_lists || echo "warning: could not update every package list; trying with 
 mapfile -t optional < <(offered)
 
 # These packages start services on the machine itself, now and at each boot. The lab and the tests run their own.
-declare -A services_of=([bird2]=bird [pmacct]="pmacctd nfacctd sfacctd uacctd" [nfdump]=nfdump)
+declare -A services_of=([bird2]=bird [pmacct]="pmacctd nfacctd sfacctd uacctd" [nfdump]=nfdump [frr]=frr)
 retire_services() {
     for package in "${missing[@]}"; do
         for service in ${services_of[$package]:-}; do
-            [ -x "/usr/sbin/$service" ] || [ -x "/usr/bin/$service" ] || continue
+            [ -e "/etc/init.d/$service" ] || [ -e "/lib/systemd/system/$service.service" ] || continue
             # shellcheck disable=SC2016
             "${as_root[@]}" /bin/sh -ec 'PATH=$PATH:/usr/sbin
                 if [ -e "/etc/init.d/$0" ]; then update-rc.d "$0" disable; fi

@@ -66,7 +66,7 @@ class Codec:
             alarm=body.alarm_bytes,
             accepting=body.accepting,
             aggregates=body.aggregates,
-            deny=tuple(dict.fromkeys(self._blocks(body.deny))),
+            deny=tuple(dict.fromkeys(self.blocks(body.deny))),
             detours=body.detours,
             overdue=body.overdue_s,
             max_links=body.max_links,
@@ -138,10 +138,10 @@ class Codec:
             counters[:, row] = link.sent_bytes, link.sent_in_transit_bytes, link.received_bytes
             other[:, row] = [getattr(link, f"{figure}_bps") for figure in OTHER_LOADS]
             if link.held:
-                held[row, self._blocks(link.held)] = True
+                held[row, self.blocks(link.held)] = True
             if body.with_loads and (link.offered_bps or link.lost_bps):
-                _add(offered[row], link.offered_bps, self._blocks)
-                _add(lost[row], link.lost_bps, self._blocks)
+                _add(offered[row], link.offered_bps, self.blocks)
+                _add(lost[row], link.lost_bps, self.blocks)
 
         if body.packed:
             tables = {
@@ -158,15 +158,15 @@ class Codec:
             loads = LinkLoads(offered / 8, np.maximum(offered - lost, 0) / 8, *(other / 8 if other.any() else ()))
         detours = self._only_detours(body)
         by_row = [(self._row[link.link], link) for link in body.links if body.with_loads]
-        probed = beyond_links.probed_in(by_row, held.shape, self._block)
-        room = beyond_links.room_in(by_row, held.shape, self._block)
+        probed = beyond_links.probed_in(by_row, held.shape, self.block)
+        room = beyond_links.room_in(by_row, held.shape, self.block)
         return Report(body.round, body.epoch, backlog, forecast, held, body.calm, ledger, loads, detours, probed, room)
 
     def _only_detours(self, body: ReportBody) -> tuple[int, ...]:
         """The ASes for which nothing but a detour is held. A word on one prefix says nothing of the AS's others."""
         if not body.detours:
             return ()
-        ases = dict.fromkeys(self._blocks(body.detours))
+        ases = dict.fromkeys(self.blocks(body.detours))
         named = set(self._targets(body.detours))
         held = {target for link in body.links for target in self._targets(link.held)}
         packed_held = body.packed is not None and body.packed.held is not None
@@ -225,7 +225,7 @@ class Codec:
         rules = self._unpack_rules(body.packed) if body.packed else self._read_rules(body.rules)
         if body.marks:
             by_target = np.zeros(len(self.prefixes), dtype=np.intp)
-            by_target[self._blocks(body.marks)] = list(body.marks.values())
+            by_target[self.blocks(body.marks)] = list(body.marks.values())
             rules = replace(rules, marks=by_target[rules.targets])
         return Proposals(body.round, body.epoch, body.lifetime_s, rules, body.complete)
 
@@ -262,10 +262,10 @@ class Codec:
             raise _unknown(name)
         return target
 
-    def _blocks(self, names: Iterable[str]) -> list[int]:
-        return [self._block(name) for name in names]
+    def blocks(self, names: Iterable[str]) -> list[int]:
+        return [self.block(name) for name in names]
 
-    def _block(self, name: str) -> int:
+    def block(self, name: str) -> int:
         """Each of an AS's real prefixes stands for its block. A part of a block in the lab does not."""
         target = self._target(name)
         if target < self.prefixes.as_count:

@@ -64,6 +64,44 @@ class TermsBody(Body):
     needs_loads: bool = Field(description="Whether reports have to give the links' loads.")
 
 
+class LinkRoutesBody(Body):
+    link: Index
+    up: bool = Field(default=True, description="False if it is down, or the neighbour announces nothing on it.")
+    next_hop_for: list[str] = Field(
+        default=[], description="The ASes for which some router leaves by it, with no rule."
+    )
+    paths: list[Annotated[list[str], Field(min_length=1)]] = Field(
+        default=[], description="The AS paths that are announced on it, each from the neighbour to the destination."
+    )
+
+
+class OwnRoutesBody(Body):
+    links: list[LinkRoutesBody] = Field(description="All of the AS's outgoing peering links, by rising number.")
+    unknown: list[str] = Field(default=[], description="The ASes whose next hops it cannot tell.")
+    divided: bool = Field(default=False, description="Whether a failure has cut the AS in two.")
+
+
+class RoutesBody(Body):
+    round: Index = Field(description="That of the report which follows.")
+    epoch: Index = Field(description="That of the controller's file, as the terms give it.")
+    current_epoch: Index | None = Field(default=None, description="That of the last answer.")
+    routes: OwnRoutesBody | None = Field(default=None, description="Left out if they are as last told.")
+
+
+class AtlasLinkBody(Body):
+    link: Index
+    barred: list[str] = Field(default=[], description="The ASes for which routes or policies allow no rule on it.")
+    probed: list[str] = Field(default=[], description="Behind a link to an outsider: the ASes that are worth probing.")
+
+
+class AtlasBody(Body):
+    epoch: Index = Field(description="The current one, for the report that follows.")
+    links: list[AtlasLinkBody] | None = Field(default=None, description="Left out, like `hops`, if nothing is new.")
+    hops: dict[str, list[tuple[str, str]]] = Field(
+        default={}, description="By destination AS: the steps that ordinary routes take from the AS's neighbours on."
+    )
+
+
 class ProbeBody(Body):
     loss: float = Field(default=0, ge=0, le=1, description="The share that was lost on the way there, in the period.")
     wait_s: float = Field(default=0, ge=0, le=MAX_WAIT, description="How long the latest were queued on the way there.")

@@ -36,6 +36,12 @@ class Policies:
         published = run(permitted_edges, atlas)
         return cls(atlas, published, published)
 
+    def on(self, atlas: Atlas, run: Callable[..., Bools] = operator.call) -> "Policies":
+        """The same deny lists, on other routes."""
+        published = run(permitted_edges, atlas)
+        permitted = run(narrow, atlas, published, self.deny_lists) if self.deny_lists else published
+        return Policies(atlas, published, permitted, self.deny_lists)
+
     def differ_from(self, as_: int, deny: Collection[int]) -> bool:
         return set(deny) != set(self.deny_lists.get(as_, self.atlas.ases[as_].deny))
 

@@ -16,6 +16,7 @@ NOT_ACCEPTING = "the AS takes no rules now"
 UNUSABLE_LINK = "a link is down, in dispute or not on offer"
 NO_ROUTE = "it leads to no route"
 SILENT_NEIGHBOUR = "it leads into an AS that does not report"
+OLD_ROUTE = "it relies on a route that may be old"
 BREAKS_POLICY = "it could break a routing policy"
 TOO_WIDE = "it has more links than the AS can take"
 WRONG_MARK = "it is not a valid detour"
@@ -76,6 +77,8 @@ def _faults(snapshot: Snapshot, rules: Rules) -> dict[str, Bools]:
         refuse(barred & ~routable_edges(atlas)[cells], NO_ROUTE)
         probed = snapshot.probed.known if snapshot.probed else None
         refuse(barred & ~atlas.vouched_for(snapshot.heard, probed)[cells], SILENT_NEIGHBOUR)
+        if snapshot.unconfirmed is not None:
+            refuse(snapshot.unconfirmed[cells], OLD_ROUTE)
         refuse(barred, BREAKS_POLICY)
     refuse(snapshot.too_wide(rules), TOO_WIDE)
     if is_detour.any():
@@ -103,7 +106,8 @@ def _looping(snapshot: Snapshot, ordinary: Bools) -> Bools:
     kept = loop_free(atlas, standing, ordinary)
     # An AS that holds both kinds of rule for one destination reports all their links as ordinary. So a standing
     # edge may be a detour's, and is not safe for an ordinary rule just because it stands.
-    if len(atlas.prefixes) > len(atlas):
+    # The same goes for a rule that is left from an older epoch.
+    if len(atlas.prefixes) > len(atlas) or snapshot.unconfirmed is not None:
         kept = kept & (atlas.dvr_edges | ~on_cycle(atlas, standing))
     return ordinary & ~kept
 

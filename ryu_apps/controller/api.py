@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from werkzeug.exceptions import HTTPException
 
 from bpr.messages import Refusal
-from bpr.protocol.wire import Body, MembershipBody, ReportBody, VerdictBody
+from bpr.protocol.wire import Body, MembershipBody, ReportBody, RoutesBody, VerdictBody
 from ryu_apps.controller import metrics
 from ryu_apps.controller.openapi import STATUS, specification
 from ryu_apps.controller.service import Service
@@ -33,6 +33,11 @@ def create_api(current_service: Callable[[], Service], clients: IdleClients | No
     def membership() -> Response:
         service, as_ = caller()
         return _answer(service.join(as_, _body(MembershipBody, service.size_limit(as_))))
+
+    @api.put("/v1/routes")
+    def routes() -> Response:
+        service, as_ = caller()
+        return _answer(service.tell_routes(as_, _body(RoutesBody, service.size_limit(as_))))
 
     @api.post("/v1/reports")
     def reports() -> tuple[str, int]:

@@ -27,6 +27,7 @@ class _Metrics(Collector):
         yield GaugeMetricFamily("bpr_decision_seconds", "How long the last decision took.", totals.decision_seconds)
         yield GaugeMetricFamily("bpr_reporting_ases", "ASes that reported in the last round.", reporting)
         yield GaugeMetricFamily("bpr_disputed_links", "Directions of links in dispute.", len(totals.disputes))
+        yield GaugeMetricFamily("bpr_epoch", "Rises when the atlas is renewed.", self.service.controller.atlas.epoch)
         refusals = CounterMetricFamily("bpr_refusals", "Requests refused.", labels=["error"])
         for code, count in sorted(totals.refusals.items()):
             refusals.add_metric([code], count)

@@ -8,7 +8,16 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
-from bpr.protocol.wire import Body, MembershipBody, ProposalsBody, ReportBody, TermsBody, VerdictBody
+from bpr.protocol.wire import (
+    AtlasBody,
+    Body,
+    MembershipBody,
+    ProposalsBody,
+    ReportBody,
+    RoutesBody,
+    TermsBody,
+    VerdictBody,
+)
 
 STATUS = {
     "malformed": 400,
@@ -21,7 +30,7 @@ STATUS = {
     "too-large": 413,
     "too-frequent": 429,
 }
-MODELS = (MembershipBody, TermsBody, ReportBody, ProposalsBody, VerdictBody)
+MODELS = (MembershipBody, TermsBody, RoutesBody, AtlasBody, ReportBody, ProposalsBody, VerdictBody)
 
 
 def _json(name: str) -> dict[str, Any]:
@@ -58,6 +67,7 @@ def specification() -> dict[str, Any]:
             "/v1/membership": {
                 "put": _operation("Join, or change usable links and preferences.", MembershipBody, TermsBody)
             },
+            "/v1/routes": {"put": _operation("Tell of the AS's own routes, before a report.", RoutesBody, AtlasBody)},
             "/v1/reports": {"post": _operation("Report the period that has just ended.", ReportBody, None)},
             "/v1/proposals/{round}": {
                 "get": _operation("Wait for the caller's proposals.", None, ProposalsBody)

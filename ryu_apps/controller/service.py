@@ -6,20 +6,24 @@ import time
 from collections import Counter
 from dataclasses import dataclass, field
 
+from bpr.atlas import Atlas
 from bpr.controller import Controller, Eviction
 from bpr.messages import Membership, Proposals, Refusal
+from bpr.protocol import routes
 from bpr.protocol.codec import Codec
-from bpr.protocol.wire import MembershipBody, ProposalsBody, ReportBody, TermsBody, VerdictBody
+from bpr.protocol.wire import AtlasBody, MembershipBody, ProposalsBody, ReportBody, RoutesBody, TermsBody, VerdictBody
+from bpr.safety.beyond import routes_beyond
 from bpr.safety.policy import Policies
 from ryu_apps.controller.access import Access
 from ryu_apps.controller.config import ControllerConfig
 from ryu_apps.controller.evictions import EvictionStore, Record
 from ryu_apps.controller.planner import Planner
-from ryu_apps.controller.workers import ForkServer
+from ryu_apps.controller.plugins import AlgorithmError
+from ryu_apps.controller.workers import ForkServer, WorkerError
 from ryu_apps.process import emit, log
 
 EARLY = 0.1  # The share of a period by which an AS's clock may run ahead.
-DROPS_NAMED = 5
+DROPS_NAMED = ASES_NAMED = 5
 
 
 @dataclass
@@ -102,10 +106,20 @@ class Service:
             needs_loads=self.planner.needs_loads,
         )
 
+    def tell_routes(self, as_: int, body: RoutesBody) -> AtlasBody:
+        codec = self.codecs[as_]
+        told = routes.own_routes(codec, body.routes) if body.routes else None
+        with self._lock:
+            self.controller.tell_routes(as_, told, body.round, body.epoch, self._open_round())
+            policies = self.controller.policies
+        if told is None and body.current_epoch == policies.atlas.epoch:
+            return AtlasBody(epoch=policies.atlas.epoch)
+        return routes.atlas_body(codec, routes_beyond(policies.atlas, policies.published, as_))
+
     def submit(self, as_: int, body: ReportBody) -> None:
         report = self.codecs[as_].report(body)
         with self._lock:
-            self.controller.submit(as_, report, math.floor(self._periods_past() + EARLY))
+            self.controller.submit(as_, report, self._open_round())
 
     def proposals_for(self, as_: int, round_: int, packed: bool) -> ProposalsBody:
         """Waits for the round to be decided."""
@@ -137,22 +151,49 @@ class Service:
     def decide(self, number: int) -> None:
         started = time.perf_counter()
         with self._lock:
+            renewed = self.controller.renewal(number)
             round_ = self.controller.close_round(number, self.planner.needs_loads)
         self._save_evictions()
         self._announce_disputes()
-        rules = self.planner.rules_for(round_.snapshot) if round_.ready else None
+        rules = self.planner.rules_for(round_.snapshot) if round_.ready and renewed is None else None
         if self.planner.rounds_waited > self.config.settings.lifetime_periods:
             emit("unplanned", round=number)
         with self._lock:
-            if rules is None:
+            if renewed is not None:
+                self.proposals = self.controller.withdraw_rules(round_)
+            elif rules is None:
                 self.proposals = self.controller.propose_nothing(round_)
             else:
                 self.proposals = self.controller.propose(round_, rules, self.planner.complete)
             self._last_answered = number
             self._lock.notify_all()
+        if renewed is not None:
+            self._renew(renewed)
         self._announce_drops()
         self.statistics.rounds += 1
         self.statistics.decision_seconds = time.perf_counter() - started
+
+    def _renew(self, atlas: Atlas) -> None:
+        """The algorithm starts afresh. If that fails, the rules stay withdrawn, and the next round tries again."""
+        old = self.controller.atlas
+        with self._policy_lock:
+            try:
+                policies = self.controller.policies.on(atlas, run=self._workers.run)
+                planner = Planner(self._workers, self.config.algorithm, atlas)
+            except (AlgorithmError, WorkerError) as error:
+                log.error("routes have changed, but the atlas cannot be renewed: %s", error)
+                return
+            with self._lock:
+                self.controller.renew(policies)
+                retired, self.planner = self.planner, planner
+        retired.close()
+        changed = {link: arc for link, arc in enumerate(atlas.arcs) if arc != old.arcs[link]}
+        names = sorted({self.names[arc.tail] for arc in changed.values()})
+        log.info(
+            "renewed the atlas, as epoch %d: links or next hops have changed at %s", atlas.epoch, names[:ASES_NAMED]
+        )
+        links = [{"link": link, "up": arc.up, "dvr_for": arc.dvr_for} for link, arc in changed.items()]
+        emit("atlas", epoch=atlas.epoch, links=links)
 
     def _join_with_new_deny_list(self, as_: int, membership: Membership) -> None:
         """The search is done by another process, so that only this AS waits for it."""
@@ -219,6 +260,9 @@ class Service:
                     self.controller.readmit(self.names.index(name))
             log.info("readmitted %r", name)
             emit("readmitted", name=name)
+
+    def _open_round(self) -> int:
+        return math.floor(self._periods_past() + EARLY)
 
     def _periods_past(self) -> float:
         origin = self.config.origin

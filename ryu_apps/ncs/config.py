@@ -18,7 +18,7 @@ from pydantic import (
     model_validator,
 )
 
-from bpr.messages import MAX_WAIT
+from bpr.messages import MAX_WAIT, RoutesBeyond
 from bpr.model.links import MAX_PRICE
 from bpr.model.prefixes import MAX_PREFIXES_PER_AS
 from bpr.protocol.packing import MAX_AMOUNT
@@ -42,7 +42,7 @@ from ryu_apps.config import (
 from ryu_apps.ncs.linux_config import Linux
 
 MAX_MISSTATEMENT = 1000
-LATER_PROFILE_FIELDS = ("rules_linger", "max_links", "announced", "ports")
+LATER_PROFILE_FIELDS = ("rules_linger", "max_links", "announced", "ports", "divided")
 LATER_IGP_FIELDS = ("path_shares", "other_exits", "to_pops")
 
 
@@ -117,6 +117,10 @@ class NcsConfig(Config):
     linux: Linux | None = None
     """For an AS of kernel routers."""
     probing: Probing | None = None
+    tells_routes: bool = True
+    """Whether it tells the controller of the AS's routes. If not, they are those of the controller's file."""
+    route_changes: int = 0
+    """For routers that cannot tell the NCS when BGP changes a path. Raising it then ends the rules."""
     _silent_on_detours: bool = PrivateAttr(default=False)
 
     @property
@@ -128,6 +132,13 @@ class NcsConfig(Config):
         config = self.model_copy(update={"profile": replace(self.profile, detours=False)})
         config._silent_on_detours = True
         return config
+
+    def following(self, beyond: RoutesBeyond) -> Self:
+        """With the routes of the controller's atlas, in place of the file's."""
+        linux = self.linux
+        if linux and linux.dvr is not None:
+            linux = linux.model_copy(update={"dvr": beyond.hops})
+        return self.model_copy(update={"profile": self.profile.following(beyond), "linux": linux})
 
     @property
     def in_lab(self) -> bool:
@@ -171,6 +182,9 @@ class NcsConfig(Config):
         for section in ("local", "linux", "probing"):
             if getattr(self, section) is None:
                 keys.pop(section, None)
+        for key in ("tells_routes", "route_changes"):
+            if getattr(self, key) == type(self).model_fields[key].default:
+                keys.pop(key, None)
         leave_out_defaults(keys.get("profile", {}), self.profile, LATER_PROFILE_FIELDS)
         if self.silent_on_detours:
             keys.get("profile", {}).pop("detours", None)
@@ -182,7 +196,8 @@ class NcsConfig(Config):
                 entry.pop("other_traffic", None)
         if self.linux:
             leave_out_nulls([keys.get("linux", {})], "password")
-            leave_out_nulls(keys.get("linux", {}).get("routers", ()), "nft_socket")
+            for key in ("nft_socket", "route_socket"):
+                leave_out_nulls(keys.get("linux", {}).get("routers", ()), key)
         if igp := self.profile.igp_paths:
             leave_out_defaults(keys.get("profile", {}).get("inner_paths", {}), igp, LATER_IGP_FIELDS)
             keys.get("profile", {}).get("inner_paths", {}).pop("borders", None)  # The queues tell.

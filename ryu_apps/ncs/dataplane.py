@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+from typing import Protocol, TypeAlias, runtime_checkable
 
+from bpr.messages import OwnRoutes
 from ncs_agents.backlog import Reading
 from ncs_agents.rules import Rule
 from ryu_apps.ncs.config import NcsConfig
@@ -69,3 +70,11 @@ class Dataplane(Protocol):
 
     def reconfigure(self, config: NcsConfig) -> None:
         """Take up a configuration that differs in nothing that needs a restart."""
+
+
+@runtime_checkable
+class KnowsRoutes(Protocol):
+    """What a `Dataplane` adds, for its NCS to keep the controller's atlas current."""
+
+    def read_routes(self) -> OwnRoutes | None:
+        """The ordinary ones, as they are now. If they cannot be read, the NCS keeps silent for the period."""

@@ -33,6 +33,8 @@ class KernelRouter(Section):
     """Those that lead to the AS's other routers."""
     nft_socket: str | None = None
     """In the lab, whose NCS has no privileges: the abstract socket that takes its detours to the router."""
+    route_socket: str | None = None
+    """Likewise: the one that asks the router for its routes."""
 
 
 class Peering(Section):

@@ -8,21 +8,23 @@ import queue
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
-from bpr.messages import Proposals, Report
+from bpr.messages import Proposals, Report, RoutesBeyond
 from ncs_agents.agent import Agent
 from ncs_agents.backlog import Reading
 from ryu_apps.config import ConfigFile, require_same
 from ryu_apps.ncs import journal
 from ryu_apps.ncs.client import ControllerClient
 from ryu_apps.ncs.config import NcsConfig
-from ryu_apps.ncs.dataplane import AllRulesLost, Dataplane, Event, LinkChanged, MarksProbed, RuleLost
+from ryu_apps.ncs.dataplane import AllRulesLost, Dataplane, Event, KnowsRoutes, LinkChanged, MarksProbed, RuleLost
 from ryu_apps.ncs.prober import Prober
 from ryu_apps.process import POLL, emit, exit_on_error, in_background, log
 
 if TYPE_CHECKING:
     from ncs_agents.local.steering import LocalSteering
+
+T = TypeVar("T")
 
 NO_WORD_ON_DETOURS = (
     "%s says nothing of detours, so this AS takes none. Set profile.detours to true if nothing in the AS or on its"
@@ -32,7 +34,9 @@ NO_WORD_ON_DETOURS = (
 
 class ControlLoop:
     def __init__(self, config: NcsConfig, file: ConfigFile[NcsConfig], dataplane: Dataplane) -> None:
-        self.config = config
+        self.config = self._filed = config
+        """`_filed` is as the file has it. `config` has the routes of the controller's atlas, which are `_beyond`."""
+        self._beyond: RoutesBeyond | None = None
         self.file = file
         self.dataplane = dataplane
         self.agent = Agent(config.profile, config.settings, config.conduct)
@@ -68,7 +72,7 @@ class ControlLoop:
 
         # 2. Report. A router that is out of reach may hold rules that a report would deny, so then keep silent.
         client = self.client
-        if client is None or not self.dataplane.in_control():
+        if client is None or not self.dataplane.in_control() or not self._tell_routes(client, round_):
             return
         report = self.agent.report(round_, measurement, with_loads=client.may_send_loads)
         if report is None:
@@ -117,18 +121,38 @@ class ControlLoop:
         self._next_round = round_
         self.dataplane.expect_reading(round_ * self.config.settings.period - self._now())
 
+    def _tell_routes(self, client: ControllerClient, round_: int) -> bool:
+        """And take up the epoch that the controller answers with. Returns whether a report may follow."""
+        profile = self._filed.profile
+        if not (self.config.tells_routes and profile.member and isinstance(self.dataplane, KnowsRoutes)):
+            return True
+        routes, filed = self.dataplane.read_routes(), self._filed
+        if routes is None:
+            return False
+        routes = replace(routes, down=routes.down | self.agent.links.down, divided=profile.divided)
+        # After a reload meanwhile, what was told may no longer hold.
+        if not self._ask(round_, client.tell_routes, round_, profile.epoch, routes) or self._filed is not filed:
+            return False
+        if client.beyond != self._beyond:
+            self._beyond = client.beyond
+            self._take_up(filed)
+        return True
+
     def _exchange(self, client: ControllerClient, report: Report) -> Proposals | None:
-        """The request runs in a thread, so that a failing link need not wait for a slow controller."""
+        proposals = self._ask(report.round, client.exchange, self.agent.membership(self._now()), report)
         deadline = (report.round + 1) * self.config.settings.period
-        membership = self.agent.membership(self._now())
-        answer = in_background(exit_on_error(client.exchange), membership, report)
-        answer.add_done_callback(lambda _: self._inbox.put(None))
-        self._attend_until(deadline, answer.done)
-        if not answer.done():
-            log.warning("the controller did not answer round %d within its period", report.round)
-            emit("unanswered", round=report.round)
-            return None
         self._attend_until(min(self._now() + self.config.conduct.delay, deadline))  # For drills.
+        return proposals
+
+    def _ask(self, round_: int, request: Callable[..., T], *arguments: object) -> T | None:
+        """The request runs in a thread, so that a failing link need not wait for a slow controller."""
+        answer = in_background(exit_on_error(request), *arguments)
+        answer.add_done_callback(lambda _: self._inbox.put(None))
+        self._attend_until((round_ + 1) * self.config.settings.period, answer.done)
+        if not answer.done():
+            log.warning("the controller did not answer round %d within its period", round_)
+            emit("unanswered", round=round_)
+            return None
         return answer.result()
 
     def _attend_until(self, deadline: float, done: Callable[[], bool] = lambda: False) -> None:
@@ -175,6 +199,15 @@ class ControlLoop:
         """All that can fail is done before anything changes."""
         require_same(self.config.needing_restart(), config.needing_restart())
         self.client = self._client_for(config)
+        before, self._filed = self._filed, config
+        if config.profile.epoch != before.profile.epoch or not (config.tells_routes and config.controller):
+            self._beyond = None
+        if (config.profile.epoch, config.route_changes) != (before.profile.epoch, before.route_changes):
+            self.agent.routes_changed()
+        self._take_up(config)
+
+    def _take_up(self, filed: NcsConfig) -> None:
+        config = filed.following(self._beyond) if self._beyond else filed
         origin_moved = config.origin != self.config.origin
         paths_changed = config.local != self.config.local
         routes_changed = config.profile != self.config.profile

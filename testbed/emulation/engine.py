@@ -8,7 +8,7 @@ import numpy as np
 from bpr.algorithms import BASELINES
 from bpr.arrays import Floats
 from bpr.model.links import Damage
-from bpr.model.network import reverse_arc
+from bpr.model.network import Network, reverse_arc
 from bpr.registry import DEFAULT_ALGORITHM
 from bpr.routing.routes import NextHops, Routes
 from ncs_agents.profile import LocalPolicy
@@ -21,6 +21,7 @@ from testbed.emulation.fabric import Fabric
 from testbed.emulation.network.hosts import protocol_counts
 from testbed.emulation.network.layout import CONTROLLER_ADDRESS, CONTROLLER_PORT, Layout, interface, queue_device
 from testbed.emulation.network.shaping import QueueGauge, QueueState
+from testbed.emulation.routers import router_class
 from testbed.emulation.rule_listing import keep_listing_rules
 from testbed.emulation.sandbox.machine import Kernel
 from testbed.emulation.sandbox.priority import ahead_of_the_lab
@@ -54,6 +55,15 @@ def _all_interfaces(pid: int) -> InterfaceCounts:
     return InterfaceCounts(*np.sum(cables, axis=0).tolist())
 
 
+def _ncses_can_see_all_routes(network: Network) -> bool:
+    """Outsiders' hops come from AS paths, which only routers that follow BGP by themselves pass to their NCS."""
+    beside_outsiders = {
+        network.tail.item(arc) for arc in range(network.peering_arcs) if not network.ases[network.head[arc]].member
+    }
+    members = (as_ for as_ in beside_outsiders if network.ases[as_].member)
+    return network.routing == "bgp" and all(router_class(network, as_).follows_bgp for as_ in members)
+
+
 class Emulation:
     """Builds and routes the network. Time 0 is when the constructor returns."""
 
@@ -67,7 +77,7 @@ class Emulation:
         )
         configs.probing, configs.with_delays = True, self.kernel.netem
         configs.origin = None  # The clock starts once the network is up.
-        self._choose(algorithm)
+        self._choose(algorithm, epoch=0)
         self._standing_by = log.scenario.live or any(event.action == "algorithm" for event in log.scenario.events)
         """Whether the controller runs under a baseline too, where no AS reports to it, to be ready when chosen."""
         self.fabric = fabric = Fabric(configs, self.kernel, logs)
@@ -154,7 +164,8 @@ class Emulation:
         # When BGP converges, routers that follow it have already dropped the rules that the change made unsafe.
         by_bgp = self.bgp and routing.algorithm == old.algorithm
         self.configs.routing = routing
-        self._choose(routing.algorithm)
+        if not by_bgp:
+            self._choose(routing.algorithm, routing.epoch)
         self.configs.rerouting = True
         self.apps.reconfigure(self.fabric.ases)
         if not by_bgp:
@@ -166,7 +177,8 @@ class Emulation:
             clearing -= self.apps.processes.keys() - self.apps.frozen
         self.fabric.reroute(routing, clearing)
         self.configs.rerouting = False
-        self.apps.reconfigure([CONTROLLER, *routing.local_paths], wait=False)
+        if not (by_bgp and self.configs.filed):
+            self.apps.reconfigure([CONTROLLER, *routing.local_paths], wait=False)
 
     def set_controller(self, state: ControllerState, algorithm: str) -> None:
         """A new algorithm has come with the routing already, and the running controller has reloaded for it."""
@@ -265,11 +277,14 @@ class Emulation:
             crossed[arc] = counts[heads.item(arc)][interface(reverse_arc(arc))].received_bytes
         return crossed
 
-    def _choose(self, algorithm: str) -> None:
+    def _choose(self, algorithm: str, epoch: int) -> None:
         """For the configuration files that are written next."""
         self.configs.has_controller = algorithm not in BASELINES
         if self.configs.has_controller:
             self.configs.algorithm = algorithm
+        routes = self.log.scenario.routes
+        by_the_ncses = self.configs.has_controller and _ncses_can_see_all_routes(self.network)
+        self.configs.filed = Routing(routes, routes, epoch) if by_the_ncses else None
 
     def _follow_bgp(self, next_hops: NextHops) -> None:
         """Copy BGP's choices into the routers that need it. Rules and static routes go until it has converged."""

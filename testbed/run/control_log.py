@@ -78,6 +78,8 @@ class ControlLog:
         """By AS and kind: a function that gives the last message's JSON."""
         self.told_at: dict[int, dict[str, float]] = {}
         """Likewise: when it was sent."""
+        self.renewed_arcs: dict[int, tuple[bool, list[int]]] = {}
+        """Each arc that the controller has changed in its atlas: whether it is up, and its destinations under DVR."""
         self.flows: dict[int, list[str]] = {}
         """By router: its rules, in the words of OVS or of `ip route`."""
 
@@ -97,6 +99,10 @@ class ControlLog:
     def tell(self, time: float, as_: int, kind: str, as_json: Callable[[], Any]) -> None:
         self.told.setdefault(as_, {})[kind] = as_json
         self.told_at.setdefault(as_, {})[kind] = round(time, 1)
+
+    def atlas_renewed(self, time: float, changed: dict[int, tuple[bool, list[int]]]) -> None:
+        self.renewed_arcs |= changed
+        self._say_of(time, "The controller", "renewed its atlas, from the routes that the members told it of")
 
     def close_period(self, time: float) -> None:
         self.history.add(time, self.offered, self.backlog, self.entered, self.forecast)

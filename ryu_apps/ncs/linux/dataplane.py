@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
+from bpr.messages import OwnRoutes
 from ncs_agents.backlog import Reading
 from ncs_agents.rules import Rule
 from ryu_apps.ncs.config import NcsConfig
@@ -13,6 +14,7 @@ from ryu_apps.ncs.linux.kernel.detours import Detours
 from ryu_apps.ncs.linux.kernel.inspector import Inspector
 from ryu_apps.ncs.linux.kernel.mark_probe import MarkProbe
 from ryu_apps.ncs.linux.lab_meter import LabMeter
+from ryu_apps.ncs.linux.next_hops import NextHopReader
 from ryu_apps.ncs.linux.orders import Orders, Unfit
 from ryu_apps.ncs.linux.router_meter import RouterMeter
 from ryu_apps.ncs.linux.watchdog import ROUTER_LOST, Order
@@ -46,6 +48,7 @@ class LinuxDataplane:
         config = self._config
         self._meter: Meter = LabMeter(config, notify) if config.in_lab else RouterMeter(config, notify)
         self._mark_probe = MarkProbe(config, notify)
+        self._next_hops = NextHopReader(config, self._meter.ifindex)
 
     def in_control(self) -> bool:
         injector = self._injector
@@ -64,6 +67,13 @@ class LinuxDataplane:
             if self._config.profile.detours:
                 self._mark_probe.probe()
         return reading
+
+    def read_routes(self) -> OwnRoutes | None:
+        try:
+            return self._next_hops.read(self._injector.paths if self._injector and self._injector.connected else None)
+        except OSError as error:
+            warn_once(f"cannot read the routers' routes: {error}. The NCS reports nothing for such a period.")
+            return None
 
     def objection(self, rule: Rule) -> str | None:
         is_shadow = self._config.conduct.shadow

@@ -1,32 +1,19 @@
 """The nftables table that counts an operator's traffic. It gives no verdicts, and so changes no packet's fate."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from ipaddress import IPv4Address, IPv6Address
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from bpr.model.cidr import Cidr
+from ryu_apps.ncs.owners import FAMILIES, Span, ranges
 
 TABLE = "bpr"
 COUNTER = "bytes_{:04}_{:07}"
 ROW, COLUMN = slice(6, 10), slice(11, 18)
 """Where they are in a counter's name."""
-FAMILIES = {4: ("ip", IPv4Address), 6: ("ip6", IPv6Address)}
 
 LEAVING, TO_PEER, TO_INTERFACE = EXTRA_COLUMNS = range(-3, 0)
 """The last columns of an exit's row, after the targets': all that its interface is offered, with the router's own
 packets; all that is forwarded to its peer; and all that is forwarded to its interface."""
-
-
-class Span(NamedTuple):
-    """A range of addresses."""
-
-    version: int
-    first: int
-    last: int
-
-    def __str__(self) -> str:
-        _, address = FAMILIES[self.version]
-        return f"{address(self.first)}-{address(self.last)}"
 
 
 class Exit(NamedTuple):
@@ -58,38 +45,6 @@ class Rows(NamedTuple):
 
 def _counter(row: int, column: int) -> str:
     return COUNTER.format(row, column + len(EXTRA_COLUMNS))  # A name has no room for a sign.
-
-
-def ranges(targets: Mapping[Cidr, int]) -> Iterator[tuple[int, int, int]]:
-    """The first address, the last and the target, as by the longest match. nftables takes no ranges that overlap.
-
-    >>> from ipaddress import ip_network
-    >>> list(ranges({ip_network("0.0.0.0/28"): 7, ip_network("0.0.0.4/30"): 8}))
-    [(0, 3, 7), (4, 7, 8), (8, 15, 7)]
-    """
-    spans = sorted((int(prefix[0]), -int(prefix[-1]), target) for prefix, target in targets.items())
-    enclosing: list[tuple[int, int]] = []  # The last address and the target of each open prefix, the widest first.
-    position = 0
-    for first, negated_last, target in [*spans, (2**128, 0, -1)]:  # The last one only closes the others.
-        while enclosing and position < first:
-            last, owner = enclosing[-1]
-            if position <= last:
-                yield position, min(last, first - 1), owner
-                position = min(last + 1, first)
-            if position > last:
-                enclosing.pop()
-        enclosing.append((-negated_last, target))
-        position = first
-
-
-def spans_by_owner(owners: Mapping[Cidr, int]) -> dict[int, list[Span]]:
-    """The addresses whose longest match is a prefix of each."""
-    found: dict[int, list[Span]] = {}
-    for version in FAMILIES:
-        of_version = {prefix: owner for prefix, owner in owners.items() if prefix.version == version}
-        for first, last, owner in ranges(of_version):
-            found.setdefault(owner, []).append(Span(version, first, last))
-    return found
 
 
 def ruleset(rows: Rows, exits: Mapping[int, Exit], intra_as: Sequence[str]) -> str:

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
+from bpr.messages import OwnRoutes
+from bpr.model.prefixes import block
 from ncs_agents.backlog import Reading
 from ncs_agents.rules import Rule
 from ryu_apps.framework import ofproto
@@ -18,7 +20,7 @@ from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.counters import Counters, inlets
 from ryu_apps.ncs.dataplane import AllRulesLost, Event, LinkChanged, RuleLost
 from ryu_apps.ncs.openflow import messages
-from ryu_apps.process import emit, exit_on_error, log
+from ryu_apps.process import emit, exit_on_error, log, warn_once
 
 COUNTERS_AHEAD = 0.25  # Seconds before a reading at which the routers are asked for their counters.
 CLOCK_SLACK = 0.05  # Seconds by which a switch's timers and ours may differ.
@@ -50,6 +52,11 @@ class OpenFlowDataplane:
         self._installed: dict[int, InstalledRule] = {}
         self._connected_all_period = False
         self._stray_rule_until = -math.inf
+        self._as_at = {str(block(as_).network_address): as_ for as_ in range(prefixes.as_count)}
+        self._next_hops: set[tuple[int, int]] = set()
+        self._routes_awaited: set[int] = set()
+        """The routers that have yet to list theirs."""
+        self._routes_listed = threading.Condition(self._lock)
 
     # The interface, for the control loop.
 
@@ -70,6 +77,17 @@ class OpenFlowDataplane:
             reading = self._counters.read(time.time(), self._connected_all_period)
             self._connected_all_period = self._all_connected()
             return reading
+
+    def read_routes(self) -> OwnRoutes | None:
+        """A switch holds no AS paths, so there are only the next hops."""
+        settings = self._config.settings
+        with self._lock:
+            self._next_hops, self._routes_awaited = set(), set(self._switches)
+            self._broadcast(messages.routes_request())
+            if self._routes_listed.wait_for(lambda: not self._routes_awaited, settings.gather * settings.period):
+                return OwnRoutes(frozenset(self._next_hops))
+        warn_once("a router is slow to list its routes. The NCS reports nothing for such a period.")
+        return None
 
     def objection(self, rule: Rule) -> str | None:
         return None  # A router says so afterwards.
@@ -129,6 +147,8 @@ class OpenFlowDataplane:
             return
         with self._lock:
             match message.msg_type:
+                case ofproto.OFPT_MULTIPART_REPLY if message.xid == messages.ROUTES_XID:
+                    self._take_routes(router.id, message)
                 case ofproto.OFPT_MULTIPART_REPLY:
                     self._counters.count_flows(router.id, messages.entry_counts(message))
                 case ofproto.OFPT_PORT_STATUS:
@@ -139,6 +159,15 @@ class OpenFlowDataplane:
                     self._ttl_expired(router, message.data)
                 case ofproto.OFPT_ERROR:
                     self._refused(router, message)
+
+    def _take_routes(self, dpid: int, reply: Any) -> None:
+        arcs = self._config.profile.arcs
+        for address, exits in messages.ordinary_routes(reply):
+            if address in self._as_at:  # The AS's own block goes to its hosts, whose tags come after the exits'.
+                self._next_hops |= {(arcs[exit_], self._as_at[address]) for exit_ in exits if exit_ < len(arcs)}
+        if not reply.flags & ofproto.OFPMPF_REPLY_MORE:
+            self._routes_awaited.discard(dpid)
+            self._routes_listed.notify_all()
 
     def _port_changed(self, dpid: int, port: Any, present: bool) -> None:
         arc = self._exit_at.get((dpid, port.port_no))

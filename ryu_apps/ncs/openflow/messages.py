@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterator, Sequence
+from ipaddress import IPv6Address
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -30,6 +31,10 @@ FLOW_MOD_START = struct.Struct("!xB6xQ9xB")
 """The message's type, the cookie and the command."""
 
 
+ROUTES_XID = 1
+"""Marks the request for the ordinary routes, and its answer. Every other message has 0."""
+
+
 class RuleRequest(NamedTuple):
     command: int
     target: int
@@ -43,16 +48,18 @@ class FlowCount(NamedTuple):
     byte_count: int
 
     @classmethod
-    def parser(cls, data: bytes, offset: int) -> "FlowCount":
-        length, *_, cookie, _packets, byte_count = struct.unpack_from(ofproto.OFP_FLOW_STATS_0_PACK_STR, data, offset)
-        return cls(length, cookie, byte_count)
+    def parser(cls, data: bytes, offset: int) -> Any:
+        """The ordinary routes are few, and are decoded whole."""
+        fields = struct.unpack_from(ofproto.OFP_FLOW_STATS_0_PACK_STR, data, offset)
+        length, table, *_, cookie, _packets, byte_count = fields
+        return parser.OFPFlowStats.parser(data, offset) if table == Table.ROUTE else cls(length, cookie, byte_count)
 
 
 parser.OFPFlowStatsReply.cls_stats_body_cls = FlowCount
 
 
-def _encoded(message: Any) -> bytes:
-    message.set_xid(0)
+def _encoded(message: Any, xid: int = 0) -> bytes:
+    message.set_xid(xid)
     message.serialize()
     return bytes(message.buf)
 
@@ -82,6 +89,27 @@ def entry_counts(reply: Any) -> list[EntryCount]:
         port, target = divmod(flow.cookie - COUNTER_COOKIE, COOKIES_PER_PORT)
         counts.append(EntryCount(port, target, flow.byte_count))
     return counts
+
+
+def routes_request() -> bytes:
+    fields = {"table_id": Table.ROUTE, "cookie": 0, "cookie_mask": COOKIE_KIND_MASK}
+    return _encoded(parser.OFPFlowStatsRequest(ANY_SWITCH, **fields, **EVERYTHING), ROUTES_XID)
+
+
+def ordinary_routes(reply: Any) -> Iterator[tuple[str, set[int]]]:
+    """Each one's first address, and the positions of its exits."""
+    for flow in reply.body:
+        destination = flow.match.get("ipv4_dst")
+        if flow.priority != tables.DVR_PRIORITY or not isinstance(destination, tuple):
+            continue
+        exits: set[int] = set()
+        for action in (action for step in flow.instructions for action in getattr(step, "actions", ())):
+            field = getattr(action, "key", "")
+            if field == "eth_dst":
+                exits.add(tables.exit_in(action.value))
+            elif field.startswith("xxreg"):
+                exits.update(IPv6Address(action.value).packed)  # The frameworks show a register as an address.
+        yield destination[0], exits
 
 
 def describe(error: Any) -> str:

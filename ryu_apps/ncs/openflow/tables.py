@@ -50,6 +50,14 @@ def exit_tag(position: int) -> str:
     return "06:00:" + position.to_bytes(4, "big").hex(":")
 
 
+def exit_in(tag: str) -> int:
+    """
+    >>> exit_in(exit_tag(300))
+    300
+    """
+    return int(tag.replace(":", "")[4:], 16)
+
+
 def bucket_order(as_: int) -> list[int]:
     """The hash bucket for each value of the port's low bits.
 

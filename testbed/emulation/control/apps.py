@@ -202,6 +202,8 @@ class Apps:
                 log.answered(now, app, dict(event["rejected"]))
             case "dropped":
                 log.dropped(now, event["reason"], event["ases"], event["targets"])
+            case "atlas":
+                log.atlas_renewed(now, {link["link"]: (link["up"], link["dvr_for"]) for link in event["links"]})
             case "told":
                 log.tell(now, app, event["kind"], lambda: event["body"])
             case "overhead":

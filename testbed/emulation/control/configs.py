@@ -2,6 +2,7 @@
 
 import secrets
 from dataclasses import replace
+from typing import Any
 
 from pydantic import SecretStr
 
@@ -33,6 +34,8 @@ class Configs:
         self.layout = layout
         self.settings = settings
         self.routing = routing
+        self.filed: Routing | None = None
+        """Where the NCSes renew the atlas: the routing that the files keep to, whatever BGP has done since."""
         self.address = address
         self.algorithm = algorithm
         self.in_lab = True
@@ -55,7 +58,7 @@ class Configs:
             listen=self.address,
             algorithm=self.algorithm,
             credentials={digest(token): as_ for as_, token in enumerate(self.tokens)},
-            atlas=self.routing.atlas,
+            atlas=(self.filed or self.routing).atlas,
         )
 
     def ncs(self, as_: int, serial: int = 0) -> NcsConfig:
@@ -74,11 +77,29 @@ class Configs:
             "switches": self._switches(as_),
             "queues": self._queues(as_),
             "probing": self._probing(as_),
+            "tells_routes": bool(self.filed) or not self.in_lab,
         }
-        return NcsConfig(**router_class(network, as_).adapt_ncs(keys, self.layout, self.routing, self.in_lab))
+        kind = router_class(network, as_)
+        if self.filed and not kind.follows_bgp:
+            keys |= self._what_its_bgp_knows(as_)
+        return NcsConfig(**kind.adapt_ncs(keys, self.layout, self.filed or self.routing, self.in_lab))
+
+    def _what_its_bgp_knows(self, as_: int) -> dict[str, Any]:
+        """The lab stands between such routers and their BIRDs, so only it can tell their NCS of these."""
+        policy, exits = self.policies[as_], self.layout.network.exits_of[as_].tolist()
+        without_routes = tuple(arc for arc in exits if arc // 2 in self.routing.routes.down)
+        return {
+            "route_changes": self.routing.epoch,
+            "conduct": replace(policy, unusable=policy.unusable + without_routes),
+        }
 
     def _profile(self, as_: int) -> Profile:
         profile = self.routing.profiles[as_]
+        if self.filed:
+            filed = self.filed.profiles[as_]
+            beyond = zip(profile.exits, filed.exits, strict=True)
+            exits = tuple(replace(own, barred=old.barred, probed=old.probed) for own, old in beyond)
+            profile = replace(profile, epoch=filed.epoch, exits=exits)
         if self.probing:
             return profile
         return replace(profile, exits=tuple(replace(exit_, probed=()) for exit_ in profile.exits))

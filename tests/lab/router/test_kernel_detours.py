@@ -9,7 +9,7 @@ import pytest
 from ryu_apps.ncs.dataplane import MarksProbed
 from ryu_apps.ncs.linux.kernel.shell import Shell
 from ryu_apps.ncs.linux_config import KernelRouter
-from testbed.emulation.routers.linux.nft_socket import serve_nft
+from testbed.emulation.routers.linux.router_sockets import serve, set_detours
 from testbed.emulation.sandbox.shell_out import network_of, run
 from tests.lab.router.namespaces import ip, namespace
 from tests.lab.router.triangle import AWAY, TO_AWAY, TO_NEAR, Triangle, in_a_lab, via_near
@@ -105,7 +105,7 @@ def test_a_detour_marks_what_it_takes_leaves_classes_alone_expires_in_the_kernel
 
 def use_the_labs_socket(folder):
     space, router = namespace(), namespace()
-    serve_nft("test", space, router)
+    serve("test", space, lambda ruleset: set_detours(router, ruleset))
     shell = Shell(KernelRouter(name="r", address="192.0.2.1", nft_socket="test"))
     (folder / "roots").write_text("table ip roots\n")
     with pytest.raises(ConnectionRefusedError):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from testbed.emulation.routers.linux.nft_socket import NFT
+from testbed.emulation.routers.linux.router_sockets import NFT
 from testbed.emulation.sandbox.service_users import CONTROLLER_USER, ServiceUser
 from testbed.emulation.sandbox.shell_out import run
 from tests.lab.inside import observed

@@ -14,9 +14,9 @@ from bpr.model.marks import taken_by
 from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.linux.kernel.ip_rules import DETOURED, DETOURED_MASK, fwmark_for
 from ryu_apps.ncs.linux.kernel.shell import Shell
-from ryu_apps.ncs.linux.nftables import FAMILIES, Span, spans_by_owner
 from ryu_apps.ncs.linux.orders import addresses
 from ryu_apps.ncs.linux_config import KernelRouter, Linux
+from ryu_apps.ncs.owners import FAMILIES, Span, spans_by_owner
 from ryu_apps.process import in_background
 
 TABLE = "inet bpr_detours"

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 from bpr.model.cidr import Cidr, parse_prefix
 from ryu_apps.ncs.linux.feed import PrefixIndex
-from ryu_apps.ncs.linux.kernel.ip_rules import MAIN_ONLY, MAIN_TABLE
+from ryu_apps.ncs.linux.kernel.ip_rules import MAIN_TABLE
 from ryu_apps.ncs.linux.kernel.read_back import BIRD_PROTOCOL
 from ryu_apps.ncs.linux.kernel.shell import Shell
-from ryu_apps.ncs.linux.nftables import FAMILIES, Span, spans_by_owner
 from ryu_apps.ncs.linux.watchdog import Order
+from ryu_apps.ncs.owners import FAMILIES, Span, spans_by_owner
 
 FURTHER_ADDRESSES = 7  # To try, where the first has a route of its own that only the kernel knows.
 
@@ -85,15 +85,17 @@ def failing(shell: Shell, checks: Sequence[Check], seconds: float) -> Iterator[C
             yield check
 
 
-def _verdicts(shell: Shell, checks: Sequence[Check], seconds: float) -> list[bool | None]:
-    if not checks:
-        return []
-    questions = "\n".join(f"route get fibmatch {_any_address(check.spans)} mark {MAIN_ONLY:#x}" for check in checks)
-    lines = shell.run(f"ip -Numeric -json -force -batch - <<'END' 2>&1 || true\n{questions}\nEND", seconds)
+def look_up(shell: Shell, addresses: Sequence[str], seconds: float) -> list[Answer]:
+    """The route that each takes, as if there were no rules. Raises OSError."""
+    lines = shell.get_routes(addresses, seconds) if addresses else []
     answers = [line for line in lines if line.startswith(("[", "Command failed"))]
-    if len(answers) != len(checks):
+    if len(answers) != len(addresses):
         raise OSError(f"ip route get: {lines[0] if lines else 'no answer'}")
-    routes = (json.loads(line)[0] if line.startswith("[") else None for line in answers)
+    return [json.loads(line)[0] if line.startswith("[") else None for line in answers]
+
+
+def _verdicts(shell: Shell, checks: Sequence[Check], seconds: float) -> list[bool | None]:
+    routes = look_up(shell, [str(_any_address(check.spans)) for check in checks], seconds)
     return [check.verdict(route) for check, route in zip(checks, routes, strict=True)]
 
 

@@ -3,12 +3,14 @@
 import os
 import socket
 import subprocess
+from collections.abc import Iterable
 
+from ryu_apps.ncs.linux.kernel.ip_rules import MAIN_ONLY
 from ryu_apps.ncs.linux_config import KernelRouter
 
 
 class Shell:
-    """Both methods raise TimeoutError if the router is slow, and another OSError if it fails."""
+    """Its methods raise TimeoutError if the router is slow, and another OSError if it fails."""
 
     def __init__(self, router: KernelRouter) -> None:
         self.name = router.name
@@ -36,10 +38,27 @@ class Shell:
         if self._router.nft_socket is None:
             self.run(f"nft -f - <<'END'\n{ruleset}\nEND", seconds)
             return
-        with socket.socket(socket.AF_UNIX) as lab:
-            lab.settimeout(seconds)
-            lab.connect(f"\0{self._router.nft_socket}")
-            lab.sendall(ruleset.encode())
-            lab.shutdown(socket.SHUT_WR)
-            if error := lab.recv(4096):
-                raise OSError(error.decode(errors="replace"))
+        if error := _ask_the_lab(self._router.nft_socket, ruleset, seconds):
+            raise OSError(error)
+
+    def get_routes(self, addresses: Iterable[str], seconds: float) -> list[str]:
+        """What `ip route get` prints for them."""
+        if self._router.route_socket is None:
+            return self.run(route_questions(addresses), seconds)
+        return _ask_the_lab(self._router.route_socket, " ".join(addresses), seconds).splitlines()
+
+
+def route_questions(addresses: Iterable[str]) -> str:
+    """A script for the shell."""
+    questions = "\n".join(f"route get fibmatch {address} mark {MAIN_ONLY:#x}" for address in addresses)
+    return f"ip -Numeric -json -force -batch - <<'END' 2>&1 || true\n{questions}\nEND"
+
+
+def _ask_the_lab(name: str, request: str, seconds: float) -> str:
+    with socket.socket(socket.AF_UNIX) as lab:
+        lab.settimeout(seconds)
+        lab.connect(f"\0{name}")
+        lab.sendall(request.encode())
+        lab.shutdown(socket.SHUT_WR)
+        with lab.makefile(errors="replace") as answer:
+            return answer.read()

@@ -2,10 +2,9 @@
 
 from ipaddress import IPv4Address
 
-import numpy as np
-
 from bpr.atlas import Atlas
 from bpr.model.network import as_numbers, reverse_arc
+from bpr.safety.beyond import hops_beyond
 from ryu_apps.ncs.linux_config import KernelRouter, Linux, Peering
 from testbed.emulation.network.layout import INJECTOR_ADDRESS, Layout, interface, link_address, port_device
 
@@ -35,23 +34,11 @@ def linux_section(layout: Layout, atlas: Atlas, as_: int, in_lab: bool) -> Linux
                 name=network.routers[router].name,
                 address=IPv4Address(address),
                 nft_socket=f"bpr-nft-{router}" if in_lab and network.ases[as_].keeps_marks else None,
+                route_socket=f"bpr-routes-{router}" if in_lab and not routes_are_static else None,
             )
             for router, address in zip(routers, addresses, strict=True)
         ],
         peerings=peerings,
         as_numbers=as_numbers(network.ases),
-        dvr=None if routes_are_static else _hops_beyond(atlas, as_),
+        dvr=None if routes_are_static else hops_beyond(atlas, as_),
     )
-
-
-def _hops_beyond(atlas: Atlas, as_: int) -> list[list[tuple[int, int]]]:
-    """By destination AS: the hops that DVR takes from any of this AS's neighbours on."""
-    on_the_way = np.zeros((len(atlas), len(atlas)), dtype=bool)
-    on_the_way[atlas.head[atlas.exits_of[as_]]] = True
-    for _ in range(atlas.hops.max()):
-        edges, destinations = np.nonzero(atlas.dvr_edges & on_the_way[atlas.edge_tail])
-        on_the_way[atlas.edge_head[edges], destinations] = True
-    taken = atlas.dvr_edges & on_the_way[atlas.edge_tail]
-    return [
-        list(zip(atlas.edge_tail[edges].tolist(), atlas.edge_head[edges].tolist(), strict=True)) for edges in taken.T
-    ]

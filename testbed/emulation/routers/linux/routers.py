@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from bpr.model.links import Damage
@@ -17,7 +18,7 @@ from testbed.emulation.routers.base import Routers, Routes, Site
 from testbed.emulation.routers.linux import igp_paths, kernel_routes
 from testbed.emulation.routers.linux.kernel_routes import ForwardingNamespaces
 from testbed.emulation.routers.linux.ncs_section import linux_section
-from testbed.emulation.routers.linux.nft_socket import serve_nft
+from testbed.emulation.routers.linux.router_sockets import get_routes, serve, set_detours
 from testbed.emulation.routers.linux.wiring import ForwardingWiring
 from testbed.emulation.sandbox.shell_out import run, tune
 from testbed.errors import LabError
@@ -84,8 +85,9 @@ class LinuxRouters(Routers):
         ForwardingWiring(self._namespaces, self.site.space, self.bird_pids, ncs).connect()
         assert ncs.linux
         for router, entry in zip(self.routers, ncs.linux.routers, strict=True):
-            if entry.nft_socket:
-                serve_nft(entry.nft_socket, self.site.space, self.bird_pids[router])
+            for name, answer in ((entry.nft_socket, set_detours), (entry.route_socket, get_routes)):
+                if name:
+                    serve(name, self.site.space, partial(answer, self.bird_pids[router]))
         snippets = {router: bird_snippet(ncs, self.layout.position(router)) for router in self.routers}
         return BirdConfigs(self._namespaces, snippets)
 
