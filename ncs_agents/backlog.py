@@ -56,6 +56,10 @@ class Reading:
     """None of the figures above includes it."""
     inside: InsideBytes | None = None
     probed: Probed | None = None
+    current: bool = True
+    """False if the period's own figures are missing, so that these only stand in for them."""
+    margin: Floats | None = None
+    """If packets were only sampled, by exit: the share by which its load may be off, with 95% confidence."""
 
     @property
     def backlog(self) -> Floats:

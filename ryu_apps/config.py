@@ -189,6 +189,11 @@ def require_known(key: str, ases: Iterable[int], count: int) -> None:
             raise ConfigError(f"{key}: there is no AS number {as_}. Use 0 to {count - 1}.")
 
 
+def require_distinct(key: str, what: str, values: Sequence[object]) -> None:
+    if len(set(values)) < len(values):
+        raise ConfigError(f"{key}: two entries have the same {what}. Give each its own.")
+
+
 def require_distinct_numbers(numbers: dict[Location, int]) -> None:
     """AS numbers, by where each is given."""
     first_at: dict[int, Location] = {}

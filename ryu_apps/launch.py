@@ -8,13 +8,17 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+WITHOUT_OPENFLOW = {"linux": ("ncs.linux", "ExaBGP"), "feeds": ("ncs.listening", "pmacct")}
+"""By the section of an NCS's file: its package, and what it runs on. These are spared the time that Ryu takes."""
 
-def _has_kernel_routers(path: Path) -> bool:
+
+def _section_for_routers(path: Path) -> str | None:
     """Only a glance. Any fault in the file is named when it is read properly."""
     try:
-        return json.loads(path.read_bytes())["linux"] is not None
-    except (OSError, ValueError, LookupError, TypeError, RecursionError):
-        return False
+        keys = json.loads(path.read_bytes())
+        return next((section for section in WITHOUT_OPENFLOW if keys.get(section) is not None), None)
+    except (OSError, ValueError, AttributeError, RecursionError):
+        return None
 
 
 def _fill_closed_streams() -> None:
@@ -30,8 +34,8 @@ def main(role: str, path: Path) -> int:
     _fill_closed_streams()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # There is nothing to tidy up: the rules expire by themselves.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # Until the file is read, there is nothing to reload.
-    if role == "ncs" and _has_kernel_routers(path):
-        package, platform = "ncs.linux", "ExaBGP"  # It speaks no OpenFlow, so it is spared the time that Ryu takes.
+    if role == "ncs" and (section := _section_for_routers(path)):
+        package, platform = WITHOUT_OPENFLOW[section]
     else:
         try:
             from ryu_apps import framework

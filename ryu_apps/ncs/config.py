@@ -22,6 +22,7 @@ from bpr.messages import MAX_WAIT, RoutesBeyond
 from bpr.model.links import MAX_PRICE
 from bpr.model.prefixes import MAX_PREFIXES_PER_AS
 from bpr.protocol.packing import MAX_AMOUNT
+from bpr.protocol.recording import Site
 from bpr.protocol.wire import MAX_INDEX
 from ncs_agents.igp_paths import IgpPaths
 from ncs_agents.local.neighbours_routes import NeighboursRoutes
@@ -39,6 +40,7 @@ from ryu_apps.config import (
     require_within,
     with_dataplane_read,
 )
+from ryu_apps.ncs.feeds_config import Feeds
 from ryu_apps.ncs.linux_config import Linux
 
 MAX_MISSTATEMENT = 1000
@@ -101,6 +103,13 @@ class Probing(Section):
                 raise ConfigError(f"probing: {address[:40]!r} is no IPv4 address. Write it like 192.0.2.1.") from None
 
 
+class Recording(Section):
+    folder: str | None = Field(min_length=1)
+    """A relative path starts at this file's own folder. With null, the lines go out as events."""
+    max_bytes: int = Field(default=10**9, ge=10**5)
+    site: Site
+
+
 class NcsConfig(Config):
     name: str
     listen: Address = Address(port=6653)
@@ -116,7 +125,10 @@ class NcsConfig(Config):
     """Those of the profile's exits, in order, then those of any capped intra-AS links."""
     linux: Linux | None = None
     """For an AS of kernel routers."""
+    feeds: Feeds | None = None
+    """For routers that are only listened to."""
     probing: Probing | None = None
+    recording: Recording | None = None
     tells_routes: bool = True
     """Whether it tells the controller of the AS's routes. If not, they are those of the controller's file."""
     route_changes: int = 0
@@ -142,8 +154,8 @@ class NcsConfig(Config):
 
     @property
     def in_lab(self) -> bool:
-        """Whether the AS has the lab's queues and addresses. Only a Linux AS can do without them."""
-        return self.linux is None or bool(self.queues)
+        """Whether the AS has the lab's queues and addresses. An OpenFlow AS cannot do without them."""
+        return not (self.linux or self.feeds) or bool(self.queues)
 
     def needing_restart(self) -> dict[str, object]:
         """What a running NCS cannot change: its clock, its sockets and its counters are laid out by these."""
@@ -153,6 +165,8 @@ class NcsConfig(Config):
             "switches": self.switches,
             "queues": self.queues,
             "probing": self.probing,
+            "feeds": self.feeds,
+            "recording": self.recording,
             "profile.system": self.profile.as_,
             "profile.prefix_counts": self.profile.prefix_counts,
             "profile.announced": self.profile.announced,
@@ -179,7 +193,7 @@ class NcsConfig(Config):
     def _without_unused_keys(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """Earlier releases refuse a file with a key that they do not know."""
         keys: dict[str, Any] = serialize(self)
-        for section in ("local", "linux", "probing"):
+        for section in ("local", "linux", "feeds", "probing", "recording"):
             if getattr(self, section) is None:
                 keys.pop(section, None)
         for key in ("tells_routes", "route_changes"):
@@ -220,6 +234,10 @@ class NcsConfig(Config):
             raise ConfigError("linux: this section goes with a profile.dataplane of 'linux'. Give both, or neither.")
         if self.linux:
             self.linux.check(self.profile)
+        if self.feeds:
+            self._check_listening(self.feeds)
+        if self.recording and self.recording.site.cluster.exits_of(self.profile.as_) != arcs:
+            raise ConfigError("recording.site: it is not this AS's. Take it from a new file of `bpr configure`.")
         if self.profile.igp_paths:
             _check_igp_paths(self.profile.igp_paths, self.profile, routers=len(self.switches))
             self._add_borders(self.profile.igp_paths)
@@ -233,6 +251,13 @@ class NcsConfig(Config):
         require_within("conduct.misstate", self.conduct.misstate, 0, MAX_MISSTATEMENT)
         require_within("settings.alarm", self.settings.levels(self.profile.capacities).alarm, 0, MAX_AMOUNT)
         return self
+
+    def _check_listening(self, feeds: Feeds) -> None:
+        if self.linux or self.switches or self.queues or self.probing or self.local or self.profile.igp_paths:
+            raise ConfigError("feeds: an NCS that only listens reaches no router. Start from `bpr configure --pilot`.")
+        if not self.conduct.shadow:
+            raise ConfigError("conduct.shadow: an NCS with 'feeds' only listens, and can install nothing. Set it true.")
+        feeds.check(self.profile)
 
     def _add_borders(self, igp: IgpPaths) -> None:
         dpids = [switch.dpid for switch in self.switches]

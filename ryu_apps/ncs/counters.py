@@ -101,6 +101,7 @@ class Counters:
             received=np.maximum(interfaces.from_neighbours - interfaces.other, 0),
             delivered=interfaces.to_hosts,
             complete=connected and punctual and attributed,
+            current=connected and attributed,
             arrived=arrived if self.config.profile.igp_paths else None,
             other=other if any(queue.sink for queue in self.config.queues) else None,
             inside=InsideBytes(inside_offered, inside_dropped),

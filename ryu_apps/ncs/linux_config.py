@@ -7,7 +7,7 @@ from typing import Annotated
 from pydantic import Field, SecretStr, field_serializer, field_validator
 
 from ncs_agents.profile import Profile
-from ryu_apps.config import ConfigError, Section, require_known, require_within
+from ryu_apps.config import ConfigError, Section, require_distinct, require_known, require_within
 
 RULE_TABLE, DETOUR_TABLE, NEXT_HOP_TABLE = 177, 178, 179
 """The kernel's routing tables for ordinary rules, for detours, and for what stands in for link-local next hops."""
@@ -105,10 +105,10 @@ class Linux(Section):
         next_hops += [
             (link.next_hop6, link.is_link_local and link.interface) for link in self.peerings if link.next_hop6
         ]
-        _require_distinct("linux.peerings", "next hop", next_hops)
+        require_distinct("linux.peerings", "next hop", next_hops)
         self._check_interfaces(profile)
-        _require_distinct("linux.routers", "address", [router.address for router in self.routers])
-        _require_distinct("linux.as_numbers", "number", self.as_numbers)
+        require_distinct("linux.routers", "address", [router.address for router in self.routers])
+        require_distinct("linux.as_numbers", "number", self.as_numbers)
         if len(self.as_numbers) != ases:
             raise ConfigError(f"linux.as_numbers: give one for each of the {ases} ASes.")
         if self.dvr is not None:
@@ -123,8 +123,3 @@ class Linux(Section):
             key, interface, port = f"linux.peerings.{index}", (peering.router, peering.interface), exit_.port
             if port is not None and interface_of.setdefault(port, interface) != interface:
                 raise ConfigError(f"{key}: the peers at one port of an exchange need the same router and interface.")
-
-
-def _require_distinct(key: str, what: str, values: list) -> None:
-    if len(set(values)) < len(values):
-        raise ConfigError(f"{key}: two entries have the same {what}. Give each its own.")

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
-from bpr.messages import Proposals, Report, RoutesBeyond
+from bpr.messages import Proposals, Report, RoutesBeyond, Verdict
 from ncs_agents.agent import Agent
 from ncs_agents.backlog import Reading
 from ryu_apps.config import ConfigFile, require_same
@@ -19,6 +19,7 @@ from ryu_apps.ncs.client import ControllerClient
 from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.dataplane import AllRulesLost, Dataplane, Event, KnowsRoutes, LinkChanged, MarksProbed, RuleLost
 from ryu_apps.ncs.prober import Prober
+from ryu_apps.ncs.recorder import Recorder
 from ryu_apps.process import POLL, emit, exit_on_error, in_background, log
 
 if TYPE_CHECKING:
@@ -43,13 +44,14 @@ class ControlLoop:
         self.client = self._client_for(config)
         self.steering = self._new_steering()
         self._prober = self._new_prober()
+        self._recorder = Recorder(config, config.recording, file.path) if config.recording else None
         self._next_round: int | None = None
         self._inbox: queue.Queue[Event | None] = queue.Queue()
         """None only wakes the loop."""
         dataplane.subscribe(self._inbox.put)
 
     def run(self) -> None:
-        if self.config.silent_on_detours:
+        if self.config.silent_on_detours and not self.config.feeds:
             log.warning(NO_WORD_ON_DETOURS, self.file.path)
         self.dataplane.read_counters()  # What they counted before the NCS started belongs to no period.
         self.dataplane.reconfigure(self.config)
@@ -64,6 +66,8 @@ class ControlLoop:
         reading = self.dataplane.read_counters()
         measurement = self.agent.measure(replace(reading, probed=self._prober.read()) if self._prober else reading)
         journal.measured(round_, measurement, self.agent.prefixes)
+        if self._recorder:
+            self._recorder.measured(round_, measurement, self.agent.links.down)
 
         # Under `local`, the AS decides alone, and nothing leaves it.
         if self.steering:
@@ -90,14 +94,19 @@ class ControlLoop:
 
         # 5. Install.
         self._program_routers()
-        journal.reviewed(proposals, verdict, self.agent.prefixes)
+        self._note(proposals, verdict)
 
     def _steer(self, steering: "LocalSteering", round_: int, reading: Reading) -> None:
         if not self.dataplane.in_control():  # A rule holds on all of an AS's routers or on none.
             return
         wanted, verdict = steering.steer(round_, reading, self._now())
         self._program_routers()
-        journal.reviewed(wanted, verdict, self.agent.prefixes)
+        self._note(wanted, verdict)
+
+    def _note(self, proposals: Proposals, verdict: Verdict) -> None:
+        journal.reviewed(proposals, verdict, self.agent.prefixes)
+        if self._recorder:
+            self._recorder.offered(proposals, verdict)
 
     def _wait_for_end_of_period(self) -> int:
         """Returns the round that has just closed."""
@@ -213,6 +222,8 @@ class ControlLoop:
         routes_changed = config.profile != self.config.profile
         self.config = config
         self.dataplane.reconfigure(config)
+        if self._recorder:
+            self._recorder.config = config
         if self._prober and routes_changed:
             self._prober.close()
             self._prober = self._new_prober()

@@ -37,6 +37,7 @@ def _for_traffic(*names: str, **settings: Any) -> Any:
 SOURCES_HELP = (
     "A network: a list of links as CSV or XLSX, GraphML, GML, GEXF, node-link JSON, SNDlib, REPETITA, containerlab,"
     " topohub:GROUP/NAME or CAIDA's files. Then, if you have it, its traffic: a sheet, a flow export or demands."
+    " Or, in place of both, the recordings of one or more NCSes."
 )
 ATTRIBUTE_HELP = "The attribute or column for from, to, speed, status, metric, risks, as…, or 'none'. Repeat it."
 COLUMN_HELP = "The column for from, to, rate, reverse, total, time, to-peer…, or 'none'. Repeat it for each."
@@ -73,6 +74,7 @@ OneWay = Annotated[bool, _for_traffic("--one-way", help="SNDlib: pairs that are 
 Exporter = Annotated[list[str] | None, _for_traffic(metavar="NAME", help=EXPORTER_HELP)]
 RestOfInternet = Annotated[str | None, _for_traffic(metavar="AS", help=REST_HELP)]
 LeaveOut = Annotated[bool, _for_traffic("--leave-out", help="Go on, although over 5% of the traffic has no place.")]
+WorstHour = Annotated[bool, _for_traffic("--worst-hour", help="Keep only the hour in which DVR fares worst.")]
 Speedup = Annotated[
     float | None, _for_traffic(metavar="N", help="Play a series N times as fast. Default: ten periods a matrix.")
 ]
@@ -106,6 +108,7 @@ def import_(
     drop_repeats: DropRepeats = False,
     time_zone: TimeZone = None,
     own_as: OwnAs = None,
+    worst_hour: WorstHour = False,
 ) -> None:
     """Make a scenario that runs as it is from a network and its traffic."""
     from testbed.cli.import_files import check_target, write_scenario
@@ -151,7 +154,7 @@ def import_(
         leave_out=leave_out,
     )
     rate = _above_zero("--capacity", _parsed("--capacity", capacity, units.rate))
-    choices = Choices(graph, traffic, _above_zero("--speedup", speedup), series_path.name, metrics)
+    choices = Choices(graph, traffic, _above_zero("--speedup", speedup), series_path.name, metrics, worst_hour)
     draft = import_sources(sources, Recipe(ases, region), rate, choices)
 
     if draft.series_rows:

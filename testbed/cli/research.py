@@ -73,6 +73,7 @@ class Benchmark(StrEnum):
     IMPORT = "import"
     EXPORTS = "exports"
     DAY = "day"
+    LISTENING = "listening"
     ROUTER = "router"
     AGREEMENT = "agreement"
     PROBES = "probes"

@@ -11,6 +11,7 @@ from bpr.registry import DEFAULT_ALGORITHM
 from testbed.cli.options import CONTROLLED_NAMES, ScenarioName
 
 if TYPE_CHECKING:
+    from bpr.model.network import Network
     from ryu_apps.ncs.config import NcsConfig
     from ryu_apps.ncs.linux_config import Linux
 
@@ -35,6 +36,11 @@ def configure(
     password: Annotated[
         bool, typer.Option("--password", help="Give each Linux AS's BGP sessions for rules one.")
     ] = False,
+    pilot: Annotated[
+        list[str] | None,
+        typer.Option(metavar="AS", help="This AS's NCS only listens to flows and BMP, and records. Repeat it."),
+    ] = None,
+    record: Annotated[bool, typer.Option("--record", help="Have every NCS record, for `import`.")] = False,
 ) -> None:
     """Write configuration files, with new credentials, for a scenario's controller and each NCS."""
     from bpr.algorithms import STATIC
@@ -48,7 +54,8 @@ def configure(
         raise InputError(f"--algorithm: {chosen} is static, and has no controller or NCS. Choose another, like split.")
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"{out}: it is not empty, and may hold credentials in use. Choose a new folder.")
-    files = OperatorsFiles(loaded, chosen, port, shadow, password)
+    pilots = {_pilot(name, loaded.network, chosen) for name in pilot or ()}
+    files = OperatorsFiles(loaded, chosen, port, shadow, password, pilots, record)
     write_all_or_none(out, files.texts())
 
     written = f"{len(loaded.network.ases)} NCS files"
@@ -58,10 +65,28 @@ def configure(
             "Each kernel router has a bird-ROUTER.conf to include. In its NCS's file, put the real interfaces and next"
             " hops under linux.peerings, and check them with `bpr doctor FILE`: see docs/bgp.md."
         )
-    if any(files.shadows):
+    if pilots:
+        print("In each pilot's file, fill in the blanks under `feeds`: see docs/pilot.md.")
+    if any(is_shadow for as_, is_shadow in enumerate(files.shadows) if as_ not in pilots):
         print("An NCS in shadow mode installs nothing, until conduct.shadow in its file is set to false.")
     if len(loaded.detours_stated) < len(loaded.network.ases):
         print("An AS takes no detours, unless the scenario or its own profile.detours says that it does.")
+
+
+def _pilot(name: str, network: "Network", algorithm: str) -> int:
+    from topologies.errors import InputError, suggestion
+
+    positions = {as_.name.casefold(): position for position, as_ in enumerate(network.ases)}
+    position = positions.get(name.strip().casefold())
+    if position is None:
+        raise InputError(f"--pilot: there is no AS {name!r}. {suggestion(name, [as_.name for as_ in network.ases])}")
+    if not network.ases[position].member:
+        raise InputError(f"--pilot: {name} is not a member. Take `member: false` out of the scenario.")
+    if not any(as_.announces for other, as_ in enumerate(network.ases) if other != position):
+        raise InputError("--pilot: flows are told apart by their addresses. List the other ASes' real `prefixes`.")
+    if algorithm == "local":
+        raise InputError("--pilot: such an NCS cannot steer, as `local` would have it. Leave out --algorithm.")
+    return position
 
 
 def snippet(

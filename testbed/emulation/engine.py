@@ -9,10 +9,12 @@ from bpr.algorithms import BASELINES
 from bpr.arrays import Floats
 from bpr.model.links import Damage
 from bpr.model.network import Network, reverse_arc
+from bpr.protocol.recording import Site
 from bpr.registry import DEFAULT_ALGORITHM
 from bpr.routing.routes import NextHops, Routes
 from ncs_agents.profile import LocalPolicy
 from ryu_apps.config import Address
+from ryu_apps.ncs.config import Recording
 from ryu_apps.ncs.queues import InterfaceCounts, interface_counts
 from testbed.emulation.bgp.convergence import BgpConvergence
 from testbed.emulation.control.apps import CONTROLLER, Apps
@@ -76,6 +78,12 @@ class Emulation:
             Layout(self.network), log.scenario.settings, routing, address, DEFAULT_ALGORITHM
         )
         configs.probing, configs.with_delays = True, self.kernel.netem
+        if not log.scenario.live:  # That has no end, and its log would grow without one.
+            configs.recordings = {
+                as_: Recording(folder=None, site=Site.of(log.scenario.name, self.network, as_))
+                for as_, entry in enumerate(self.network.ases)
+                if entry.member
+            }
         configs.origin = None  # The clock starts once the network is up.
         self._choose(algorithm, epoch=0)
         self._standing_by = log.scenario.live or any(event.action == "algorithm" for event in log.scenario.events)

@@ -10,13 +10,15 @@ import pytest
 from bpr.algorithms import CONTROLLED
 from bpr.controller import Controller
 from bpr.messages import LinkLoads, OwnRoutes, Refusal, Report, Rules
+from bpr.renewal import RouteMap
 from bpr.routing.dvr import converge
 from bpr.safety import vetting
+from bpr.safety.loops import would_loop
 from ncs_agents.agent import Agent
 from ncs_agents.profile import LocalPolicy
 from testbed.research.safety.invariants import awkward_document, awkward_ring
 from testbed.run.runner import first_routing
-from tests.support import keyed, small
+from tests.support import document, keyed, small, with_keys
 from topologies import scenario_from_dict
 
 
@@ -190,12 +192,16 @@ def test_a_rule_that_is_left_from_an_older_epoch_is_not_renewed_if_it_now_loops(
     assert cluster.verdict_on("A → B", "Z") == vetting.LOOPS
 
 
+def true_routes(cluster):
+    """Between pairs of a router and a destination."""
+    hops, head_router = cluster.routes.next_hops, cluster.network.head_router
+    rows = hops.rows(hops.arc >= 0).tolist()
+    return nx.DiGraph(((router, goal), (head_router.item(arc), goal)) for router, goal, arc in rows)
+
+
 def rules_on_a_loop(cluster, rules):
-    """On the true routes, router by router, with any subset of the ordinary rules."""
-    network, hops, atlas = cluster.network, cluster.routes.next_hops, cluster.controller.atlas
-    graph = nx.DiGraph()
-    for router, destination, arc in hops.rows(hops.arc >= 0).tolist():
-        graph.add_edge((router, destination), (network.head_router.item(arc), destination))
+    """With any subset of the ordinary rules."""
+    network, atlas, graph = cluster.network, cluster.controller.atlas, true_routes(cluster)
     rules = rules[rules.marks == 0]
     for arc, destination in zip(rules.arcs.tolist(), atlas.prefixes.origin[rules.targets].tolist(), strict=True):
         for router in network.routers_of[atlas.tail[arc]].tolist():
@@ -203,20 +209,60 @@ def rules_on_a_loop(cluster, rules):
     return [group for group in nx.strongly_connected_components(graph) if len(group) > 1]
 
 
+def single_rules_that_would_loop(cluster):
+    """Of all that the vetting would let through, whether or not an algorithm asks for them."""
+    network, snapshot, graph = cluster.network, cluster.round.snapshot, true_routes(cluster)
+    atlas = snapshot.atlas
+    passing = (snapshot.permitted & ~would_loop(atlas, snapshot.standing))[atlas.edge_of]
+    passing &= (snapshot.usable & snapshot.accepting[atlas.tail])[:, None]
+    starts = (((network.head_router.item(arc), goal), atlas.tail[arc]) for arc, goal in np.argwhere(passing).tolist())
+    return [
+        start
+        for start, holder in starts
+        if start in graph and any(network.as_of[router] == holder for router, _ in nx.descendants(graph, start))
+    ]
+
+
+def meshed(seed):
+    """With uneven metrics, a neighbour's route often passes a third AS, which can turn back."""
+    chance = random.Random(seed)
+    links = list(
+        dict.fromkeys(
+            [
+                "A-B",
+                "B-C",
+                "C-D",
+                "D-E",
+                "E-F",
+                "A-F",
+                *chance.sample(["A-C", "A-D", "B-D", "B-E", "C-E", "C-F", "D-F"], 4),
+            ]
+        )
+    )
+    return with_keys(document(links, ["A>B 1"]), {link: {"metric": chance.choice([1, 1, 5])} for link in links})
+
+
 def search_for_loops(seed):
     """Returns the loops, and how many rules passed after the atlas had been renewed."""
     chance = random.Random(seed)
-    document = (awkward_ring if seed % 3 == 0 else awkward_document)(seed)
-    for as_ in document["ases"].values():
+    data = (awkward_ring, awkward_document, meshed)[seed % 3](seed)
+    for as_ in data["ases"].values():
         as_["member"] = chance.random() > 0.25
-    cluster = Members(scenario_from_dict(document | {"control": {"audit": False}}))
+    cluster = Members(scenario_from_dict(data | {"control": {"audit": False}}))
     name = ["split", "fbpr-stitch", "lp", "fbpr-nhops", None][seed % 5]
     algorithm = name and CONTROLLED[name]()
     links, loops, passed, silent = range(len(cluster.network.peering_links)), [], 0, []
     for turn in range(12):
         if turn % 3 == 1:
-            cluster.routes = converge(cluster.network, frozenset(chance.sample(links, chance.randint(0, 3))))
-            silent = [name for name in cluster.index if chance.random() < 0.2]
+            before = [told_by(as_, cluster.routes).next_hops for as_ in cluster.index.values()]
+            cluster.routes = converge(
+                cluster.network, frozenset(chance.sample(links, chance.randint(0, len(links) // 3)))
+            )
+            # Silence does most harm in an AS whose routes have just changed.
+            moved = [
+                name for name, as_ in cluster.index.items() if told_by(as_, cluster.routes).next_hops != before[as_]
+            ]
+            silent = chance.sample(moved, min(len(moved), chance.randint(0, 2)))
         if cluster.close(silent):
             algorithm = name and CONTROLLED[name]()
             continue
@@ -225,7 +271,7 @@ def search_for_loops(seed):
         rules = algorithm.decide(cluster.round.snapshot) if algorithm else Rules.single_links(arcs, targets)
         proposals = cluster.controller.propose(cluster.round, rules, complete=True)
         rules = Rules.joined([each.rules for each in proposals.values()])
-        loops += rules_on_a_loop(cluster, rules)
+        loops += rules_on_a_loop(cluster, rules) + single_rules_that_would_loop(cluster)
         passed += len(rules) * (cluster.controller.atlas.epoch > 0)
         for as_ in proposals:
             cluster.held[cluster.controller.atlas.exits_of[as_]] = False
@@ -234,5 +280,10 @@ def search_for_loops(seed):
 
 
 def test_no_rule_loops_on_the_true_routes_whoever_is_silent_and_whatever_fails():
-    loops, passed = zip(*map(search_for_loops, range(30)), strict=True)
+    loops, passed = zip(*map(search_for_loops, range(45)), strict=True)
     assert not any(loops) and sum(passed) > 300
+
+
+def test_that_search_finds_loops_once_old_routes_are_believed(monkeypatch):
+    monkeypatch.setattr(RouteMap, "unconfirmed", lambda _self, _atlas, _heard, rules: np.zeros_like(rules))
+    assert any(search_for_loops(seed)[0] for seed in range(45))

@@ -132,6 +132,19 @@ def test_vagrant_is_installed_only_where_apt_has_it(tmp_path):
     assert provision(tmp_path, "", candidate="2.3.4") == ["update", "install vagrant"]
 
 
+def test_no_service_of_pmacct_or_frr_is_left_running_or_enabled(tmp_path):
+    services = [
+        name for name in ("frr", "nfacctd", "pmacctd", "sfacctd", "uacctd") if Path("/etc/init.d", name).exists()
+    ]
+    if not services:
+        pytest.skip("`./lab test` installs them")
+    for tool in ("update-rc.d", "systemctl", "invoke-rc.d"):
+        program(tmp_path / "bin" / tool, f'echo "$@" >>{tmp_path}/services')
+    assert provision(tmp_path, "pmacct frr") == ["update", "install pmacct frr"]
+    calls = [set(line.split()) for line in (tmp_path / "services").read_text().splitlines()]
+    assert all(any({name, verb} <= call for call in calls) for name in services for verb in ("disable", "stop"))
+
+
 def test_cloud_init_installs_what_provision_sh_does(tmp_path):
     program(tmp_path / "dpkg-query", "")
     program(tmp_path / "id", "echo 1000")  # With no sudo either, the script only lists what is missing.

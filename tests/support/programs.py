@@ -6,9 +6,9 @@ import signal
 import socket
 import subprocess
 import threading
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
-from tests.support import BPR, TRIANGLE, bpr, environment
+from tests.support import BPR, TRIANGLE, bpr, environment, wait_for
 
 
 def free_port():
@@ -33,11 +33,13 @@ def editing(file):
 
 
 class Program:
-    def __init__(self, role, file, **variables):
+    def __init__(self, role, file, command=BPR, **variables):
         self.file, self.log = file, file.with_suffix(".log")
+        self.seen = []
+        """Every event so far."""
         with self.log.open("a") as log:
             options = {"stdout": subprocess.PIPE, "stderr": log, "text": True, "env": environment(**variables)}
-            self.process = subprocess.Popen([*BPR, role, str(file)], **options)
+            self.process = subprocess.Popen([*command, role, str(file)], **options)
         self._events = queue.Queue()
         self._reader = threading.Thread(target=self._read)
         self._reader.start()
@@ -45,6 +47,17 @@ class Program:
     def __enter__(self):
         self.await_event("configured")
         return self
+
+    def events(self, kind, since=0):
+        return [event for event in self.seen if event["event"] == kind and event["clock"] > since]
+
+    def await_line(self, words, seconds=60):
+        """In its log."""
+        with suppress(AssertionError):
+            return wait_for(
+                lambda: [line for line in self.log.read_text().splitlines() if words in line], seconds, 0.2
+            )[0]
+        raise AssertionError(f"never saw {words!r} in:\n{self.log.read_text()}")
 
     def __exit__(self, *_):
         self.process.kill()
@@ -72,5 +85,6 @@ class Program:
     def _read(self):
         with self.process.stdout as lines:
             for line in lines:
-                self._events.put(json.loads(line))
+                self.seen.append(json.loads(line))
+                self._events.put(self.seen[-1])
         self._events.put(None)

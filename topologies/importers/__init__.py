@@ -13,10 +13,13 @@ from topologies.importers.formats.topohub import read_topohub
 from topologies.importers.graph.drawing import GraphOptions
 from topologies.importers.graph.graph import Graph, draft_from_graph
 from topologies.importers.plausibility import USUAL_CAUSES
+from topologies.importers.recordings import files_of, import_recordings
 from topologies.importers.with_metrics import with_metrics
 from topologies.importers.with_other_traffic import interfaces_of, with_other_traffic
 from topologies.importers.with_traffic import checked, overloaded_capacity, with_model_traffic, with_own_traffic
-from topologies.measured import Matcher, TrafficOptions, records_in, series_of
+from topologies.importers.worst_hour import worst_hour
+from topologies.measured import Matcher, Series, TrafficOptions, records_in, series_of
+from topologies.model.scenario import Scenario
 from topologies.model.schema import TOPOHUB
 from topologies.parsing.wording import WARNING, counted
 from topologies.tables import file_of, is_workbook
@@ -35,14 +38,36 @@ class Choices:
     """The name of the file beside the scenario that a series goes in."""
     metrics: str | None = None
     """Either `hops` or `inverse-capacity`, in place of any that the file has."""
+    worst_hour: bool = False
+    """Keep only that hour of a series."""
 
 
 def import_sources(
     sources: list[str], recipe: Recipe, capacity: float | None = None, choices: Choices | None = None
 ) -> Draft:
-    """The network's files, then any of traffic. `capacity` is for links that have no speed. Raises InputError."""
-    draft = _imported(sources, recipe, capacity, choices or Choices())
+    """The network's files and then any of traffic, or recordings. `capacity` is for links that have no speed."""
+    is_recording = any(files_of(Path(source)) for source in sources if not _is_topohub(source))
+    draft = (_from_recordings if is_recording else _imported)(sources, recipe, capacity, choices or Choices())
     return replace(draft, notes=sorted(draft.notes, key=lambda note: not note.startswith(WARNING)))
+
+
+def _from_recordings(sources: list[str], recipe: Recipe, capacity: float | None, choices: Choices) -> Draft:
+    files = []
+    for source in sources:
+        if not (own := files_of(Path(source))):
+            raise InputError(f"{source}: this is no recording, and a recording brings its own network. Leave it out.")
+        files += own
+    interval = choices.traffic.interval
+    if (recipe, choices.graph, choices.traffic, choices.metrics) != (
+        Recipe(),
+        GraphOptions(),
+        TrafficOptions(interval=interval),
+        None,
+    ):
+        raise InputError(f"{sources[0]}: a recording takes only --interval, --capacity, --speedup and --worst-hour.")
+    draft, scenario, series = import_recordings(files, interval, capacity)
+    _require_traffic(series, sources[-1])
+    return _with_series(replace(draft, notes=[*draft.notes, series.summary()]), scenario, series, choices, sources[0])
 
 
 def _imported(sources: list[str], recipe: Recipe, capacity: float | None, choices: Choices) -> Draft:
@@ -83,15 +108,12 @@ def _imported(sources: list[str], recipe: Recipe, capacity: float | None, choice
     elif graph and graph.traffic:
         records = [records_in([graph.traffic], choices.traffic, matcher.is_name)]
     if not records:
-        if choices.traffic != TrafficOptions() or choices.speedup:
+        if choices.traffic != TrafficOptions() or choices.speedup or choices.worst_hour:
             raise InputError(f"{sources[0]}: some options are for traffic, and there is none. Add its file.")
         return with_model_traffic(draft, scenario)
 
     series = series_of(records, matcher, notes)
-    if not len(series.rates):
-        raise InputError(f"{sources[-1]}: every rate is zero. Give a file with some traffic.")
-    if 8 * series.rates.max() > LARGEST:
-        raise InputError(f"{sources[-1]}: a rate passes {LARGEST:g} bit/s. {USUAL_CAUSES}")
+    _require_traffic(series, sources[-1])
     notes.append(series.summary())
     if graph and graph.is_sized_to_traffic and not capacity:
         draft = draft_from_graph(graph, sources[0], overloaded_capacity(series, scenario))
@@ -100,9 +122,24 @@ def _imported(sources: list[str], recipe: Recipe, capacity: float | None, choice
         notes.append(
             "The links have no speeds, so the assumed one was sized to be overloaded. --capacity sets another speed."
         )
-    draft = with_other_traffic(replace(draft, notes=draft.notes + notes), scenario, series)
+    return _with_series(replace(draft, notes=draft.notes + notes), scenario, series, choices, sources[0])
+
+
+def _require_traffic(series: Series, source: str) -> None:
+    if not len(series.rates):
+        raise InputError(f"{source}: every rate is zero. Give a file with some traffic.")
+    if 8 * series.rates.max() > LARGEST:
+        raise InputError(f"{source}: a rate passes {LARGEST:g} bit/s. {USUAL_CAUSES}")
+
+
+def _with_series(draft: Draft, scenario: Scenario, series: Series, choices: Choices, source: str) -> Draft:
+    if choices.worst_hour:
+        series, note = worst_hour(series, scenario)
+        _require_traffic(series, source)
+        draft = replace(draft, notes=[*draft.notes, note])
+    draft = with_other_traffic(draft, scenario, series)
     if series.other_traffic is not None:
-        scenario = checked(draft, sources[0])
+        scenario = checked(draft, source)
     return with_own_traffic(draft, scenario, series, choices.speedup, choices.series_file)
 
 

@@ -75,6 +75,19 @@ class Series:
         """The demands of the matrix with the most traffic."""
         return list(self.demands(int(self.by_matrix().argmax())))
 
+    def between(self, first: int, last: int) -> "Series":
+        """With the matrices from `first` up to, and without, `last`."""
+        kept = (first <= self.matrices) & (self.matrices < last)
+        return replace(
+            self,
+            edges=self.edges[first : last + 1] - self.edges[first],
+            matrices=self.matrices[kept] - first,
+            pairs=self.pairs[kept],
+            rates=self.rates[kept],
+            other_traffic=None if self.other_traffic is None else self.other_traffic[first:last],
+            clock=replace(self.clock, start=self.clock.start + self.edges.item(first)),
+        )
+
     def largest(self, count: int) -> "Series":
         """With only the pairs that send most, over the whole series."""
         pairs, pair_of_cell = np.unique(self.pairs, return_inverse=True)

@@ -71,14 +71,18 @@ class NextHopReader:
         for hop in route.get("nexthops", [route]) if route else ():
             # A route that stays inside the AS ends at a border router, which is asked too.
             if hop.get("dev") not in self._linux.routers[router].inner_interfaces:
-                yield self._arc_of(hop)
+                yield self._arc_of(hop, router)
 
-    def _arc_of(self, hop: dict[str, Any]) -> int:
-        for peering in self._linux.peerings:
+    def _arc_of(self, hop: dict[str, Any], router: int) -> int:
+        for position, peering in enumerate(self._linux.peerings):
+            is_on_its_link = (router, hop.get("dev")) == (peering.router, peering.interface)
             if hop.get("gateway") == str(peering.next_hop):
                 return peering.arc
-            is_on_its_link = hop.get("dev") == peering.interface or not peering.is_link_local
-            if hop.get("gateway") == str(peering.next_hop6) and is_on_its_link:
+            if hop.get("gateway") == str(peering.next_hop6) and (is_on_its_link or not peering.is_link_local):
+                return peering.arc
+            # The kernel may have the neighbour's link-local address, where BGP gave a global one too.
+            is_at_an_exchange = self._config.profile.exits[position].port is not None
+            if is_on_its_link and not (is_at_an_exchange or self._linux.shares_its_interface(position)):
                 return peering.arc
         return ELSEWHERE
 

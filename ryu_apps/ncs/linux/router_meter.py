@@ -11,6 +11,7 @@ counts by destination AS, and the prefixes are counted once for all links togeth
 import json
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,7 +86,7 @@ class RouterMeter:
                 self._failed(router, error)
         if self._ever_read - answers.keys():
             self.is_current = False
-            return self._reading
+            return replace(self._reading, current=False)
 
         before = self._totals()
         for router, (counters, interfaces) in answers.items():
@@ -95,7 +96,7 @@ class RouterMeter:
         self._ever_read.update(answers)
         reading = self._since(*before)
         self._reading = reading if self.is_current else self._reading
-        return self._reading
+        return replace(self._reading, current=self.is_current)
 
     def _totals(self) -> list[Floats]:
         return [totals.copy() for totals in (self._counted, self._buffers, self._received, self._outputs)]

@@ -202,6 +202,9 @@ class Apps:
                 log.answered(now, app, dict(event["rejected"]))
             case "dropped":
                 log.dropped(now, event["reason"], event["ases"], event["targets"])
+            case "recorded":
+                with self.logs.open(f"recording-{self.configs.layout.as_names[app]}.jsonl") as recording:
+                    recording.write(event["text"].encode())
             case "atlas":
                 log.atlas_renewed(now, {link["link"]: (link["up"], link["dvr_for"]) for link in event["links"]})
             case "told":

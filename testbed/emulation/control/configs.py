@@ -11,7 +11,7 @@ from ncs_agents.profile import LocalPolicy, Profile
 from ryu_apps.config import Address
 from ryu_apps.controller.access import digest
 from ryu_apps.controller.config import ControllerConfig
-from ryu_apps.ncs.config import NcsConfig, Probing, Queue, Switch, Upstream
+from ryu_apps.ncs.config import NcsConfig, Probing, Queue, Recording, Switch, Upstream
 from testbed.emulation.network.layout import (
     RECEIVER_PORT,
     REFLECTOR_PORT,
@@ -42,6 +42,8 @@ class Configs:
         self.has_controller = True
         self.rerouting = False
         """While the static routes change, no AS may make rules of its own."""
+        self.recordings: dict[int, Recording] = {}
+        """By AS."""
         self.expect_traceroute = False
         self.probing = False
         """Whether the ASes are wired for probes, and have reflectors."""
@@ -77,6 +79,7 @@ class Configs:
             "switches": self._switches(as_),
             "queues": self._queues(as_),
             "probing": self._probing(as_),
+            "recording": self.recordings.get(as_),
             "tells_routes": bool(self.filed) or not self.in_lab,
         }
         kind = router_class(network, as_)

@@ -6,7 +6,7 @@ from testbed.research.benchmarks.gain import ablation, floors, harm, hops, membe
 from testbed.research.benchmarks.measuring import Table
 from testbed.research.benchmarks.packets import bgp, emulation, live, selection
 from testbed.research.benchmarks.robustness import faults, liars
-from testbed.research.benchmarks.speed import assessing, controller, decisions, importing, router, simulator
+from testbed.research.benchmarks.speed import assessing, controller, decisions, importing, listening, router, simulator
 
 BENCHMARKS: dict[str, Callable[[], Table]] = {
     "decisions": decisions.on_paper,
@@ -32,6 +32,7 @@ BENCHMARKS: dict[str, Callable[[], Table]] = {
     "import": importing.large_files,
     "exports": importing.flow_exports,
     "day": importing.a_day,
+    "listening": listening.at_full_size,
     "router": router.full_table,
     "agreement": emulation.agreement,
     "probes": emulation.with_half_joined,

@@ -11,11 +11,12 @@ import numpy as np
 import pytest
 
 from bpr.routing.dvr import converge
+from testbed import assess
 from testbed.emulation.control.apps import CONTROLLER
 from testbed.emulation.sandbox.shell_out import run
 from tests.lab.inside import happen, observed
 from tests.support import ROOT, bpr, by_algorithm, data_of, results_in, saved, small, wait_for
-from topologies import scenario_from_dict
+from topologies import load_scenario, scenario_from_dict
 
 pytestmark = pytest.mark.lab
 
@@ -87,6 +88,15 @@ def test_rules_come_and_go_in_both_kinds_of_as_and_bgp_hears_nothing_of_them(tmp
     assert all(f"{name} installed a rule" in output for name in ("Albion", "Benelux", "Iberia"))
     assert "BGP updates 0" in output and "BIRD daemons" in (tmp_path / "report.html").read_text()
 
+    # Rules were in force for most of these recordings, and Albion's traffic enters at only one of its two routers.
+    bpr("import", tmp_path / "logs" / "split", "-o", tmp_path / "recorded.yaml")
+    assert max_loads(tmp_path / "recorded.yaml") == pytest.approx(max_loads(LEGACY), rel=0.05)
+
+
+def max_loads(file):
+    found = assess(load_scenario(file), ["ecmp", "split"])
+    return [found["optimum_load"], *(run["max_load"] for run in (found["dvr"], *found["runs"]))]
+
 
 def seconds_until_gone(lab, router):
     began = time.monotonic()
@@ -153,16 +163,37 @@ def watch_the_triangle(lab):
     happen(lab, "cut", link=["toulouse", "milan"])
     frames = lab.play(3)
     gallia_turns_to = lab.network.arc_names[lab.runner.routing.routes.exit[3, 4]]
-    return gallia_turns_to, lab.fabric.listed_rules(amsterdam), frames[-1]
+    seen = gallia_turns_to, lab.fabric.listed_rules(amsterdam), frames[-1]
+
+    for app in (CONTROLLER, 0, 1):
+        lab.engine.apps.freeze(app, False)
+    lab.until(lambda _: atlas_is_current(lab), 6)
+    happen(lab, "restore", link=["toulouse", "milan"])
+    lab.until(lambda frame: "DVR converged" in frame["events"])
+    lab.until(lambda _: atlas_is_current(lab), 3)
+    happen(lab, "cut", link=["madrid", "paris"])  # Between two OpenFlow ASes.
+    lab.until(lambda _: lab.arc("madrid → paris") in lab.runner.log.renewed_arcs and atlas_is_current(lab), 3)
+    return *seen, lab.engine.apps.logs.last_lines("controller.log"), lab.engine.configs.controller().atlas.epoch
 
 
-def test_a_rule_goes_when_its_neighbours_path_changes_even_with_every_ncs_on_the_way_frozen():
+def atlas_is_current(lab):
+    """The controller's, from its file and the changes that it has announced."""
+    filed, true = lab.engine.configs.controller().atlas.arcs, lab.runner.routing.atlas.arcs
+    known = {number: (arc.up, list(arc.dvr_for)) for number, arc in enumerate(filed)} | lab.runner.log.renewed_arcs
+    return list(known.values()) == [(arc.up, list(arc.dvr_for)) for arc in true]
+
+
+def test_a_rule_goes_when_its_neighbours_path_changes_even_with_every_ncs_frozen_and_then_they_renew_the_atlas():
     data = data_of(LEGACY, period="1s", duration="60s", control={"lifetime_periods": 30})
-    turns_to, rules, frame = observed(watch_the_triangle, scenario_from_dict(data), "split")
-    assert (turns_to, rules) == ("paris → london", [])
-    assert frame["ttl_expired"] == frame["ttl_expired_converging"] and frame["delivered_mbps"] == pytest.approx(
-        20, rel=0.1
+    data["ases"]["Iberia"]["multipath"] = True  # Its routes are then flows with weights.
+    turns_to, rules, frame, controllers_log, filed_epoch = observed(
+        watch_the_triangle, scenario_from_dict(data), "split"
     )
+    assert (turns_to, rules) == ("paris → london", [])
+    assert frame["ttl_expired"] == frame["ttl_expired_converging"]
+    assert frame["delivered_mbps"] == pytest.approx(23, rel=0.1)
+    _, renewed, since = controllers_log.partition("renewed the atlas")
+    assert renewed and "reloaded" not in since and filed_epoch == 0
 
 
 def watch_a_static_lab(lab):
