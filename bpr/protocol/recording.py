@@ -170,7 +170,7 @@ class PeriodEntry(Part):
     """The share by which an exit's load may be off, with 95% confidence."""
     down: list[Index] = []
     steered: list[Index] = []
-    """The destination ASes for which a rule was in place."""
+    """The destination ASes for which a rule was in place at any time in it."""
 
 
 class OfferEntry(Part):

@@ -28,14 +28,18 @@ class Recorder:
         self._write: Callable[[bytes, bytes], None] = _ToSupervisor().write
         if recording.folder is not None:
             self._write = Segments(own_file.parent / recording.folder, recording.max_bytes).write
+        self._steered: set[int] = set()
+        """The destination ASes that have had a rule at any time in this period."""
         self._head: tuple[NcsConfig, bytes] | None = None
 
     def measured(self, round_: int, measurement: Measurement, down: set[int]) -> None:
         """A period that was not measured is left out, so that it cannot pass for an idle one."""
         reading, profile = measurement.reading, self.config.profile
+        per_as = profile.prefixes.per_as
+        at_its_end = set(np.flatnonzero(per_as(measurement.weights).any(axis=0)).tolist())
+        steered, self._steered = self._steered | at_its_end, at_its_end
         if not reading.current:
             return
-        per_as = profile.prefixes.per_as
 
         def in_bps(amounts: Floats) -> Floats:
             return (8 * amounts / reading.seconds).round()
@@ -52,7 +56,7 @@ class Recorder:
             beside_bps=_unless_zero(in_bps(np.asarray(reading.other.beside))) if reading.other else [],
             margin=[] if reading.margin is None else _unless_zero(reading.margin.round(4)),
             down=sorted(map(profile.arcs.index, down)),
-            steered=np.flatnonzero(per_as(measurement.weights).any(axis=0)).tolist(),
+            steered=sorted(steered),
         )
         self._record(entry)
 
@@ -63,6 +67,8 @@ class Recorder:
             rules.arcs.tolist(), rules.targets.tolist(), rules.weights.tolist(), strict=True
         ):
             shares.setdefault(names[target], []).append((arc, round(weight, 3)))
+        accepted = set(rules.targets.tolist()) - verdict.rejected.keys()
+        self._steered.update(self.config.profile.prefixes.origin[list(accepted)].tolist())
         if shares:
             rejected = {names[target]: reason for target, reason in verdict.rejected.items()}
             self._record(OfferEntry(end=self._end_of(proposals.round), rules=shares, rejected=rejected))

@@ -12,7 +12,7 @@ from ryu_apps.ncs.as_paths import AsPaths, Path
 from ryu_apps.ncs.feeds_config import Feeds
 from ryu_apps.ncs.listening.flow_meter import Troubles
 from ryu_apps.ncs.owners import Owners
-from ryu_apps.process import log
+from ryu_apps.process import log, warn_once
 
 UNICAST = 1
 STILL_LOADING = 0.01  # A session's first routes are still coming while a period adds more than this share.
@@ -98,7 +98,7 @@ class BmpRoutes:
                 try:
                     self._take(json.loads(line))
                 except (ValueError, KeyError, TypeError, OSError):
-                    log.warning("left out a BMP message that cannot be read: %r", line[:200])
+                    warn_once("left out a BMP message that cannot be read. It may have been damaged")
 
     def lost(self, cause: str) -> None:
         """The routers connect again, and send all their routes."""

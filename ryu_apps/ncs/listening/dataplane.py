@@ -78,7 +78,7 @@ class ListeningDataplane:
         self._explain(troubles)
         self._routes = None if troubles else self._next_hops.update(measured.samples, heard)
         if measured.troubles:  # Missing data must not pass for an idle link, even in the forecast.
-            return replace(self._last_sound or measured.reading, current=False)
+            return replace(self._last_sound or _blank(measured.reading), current=False)
         if not heard.troubles:
             self._routed = heard.routed
             for position, arc in enumerate(self._config.profile.arcs):
@@ -132,3 +132,8 @@ class ListeningDataplane:
                 for link, rate, margin in links
             ]
             log.info("offered, with 95%% confidence: %s", "; ".join(loads))
+
+
+def _blank(reading: Reading) -> Reading:
+    """Before the first sound period. A damaged record could otherwise stay in the forecast."""
+    return replace(reading, entered=0 * reading.entered, dropped=0 * reading.dropped)

@@ -25,6 +25,7 @@ INSTANT = 1e-3  # Seconds. The length of a record with one time.
 EARLY = 0.05  # The share of a period by which a reading may come before its time.
 TOLERATED = 0.05  # The share of a router's traffic that may come too late, or lack a field.
 TOLERATED_WITHOUT_INTERFACE = 0.25  # What a router drops, or takes for itself, leaves by none.
+MOST_OVERLOAD = 1000  # Times a link's speed. More is a damaged record, or a wrong setting.
 ALL, ON_PEERINGS, UNSCALED, WITHOUT_INTERFACE, WITHOUT_NEXT_HOP = KINDS = range(5)
 """What a router's samples are counted by."""
 
@@ -112,10 +113,11 @@ class FlowMeter:
         with self._lock:
             for router in np.unique(records.router).tolist():
                 self._continuity[router].heard(records.arrival[records.router == router])
-            earlier = share_before(self._end_of(self._last_read))
+            round_ = max(self._last_read, self._round_now() - 1)  # The clock may have jumped ahead.
+            self._windows = {later: held for later, held in self._windows.items() if later > round_}
+            earlier = share_before(self._end_of(round_))
             self._too_late += add_up(records.router, earlier * records.samples, len(self._too_late))
             np.maximum.at(self._oldest, records.router, (records.arrival - start) * (earlier > 0))
-            round_ = self._last_read
             while (earlier < 1).any():
                 round_ += 1
                 so_far = share_before(self._end_of(round_))
@@ -129,9 +131,10 @@ class FlowMeter:
         with self._lock:
             round_ = self._round_now()
             if round_ < self._last_read:
-                self.lost("this machine's clock was set back")
+                self._windows = {}
+                self._continuity = [Continuity(self._period, self._feeds.late) for _ in self._feeds.routers]
             window = self._window(round_)
-            self._windows = {later: held for later, held in self._windows.items() if later > round_}
+            self._windows.pop(round_)
             self._last_read = round_
             late_share = ratio(self._too_late, window.by_router[ALL] + self._too_late)
             troubles = self._troubles(window, late_share, since=self._end_of(round_ - 1))
@@ -140,6 +143,12 @@ class FlowMeter:
 
     def _troubles(self, window: Window, late_share: Floats, since: float) -> Troubles:
         troubles = {"lost": self._cause} if self._lost_at > since else {}
+        crossing = np.maximum(window.leaving.sum(axis=1).reshape(2, -1).max(axis=0), window.arriving.sum(axis=1))
+        for exit_ in np.flatnonzero(crossing > MOST_OVERLOAD * self._profile.capacities * self._period)[:1]:
+            link = self._feeds.peerings[exit_].name
+            troubles["speed"] = (
+                f"the flows on {link} come to over {MOST_OVERLOAD} times its speed. Check that, and `sampling`"
+            )
         shares = ratio(window.by_router, window.by_router[ALL])
         for index, router in enumerate(self._feeds.routers):
             key, trouble = "", ""
@@ -202,7 +211,7 @@ class FlowMeter:
             complete=False,  # Samples cannot balance the books.
             other=other,
             current=not troubles,
-            margin=by_chance + late_share[[peering.router for peering in self._feeds.peerings]],
+            margin=(by_chance + late_share[[peering.router for peering in self._feeds.peerings]]).clip(max=1),
         )
         return Measured(reading, profile.prefixes.per_as(window.samples[:exits, :-1] * for_others), troubles)
 

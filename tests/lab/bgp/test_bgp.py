@@ -89,7 +89,7 @@ def test_rules_come_and_go_in_both_kinds_of_as_and_bgp_hears_nothing_of_them(tmp
     assert "BGP updates 0" in output and "BIRD daemons" in (tmp_path / "report.html").read_text()
 
     # Rules were in force for most of these recordings, and Albion's traffic enters at only one of its two routers.
-    bpr("import", tmp_path / "logs" / "split", "-o", tmp_path / "recorded.yaml")
+    assert "Warning" not in bpr("import", tmp_path / "logs" / "split", "-o", tmp_path / "recorded.yaml").stdout
     assert max_loads(tmp_path / "recorded.yaml") == pytest.approx(max_loads(LEGACY), rel=0.05)
 
 

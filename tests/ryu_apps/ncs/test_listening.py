@@ -100,6 +100,7 @@ def test_the_margin_holds_the_true_load_nineteen_times_in_twenty(monkeypatch):
         ({"age": 3600}, "or set its clock"),
         ({"sampling": 0}, "Set feeds.routers.0.sampling"),
         ({"out": 0}, "no output interface"),
+        ({"packets": 10**16}, "over 1000 times its speed"),
         ({"out": 77}, "Check each `ifindex`"),
     ],
 )
@@ -118,6 +119,15 @@ def test_no_pause_of_the_exports_lowers_a_load_that_is_reported(monkeypatch, pau
     readings = listener.play(7, lambda: start < listener.now <= start + pause or listener.flow())
     assert {mbps(reading.offered.sum()) for reading in readings} == {1}
     assert not all(reading.current for reading in readings) and readings[-1].current
+
+
+@pytest.mark.parametrize("jump", [-3600, 10**8])
+def test_it_recovers_when_this_machines_clock_is_set(monkeypatch, jump):
+    listener = Listener(monkeypatch)
+    listener.play(3)
+    listener.now += jump
+    readings = listener.play(4)
+    assert {mbps(reading.offered.sum()) for reading in readings} == {1} and readings[-1].current
 
 
 def test_a_router_that_exports_in_bursts_has_not_paused(monkeypatch):

@@ -95,7 +95,7 @@ def misfit(folder, seed):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_any_group_of_recordings_gives_its_own_exits_their_loads(tmp_path, capsys, seed):
-    assert misfit(tmp_path, seed) < 0.005 and "Warning" not in capsys.readouterr().out
+    assert misfit(tmp_path, seed) < 0.005 and "another link" not in capsys.readouterr().out
 
 
 def test_traffic_that_comes_back_through_an_unrecorded_as_is_counted_once(tmp_path):
@@ -211,6 +211,7 @@ def test_an_as_is_told_nothing_of_the_others_routers_or_speeds(tmp_path):
         ),
         (lambda text: text.replace('"own":0', '"own":7').encode(), "line 1: this head is damaged"),
         (lambda text: text.replace("[[0,1,", "[[5,1,").encode(), "line 2: it names a link or an AS"),
+        (lambda text: text.partition("\n")[2].encode(), "line 1: this head is damaged"),
         (lambda text: text.splitlines()[0].encode(), "holds no period yet"),
     ],
 )

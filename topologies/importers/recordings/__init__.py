@@ -86,13 +86,13 @@ def _assumptions(recordings: Mapping[int, Recording], model: _Model) -> Iterator
     network = model.scenario.network
     if not all(as_.member for as_ in network.ases):
         yield (
-            "Every AS with no recording is an outsider. Its own traffic is left out, but for what a recorded AS passed"
-            " on. So only the links out of the recorded ASes have their true loads."
+            "Assumed that every AS with no recording is an outsider, and sends only what a recorded AS passed on. So"
+            " only the links out of the recorded ASes have their true loads."
         )
     if model.backbone.has_assumed_links:
         speed = format_rate(model.backbone.assumed_speed)
         yield f"Assumed {speed} on the links between outsiders. If those are full, the gain is less: see --capacity."
-    yield "The links inside an AS were not recorded, and are taken to have room."
+    yield "Assumed that the links inside an AS have room, as they were not recorded."
     for as_, recording in recordings.items():
         misrouted = model.demands.misrouted(as_)
         if misrouted.sum() > MISROUTED:

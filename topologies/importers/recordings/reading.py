@@ -88,9 +88,11 @@ class Recording:
 
 
 def files_of(source: Path) -> list[Path]:
-    """Those of a recording, or of all that a folder holds. None if it is something else."""
+    """Those of a recording, or of all that a folder holds. There are none if it is something else."""
     if source.is_dir():
-        return [file for file in sorted(source.rglob("*.jsonl")) if _is_recording(file)]
+        # A numbered file is an NCS's, even if its first line has been damaged.
+        files = sorted(source.rglob("*.jsonl"))
+        return [file for file in files if _is_recording(file) or (file.stem.isdecimal() and file.stat().st_size)]
     return [source] if _is_recording(source) else []
 
 

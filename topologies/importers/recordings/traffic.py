@@ -17,7 +17,7 @@ from topologies.parsing.clock import Clock
 from topologies.parsing.wording import WARNING, span
 
 LEAST_COVERED = 0.25  # Of an interval. The mean of less would pass a burst off as the whole.
-ROUNDING = 1e-4
+NEGLIGIBLE = 1e-5  # Of all the traffic, such as a few pings.
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,8 @@ class Demands:
 
     def series(self) -> Series:
         network, timeline = self._network, self._timeline
-        pairs = sorted(self._rates)
+        least = NEGLIGIBLE * sum(rates.mean() for rates in self._rates.values())
+        pairs = sorted(pair for pair, rates in self._rates.items() if rates.max() > least)
         table = np.array([self._rates[pair] for pair in pairs]).reshape(len(pairs), len(timeline)).T
         matrices, columns = np.nonzero(table)
         numbers = np.array([router * self._ases + destination for router, destination in pairs], dtype=np.intp)
@@ -131,7 +132,7 @@ class Demands:
                 self.without_a_route += own.mean()
                 continue
             for router, share in self._shares_by_router(as_, destination, placed[:, self._exits[as_]]).items():
-                if (rates := own * share * (share > ROUNDING)).any():
+                if (rates := own * share).any():
                     self._rates[router, destination] = rates
                     loads = offered_load([Demand(as_, (router,), destination, 1.0)], network, routes)
                     placed += np.outer(rates, loads[: network.peering_arcs])

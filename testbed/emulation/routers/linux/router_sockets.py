@@ -27,7 +27,7 @@ def set_detours(router_pid: int, ruleset: str) -> str:
 
 def get_routes(router_pid: int, addresses: str) -> str:
     checked = [str(IPv4Address(address)) for address in addresses.split()]  # They go into a script.
-    return run([*AS_THE_NCS, "sh"], router_pid, [route_questions(checked)])
+    return run([*AS_THE_NCS, "--inh-caps=-all", "--bounding-set=-all", "sh"], router_pid, [route_questions(checked)])
 
 
 def serve(name: str, space: int, answer: Callable[[str], str]) -> None:
