@@ -172,6 +172,8 @@ def test_what_was_offered_is_kept_and_a_restart_or_a_torn_line_loses_nothing_els
     recorded.recorders["A"].offered(offer, Verdict(2, {1: "shadow mode"}))
     [file] = recorded.files()
     assert json.loads(file.read_text().splitlines()[-1])["rules"] == {"10.2.0.0/16": [[0, 0.6], [2, 0.4]]}
+    lines = map(json.loads, file.read_text().splitlines())
+    file.write_text("".join(f"{json.dumps(line, sort_keys=True)}\n" for line in lines))
     file.write_bytes(b"\xef\xbb\xbf" + file.read_bytes().replace(b"\n", b"\r\n") + b'{"end":17999')
     assert rates_of(Recorded(tmp_path, TRIANGLE).record("A", range(9, 11)).imported("A", "A")) == [12]
     said = capsys.readouterr().out

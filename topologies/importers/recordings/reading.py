@@ -12,7 +12,8 @@ from bpr.protocol.recording import Entry, HeadEntry, OfferEntry, PeriodEntry
 from topologies.errors import InputError
 from topologies.parsing.wording import WARNING, counted, span
 
-START = b'{"recording":'
+HEAD_KEY = b'"recording":'
+GLANCE_BYTES = 20_000
 MAX_LINE_BYTES = 64_000_000
 MAX_CELLS = 50_000_000  # Of one AS: intervals, times links, times ASes.
 MAX_INTERVALS = 20_000
@@ -101,14 +102,16 @@ def _is_recording(file: Path) -> bool:
         return False
     try:
         with file.open("rb") as opened:
-            start = opened.read(64)
+            start = opened.readline(GLANCE_BYTES)
     except OSError as error:
         if file.suffix == ".jsonl":
             raise InputError(f"{file}: cannot read it: {error.strerror}. Run this as the NCS's user.") from None
         return False
-    if START in start.replace(b"\0", b"") and b"\0" in start:
+    text = start.replace(b"\0", b"")
+    is_recording = HEAD_KEY in text and b'"site":' in text
+    if is_recording and text != start:
         raise InputError(f"{file}: it has been saved again as UTF-16 or UTF-32. Give it as the NCS wrote it.")
-    return start.removeprefix(BOM).startswith(START)
+    return is_recording
 
 
 def read_recordings(files: Iterable[Path], interval: float, notes: list[str]) -> dict[int, Recording]:
@@ -144,7 +147,7 @@ def _entries(file: Path) -> Iterator[tuple[int, Entry | None]]:
     with file.open("rb") as opened:
         for number, line in enumerate(iter(lambda: opened.readline(MAX_LINE_BYTES), b""), start=1):
             line = line.removeprefix(BOM)
-            kind = HeadEntry if line.startswith(START) else OfferEntry if b'"rules":' in line else PeriodEntry
+            kind = HeadEntry if HEAD_KEY in line else OfferEntry if b'"rules":' in line else PeriodEntry
             try:
                 if line.strip():
                     yield number, kind.model_validate_json(line)
