@@ -8,8 +8,8 @@ from ryu_apps.framework import App, handler, ofp_event, ofproto, shed_idle_switc
 from ryu_apps.idle_clients import IdleClients
 from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.loop import ControlLoop
+from ryu_apps.ncs.meters.queues import interface_counts
 from ryu_apps.ncs.openflow.dataplane import OpenFlowDataplane
-from ryu_apps.ncs.queues import interface_counts
 from ryu_apps.process import exit_on_error
 
 CONFIG = NcsConfig

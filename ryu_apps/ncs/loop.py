@@ -18,7 +18,7 @@ from ryu_apps.ncs import journal
 from ryu_apps.ncs.client import ControllerClient
 from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.dataplane import AllRulesLost, Dataplane, Event, KnowsRoutes, LinkChanged, MarksProbed, RuleLost
-from ryu_apps.ncs.prober import Prober
+from ryu_apps.ncs.meters.prober import Prober
 from ryu_apps.ncs.recorder import Recorder
 from ryu_apps.process import POLL, emit, exit_on_error, in_background, log
 

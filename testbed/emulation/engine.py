@@ -15,7 +15,7 @@ from bpr.routing.routes import NextHops, Routes
 from ncs_agents.profile import LocalPolicy
 from ryu_apps.config import Address
 from ryu_apps.ncs.config import Recording
-from ryu_apps.ncs.queues import InterfaceCounts, interface_counts
+from ryu_apps.ncs.meters.queues import InterfaceCounts, interface_counts
 from testbed.emulation.bgp.convergence import BgpConvergence
 from testbed.emulation.control.apps import CONTROLLER, Apps
 from testbed.emulation.control.configs import Configs

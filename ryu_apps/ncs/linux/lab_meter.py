@@ -9,8 +9,8 @@ from contextlib import suppress
 
 from ncs_agents.backlog import Reading
 from ryu_apps.ncs.config import NcsConfig
-from ryu_apps.ncs.counters import Counters, inlets
 from ryu_apps.ncs.dataplane import Event, LinkChanged
+from ryu_apps.ncs.meters.counters import Counters, inlets
 from ryu_apps.process import exit_on_error, in_background
 
 # Linux's own, which the socket module lacks.

@@ -17,8 +17,8 @@ from ncs_agents.backlog import Reading
 from ncs_agents.rules import Rule
 from ryu_apps.framework import ofproto
 from ryu_apps.ncs.config import NcsConfig
-from ryu_apps.ncs.counters import Counters, inlets
 from ryu_apps.ncs.dataplane import AllRulesLost, Event, LinkChanged, RuleLost
+from ryu_apps.ncs.meters.counters import Counters, inlets
 from ryu_apps.ncs.openflow import messages
 from ryu_apps.process import emit, exit_on_error, log, warn_once
 

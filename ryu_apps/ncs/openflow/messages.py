@@ -12,7 +12,7 @@ from bpr.model.marks import taken_by
 from bpr.model.prefixes import Prefixes
 from ncs_agents.rules import Rule
 from ryu_apps.framework import ofproto, parser
-from ryu_apps.ncs.counters import EntryCount
+from ryu_apps.ncs.meters.counters import EntryCount
 from ryu_apps.ncs.openflow import tables
 from ryu_apps.ncs.openflow.tables import (
     COOKIE_KIND_MASK,

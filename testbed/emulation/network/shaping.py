@@ -14,8 +14,8 @@ import numpy as np
 
 from bpr.arrays import Floats
 from bpr.model.network import Network
-from ryu_apps.ncs.queues import action_index
-from ryu_apps.ncs.tc import COMMAND, Tc
+from ryu_apps.ncs.meters.queues import action_index
+from ryu_apps.ncs.meters.tc import COMMAND, Tc
 from testbed.emulation.network.layout import OTHER_RANGE, Layout, interface, queue_device
 from testbed.emulation.sandbox.shell_out import inside, run
 from testbed.errors import LabError

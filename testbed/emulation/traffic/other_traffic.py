@@ -12,7 +12,7 @@ import numpy as np
 
 from bpr.arrays import Floats
 from bpr.model.network import reverse_arc
-from ryu_apps.ncs.queues import InterfaceCounts, interface_counts
+from ryu_apps.ncs.meters.queues import InterfaceCounts, interface_counts
 from testbed.emulation.bgp.namespaces import neighbour
 from testbed.emulation.fabric import Fabric
 from testbed.emulation.network.layout import (

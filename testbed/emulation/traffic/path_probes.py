@@ -16,7 +16,7 @@ from contextlib import suppress
 import numpy as np
 
 from bpr.arrays import Ints
-from ryu_apps.ncs.prober import PAYLOAD
+from ryu_apps.ncs.meters.prober import PAYLOAD
 from testbed.emulation.bgp.namespaces import neighbour
 from testbed.emulation.fabric import Fabric
 from testbed.emulation.network.hosts import GATEWAY

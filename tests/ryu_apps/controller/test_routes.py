@@ -2,6 +2,10 @@
 
 import pytest
 
+from bpr.messages import OwnRoutes, Refusal
+from ryu_apps.ncs.client import ControllerClient
+from ryu_apps.ncs.connection import Connection
+
 S, X, Y, P = (f"10.{number}.0.0/16" for number in range(1, 5))
 AS_FILED = [{"link": 0, "next_hop_for": [X, P]}, {"link": 2, "next_hop_for": [Y]}]
 
@@ -44,3 +48,23 @@ def test_what_is_refused_changes_nothing(serve, links, fields, code):
     served = serve()
     assert tell(served, links, **fields).json["error"] == code
     assert tell(served).json["error"] == "not-joined"
+
+
+def test_an_ncs_tells_a_restarted_controller_again_and_still_reports_to_one_that_takes_no_routes(serve, monkeypatch):
+    served, path_of = serve(), {"/v1/routes": "/v1/routes"}
+
+    def send(_connection, method, path, body):
+        answer = served.call(method, path_of[path], data=body.encode())
+        if answer.status_code >= 300:
+            raise Refusal(answer.json["error"], answer.json["detail"])
+        return answer.data
+
+    monkeypatch.setattr(Connection, "send", send)
+    config, own = served.configs.ncs(0), OwnRoutes(frozenset({(0, 1), (0, 3), (2, 2)}))
+    client = ControllerClient(config.controller, config.profile.prefixes, config.profile.arcs, timeout=1)
+    assert client.tell_routes(1, 0, own) and not client.tell_routes(2, 0, own) and client.tell_routes(1, 0, own)
+    assert config.following(client.beyond).profile.exits[0].barred == config.profile.exits[0].barred
+    served, client.beyond = serve(), None
+    assert client.tell_routes(1, 0, own) and client.beyond.hops[3] == [(1, 3), (2, 3)]
+    path_of["/v1/routes"] = "/v1/none"
+    assert client.tell_routes(1, 0, own) and client.beyond is None

@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from bpr.controller import Controller
-from ryu_apps.ncs.tc import Tc
+from ryu_apps.ncs.meters.tc import Tc
 from testbed.cli.options import prepared
 from testbed.emulation.control.starvation import Starvation
 from testbed.emulation.sizing import scaling
@@ -209,7 +209,7 @@ ECHO = "import json, os, sys\nfor line in sys.stdin: print(json.dumps([os.getpid
 ASKING = f"""
 import os, sys, time
 import ryu_apps.framework
-from ryu_apps.ncs.tc import Tc
+from ryu_apps.ncs.meters.tc import Tc
 
 tc = Tc([sys.executable, "-c", {ECHO!r}])
 [pid, _], second = tc.ask("one", "two")

@@ -17,7 +17,7 @@ from ryu_apps.ncs.recorder import Recorder
 from testbed.cli.importing import import_
 from testbed.emulation.operators_files import OperatorsFiles
 from testbed.research.safety.invariants import awkward_document
-from tests.support import document, with_keys
+from tests.support import ROOT, document, with_keys
 from topologies import InputError, load_scenario, scenario_from_dict
 from topologies.model.matrices import entering, offered_load
 
@@ -194,6 +194,12 @@ def test_a_disk_that_fills_in_the_middle_of_a_line_leaves_no_torn_one(tmp_path, 
     recorded.record("A", [4]).imported()
     said = capsys.readouterr().out
     assert caplog.text.count("No space left") == 1 and "in 2 periods" in said and "Warning" not in said
+
+
+def test_a_recording_of_the_first_format_still_opens(tmp_path):
+    """Albion's, from an emulated run of `legacy`."""
+    import_([str(ROOT / "tests" / "saved" / "recording-1.jsonl")], tmp_path / "out.yaml")
+    assert rates_of(load_scenario(tmp_path / "out.yaml")) == [16.465]
 
 
 def test_an_as_is_told_nothing_of_the_others_routers_or_speeds(tmp_path):

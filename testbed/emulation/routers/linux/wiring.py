@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from ryu_apps.ncs.config import NcsConfig
-from ryu_apps.ncs.counters import inlets
 from ryu_apps.ncs.linux.snippet import ip_commands
+from ryu_apps.ncs.meters.counters import inlets
+from ryu_apps.ncs.meters.queues import action_index
 from ryu_apps.ncs.openflow.tables import exit_tag
-from ryu_apps.ncs.queues import action_index
 from testbed.emulation.bgp.wiring import Wiring
 from testbed.emulation.network.layout import LAN, RECEIVER_PORT, SENDER_PORT, host_interface, router_port
 from testbed.emulation.network.shaping import EVERY_PACKET, redirect
@@ -46,7 +46,7 @@ class ForwardingWiring(Wiring):
     def _counting(self) -> Iterator[str]:
         """They redirect like the others. There is one for each target, so that the NCS can read a counter for each."""
         prefixes = self.layout.prefixes
-        for row, inlet in enumerate(inlets(self._ncs), start=len(self._ncs.queues)):
+        for row, inlet in enumerate(inlets(self._ncs), start=len(self._ncs.meters.queues)):
             for target in range(len(prefixes)):
                 priority = 2 if target < prefixes.as_count else 1  # A sub-prefix is tried before its AS's block.
                 index = action_index(row, target, len(prefixes))

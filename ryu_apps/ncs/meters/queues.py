@@ -16,7 +16,7 @@ import numpy as np
 
 from bpr.arrays import Floats, ratio
 from ncs_agents.backlog import QueueTracker
-from ryu_apps.ncs.tc import Tc
+from ryu_apps.ncs.meters.tc import Tc
 
 
 class InterfaceCounts(NamedTuple):

@@ -9,7 +9,7 @@ from bpr.arrays import Floats, ratio
 from bpr.model.prefixes import Prefixes
 from ncs_agents.backlog import InsideBytes, OtherBytes, Reading
 from ryu_apps.ncs.config import NcsConfig
-from ryu_apps.ncs.queues import QueueReader, interface_counts
+from ryu_apps.ncs.meters.queues import QueueReader, interface_counts
 
 MAX_SKEW = 0.05  # The share of a period by which a reading may be late, and still be compared with others.
 

@@ -1,0 +1,1 @@
+"""What an NCS in the lab measures with: the queues, the interfaces and its probes."""
