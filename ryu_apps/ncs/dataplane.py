@@ -77,4 +77,4 @@ class KnowsRoutes(Protocol):
     """What a `Dataplane` adds, for its NCS to keep the controller's atlas current."""
 
     def read_routes(self) -> OwnRoutes | None:
-        """The ordinary ones, as they are now. If they cannot be read, the NCS keeps silent for the period."""
+        """The ordinary ones, as they are now. None if they cannot be read, so that no rule relies on them."""

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
-from bpr.messages import Proposals, Report, RoutesBeyond, Verdict
+from bpr.messages import OwnRoutes, Proposals, Report, RoutesBeyond, Verdict
 from ncs_agents.agent import Agent
 from ncs_agents.backlog import Reading
 from ryu_apps.config import ConfigFile, require_same
@@ -135,9 +135,10 @@ class ControlLoop:
         profile = self._filed.profile
         if not (self.config.tells_routes and profile.member and isinstance(self.dataplane, KnowsRoutes)):
             return True
-        routes, filed = self.dataplane.read_routes(), self._filed
-        if routes is None:
-            return False
+        filed = self._filed
+        routes = self.dataplane.read_routes() or OwnRoutes(
+            frozenset(), unknown=frozenset(range(len(profile.prefix_counts)))
+        )
         routes = replace(routes, down=routes.down | self.agent.links.down, divided=profile.divided)
         # After a reload meanwhile, what was told may no longer hold.
         if not self._ask(round_, client.tell_routes, round_, profile.epoch, routes) or self._filed is not filed:

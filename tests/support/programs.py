@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import threading
+import time
 from contextlib import contextmanager, suppress
 
 from tests.support import BPR, TRIANGLE, bpr, environment, wait_for
@@ -65,8 +66,9 @@ class Program:
         self._reader.join()
 
     def await_event(self, *kinds):
+        deadline = time.monotonic() + 60
         while True:
-            event = self._events.get(timeout=60)
+            event = self._events.get(timeout=max(0, deadline - time.monotonic()))
             assert event, f"the program ended:\n{self.log.read_text()}"
             if event["event"] in kinds:
                 return event

@@ -72,7 +72,7 @@ class LinuxDataplane:
         try:
             return self._next_hops.read(self._injector.paths if self._injector and self._injector.connected else None)
         except OSError as error:
-            warn_once(f"cannot read the routers' routes: {error}. The NCS reports nothing for such a period.")
+            warn_once(f"cannot read the routers' routes: {error}. No neighbour gets a rule that relies on them.")
             return None
 
     def objection(self, rule: Rule) -> str | None:

@@ -84,9 +84,9 @@ class OpenFlowDataplane:
         with self._lock:
             self._next_hops, self._routes_awaited = set(), set(self._switches)
             self._broadcast(messages.routes_request())
-            if self._routes_listed.wait_for(lambda: not self._routes_awaited, settings.gather * settings.period):
+            if self._routes_listed.wait_for(lambda: not self._routes_awaited, settings.gather * settings.period / 2):
                 return OwnRoutes(frozenset(self._next_hops))
-        warn_once("a router is slow to list its routes. The NCS reports nothing for such a period.")
+        warn_once("a router is slow to list its routes. No neighbour gets a rule that relies on them.")
         return None
 
     def objection(self, rule: Rule) -> str | None:
