@@ -46,7 +46,7 @@ class ForwardingWiring(Wiring):
     def _counting(self) -> Iterator[str]:
         """They redirect like the others. There is one for each target, so that the NCS can read a counter for each."""
         prefixes = self.layout.prefixes
-        for row, inlet in enumerate(inlets(self._ncs), start=len(self._ncs.meters.queues)):
+        for row, inlet in enumerate(inlets(self._ncs), start=len(self._ncs.queues)):
             for target in range(len(prefixes)):
                 priority = 2 if target < prefixes.as_count else 1  # A sub-prefix is tried before its AS's block.
                 index = action_index(row, target, len(prefixes))
