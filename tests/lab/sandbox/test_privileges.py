@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from testbed.emulation.routers.linux.router_sockets import NFT
+from testbed.emulation.routers.linux.router_sockets import NFT, ROUTE_SHELL
 from testbed.emulation.sandbox.service_users import CONTROLLER_USER, ServiceUser
 from testbed.emulation.sandbox.shell_out import run
 from tests.lab.inside import observed
@@ -81,13 +81,15 @@ def look_around(lab):
     apps, folder = lab.engine.apps, Path(lab.runner.algorithm).parent
     write_privately(folder, {"next.json": json.dumps([apps.processes[as_].pid for as_ in lab.fabric.ases])})
     (folder / "next.json").replace(folder / "ncses.json")
-    nft = subprocess.Popen(NFT, stdin=subprocess.PIPE)  # The lab's own are over too soon to be seen.
-    lab.until(lambda _: (str(nft.pid), "nft -f - ") in processes())
+    # The lab's own are over too soon to be seen.
+    nft, shell = (subprocess.Popen(command, stdin=subprocess.PIPE) for command in (NFT, ROUTE_SHELL))
+    lab.until(lambda _: {(str(nft.pid), "nft -f - "), (str(shell.pid), "sh -s routes ")} <= processes().keys())
     before = processes()
     lab.until(lambda _: re.search(r'"signal": \[\w', apps.logs.last_lines("controller.log")))
     frames = lab.play(1)
     lasting = [(command, status) for (pid, command), status in processes().items() if (pid, command) in before]
     nft.communicate()
+    shell.communicate()
     logs = "\n".join(apps.logs.last_lines(name) for name in ("controller.log", "ncs-a.log"))
     in_sight = repr([list(before), logs, frames, lab.runner.result()])
     namespaces = None, lab.fabric.spaces[0].pid, lab.fabric.senders[0].pid

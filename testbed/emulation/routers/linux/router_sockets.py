@@ -18,6 +18,7 @@ from testbed.errors import LabError
 AS_THE_NCS = ["setpriv", f"--reuid={NCS_USER}", f"--regid={NCS_USER}", "--clear-groups", "--no-new-privs"]
 NETWORK_ONLY = [f"--{kind}=-all,+net_admin" for kind in ("inh-caps", "ambient-caps", "bounding-set")]
 NFT = [*AS_THE_NCS, *NETWORK_ONLY, "nft", "-f", "-"]
+ROUTE_SHELL = [*AS_THE_NCS, "--inh-caps=-all", "--bounding-set=-all", "sh", "-s", "routes"]  # The last is for `ps`.
 
 
 def set_detours(router_pid: int, ruleset: str) -> str:
@@ -27,7 +28,7 @@ def set_detours(router_pid: int, ruleset: str) -> str:
 
 def get_routes(router_pid: int, addresses: str) -> str:
     checked = [str(IPv4Address(address)) for address in addresses.split()]  # They go into a script.
-    return run([*AS_THE_NCS, "--inh-caps=-all", "--bounding-set=-all", "sh"], router_pid, [route_questions(checked)])
+    return run(ROUTE_SHELL, router_pid, [route_questions(checked)])
 
 
 def serve(name: str, space: int, answer: Callable[[str], str]) -> None:
