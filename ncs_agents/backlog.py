@@ -8,6 +8,8 @@ import numpy as np
 from bpr.arrays import Floats, Ints, add_up, ratio
 from bpr.messages import Probed
 
+ETHERNET_HEADER = 14  # Rates count whole frames, as sFlow does. nftables, IPFIX and NetFlow leave this out.
+
 
 class OtherBytes(NamedTuple):
     """The traffic on an AS's links that is for no AS of the cluster, so that no rule can move it."""

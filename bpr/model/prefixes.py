@@ -92,6 +92,11 @@ class Prefixes:
                 start += count
         return tuple(spans)
 
+    @cached_property
+    def finest(self) -> list[int]:
+        """All the ASes' leaves."""
+        return [target for own in self.leaves for target in range(own.start, own.stop)]
+
     def network(self, target: int) -> IPv4Network:
         """The addresses that the lab's packets use, whatever the real prefixes are."""
         as_ = int(self.origin[target])

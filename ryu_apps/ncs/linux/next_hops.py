@@ -28,9 +28,10 @@ class NextHopReader:
         self._shells = list(map(Shell, self._linux.routers))
         self._as_paths = AsPaths(self._linux.as_numbers, config.profile.as_)
         origin = config.profile.prefixes.origin
-        self._owners = Owners({prefix: origin.item(target) for prefix, target in counted(config).items()})
-        self._destinations = set(steered(config).values())
-        prefixes, as_of = list(counted(config)), steered(config)
+        targets, as_of = counted(config), steered(config)
+        self._owners = Owners({prefix: origin.item(target) for prefix, target in targets.items()})
+        self._destinations = set(as_of.values())
+        prefixes = list(targets)
         self._addresses = {
             spans[0].first_address: as_of[prefixes[position]]
             for position, spans in spans_by_owner({prefix: index for index, prefix in enumerate(prefixes)}).items()

@@ -59,9 +59,7 @@ def steered(config: NcsConfig) -> dict[Cidr, int]:
 
 def counted(config: NcsConfig) -> dict[Cidr, int]:
     """Every AS's prefixes, each with its finest target. A wider prefix must not be credited with their traffic."""
-    prefixes = config.profile.prefixes
-    leaves = [target for own in prefixes.leaves for target in range(len(prefixes))[own]]
-    return {prefix: target for target in leaves for prefix in addresses(config, target)}
+    return {prefix: target for target in config.profile.prefixes.finest for prefix in addresses(config, target)}
 
 
 def _why_not_steered(prefixes: tuple[Cidr, ...]) -> str | None:

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bpr.arrays import Floats, ratio
-from ncs_agents.backlog import OtherBytes, Reading
+from ncs_agents.backlog import ETHERNET_HEADER, OtherBytes, Reading
 from ryu_apps.ncs.config import NcsConfig
 from ryu_apps.ncs.dataplane import Event, LinkChanged
 from ryu_apps.ncs.linux import nftables
@@ -27,7 +27,6 @@ from ryu_apps.ncs.linux.kernel.shell import Shell
 from ryu_apps.ncs.linux.orders import counted
 from ryu_apps.process import in_background, warn_once
 
-ETHERNET_HEADER = 14  # Rates count whole frames, and nftables does not.
 LIST_INTERFACES = "tc -s -j qdisc show && ip -s -j link show"
 SET_UP_SECONDS = 60
 MOST_COUNTERS = 20_000  # With one for each link and prefix.

@@ -114,8 +114,9 @@ class BmpRoutes:
                 session = self._sessions.get(index)
                 if trouble := _trouble_with(session):
                     troubles[f"{trouble} {index}"] = f"router {router.name!r} {trouble}"
-                for (neighbour, is_post), table in session.tables.items() if session else ():
-                    if session and (is_post or (neighbour, True) not in session.tables):
+                tables = session.tables if session else {}
+                for (neighbour, is_post), table in tables.items():
+                    if is_post or (neighbour, True) not in tables:
                         counts += table.counts
             down = {exit_ for exit_ in range(len(self._feeds.peerings)) if self._is_down(exit_)}
 

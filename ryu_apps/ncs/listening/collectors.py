@@ -35,12 +35,12 @@ timestamps_since_epoch: true
 plugins: print
 plugin_exit_any: true
 plugin_pipe_size: 67108864
-aggregate: peer_src_ip, peer_dst_ip, in_iface, out_iface, dst_host, sampling_rate, {times}
+aggregate: peer_src_ip, peer_dst_ip, in_iface, out_iface, dst_host, sampling_rate, \
+timestamp_start, timestamp_end, timestamp_arrival
 print_output: csv
 print_refresh_time: 1
 print_output_lock_file: {lock}
 """
-TIMES = "timestamp_start, timestamp_end, timestamp_arrival"
 BMP_SETTINGS = """\
 bmp_daemon_ip: {host}
 bmp_daemon_port: {port}
@@ -143,7 +143,6 @@ class Collector:
                 port=self._port,
                 allowed=in_memory("".join(f"{address}\n" for address in self._allowed)),
                 lock=in_memory(""),
-                times=TIMES,
                 sessions=4 * len(self._feeds.routers),  # A router that restarts may leave its last one open.
             )
             command = ["setpriv", "--pdeathsig", "KILL", self._path, "-f", in_memory(settings)]

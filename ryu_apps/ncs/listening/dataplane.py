@@ -31,8 +31,7 @@ class ListeningDataplane:
         self._config, self._feeds = config, config.feeds
         feeds, profile, prefixes = config.feeds, config.profile, config.profile.prefixes
         feeds.require_filled_in()
-        leaves = [target for own in prefixes.leaves for target in range(len(prefixes))[own]]
-        targets = {prefix: target for target in leaves for prefix in prefixes.real(target)}
+        targets = {prefix: target for target in prefixes.finest for prefix in prefixes.real(target)}
         ases = {prefix: prefixes.origin.item(target) for prefix, target in targets.items()}
         if not set(ases.values()) - {profile.as_}:
             raise ConfigError(

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bpr.arrays import Floats, Ints
+from ncs_agents.backlog import ETHERNET_HEADER
 from ncs_agents.profile import Profile
 from ryu_apps.ncs.feeds_config import Feeds
 from ryu_apps.ncs.owners import Owners
 from ryu_apps.process import warn_once
 
-ETHERNET_HEADER = 14  # Rates count whole frames. sFlow does too, and IPFIX and NetFlow do not.
 USUAL_PACKET = 1000  # Bytes, for an export that counts no packets.
 COLUMNS = (
     *("PEER_SRC_IP", "PEER_DST_IP", "IN_IFACE", "OUT_IFACE", "DST_IP"),

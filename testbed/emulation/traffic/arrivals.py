@@ -7,10 +7,9 @@ import numpy as np
 
 from bpr.arrays import Floats
 from bpr.model.prefixes import block
+from ncs_agents.backlog import ETHERNET_HEADER
 from testbed.emulation.network.layout import IPERF_PORT
 from testbed.emulation.sandbox.shell_out import each, run
-
-ETHERNET_HEADER = 14  # nftables counts from the IP header on, and the results count whole frames.
 
 
 class Arrivals:

@@ -81,6 +81,7 @@ class Demands:
         """By AS, without any that only stand for other peers."""
         self._offered = {as_: timeline.rates(as_, "offered") for as_ in self._exits}
         self._entered = {as_: timeline.rates(as_, "entered") for as_ in self._exits}
+        self._lost = {as_: timeline.rates(as_, "lost") for as_ in self._exits}
         self._unsteered = {as_: timeline.rates(as_, "unsteered") for as_ in self._exits}
         self._ases = next(iter(self._entered.values())).shape[1]
         self._rates: dict[tuple[int, int], Floats] = {}
@@ -152,8 +153,7 @@ class Demands:
 
     def _sent(self, as_: int, arc: int, destination: int) -> Floats:
         exit_ = self._exits[as_].tolist().index(arc)
-        offered = self._offered[as_][:, exit_]
-        lost = np.array([totals.lost[exit_] / totals.seconds for totals in self._timeline.totals[as_]])
+        offered, lost = self._offered[as_][:, exit_], self._lost[as_][:, exit_]
         sent: Floats = offered[:, destination] * (1 - ratio(lost, offered.sum(axis=1))).clip(0)
         return sent
 

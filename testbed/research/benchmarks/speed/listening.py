@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ryu_apps.ncs.listening.flow_records import ETHERNET_HEADER
+from ncs_agents.backlog import ETHERNET_HEADER
 from testbed.emulation.operators_files import OperatorsFiles
 from testbed.errors import LabError
 from testbed.research.benchmarks.measuring import THIS_CHECKOUT, Table, descendants, descendants_megabytes, in_checkout
